@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+SOURCE := interface reports studies equilibrium agents markets cases
+
+# A strict editable install links each file, so it is repeated whenever the list of files changes.
+FILES := $(shell find $(SOURCE) -type f ! -name '*.pyc' | sort | cksum | cut -d' ' -f1)
+INSTALLED := $(VENV)/installed-$(FILES)
+TOOLS := $(VENV)/tools-installed
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict
+
+.PHONY: run test lint format clean
+
+run: $(INSTALLED)
+	@$(BIN)/incdec run two-node
+
+test: $(TOOLS) $(INSTALLED)
+	$(BIN)/pytest -n auto
+
+lint: $(TOOLS) $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: $(TOOLS)
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+
+clean:
+	rm -rf $(VENV) build *.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(INSTALLED): pyproject.toml | $(BIN)/python
+	$(INSTALL) -e .
+	@rm -f $(VENV)/installed-* && touch $@
+
+$(TOOLS): pyproject.toml | $(BIN)/python
+	$(INSTALL) -e '.[dev]'
+	@touch $@ $(INSTALLED)

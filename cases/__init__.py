@@ -1,0 +1,1 @@
+"""The validated, immutable case and its settings; readers; built-in cases."""

@@ -1,0 +1,77 @@
+"""The validated, immutable case."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from incdec.cases.arrays import Floats
+from incdec.cases.settings import Settings
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Case:
+    """A grid, its units and their snapshots, with the settings of a study. Get one from `load_case`.
+
+    The tables have PyPSA's columns and are copies: changing one does not change the case.
+
+    >>> import incdec
+    >>> case = incdec.load_case("two-node")
+    >>> case.generators.groupby("bus").p_nom.sum().to_dict()
+    {'North': 45000.0, 'South': 25000.0}
+    """
+
+    name: str
+    settings: Settings
+    warnings: tuple[str, ...]
+    _weights: "pd.Series[float]"
+    _tables: Mapping[str, pd.DataFrame]
+    _series: Mapping[tuple[str, str], pd.DataFrame]
+
+    @property
+    def snapshots(self) -> pd.DataFrame:
+        """The `weight` of each snapshot, in hours."""
+        return self._weights.to_frame().copy()
+
+    @property
+    def buses(self) -> pd.DataFrame:
+        return self._tables["buses"].copy()
+
+    @property
+    def lines(self) -> pd.DataFrame:
+        return self._tables["lines"].copy()
+
+    @property
+    def transformers(self) -> pd.DataFrame:
+        return self._tables["transformers"].copy()
+
+    @property
+    def links(self) -> pd.DataFrame:
+        return self._tables["links"].copy()
+
+    @property
+    def generators(self) -> pd.DataFrame:
+        return self._tables["generators"].copy()
+
+    @property
+    def loads(self) -> pd.DataFrame:
+        return self._tables["loads"].copy()
+
+    def with_settings(self, settings: Mapping[str, Any]) -> "Case":
+        """The same case with some settings changed, such as `{"scale.load": 0.8}`."""
+        return replace(self, settings=self.settings.updated(settings))
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{len(table)} {name}" for name, table in self._tables.items() if len(table))
+        return f"<Case '{self.name}': {counts}, {len(self._weights)} snapshots>"
+
+
+def by_snapshot(case: Case, component: str, column: str, snapshots: range) -> Floats:
+    """A column's values, with a row per snapshot: from its series where it has one."""
+    static = case._tables[component][column]
+    values = np.tile(static.to_numpy(dtype=float), (len(snapshots), 1))
+    if (series := case._series.get((component, column))) is not None:
+        values[:, static.index.get_indexer(series.columns)] = series.iloc[snapshots.start : snapshots.stop]
+    return values

@@ -1,0 +1,83 @@
+"""The columns that incdec models, with PyPSA's names and defaults. docs/case-format.md describes them."""
+
+from dataclasses import dataclass
+from math import nan
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Column:
+    """The default's type is the column's type. Text without a default must be given."""
+
+    default: str | float | bool | None
+    sign: Literal["any", "positive", "not negative"] = "any"
+    may_be_infinite: bool = False
+    varies: bool = False  # A file such as loads-p_set.csv may give it by snapshot.
+    expected: bool = False  # Leaving it empty is more likely a slip than a choice.
+
+
+REQUIRED = Column(None)
+TEXT = Column("")
+YES = Column(True)
+
+BRANCH = {"name": REQUIRED, "bus0": REQUIRED, "bus1": REQUIRED, "active": YES}
+AC_BRANCH = BRANCH | {
+    "type": TEXT,
+    "x": Column(0.0),
+    "s_nom": Column(0.0, "not negative", may_be_infinite=True),
+    "s_max_pu": Column(1.0, "not negative", may_be_infinite=True, varies=True),
+    "num_parallel": Column(1.0, "not negative"),
+}
+UNIT = {"name": REQUIRED, "bus": REQUIRED, "carrier": TEXT, "owner": TEXT, "strategic": YES, "active": YES}
+
+COMPONENTS: dict[str, dict[str, Column]] = {
+    "buses": {
+        "name": REQUIRED,
+        "v_nom": Column(1.0, "positive"),
+        "zone": TEXT,
+        "carrier": Column("AC"),
+        "x": Column(nan),
+        "y": Column(nan),
+    },
+    "lines": AC_BRANCH | {"r": Column(0.0), "length": Column(0.0, "not negative")},
+    "transformers": AC_BRANCH
+    | {"tap_ratio": Column(1.0, "positive"), "tap_position": Column(0.0), "phase_shift": Column(0.0)},
+    "links": BRANCH
+    | {
+        "p_nom": Column(0.0, "not negative", expected=True),
+        "p_min_pu": Column(0.0, varies=True),
+        "p_max_pu": Column(1.0, varies=True),
+    },
+    "generators": UNIT
+    | {
+        "p_nom": Column(0.0, "not negative", expected=True),
+        "marginal_cost": Column(0.0, varies=True, expected=True),
+        "p_min_pu": Column(0.0, varies=True),
+        "p_max_pu": Column(1.0, varies=True),
+        "fixed_cost": Column(0.0),
+        "sign": Column(1.0),
+    },
+    "loads": UNIT
+    | {
+        "p_set": Column(0.0, varies=True, expected=True),
+        "willingness_to_pay": Column(nan),
+        "sign": Column(-1.0),
+    },
+}
+
+TYPE_TABLES: dict[str, dict[str, Column]] = {
+    "line_types": {
+        "name": REQUIRED,
+        "x_per_length": Column(0.0),
+        "r_per_length": Column(0.0),
+    },
+    "transformer_types": {
+        "name": REQUIRED,
+        "s_nom": Column(0.0, "not negative"),
+        "vsc": Column(0.0, "not negative"),
+        "vscr": Column(0.0, "not negative"),
+        "phase_shift": Column(0.0),
+        "tap_neutral": Column(0.0),
+        "tap_step": Column(0.0),
+    },
+}

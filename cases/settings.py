@@ -1,0 +1,166 @@
+"""The settings of a study, and how they are layered. docs/settings.md describes each one."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from incdec.cases.errors import Findings, InputError, suggestion
+from incdec.cases.readers.text import read_text
+
+FORMAT_VERSION = 1
+DEFAULT_PRICE_FLOOR = -500.0
+
+# Beyond this, double precision cannot tell bids a millionth apart.
+LARGEST_PRICE = 1e7
+Price = Annotated[float, Field(ge=-LARGEST_PRICE, le=LARGEST_PRICE)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
+
+
+class Scale(Section):
+    load: float = Field(1.0, ge=0)
+    lines: float = Field(1.0, gt=0)
+
+
+class Market(Section):
+    value_of_lost_load: float = Field(10_000.0, gt=0, le=LARGEST_PRICE)
+
+
+class Stage(Section):
+    price_floor: Price = DEFAULT_PRICE_FLOOR
+    price_cap: Price | None = None
+
+
+class Spot(Stage):
+    coupling: Literal["single"] | None = None
+    ties: Literal["cost", "pro-rata", "random"] = "cost"
+
+
+class Redispatch(Stage):
+    volume_penalty: float = Field(0.0, ge=0, le=LARGEST_PRICE)
+
+
+class Equilibrium(Section):
+    max_rounds: int = Field(300, ge=1)
+    tolerance: float = Field(0.001, ge=0)
+
+
+class Settings(Section):
+    """Everything about a study that is not in the case's tables.
+
+    >>> Settings().updated({"scale.load": 0.8}).scale.load
+    0.8
+    """
+
+    seed: int = Field(0, ge=0)
+    scale: Scale = Field(default_factory=Scale)
+    market: Market = Field(default_factory=Market)
+    spot: Spot = Field(default_factory=Spot)
+    redispatch: Redispatch = Field(default_factory=Redispatch)
+    equilibrium: Equilibrium = Field(default_factory=Equilibrium)
+
+    @model_validator(mode="after")
+    def _prices_are_in_order(self) -> Self:
+        for name, stage in (("spot", self.spot), ("redispatch", self.redispatch)):
+            floor, cap = self.price_range(stage)
+            if floor >= cap:
+                raise ValueError(f"{name}.price_floor ({floor:g}) must be below {name}.price_cap ({cap:g})")
+            if cap > self.market.value_of_lost_load:
+                raise ValueError(
+                    f"{name}.price_cap ({cap:g}) must not be above market.value_of_lost_load "
+                    f"({self.market.value_of_lost_load:g}), since load is shed only after every offer"
+                )
+        return self
+
+    def price_range(self, stage: Stage) -> tuple[float, float]:
+        cap = self.market.value_of_lost_load if stage.price_cap is None else stage.price_cap
+        return stage.price_floor, cap
+
+    def updated(self, changes: Mapping[str, Any], source: str = "settings") -> "Settings":
+        """A copy with `changes`, given as dotted keys or nested tables. `source` names them in errors."""
+        values = self.chosen()
+        findings = Findings()
+        for key, value in _dotted(changes):
+            if key not in KEYS:
+                findings.errors.append(f"{source}: unknown setting '{key}'.{_hint(key)}")
+                continue
+            section, _, name = key.rpartition(".")
+            target = values.setdefault(section, {}) if section else values
+            target[name] = value.item() if isinstance(value, np.generic) else value
+        findings.stop_on_errors()
+        try:
+            return Settings.model_validate(values)
+        except ValidationError as invalid:
+            raise InputError("\n".join(f"{source}: {_explain(e)}" for e in invalid.errors())) from None
+
+    def updated_from_file(self, path: Path) -> "Settings":
+        try:
+            changes = tomllib.loads(read_text(path).content)
+        except tomllib.TOMLDecodeError as invalid:
+            raise InputError(f"{path}: not valid TOML: {invalid}.") from None
+        version = changes.pop("format_version", FORMAT_VERSION)
+        if version != FORMAT_VERSION:
+            raise InputError(
+                f"{path}: format_version is {version!r}, and this incdec reads version {FORMAT_VERSION}. "
+                "Upgrade incdec to open it."
+            )
+        return self.updated(changes, source=str(path))
+
+    def chosen(self) -> dict[str, Any]:
+        """The settings that someone set, without the defaults."""
+        return self.model_dump(exclude_unset=True, exclude_none=True)
+
+    def in_force(self) -> dict[str, Any]:
+        """All settings, with the values that a run uses in place of open defaults."""
+        values = self.model_dump()
+        values["spot"]["coupling"] = self.spot.coupling or "single"
+        for name, stage in (("spot", self.spot), ("redispatch", self.redispatch)):
+            values[name]["price_cap"] = self.price_range(stage)[1]
+        return values
+
+
+def parse_value(text: str) -> Any:
+    """A value typed on the command line: TOML, except that words need no quotes.
+
+    >>> parse_value("0.8"), parse_value("pro-rata"), parse_value(".5")
+    (0.8, 'pro-rata', 0.5)
+    """
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        try:
+            return float(text)
+        except ValueError:
+            return text.strip()
+
+
+def _dotted(values: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for key, value in values.items():
+        if isinstance(value, Mapping) and "." not in key:
+            yield from ((f"{key}.{name}", inner) for name, inner in value.items())
+        else:
+            yield key, value
+
+
+def _hint(key: str) -> str:
+    same_name = [known for known in KEYS if known.endswith(f".{key}")]
+    if same_name:
+        return " Did you mean " + " or ".join(f"'{known}'" for known in same_name) + "?"
+    return suggestion(key, KEYS) or f" The settings are: {', '.join(KEYS)}."
+
+
+def _explain(error: ErrorDetails) -> str:
+    if error["type"] == "value_error":
+        return f"{error['ctx']['error']}."
+    key = ".".join(str(part) for part in error["loc"])
+    return f"{key} = {error['input']!r}: {error['msg'].replace('Input should', 'it should')}."
+
+
+KEYS = tuple(key for key, _ in _dotted(Settings().model_dump()))

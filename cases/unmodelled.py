@@ -1,0 +1,120 @@
+"""Name what a PyPSA folder holds that would change the result and that incdec does not model."""
+
+from difflib import get_close_matches
+from math import inf, nan
+
+import numpy as np
+
+from incdec.cases.errors import Findings, some
+from incdec.cases.readers.table import Table
+from incdec.cases.schema import COMPONENTS
+
+UNMODELLED_TABLES = {
+    "storage_units": "Storage is not modelled",
+    "stores": "Stores are not modelled",
+    "processes": "Processes are not modelled",
+    "global_constraints": "Global constraints are not modelled",
+    "shunt_impedances": "Shunt impedances are not modelled",
+}
+
+# For each column: the value at which it changes nothing, and what incdec does in its place.
+Unmodelled = dict[str, tuple[float | bool | str, str]]
+RAMPS = (nan, "output may change freely between snapshots")
+DISPATCHABLE: Unmodelled = {
+    "p_nom_extendable": (False, "the capacity is p_nom"),
+    "p_set": (nan, "the market sets the output"),
+    "marginal_cost_quadratic": (0.0, "only the linear cost counts"),
+    "committable": (False, "the unit is always on, so that p_min_pu must run"),
+    "maintainable": (False, "no maintenance is scheduled"),
+    "ramp_limit_up": RAMPS,
+    "ramp_limit_down": RAMPS,
+}
+AC_BRANCH: Unmodelled = {
+    "s_nom_extendable": (False, "the rating is s_nom"),
+    "v_ang_min": (-inf, "only the rating limits the flow"),
+    "v_ang_max": (inf, "only the rating limits the flow"),
+}
+EVERYONE_MOVES: Unmodelled = {"redispatchable": (True, "every unit can be redispatched")}
+UNMODELLED_COLUMNS: dict[str, Unmodelled] = {
+    "buses": {},
+    "lines": AC_BRANCH,
+    "transformers": AC_BRANCH
+    | dict.fromkeys(("phase_shift_min", "phase_shift_max"), (0.0, "the shift is fixed at phase_shift")),
+    "links": DISPATCHABLE
+    | dict.fromkeys(("bus2", "bus3", "bus4"), ("", "the link joins bus0 and bus1 only"))
+    | {
+        "efficiency": (1.0, "links are lossless"),
+        "marginal_cost": (0.0, "links are free to use"),
+        "delay": (0.0, "links deliver at once"),
+    },
+    "generators": DISPATCHABLE
+    | EVERYONE_MOVES
+    | {"e_sum_min": (-inf, "energy is not limited"), "e_sum_max": (inf, "energy is not limited")},
+    "loads": EVERYONE_MOVES,
+}
+
+# PyPSA's results and labels, and inputs that matter only to investment, to AC power flow,
+# or together with a column that is warned of above.
+HARMLESS = frozenset(
+    """
+    b b_pu build_year capital_cost carrier control cyclic_delay discount_rate down_time_before efficiency
+    fom_cost g g_pu generator length lifetime location maintenance maintenance_duration maintenance_events
+    maintenance_pu maintenance_start marginal_price min_down_time min_up_time model overnight_cost p p0 p1
+    p2 p3 p4 p_init p_nom_max p_nom_min p_nom_mod p_nom_opt p_nom_set phase_shift_opt q q0 q1 q_set r r_pu
+    r_pu_eff ramp_limit_shut_down ramp_limit_start_up s_nom_max s_nom_min s_nom_mod s_nom_opt s_nom_set
+    shut_down shut_down_cost stand_by_cost start_up start_up_cost status sub_network tap_side terrain_factor
+    type unit up_time_before v_ang v_mag_pu v_mag_pu_max v_mag_pu_min v_mag_pu_set v_nom weight x_pu x_pu_eff
+    """.split()  # noqa: SIM905
+)
+HARMLESS_FILES = ("network", "carriers", "sub_networks", "shapes", "investment_periods")
+TRUTH = {"true": True, "1": True, "1.0": True, "yes": True, "wahr": True, "ja": True}
+TRUTH |= {"false": False, "0": False, "0.0": False, "no": False, "falsch": False, "nein": False}
+
+
+def is_harmless_file(name: str) -> bool:
+    table, _, column = name.partition("-")
+    if table in UNMODELLED_TABLES:
+        return bool(column)  # The table itself gets the warning.
+    if column in UNMODELLED_COLUMNS.get(table, ()):
+        return False
+    return table in HARMLESS_FILES or column in HARMLESS or column.startswith("mu_")
+
+
+def warn_of_tables(tables: dict[str, Table], findings: Findings) -> None:
+    for name, reason in UNMODELLED_TABLES.items():
+        if name in tables and (count := len(tables[name].rows)):
+            findings.warnings.append(f"{tables[name].source}: {reason}, so its {count} rows are left out.")
+
+
+def check_columns(component: str, table: Table, findings: Findings) -> None:
+    """Warn of unmodelled columns in use, and refuse a column that looks like a misspelt one."""
+    modelled, unmodelled = COMPONENTS[component], UNMODELLED_COLUMNS[component]
+    absent = [column for column in modelled if column not in table.header]
+    for column in table.header:
+        if column in unmodelled:
+            neutral, instead = unmodelled[column]
+            if names := _names_not_at(table, column, neutral):
+                findings.warnings.append(
+                    f"{table.source}: '{column}' is set for {some(names)} but is not modelled: {instead}."
+                )
+        elif column and column not in modelled and column not in HARMLESS:
+            close = get_close_matches(column, absent, n=1, cutoff=0.78)
+            # A unit after the name, as in "p_nom (MW)".
+            close = close or [name for name in absent if column.startswith((f"{name}_(", f"{name}_["))]
+            if close:
+                findings.errors.append(
+                    f"{table.source}: unknown column '{column}'. Did you mean '{close[0]}'? "
+                    f"If not, rename it or add a column '{close[0]}'."
+                )
+
+
+def _names_not_at(table: Table, column: str, neutral: float | bool | str) -> list[str]:
+    cells = table.cells(column)
+    if isinstance(neutral, bool):
+        differs = [TRUTH.get(cell.lower()) is not neutral for cell in cells]
+    elif isinstance(neutral, str):
+        differs = [cell != neutral for cell in cells]
+    else:
+        differs = list(np.not_equal(table.numbers(column, Findings()), neutral))
+    rows = zip(table.cells("name"), cells, differs, strict=True)
+    return [name for name, cell, differing in rows if differing and cell.lower() not in ("", "nan")]
