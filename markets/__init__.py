@@ -1,0 +1,1 @@
+"""Network physics, clearing and settlement: bids in, outcomes out."""

@@ -1,0 +1,36 @@
+"""What is physically true during a block of snapshots."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from incdec.cases.arrays import Floats
+from incdec.markets.network import Network
+from incdec.markets.offers import MUST_RUN, MUST_SERVE, Offers
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """Every array has a row per snapshot."""
+
+    snapshots: range  # positions in the case
+    names: list[str]
+    network: Network
+    offers: Offers
+    lower: Floats  # MW by offer
+    upper: Floats
+    cost: Floats  # €/MWh by offer
+    sunk_cost: Floats  # €/h by unit, whatever its offers' dispatch
+    rating: Floats  # MW by branch
+    link_lower: Floats  # MW by link
+    link_upper: Floats
+
+    def shed(self, dispatch: Floats) -> Floats:
+        return np.where(self.offers.kind == MUST_SERVE, dispatch - self.lower, 0)
+
+    def spilled(self, dispatch: Floats) -> Floats:
+        return np.where(self.offers.kind == MUST_RUN, self.upper - dispatch, 0)
+
+    def overload(self, flow: Floats) -> Floats:
+        """MW above the rating, by branch, for flows on the branches and then the links."""
+        return np.maximum(np.abs(flow[:, : self.network.branch_count]) - self.rating, 0)

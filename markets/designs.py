@@ -1,0 +1,36 @@
+"""The market designs, each from bids to a ledger."""
+
+import numpy as np
+
+from incdec.cases.arrays import Floats
+from incdec.markets.exchange import Exchange
+from incdec.markets.outcome import Outcome, Redispatch, Spot
+from incdec.markets.settlement import Ledger, settle_at_auction_prices, settle_at_cost, settle_nodal
+
+
+def nodal(exchange: Exchange) -> Ledger:
+    """One clearing with the whole grid, and a price per bus."""
+    spot, flow = exchange.clear_nodal(exchange.conditions.cost)
+    shut, no_price = np.zeros(len(flow), dtype=bool), np.full_like(spot.price, np.nan)
+    no_redispatch = Redispatch(shut, flow, spot.schedule, flow, no_price, no_price)
+    return settle_nodal(Outcome(exchange.conditions, spot, no_redispatch))
+
+
+def cost_based(exchange: Exchange) -> Ledger:
+    """A zonal spot market, then redispatch that the operator orders and compensates at cost."""
+    cost = exchange.conditions.cost
+    spot = exchange.clear_zonal(cost)
+    redispatch = exchange.redispatch(spot.schedule, cost, exchange.rules.at_cost)
+    return settle_at_cost(Outcome(exchange.conditions, spot, redispatch))
+
+
+def market(exchange: Exchange) -> Ledger:
+    """A zonal spot market, then a redispatch auction that nobody anticipated."""
+    cost = exchange.conditions.cost
+    return redispatch_auction(exchange, exchange.clear_zonal(cost), cost)
+
+
+def redispatch_auction(exchange: Exchange, spot: Spot, bids: Floats) -> Ledger:
+    """The nodal auction after any spot result. Under gaming, agents make the bids of both stages."""
+    redispatch = exchange.redispatch(spot.schedule, bids, exchange.rules.auction)
+    return settle_at_auction_prices(Outcome(exchange.conditions, spot, redispatch))

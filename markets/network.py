@@ -1,0 +1,71 @@
+"""The lossless DC network, factorised once."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from incdec.cases.arrays import Floats, Ints
+from incdec.cases.errors import InputError
+
+ROUNDING_NOISE = 1e-11
+
+
+class Network:
+    """Buses joined by AC branches, whose flows follow from physics, and by links, which the operator sets.
+
+    `branch_ends` and `link_ends` hold a pair of bus positions per row. Flows count from the first to the
+    second. `susceptance` is in MW per radian and `shift` in radians.
+    """
+
+    def __init__(
+        self, bus_count: int, branch_ends: Ints, susceptance: Floats, shift: Floats, link_ends: Ints
+    ) -> None:
+        self.bus_count, self.branch_count, self.link_count = bus_count, len(branch_ends), len(link_ends)
+        # Outflow at each bus per MW on each branch, then on each link.
+        self.incidence = _incidence(np.vstack([branch_ends, link_ends]), bus_count)
+        branches = self.incidence[: self.branch_count]
+        self.link_injection: Floats = -self.incidence[self.branch_count :].toarray()
+
+        in_service = abs(branches[susceptance != 0])
+        count, self.island = connected_components(in_service.T @ in_service, directed=False)
+        self.islands: Floats = (self.island == np.arange(count)[:, None]).astype(float)
+        self._free = np.setdiff1d(np.arange(bus_count), self.islands.argmax(axis=1))
+
+        self._flow_per_angle = (sparse.diags_array(susceptance) @ branches[:, self._free]).tocsr()
+        try:
+            self._factors = splu((branches[:, self._free].T @ self._flow_per_angle).tocsc())
+        except RuntimeError:
+            raise InputError(
+                "Positive and negative reactances cancel around a loop, so the flows are undefined."
+            ) from None
+        self._ptdf: dict[int, Floats] = {}
+        pushed = susceptance * shift
+        # What the phase shifts drive around the loops when nothing is injected.
+        self.loop_flow: Floats = self._flows_without_shifts(branches.T @ pushed) - pushed
+
+    def flows(self, injection: Floats) -> Floats:
+        """Branch flows for injections by bus, along the last axis. Each island must balance."""
+        return self._flows_without_shifts(injection) + self.loop_flow
+
+    def ptdf(self, branches: Ints) -> Floats:
+        """The flow on each of `branches` per MW injected at each bus. Rows are made only when asked for."""
+        if new := [branch for branch in branches.tolist() if branch not in self._ptdf]:
+            rows = np.zeros((len(new), self.bus_count))
+            rows[:, self._free] = self._factors.solve(self._flow_per_angle[new].toarray().T).T
+            rows[np.abs(rows) < ROUNDING_NOISE] = 0
+            self._ptdf.update(zip(new, rows, strict=True))
+        return np.array([self._ptdf[branch] for branch in branches.tolist()]).reshape(-1, self.bus_count)
+
+    def constraints(self, branches: Ints) -> Floats:
+        """Rows over the buses: each island's balance, then the flow on each of `branches`."""
+        return np.vstack([self.islands, self.ptdf(branches)])
+
+    def _flows_without_shifts(self, injection: Floats) -> Floats:
+        return (self._flow_per_angle @ self._factors.solve(injection[..., self._free].T)).T
+
+
+def _incidence(ends: Ints, bus_count: int) -> sparse.csr_array:
+    rows = np.repeat(np.arange(len(ends)), 2)
+    signs = np.tile([1.0, -1.0], len(ends))
+    return sparse.csr_array((signs, (rows, ends.ravel())), shape=(len(ends), bus_count))

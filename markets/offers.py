@@ -1,0 +1,61 @@
+"""Units as the markets see them: ranges of injection, each with one cost."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from incdec.cases.arrays import Floats, Ints
+
+# In the order in which equal bids clear.
+MUST_RUN, FLEXIBLE, MUST_SERVE = -1, 0, 1
+
+
+@dataclass(frozen=True, eq=False)
+class Offers:
+    """Which unit each offer belongs to, and where it is.
+
+    A unit's injection is the sum of up to three offers. The flexible one is the range that it bids for.
+    A must-run offer is output that is lowered only by spilling it. A must-serve offer is consumption,
+    and so negative, that is raised only by shedding it. The flexible offers come first.
+    """
+
+    unit: Ints
+    kind: Ints
+    bus: Ints
+    unit_count: int
+    bus_count: int
+
+    def __len__(self) -> int:
+        return len(self.unit)
+
+    @cached_property
+    def flexible(self) -> slice:
+        return slice(0, int(np.count_nonzero(self.kind == FLEXIBLE)))
+
+    def by_bus(self, values: Floats) -> Floats:
+        """Sum the last axis by bus."""
+        return (self._bus_sums @ values.T).T
+
+    def by_unit(self, values: Floats) -> Floats:
+        """Sum the last axis by unit."""
+        return (self._unit_sums @ values.T).T
+
+    def bounded(self, bids: Floats, floor: float, cap: float) -> Floats:
+        """Bids held within a stage's price range, with the last resorts at its two ends."""
+        last_resort = np.where(self.kind == MUST_RUN, floor, cap)
+        return np.where(self.kind == FLEXIBLE, bids.clip(floor, cap), last_resort)
+
+    @cached_property
+    def _bus_sums(self) -> sparse.csr_array:
+        return _sums(self.bus, self.bus_count)
+
+    @cached_property
+    def _unit_sums(self) -> sparse.csr_array:
+        return _sums(self.unit, self.unit_count)
+
+
+def _sums(group: Ints, count: int) -> sparse.csr_array:
+    members = np.arange(len(group))
+    return sparse.csr_array((np.ones(len(group)), (group, members)), shape=(count, len(group)))

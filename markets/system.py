@@ -1,0 +1,117 @@
+"""Turn a case's tables into the arrays that the markets clear on."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from incdec.cases.arrays import Floats, Ints
+from incdec.cases.case import Case, by_snapshot
+from incdec.markets.conditions import Conditions
+from incdec.markets.network import Network
+from incdec.markets.offers import FLEXIBLE, MUST_RUN, MUST_SERVE, Offers
+
+# Bounds the memory of one block: each of its arrays has about this many numbers.
+NUMBERS_PER_BLOCK = 500_000
+
+
+class PowerSystem:
+    """A case with its `scale` settings applied. Units are generators, then loads."""
+
+    def __init__(self, case: Case) -> None:
+        self.case, self.settings = case, case.settings
+        self.buses = case.buses
+        self.weights: Floats = case.snapshots.weight.to_numpy()
+        self.units = _stacked(generator=case.generators, load=case.loads)
+        self.branches = _stacked(line=case.lines, transformer=case.transformers, link=case.links)
+        self.unit_bus = self._positions(self.units.bus)
+        self.network = self._network()
+        self.offers = self._offers()
+
+    def blocks(self, snapshots: range) -> Iterator[range]:
+        size = max(1, NUMBERS_PER_BLOCK // (len(self.units) + len(self.branches)))
+        return (snapshots[start : start + size] for start in range(0, len(snapshots), size))
+
+    def conditions(self, snapshots: range) -> Conditions:
+        least, most, cost = self.unit_ranges(snapshots)
+        must_run, must_serve = np.maximum(least, 0), np.minimum(most, 0)
+        forced, lost_load = must_run + must_serve, self.settings.market.value_of_lost_load
+        unit, kind = self.offers.unit, self.offers.kind
+
+        def by_offer(flexible: Floats, spilled: Floats, shed: Floats) -> Floats:
+            return np.choose(kind - MUST_RUN, [spilled[:, unit], flexible[:, unit], shed[:, unit]])
+
+        none = np.zeros_like(least)
+        return Conditions(
+            snapshots=snapshots,
+            names=list(self.case.snapshots.index[snapshots.start : snapshots.stop]),
+            network=self.network,
+            offers=self.offers,
+            lower=by_offer(least - forced, none, must_serve),
+            upper=by_offer(most - forced, must_run, none),
+            # Spilled output has burnt its fuel, and shed load loses its value.
+            cost=by_offer(cost, none, none + lost_load),
+            sunk_cost=self.units.fixed_cost.fillna(0).to_numpy() + cost * forced - lost_load * must_serve,
+            rating=self._ratings(snapshots),
+            link_lower=self._in_mw("links", "p_min_pu", "p_nom", snapshots),
+            link_upper=self._in_mw("links", "p_max_pu", "p_nom", snapshots),
+        )
+
+    def unit_ranges(self, snapshots: range) -> tuple[Floats, Floats, Floats]:
+        """Each unit's least and most injection, and its cost per MWh injected."""
+        generators, loads = self.case.generators, self.case.loads
+        sign = generators.sign.to_numpy()
+        ends = [sign * self._in_mw("generators", end, "p_nom", snapshots) for end in ("p_min_pu", "p_max_pu")]
+        cost = by_snapshot(self.case, "generators", "marginal_cost", snapshots) / sign
+        demand = by_snapshot(self.case, "loads", "p_set", snapshots) * self.settings.scale.load
+        consuming = demand * loads.sign.to_numpy()
+        value = np.broadcast_to(loads.willingness_to_pay.to_numpy(), demand.shape)
+        return (
+            np.hstack([np.minimum(*ends), consuming]),
+            np.hstack([np.maximum(*ends), np.where(np.isnan(value), consuming, 0)]),
+            np.hstack([cost, np.nan_to_num(value)]),
+        )
+
+    def _offers(self) -> Offers:
+        runs = serves = np.zeros(len(self.units), dtype=bool)
+        for block in self.blocks(range(len(self.weights))):
+            least, most, _ = self.unit_ranges(block)
+            runs, serves = runs | (least > 0).any(axis=0), serves | (most < 0).any(axis=0)
+        bids = ((self.units.kind == "generator") | self.units.willingness_to_pay.notna()).to_numpy()
+        units = [np.flatnonzero(has) for has in (bids, runs, serves)]
+        unit = np.concatenate(units)
+        kind = np.repeat([FLEXIBLE, MUST_RUN, MUST_SERVE], [len(group) for group in units])
+        return Offers(unit, kind, self.unit_bus[unit], len(self.units), len(self.buses))
+
+    def _network(self) -> Network:
+        lines, transformers = self.case.lines, self.case.transformers
+        start = self.buses.loc[lines.bus0]
+        ohms = np.where(start.carrier == "DC", lines.r, lines.x)
+        susceptance = np.r_[start.v_nom**2 / ohms, transformers.s_nom / transformers.x / transformers.tap_ratio]
+        shift = np.r_[np.zeros(len(lines)), np.radians(transformers.phase_shift)]
+        ends = np.column_stack([self._positions(self.branches[end]) for end in ("bus0", "bus1")])
+        return Network(len(self.buses), ends[: len(shift)], susceptance, shift, ends[len(shift) :])
+
+    def _ratings(self, snapshots: range) -> Floats:
+        ratings = [self._in_mw(name, "s_max_pu", "s_nom", snapshots) for name in ("lines", "transformers")]
+        return np.hstack(ratings) * self.settings.scale.lines
+
+    def _in_mw(self, component: str, per_unit: str, size: str, snapshots: range) -> Floats:
+        share = by_snapshot(self.case, component, per_unit, snapshots)
+        nominal = getattr(self.case, component)[size].to_numpy()
+        # Nothing of an unlimited rating is nothing, where plain multiplication gives NaN.
+        return np.multiply(share, nominal, out=np.zeros_like(share), where=(share != 0) & (nominal != 0))
+
+    def _positions(self, buses: "pd.Series[str]") -> Ints:
+        return self.buses.index.get_indexer(pd.Index(buses))
+
+
+def _stacked(**tables: pd.DataFrame) -> pd.DataFrame:
+    """One table with a `kind` column. Where two kinds share a name, the labels are `kind:name`."""
+    columns = list(dict.fromkeys(column for table in tables.values() for column in table.columns))
+    parts = [table.assign(kind=kind) for kind, table in tables.items()]
+    stacked = pd.concat([part for part in parts if len(part)] or parts[:1]).reindex(columns=["kind", *columns])
+    shared = stacked.index.duplicated(keep=False)
+    rows = zip(stacked.kind, stacked.index, shared, strict=True)
+    labels = [f"{kind}:{name}" if clash else name for kind, name, clash in rows]
+    return stacked.assign(name=stacked.index).set_axis(pd.Index(labels, dtype=str))
