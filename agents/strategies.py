@@ -1,0 +1,40 @@
+"""How a unit turns its beliefs into bids."""
+
+import numpy as np
+
+from incdec.agents.beliefs import Belief, Unit
+from incdec.cases.arrays import Floats
+
+
+class Strategy:
+    """Bids its cost in both markets. Override either method for a strategy of your own.
+
+    Each returns a bid in €/MWh per snapshot, or one number for all of them.
+
+    >>> import incdec
+    >>> class Markup(incdec.Strategy):
+    ...     def spot_bid(self, unit, belief):
+    ...         return unit.cost + 5
+    >>> result = incdec.run("two-node", strategy=Markup())
+    >>> result.to_dict()["designs"]["gaming"]["spot_price"]
+    {'all': 55.0}
+    """
+
+    def spot_bid(self, unit: Unit, belief: Belief) -> Floats | float:
+        return unit.cost
+
+    def redispatch_bid(self, unit: Unit, belief: Belief) -> Floats | float:
+        return unit.cost
+
+
+class BestResponse(Strategy):
+    """A price-taker that anticipates redispatch. In the last stage it can do no better than its cost."""
+
+    def spot_bid(self, unit: Unit, belief: Belief) -> Floats | float:
+        """The price at which selling on the spot market and not selling are worth the same.
+
+        A unit that would be raised gives up the raise price by selling. One that would be lowered can
+        deliver at the lower price in place of its cost.
+        """
+        value = np.fmin(np.fmax(unit.cost, belief.raise_price), belief.lower_price)
+        return belief.expected(value)

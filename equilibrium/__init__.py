@@ -1,0 +1,1 @@
+"""The search for an equilibrium, and the regret that checks it."""
