@@ -143,8 +143,9 @@ class _Draft:
             "transformers",
             (transformers.s_nom == 0) | np.isinf(transformers.s_nom),
             "s_nom",
-            lambda _: "x is per unit of s_nom, so it must be above 0 and finite. "
-            "For no limit, set s_max_pu to inf.",
+            lambda _: (
+                "x is per unit of s_nom, so it must be above 0 and finite. For no limit, set s_max_pu to inf."
+            ),
         )
         if closed := list(lines.index[(lines.s_nom == 0) & lines.active]):
             self.findings.warnings.append(
@@ -216,7 +217,5 @@ class _Draft:
             # Types are now worked into x, so that a case written out again needs no type table.
             applied = ["active", "type", "num_parallel", "tap_position"]
             frames[component] = frame.drop(columns=applied, errors="ignore")
-        series = {
-            key: frame.loc[:, frame.columns.isin(frames[key[0]].index)] for key, frame in self.series.items()
-        }
+        series = {key: frame.loc[:, frame.columns.isin(frames[key[0]].index)] for key, frame in self.series.items()}
         return Case(name, settings, tuple(self.findings.warnings), self.timeline.weights, frames, series)

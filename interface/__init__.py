@@ -1,1 +1,63 @@
-"""x"""
+"""Simulate inc-dec gaming in electricity markets.
+
+>>> import incdec
+>>> result = incdec.run(incdec.load_case("two-node"))
+>>> float(result.summary.windfall["gaming"])
+750000.0
+
+The names in `__all__` are the public interface. The subpackages are internal and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from incdec.agents.beliefs import Belief, Unit
+    from incdec.agents.strategies import BestResponse, Strategy
+    from incdec.api import check, list_cases, load_case, run
+    from incdec.cases.case import Case
+    from incdec.cases.errors import InputError
+    from incdec.cases.writing import write_case
+    from incdec.markets.precision import EngineError
+    from incdec.reports.result import Result
+
+__version__ = "0.1.0"
+__all__ = [
+    "Belief",
+    "BestResponse",
+    "Case",
+    "EngineError",
+    "InputError",
+    "Result",
+    "Strategy",
+    "Unit",
+    "check",
+    "list_cases",
+    "load_case",
+    "run",
+    "write_case",
+]
+
+# Imported on first use, so that `incdec --help` does not wait for Mesa and pandas.
+_HOMES = {
+    "agents.beliefs": ("Belief", "Unit"),
+    "agents.strategies": ("BestResponse", "Strategy"),
+    "api": ("check", "list_cases", "load_case", "run"),
+    "cases.case": ("Case",),
+    "cases.errors": ("InputError",),
+    "cases.writing": ("write_case",),
+    "markets.precision": ("EngineError",),
+    "reports.result": ("Result",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"incdec.{module}"), name)
+        raise AttributeError(f"module 'incdec' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,5 +1,7 @@
 """The market designs, each from bids to a ledger."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from incdec.cases.arrays import Floats
@@ -21,7 +23,9 @@ def cost_based(exchange: Exchange) -> Ledger:
     cost = exchange.conditions.cost
     spot = exchange.clear_zonal(cost)
     redispatch = exchange.redispatch(spot.schedule, cost, exchange.rules.at_cost)
-    return settle_at_cost(Outcome(exchange.conditions, spot, redispatch))
+    no_price = np.full_like(spot.price, np.nan)
+    ordered = replace(redispatch, raise_price=no_price, lower_price=no_price)
+    return settle_at_cost(Outcome(exchange.conditions, spot, ordered))
 
 
 def market(exchange: Exchange) -> Ledger:

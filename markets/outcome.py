@@ -19,7 +19,7 @@ class Redispatch:
     scheduled_flow: Floats  # MW on the branches, then the links
     dispatch: Floats  # MW by offer
     flow: Floats
-    raise_price: Floats  # €/MWh by bus that a raised unit receives; NaN where the stage stays shut
+    raise_price: Floats  # €/MWh by bus that a raised unit receives; NaN where no auction is held
     lower_price: Floats  # and that a lowered unit pays
 
 

@@ -40,7 +40,10 @@ def settle_at_auction_prices(outcome: Outcome) -> Ledger:
     sold_back = (dual * offers.by_bus(outcome.spot.schedule)).sum(axis=1)
     unpaid_penalty = (penalty * offers.by_bus(np.abs(moved))).sum(axis=1)
     return Ledger(
-        outcome, _spot_revenue(outcome), revenue, -_congestion_rent(outcome, dual) - sold_back - unpaid_penalty
+        outcome,
+        _spot_revenue(outcome),
+        revenue,
+        -_congestion_rent(outcome, dual) - sold_back - unpaid_penalty,
     )
 
 

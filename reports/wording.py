@@ -1,0 +1,89 @@
+"""Say a result in plain sentences. The wording follows the numbers."""
+
+import pandas as pd
+
+from incdec.studies.convergence import Verdict
+
+CENT = 0.005
+KWH = 0.0005
+
+
+def number(value: float) -> str:
+    """Whole numbers for large values, and up to two decimals for small ones.
+
+    >>> number(1285000.4), number(-52.5), number(60.0), number(-1e-9)
+    ('1,285,000', '-52.5', '60', '0')
+    """
+    text = f"{round(value, 0 if abs(value) >= 1000 else 2) + 0.0:,.2f}"
+    return text.rstrip("0").removesuffix(".")
+
+
+def euros(value: float) -> str:
+    """
+    >>> euros(750000), euros(-10037963), euros(52.5)
+    ('€750,000', '-€10.04 million', '€52.50')
+    """
+    size = abs(value)
+    text = f"{number(size / 1e6)} million" if size >= 1e6 else number(size)
+    if size < 1000 and "." in text:
+        text = f"{size:.2f}"
+    return f"{'-' if value <= -CENT else ''}€{text}"
+
+
+def headline(summary: pd.DataFrame, verdict: Verdict | None) -> str:
+    sentences = []
+    if verdict and not verdict.converged:
+        sentences.append("NOT CONVERGED: the gaming figures are not an equilibrium.")
+    rows = dict(summary.iterrows())
+    if "gaming" in rows:
+        sentences += _gaming(rows["gaming"], rows.get("cost-based"))
+    else:
+        costs = (f"{euros(row.consumer_cost)} in the {design} design" for design, row in rows.items())
+        sentences.append(f"Consumers pay {', '.join(costs)}.")
+    if (unserved := summary.unserved_mwh.max()) > KWH:
+        sentences.append(f"{number(unserved)} MWh of load is not served.")
+    return " ".join(sentences)
+
+
+def _gaming(gaming: "pd.Series[float]", baseline: "pd.Series[float] | None") -> list[str]:
+    moved = max(gaming.redispatch_mwh, gaming.overload_mwh, abs(gaming.aggravation_mwh))
+    if moved < KWH and abs(gaming.windfall) < CENT:
+        return ["The grid can carry the spot schedule, so nothing is redispatched and there is nothing to game."]
+    overload = _change(
+        "the overload of the grid", gaming.overload_mwh - gaming.aggravation_mwh, gaming.overload_mwh
+    )
+    sentences = [f"When bidders anticipate the redispatch market, {overload} MWh."]
+    if baseline is not None:
+        volume = _change("Redispatch", baseline.redispatch_mwh, gaming.redispatch_mwh)
+        price = _change("the spot price", baseline.spot_price, gaming.spot_price, money=True)
+        sentences.append(f"{volume} MWh, and {price} per MWh.")
+    gain = "earn the same as"
+    if abs(gaming.windfall) >= CENT:
+        gain = f"earn {euros(abs(gaming.windfall))} {'more' if gaming.windfall > 0 else 'less'} than"
+    sentence = f"Bidders {gain} under cost-based redispatch"
+    if baseline is not None and abs(extra := gaming.consumer_cost - baseline.consumer_cost) >= CENT:
+        sentence += f", and consumers pay {euros(abs(extra))} {'more' if extra > 0 else 'less'}"
+    return [*sentences, f"{sentence}."]
+
+
+def _change(subject: str, before: float, after: float, money: bool = False) -> str:
+    old, new = map(euros if money else number, (before, after))
+    if old == new:
+        return f"{subject} stays at {new}"
+    return f"{subject} {'rises' if after > before else 'falls'} from {old} to {new}"
+
+
+def equilibrium_sentence(verdict: Verdict) -> str:
+    rounds = f"{verdict.rounds} round{'s' * (verdict.rounds != 1)}"
+    regret = f"Regret is {euros(verdict.regret)}, against a tolerance of {euros(verdict.tolerance)}."
+    if not verdict.converged and verdict.fixed_point:
+        return f"Not converged: bids stopped changing after {rounds}, but are not best responses. {regret}"
+    if not verdict.converged:
+        return f"Not converged after {rounds}. {regret} Raising equilibrium.max_rounds may help."
+    if verdict.fixed_point:
+        return f"Equilibrium reached in {rounds}. {regret}"
+    return f"Approximate equilibrium: the best of {rounds}. {regret}"
+
+
+def convergence_warning(verdict: Verdict | None) -> list[str]:
+    return [equilibrium_sentence(verdict)] if verdict and not verdict.converged else []

@@ -1,0 +1,1 @@
+"""The questions that incdec answers about a case."""

@@ -1,0 +1,55 @@
+"""Join the searches of a run's blocks into one verdict and one history."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from incdec.cases.arrays import Floats
+from incdec.equilibrium.search import Equilibrium
+
+ROUNDING_PER_MWH = 1e-6  # Bids this close tie, so a regret this small is no regret, even at a price of 0.
+
+
+@dataclass(frozen=True)
+class Verdict:
+    converged: bool
+    rounds: int
+    regret: float  # €
+    tolerance: float  # €
+    fixed_point: bool  # in every snapshot
+    averaged_snapshots: int
+
+
+class Convergence:
+    def __init__(self, share_of_turnover: float) -> None:
+        self._share = share_of_turnover
+        self._regret = self._tolerance = self._hours = 0.0
+        self._fixed_point, self._averaged = True, 0
+        self._histories: list[pd.DataFrame] = []
+
+    def add(self, found: Equilibrium, weights: Floats) -> None:
+        spot, offers = found.ledger.outcome.spot, found.ledger.outcome.conditions.offers
+        allowed_per_mwh = self._share * np.abs(spot.price[:, offers.bus]) + ROUNDING_PER_MWH
+        self._tolerance += float(weights @ (allowed_per_mwh * spot.schedule.clip(min=0)).sum(axis=1))
+        self._regret += float(weights @ found.regret)
+        self._hours += float(weights.sum())
+        self._fixed_point &= bool(found.fixed_point.all())
+        self._averaged += int(found.averaged.sum())
+        history = {name: values @ weights for name, values in found.history.items()}
+        history |= {"bid_change": found.history["bid_change"].max(axis=1)}
+        self._histories.append(pd.DataFrame(history | {"unsettled": found.history["unsettled"].sum(axis=1)}))
+
+    def verdict(self) -> Verdict:
+        rounds = max(map(len, self._histories))
+        converged = self._regret <= self._tolerance
+        return Verdict(converged, rounds, self._regret, self._tolerance, self._fixed_point, self._averaged)
+
+    def history(self) -> pd.DataFrame:
+        """A block that settled early counts with its last round in all later ones."""
+        rounds = range(self.verdict().rounds)
+        by_round = pd.concat([block.reindex(rounds).ffill() for block in self._histories]).groupby(level=0)
+        history = by_round.sum().assign(bid_change=by_round.bid_change.max())
+        history["spot_price"] /= self._hours
+        history = history.astype({"unsettled": int}).rename(columns={"unsettled": "unsettled_snapshots"})
+        return history.set_axis(pd.RangeIndex(1, len(rounds) + 1, name="round"))
