@@ -25,12 +25,12 @@ class Section(BaseModel):
 
 
 class Scale(Section):
-    load: float = Field(1.0, ge=0)
-    lines: float = Field(1.0, gt=0)
+    load: float = Field(default=1.0, ge=0)
+    lines: float = Field(default=1.0, gt=0)
 
 
 class Market(Section):
-    value_of_lost_load: float = Field(10_000.0, gt=0, le=LARGEST_PRICE)
+    value_of_lost_load: float = Field(default=10_000.0, gt=0, le=LARGEST_PRICE)
 
 
 class Stage(Section):
@@ -44,12 +44,12 @@ class Spot(Stage):
 
 
 class Redispatch(Stage):
-    volume_penalty: float = Field(0.0, ge=0, le=LARGEST_PRICE)
+    volume_penalty: float = Field(default=0.0, ge=0, le=LARGEST_PRICE)
 
 
 class Equilibrium(Section):
-    max_rounds: int = Field(300, ge=1)
-    tolerance: float = Field(0.001, ge=0)
+    max_rounds: int = Field(default=300, ge=1)
+    tolerance: float = Field(default=0.001, ge=0)
 
 
 class Settings(Section):
@@ -59,7 +59,7 @@ class Settings(Section):
     0.8
     """
 
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     scale: Scale = Field(default_factory=Scale)
     market: Market = Field(default_factory=Market)
     spot: Spot = Field(default_factory=Spot)

@@ -191,7 +191,7 @@ class _Draft:
         def cause(row: int) -> str:
             at = int(np.argmax(least.iloc[:, row] > most.iloc[:, row]))
             when = f" in snapshot '{least.index[at]}'" if len(least) > 1 else ""
-            return f"p_min_pu ({least.iat[at, row]}) is above p_max_pu ({most.iat[at, row]}){when}."
+            return f"p_min_pu ({least.to_numpy()[at, row]}) is above p_max_pu ({most.to_numpy()[at, row]}){when}."
 
         self.refuse(name, (least > most).any(), "p_min_pu", cause)
 

@@ -25,7 +25,10 @@ def write_case(case: Case, folder: str | Path) -> None:
         for name, table in case._tables.items():
             if len(table) or name not in ("transformers", "links"):
                 _write(_without_defaults(name, table), folder / f"{name}.csv")
-        _write(case.snapshots.rename(columns={"weight": "objective"}), folder / "snapshots.csv")
+        if (weights := case.snapshots.weight).to_dict() != {"now": 1}:
+            # PyPSA needs all three of its weights.
+            columns = dict.fromkeys(("objective", "stores", "generators"), weights)
+            _write(pd.DataFrame(columns), folder / "snapshots.csv")
         for (name, column), series in case._series.items():
             if not series.empty:
                 _write(series, folder / f"{name}-{column}.csv")
@@ -44,4 +47,4 @@ def _without_defaults(name: str, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _write(table: pd.DataFrame, path: Path) -> None:
-    table.to_csv(path, float_format=lambda value: repr(float(value)).removesuffix(".0"), lineterminator="\n")
+    table.to_csv(path, float_format=lambda value: str(value).removesuffix(".0"), lineterminator="\n")

@@ -7,10 +7,12 @@ rule, so that a fault in that rule or in the search shows here.
 import numpy as np
 
 from incdec.cases.arrays import Floats
+from incdec.markets.grid_auction import Terms
+from incdec.markets.precision import SAME_PRICE
 from incdec.markets.settlement import Ledger
 
 
-def regret(ledger: Ledger) -> Floats:
+def regret(ledger: Ledger, spot_terms: Terms) -> Floats:
     """€ per hour, by snapshot and flexible offer."""
     outcome, conditions = ledger.outcome, ledger.outcome.conditions
     own = np.s_[:, conditions.offers.flexible]
@@ -24,7 +26,11 @@ def regret(ledger: Ledger) -> Floats:
         moving = [spot_revenue + np.where(end > sold, up, down) * (end - sold) - cost * end for end in ends]
         return np.where(outcome.redispatch.opens[:, None], np.max([staying, *moving], axis=0), staying)
 
+    # No bid can go beyond the cap or the floor, so a unit tied there cannot escape the share that it got.
+    price, bid, got = outcome.spot.price[at_bus], outcome.spot.bids[own], outcome.spot.schedule[own]
+    least = np.where(np.minimum(price, bid) >= spot_terms.cap - SAME_PRICE, got, ends[0])
+    most = np.where(np.maximum(price, bid) <= spot_terms.floor + SAME_PRICE, got, ends[1])
     # Profit is linear between the ends of the range, so the best plan lies at one of them.
-    best = np.max([best_profit_after_selling(sold) for sold in ends], axis=0)
+    best = np.max([best_profit_after_selling(sold) for sold in (least, most)], axis=0)
     earned = ledger.spot_revenue[own] + ledger.redispatch_revenue[own] - cost * outcome.redispatch.dispatch[own]
     return np.maximum(best - earned, 0)

@@ -10,6 +10,7 @@ from incdec.cases.arrays import Flags, Floats
 from incdec.equilibrium.regret import regret
 from incdec.markets.designs import redispatch_auction
 from incdec.markets.outcome import Spot
+from incdec.markets.precision import SAME_PRICE
 from incdec.markets.settlement import Ledger
 
 UNCHANGED = 1e-8  # €/MWh. Far below the gap at which bids tie, since a tiny gain can tip a unit.
@@ -29,7 +30,8 @@ class Equilibrium:
 
 def find_equilibrium(model: MarketModel, strategic: Flags, on_round: Callable[[int], None]) -> Equilibrium:
     """`strategic` marks the flexible offers whose regret counts."""
-    max_rounds = model.exchange.rules.system.settings.equilibrium.max_rounds
+    rules = model.exchange.rules
+    max_rounds = rules.system.settings.equilibrium.max_rounds
     count = len(model.step_size)
     averaging, kept = _Averaging(count), _BestRounds(model)
     settled = np.zeros(count, dtype=bool)
@@ -42,7 +44,7 @@ def find_equilibrium(model: MarketModel, strategic: Flags, on_round: Callable[[i
         assert model.ledger is not None
         change = np.abs(np.hstack([model.spot_bids, model.redispatch_bids]) - bids).max(axis=1)
         misfit = _misfit(model.ledger)
-        lost = regret(model.ledger)[:, strategic].sum(axis=1)
+        lost = regret(model.ledger, rules.spot)[:, strategic].sum(axis=1)
         # An averaged schedule is at a fixed point only if it also clears the bids.
         fixed = ~settled & (change <= UNCHANGED) & ((model.step_size == 1) | ~misfit.any(axis=1))
         # Averaging must not buy a low regret at the expense of the units that it does not count.
@@ -58,7 +60,7 @@ def find_equilibrium(model: MarketModel, strategic: Flags, on_round: Callable[[i
     ledger = redispatch_auction(model.exchange, kept.spot, kept.redispatch_bids)
     return Equilibrium(
         ledger,
-        regret(ledger)[:, strategic].sum(axis=1),
+        regret(ledger, rules.spot)[:, strategic].sum(axis=1),
         settled,
         kept.averaged,
         {name: np.array([figures[name] for figures in history]) for name in history[0]},
@@ -72,16 +74,16 @@ class _Averaging:
     """
 
     def __init__(self, count: int) -> None:
-        self._seen: list[set[int]] = [set() for _ in range(count)]
+        self._seen: list[list[Floats]] = [[] for _ in range(count)]
         self._k = np.zeros(count)
 
     def step_size(self, bids: Floats, unsettled: Flags) -> Floats:
         self._k[self._k > 0] += 1
         for t in np.flatnonzero(unsettled & (self._k == 0)):
-            seen, key = self._seen[t], hash((bids[t].round(7) + 0.0).tobytes())
-            if key in seen or len(seen) == MOST_PLAIN_ROUNDS:
+            seen = self._seen[t]
+            if len(seen) == MOST_PLAIN_ROUNDS or any(np.abs(old - bids[t]).max() <= SAME_PRICE for old in seen):
                 self._k[t] = 1
-            seen.add(key)
+            seen.append(bids[t].copy())
         return 2 / (self._k + 2)
 
 
@@ -97,7 +99,9 @@ class _BestRounds:
 
     def offer(self, model: MarketModel, redispatch_bids: Floats, score: Floats) -> None:
         assert model.ledger is not None
-        better, spot = score < self._score, model.ledger.outcome.spot
+        # Of rounds that differ only by rounding the first is kept, or the order of rows would decide.
+        better = (score < self._score) & ~np.isclose(score, self._score, rtol=1e-7, atol=1e-4)
+        spot = model.ledger.outcome.spot
         for kept, new in (
             (self.spot.bids, spot.bids),
             (self.spot.schedule, spot.schedule),

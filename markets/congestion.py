@@ -23,24 +23,20 @@ def congestion(conditions: Conditions, rows: Ints, schedule: Floats) -> Congesti
     injection = conditions.offers.by_bus(schedule)
     links = np.zeros_like(lower).clip(lower, upper)
     exchange = network.islands @ network.link_injection.T
-
-    def surplus() -> Floats:
-        return injection @ network.islands.T + links @ exchange.T
-
     if exchange.any():
         for i, by_island in enumerate(injection @ network.islands.T):
             links[i] = _balancing_links(exchange, by_island, lower[i], upper[i])
-    imbalance = surplus()
+    imbalance = injection @ network.islands.T + links @ exchange.T
     injection = _deliverable(conditions, injection + links @ network.link_injection, imbalance)
     flow = network.flows(injection)
     if network.link_count:
         flow_per_link = (network.flows(network.link_injection) - network.loop_flow).T
-        for i in np.flatnonzero((np.abs(flow) > rating + SAME_MW).any(axis=1) | exchange.any()):
+        for i in np.flatnonzero((np.abs(flow) > rating + SAME_MW).any(axis=1) | exchange.any()).tolist():
             best = _relieving_links(flow[i], rating[i], flow_per_link, exchange, links[i], lower[i], upper[i])
             flow[i] += flow_per_link @ (best - links[i])
             links[i] = best
     opens = (np.abs(flow) > rating + SAME_MW).any(axis=1) | (np.abs(imbalance) > SAME_MW).any(axis=1)
-    return Congestion(np.hstack([flow, links]), opens)
+    return Congestion(np.hstack([flow, links]), np.asarray(opens))
 
 
 def _balancing_links(exchange: Floats, surplus: Floats, lower: Floats, upper: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """A linear programme that is kept, so that each solve starts from the last basis."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -35,7 +35,7 @@ class LinearProgramme:
     """Minimise `cost @ x` within bounds on `x` and on `rows @ x`."""
 
     def __init__(self, rows: Floats) -> None:
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]  # Its stubs are incomplete.
         for option, value in OPTIONS.items():
             self._highs.setOptionValue(option, value)
         count = rows.shape[1]

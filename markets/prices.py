@@ -60,7 +60,7 @@ def _nearest_to_range(
     Each bus whose price is open gets a variable for how far it lies outside the range.
     """
     is_open = np.array([not supporting.fixes(row[None]) for row in price_per_dual])
-    rows, count = price_per_dual[is_open], np.count_nonzero(is_open)
+    rows, count = price_per_dual[is_open], int(is_open.sum())
     price = rows @ supporting.start
     outside = np.maximum(np.maximum(floor - price, price - cap), 0)
     endless = np.full(count, np.inf)

@@ -58,7 +58,7 @@ def break_ties(optimum: Optimum, conditions: Conditions, t: int, schedule: Float
         )
         chosen = (
             choice.least(by_variable(conditions.offers.kind)[variable] * direction)
-            .least(is_offer * float(schedule is not None))
+            .least(np.where(is_offer & (schedule is not None), 1.0, 0.0))
             .least(by_variable(conditions.cost[t])[variable] * direction)
             .least_weighted_squares(is_offer / room)
             .least_weighted_squares(~is_offer / room)

@@ -1,5 +1,6 @@
 import os
 
+from command import command  # noqa: F401
 from hypothesis import HealthCheck, settings
 
 # EXAMPLES=2000 make test searches much further.

@@ -1,0 +1,81 @@
+"""Networks built and exported by PyPSA must give PyPSA's own optimum."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import incdec
+from incdec.cases.standard_types import STANDARD_TYPES
+
+pypsa = pytest.importorskip("pypsa")
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+def network_with_every_convention(seed):
+    rng = np.random.default_rng(seed)
+    n = pypsa.Network()
+    n.set_snapshots(pd.date_range("2025-01-01", periods=3, freq="h"))
+    n.snapshot_weightings = n.snapshot_weightings.mul([1, 0.5, 3], axis=0)
+
+    def series(low, high):
+        return pd.Series(rng.uniform(low, high, 3), n.snapshots)
+
+    n.add("Bus", ["h0", "h1", "h2"], v_nom=380)
+    n.add("Bus", ["m0", "m1", "m2"], v_nom=110)
+    n.add("Bus", ["d0", "d1", "d2"], v_nom=320, carrier="DC")
+    n.add("LineType", "own", x_per_length=0.4, r_per_length=0.1)
+    n.add(
+        "Line", "0", bus0="h0", bus1="h1", type="Al/St 240/40 4-bundle 380.0", length=90, num_parallel=2, s_nom=90
+    )
+    n.add("Line", "1", bus0="h1", bus1="h2", x=rng.uniform(5, 30), s_nom=100, s_max_pu=series(0.3, 1))
+    n.add("Line", "2", bus0="h2", bus1="h0", x=rng.uniform(5, 30), num_parallel=3, s_nom=100, s_max_pu=0.7)
+    n.add("Line", "3", bus0="m0", bus1="m1", type="own", length=12, s_nom=60)
+    n.add("Line", "4", bus0="m1", bus1="m2", x=rng.uniform(1, 5), s_nom=50)
+    n.add("Line", "off", bus0="m0", bus1="m2", x=1, s_nom=500, active=False)
+    for a, b in ("01", "12", "20"):
+        n.add("Line", f"dc{a}", bus0=f"d{a}", bus1=f"d{b}", r=rng.uniform(1, 9), x=1, s_nom=25)
+    n.add("Transformer", "0", bus0="h0", bus1="m0", type="160 MVA 380/110 kV", tap_position=3, num_parallel=2)
+    n.add("Transformer", "1", bus0="h2", bus1="m2", x=0.1, s_nom=80, tap_ratio=1.05, phase_shift=rng.uniform(-3, 3))
+    n.add("Link", "0", bus0="h1", bus1="d0", p_nom=40, p_min_pu=-1)
+    n.add("Link", "1", bus0="d2", bus1="m1", p_nom=30, p_max_pu=series(0.2, 1))
+    for bus in n.buses.index:
+        n.add(
+            "Generator", f"{bus} wind", bus=bus, p_nom=rng.uniform(0, 200), p_max_pu=series(0, 1), marginal_cost=-3
+        )
+        n.add("Generator", f"{bus} gas", bus=bus, p_nom=200, p_min_pu=0.02, marginal_cost=series(20, 90))
+        n.add("Load", bus, bus=bus, p_set=series(20, 140))
+    n.add("Generator", "pump", bus="h0", p_nom=30, sign=-1, marginal_cost=-45)
+    n.add("Generator", "retired", bus="m1", p_nom=500, active=False)
+    n.add("Load", "rooftops", bus="h1", p_set=5, sign=1)
+    return n
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_nodal_cost_and_prices(tmp_path, seed):
+    n = network_with_every_convention(seed)
+    n.export_to_csv_folder(tmp_path)
+    assert n.optimize(solver_name="highs", output_flag=False)[0] == "ok"
+    result = incdec.run(tmp_path)
+    weights = n.snapshot_weightings.objective / n.snapshot_weightings.objective.sum()
+    assert result.summary.generation_cost[["nodal", "cost-based"]].tolist() == pytest.approx([n.objective] * 2)
+    assert result.buses.spot_price["nodal"].to_dict() == pytest.approx(dict(weights @ n.buses_t.marginal_price))
+    assert result.summary.redispatch_mwh["cost-based"] > 0
+    assert result.warnings == []
+
+    incdec.write_case(incdec.load_case(tmp_path), tmp_path / "again")
+    again = pypsa.Network(tmp_path / "again")
+    again.optimize(solver_name="highs", output_flag=False)
+    assert again.objective == pytest.approx(n.objective)
+
+
+def test_pypsa_opens_a_written_case(tmp_path):
+    incdec.write_case(incdec.load_case("two-node"), tmp_path)
+    n = pypsa.Network(tmp_path)
+    n.optimize(solver_name="highs", output_flag=False)
+    assert n.objective == pytest.approx(1_285_000)
+
+
+@pytest.mark.parametrize("name", STANDARD_TYPES)
+def test_standard_types(name):
+    ours, theirs = STANDARD_TYPES[name], getattr(pypsa.Network(), name)
+    assert ours.to_numpy() == pytest.approx(theirs.loc[ours.index, ours.columns].to_numpy(dtype=float))

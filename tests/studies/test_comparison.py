@@ -1,0 +1,55 @@
+import pandas as pd
+import pytest
+from grids import load, random_tables, tables_of
+
+import incdec
+from incdec.markets import system
+
+
+def test_weights_scale_totals_and_average_prices():
+    case = load(
+        {"redispatch.volume_penalty": 1000},
+        **tables_of("two-node"),
+        snapshots="snapshot,objective / peak,3 / low,0.5",
+        loads__p_set=",demand / peak,50000 / low,40000",
+    )
+    gaming = incdec.run(case).to_dict()["designs"]["gaming"]
+    assert gaming["congestion_cost"] == 3 * 450_000 + 0.5 * 200_000
+    assert gaming["spot_price"]["all"] == pytest.approx((3 * 60 + 0.5 * 30) / 3.5)
+    assert gaming["redispatch_price"]["South"] == pytest.approx((3 * 60 + 0.5 * 50) / 3.5)
+
+
+def test_redispatch_prices_are_means_over_the_snapshots_with_trade():
+    case = load(**tables_of("two-node"), loads__p_set=",demand / 0,50000 / 1,10000")
+    assert incdec.run(case).buses.redispatch_price["gaming"].tolist() == [30, 60]
+
+
+def test_blocks_of_snapshots_do_not_change_the_result(monkeypatch):
+    case = load({"redispatch.volume_penalty": 5, "equilibrium.max_rounds": 8}, **random_tables(7, hours=5))
+    whole = incdec.run(case)
+    monkeypatch.setattr(system, "NUMBERS_PER_BLOCK", 1)
+    pieces = incdec.run(case)
+    assert len(whole.history) > 1
+    for table in ("units", "buses", "branches", "snapshots", "history"):
+        pd.testing.assert_frame_equal(getattr(whole, table), getattr(pieces, table), atol=1e-4)
+
+
+def test_one_design_alone_still_has_its_windfall():
+    assert incdec.run("two-node", designs="gaming").summary.windfall.to_dict() == {"gaming": 750_000}
+
+
+def test_merging_zones_is_named_unless_asked_for():
+    tables = tables_of("two-node") | {"buses": "name,zone / North,N / South,S"}
+    assert "one bidding zone" in incdec.run(load(**tables)).warnings[0]
+    assert incdec.run(load({"spot.coupling": "single"}, **tables)).warnings == []
+
+
+def test_a_cost_above_the_cap_is_named():
+    result = incdec.run("two-node", settings={"spot.price_cap": 69.5})
+    assert "'diesel-70' lies outside" in result.warnings[0]
+
+
+@pytest.mark.parametrize("snapshots", ["0:2", "1:", "0:0", "-1:", "a:b", "0", "0:1:1", range(0, 1, 2)])
+def test_a_bad_range_of_snapshots_is_refused(snapshots):
+    with pytest.raises(incdec.InputError, match="snapshots"):
+        incdec.run("two-node", snapshots=snapshots)

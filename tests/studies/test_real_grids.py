@@ -1,0 +1,70 @@
+"""Real grids, against figures whose nodal side was solved with PyPSA 1.4."""
+
+import pandas as pd
+import pytest
+from grids import DATA, needs_data
+
+import incdec
+
+pytestmark = needs_data
+
+
+@pytest.mark.parametrize(
+    ("name", "snapshots", "generation_cost", "congestion_cost", "load_payment", "windfall"),
+    [
+        ("scigrid-de-tight", None, 9_411_167, [4_694_854, 12_729_753], [13_844_846, 15_847_910], 10_037_963),
+        ("rts-gmlc", "0:168", 4_706_341, [365_391, 1_136_553], [12_318_163, 12_232_587], 685_587),
+    ],
+)
+def test_totals(name, snapshots, generation_cost, congestion_cost, load_payment, windfall):
+    result = incdec.run(DATA / name, settings={"spot.coupling": "single"}, snapshots=snapshots)
+    zonal = result.summary.loc[["cost-based", "gaming"]]
+    assert result.summary.generation_cost.tolist() == pytest.approx([generation_cost] * 4, abs=1)
+    assert zonal.congestion_cost.tolist() == pytest.approx(congestion_cost, abs=1)
+    assert zonal.load_payment.tolist() == pytest.approx(load_payment, abs=1)
+    assert zonal.windfall["gaming"] == pytest.approx(windfall, abs=1)
+    assert result.converged
+    assert result.warnings == []
+    if name == "scigrid-de-tight":
+        assert (zonal.redispatch_mwh / 1000).round().tolist() == [311, 686]
+
+
+def test_the_german_day_converges_where_plain_iteration_cycles():
+    settings = {"redispatch.volume_penalty": 5, "equilibrium.max_rounds": 40}
+    found = incdec.run(DATA / "scigrid-de-tight", settings=settings).to_dict()["designs"]["gaming"]["equilibrium"]
+    assert found["converged"]
+    assert found["averaged_snapshots"] > 0
+
+
+def test_german_results_do_not_depend_on_the_order_of_rows(tmp_path):
+    incdec.write_case(incdec.load_case(DATA / "scigrid-de-tight"), tmp_path)
+    first = incdec.run(tmp_path, snapshots="10:14")
+    for name in ("buses", "lines", "transformers", "generators", "loads"):
+        table = pd.read_csv(tmp_path / f"{name}.csv", dtype=str)
+        table.sample(frac=1, random_state=0).to_csv(tmp_path / f"{name}.csv", index=False)
+    second = incdec.run(tmp_path, snapshots="10:14")
+    for name in ("units", "buses", "branches"):
+        pd.testing.assert_frame_equal(*(getattr(r, name).sort_index() for r in (first, second)), atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "cost", "tolerance"),
+    [
+        ("case5_pjm", 17_479.90, 1e-6),
+        ("case24_ieee_rts", 61_001.24, 1e-4),  # Its quadratic costs become blocks.
+        ("case30_ieee", 7_504.44, 1e-6),
+        ("case118_ieee", 93_132.68, 1e-6),
+        ("case300_ieee", 517_585.53, 1e-6),
+        ("case1354_pegase", 1_218_096.86, 1e-6),
+        ("case2383wp_k", 1_796_340.10, 1e-6),
+    ],
+)
+def test_matpower_costs(name, cost, tolerance):
+    result = incdec.run(DATA / "matpower" / f"pglib_opf_{name}.m")
+    assert result.summary.generation_cost.tolist() == pytest.approx([cost] * 4, rel=tolerance)
+    assert result.converged
+
+
+def test_storage_and_commitment_are_named_in_warnings():
+    assert "storage_units.csv" in incdec.load_case(DATA / "scigrid-de").warnings[0]
+    assert "'committable'" in incdec.load_case(DATA / "rts-gmlc-commitment").warnings[0]
