@@ -125,6 +125,8 @@ def _weights(table: Table, findings: Findings) -> np.ndarray:
     if title not in table.header and (unknown := [t for t in table.header[1:] if t not in known]):
         findings.errors.append(f"{table.source}: unknown column {some(unknown)}. Weights go in 'objective'.")
     weights = np.nan_to_num(checked_numbers(table, title, Column(1.0, "not negative"), findings), nan=1.0)
+    if title in table.header and "" in (cells := table.cells(title)):
+        findings.errors.append(f"{table.place(cells.index(''), title)}: the cell is empty.")
     if not weights.any():
         findings.errors.append(f"{table.source}: every weight in the column '{title}' is 0.")
     if "generators" in table.header and (table.numbers("generators", Findings()) != weights).any():

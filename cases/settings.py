@@ -106,7 +106,7 @@ class Settings(Section):
         except tomllib.TOMLDecodeError as invalid:
             raise InputError(f"{path}: not valid TOML: {invalid}.") from None
         version = changes.pop("format_version", FORMAT_VERSION)
-        if version != FORMAT_VERSION:
+        if str(version) != str(FORMAT_VERSION):
             raise InputError(
                 f"{path}: format_version is {version!r}, and this incdec reads version {FORMAT_VERSION}. "
                 "Upgrade incdec to open it."

@@ -79,7 +79,7 @@ def equilibrium_sentence(verdict: Verdict) -> str:
     if not verdict.converged and verdict.fixed_point:
         return f"Not converged: bids stopped changing after {rounds}, but are not best responses. {regret}"
     if not verdict.converged:
-        return f"Not converged after {rounds}. {regret} Raising equilibrium.max_rounds may help."
+        return f"Not converged after {rounds}. {regret}"
     if verdict.fixed_point:
         return f"Equilibrium reached in {rounds}. {regret}"
     return f"Approximate equilibrium: the best of {rounds}. {regret}"

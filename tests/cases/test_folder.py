@@ -50,6 +50,8 @@ G, L = "name,bus,p_nom,marginal_cost", "name,bus0,bus1,x,s_nom"
         ({"loads__p_set": ",d / 0,1", "snapshots": "snapshot / x / y"}, "1 rows for the 2 snapshots"),
         ({"loads__p_set": ",d / x,1 / z,1", "snapshots": "snapshot / x / y"}, "row 3: 'z' is not a snapshot"),
         ({"snapshots": "snapshot,objective / x,-1"}, "'-1' must not be negative"),
+        ({"snapshots": "snapshot,objective / x,2 / y,"}, "row 3, column 'objective': the cell is empty"),
+        ({"generators": ""}, "generators.csv: there is no row in it"),
         ({"snapshots": "snapshot,hours / x,2"}, "unknown column 'hours'"),
         ({"snapshots": "snapshot / x / x"}, "row 3: the snapshot 'x' needs a name of its own"),
         ({"snapshots": "period,timestep / 2030,0"}, "investment periods are not modelled"),
