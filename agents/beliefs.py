@@ -1,16 +1,18 @@
 """What a bidder knows about itself, and what it expects of the markets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from incdec.agents.risk import Risk
 from incdec.cases.arrays import Flags, Floats
 
 
 @dataclass(frozen=True)
 class Unit:
-    """A generator or flexible load. Each array has a value per snapshot.
+    """A generator, a flexible load, or one side of a virtual trader. Each array has a value per snapshot.
 
     A load injects by not consuming: its range is negative, and its `cost` is its willingness to pay.
-    `lower` and `upper` bound what the unit bids for, in MW, and leave out output that must run.
+    `lower` and `upper` bound what the unit expects to bid for, in MW, and leave out output that must run.
+    A trader's `cost` is a bid that keeps it out of the market, and `penalty` what it pays per MWh left open.
     """
 
     name: str
@@ -21,11 +23,12 @@ class Unit:
     cost: Floats
     lower: Floats
     upper: Floats
+    penalty: float = 0.0
 
 
 @dataclass(frozen=True)
 class Belief:
-    """The prices that a bidder expects at its bus, in €/MWh.
+    """What a bidder expects at its bus, in €/MWh and MW.
 
     `probability` has a value per state of the world. The other arrays have a row per state and a column
     per snapshot. Where redispatch stays shut, `opens` is false and its two prices are NaN.
@@ -36,7 +39,16 @@ class Belief:
     opens: Flags
     raise_price: Floats  # what the unit receives if it is raised
     lower_price: Floats  # what it pays if it is lowered
+    lower: Floats  # its own range, which forecast errors move
+    upper: Floats
+    sold: Floats  # its own spot schedule
+    last_bid: Floats  # its own spot bid, by snapshot
+    risk: Risk = field(default_factory=Risk)
 
     def expected(self, values: Floats) -> Floats:
         """The mean over the states, for each snapshot."""
         return self.probability @ values
+
+    def worth(self, profit: Floats) -> Floats:
+        """The sure profit that the bidder likes as much, given its attitude to risk."""
+        return self.risk.worth(self.probability, profit) if self.risk.aversion else self.expected(profit)

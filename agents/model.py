@@ -2,90 +2,94 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 import mesa
 import numpy as np
 
-from incdec.agents.beliefs import Belief, Unit
-from incdec.agents.bidders import Bidder, Generator, Load
-from incdec.agents.strategies import Strategy
+from incdec.agents.beliefs import Unit
+from incdec.agents.bidders import Bidder, Generator, Load, Trader
+from incdec.agents.record import Record
+from incdec.agents.risk import Risk
+from incdec.agents.strategies import BestResponse, Strategy
 from incdec.cases.arrays import Floats
 from incdec.cases.errors import InputError
 from incdec.markets.designs import redispatch_auction
 from incdec.markets.exchange import Exchange
 from incdec.markets.settlement import Ledger
+from incdec.markets.states import Odds
 
-Array = TypeVar("Array", bound=np.ndarray)
+AGENTS: dict[str, type[Bidder]] = {"generator": Generator, "load": Load, "trader": Trader}
 
 
-class MarketModel(mesa.Model):
-    """`strategies` has one entry for each flexible offer."""
+class BiddingModel(mesa.Model):
+    """The agents of a block of snapshots, with an exchange per state and a strategy per flexible offer."""
 
-    def __init__(self, exchange: Exchange, strategies: Sequence[Strategy]) -> None:
-        system, conditions = exchange.rules.system, exchange.conditions
-        super().__init__(rng=system.settings.seed)
-        self.exchange = exchange
-        self.ledger: Ledger | None = None
-        # The share of each snapshot's schedule that a round may revise. Below 1, schedules are averaged.
-        self.step_size: Floats = np.ones(len(conditions.snapshots))
-        self._prices: dict[str, Belief] = {}
+    record: Record
 
-        units = system.units.iloc[conditions.offers.unit[conditions.offers.flexible]]
+    def __init__(self, exchanges: Sequence[Exchange], strategies: Sequence[Strategy]) -> None:
+        self.exchanges, self.rules = exchanges, exchanges[0].rules
+        system, settings = self.rules.system, self.rules.system.settings
+        super().__init__(rng=settings.seed)
+        self.risk = Risk(settings.agents.risk_aversion, settings.agents.cvar_level)
+        self.forecast = system.conditions(exchanges[0].conditions.snapshots)
+
+        units = system.units.iloc[system.offers.unit[system.offers.flexible]]
         labels = zip(units.index, units.kind, units.bus, units.carrier, units.owner, strict=True)
-        cost, lower, upper = (_read_only(a.T.copy()) for a in (conditions.cost, conditions.lower, conditions.upper))
+        figures = np.stack([self.forecast.cost.T, *(end.T for end in self.forecast.spot_range)], axis=1)
+        figures.flags.writeable = False
         self.bidders: list[Bidder] = []
         for i, (label, strategy) in enumerate(zip(labels, strategies, strict=True)):
-            unit = Unit(*label, cost[i], lower[i], upper[i])
-            self.bidders.append((Load if unit.kind == "load" else Generator)(self, unit, strategy))
+            cost, lower, upper = figures[i]
+            unit = Unit(*label, cost, lower, upper, settings.traders.penalty if label[1] == "trader" else 0)
+            self.bidders.append(AGENTS[unit.kind](self, i, unit, strategy, self.risk))
         self.spot_bids, self.redispatch_bids = self._collect_bids()
 
-    def step(self) -> None:
-        """Both markets clear on the standing bids. Then every agent sees its prices and bids anew."""
-        self.ledger = self._clear_markets()
-        self._publish_prices(self.ledger)
+    def publish(self, record: Record) -> None:
+        """Every agent sees its prices and bids anew."""
+        self.record = record
         self.agents.do("observe_prices")
         self.agents.do("revise_bids")
         self.spot_bids, self.redispatch_bids = self._collect_bids()
-
-    def prices_at(self, bus: str) -> Belief:
-        return self._prices[bus]
 
     def close(self) -> None:
         """Mesa 3.3 keeps every model that ever had an agent alive, in a table of counters."""
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
-    def _clear_markets(self) -> Ledger:
-        spot = self.exchange.clear_zonal(self.spot_bids)
-        if self.ledger is not None:
-            last, size = self.ledger.outcome.spot.schedule, self.step_size[:, None]
-            spot = replace(spot, schedule=np.where(size < 1, last + size * (spot.schedule - last), spot.schedule))
-        return redispatch_auction(self.exchange, spot, self.redispatch_bids)
-
-    def _publish_prices(self, ledger: Ledger) -> None:
-        spot, redispatch = ledger.outcome.spot, ledger.outcome.redispatch
-        certain, opens = _read_only(np.ones(1)), _read_only(redispatch.opens[None])
-        price, up, down = (
-            _read_only(by_bus.T[:, None]) for by_bus in (spot.price, redispatch.raise_price, redispatch.lower_price)
-        )
-        buses = enumerate(self.exchange.rules.system.buses.index)
-        self._prices = {bus: Belief(certain, price[b], opens, up[b], down[b]) for b, bus in buses}
-
     def _collect_bids(self) -> tuple[Floats, Floats]:
-        bids = np.stack([self.exchange.conditions.cost] * 2)
+        bids = np.stack([self.forecast.cost] * 2)
         for i, bidder in enumerate(self.bidders):
             bids[0, :, i], bids[1, :, i] = bidder.spot_bid, bidder.redispatch_bid
         if np.isnan(bids).any():
             _, t, i = np.argwhere(np.isnan(bids))[0]
-            bidder, snapshot = self.bidders[i], self.exchange.conditions.names[t]
+            bidder, snapshot = self.bidders[i], self.forecast.names[t]
             raise InputError(
                 f"{type(bidder.strategy).__name__} gave '{bidder.unit.name}' no number as its bid in snapshot "
-                f"'{snapshot}'. Redispatch prices are NaN wherever belief.opens is false."
+                f"'{snapshot}'. Does it return one? Redispatch prices are NaN wherever belief.opens is false."
             )
-        return bids[0], bids[1]
+        spot, auction = self.rules.spot, self.rules.auction
+        return bids[0].clip(spot.floor, spot.cap), bids[1].clip(auction.floor, auction.cap)
 
 
-def _read_only(array: Array) -> Array:
-    """Agents share these arrays, so a strategy must not be able to change them."""
-    array.flags.writeable = False
-    return array
+class MarketModel(BiddingModel):
+    """Agents know every state and its odds, and expect each state's prices to be those of the last round."""
+
+    def __init__(self, exchanges: Sequence[Exchange], odds: Odds, strategies: Sequence[Strategy]) -> None:
+        super().__init__(exchanges, strategies)
+        self.odds = odds
+        self.best_responds = all(type(strategy) in (BestResponse, Strategy) for strategy in strategies)
+        self.ledgers: list[Ledger] = []
+        # The share of each snapshot's schedule that a round may revise. Below 1, schedules are averaged.
+        self.step_size: Floats = np.ones(len(self.forecast.snapshots))
+        self.agents.set("weights", odds.believed[odds.believed > 0])
+
+    def step(self) -> None:
+        """Both markets clear in every state on the standing bids. Then the agents respond."""
+        self.ledgers = [self._clear_markets(state) for state in range(len(self.exchanges))]
+        self.publish(Record.of([self.ledgers[state].outcome for state in np.flatnonzero(self.odds.believed)]))
+
+    def _clear_markets(self, state: int) -> Ledger:
+        spot = self.exchanges[state].spot.clear(self.spot_bids)
+        if self.ledgers and (self.step_size < 1).any():
+            last, size = self.ledgers[state].outcome.spot.schedule, self.step_size[:, None]
+            spot = replace(spot, schedule=np.where(size < 1, last + size * (spot.schedule - last), spot.schedule))
+        return redispatch_auction(self.exchanges[state], spot, self.redispatch_bids)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from incdec.agents.beliefs import Belief, Unit
+from incdec.agents.thresholds import best_threshold
 from incdec.cases.arrays import Floats
 
 
@@ -31,10 +32,49 @@ class BestResponse(Strategy):
     """A price-taker that anticipates redispatch. In the last stage it can do no better than its cost."""
 
     def spot_bid(self, unit: Unit, belief: Belief) -> Floats | float:
-        """The price at which selling on the spot market and not selling are worth the same.
-
-        A unit that would be raised gives up the raise price by selling. One that would be lowered can
-        deliver at the lower price in place of its cost.
-        """
+        """The price at which selling on the spot market and not selling are worth the same."""
+        if unit.kind == "trader":
+            return _traders_bid(unit, belief)
+        # What a MWh is worth to the unit in each state, once it can trade again in redispatch.
         value = np.fmin(np.fmax(unit.cost, belief.raise_price), belief.lower_price)
-        return belief.expected(value)
+        if belief.risk.aversion:
+            # Selling gives up the profit from being raised, and opens up the saving from being lowered.
+            raised, lowered = (value - unit.cost).clip(min=0), (unit.cost - value).clip(min=0)
+            bid = unit.cost + belief.worth(raised) - belief.worth(lowered)
+        else:
+            bid = belief.expected(value)
+        if _knows_the_spot_market(belief):
+            return bid
+        in_redispatch = (value - unit.cost) * np.where(value > unit.cost, belief.upper, belief.lower)
+        if_sold, if_not = ((belief.spot_price - value) * mw + in_redispatch for mw in (belief.upper, belief.lower))
+        return best_threshold(belief, if_sold, if_not, value, bid)
+
+
+def _traders_bid(unit: Unit, belief: Belief) -> Floats:
+    """The spot price at which a position breaks even. It is closed in redispatch, or else costs the penalty."""
+    side = 1 if unit.upper.any() else -1
+    closing = np.nan_to_num(belief.lower_price if side > 0 else belief.raise_price)
+
+    def gain(price: Floats) -> Floats:
+        return np.where(belief.opens, side * (price - closing), -unit.penalty)
+
+    # Newton's method. Worth is concave and piecewise linear in the price, with a kink for each state at most.
+    bid, weights = np.zeros_like(unit.cost), belief.probability[:, None]
+    trades = np.ones(len(bid), dtype=bool)
+    for _ in range(len(belief.probability) + 1 if belief.risk.aversion else 1):
+        slope = (weights * belief.opens).sum(axis=0)
+        trades &= slope > 1e-12
+        bid -= side * np.divide((weights * gain(bid)).sum(axis=0), slope, out=np.zeros_like(bid), where=trades)
+        weights = belief.risk.weights(belief.probability, gain(bid))
+    bid = np.where(trades, bid, unit.cost)
+    if _knows_the_spot_market(belief):
+        return bid
+    if_sold, if_not = (gain(belief.spot_price) * np.abs(mw) for mw in (belief.upper, belief.lower))
+    value = belief.spot_price - side * gain(belief.spot_price)
+    return best_threshold(belief, if_sold, if_not, value, bid)
+
+
+def _knows_the_spot_market(belief: Belief) -> bool:
+    """Whether the price and the unit's own range are the same in every state."""
+    arrays = belief.spot_price, belief.lower, belief.upper
+    return len(belief.probability) == 1 or all((array == array[0]).all() for array in arrays)

@@ -59,6 +59,10 @@ class Case:
     def loads(self) -> pd.DataFrame:
         return self._tables["loads"].copy()
 
+    @property
+    def traders(self) -> pd.DataFrame:
+        return self._tables["traders"].copy()
+
     def with_settings(self, settings: Mapping[str, Any]) -> "Case":
         """The same case with some settings changed, such as `{"scale.load": 0.8}`."""
         return replace(self, settings=self.settings.updated(settings))

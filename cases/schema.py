@@ -63,6 +63,7 @@ COMPONENTS: dict[str, dict[str, Column]] = {
         "willingness_to_pay": Column(nan),
         "sign": Column(-1.0),
     },
+    "traders": UNIT | {"p_nom": Column(0.0, "not negative", expected=True)},
 }
 
 TYPE_TABLES: dict[str, dict[str, Column]] = {

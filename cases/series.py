@@ -73,6 +73,11 @@ def series_frame(
 ) -> pd.DataFrame:
     """A snapshot per row and a component per column."""
     refuse_repeated_titles(table, findings)
+    if table.header and table.header[0] in names:
+        findings.errors.append(
+            f"{table.source}: the first column must hold the snapshots, but it is '{table.header[0]}'. "
+            "Put a column of snapshot names or positions before it."
+        )
     order = timeline.rows_in_order(table, findings)
     values = {}
     for title in table.header[1:]:
@@ -121,8 +126,9 @@ def _check_names(table: Table, names: list[str], findings: Findings) -> None:
 
 def _weights(table: Table, findings: Findings) -> np.ndarray:
     known = ("", "snapshot", "name", *WEIGHT_TITLES, *OTHER_WEIGHT_TITLES)
+    titles = table.header if {"snapshot", "name"} & set(table.header) else table.header[1:]
     title = next((title for title in WEIGHT_TITLES if title in table.header), "objective")
-    if title not in table.header and (unknown := [t for t in table.header[1:] if t not in known]):
+    if title not in table.header and (unknown := [t for t in titles if t not in known]):
         findings.errors.append(f"{table.source}: unknown column {some(unknown)}. Weights go in 'objective'.")
     weights = np.nan_to_num(checked_numbers(table, title, Column(1.0, "not negative"), findings), nan=1.0)
     if title in table.header and "" in (cells := table.cells(title)):

@@ -3,53 +3,30 @@
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
-from pydantic_core import ErrorDetails
+from pydantic import Field, ValidationError, model_validator
 
 from incdec.cases.errors import Findings, InputError, suggestion
 from incdec.cases.readers.text import read_text
+from incdec.cases.sections import (
+    Agents,
+    Equilibrium,
+    Learning,
+    ListedState,
+    Market,
+    Redispatch,
+    Scale,
+    Section,
+    Spot,
+    Stage,
+    Traders,
+    Uncertainty,
+)
 
 FORMAT_VERSION = 1
-DEFAULT_PRICE_FLOOR = -500.0
-
-# Beyond this, double precision cannot tell bids a millionth apart.
-LARGEST_PRICE = 1e7
-Price = Annotated[float, Field(ge=-LARGEST_PRICE, le=LARGEST_PRICE)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
-
-
-class Scale(Section):
-    load: float = Field(default=1.0, ge=0)
-    lines: float = Field(default=1.0, gt=0)
-
-
-class Market(Section):
-    value_of_lost_load: float = Field(default=10_000.0, gt=0, le=LARGEST_PRICE)
-
-
-class Stage(Section):
-    price_floor: Price = DEFAULT_PRICE_FLOOR
-    price_cap: Price | None = None
-
-
-class Spot(Stage):
-    coupling: Literal["single"] | None = None
-    ties: Literal["cost", "pro-rata", "random"] = "cost"
-
-
-class Redispatch(Stage):
-    volume_penalty: float = Field(default=0.0, ge=0, le=LARGEST_PRICE)
-
-
-class Equilibrium(Section):
-    max_rounds: int = Field(default=300, ge=1)
-    tolerance: float = Field(default=0.001, ge=0)
+BY_CARRIER = "uncertainty.forecast_error"
 
 
 class Settings(Section):
@@ -65,6 +42,10 @@ class Settings(Section):
     spot: Spot = Field(default_factory=Spot)
     redispatch: Redispatch = Field(default_factory=Redispatch)
     equilibrium: Equilibrium = Field(default_factory=Equilibrium)
+    agents: Agents = Field(default_factory=Agents)
+    uncertainty: Uncertainty = Field(default_factory=Uncertainty)
+    traders: Traders = Field(default_factory=Traders)
+    learning: Learning = Field(default_factory=Learning)
 
     @model_validator(mode="after")
     def _prices_are_in_order(self) -> Self:
@@ -85,20 +66,26 @@ class Settings(Section):
 
     def updated(self, changes: Mapping[str, Any], source: str = "settings") -> "Settings":
         """A copy with `changes`, given as dotted keys or nested tables. `source` names them in errors."""
+        if not isinstance(changes, Mapping):
+            raise InputError(f"{source}: give a dictionary such as {{'scale.load': 0.8}}, not {changes!r}.")
         values = self.chosen()
         findings = Findings()
         for key, value in _dotted(changes):
+            if key.startswith(f"{BY_CARRIER}."):
+                errors = values.setdefault("uncertainty", {}).setdefault("forecast_error", {})
+                errors[key.removeprefix(f"{BY_CARRIER}.")] = _plain(value)
+                continue
             if key not in KEYS:
                 findings.errors.append(f"{source}: unknown setting '{key}'.{_hint(key)}")
                 continue
             section, _, name = key.rpartition(".")
             target = values.setdefault(section, {}) if section else values
-            target[name] = value.item() if isinstance(value, np.generic) else value
+            target[name] = _plain(value)
         findings.stop_on_errors()
         try:
             return Settings.model_validate(values)
         except ValidationError as invalid:
-            raise InputError("\n".join(f"{source}: {_explain(e)}" for e in invalid.errors())) from None
+            raise InputError("\n".join(f"{source}: {cause}" for cause in _explain(invalid))) from None
 
     def updated_from_file(self, path: Path) -> "Settings":
         try:
@@ -123,6 +110,8 @@ class Settings(Section):
         values["spot"]["coupling"] = self.spot.coupling or "single"
         for name, stage in (("spot", self.spot), ("redispatch", self.redispatch)):
             values[name]["price_cap"] = self.price_range(stage)[1]
+        if values["uncertainty"]["relaxed_line_scale"] == np.inf:
+            values["uncertainty"]["relaxed_line_scale"] = None  # JSON has no infinity.
         return values
 
 
@@ -149,6 +138,15 @@ def _dotted(values: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             yield key, value
 
 
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and tuples are as good as Python's numbers and lists."""
+    if isinstance(value, Mapping):
+        return {key: _plain(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(inner) for inner in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
 def _hint(key: str) -> str:
     same_name = [known for known in KEYS if known.endswith(f".{key}")]
     if same_name:
@@ -156,11 +154,23 @@ def _hint(key: str) -> str:
     return suggestion(key, KEYS) or f" The settings are: {', '.join(KEYS)}."
 
 
-def _explain(error: ErrorDetails) -> str:
-    if error["type"] == "value_error":
-        return f"{error['ctx']['error']}."
-    key = ".".join(str(part) for part in error["loc"])
-    return f"{key} = {error['input']!r}: {error['msg'].replace('Input should', 'it should')}."
+def _explain(invalid: ValidationError) -> Iterator[str]:
+    errors = invalid.errors()
+    for error in errors:
+        # A line_scale may be a number or a table. Only the complaint about the form that was meant helps.
+        form = next((part for part in error["loc"] if str(part).startswith(("constrained-", "dict["))), None)
+        if form and error["loc"][-1] == form and isinstance(error["input"], dict) != str(form).startswith("dict"):
+            continue
+        parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"] if part != form)
+        key = "".join(parts).lstrip(".")
+        if error["type"] == "value_error":
+            yield f"{error['ctx']['error']}."
+        elif error["type"] == "missing":
+            yield f"{key} is missing."
+        elif error["type"] == "extra_forbidden":
+            yield f"unknown setting '{key}'.{suggestion(str(error['loc'][-1]), ListedState.model_fields)}"
+        else:
+            yield f"{key} = {error['input']!r}: {error['msg'].replace('Input should', 'it should')}."
 
 
 KEYS = tuple(key for key, _ in _dotted(Settings().model_dump()))

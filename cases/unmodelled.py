@@ -29,15 +29,16 @@ DISPATCHABLE: Unmodelled = {
     "ramp_limit_up": RAMPS,
     "ramp_limit_down": RAMPS,
 }
-AC_BRANCH: Unmodelled = {
+STATUS: Unmodelled = {"status": (True, "the column 'active' takes a row out of service")}
+AC_BRANCH: Unmodelled = STATUS | {
     "s_nom_extendable": (False, "the rating is s_nom"),
     "v_ang_min": (-inf, "only the rating limits the flow"),
     "v_ang_max": (inf, "only the rating limits the flow"),
 }
 EVERYONE_MOVES: Unmodelled = {"redispatchable": (True, "every unit can be redispatched")}
 UNMODELLED_COLUMNS: dict[str, Unmodelled] = {
-    "buses": {},
-    "lines": AC_BRANCH,
+    "buses": {"active": (True, "a bus is always in service")},
+    "lines": AC_BRANCH | {"phase_shift": (0.0, "only transformers shift the phase")},
     "transformers": AC_BRANCH
     | dict.fromkeys(("phase_shift_min", "phase_shift_max"), (0.0, "the shift is fixed at phase_shift")),
     "links": DISPATCHABLE
@@ -50,7 +51,9 @@ UNMODELLED_COLUMNS: dict[str, Unmodelled] = {
     "generators": DISPATCHABLE
     | EVERYONE_MOVES
     | {"e_sum_min": (-inf, "energy is not limited"), "e_sum_max": (inf, "energy is not limited")},
-    "loads": EVERYONE_MOVES,
+    "loads": EVERYONE_MOVES
+    | dict.fromkeys(("marginal_cost", "wtp"), (nan, "the column 'willingness_to_pay' makes a load flexible")),
+    "traders": {},
 }
 
 # PyPSA's results and labels, and inputs that matter only to investment, to AC power flow,
@@ -98,7 +101,7 @@ def check_columns(component: str, table: Table, findings: Findings) -> None:
                     f"{table.source}: '{column}' is set for {some(names)} but is not modelled: {instead}."
                 )
         elif column and column not in modelled and column not in HARMLESS:
-            close = get_close_matches(column, absent, n=1, cutoff=0.78)
+            close = get_close_matches(column, absent, n=1, cutoff=0.75)
             # A unit after the name, as in "p_nom (MW)".
             close = close or [name for name in absent if column.startswith((f"{name}_(", f"{name}_["))]
             if close:

@@ -10,8 +10,9 @@ from incdec.cases.columns import tidy_header, typed_frame
 from incdec.cases.errors import Findings, some, suggestion
 from incdec.cases.readers.table import Table
 from incdec.cases.schema import COMPONENTS, TYPE_TABLES
+from incdec.cases.sections import LARGEST_PRICE
 from incdec.cases.series import Timeline, series_frame
-from incdec.cases.settings import LARGEST_PRICE, Settings
+from incdec.cases.settings import Settings
 from incdec.cases.standard_types import STANDARD_TYPES
 from incdec.cases.unmodelled import check_columns, warn_of_tables
 
@@ -137,6 +138,12 @@ class _Draft:
                 "num_parallel",
                 lambda _: "it is 0. To take the branch out, set 'active' to False.",
             )
+            self.refuse(
+                name,
+                (frame.type != "") & ~(frame.x.abs() > 0) & alternating & (frame.get("length", 1) != 0),
+                "type",
+                lambda _: "its type gives a reactance of 0. Check the type's x_per_length, or its vsc and vscr.",
+            )
         no_length = (lines.type != "") & (lines.length == 0)
         self.refuse("lines", no_length, "length", lambda _: "a line with a type needs a length in km.")
         self.refuse(
@@ -172,6 +179,7 @@ class _Draft:
             ("loads", "p_set", LARGEST_MW),
             ("generators", "p_nom", LARGEST_MW),
             ("links", "p_nom", LARGEST_MW),
+            ("traders", "p_nom", LARGEST_MW),
         ):
             cause = f"it is beyond {most:,.0f}, where the solver loses precision."
             self.refuse(name, (self._by_snapshot(name, column).abs() > most).any(), column, cause.format)

@@ -7,7 +7,7 @@ import tomli_w
 
 from incdec.cases.case import Case
 from incdec.cases.errors import InputError
-from incdec.cases.loading import STUDY_FILE
+from incdec.cases.loading import STUDY_FILE, read_case
 from incdec.cases.schema import COMPONENTS
 from incdec.cases.settings import FORMAT_VERSION
 
@@ -15,15 +15,15 @@ from incdec.cases.settings import FORMAT_VERSION
 ALWAYS_WRITTEN = ("s_nom", "p_nom", "marginal_cost", "p_set")
 
 
-def write_case(case: Case, folder: str | Path) -> None:
+def write_case(case: Case | str | Path, folder: str | Path) -> None:
     """Write `case` in PyPSA's CSV layout, with its settings in study.toml. The folder must be new or empty."""
-    folder = Path(folder).expanduser()
+    case, folder = case if isinstance(case, Case) else read_case(case), Path(folder).expanduser()
     try:
         if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
             raise InputError(f"{folder} already exists and is not an empty folder. Choose another name.")
         folder.mkdir(parents=True, exist_ok=True)
         for name, table in case._tables.items():
-            if len(table) or name not in ("transformers", "links"):
+            if len(table) or name not in ("transformers", "links", "traders"):
                 _write(_without_defaults(name, table), folder / f"{name}.csv")
         if (weights := case.snapshots.weight).to_dict() != {"now": 1}:
             # PyPSA needs all three of its weights.

@@ -1,36 +1,66 @@
 """Regret: what price-takers could still gain at the prices of an outcome.
 
-It is worked out from the ledger alone. It tries the plans that a unit has and never uses the bidding
+It is worked out from the ledgers alone. It tries the plans that a unit has and never uses the bidding
 rule, so that a fault in that rule or in the search shows here.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from incdec.agents.risk import Risk
 from incdec.cases.arrays import Floats
-from incdec.markets.grid_auction import Terms
 from incdec.markets.precision import SAME_PRICE
+from incdec.markets.rules import Rules
 from incdec.markets.settlement import Ledger
 
 
-def regret(ledger: Ledger, spot_terms: Terms) -> Floats:
-    """€ per hour, by snapshot and flexible offer."""
-    outcome, conditions = ledger.outcome, ledger.outcome.conditions
-    own = np.s_[:, conditions.offers.flexible]
-    at_bus = np.s_[:, conditions.offers.bus[conditions.offers.flexible]]
-    cost, ends = conditions.cost[own], (conditions.lower[own], conditions.upper[own])
-    up, down = outcome.redispatch.raise_price[at_bus], outcome.redispatch.lower_price[at_bus]
+def regret(ledgers: Sequence[Ledger], believed: Floats, risk: Risk, rules: Rules) -> Floats:
+    """€ per hour, by snapshot and flexible offer, under the bidders' own odds and attitude to risk."""
+    plans = [Plans(ledgers[state], rules) for state in np.flatnonzero(believed).tolist()]
+    probability = believed[believed > 0]
+    price = np.stack([plan.price for plan in plans])
+    if_not, if_sold = (np.stack([plan.best_profit(plan.reachable[end]) for plan in plans]) for end in (0, 1))
+    # A bid sells wherever the price reaches it, so the bids worth trying are the prices, and one above them all.
+    best = risk.worth(probability, if_not)
+    for bid in {id(plan.outcome.spot.price): plan.price for plan in plans}.values():
+        best = np.maximum(best, risk.worth(probability, np.where(price >= bid - SAME_PRICE, if_sold, if_not)))
+    return np.maximum(best - risk.worth(probability, np.stack([plan.earned for plan in plans])), 0)
 
-    def best_profit_after_selling(sold: Floats) -> Floats:
-        spot_revenue = outcome.spot.price[at_bus] * sold
-        staying = spot_revenue - cost * sold
-        moving = [spot_revenue + np.where(end > sold, up, down) * (end - sold) - cost * end for end in ends]
-        return np.where(outcome.redispatch.opens[:, None], np.max([staying, *moving], axis=0), staying)
 
-    # No bid can go beyond the cap or the floor, so a unit tied there cannot escape the share that it got.
-    price, bid, got = outcome.spot.price[at_bus], outcome.spot.bids[own], outcome.spot.schedule[own]
-    least = np.where(np.minimum(price, bid) >= spot_terms.cap - SAME_PRICE, got, ends[0])
-    most = np.where(np.maximum(price, bid) <= spot_terms.floor + SAME_PRICE, got, ends[1])
-    # Profit is linear between the ends of the range, so the best plan lies at one of them.
-    best = np.max([best_profit_after_selling(sold) for sold in (least, most)], axis=0)
-    earned = ledger.spot_revenue[own] + ledger.redispatch_revenue[own] - cost * outcome.redispatch.dispatch[own]
-    return np.maximum(best - earned, 0)
+class Plans:
+    """What each flexible offer earned in one state, and what it could have earned at the same prices."""
+
+    def __init__(self, ledger: Ledger, rules: Rules) -> None:
+        self.outcome, self._penalty = ledger.outcome, rules.system.settings.traders.penalty
+        conditions, spot, redispatch = self.outcome.conditions, self.outcome.spot, self.outcome.redispatch
+        flexible = conditions.offers.flexible
+        own, at_bus = np.s_[:, flexible], np.s_[:, conditions.offers.bus[flexible]]
+        self.price, self.cost, self.sold = spot.price[at_bus], conditions.cost[own], spot.schedule[own]
+        self.earned = (ledger.spot_revenue + ledger.redispatch_revenue)[own] - self.cost * redispatch.dispatch[own]
+        self.range = conditions.spot_range[0][own], conditions.spot_range[1][own]
+        self._deliverable = conditions.lower[own], conditions.upper[own]
+        self._up, self._down = redispatch.raise_price[at_bus], redispatch.lower_price[at_bus]
+        self._virtual = conditions.offers.virtual_mw[flexible] != 0
+        # No bid can go beyond the cap or the floor, so a unit tied there cannot escape the share that it got.
+        self.reachable = (
+            np.where(
+                np.minimum(self.price, spot.bids[own]) >= rules.spot.cap - SAME_PRICE, self.sold, self.range[0]
+            ),
+            np.where(
+                np.maximum(self.price, spot.bids[own]) <= rules.spot.floor + SAME_PRICE, self.sold, self.range[1]
+            ),
+        )
+
+    def best_profit(self, sold: Floats) -> Floats:
+        """After selling `sold`. Profit is linear, so the best move in redispatch is none, or to an end."""
+        opens = self.outcome.redispatch.opens[:, None]
+        staying = (self.price - self.cost) * sold
+        moving = np.maximum(
+            *(
+                self.price * sold + np.where(end > sold, self._up, self._down) * (end - sold) - self.cost * end
+                for end in self._deliverable
+            )
+        )
+        trading = np.where(opens, moving, -self._penalty * np.abs(sold))
+        return np.where(self._virtual, trading, np.where(opens, np.maximum(staying, moving), staying))

@@ -12,6 +12,7 @@ from incdec.markets.designs import redispatch_auction
 from incdec.markets.outcome import Spot
 from incdec.markets.precision import SAME_PRICE
 from incdec.markets.settlement import Ledger
+from incdec.markets.states import Odds
 
 UNCHANGED = 1e-8  # €/MWh. Far below the gap at which bids tie, since a tiny gain can tip a unit.
 MOST_PLAIN_ROUNDS = 30  # A cycle longer than this is not waited for.
@@ -21,7 +22,8 @@ MOST_PLAIN_ROUNDS = 30  # A cycle longer than this is not waited for.
 class Equilibrium:
     """Arrays have a value per snapshot. Those in `history` have a row per round."""
 
-    ledger: Ledger
+    ledgers: list[Ledger]  # by state
+    odds: Odds
     regret: Floats  # €/h
     fixed_point: Flags
     averaged: Flags  # The schedule is a mean of several clearings.
@@ -30,41 +32,35 @@ class Equilibrium:
 
 def find_equilibrium(model: MarketModel, strategic: Flags, on_round: Callable[[int], None]) -> Equilibrium:
     """`strategic` marks the flexible offers whose regret counts."""
-    rules = model.exchange.rules
-    max_rounds = rules.system.settings.equilibrium.max_rounds
-    count = len(model.step_size)
-    averaging, kept = _Averaging(count), _BestRounds(model)
+    count, odds = len(model.step_size), model.odds
+    averaging, kept = _Averaging(count), _BestRounds()
     settled = np.zeros(count, dtype=bool)
     history: list[dict[str, Floats]] = []
-    while len(history) < max_rounds and not settled.all():
-        bids = np.hstack([model.spot_bids, model.redispatch_bids])
-        redispatch_bids = model.redispatch_bids
+    while len(history) < model.rules.system.settings.equilibrium.max_rounds and not settled.all():
+        bids, redispatch_bids = np.hstack([model.spot_bids, model.redispatch_bids]), model.redispatch_bids
         model.step_size = np.where(settled, 0, averaging.step_size(bids, ~settled))
         model.step()
-        assert model.ledger is not None
         change = np.abs(np.hstack([model.spot_bids, model.redispatch_bids]) - bids).max(axis=1)
-        misfit = _misfit(model.ledger)
-        lost = regret(model.ledger, rules.spot)[:, strategic].sum(axis=1)
+        lost = regret(model.ledgers, odds.believed, model.risk, model.rules)[:, strategic].sum(axis=1)
+        misfit = _misfit(model)
         # An averaged schedule is at a fixed point only if it also clears the bids.
-        fixed = ~settled & (change <= UNCHANGED) & ((model.step_size == 1) | ~misfit.any(axis=1))
+        fixed = ~settled & (change <= UNCHANGED) & ~misfit.any(axis=1)
         # Averaging must not buy a low regret at the expense of the units that it does not count.
         score = lost + misfit[:, : len(strategic)][:, ~strategic].sum(axis=1)
-        kept.offer(model, redispatch_bids, np.where(fixed, -np.inf, score))
-        figures = {"regret": lost, "bid_change": change} | _figures(model.ledger)
+        if not history and not model.best_responds:
+            score = np.full(count, np.inf)  # Bids at cost were no part of a user's strategy.
+        kept.offer(model, redispatch_bids, lost, np.where(fixed, -np.inf, np.where(settled, np.inf, score)))
+        figures = {"regret": lost, "bid_change": change} | _expected_figures(model)
         if history:
             figures = {name: np.where(settled, history[-1][name], now) for name, now in figures.items()}
         settled |= fixed
         history.append(figures | {"unsettled": (~settled).astype(float)})
         on_round(len(history))
 
-    ledger = redispatch_auction(model.exchange, kept.spot, kept.redispatch_bids)
-    return Equilibrium(
-        ledger,
-        regret(ledger, rules.spot)[:, strategic].sum(axis=1),
-        settled,
-        kept.averaged,
-        {name: np.array([figures[name] for figures in history]) for name in history[0]},
-    )
+    by_state = zip(model.exchanges, kept.spots, strict=True)
+    ledgers = [redispatch_auction(exchange, spot, kept.redispatch_bids) for exchange, spot in by_state]
+    by_round = {name: np.array([figures[name] for figures in history]) for name in history[0]}
+    return Equilibrium(ledgers, odds, kept.regret, settled, kept.averaged, by_round)
 
 
 class _Averaging:
@@ -90,41 +86,53 @@ class _Averaging:
 class _BestRounds:
     """For each snapshot, the round with the lowest score so far."""
 
-    def __init__(self, model: MarketModel) -> None:
-        count, buses = len(model.step_size), model.exchange.conditions.network.bus_count
-        self.spot = Spot(np.zeros_like(model.spot_bids), np.zeros_like(model.spot_bids), np.zeros((count, buses)))
-        self.redispatch_bids = np.zeros_like(model.redispatch_bids)
-        self.averaged = np.zeros(count, dtype=bool)
-        self._score = np.full(count, np.inf)
+    def __init__(self) -> None:
+        self.spots: list[Spot] = []
 
-    def offer(self, model: MarketModel, redispatch_bids: Floats, score: Floats) -> None:
-        assert model.ledger is not None
-        # Of rounds that differ only by rounding the first is kept, or the order of rows would decide.
-        better = (score < self._score) & ~np.isclose(score, self._score, rtol=1e-7, atol=1e-4)
-        spot = model.ledger.outcome.spot
-        for kept, new in (
-            (self.spot.bids, spot.bids),
-            (self.spot.schedule, spot.schedule),
-            (self.spot.price, spot.price),
-            (self.redispatch_bids, redispatch_bids),
-            (self.averaged, model.step_size < 1),
-            (self._score, score),
-        ):
-            kept[better] = new[better]
-
-
-def _misfit(ledger: Ledger) -> Floats:
-    """€/h by offer that the schedule leaves on the table, judged by the offer's own bid."""
-    conditions, spot = ledger.outcome.conditions, ledger.outcome.spot
-    margin = spot.price[:, conditions.offers.bus] - spot.bids
-    return (margin * (np.where(margin > 0, conditions.upper, conditions.lower) - spot.schedule)).round(6)
+    def offer(self, model: MarketModel, redispatch_bids: Floats, lost: Floats, score: Floats) -> None:
+        spots, averaged = [ledger.outcome.spot for ledger in model.ledgers], model.step_size < 1
+        if self.spots:
+            # Of rounds that differ only by rounding the first is kept, or the order of rows would decide.
+            worse = (score >= self._score) | np.isclose(score, self._score, rtol=1e-7, atol=1e-4)
+            if worse.all():
+                return
+            if worse.any():
+                rows = worse[:, None]
+                spots = [
+                    Spot(*(np.where(rows, getattr(old, name), now) for name, now in vars(new).items()))
+                    for old, new in zip(self.spots, spots, strict=True)
+                ]
+                redispatch_bids = np.where(rows, self.redispatch_bids, redispatch_bids)
+                averaged, lost = np.where(worse, self.averaged, averaged), np.where(worse, self.regret, lost)
+                score = np.where(worse, self._score, score)
+        self.spots = spots
+        self.redispatch_bids: Floats = redispatch_bids
+        self.averaged: Flags = averaged
+        self.regret: Floats = lost
+        self._score: Floats = score
 
 
-def _figures(ledger: Ledger) -> dict[str, Floats]:
-    outcome = ledger.outcome
-    return {
-        "spot_price": outcome.spot.price.mean(axis=1),
-        "overload_mwh": outcome.conditions.overload(outcome.redispatch.scheduled_flow).sum(axis=1),
-        "redispatch_mwh": outcome.moved.clip(min=0).sum(axis=1),
-        "congestion_cost": ledger.congestion_cost,
-    }
+def _misfit(model: MarketModel) -> Floats:
+    """€/h by offer that an averaged schedule leaves on the table, judged by the offer's own bid."""
+    total, averaged = np.zeros_like(model.spot_bids), (model.step_size > 0) & (model.step_size < 1)
+    for ledger, weight in zip(model.ledgers, (model.odds.true + model.odds.believed) / 2, strict=True):
+        conditions, spot = ledger.outcome.conditions, ledger.outcome.spot
+        margin = spot.price[averaged][:, conditions.offers.bus] - spot.bids[averaged]
+        lower, upper = (end[averaged] for end in conditions.spot_range)
+        total[averaged] += weight * margin * (np.where(margin > 0, upper, lower) - spot.schedule[averaged])
+    return total.round(6)
+
+
+def _expected_figures(model: MarketModel) -> dict[str, Floats]:
+    by_state = [
+        {
+            "spot_price": ledger.outcome.spot.price.mean(axis=1),
+            "overload_mwh": ledger.outcome.conditions.overload(ledger.outcome.redispatch.scheduled_flow).sum(
+                axis=1
+            ),
+            "redispatch_mwh": ledger.outcome.moved.clip(min=0).sum(axis=1),
+            "congestion_cost": ledger.congestion_cost,
+        }
+        for ledger in model.ledgers
+    ]
+    return {name: model.odds.true @ np.array([figures[name] for figures in by_state]) for name in by_state[0]}

@@ -14,12 +14,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from incdec.agents.beliefs import Belief, Unit
     from incdec.agents.strategies import BestResponse, Strategy
-    from incdec.api import check, list_cases, load_case, run
+    from incdec.api import check, learn, list_cases, load_case, run, sweep, uncertainty
     from incdec.cases.case import Case
     from incdec.cases.errors import InputError
     from incdec.cases.writing import write_case
     from incdec.markets.precision import EngineError
+    from incdec.reports.learning import LearningResult
     from incdec.reports.result import Result
+    from incdec.reports.sweep import SweepResult
+    from incdec.reports.uncertainty import UncertaintyResult
 
 __version__ = "0.1.0"
 __all__ = [
@@ -28,13 +31,19 @@ __all__ = [
     "Case",
     "EngineError",
     "InputError",
+    "LearningResult",
     "Result",
     "Strategy",
+    "SweepResult",
+    "UncertaintyResult",
     "Unit",
     "check",
+    "learn",
     "list_cases",
     "load_case",
     "run",
+    "sweep",
+    "uncertainty",
     "write_case",
 ]
 
@@ -42,12 +51,15 @@ __all__ = [
 _HOMES = {
     "agents.beliefs": ("Belief", "Unit"),
     "agents.strategies": ("BestResponse", "Strategy"),
-    "api": ("check", "list_cases", "load_case", "run"),
+    "api": ("check", "learn", "list_cases", "load_case", "run", "sweep", "uncertainty"),
     "cases.case": ("Case",),
     "cases.errors": ("InputError",),
     "cases.writing": ("write_case",),
     "markets.precision": ("EngineError",),
+    "reports.learning": ("LearningResult",),
     "reports.result": ("Result",),
+    "reports.sweep": ("SweepResult",),
+    "reports.uncertainty": ("UncertaintyResult",),
 }
 
 if not TYPE_CHECKING:

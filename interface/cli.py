@@ -5,12 +5,12 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 from rich.console import Console
-from rich.text import Text
 
 import incdec
 from incdec.cases.errors import InputError
@@ -18,7 +18,9 @@ from incdec.markets.precision import EngineError
 
 if TYPE_CHECKING:
     from incdec.cases.case import Case
+    from incdec.reports.base import Report
 
+R = TypeVar("R", bound="Report")
 FAILED, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -112,19 +114,83 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Compare the four market designs on a case."""
-    from incdec.reports.files import check_destination, to_json
     from incdec.reports.terminal import print_result
 
+    solve = partial(incdec.run, _load(case, study, changes), snapshots=snapshots, designs=designs)
+    _deliver(solve, print_result, out, as_json)
+
+
+@app.command()
+def sweep(
+    case: CaseName,
+    vary: Annotated[
+        list[str],
+        typer.Option("--vary", metavar="KEY=A,B,C", help="Or KEY=START:STOP:STEP, with STOP included. Repeatable."),
+    ],
+    study: Study = None,
+    changes: Changes = None,
+    snapshots: Snapshots = None,
+    designs: Designs = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Run the comparison for every combination of some settings."""
+    from incdec.reports.sweep import print_sweep
+
+    axes = _pairs("--vary", vary)
+    if len(axes) < len(vary):
+        raise InputError("--vary: a setting is named twice. Give all its values at once, as KEY=A,B,C.")
+    solve = partial(incdec.sweep, _load(case, study, changes), axes, snapshots=snapshots, designs=designs)
+    _deliver(solve, print_sweep, out, as_json)
+
+
+@app.command()
+def uncertainty(
+    case: CaseName,
+    probabilities: Annotated[
+        str, typer.Option(metavar="A,B,C", help="Probabilities of congestion, also as START:STOP:STEP.")
+    ] = "0:1:0.1",
+    study: Study = None,
+    changes: Changes = None,
+    snapshots: Snapshots = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Show how gaming depends on the probability of congestion."""
+    from incdec.reports.uncertainty import print_uncertainty
+
     loaded = _load(case, study, changes)
+    solve = partial(incdec.uncertainty, loaded, probabilities=probabilities, snapshots=snapshots)
+    _deliver(solve, print_uncertainty, out, as_json)
+
+
+@app.command()
+def learn(
+    case: CaseName,
+    study: Study = None,
+    changes: Changes = None,
+    snapshots: Snapshots = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Show how soon naive bidders learn to game."""
+    from incdec.reports.learning import print_learning
+
+    _deliver(partial(incdec.learn, _load(case, study, changes), snapshots=snapshots), print_learning, out, as_json)
+
+
+def _deliver(solve: Callable[..., R], show: Callable[[Console, R], None], out: Path | None, as_json: bool) -> None:
+    from incdec.reports.files import check_destination, to_json
+
     if out is not None:
-        check_destination(out)
-    with _status() as progress:
-        result = incdec.run(loaded, snapshots=snapshots, designs=designs, progress=progress)
+        check_destination(out)  # Before the work, not after it.
+    with _progress_bar() as progress:
+        result = solve(progress=progress)
     _warn(result.warnings)
     if as_json:
         print(to_json(result.to_dict()))
     else:
-        print_result(Console(), result)
+        show(Console(), result)
     if out is not None:
         result.save(out)
         print(f"Saved the results in {out}.", file=sys.stderr)
@@ -135,24 +201,33 @@ def run(
 def _load(case: str, study: Path | None, changes: list[str] | None) -> "Case":
     from incdec.cases.settings import parse_value
 
-    values = {}
-    for change in changes or []:
-        key, equals, value = change.partition("=")
-        if not equals:
-            raise InputError(f"--set {change}: write KEY=VALUE, such as scale.load=0.8.")
-        values[key.strip()] = parse_value(value)
+    values = {key: parse_value(text) for key, text in _pairs("--set", changes or []).items()}
     loaded = incdec.load_case(case, study=study)
     return replace(loaded, settings=loaded.settings.updated(values, source="--set"))
 
 
+def _pairs(flag: str, given: list[str]) -> dict[str, str]:
+    for text in given:
+        if "=" not in text:
+            raise InputError(f"{flag} {text}: write KEY=VALUE, such as scale.load=0.8.")
+    return {key.strip(): value for key, _, value in (text.partition("=") for text in given)}
+
+
 @contextmanager
-def _status() -> Iterator[Callable[[str], None] | None]:
+def _progress_bar() -> Iterator[Callable[[float, str], None]]:
+    """On a terminal only, so that pipes and logs stay clean."""
+    from rich import progress
+
     console = Console(stderr=True)
-    if not console.is_terminal:
-        yield None
-        return
-    with console.status("Starting") as status:
-        yield lambda text: status.update(Text(text))
+    columns = (
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+        "{task.description}",
+    )
+    with progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("", total=1)
+        yield lambda share, work: bar.update(task, completed=share, description=work)
 
 
 def _warn(warnings: Iterable[str]) -> None:

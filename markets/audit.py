@@ -24,8 +24,9 @@ def audit(design: str, ledger: Ledger) -> Ledger:
                 f"In the {design} design, snapshot '{conditions.names[t]}', {law} by {worst[t]:.6g} {unit}."
             )
 
-    for power in (outcome.spot.schedule, dispatch):
-        outside = np.maximum(conditions.lower - power, power - conditions.upper)
+    stages = (outcome.spot.schedule, *conditions.spot_range), (dispatch, conditions.lower, conditions.upper)
+    for power, lower, upper in stages:
+        outside = np.maximum(lower - power, power - upper)
         require("a unit is outside its range", outside, mw_allowed, "MW")
     links = flow[:, network.branch_count :]
     outside = np.maximum(conditions.link_lower - links, links - conditions.link_upper)

@@ -1,6 +1,7 @@
 """What is physically true during a block of snapshots."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,6 +25,14 @@ class Conditions:
     rating: Floats  # MW by branch
     link_lower: Floats  # MW by link
     link_upper: Floats
+
+    @cached_property
+    def spot_range(self) -> tuple[Floats, Floats]:
+        """The least and most that each offer can be scheduled, which for traders is not what they can deliver."""
+        virtual = self.offers.virtual_mw
+        if not virtual.any():
+            return self.lower, self.upper
+        return self.lower + virtual.clip(max=0), self.upper + virtual.clip(min=0)
 
     def shed(self, dispatch: Floats) -> Floats:
         return np.where(self.offers.kind == MUST_SERVE, dispatch - self.lower, 0)

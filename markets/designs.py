@@ -21,7 +21,7 @@ def nodal(exchange: Exchange) -> Ledger:
 def cost_based(exchange: Exchange) -> Ledger:
     """A zonal spot market, then redispatch that the operator orders and compensates at cost."""
     cost = exchange.conditions.cost
-    spot = exchange.clear_zonal(cost)
+    spot = exchange.spot.clear(cost)
     redispatch = exchange.redispatch(spot.schedule, cost, exchange.rules.at_cost)
     no_price = np.full_like(spot.price, np.nan)
     ordered = replace(redispatch, raise_price=no_price, lower_price=no_price)
@@ -31,10 +31,12 @@ def cost_based(exchange: Exchange) -> Ledger:
 def market(exchange: Exchange) -> Ledger:
     """A zonal spot market, then a redispatch auction that nobody anticipated."""
     cost = exchange.conditions.cost
-    return redispatch_auction(exchange, exchange.clear_zonal(cost), cost)
+    return redispatch_auction(exchange, exchange.spot.clear(cost), cost)
 
 
 def redispatch_auction(exchange: Exchange, spot: Spot, bids: Floats) -> Ledger:
     """The nodal auction after any spot result. Under gaming, agents make the bids of both stages."""
     redispatch = exchange.redispatch(spot.schedule, bids, exchange.rules.auction)
-    return settle_at_auction_prices(Outcome(exchange.conditions, spot, redispatch))
+    return settle_at_auction_prices(
+        Outcome(exchange.conditions, spot, redispatch), exchange.rules.system.settings.traders.penalty
+    )

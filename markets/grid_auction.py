@@ -37,13 +37,13 @@ class GridAuction:
     def __init__(self, conditions: Conditions, lps: KeptLPs, true_terms: Terms) -> None:
         """`true_terms` hold the prices at which a last resort is really worth using."""
         self.conditions, self._lps, self._true_terms = conditions, lps, true_terms
-        self._true_bids = conditions.offers.bounded(conditions.cost, true_terms.floor, true_terms.cap)
+        self.true_bids = conditions.offers.bounded(conditions.cost, true_terms.floor, true_terms.cap)
         self._at_cost: dict[tuple[int, Terms], Optimum] = {}
 
     def clear(self, t: int, bids: Floats, terms: Terms, schedule: Floats | None = None) -> Clearing:
         conditions, count = self.conditions, len(self.conditions.offers)
         lower, upper = conditions.lower[t], conditions.upper[t]
-        truthful = not terms.penalty and np.array_equal(bids, self._true_bids[t])
+        truthful = not terms.penalty and np.array_equal(bids, self.true_bids[t])
         if not truthful:
             optimum = self._optimise(t, bids, terms, (lower, upper), schedule)
         elif (t, terms) in self._at_cost:
@@ -57,7 +57,7 @@ class GridAuction:
         if last_resort > SAME_MW and not truthful:
             # On a mesh, a penalty or a tight price range can make a last resort look cheaper than real
             # offers. So it is held to what a dispatch at true costs needs.
-            needed = self.clear(t, self._true_bids[t], self._true_terms, schedule).dispatch
+            needed = self.clear(t, self.true_bids[t], self._true_terms, schedule).dispatch
             allowed = np.array([needed, needed if schedule is None else schedule])
             held = np.where(spills, allowed.min(axis=0), lower), np.where(sheds, allowed.max(axis=0), upper)
             optimum = self._optimise(t, bids, terms, held, schedule)

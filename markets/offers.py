@@ -19,11 +19,14 @@ class Offers:
     A unit's injection is the sum of up to three offers. The flexible one is the range that it bids for.
     A must-run offer is output that is lowered only by spilling it. A must-serve offer is consumption,
     and so negative, that is raised only by shedding it. The flexible offers come first.
+
+    A virtual trader has two flexible offers, one to sell and one to buy, and no physical range.
     """
 
     unit: Ints
     kind: Ints
     bus: Ints
+    virtual_mw: Floats  # how much a trader's offer may sell, or buy if negative; 0 for all others
     unit_count: int
     bus_count: int
 

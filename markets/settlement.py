@@ -30,8 +30,12 @@ def settle_at_cost(outcome: Outcome) -> Ledger:
     return Ledger(outcome, _spot_revenue(outcome), cost * outcome.moved, added_cost)
 
 
-def settle_at_auction_prices(outcome: Outcome) -> Ledger:
-    """Each bus has one price for all that is raised there, and one for all that is lowered."""
+def settle_at_auction_prices(outcome: Outcome, trader_penalty: float) -> Ledger:
+    """Each bus has one price for all that is raised there, and one for all that is lowered.
+
+    Where no auction is held, a trader's deal is undone at the spot price and it pays the penalty. The units
+    that cover for it are settled at cost.
+    """
     offers, moved = outcome.conditions.offers, outcome.moved
     up, down = np.nan_to_num(outcome.redispatch.raise_price), np.nan_to_num(outcome.redispatch.lower_price)
     revenue = moved * np.where(moved > 0, up[:, offers.bus], down[:, offers.bus])
@@ -39,12 +43,12 @@ def settle_at_auction_prices(outcome: Outcome) -> Ledger:
     dual, penalty = (up + down) / 2, (down - up) / 2
     sold_back = (dual * offers.by_bus(outcome.spot.schedule)).sum(axis=1)
     unpaid_penalty = (penalty * offers.by_bus(np.abs(moved))).sum(axis=1)
-    return Ledger(
-        outcome,
-        _spot_revenue(outcome),
-        revenue,
-        -_congestion_rent(outcome, dual) - sold_back - unpaid_penalty,
-    )
+    auction_cost = -_congestion_rent(outcome, dual) - sold_back - unpaid_penalty
+
+    undone = outcome.spot.price[:, offers.bus] * moved - trader_penalty * np.abs(moved)
+    cover = np.where(offers.virtual_mw != 0, undone, outcome.conditions.cost * moved)
+    cover[outcome.redispatch.opens] = 0
+    return Ledger(outcome, _spot_revenue(outcome), revenue + cover, auction_cost + cover.sum(axis=1))
 
 
 def _spot_revenue(outcome: Outcome) -> Floats:

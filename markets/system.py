@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from incdec.cases.arrays import Floats, Ints
+from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.cases.case import Case, by_snapshot
 from incdec.markets.conditions import Conditions
 from incdec.markets.network import Network
@@ -13,27 +13,31 @@ from incdec.markets.offers import FLEXIBLE, MUST_RUN, MUST_SERVE, Offers
 
 # Bounds the memory of one block: each of its arrays has about this many numbers.
 NUMBERS_PER_BLOCK = 500_000
+NUMBERS_IN_ALL_STATES = 4_000_000
 
 
 class PowerSystem:
-    """A case with its `scale` settings applied. Units are generators, then loads."""
+    """A case with its `scale` settings applied. Units are generators, then loads, then traders."""
 
     def __init__(self, case: Case) -> None:
         self.case, self.settings = case, case.settings
         self.buses = case.buses
         self.weights: Floats = case.snapshots.weight.to_numpy()
-        self.units = _stacked(generator=case.generators, load=case.loads)
+        self.traders = case.traders if self.settings.traders.allowed else case.traders.iloc[:0]
+        self.units = _stacked(generator=case.generators, load=case.loads, trader=self.traders)
         self.branches = _stacked(line=case.lines, transformer=case.transformers, link=case.links)
         self.unit_bus = self._positions(self.units.bus)
-        self.network = self._network()
+        self.network = self.network_without(np.zeros(len(self.branches), dtype=bool))
         self.offers = self._offers()
 
-    def blocks(self, snapshots: range) -> Iterator[range]:
-        size = max(1, NUMBERS_PER_BLOCK // (len(self.units) + len(self.branches)))
+    def blocks(self, snapshots: range, states: int = 1) -> Iterator[range]:
+        numbers = min(NUMBERS_PER_BLOCK, NUMBERS_IN_ALL_STATES // states)
+        size = max(1, numbers // (len(self.units) + len(self.branches)))
         return (snapshots[start : start + size] for start in range(0, len(snapshots), size))
 
-    def conditions(self, snapshots: range) -> Conditions:
-        least, most, cost = self.unit_ranges(snapshots)
+    def conditions(self, snapshots: range, outturn: Floats | None = None) -> Conditions:
+        """With the case's own grid. `outturn` is each unit's availability or demand, as a share of its forecast."""
+        least, most, cost = self.unit_ranges(snapshots, outturn)
         must_run, must_serve = np.maximum(least, 0), np.minimum(most, 0)
         forced, lost_load = must_run + must_serve, self.settings.market.value_of_lost_load
         unit, kind = self.offers.unit, self.offers.kind
@@ -42,6 +46,9 @@ class PowerSystem:
             return np.choose(kind - MUST_RUN, [spilled[:, unit], flexible[:, unit], shed[:, unit]])
 
         none = np.zeros_like(least)
+        # A trader that bids its "cost" stays out of the market.
+        floor, cap = self.settings.price_range(self.settings.spot)
+        staying_out = np.select([self.offers.virtual_mw > 0, self.offers.virtual_mw < 0], [cap, floor])
         return Conditions(
             snapshots=snapshots,
             names=list(self.case.snapshots.index[snapshots.start : snapshots.stop]),
@@ -50,26 +57,31 @@ class PowerSystem:
             lower=by_offer(least - forced, none, must_serve),
             upper=by_offer(most - forced, must_run, none),
             # Spilled output has burnt its fuel, and shed load loses its value.
-            cost=by_offer(cost, none, none + lost_load),
+            cost=by_offer(cost, none, none + lost_load) + staying_out,
             sunk_cost=self.units.fixed_cost.fillna(0).to_numpy() + cost * forced - lost_load * must_serve,
             rating=self._ratings(snapshots),
             link_lower=self._in_mw("links", "p_min_pu", "p_nom", snapshots),
             link_upper=self._in_mw("links", "p_max_pu", "p_nom", snapshots),
         )
 
-    def unit_ranges(self, snapshots: range) -> tuple[Floats, Floats, Floats]:
+    def unit_ranges(self, snapshots: range, outturn: Floats | None = None) -> tuple[Floats, Floats, Floats]:
         """Each unit's least and most injection, and its cost per MWh injected."""
         generators, loads = self.case.generators, self.case.loads
-        sign = generators.sign.to_numpy()
-        ends = [sign * self._in_mw("generators", end, "p_nom", snapshots) for end in ("p_min_pu", "p_max_pu")]
-        cost = by_snapshot(self.case, "generators", "marginal_cost", snapshots) / sign
+        least, most = (self._in_mw("generators", end, "p_nom", snapshots) for end in ("p_min_pu", "p_max_pu"))
         demand = by_snapshot(self.case, "loads", "p_set", snapshots) * self.settings.scale.load
-        consuming = demand * loads.sign.to_numpy()
+        if outturn is not None:
+            available, demanded, _ = np.split(outturn, np.cumsum([len(generators), len(loads)]))
+            # No plant exceeds its capacity, and one that must take what the weather gives still must.
+            most, fixed = np.minimum(most * available, np.maximum(most, generators.p_nom.to_numpy())), least == most
+            least, demand = np.where(fixed, most, np.minimum(least, most)), demand * demanded
+        sign, consuming = generators.sign.to_numpy(), demand * loads.sign.to_numpy()
+        cost = by_snapshot(self.case, "generators", "marginal_cost", snapshots) / sign
         value = np.broadcast_to(loads.willingness_to_pay.to_numpy(), demand.shape)
+        no_asset = np.zeros((len(snapshots), len(self.traders)))
         return (
-            np.hstack([np.minimum(*ends), consuming]),
-            np.hstack([np.maximum(*ends), np.where(np.isnan(value), consuming, 0)]),
-            np.hstack([cost, np.nan_to_num(value)]),
+            np.hstack([np.minimum(sign * least, sign * most), consuming, no_asset]),
+            np.hstack([np.maximum(sign * least, sign * most), np.where(np.isnan(value), consuming, 0), no_asset]),
+            np.hstack([cost, np.nan_to_num(value), no_asset]),
         )
 
     def _offers(self) -> Offers:
@@ -78,17 +90,20 @@ class PowerSystem:
             least, most, _ = self.unit_ranges(block)
             runs, serves = runs | (least > 0).any(axis=0), serves | (most < 0).any(axis=0)
         bids = ((self.units.kind == "generator") | self.units.willingness_to_pay.notna()).to_numpy()
-        units = [np.flatnonzero(has) for has in (bids, runs, serves)]
-        unit = np.concatenate(units)
-        kind = np.repeat([FLEXIBLE, MUST_RUN, MUST_SERVE], [len(group) for group in units])
-        return Offers(unit, kind, self.unit_bus[unit], len(self.units), len(self.buses))
+        limit = self.units.p_nom.where(self.units.kind == "trader", 0).to_numpy(dtype=float)
+        units = [np.flatnonzero(has) for has in (bids, limit, limit, runs, serves)]
+        unit, counts = np.concatenate(units), [len(group) for group in units]
+        kind = np.repeat([FLEXIBLE, FLEXIBLE, FLEXIBLE, MUST_RUN, MUST_SERVE], counts)
+        virtual_mw = np.repeat([0, 1, -1, 0, 0], counts) * limit[unit]
+        return Offers(unit, kind, self.unit_bus[unit], virtual_mw, len(self.units), len(self.buses))
 
-    def _network(self) -> Network:
+    def network_without(self, outages: Flags) -> Network:
         lines, transformers = self.case.lines, self.case.transformers
         start = self.buses.loc[lines.bus0]
         ohms = np.where(start.carrier == "DC", lines.r, lines.x)
         susceptance = np.r_[start.v_nom**2 / ohms, transformers.s_nom / transformers.x / transformers.tap_ratio]
         shift = np.r_[np.zeros(len(lines)), np.radians(transformers.phase_shift)]
+        susceptance[outages[: len(shift)]] = 0
         ends = np.column_stack([self._positions(self.branches[end]) for end in ("bus0", "bus1")])
         return Network(len(self.buses), ends[: len(shift)], susceptance, shift, ends[len(shift) :])
 

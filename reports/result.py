@@ -1,22 +1,17 @@
 """The result of a study, as pandas tables and as JSON."""
 
-from collections.abc import Mapping
-from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from incdec.cases.case import Case
-from incdec.reports.files import SCHEMA_VERSION, save_results
+from incdec.reports.base import Report, by_name, rounded, verdict_as_dict
 from incdec.reports.wording import convergence_warning, headline
-from incdec.studies.accounts import CAUSES
 from incdec.studies.comparison import Comparison
+from incdec.studies.tally import CAUSES
 
-DECIMALS = 6  # Beyond these is only the solvers' rounding.
 
-
-class Result:
+class Result(Report):
     """What `incdec.run` returns. docs/results.md defines every column.
 
     >>> import incdec
@@ -28,15 +23,13 @@ class Result:
     """
 
     def __init__(self, case: Case, snapshots: range, comparison: Comparison) -> None:
-        self._case, self._range, self._comparison = case, snapshots, comparison
+        super().__init__(case, snapshots, comparison.tables)
+        self._comparison = comparison
 
     @property
     def summary(self) -> pd.DataFrame:
         """The totals, with a row per design."""
-        snapshots = self._comparison.tables["snapshots"]
-        totals = snapshots.assign(spot_price=snapshots.spot_price * snapshots.weight)
-        totals = totals.groupby("design", sort=False).sum()
-        return rounded(totals.assign(spot_price=totals.spot_price / totals.weight).drop(columns="weight"))
+        return rounded(self._comparison.summary)
 
     @property
     def units(self) -> pd.DataFrame:
@@ -64,8 +57,12 @@ class Result:
         return self._table("history")
 
     @property
+    def confidence(self) -> pd.DataFrame:
+        """The 95 % interval of each total, by design and figure. Empty where nothing was sampled."""
+        return self._table("confidence")
+
+    @property
     def converged(self) -> bool:
-        """False if the `gaming` design was run and its regret is above the tolerance."""
         return self._comparison.verdict is None or self._comparison.verdict.converged
 
     @property
@@ -74,59 +71,38 @@ class Result:
 
     @property
     def headline(self) -> str:
-        """The main finding in plain sentences."""
         return headline(self.summary, self._comparison.verdict)
 
-    def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
-        return {
-            "schema_version": SCHEMA_VERSION,
-            "case": self._case.name,
-            "snapshots": {"start": self._range.start, "stop": self._range.stop},
-            "settings": self._case.settings.in_force(),
-            "warnings": self.warnings,
-            "tables": list(self._comparison.tables),
-            "designs": {str(name): self._design(str(name), totals) for name, totals in self.summary.iterrows()},
-        }
-
-    def save(self, folder: str | Path) -> None:
-        """Write summary.json and the tables. The folder must be new, empty, or hold earlier results."""
-        save_results(folder, self.to_dict(), {name: self._table(name) for name in self._comparison.tables})
-
     def __repr__(self) -> str:
-        table = self.summary.T.to_string(float_format="{:,.2f}".format)
-        return "\n\n".join([self.headline, table, *(f"Warning: {text}" for text in self.warnings)])
+        return f"{super().__repr__()}\n\n{self.summary.T.to_string(float_format='{:,.2f}'.format)}"
 
-    def _table(self, name: str) -> pd.DataFrame:
-        return rounded(self._comparison.tables.get(name, pd.DataFrame()))
+    def _findings(self) -> dict[str, Any]:
+        return {"designs": {str(name): self._design(str(name), totals) for name, totals in self.summary.iterrows()}}
 
     def _design(self, design: str, totals: "pd.Series[float]") -> dict[str, Any]:
         units, buses = (self._comparison.tables[name].loc[[design]].droplevel(0) for name in ("units", "buses"))
         figures: dict[str, Any] = {str(name): value for name, value in totals.drop("spot_price").items()}
         if design == "nodal":
-            figures["nodal_price"] = _by_name(buses.spot_price)
+            figures["nodal_price"] = by_name(buses.spot_price)
         else:
-            figures["spot_price"] = _by_name(buses.groupby("zone").spot_price.first())
-        figures["redispatch_price"] = _by_name(buses.redispatch_price.dropna())
-        figures["windfall_by_cause"] = _by_name({c: units[f"windfall_{c}"].sum() for c in CAUSES})
-        figures["windfall_by_carrier"] = _by_name(windfall_by_carrier(units))
-        figures["windfall_by_bus"] = _by_name(buses.windfall)
+            figures["spot_price"] = by_name(buses.groupby("zone").spot_price.first())
+        figures["redispatch_price"] = by_name(buses.redispatch_price.dropna())
+        figures["windfall_by_cause"] = by_name({c: units[f"windfall_{c}"].sum() for c in CAUSES})
+        figures["windfall_by_carrier"] = by_name(windfall_by_carrier(units))
+        figures["windfall_by_bus"] = by_name(buses.windfall)
+        if "confidence" in self._tables:
+            bounds = self.confidence.loc[[design]].droplevel(0)[["low", "high"]]
+            figures["confidence_interval"] = {figure: list(row) for figure, row in bounds.iterrows()}
         if design == "gaming" and self._comparison.verdict:
-            verdict = asdict(self._comparison.verdict)
-            figures["equilibrium"] = verdict | _by_name({name: verdict[name] for name in ("regret", "tolerance")})
+            figures["equilibrium"] = verdict_as_dict(self._comparison.verdict)
         return figures
 
 
 def windfall_by_carrier(units: pd.DataFrame) -> "pd.Series[float]":
     """For one design. Units without a carrier count under their kind, and fixed loads not at all."""
-    bidders = units[units.bid.notna()]
+    bidders = bidders_of(units)
     return bidders.windfall.groupby(bidders.carrier.where(bidders.carrier != "", bidders.kind)).sum()
 
 
-def rounded(table: pd.DataFrame) -> pd.DataFrame:
-    numbers = table.select_dtypes(float).columns
-    return table.assign(**{name: table[name].round(DECIMALS) + 0.0 for name in numbers})
-
-
-def _by_name(values: "pd.Series[float] | Mapping[str, float]") -> dict[str, float]:
-    return {str(name): round(float(value), DECIMALS) + 0.0 for name, value in values.items()}
+def bidders_of(units: pd.DataFrame) -> pd.DataFrame:
+    return units[units.bid.notna() | (units.kind == "trader")]

@@ -10,13 +10,15 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from incdec.reports.result import Result
+from incdec.reports.base import Report
+from incdec.reports.result import Result, bidders_of
 from incdec.reports.wording import equilibrium_sentence, number
 from incdec.studies.convergence import Verdict
 
 MOST_LISTED = 5  # More buses, branches or units than this are summed up, or cut to the largest.
 TOTALS = {
     "overload_mwh": "Overload, MWh",
+    "island_imbalance_mwh": "Island imbalance, MWh",
     "redispatch_mwh": "Redispatch, MWh",
     "unserved_mwh": "Unserved load, MWh",
     "spilled_mwh": "Spilled output, MWh",
@@ -26,9 +28,16 @@ TOTALS = {
     "consumer_cost": "Consumer cost, €",
     "generation_cost": "Generation cost, €",
     "generator_margin": "Generator margin, €",
+    "trader_profit": "Traders' profit, €",
     "windfall": "Windfall, €",
 }
-SHOWN_ONLY_IF_USED = ("unserved_mwh", "spilled_mwh", "load_redispatch_revenue")
+SHOWN_ONLY_IF_USED = (
+    "island_imbalance_mwh",
+    "unserved_mwh",
+    "spilled_mwh",
+    "load_redispatch_revenue",
+    "trader_profit",
+)
 CAUSES = {
     "spot_price": "spot price",
     "redispatch_pricing": "redispatch pricing",
@@ -46,14 +55,23 @@ Row = Sequence[str]
 def print_result(console: Console, result: Result) -> None:
     summary = result.to_dict()
     designs = summary["designs"]
-    count = summary["snapshots"]["stop"] - summary["snapshots"]["start"]
-    console.print(Text(f"{summary['case']}, {count:,} snapshot{'s' * (count != 1)}\n", style="bold"))
-    console.print(Text(result.headline + "\n"))
+    print_heading(console, result)
     print_table(console, ["", *designs], [*_prices_and_flows(result), *_totals(result.summary)])
+    if not (bounds := result.confidence).empty:
+        margins = ((bounds.high - bounds.low) / 2).unstack("figure").reindex(list(designs))
+        rows = ([label, *(f"± {text}" for text in margin)] for label, *margin in _totals(margins))
+        print_table(console, ["95 % confidence", *designs], rows)
     if "gaming" in designs:
         if np.abs(result.units.loc["gaming"].windfall).max() >= 0.005:
             print_table(console, ["Windfall under gaming", "€"], _windfall(result, designs["gaming"]))
         console.print(Text(equilibrium_sentence(Verdict(**designs["gaming"]["equilibrium"]))))
+
+
+def print_heading(console: Console, report: Report) -> None:
+    summary = report.to_dict()
+    count = summary["snapshots"]["stop"] - summary["snapshots"]["start"]
+    console.print(Text(f"{summary['case']}, {count:,} snapshot{'s' * (count != 1)}\n", style="bold"))
+    console.print(Text(report.headline + "\n"))
 
 
 def print_overview(console: Console, overview: Mapping[str, Any]) -> None:
@@ -97,7 +115,7 @@ def _prices_and_flows(result: Result) -> Iterator[Row]:
 def _totals(summary: pd.DataFrame) -> Iterator[Row]:
     for column, label in TOTALS.items():
         if column not in SHOWN_ONLY_IF_USED or summary[column].round(2).any():
-            yield [label, *_aligned(summary[column])]
+            yield [label, *aligned(summary[column])]
 
 
 def _windfall(result: Result, gaming: Mapping[str, Any]) -> Iterator[Row]:
@@ -106,12 +124,12 @@ def _windfall(result: Result, gaming: Mapping[str, Any]) -> Iterator[Row]:
         "By cause": pd.Series(gaming["windfall_by_cause"]).rename(CAUSES),
         "By carrier": _largest(pd.Series(gaming["windfall_by_carrier"])),
         "By bus": _largest(pd.Series(gaming["windfall_by_bus"])),
-        "By unit": _largest(units.windfall[units.bid.notna()]),
+        "By unit": _largest(bidders_of(units).windfall),
     }
     for title, split in splits.items():
         if len(split) > 1:
             yield [title]
-            yield from ([f"  {name}", value] for name, value in zip(split.index, _aligned(split), strict=True))
+            yield from ([f"  {name}", value] for name, value in zip(split.index, aligned(split), strict=True))
 
 
 def _largest(values: "pd.Series[float]") -> "pd.Series[float]":
@@ -122,7 +140,7 @@ def _largest(values: "pd.Series[float]") -> "pd.Series[float]":
     return pd.concat([ranked.iloc[:MOST_LISTED], pd.Series({f"{len(rest):,} others": rest.sum()})])
 
 
-def _aligned(values: "pd.Series[float]") -> list[str]:
+def aligned(values: "pd.Series[float]") -> list[str]:
     """Cents beside thousands would only distract."""
     return [number(round(value) if values.abs().max() >= 1000 else value) for value in values]
 

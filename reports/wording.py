@@ -38,8 +38,8 @@ def headline(summary: pd.DataFrame, verdict: Verdict | None) -> str:
     if "gaming" in rows:
         sentences += _gaming(rows["gaming"], rows.get("cost-based"))
     else:
-        costs = (f"{euros(row.consumer_cost)} in the {design} design" for design, row in rows.items())
-        sentences.append(f"Consumers pay {', '.join(costs)}.")
+        costs = (f"{euros(_net_bill(row))} in the {design} design" for design, row in rows.items())
+        sentences.append(f"Consumers pay {listing(list(costs))}.")
     if (unserved := summary.unserved_mwh.max()) > KWH:
         sentences.append(f"{number(unserved)} MWh of load is not served.")
     return " ".join(sentences)
@@ -49,21 +49,34 @@ def _gaming(gaming: "pd.Series[float]", baseline: "pd.Series[float] | None") -> 
     moved = max(gaming.redispatch_mwh, gaming.overload_mwh, abs(gaming.aggravation_mwh))
     if moved < KWH and abs(gaming.windfall) < CENT:
         return ["The grid can carry the spot schedule, so nothing is redispatched and there is nothing to game."]
-    overload = _change(
-        "the overload of the grid", gaming.overload_mwh - gaming.aggravation_mwh, gaming.overload_mwh
-    )
-    sentences = [f"When bidders anticipate the redispatch market, {overload} MWh."]
+    changes = []
+    if max(gaming.overload_mwh, abs(gaming.aggravation_mwh)) >= KWH:
+        before = gaming.overload_mwh - gaming.aggravation_mwh
+        changes.append(_change("the overload of the grid", before, gaming.overload_mwh) + " MWh")
     if baseline is not None:
-        volume = _change("Redispatch", baseline.redispatch_mwh, gaming.redispatch_mwh)
-        price = _change("the spot price", baseline.spot_price, gaming.spot_price, money=True)
-        sentences.append(f"{volume} MWh, and {price} per MWh.")
+        changes.append(_change("redispatch", baseline.redispatch_mwh, gaming.redispatch_mwh) + " MWh")
+        changes.append(_change("the spot price", baseline.spot_price, gaming.spot_price, money=True) + " per MWh")
+    sentences = [f"When bidders anticipate the redispatch market, {listing(changes)}."] if changes else []
     gain = "earn the same as"
     if abs(gaming.windfall) >= CENT:
         gain = f"earn {euros(abs(gaming.windfall))} {'more' if gaming.windfall > 0 else 'less'} than"
     sentence = f"Bidders {gain} under cost-based redispatch"
-    if baseline is not None and abs(extra := gaming.consumer_cost - baseline.consumer_cost) >= CENT:
+    if baseline is not None and abs(extra := _net_bill(gaming) - _net_bill(baseline)) >= CENT:
         sentence += f", and consumers pay {euros(abs(extra))} {'more' if extra > 0 else 'less'}"
     return [*sentences, f"{sentence}."]
+
+
+def _net_bill(totals: "pd.Series[float]") -> float:
+    """Loads fund the congestion cost, but some of it is paid to them."""
+    return totals.consumer_cost - totals.load_redispatch_revenue
+
+
+def listing(parts: list[str]) -> str:
+    """
+    >>> listing(["a"]), listing(["a", "b"]), listing(["a", "b", "c"])
+    ('a', 'a and b', 'a, b, and c')
+    """
+    return " and ".join(parts) if len(parts) < 3 else f"{', '.join(parts[:-1])}, and {parts[-1]}"
 
 
 def _change(subject: str, before: float, after: float, money: bool = False) -> str:

@@ -1,104 +1,107 @@
 """The main study: the four designs on one case."""
 
 from collections.abc import Callable, Mapping
-from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from incdec.agents.model import MarketModel
-from incdec.cases.case import Case
 from incdec.cases.errors import some
-from incdec.equilibrium.search import find_equilibrium
-from incdec.markets import designs
-from incdec.markets.audit import audit
-from incdec.markets.conditions import Conditions
-from incdec.markets.exchange import Exchange, Rules
-from incdec.markets.system import PowerSystem
+from incdec.markets.states import Odds
 from incdec.studies.accounts import Accounts
+from incdec.studies.confidence import intervals, sections
 from incdec.studies.convergence import Convergence, Verdict
-from incdec.studies.selection import Strategies, select_strategies
-
-Progress = Callable[[str], None]
-WITH_AUCTION = ("market", "gaming")
+from incdec.studies.game import Game, Progress, Solved, Study
 
 
 @dataclass(frozen=True)
 class Comparison:
     """The tables are indexed by design and then by their own subject, except `history`."""
 
+    summary: pd.DataFrame
     tables: Mapping[str, pd.DataFrame]
     verdict: Verdict | None
     warnings: tuple[str, ...]
 
 
-def compare(
-    case: Case, wanted: tuple[str, ...], snapshots: range, strategy: Strategies, progress: Progress
-) -> Comparison:
-    system = PowerSystem(case)
-    rules = Rules(system)
-    strategies, strategic = select_strategies(system, strategy)
-    accounts = {design: Accounts(rules, snapshots) for design in wanted}
-    convergence = Convergence(case.settings.equilibrium.tolerance)
-    out_of_range: set[str] = set()
+def compare(study: Study, designs: tuple[str, ...], progress: Progress) -> Comparison:
+    books = Books(study, designs)
+    for game in study.games(progress):
+        books.add(game)
+    return books.close()
 
-    for block in system.blocks(snapshots):
-        progress(at := f"Snapshots {block.start}:{block.stop} of {snapshots.start}:{snapshots.stop}")
-        exchange = Exchange(rules, system.conditions(block))
-        out_of_range |= _costs_out_of_range(rules, exchange.conditions)
-        # Windfall and its causes are measured against these two, whichever designs are asked for.
-        ledgers = {"cost-based": designs.cost_based(exchange), "market": designs.market(exchange)}
-        if "nodal" in wanted:
-            ledgers["nodal"] = designs.nodal(exchange)
-        if "gaming" in wanted:
-            with closing(MarketModel(exchange, strategies)) as model:
-                found = find_equilibrium(model, strategic, lambda n, at=at: progress(f"{at}, round {n}"))  # type: ignore[misc]
-            ledgers["gaming"] = found.ledger
-            convergence.add(found, system.weights[block.start : block.stop])
-        for design, ledger in ledgers.items():
-            audit(design, ledger)
-        for design in wanted:
-            unanticipated = ledgers["market"] if design in WITH_AUCTION else None
-            accounts[design].add(ledgers[design], ledgers["cost-based"], unanticipated)
 
-    tables = {
-        name: pd.concat({design: table(accounts[design]) for design in wanted}, names=["design"])
-        for name, table in (
-            ("units", Accounts.unit_table),
-            ("buses", Accounts.bus_table),
-            ("branches", Accounts.branch_table),
-            ("snapshots", Accounts.snapshot_table),
+class Books:
+    """The accounts of each design under one set of odds, and under those of each section of the samples."""
+
+    def __init__(self, study: Study, designs: tuple[str, ...], congestion_probability: float | None = None) -> None:
+        self._study = study
+        self._whole, *self._sections = (
+            _Estimate(study, designs, study.states.odds(congestion_probability, samples))
+            for samples in (None, *sections(study.states.samples))
         )
-    }
-    verdict = convergence.verdict() if "gaming" in wanted else None
-    if verdict:
-        tables["history"] = convergence.history()
-    warnings = [*case.warnings, *rules.coupling.warnings, *_last_resort_warnings(tables["snapshots"])]
-    if out_of_range:
-        warnings.append(
-            f"The cost of {some(sorted(out_of_range))} lies outside a market's price floor and cap. "
-            "Bids are held within them, so such a unit may trade at a loss."
-        )
-    return Comparison(tables, verdict, tuple(warnings))
+
+    def add(self, game: Game) -> Solved | None:
+        solved = self._whole.add(game)
+        for section in self._sections:
+            section.add(game)
+        return solved
+
+    def close(self) -> Comparison:
+        accounts, convergence = self._whole.accounts, self._whole.convergence
+
+        def by_design(table: Callable[[Accounts], pd.DataFrame]) -> pd.DataFrame:
+            return pd.concat({design: table(accounts[design]) for design in accounts}, names=["design"])
+
+        summary = pd.DataFrame({design: accounts[design].totals() for design in accounts}).T.rename_axis("design")
+        tables = {
+            "units": by_design(Accounts.unit_table),
+            "buses": by_design(Accounts.bus_table),
+            "branches": by_design(Accounts.branch_table),
+            "snapshots": by_design(Accounts.snapshot_table),
+        }
+        verdict = convergence.verdict() if "gaming" in accounts else None
+        if verdict:
+            tables["history"] = convergence.history()
+        warnings = [*self._study.warnings, *_outcome_warnings(summary, tables["buses"])]
+        if self._sections:
+            by_section = {d: [section.accounts[d].totals() for section in self._sections] for d in accounts}
+            bounds = {d: intervals(accounts[d].totals(), by_section[d]) for d in accounts}
+            tables["confidence"] = pd.concat(bounds, names=["design"])
+            if verdict and not all(section.convergence.verdict().converged for section in self._sections):
+                warnings.append("The confidence intervals of gaming rest on searches that did not all converge.")
+        return Comparison(summary, tables, verdict, tuple(warnings))
 
 
-def _costs_out_of_range(rules: Rules, conditions: Conditions) -> set[str]:
-    flexible = conditions.offers.flexible
-    cost = conditions.cost[:, flexible]
-    floor, cap = max(rules.spot.floor, rules.auction.floor), min(rules.spot.cap, rules.auction.cap)
-    outside = np.flatnonzero(((cost < floor) | (cost > cap)).any(axis=0))
-    return set(rules.system.units.index[conditions.offers.unit[outside]])
+class _Estimate:
+    def __init__(self, study: Study, designs: tuple[str, ...], odds: Odds) -> None:
+        self.odds, self.accounts = odds, {design: Accounts(study) for design in designs}
+        self.convergence = Convergence(study.case.settings.equilibrium.tolerance)
+
+    def add(self, game: Game) -> Solved | None:
+        solved = game.solve(self.odds) if "gaming" in self.accounts else None
+        if solved:
+            self.convergence.add(solved.equilibrium, game.weights)
+        for state in np.flatnonzero(self.odds.true).tolist():
+            for design, accounts in self.accounts.items():
+                gamed = solved.ledgers[state] if solved and design == "gaming" else None
+                tally = game.tally_gamed(gamed, state) if gamed else game.tally_at_cost(design, state)
+                accounts.add(game.block, self.odds.true[state], tally)
+        return solved
 
 
-def _last_resort_warnings(snapshots: pd.DataFrame) -> list[str]:
-    most = snapshots.groupby("design")[["unserved_mwh", "spilled_mwh"]].sum().max().round(3)
-    warnings = []
+def _outcome_warnings(summary: pd.DataFrame, buses: pd.DataFrame) -> list[str]:
+    most, warnings = summary.max().round(3), []
     if most.unserved_mwh:
         warnings.append(
             f"{most.unserved_mwh:,.10g} MWh of load cannot be served. "
-            "It is shed at the value of lost load, which then drives prices and payments."
+            "It is shed, and the price cap then drives prices and payments."
         )
     if most.spilled_mwh:
-        warnings.append(f"{most.spilled_mwh:,.10g} MWh of must-run output is spilled at the price floor.")
+        warnings.append(f"{most.spilled_mwh:,.10g} MWh of must-run output is spilled.")
+    if at_floor := list(buses[buses.hours_at_floor > 0].index.unique("bus")):
+        warnings.append(
+            f"The price floor, and no unit's cost, sets a price at {some(at_floor)}, where nothing can be lowered "
+            "further. Payments and windfall depend on that floor."
+        )
     return warnings

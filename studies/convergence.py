@@ -29,9 +29,12 @@ class Convergence:
         self._histories: list[pd.DataFrame] = []
 
     def add(self, found: Equilibrium, weights: Floats) -> None:
-        spot, offers = found.ledger.outcome.spot, found.ledger.outcome.conditions.offers
-        allowed_per_mwh = self._share * np.abs(spot.price[:, offers.bus]) + ROUNDING_PER_MWH
-        self._tolerance += float(weights @ (allowed_per_mwh * spot.schedule.clip(min=0)).sum(axis=1))
+        for ledger, probability in zip(found.ledgers, found.odds.true, strict=True):
+            spot, offers = ledger.outcome.spot, ledger.outcome.conditions.offers
+            allowed_per_mwh = self._share * np.abs(spot.price[:, offers.bus]) + ROUNDING_PER_MWH
+            self._tolerance += float(
+                probability * weights @ (allowed_per_mwh * spot.schedule.clip(min=0)).sum(axis=1)
+            )
         self._regret += float(weights @ found.regret)
         self._hours += float(weights.sum())
         self._fixed_point &= bool(found.fixed_point.all())

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from incdec.cases.case import Case
-from incdec.markets.exchange import Rules
+from incdec.cases.errors import some
 from incdec.markets.precision import SAME_MW
+from incdec.markets.rules import Rules
+from incdec.markets.states import States
 from incdec.markets.system import PowerSystem
 
 
@@ -25,6 +27,10 @@ def overview(case: Case, snapshots: range) -> dict[str, Any]:
             f"Load exceeds all available supply in {np.count_nonzero(short > SAME_MW)} of {len(short)} "
             f"snapshots, by up to {short.max():,.1f} MW."
         )
+    island = system.network.island[system.unit_bus]
+    linked = system.network.island[system.network.link_injection.any(axis=0)]
+    if stranded := list(system.units.index[~np.isin(island, [*island[is_load], *linked])]):
+        warnings.append(f"No branch joins {some(stranded)} to any load, so what it sells must be bought back.")
     weights = system.weights[snapshots.start : snapshots.stop]
     return {
         "buses": len(system.buses),
@@ -36,6 +42,8 @@ def overview(case: Case, snapshots: range) -> dict[str, Any]:
         "generators": len(case.generators),
         "loads": len(case.loads),
         "flexible_loads": int(case.loads.willingness_to_pay.notna().sum()),
+        "traders": len(system.traders),
+        "states": len(States(system).states),
         "snapshots": len(snapshots),
         "hours": float(weights.sum()),
         "load_mwh": float(weights @ np.concatenate(load)),

@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 
+import pandas as pd
+
 from incdec.agents.strategies import BestResponse, Strategy
 from incdec.cases.arrays import Flags
 from incdec.cases.case import Case
 from incdec.cases.errors import InputError, suggestion
+from incdec.markets.sampling import Stream, generator
 from incdec.markets.system import PowerSystem
 
 DESIGNS = ("nodal", "cost-based", "market", "gaming")
@@ -54,10 +57,16 @@ def select_strategies(system: PowerSystem, wanted: Strategies) -> tuple[list[Str
             raise InputError(f"strategy: {strategy!r} is not an instance of a subclass of incdec.Strategy.")
     for name in named:
         if name not in bidders.index:
-            raise InputError(
-                f"strategy: '{name}' is no generator or flexible load.{suggestion(str(name), bidders.index)}"
-            )
-    strategic = bidders.strategic.to_numpy(dtype=bool) | bidders.index.isin(list(named))
+            raise InputError(f"strategy: '{name}' is no unit that bids.{suggestion(str(name), bidders.index)}")
+    strategic = _anticipating(system, bidders) | bidders.index.isin(list(named))
     at_cost = Strategy()
     games = zip(bidders.index, strategic, strict=True)
     return [named.get(name, default) if anticipates else at_cost for name, anticipates in games], strategic
+
+
+def _anticipating(system: PowerSystem, bidders: pd.DataFrame) -> Flags:
+    """A seeded share of the owners of strategic units. A larger share keeps those of a smaller one."""
+    marked = bidders.strategic.to_numpy(dtype=bool)
+    owners = generator(system.settings, Stream.ANTICIPATION).permutation(sorted(set(bidders.owner[marked])))
+    count = int(system.settings.agents.anticipating_share * len(owners) + 0.5)
+    return marked & bidders.owner.isin(owners[:count]).to_numpy()

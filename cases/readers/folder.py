@@ -37,8 +37,10 @@ def read_folder(folder: Path, findings: Findings) -> dict[str, Table]:
             findings.errors.append(
                 f"{folder / name}.csv: no such file. A case needs buses.csv, generators.csv and loads.csv."
             )
+        elif not tables[name].header:
+            findings.errors.append(f"{tables[name].source}: the file is empty.")
         elif not tables[name].rows:
-            findings.errors.append(f"{tables[name].source}: there is no row in it. A case needs at least one.")
+            findings.warnings.append(f"{tables[name].source} has a header but no rows.")
     if not tables.keys() & {"lines", "transformers", "links"} and len(_rows(tables, "buses")) > 1:
         findings.errors.append(
             f"{folder / 'lines.csv'}: no such file, so nothing joins the buses. "

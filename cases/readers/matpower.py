@@ -134,6 +134,7 @@ class _Reader:
         if len(costs) not in (count, 2 * count):  # A second half prices reactive power.
             self.refuse(costs[0], f"mpc.gencost has {len(costs)} rows for {count} generators.")
             return
+        buyers = []
         for number, row, generator in self.records("gen"):
             if generator["pmin"] > generator["pmax"]:
                 self.refuse(row, f"Pmin ({generator['pmin']:g}) is above Pmax ({generator['pmax']:g}).")
@@ -144,12 +145,19 @@ class _Reader:
                 self.refuse(costs[number - 1], str(cause))
                 continue
             owner = f"gen{number}"
+            if generator["pmin"] < 0 == generator["pmax"]:
+                buyers.append(owner)
             for part, block in enumerate(blocks, 1):
                 name = owner if len(blocks) == 1 else f"{owner}-block{part}"
                 cells = _range(block.lower, block.upper)
                 cells |= {"name": name, "bus": _name(generator["bus"]), "owner": owner}
                 cells |= {"marginal_cost": block.marginal_cost, "fixed_cost": block.fixed_cost}
                 self.add("generators", row, cells)
+        if buyers:
+            self.findings.warnings.append(
+                f"{self.path}: {some(buyers)} can only consume. As in MATPOWER, such a load counts as a generator "
+                "with negative output, in the generation cost and not in the load payment."
+            )
 
 
 def _curve(row: Row) -> cost_curves.Curve:

@@ -22,5 +22,5 @@ class SingleZone:
         self._floor = system.settings.spot.price_floor
 
     def clear(self, conditions: Conditions, bids: Floats, rank: Floats) -> tuple[Floats, Floats]:
-        schedule, price = merit_order(bids, rank, conditions.lower, conditions.upper, self._floor)
+        schedule, price = merit_order(bids, rank, *conditions.spot_range, self._floor)
         return schedule, price[:, None]

@@ -51,13 +51,6 @@ def test_each_agent_sees_the_prices_at_its_own_bus():
     assert seen == {"North": (60, -1970, 30), "South": (60, 60, 2060)}
 
 
-def test_a_flexible_load_games_like_a_generator():
-    loads = "name,bus,p_set,willingness_to_pay / demand,South,50000, / plant,North,1000,200"
-    result = incdec.run(load({"redispatch.volume_penalty": 1000}, **tables_of("two-node") | {"loads": loads}))
-    plant = result.units.loc["gaming", "plant"]
-    assert (plant.bid, plant.spot_mwh, plant.final_mwh, plant.redispatch_revenue) == (31, 0, -1000, -31_000)
-
-
 def test_a_unit_that_is_not_strategic_bids_its_cost_and_has_no_regret():
     tables = tables_of("two-node")
     tables["generators"]["strategic"] = tables["generators"].carrier != "diesel"
@@ -71,7 +64,7 @@ def test_a_unit_that_is_not_strategic_bids_its_cost_and_has_no_regret():
     [
         (Returns(np.nan), "Returns gave 'wind-1' no number"),
         (Returns(None), "Returns gave 'wind-1' no number"),
-        (Returns([1, 2, 3]), r"shape \(3,\)"),
+        (Returns([1, 2, 3]), r"the bid \[1, 2, 3\]. A bid is one number"),
         (incdec.BestResponse, "not an instance"),
         ({"diesel70": Returns(1)}, "Did you mean 'diesel-70'"),
     ],
@@ -101,3 +94,17 @@ def test_models_are_freed_after_a_run():
     incdec.run("two-node")
     assert issubclass(MarketModel, mesa.Model)
     assert alive() <= before
+
+
+def test_the_first_round_at_cost_never_stands_in_for_a_users_strategy():
+    class Creeping(incdec.Strategy):
+        def spot_bid(self, unit, belief):
+            return np.maximum(unit.cost, belief.spot_price[0] + 1)
+
+    result = incdec.run("two-node", settings={"scale.lines": 1.5, "equilibrium.max_rounds": 5}, strategy=Creeping())
+    assert result.summary.spot_price["gaming"] > 50
+
+
+def test_an_infinite_bid_is_a_bid_at_the_cap():
+    result = incdec.run("two-node", settings={"scale.lines": 1.5}, strategy={"coal-21": Returns(np.inf)})
+    assert (result.units.bid["gaming", "coal-21"], result.summary.spot_price["gaming"]) == (10_000, 51)

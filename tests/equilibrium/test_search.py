@@ -5,9 +5,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import incdec
+from incdec.agents.risk import Risk
 from incdec.equilibrium.regret import regret
 from incdec.markets import designs
-from incdec.markets.exchange import Exchange, Rules
+from incdec.markets.exchange import Exchange
+from incdec.markets.rules import Rules
+from incdec.markets.spot import SpotMarket
 from incdec.markets.system import PowerSystem
 
 
@@ -32,9 +35,9 @@ def test_a_run_cut_short_says_so():
 def test_regret_agrees_with_a_grid_of_plans(seed, penalty):
     system = PowerSystem(load({"redispatch.volume_penalty": penalty}, **random_tables(seed, hours=1)))
     rules = Rules(system)
-    ledger = designs.market(Exchange(rules, conditions := system.conditions(range(1))))
+    ledger = designs.market(Exchange(SpotMarket(rules, conditions := system.conditions(range(1))), conditions))
     spot, redispatch = ledger.outcome.spot, ledger.outcome.redispatch
-    for i, found in enumerate(regret(ledger, rules.spot)[0]):
+    for i, found in enumerate(regret([ledger], np.ones(1), Risk(), rules)[0]):
         bus, cost = conditions.offers.bus[i], conditions.cost[0, i]
 
         def profit(sold, final, bus=bus, cost=cost):

@@ -8,14 +8,18 @@ import pytest
 import incdec
 from incdec.markets import designs
 from incdec.markets.audit import audit
-from incdec.markets.exchange import Exchange, Rules
+from incdec.markets.exchange import Exchange
+from incdec.markets.rules import Rules
+from incdec.markets.spot import SpotMarket
 from incdec.markets.system import PowerSystem
 
 
 @pytest.fixture
 def ledger():
     system = PowerSystem(incdec.load_case("two-node"))
-    return designs.market(Exchange(Rules(system), system.conditions(range(1))))
+    return designs.market(
+        Exchange(SpotMarket(Rules(system), conditions := system.conditions(range(1))), conditions)
+    )
 
 
 def with_redispatch(ledger, **changes):

@@ -53,3 +53,30 @@ def test_a_cost_above_the_cap_is_named():
 def test_a_bad_range_of_snapshots_is_refused(snapshots):
     with pytest.raises(incdec.InputError, match="snapshots"):
         incdec.run("two-node", snapshots=snapshots)
+
+
+def test_the_mean_nodal_price_is_what_loads_pay():
+    assert incdec.run("two-node").summary.spot_price["nodal"] == 60
+
+
+def test_a_stranded_generator_and_the_floor_price_that_it_gets_are_named():
+    tables = tables_of("country-town") | {"buses": "name / Country / Town / Nowhere"}
+    tables["generators"] = pd.concat([tables["generators"], tables["generators"][:1].rename({"c1": "x"})])
+    tables["generators"].loc["x", "bus"] = "Nowhere"
+    assert "No branch joins 'x' to any load" in incdec.check(load(**tables))["warnings"][0]
+    assert "sets a price at 'Nowhere'" in incdec.run(load(**tables)).warnings[0]
+
+
+def test_congestion_on_a_link_shows_as_island_imbalance():
+    link = {"lines": "name,bus0,bus1", "links": "name,bus0,bus1,p_nom / dc,North,South,30000"}
+    result = incdec.run(load(**tables_of("two-node") | link))
+    assert result.summary.island_imbalance_mwh.tolist() == [0, 10_000, 10_000, 15_000]
+    assert "overload" not in result.headline
+
+
+def test_the_headline_nets_what_loads_receive_in_redispatch():
+    loads = "name,bus,p_set,willingness_to_pay / demand,South,40000, / idle,South,1000,0"
+    result = incdec.run(load(**tables_of("two-node") | {"loads": loads}))
+    # Generators lose 300,000, and the idle load's 20,000 is paid by consumers to a consumer.
+    assert "Bidders earn €280,000 less" in result.headline
+    assert "consumers pay €300,000 less" in result.headline

@@ -1,0 +1,54 @@
+"""What bidders have seen: a row for each state of the last round, or for each past day."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from incdec.cases.arrays import Flags, Floats, Ints
+from incdec.markets.outcome import Outcome
+
+
+@dataclass(frozen=True)
+class Record:
+    """Arrays are by row and snapshot, and then by bus or by offer."""
+
+    bus_of_offer: Ints
+    spot_price: Floats
+    opens: Flags
+    raise_price: Floats
+    lower_price: Floats
+    lower: Floats
+    upper: Floats
+    sold: Floats
+
+    def __post_init__(self) -> None:
+        # Agents share these arrays, so a strategy must not be able to change them.
+        for array in vars(self).values():
+            array.flags.writeable = False
+
+    @classmethod
+    def of(cls, outcomes: Sequence[Outcome]) -> "Record":
+        return cls(
+            outcomes[0].conditions.offers.bus.view(),
+            stacked([outcome.spot.price for outcome in outcomes]),
+            np.stack([outcome.redispatch.opens for outcome in outcomes]),
+            stacked([outcome.redispatch.raise_price for outcome in outcomes]),
+            stacked([outcome.redispatch.lower_price for outcome in outcomes]),
+            stacked([outcome.conditions.spot_range[0] for outcome in outcomes]),
+            stacked([outcome.conditions.spot_range[1] for outcome in outcomes]),
+            stacked([outcome.spot.schedule for outcome in outcomes]),
+        )
+
+    def seen_by(self, offer: int) -> tuple[Floats, Flags, Floats, Floats, Floats, Floats, Floats]:
+        """The prices at the offer's bus, and its own range and schedule."""
+        here, own = np.s_[..., self.bus_of_offer[offer]], np.s_[..., offer]
+        prices = self.spot_price[here], self.opens, self.raise_price[here], self.lower_price[here]
+        return (*prices, self.lower[own], self.upper[own], self.sold[own])
+
+
+def stacked(arrays: Sequence[Floats]) -> Floats:
+    """A row for each array. One that all rows share is not copied."""
+    if all(array is arrays[0] for array in arrays):
+        return np.broadcast_to(arrays[0], (len(arrays), *arrays[0].shape))
+    return np.stack(arrays)

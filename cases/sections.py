@@ -1,0 +1,104 @@
+"""The sections of a study file. docs/settings.md describes each setting."""
+
+from math import inf
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+DEFAULT_PRICE_FLOOR = -500.0
+
+# Beyond this, double precision cannot tell bids a millionth apart.
+LARGEST_PRICE = 1e7
+Price = Annotated[float, Field(ge=-LARGEST_PRICE, le=LARGEST_PRICE)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+LineScale = Annotated[float, Field(gt=0)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
+
+
+class Scale(Section):
+    load: float = Field(default=1.0, ge=0)
+    lines: float = Field(default=1.0, gt=0)
+
+
+class Market(Section):
+    value_of_lost_load: float = Field(default=10_000.0, gt=0, le=LARGEST_PRICE)
+
+
+class Stage(Section):
+    price_floor: Price = DEFAULT_PRICE_FLOOR
+    price_cap: Price | None = None
+
+
+class Spot(Stage):
+    coupling: Literal["single"] | None = None
+    ties: Literal["cost", "pro-rata", "random"] = "cost"
+
+
+class Redispatch(Stage):
+    volume_penalty: float = Field(default=0.0, ge=0, le=LARGEST_PRICE)
+
+
+class Equilibrium(Section):
+    max_rounds: int = Field(default=300, ge=1)
+    tolerance: float = Field(default=0.001, ge=0)
+
+
+class Agents(Section):
+    anticipating_share: Probability = 1.0
+    risk_aversion: Probability = 0.0
+    cvar_level: float = Field(default=0.95, ge=0, lt=1)
+    believed_congestion_probability: Probability | None = None
+
+
+class Traders(Section):
+    allowed: bool = True
+    penalty: float = Field(default=100.0, gt=0, le=LARGEST_PRICE)
+
+
+class Learning(Section):
+    days: int = Field(default=100, ge=1, le=5000)
+    naive_days: float = Field(default=10.0, ge=0)
+    memory: float = Field(default=0.95, gt=0, le=1)
+
+
+class ListedState(Section):
+    probability: Probability
+    believed_probability: Probability | None = None
+    line_scale: LineScale | dict[str, LineScale] = 1.0
+    outages: list[str] = Field(default_factory=list)
+
+
+class Uncertainty(Section):
+    states: list[ListedState] = Field(default_factory=list)
+    congestion_probability: Probability = 1.0
+    relaxed_line_scale: Annotated[float, Field(gt=0, allow_inf_nan=True)] = inf
+    samples: int = Field(default=50, ge=2, le=10_000)
+    line_scale_distribution: Literal["lognormal", "normal", "uniform"] = "lognormal"
+    line_scale_mean: LineScale = 1.0
+    line_scale_sd: float = Field(default=0.0, ge=0)
+    line_correlation: Probability = 1.0
+    outage_probability: Probability = 0.0
+    forecast_error: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
+    forecast_correlation: Probability = 1.0
+    break_even_solves: int | None = Field(default=None, ge=0)
+
+    @property
+    def sampled(self) -> bool:
+        return bool(self.line_scale_sd or self.outage_probability or any(self.forecast_error.values()))
+
+    @model_validator(mode="after")
+    def _probabilities_sum_to_one(self) -> Self:
+        for name in ("probability", "believed_probability"):
+            given = [value for state in self.states if (value := getattr(state, name)) is not None]
+            if given and len(given) < len(self.states):
+                raise ValueError(f"uncertainty.states: give a {name} for every state, or for none")
+            # Thirds can only be typed to so many digits.
+            if given and abs(sum(given) - 1) > 1e-5:
+                terms = " + ".join(f"{value:g}" for value in given)
+                raise ValueError(
+                    f"uncertainty.states: the values of {name} must sum to 1, but {terms} = {sum(given):g}"
+                )
+        return self

@@ -1,0 +1,42 @@
+"""The zonal spot market. It knows the supply and the load, but not how the grid will turn out."""
+
+from functools import cached_property
+
+import numpy as np
+
+from incdec.cases.arrays import Floats
+from incdec.markets.conditions import Conditions
+from incdec.markets.offers import FLEXIBLE
+from incdec.markets.outcome import Spot
+from incdec.markets.rules import Rules
+
+BEYOND_ANY_COST = 1e12
+
+
+class SpotMarket:
+    def __init__(self, rules: Rules, conditions: Conditions) -> None:
+        self.rules, self.conditions = rules, conditions
+        self._last: tuple[Floats, Spot] | None = None
+
+    def clear(self, bids: Floats) -> Spot:
+        """States that differ only in their grid share this market, and so the result for the same bids."""
+        if self._last is None or self._last[0] is not bids:
+            terms, coupling = self.rules.spot, self.rules.coupling
+            bounded = self.conditions.offers.bounded(bids, terms.floor, terms.cap)
+            schedule, price = coupling.clear(self.conditions, bounded, self._rank)
+            self._last = bids, Spot(bounded, schedule, price[:, coupling.zone_of_bus])
+        return self._last[1]
+
+    @cached_property
+    def _rank(self) -> Floats:
+        """The order in which equal bids clear. A trader takes a position only where nothing else will do."""
+        settings, offers, rank = self.rules.system.settings, self.conditions.offers, self.conditions.cost
+        if settings.spot.ties == "pro-rata":
+            rank = np.zeros_like(rank)
+        elif settings.spot.ties == "random":
+            # Drawn by name and by snapshot, so that neither the order of rows nor --snapshots matters.
+            by_name = self.rules.system.units.index.argsort().argsort()[offers.unit]
+            draws = (np.random.default_rng([settings.seed, t]) for t in self.conditions.snapshots)
+            rank = np.array([draw.permutation(offers.unit_count)[by_name] for draw in draws], dtype=float)
+        outermost = offers.kind + 2 * np.sign(offers.virtual_mw)
+        return np.where(outermost == FLEXIBLE, rank, outermost * BEYOND_ANY_COST)

@@ -1,0 +1,137 @@
+"""The states of the world that a study faces, and the odds of each."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from incdec.cases.arrays import Flags, Floats
+from incdec.cases.errors import InputError, suggestion
+from incdec.cases.sections import ListedState
+from incdec.markets import sampling
+from incdec.markets.exchange import Exchange
+from incdec.markets.network import Network
+from incdec.markets.rules import Rules
+from incdec.markets.spot import SpotMarket
+from incdec.markets.system import PowerSystem
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    line_scale: Floats  # by branch and link
+    outages: Flags
+    forecast: int | None  # the sample whose forecast errors come true
+
+
+class Odds(NamedTuple):
+    true: Floats
+    believed: Floats
+
+
+class States:
+    """Every combination of a listed state, congested or relaxed ratings, and a sample.
+
+    Equal combinations are one state, so that they are cleared once. `vary_congestion` keeps both the congested
+    and the relaxed ones, whatever their probability.
+    """
+
+    def __init__(self, system: PowerSystem, vary_congestion: bool = False) -> None:
+        self._system, settings = system, system.settings.uncertainty
+        self.samples = settings.samples if settings.sampled else 1
+        listed = settings.states or [ListedState(probability=1.0)]
+        self._listed = Odds(
+            np.array([state.probability for state in listed]),
+            np.array([s.probability if s.believed_probability is None else s.believed_probability for s in listed]),
+        )
+        self.warnings = []
+        if "samples" in settings.model_fields_set and not settings.sampled:
+            self.warnings.append(
+                "uncertainty.samples is set, but nothing is sampled. Set uncertainty.line_scale_sd, "
+                "uncertainty.outage_probability or uncertainty.forecast_error."
+            )
+        self._outturn = [sampling.outturn(system, sample) for sample in range(self.samples)]
+        self._networks = {np.zeros(len(system.branches), dtype=bool).tobytes(): system.network}
+
+        scale = np.where(system.branches.kind == "link", 1, settings.relaxed_line_scale)
+        grids = [_listed_grid(system, number, state) for number, state in enumerate(listed, 1)]
+        draws = [(sampling.line_scale(system, s), sampling.outages(system, s)) for s in range(self.samples)]
+        distinct: dict[tuple[bytes, bytes, int | None], State] = {}
+        keys = []
+        for (scaled, out), relaxed, sample in product(grids, (np.ones_like(scale), scale), range(self.samples)):
+            forecast = None if self._outturn[sample] is None else sample
+            state = State(scaled * relaxed * draws[sample][0], out | draws[sample][1], forecast)
+            keys.append((state.line_scale.tobytes(), state.outages.tobytes(), forecast))
+            distinct.setdefault(keys[-1], state)
+        position = {key: i for i, key in enumerate(distinct)}
+        self._state_of = np.array([position[key] for key in keys])
+
+        self._possible = np.ones(len(distinct), dtype=bool)
+        self._possible = sum(self.odds(0.5 if vary_congestion else None)) > 0  # type: ignore[assignment]
+        self.states = [state for state, kept in zip(distinct.values(), self._possible, strict=True) if kept]
+
+    def odds(self, congestion_probability: float | None = None, samples: range | None = None) -> Odds:
+        """By default those of the settings. With `samples`, as if only those had been drawn."""
+        settings = self._system.settings
+        true = (
+            settings.uncertainty.congestion_probability
+            if congestion_probability is None
+            else congestion_probability
+        )
+        believed = settings.agents.believed_congestion_probability
+        drawn = np.isin(np.arange(self.samples), range(self.samples) if samples is None else samples)
+
+        def by_state(listed: Floats, congested: float) -> Floats:
+            weights = np.einsum("i,j,k->ijk", listed, [congested, 1 - congested], drawn).ravel()
+            return np.bincount(self._state_of, weights)[self._possible] / weights.sum()
+
+        return Odds(
+            by_state(self._listed.true, true),
+            by_state(self._listed.believed, true if believed is None else believed),
+        )
+
+    def exchanges(self, rules: Rules, snapshots: range) -> list[Exchange]:
+        """The markets of each state."""
+        forecasts = {state.forecast for state in self.states}
+        spots = {f: SpotMarket(rules, self._system.conditions(snapshots, self._outturn[f or 0])) for f in forecasts}
+        return [self._exchange(spots[state.forecast], state) for state in self.states]
+
+    def _exchange(self, spot: SpotMarket, state: State) -> Exchange:
+        known, count = spot.conditions, self._system.network.branch_count
+        scale, link_scale = state.line_scale[:count], np.where(state.outages, 0, state.line_scale)[count:]
+        unlimited = state.outages[:count] | np.isinf(scale)  # A branch that is out has no flow to limit.
+        revealed = replace(
+            known,
+            network=self._network(state.outages),
+            rating=np.where(unlimited, np.inf, known.rating * np.where(unlimited, 1, scale)),
+            link_lower=known.link_lower * link_scale,
+            link_upper=known.link_upper * link_scale,
+        )
+        return Exchange(spot, revealed)
+
+    def _network(self, outages: Flags) -> Network:
+        if (key := outages.tobytes()) not in self._networks:
+            self._networks[key] = self._system.network_without(outages)
+        return self._networks[key]
+
+
+def _listed_grid(system: PowerSystem, number: int, state: ListedState) -> tuple[Floats, Flags]:
+    branches = system.branches
+
+    def named(name: str, setting: str) -> Flags:
+        found = ((branches.name == name) | (branches.kind + ":" + branches.name == name)).to_numpy()
+        if found.sum() != 1:
+            labels = " or ".join(f"'{label}'" for label in branches.index[found])
+            cause = f"could be {labels}." if labels else f"is no branch.{suggestion(name, branches.index)}"
+            raise InputError(f"uncertainty.states[{number}].{setting}: '{name}' {cause}")
+        return found
+
+    scale, outages = np.ones(len(branches)), np.zeros(len(branches), dtype=bool)
+    if isinstance(state.line_scale, dict):
+        for name, factor in state.line_scale.items():
+            scale[named(name, "line_scale")] = factor
+    else:
+        scale[branches.kind != "link"] = state.line_scale
+    for name in state.outages:
+        outages |= named(name, "outages")
+    return scale, outages

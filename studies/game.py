@@ -1,0 +1,117 @@
+"""What every study starts from: a case made ready to solve, and the game in each block of its snapshots."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from incdec.agents.model import MarketModel
+from incdec.cases.arrays import Floats
+from incdec.cases.case import Case
+from incdec.cases.errors import some
+from incdec.equilibrium.search import Equilibrium, find_equilibrium
+from incdec.markets import designs
+from incdec.markets.audit import audit
+from incdec.markets.rules import Rules
+from incdec.markets.settlement import Ledger
+from incdec.markets.states import Odds, States
+from incdec.markets.system import PowerSystem
+from incdec.studies.selection import Strategies, select_strategies
+from incdec.studies.tally import Tally, tally
+
+# Told the share of the work that is done, and what is being worked on.
+Progress = Callable[[float, str], None]
+AT_COST = {"nodal": designs.nodal, "cost-based": designs.cost_based, "market": designs.market}
+
+
+class Study:
+    def __init__(self, case: Case, snapshots: range, strategy: Strategies, vary_congestion: bool = False) -> None:
+        self.case, self.snapshots, self.system = case, snapshots, PowerSystem(case)
+        self.rules, self.states = Rules(self.system), States(self.system, vary_congestion)
+        self.strategies, self.strategic = select_strategies(self.system, strategy)
+        self.weights = self.system.weights[snapshots.start : snapshots.stop]
+
+    def games(self, progress: Progress, rows: int = 1) -> Iterator["Game"]:
+        """`rows` is how many outcomes per snapshot must be held at once, where that is more than the states."""
+        for block in self.system.blocks(self.snapshots, max(rows, len(self.states.states))):
+            yield Game(self, block, progress)
+
+    @cached_property
+    def mean_rating(self) -> Floats:
+        """The case's own ratings of branches and links."""
+        total = np.zeros(len(self.system.branches))
+        for block in self.system.blocks(self.snapshots):
+            own, weights = self.system.conditions(block), self.system.weights[block.start : block.stop]
+            rating = np.hstack([own.rating, np.maximum(own.link_upper, -own.link_lower)])
+            total += weights[weights > 0] @ rating[weights > 0]
+        return total / self.weights.sum()
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        offers, rules = self.system.offers, self.rules
+        floor, cap = max(rules.spot.floor, rules.auction.floor), min(rules.spot.cap, rules.auction.cap)
+        outside = np.zeros(len(self.system.units), dtype=bool)
+        for block in self.system.blocks(self.snapshots):
+            cost = self.system.unit_ranges(block)[2]
+            outside |= ((cost < floor) | (cost > cap)).any(axis=0)
+        real = offers.unit[offers.flexible][offers.virtual_mw[offers.flexible] == 0]
+        warnings = [*self.case.warnings, *rules.coupling.warnings, *self.states.warnings]
+        if names := list(self.system.units.index[real[outside[real]]]):
+            warnings.append(
+                f"The cost of {some(names)} lies outside a market's price floor and cap. "
+                "Bids are held within them, so such a unit may trade at a loss."
+            )
+        return warnings
+
+
+class Solved(NamedTuple):
+    equilibrium: Equilibrium
+    ledgers: dict[int, Ledger]  # by position among the study's states
+
+
+class Game:
+    """One block of snapshots in every state. The designs at cost do not depend on the odds, so they are kept."""
+
+    def __init__(self, study: Study, block: range, progress: Progress) -> None:
+        self.study, self.block, self._progress = study, block, progress
+        self.weights = study.system.weights[block.start : block.stop]
+        self.exchanges = study.states.exchanges(study.rules, block)
+        self._ledgers: dict[tuple[str, int], Ledger] = {}
+        self._tallies: dict[tuple[str, int], Tally] = {}
+        self.report(0)
+
+    def report(self, share: float, detail: str = "") -> None:
+        """`share` is how much of this block is done."""
+        whole = self.study.snapshots
+        self._done = (self.block.start - whole.start + share * len(self.block)) / len(whole)
+        self._where = f"snapshots {self.block.start}:{self.block.stop}{detail}"
+        self._progress(self._done, self._where)
+
+    def at_cost(self, design: str, state: int) -> Ledger:
+        if (design, state) not in self._ledgers:
+            self._ledgers[design, state] = audit(design, AT_COST[design](self.exchanges[state]))
+        return self._ledgers[design, state]
+
+    def solve(self, odds: Odds) -> Solved:
+        states = np.flatnonzero(odds.true + odds.believed).tolist()
+        exchanges, odds = [self.exchanges[state] for state in states], Odds(*(side[states] for side in odds))
+        for state in states:
+            for design in ("cost-based", "market"):  # First, so that the search starts from their clearing.
+                self.at_cost(design, state)
+        with closing(MarketModel(exchanges, odds, self.study.strategies)) as model:
+            found = find_equilibrium(
+                model, self.study.strategic, lambda n: self._progress(self._done, f"{self._where}, round {n}")
+            )
+        return Solved(found, {s: audit("gaming", ledger) for s, ledger in zip(states, found.ledgers, strict=True)})
+
+    def tally_at_cost(self, design: str, state: int) -> Tally:
+        if (design, state) not in self._tallies:
+            baseline, ledger = self.at_cost("cost-based", state), self.at_cost(design, state)
+            unanticipated = ledger if design == "market" else None
+            self._tallies[design, state] = tally(self.study.rules, ledger, baseline, unanticipated)
+        return self._tallies[design, state]
+
+    def tally_gamed(self, ledger: Ledger, state: int) -> Tally:
+        return tally(self.study.rules, ledger, self.at_cost("cost-based", state), self.at_cost("market", state))

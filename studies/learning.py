@@ -1,0 +1,101 @@
+"""Repeated play: how soon gaming emerges among naive agents, and whether it reaches the equilibrium."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from math import ceil
+
+import numpy as np
+import pandas as pd
+
+from incdec.agents.learning import LearningModel
+from incdec.markets.audit import audit
+from incdec.markets.precision import SAME_MW
+from incdec.markets.sampling import Stream, generator
+from incdec.markets.states import Odds
+from incdec.studies.convergence import Convergence, Verdict
+from incdec.studies.game import Game, Progress, Solved, Study
+from incdec.studies.gamers import gamed_mw
+
+FIGURES = ("spot_price", "overload_mwh", "redispatch_mwh", "congestion_cost", "windfall")
+CLOSE_ENOUGH = 0.01  # of the equilibrium's spot price and volume
+LAST_STRETCH = 0.1  # of the days. Play must stay close for this long, since one close day can be luck.
+
+
+@dataclass(frozen=True)
+class Play:
+    days: pd.DataFrame
+    gaming_from_day: int | None
+    equilibrium_from_day: int | None
+    verdict: Verdict  # of the equilibrium that play is measured against
+    warnings: tuple[str, ...]
+
+
+def play(study: Study, progress: Progress) -> Play:
+    settings, true = study.case.settings, study.states.odds().true
+    state_by_day = generator(settings, Stream.DAYS).choice(len(true), settings.learning.days, p=true)
+    convergence, blocks = Convergence(settings.equilibrium.tolerance), []
+    for game in study.games(progress, rows=settings.learning.days):
+        solved = game.solve(Odds(true, true))  # Learners come to believe the true odds, whatever the settings say.
+        convergence.add(solved.equilibrium, game.weights)
+        with closing(
+            LearningModel(game.exchanges, state_by_day, study.strategies, _reporters(game, solved))
+        ) as model:
+            for day in range(len(state_by_day)):
+                game.report(day / len(state_by_day), f", day {day + 1}")
+                model.step()
+            blocks.append(model.datacollector.get_model_vars_dataframe())
+
+    days = pd.concat(blocks).groupby(level=0).sum().set_axis(pd.RangeIndex(1, len(state_by_day) + 1, name="day"))
+    days[["spot_price", "equilibrium_spot_price", "price_gap", "price_size"]] /= study.weights.sum()
+    close = days.price_gap <= CLOSE_ENOUGH * days.pop("price_size") + 1e-6
+    close &= days.schedule_gap_mwh <= CLOSE_ENOUGH * days.pop("volume")
+    stays_close = close[::-1].cummin()[::-1]
+    reached = stays_close.sum() >= max(2, ceil(LAST_STRETCH * len(days)))
+    return Play(
+        days,
+        _first_day(days.gamed_mwh > SAME_MW),
+        _first_day(stays_close) if reached else None,
+        convergence.verdict(),
+        tuple(study.warnings),
+    )
+
+
+def _reporters(game: Game, solved: Solved) -> dict[str, Callable[[LearningModel], float]]:
+    """For Mesa's data collector. Each figure is a weighted sum over the block's snapshots."""
+    offers = game.study.system.offers
+    at_equilibrium = lru_cache(lambda state: game.tally_gamed(solved.ledgers[state], state).hourly)
+
+    @lru_cache(maxsize=1)
+    def today(model: LearningModel, _day: int) -> dict[str, float]:
+        ledger, target = audit("gaming", model.ledger), solved.ledgers[model.state].outcome.spot
+        played, expected = game.tally_gamed(ledger, model.state).hourly, at_equilibrium(model.state)
+        spot, at_cost = ledger.outcome.spot, game.at_cost("market", model.state).outcome.spot
+        hourly = {name: played[name] for name in FIGURES} | {
+            "gamed_mwh": np.abs(gamed_mw(ledger.outcome.conditions, spot, at_cost)).sum(axis=1),
+            "equilibrium_spot_price": expected["spot_price"],
+            "equilibrium_windfall": expected["windfall"],
+            "price_gap": np.abs(spot.price - target.price).mean(axis=1),
+            "schedule_gap_mwh": np.abs(offers.by_unit(spot.schedule - target.schedule)).sum(axis=1) / 2,
+            "price_size": np.abs(target.price).mean(axis=1),
+            "volume": target.schedule.clip(min=0).sum(axis=1),
+        }
+        return {name: float(game.weights @ values) for name, values in hourly.items()}
+
+    def figure(name: str, model: LearningModel) -> float:
+        return today(model, model.steps)[name]
+
+    gaps = (
+        "equilibrium_spot_price",
+        "equilibrium_windfall",
+        "price_gap",
+        "schedule_gap_mwh",
+        "price_size",
+        "volume",
+    )
+    return {name: partial(figure, name) for name in (*FIGURES, "gamed_mwh", *gaps)}
+
+
+def _first_day(days: "pd.Series[bool]") -> int | None:
+    return int(days.argmax()) + 1 if days.any() else None

@@ -1,0 +1,140 @@
+"""Reduce one ledger to the figures that are reported."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from incdec.cases.arrays import Floats
+from incdec.markets.precision import SAME_MW, SAME_PRICE
+from incdec.markets.rules import Rules
+from incdec.markets.settlement import Ledger
+
+CAUSES = ("spot_price", "redispatch_pricing", "extra_volume")
+Figures = dict[str, Floats]
+
+
+class Tally(NamedTuple):
+    """Figures by unit, bus and branch are weighted sums over the snapshots. `hourly` has a rate per snapshot."""
+
+    units: Figures
+    buses: Figures
+    branches: Figures
+    hourly: Figures
+
+
+def tally(rules: Rules, ledger: Ledger, cost_based: Ledger, unanticipated: Ledger | None) -> Tally:
+    """`unanticipated` is the `market` design, for the designs that have a redispatch auction."""
+    block, system = ledger.outcome.conditions.snapshots, rules.system
+    bids = np.isin(np.arange(len(system.units)), system.offers.unit[system.offers.flexible])
+    units = _by_unit(ledger)
+    units |= {name: values * bids for name, values in _windfall(ledger, cost_based, unanticipated).items()}
+    branches = _by_branch(ledger, cost_based)
+    weights = system.weights[block.start : block.stop]
+    levels = units, _by_bus(ledger, rules), branches
+    by_unit, by_bus, by_branch = ({name: weights @ values for name, values in level.items()} for level in levels)
+    return Tally(by_unit, by_bus, by_branch, _hourly(rules, ledger, cost_based, units, branches))
+
+
+def _hourly(rules: Rules, ledger: Ledger, cost_based: Ledger, units: Figures, branches: Figures) -> Figures:
+    outcome, system = ledger.outcome, rules.system
+    generators, loads, traders = (
+        (system.units.kind == kind).to_numpy() for kind in ("generator", "load", "trader")
+    )
+    load_payment = -units["spot_revenue"] @ loads
+    revenue = (units["spot_revenue"] + units["redispatch_revenue"]) @ generators
+    cost = units["true_cost"] @ generators
+    added_cost = outcome.conditions.cost * (outcome.redispatch.dispatch - cost_based.outcome.redispatch.dispatch)
+    # Weighted by what loads buy, so that a bus without any does not move a nodal market's mean.
+    bought = (-units["spot_mwh"] * loads).clip(min=0) + 1e-12
+    scheduled_outflow = (outcome.conditions.network.incidence.T @ outcome.redispatch.scheduled_flow.T).T
+    undeliverable = system.offers.by_bus(outcome.spot.schedule) - scheduled_outflow
+    return {
+        "spot_price": np.average(outcome.spot.price[:, system.unit_bus], axis=1, weights=bought),
+        "overload_mwh": branches["overload_mwh"].sum(axis=1),
+        "aggravation_mwh": branches["aggravation_mwh"].sum(axis=1),
+        "island_imbalance_mwh": (undeliverable * (undeliverable > SAME_MW)).sum(axis=1),
+        "redispatch_mwh": units["raised_mwh"].sum(axis=1),
+        "congestion_cost": ledger.congestion_cost,
+        "load_payment": load_payment,
+        "load_redispatch_revenue": units["redispatch_revenue"] @ loads,
+        "consumer_cost": load_payment + ledger.congestion_cost,
+        "generator_revenue": revenue,
+        "generation_cost": cost,
+        "wasted_generation_cost": added_cost @ generators[system.offers.unit],
+        "generator_margin": revenue - cost,
+        "trader_profit": units["surplus"] @ traders,
+        "windfall": units["windfall"].sum(axis=1),
+        "unserved_mwh": units["unserved_mwh"].sum(axis=1),
+        "spilled_mwh": units["spilled_mwh"].sum(axis=1),
+    }
+
+
+def _by_unit(ledger: Ledger) -> Figures:
+    outcome, conditions = ledger.outcome, ledger.outcome.conditions
+    total, dispatch = conditions.offers.by_unit, outcome.redispatch.dispatch
+    bids = np.arange(len(conditions.offers)) < conditions.offers.flexible.stop
+    return {
+        "marginal_cost": total(conditions.cost * bids),
+        "bid": total(outcome.spot.bids * bids),
+        "min_mw": total(conditions.spot_range[0] + conditions.spilled(conditions.lower)),
+        "max_mw": total(conditions.spot_range[1] - conditions.shed(conditions.upper)),
+        "spot_mwh": total(outcome.spot.schedule),
+        "raised_mwh": total(outcome.moved.clip(min=0)),
+        "lowered_mwh": total((-outcome.moved).clip(min=0)),
+        "final_mwh": total(dispatch),
+        "unserved_mwh": total(conditions.shed(dispatch)),
+        "spilled_mwh": total(conditions.spilled(dispatch)),
+        "spot_revenue": total(ledger.spot_revenue),
+        "redispatch_revenue": total(ledger.redispatch_revenue),
+        "true_cost": total(conditions.cost * dispatch) + conditions.sunk_cost,
+        "surplus": _surplus(ledger),
+    }
+
+
+def _surplus(ledger: Ledger) -> Floats:
+    conditions = ledger.outcome.conditions
+    cost = conditions.cost * ledger.outcome.redispatch.dispatch
+    return conditions.offers.by_unit(ledger.spot_revenue + ledger.redispatch_revenue - cost) - conditions.sunk_cost
+
+
+def _windfall(ledger: Ledger, cost_based: Ledger, unanticipated: Ledger | None) -> Figures:
+    """The new spot price on the old schedule, the auction's prices on the old redispatch, and the rest."""
+    offers, baseline, old = ledger.outcome.conditions.offers, _surplus(cost_based), cost_based.outcome.spot
+    windfall = _surplus(ledger) - baseline
+    spot_price = offers.by_unit((ledger.outcome.spot.price - old.price)[:, offers.bus] * old.schedule)
+    pricing = np.zeros_like(windfall) if unanticipated is None else _surplus(unanticipated) - baseline
+    parts = zip(CAUSES, (spot_price, pricing, windfall - spot_price - pricing), strict=True)
+    return {"windfall": windfall} | {f"windfall_{cause}": part for cause, part in parts}
+
+
+def _by_bus(ledger: Ledger, rules: Rules) -> Figures:
+    outcome, by_bus = ledger.outcome, ledger.outcome.conditions.offers.by_bus
+    raised, lowered = by_bus(outcome.moved.clip(min=0)), by_bus((-outcome.moved).clip(min=0))
+    traded = (raised + lowered > SAME_MW) & ~np.isnan(outcome.redispatch.raise_price)
+    # Both directions can trade at one bus. Their prices are then weighted by volume.
+    value = raised * outcome.redispatch.raise_price + lowered * outcome.redispatch.lower_price
+    price = np.divide(value, raised + lowered, out=np.zeros_like(value), where=traded)
+    at_floor = np.abs(outcome.spot.price - rules.spot.floor) <= SAME_PRICE
+    at_floor |= traded & (np.abs(price - rules.auction.floor) <= SAME_PRICE)
+    return {
+        "spot_price": outcome.spot.price,
+        "hours_at_floor": at_floor.astype(float),
+        "traded_hours": traded.astype(float),
+        "redispatch_price": price,
+    }
+
+
+def _by_branch(ledger: Ledger, cost_based: Ledger) -> Figures:
+    conditions, redispatch = ledger.outcome.conditions, ledger.outcome.redispatch
+
+    def overload(of: Ledger) -> Floats:
+        excess = conditions.overload(of.outcome.redispatch.scheduled_flow)
+        return np.pad(excess * (excess > SAME_MW), ((0, 0), (0, conditions.network.link_count)))
+
+    return {
+        "scheduled_flow_mw": redispatch.scheduled_flow,
+        "final_flow_mw": redispatch.flow,
+        "overloaded_hours": (overload(ledger) > 0).astype(float),
+        "overload_mwh": overload(ledger),
+        "aggravation_mwh": overload(ledger) - overload(cost_based),
+    }
