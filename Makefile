@@ -9,13 +9,16 @@ INSTALLED := $(VENV)/installed-$(FILES)
 TOOLS := $(VENV)/tools-installed
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict
 
-.PHONY: run test lint format clean
+.PHONY: run test benchmark lint format clean
 
 run: $(INSTALLED)
 	@$(BIN)/incdec run two-node
 
 test: $(TOOLS) $(INSTALLED)
 	$(BIN)/pytest -n auto
+
+benchmark: $(TOOLS) $(INSTALLED)
+	$(BIN)/python benchmarks/run.py $(ONLY)
 
 lint: $(TOOLS) $(INSTALLED)
 	$(BIN)/ruff check .

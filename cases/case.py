@@ -1,7 +1,8 @@
 """The validated, immutable case."""
 
+import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,8 @@ class Case:
     _weights: "pd.Series[float]"
     _tables: Mapping[str, pd.DataFrame]
     _series: Mapping[tuple[str, str], pd.DataFrame]
+    source: str = ""  # as the user named it
+    own_settings: Settings = field(default_factory=Settings)  # those that came with the case
 
     @property
     def snapshots(self) -> pd.DataFrame:
@@ -79,3 +82,15 @@ def by_snapshot(case: Case, component: str, column: str, snapshots: range) -> Fl
     if (series := case._series.get((component, column))) is not None:
         values[:, static.index.get_indexer(series.columns)] = series.iloc[snapshots.start : snapshots.stop]
     return values
+
+
+def fingerprint(case: Case) -> str:
+    """A hash of the values that were read, which the encoding or format of the files does not change."""
+    digest = hashlib.sha256()
+    series = [table for _, table in sorted(case._series.items())]
+    for table in (case.snapshots, *case._tables.values(), *series):
+        numbers = table.select_dtypes("number")
+        labels = [list(table.index), list(table.columns), table.drop(columns=numbers.columns).to_numpy().tolist()]
+        digest.update(repr(labels).encode())
+        digest.update((np.nan_to_num(numbers.to_numpy("<f8"), nan=-1e300) + 0.0).tobytes())
+    return digest.hexdigest()

@@ -1,5 +1,6 @@
 """Find a case by name or path, and read it with its settings."""
 
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 
@@ -27,9 +28,8 @@ def read_case(source: str | Path, study: str | Path | None = None) -> Case:
             settings = settings.updated_from_file(own_study)
     else:
         name, tables = path.stem, read_matpower(path, findings)
-    if study is not None:
-        settings = settings.updated_from_file(Path(study).expanduser())
-    return validate(name, tables, settings, findings)
+    chosen = settings if study is None else settings.updated_from_file(Path(study).expanduser())
+    return replace(validate(name, tables, chosen, findings), source=str(source), own_settings=settings)
 
 
 def _locate(source: str | Path) -> Path:

@@ -64,6 +64,10 @@ class Learning(Section):
     memory: float = Field(default=0.95, gt=0, le=1)
 
 
+class Report(Section):
+    currency: str = Field(default="€", min_length=1, max_length=5)
+
+
 class ListedState(Section):
     probability: Probability
     believed_probability: Probability | None = None

@@ -17,6 +17,7 @@ from incdec.cases.sections import (
     ListedState,
     Market,
     Redispatch,
+    Report,
     Scale,
     Section,
     Spot,
@@ -46,6 +47,7 @@ class Settings(Section):
     uncertainty: Uncertainty = Field(default_factory=Uncertainty)
     traders: Traders = Field(default_factory=Traders)
     learning: Learning = Field(default_factory=Learning)
+    report: Report = Field(default_factory=Report)
 
     @model_validator(mode="after")
     def _prices_are_in_order(self) -> Self:
@@ -88,21 +90,17 @@ class Settings(Section):
             raise InputError("\n".join(f"{source}: {cause}" for cause in _explain(invalid))) from None
 
     def updated_from_file(self, path: Path) -> "Settings":
-        try:
-            changes = tomllib.loads(read_text(path).content)
-        except tomllib.TOMLDecodeError as invalid:
-            raise InputError(f"{path}: not valid TOML: {invalid}.") from None
-        version = changes.pop("format_version", FORMAT_VERSION)
-        if str(version) != str(FORMAT_VERSION):
-            raise InputError(
-                f"{path}: format_version is {version!r}, and this incdec reads version {FORMAT_VERSION}. "
-                "Upgrade incdec to open it."
-            )
-        return self.updated(changes, source=str(path))
+        return self.updated(read_study(path), source=str(path))
 
     def chosen(self) -> dict[str, Any]:
         """The settings that someone set, without the defaults."""
         return self.model_dump(exclude_unset=True, exclude_none=True)
+
+    def differences(self, base: "Settings") -> dict[str, Any]:
+        """The dotted keys and values that turn `base` into these settings."""
+        before = dict(_dotted(base.model_dump(exclude_none=True)))
+        changed = {k: v for k, v in _dotted(self.model_dump(exclude_none=True)) if before.get(k) != v}
+        return {key: "inf" if value == np.inf else value for key, value in changed.items()}
 
     def in_force(self) -> dict[str, Any]:
         """All settings, with the values that a run uses in place of open defaults."""
@@ -113,6 +111,20 @@ class Settings(Section):
         if values["uncertainty"]["relaxed_line_scale"] == np.inf:
             values["uncertainty"]["relaxed_line_scale"] = None  # JSON has no infinity.
         return values
+
+
+def read_study(path: Path) -> dict[str, Any]:
+    try:
+        changes = tomllib.loads(read_text(path).content)
+    except tomllib.TOMLDecodeError as invalid:
+        raise InputError(f"{path}: not valid TOML: {invalid}.") from None
+    version = changes.pop("format_version", FORMAT_VERSION)
+    if str(version) != str(FORMAT_VERSION):
+        raise InputError(
+            f"{path}: format_version is {version!r}, and this incdec reads version {FORMAT_VERSION}. "
+            "Upgrade incdec to open it."
+        )
+    return changes
 
 
 def parse_value(text: str) -> Any:

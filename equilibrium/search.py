@@ -28,6 +28,7 @@ class Equilibrium:
     fixed_point: Flags
     averaged: Flags  # The schedule is a mean of several clearings.
     history: dict[str, Floats]
+    bids: Floats  # by round and flexible offer, as a weighted sum over the snapshots
 
 
 def find_equilibrium(model: MarketModel, strategic: Flags, on_round: Callable[[int], None]) -> Equilibrium:
@@ -36,8 +37,11 @@ def find_equilibrium(model: MarketModel, strategic: Flags, on_round: Callable[[i
     averaging, kept = _Averaging(count), _BestRounds()
     settled = np.zeros(count, dtype=bool)
     history: list[dict[str, Floats]] = []
+    block, bids_by_round = model.forecast.snapshots, []
+    weights = model.rules.system.weights[block.start : block.stop]
     while len(history) < model.rules.system.settings.equilibrium.max_rounds and not settled.all():
         bids, redispatch_bids = np.hstack([model.spot_bids, model.redispatch_bids]), model.redispatch_bids
+        bids_by_round.append(weights @ model.spot_bids[:, : len(strategic)])
         model.step_size = np.where(settled, 0, averaging.step_size(bids, ~settled))
         model.step()
         change = np.abs(np.hstack([model.spot_bids, model.redispatch_bids]) - bids).max(axis=1)
@@ -60,7 +64,7 @@ def find_equilibrium(model: MarketModel, strategic: Flags, on_round: Callable[[i
     by_state = zip(model.exchanges, kept.spots, strict=True)
     ledgers = [redispatch_auction(exchange, spot, kept.redispatch_bids) for exchange, spot in by_state]
     by_round = {name: np.array([figures[name] for figures in history]) for name in history[0]}
-    return Equilibrium(ledgers, odds, kept.regret, settled, kept.averaged, by_round)
+    return Equilibrium(ledgers, odds, kept.regret, settled, kept.averaged, by_round, np.array(bids_by_round))
 
 
 class _Averaging:

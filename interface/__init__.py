@@ -5,7 +5,7 @@
 >>> float(result.summary.windfall["gaming"])
 750000.0
 
-The names in `__all__` are the public interface. The subpackages are internal and may change.
+The names in `__all__` and the module `figures` are the public interface. The subpackages are internal.
 """
 
 from importlib import import_module
@@ -14,11 +14,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from incdec.agents.beliefs import Belief, Unit
     from incdec.agents.strategies import BestResponse, Strategy
-    from incdec.api import check, learn, list_cases, load_case, run, sweep, uncertainty
+    from incdec.api import brief, check, learn, list_cases, load_case, load_results, run, sweep, uncertainty
     from incdec.cases.case import Case
     from incdec.cases.errors import InputError
     from incdec.cases.writing import write_case
     from incdec.markets.precision import EngineError
+    from incdec.reports.briefing.briefing import Briefing
     from incdec.reports.learning import LearningResult
     from incdec.reports.result import Result
     from incdec.reports.sweep import SweepResult
@@ -28,6 +29,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Belief",
     "BestResponse",
+    "Briefing",
     "Case",
     "EngineError",
     "InputError",
@@ -37,10 +39,12 @@ __all__ = [
     "SweepResult",
     "UncertaintyResult",
     "Unit",
+    "brief",
     "check",
     "learn",
     "list_cases",
     "load_case",
+    "load_results",
     "run",
     "sweep",
     "uncertainty",
@@ -51,11 +55,12 @@ __all__ = [
 _HOMES = {
     "agents.beliefs": ("Belief", "Unit"),
     "agents.strategies": ("BestResponse", "Strategy"),
-    "api": ("check", "learn", "list_cases", "load_case", "run", "sweep", "uncertainty"),
+    "api": ("brief", "check", "learn", "list_cases", "load_case", "load_results", "run", "sweep", "uncertainty"),
     "cases.case": ("Case",),
     "cases.errors": ("InputError",),
     "cases.writing": ("write_case",),
     "markets.precision": ("EngineError",),
+    "reports.briefing.briefing": ("Briefing",),
     "reports.learning": ("LearningResult",),
     "reports.result": ("Result",),
     "reports.sweep": ("SweepResult",),
@@ -65,6 +70,8 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
+        if name == "figures":
+            return import_module("incdec.figures")
         for module, names in _HOMES.items():
             if name in names:
                 return getattr(import_module(f"incdec.{module}"), name)

@@ -1,20 +1,26 @@
 """The functions behind the commands."""
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from incdec.cases.case import Case
+from incdec.cases.errors import InputError
 from incdec.cases.loading import BUILT_IN, read_case
-from incdec.reports.files import SCHEMA_VERSION
+from incdec.reports.base import SUMMARY, Report
+from incdec.reports.briefing.briefing import Briefing
+from incdec.reports.files import SCHEMA_VERSION, SavedFolder, holds_results
 from incdec.reports.learning import LearningResult
 from incdec.reports.result import Result
 from incdec.reports.sweep import SweepResult
 from incdec.reports.uncertainty import UncertaintyResult
 from incdec.studies.comparison import compare
+from incdec.studies.further import plan_further_studies
 from incdec.studies.game import Progress, Study
 from incdec.studies.learning import play
 from incdec.studies.overview import overview
+from incdec.studies.request import Request
 from incdec.studies.selection import Snapshots, Strategies, select_designs, select_snapshots
 from incdec.studies.sweep import Values, sweep_points, values_of
 from incdec.studies.uncertainty import vary_congestion
@@ -72,9 +78,8 @@ def run(
     >>> result.summary.spot_price[["cost-based", "gaming"]].tolist()
     [40.0, 30.0]
     """
-    case = _case(case, settings)
-    study = Study(case, select_snapshots(case, snapshots), strategy)
-    return Result(case, study.snapshots, compare(study, select_designs(designs), progress or _quiet))
+    request = _request(case, settings, snapshots, strategy)
+    return Result._of(request, compare(Study(request), select_designs(designs), progress or _quiet))
 
 
 def sweep(
@@ -93,17 +98,15 @@ def sweep(
     >>> table.windfall.tolist()
     [750000.0, 0.0]
     """
-    case, points, report = _case(case, settings), sweep_points(vary), progress or _quiet
-    chosen, wanted = select_snapshots(case, snapshots), select_designs(designs)
-    cases = [case.with_settings(point) for point in points]
-    results: list[Result] = []
+    request, wanted = _request(case, settings, snapshots, strategy), select_designs(designs)
+    points = [(point, request._replace(case=request.case.with_settings(point))) for point in sweep_points(vary)]
 
-    def within_point(share: float, work: str) -> None:
-        report((len(results) + share) / len(points), f"point {len(results) + 1} of {len(points)}, {work}")
+    def runs() -> Iterator[tuple[dict[str, Any], Result]]:
+        for done, (point, varied) in enumerate(points):
+            report = _part(progress, done / len(points), 1 / len(points), f"point {done + 1} of {len(points)}")
+            yield point, Result._of(varied, compare(Study(varied), wanted, report))
 
-    for varied in cases:
-        results.append(Result(varied, chosen, compare(Study(varied, chosen, strategy), wanted, within_point)))
-    return SweepResult(case, chosen, points, results)
+    return SweepResult._of(request, runs())
 
 
 def uncertainty(
@@ -121,11 +124,12 @@ def uncertainty(
     >>> float(result.break_even.break_even_probability["diesel-66"].round(2))
     0.35
     """
-    case, key = _case(case, settings), "uncertainty.congestion_probability"
-    checked = (case.settings.updated({key: p}, "probabilities") for p in values_of("probabilities", probabilities))
+    request, key = _request(case, settings, snapshots, strategy), "uncertainty.congestion_probability"
+    given = values_of("probabilities", probabilities)
+    checked = (request.case.settings.updated({key: p}, "probabilities") for p in given)
     grid = sorted({chosen.uncertainty.congestion_probability for chosen in checked})
-    study = Study(case, select_snapshots(case, snapshots), strategy, vary_congestion=True)
-    return UncertaintyResult(case, study.snapshots, vary_congestion(study, grid, progress or _quiet))
+    found = vary_congestion(Study(request, vary_congestion=True), grid, progress or _quiet)
+    return UncertaintyResult._of(request, found)
 
 
 def learn(
@@ -141,9 +145,62 @@ def learn(
     >>> learn("two-node").gaming_from_day
     6
     """
+    request = _request(case, settings, snapshots, strategy)
+    return LearningResult._of(request, play(Study(request), progress or _quiet))
+
+
+def brief(
+    source: Case | Result | Briefing | str | Path,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    snapshots: Snapshots = None,
+    strategy: Strategies = None,
+    progress: Progress | None = None,
+) -> Briefing:
+    """A policy briefing, to `save` in a folder.
+
+    From a case, it runs the comparison and the further studies. From a result, or a folder of results, it solves
+    nothing and shows what is there. Only `report` settings can then be changed.
+    """
+    if isinstance(source, str | Path) and holds_results(source):
+        source = Briefing._read(source)
+    if isinstance(source, Report | Briefing):
+        if snapshots is not None or strategy is not None:
+            raise InputError(
+                "Results are drawn as they were solved. To choose snapshots or strategies, give the case."
+            )
+        return Briefing._redrawn(source, settings or {})
+    request = _request(source, settings, snapshots, strategy)
+    result = run(
+        request.case, snapshots=request.snapshots, strategy=strategy, progress=_part(progress, 0, 0.1, "designs")
+    )
+    plan = plan_further_studies(request, str(result._table("peak").index[0]))
+    shared: dict[str, Any] = {"case": request.case, "snapshots": plan.snapshots, "strategy": strategy}
+    return Briefing(
+        result,
+        uncertainty(**shared, progress=_part(progress, 0.1, 0.4, "uncertainty")),
+        sweep(**shared, vary=plan.scales, designs="gaming", progress=_part(progress, 0.5, 0.5, "load and lines")),
+    )
+
+
+def load_results(folder: str | Path) -> Result | SweepResult | UncertaintyResult | LearningResult:
+    """Open what `save` or `--out` wrote. For a briefing, that is its comparison of the designs."""
+    saved = SavedFolder(folder)
+    study = json.loads(saved.file(SUMMARY).read_text("utf-8"))["study"]
+    kinds = (Result, SweepResult, UncertaintyResult, LearningResult)
+    return next(kind for kind in kinds if kind.study == study)._read(saved)
+
+
+def _request(
+    case: Case | str | Path, settings: Mapping[str, Any] | None, snapshots: Snapshots, strategy: Strategies
+) -> Request:
     case = _case(case, settings)
-    study = Study(case, select_snapshots(case, snapshots), strategy)
-    return LearningResult(case, study.snapshots, play(study, progress or _quiet))
+    return Request(case, select_snapshots(case, snapshots), strategy)
+
+
+def _part(progress: Progress | None, start: float, size: float, label: str) -> Progress:
+    """Progress within one part of a longer job."""
+    return lambda share, work: (progress or _quiet)(start + share * size, f"{label}, {work}")
 
 
 def _case(case: Case | str | Path, settings: Mapping[str, Any] | None) -> Case:

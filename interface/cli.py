@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from textwrap import fill
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 from rich.console import Console
@@ -19,8 +20,9 @@ from incdec.markets.precision import EngineError
 if TYPE_CHECKING:
     from incdec.cases.case import Case
     from incdec.reports.base import Report
+    from incdec.reports.briefing.briefing import Briefing
 
-R = TypeVar("R", bound="Report")
+R = TypeVar("R", bound="Report | Briefing")
 FAILED, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -39,6 +41,7 @@ Designs = Annotated[
     str | None, typer.Option("--designs", metavar="A,B", help="Some of nodal, cost-based, market, gaming.")
 ]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Save summary.json and CSV tables.")]
+Force = Annotated[bool, typer.Option("--force", help="Write into a folder that holds something else.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of tables.")]
 
 
@@ -100,7 +103,7 @@ def check(
     if as_json:
         print(to_json(overview))
     else:
-        print_overview(Console(), overview)
+        print_overview(overview)
 
 
 @app.command()
@@ -111,13 +114,14 @@ def run(
     snapshots: Snapshots = None,
     designs: Designs = None,
     out: Out = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Compare the four market designs on a case."""
     from incdec.reports.terminal import print_result
 
     solve = partial(incdec.run, _load(case, study, changes), snapshots=snapshots, designs=designs)
-    _deliver(solve, print_result, out, as_json)
+    _deliver(solve, print_result, out, force, as_json)
 
 
 @app.command()
@@ -132,6 +136,7 @@ def sweep(
     snapshots: Snapshots = None,
     designs: Designs = None,
     out: Out = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Run the comparison for every combination of some settings."""
@@ -141,7 +146,7 @@ def sweep(
     if len(axes) < len(vary):
         raise InputError("--vary: a setting is named twice. Give all its values at once, as KEY=A,B,C.")
     solve = partial(incdec.sweep, _load(case, study, changes), axes, snapshots=snapshots, designs=designs)
-    _deliver(solve, print_sweep, out, as_json)
+    _deliver(solve, print_sweep, out, force, as_json)
 
 
 @app.command()
@@ -154,6 +159,7 @@ def uncertainty(
     changes: Changes = None,
     snapshots: Snapshots = None,
     out: Out = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Show how gaming depends on the probability of congestion."""
@@ -161,7 +167,7 @@ def uncertainty(
 
     loaded = _load(case, study, changes)
     solve = partial(incdec.uncertainty, loaded, probabilities=probabilities, snapshots=snapshots)
-    _deliver(solve, print_uncertainty, out, as_json)
+    _deliver(solve, print_uncertainty, out, force, as_json)
 
 
 @app.command()
@@ -171,39 +177,78 @@ def learn(
     changes: Changes = None,
     snapshots: Snapshots = None,
     out: Out = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Show how soon naive bidders learn to game."""
     from incdec.reports.learning import print_learning
 
-    _deliver(partial(incdec.learn, _load(case, study, changes), snapshots=snapshots), print_learning, out, as_json)
+    _deliver(
+        partial(incdec.learn, _load(case, study, changes), snapshots=snapshots), print_learning, out, force, as_json
+    )
 
 
-def _deliver(solve: Callable[..., R], show: Callable[[Console, R], None], out: Path | None, as_json: bool) -> None:
+@app.command()
+def brief(
+    source: Annotated[
+        str, typer.Argument(metavar="CASE_OR_RESULTS", help="A case to solve, or a folder of results to draw.")
+    ],
+    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the briefing goes.")],
+    study: Study = None,
+    changes: Changes = None,
+    snapshots: Snapshots = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Write a policy briefing as HTML and PDF, with its figures."""
+    from incdec.cases.settings import read_study
+    from incdec.reports.files import holds_results
+
+    if holds_results(source):
+        solve = partial(incdec.brief, source, settings=(read_study(study) if study else {}) | _values(changes))
+    else:
+        solve = partial(incdec.brief, _load(source, study, changes))
+
+    def show(briefing: "Briefing") -> None:
+        print("\n\n".join(fill(text, 100) for text in briefing.findings))
+        print("\nOpen briefing.html, or briefing.pdf to print it.")
+
+    _deliver(partial(solve, snapshots=snapshots), show, out, force, as_json)
+
+
+def _deliver(
+    solve: Callable[..., R], show: Callable[[R], None], out: Path | None, force: bool, as_json: bool
+) -> None:
     from incdec.reports.files import check_destination, to_json
 
     if out is not None:
-        check_destination(out)  # Before the work, not after it.
+        check_destination(out, force)  # Before the work, not after it.
     with _progress_bar() as progress:
         result = solve(progress=progress)
     _warn(result.warnings)
-    if as_json:
-        print(to_json(result.to_dict()))
-    else:
-        show(Console(), result)
+    try:
+        if out is not None:
+            result.save(out, force)
+    finally:  # A disk that is full must not lose the result.
+        if as_json:
+            print(to_json(result.to_dict()))
+        else:
+            show(result)
     if out is not None:
-        result.save(out)
         print(f"Saved the results in {out}.", file=sys.stderr)
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)
 
 
 def _load(case: str, study: Path | None, changes: list[str] | None) -> "Case":
+    loaded = incdec.load_case(case, study=study)
+    return replace(loaded, settings=loaded.settings.updated(_values(changes), source="--set"))
+
+
+def _values(changes: list[str] | None) -> dict[str, Any]:
     from incdec.cases.settings import parse_value
 
-    values = {key: parse_value(text) for key, text in _pairs("--set", changes or []).items()}
-    loaded = incdec.load_case(case, study=study)
-    return replace(loaded, settings=loaded.settings.updated(values, source="--set"))
+    return {key: parse_value(text) for key, text in _pairs("--set", changes or []).items()}
 
 
 def _pairs(flag: str, given: list[str]) -> dict[str, str]:

@@ -1,68 +1,112 @@
 """What the results of all studies have in common."""
 
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import asdict
+from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 
-from incdec.cases.case import Case
-from incdec.reports.files import SCHEMA_VERSION, save_results
+from incdec.cases.case import fingerprint
+from incdec.reports.files import SCHEMA_VERSION, SavedFolder, publishing, to_json
+from incdec.reports.tables import read_table, write_table
 from incdec.studies.convergence import Verdict
+from incdec.studies.request import Request
 
 DECIMALS = 6  # Beyond these is only the solvers' rounding.
+SUMMARY, LAYOUTS = "summary.json", "tables.json"
 
 
 class Report(ABC):
-    def __init__(self, case: Case, snapshots: range, tables: Mapping[str, pd.DataFrame]) -> None:
-        self._case, self._range, self._tables = case, snapshots, tables
+    """A JSON object and some tables. That is all there is to it, so a saved one opens whole."""
+
+    study: ClassVar[str]
+
+    def __init__(self, summary: dict[str, Any], tables: Mapping[str, pd.DataFrame]) -> None:
+        self._summary, self._tables = summary, tables
+
+    @classmethod
+    def _assemble(
+        cls, request: Request, warnings: list[str], tables: Mapping[str, pd.DataFrame], **findings: Any
+    ) -> Self:
+        case = request.case
+        summary = {
+            "schema_version": SCHEMA_VERSION,
+            "incdec_version": version("incdec"),
+            "study": cls.study,
+            "case": case.name,
+            "source": case.source,
+            "input_hash": fingerprint(case),
+            "snapshots": {
+                "start": request.snapshots.start,
+                "stop": request.snapshots.stop,
+                "of": len(case.snapshots),
+            },
+            "settings": case.settings.in_force(),
+            "changed_settings": case.settings.differences(case.own_settings),
+            "strategies": request.strategy_names,
+            "warnings": [text.replace("€", case.settings.report.currency) for text in warnings],
+            "tables": list(tables),
+        }
+        return cls(summary | findings, {name: rounded(table) for name, table in tables.items()})
+
+    @classmethod
+    def _read(cls, folder: SavedFolder, prefix: str = "") -> Self:
+        summary, layouts = (
+            json.loads(folder.file(prefix + name).read_text("utf-8")) for name in (SUMMARY, LAYOUTS)
+        )
+        return cls(
+            summary, {n: read_table(folder.file(f"{prefix}{n}.csv"), layout) for n, layout in layouts.items()}
+        )
 
     @property
     @abstractmethod
     def converged(self) -> bool:
         """False if the regret of any equilibrium in it is above the tolerance."""
 
-    @property
     @abstractmethod
-    def warnings(self) -> list[str]:
-        """What a reader must know before trusting the figures."""
+    def _headline(self) -> str: ...
 
     @property
-    @abstractmethod
     def headline(self) -> str:
         """The main finding in plain sentences."""
+        return self._headline().replace("€", self._summary["settings"]["report"]["currency"])
 
-    @abstractmethod
-    def _findings(self) -> dict[str, Any]:
-        """The study's own keys of the JSON object."""
+    @property
+    def warnings(self) -> list[str]:
+        """What a reader must know before trusting the figures."""
+        return list(self._summary["warnings"])
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        return {
-            "schema_version": SCHEMA_VERSION,
-            "case": self._case.name,
-            "snapshots": {"start": self._range.start, "stop": self._range.stop},
-            "settings": self._case.settings.in_force(),
-            "warnings": self.warnings,
-            "tables": list(self._tables),
-        } | self._findings()
+        return deepcopy(self._summary)
 
-    def save(self, folder: str | Path) -> None:
-        """Write summary.json and the tables. The folder must be new, empty, or hold earlier results."""
-        save_results(folder, self.to_dict(), {name: self._table(name) for name in self._tables})
+    def save(self, folder: str | Path, force: bool = False) -> None:
+        """Write summary.json and the tables. Without `force`, the folder must be new, empty or earlier results."""
+        with publishing(folder, force) as draft:
+            self._write(draft)
 
     def __repr__(self) -> str:
         return "\n\n".join([self.headline, *(f"Warning: {text}" for text in self.warnings)])
 
+    def _write(self, folder: Path) -> None:
+        folder.mkdir(exist_ok=True)
+        layouts = {name: write_table(table, folder / f"{name}.csv") for name, table in self._tables.items()}
+        (folder / LAYOUTS).write_text(json.dumps(layouts) + "\n", encoding="utf-8")
+        (folder / SUMMARY).write_text(to_json(self._summary) + "\n", encoding="utf-8")
+
     def _table(self, name: str) -> pd.DataFrame:
-        return rounded(self._tables.get(name, pd.DataFrame()))
+        return self._tables.get(name, pd.DataFrame()).copy()
 
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
-    numbers = table.select_dtypes(float).columns
-    return table.assign(**{name: table[name].round(DECIMALS) + 0.0 for name in numbers})
+    numbers = table.select_dtypes(float)
+    exact = pd.DataFrame(numbers.to_numpy().round(DECIMALS) + 0.0, table.index, numbers.columns)
+    return pd.concat([table.drop(columns=numbers.columns), exact], axis=1)[table.columns]
 
 
 def by_name(values: "pd.Series[float] | Mapping[str, float]") -> dict[str, float]:

@@ -1,16 +1,13 @@
 """The result of repeated play."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
-from rich.console import Console
 
-from incdec.cases.case import Case
 from incdec.reports.base import Report, records, verdict_as_dict
-from incdec.reports.terminal import aligned, print_heading, print_table
+from incdec.reports.screen import Screen, aligned
 from incdec.reports.wording import convergence_warning, euros, number
 from incdec.studies.learning import Play
+from incdec.studies.request import Request
 
 SHOWN = {
     "spot_price": "Spot price\n€/MWh",
@@ -26,10 +23,27 @@ DAYS_SHOWN = 12
 class LearningResult(Report):
     """What `incdec.learn` returns. Either day is None if it never came."""
 
-    def __init__(self, case: Case, snapshots: range, play: Play) -> None:
-        super().__init__(case, snapshots, {"days": play.days})
-        self._play = play
-        self.gaming_from_day, self.equilibrium_from_day = play.gaming_from_day, play.equilibrium_from_day
+    study = "learn"
+
+    @classmethod
+    def _of(cls, request: Request, play: Play) -> "LearningResult":
+        return cls._assemble(
+            request,
+            [*play.warnings, *convergence_warning(play.verdict)],
+            {"days": play.days},
+            gaming_from_day=play.gaming_from_day,
+            equilibrium_from_day=play.equilibrium_from_day,
+            equilibrium=verdict_as_dict(play.verdict),
+            days=records(play.days),
+        )
+
+    @property
+    def gaming_from_day(self) -> int | None:
+        return self._summary["gaming_from_day"]
+
+    @property
+    def equilibrium_from_day(self) -> int | None:
+        return self._summary["equilibrium_from_day"]
 
     @property
     def days(self) -> pd.DataFrame:
@@ -38,14 +52,9 @@ class LearningResult(Report):
 
     @property
     def converged(self) -> bool:
-        return self._play.verdict.converged
+        return self._summary["equilibrium"]["converged"]
 
-    @property
-    def warnings(self) -> list[str]:
-        return [*self._play.warnings, *convergence_warning(self._play.verdict)]
-
-    @property
-    def headline(self) -> str:
+    def _headline(self) -> str:
         days, last = len(self.days), self.days.iloc[-1]
         start = (
             f"Gaming emerges on day {self.gaming_from_day}."
@@ -55,26 +64,18 @@ class LearningResult(Report):
         if not self.converged:
             return f"NOT CONVERGED: no equilibrium was found to compare play with. {start}"
         if self.equilibrium_from_day:
-            return f"{start} From day {self.equilibrium_from_day} on, play stays within 1 % of the equilibrium."
+            return f"{start} From day {self.equilibrium_from_day} on, play stays within 1% of the equilibrium."
         return (
             f"{start} Play has not settled at the equilibrium by day {days}, when the spot price is "
             f"{euros(last.price_gap)} and the schedule {number(last.schedule_gap_mwh)} MWh away from it."
         )
 
-    def _findings(self) -> dict[str, Any]:
-        return {
-            "gaming_from_day": self.gaming_from_day,
-            "equilibrium_from_day": self.equilibrium_from_day,
-            "equilibrium": verdict_as_dict(self._play.verdict),
-            "days": records(self._play.days),
-        }
 
-
-def print_learning(console: Console, result: LearningResult) -> None:
-    print_heading(console, result)
+def print_learning(result: LearningResult) -> None:
+    screen = Screen.headed_by(result)
     # Most happens early, so the days shown thin out.
     shown = set(np.geomspace(1, len(result.days), DAYS_SHOWN).round().astype(int).tolist())
     shown |= {day for day in (result.gaming_from_day, result.equilibrium_from_day) if day}
     days = result.days.loc[sorted(shown)]
     columns = [[str(day) for day in days.index], *(aligned(days[figure]) for figure in SHOWN)]
-    print_table(console, ["Day", *SHOWN.values()], zip(*columns, strict=True))
+    screen.table(["Day", *SHOWN.values()], zip(*columns, strict=True))

@@ -4,10 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from incdec.cases.case import Case
 from incdec.reports.base import Report, by_name, rounded, verdict_as_dict
 from incdec.reports.wording import convergence_warning, headline
 from incdec.studies.comparison import Comparison
+from incdec.studies.convergence import Verdict
+from incdec.studies.request import Request
 from incdec.studies.tally import CAUSES
 
 
@@ -22,14 +23,18 @@ class Result(Report):
     30.0
     """
 
-    def __init__(self, case: Case, snapshots: range, comparison: Comparison) -> None:
-        super().__init__(case, snapshots, comparison.tables)
-        self._comparison = comparison
+    study = "run"
+
+    @classmethod
+    def _of(cls, request: Request, comparison: Comparison) -> "Result":
+        designs = {str(name): _design(str(name), comparison) for name in comparison.tables["totals"].index}
+        warnings = [*comparison.warnings, *convergence_warning(comparison.verdict)]
+        return cls._assemble(request, warnings, comparison.tables, designs=designs)
 
     @property
     def summary(self) -> pd.DataFrame:
         """The totals, with a row per design."""
-        return rounded(self._comparison.summary)
+        return self._table("totals")
 
     @property
     def units(self) -> pd.DataFrame:
@@ -58,44 +63,47 @@ class Result(Report):
 
     @property
     def confidence(self) -> pd.DataFrame:
-        """The 95 % interval of each total, by design and figure. Empty where nothing was sampled."""
+        """The 95% interval of each total, by design and figure. Empty where nothing was sampled."""
         return self._table("confidence")
 
     @property
     def converged(self) -> bool:
-        return self._comparison.verdict is None or self._comparison.verdict.converged
+        return self._verdict is None or self._verdict.converged
 
     @property
-    def warnings(self) -> list[str]:
-        return [*self._comparison.warnings, *convergence_warning(self._comparison.verdict)]
+    def _verdict(self) -> Verdict | None:
+        gaming = self._summary["designs"].get("gaming")
+        return Verdict(**gaming["equilibrium"]) if gaming else None
 
-    @property
-    def headline(self) -> str:
-        return headline(self.summary, self._comparison.verdict)
+    def _headline(self) -> str:
+        return headline(self.summary, self._verdict)
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}\n\n{self.summary.T.to_string(float_format='{:,.2f}'.format)}"
 
-    def _findings(self) -> dict[str, Any]:
-        return {"designs": {str(name): self._design(str(name), totals) for name, totals in self.summary.iterrows()}}
 
-    def _design(self, design: str, totals: "pd.Series[float]") -> dict[str, Any]:
-        units, buses = (self._comparison.tables[name].loc[[design]].droplevel(0) for name in ("units", "buses"))
-        figures: dict[str, Any] = {str(name): value for name, value in totals.drop("spot_price").items()}
-        if design == "nodal":
-            figures["nodal_price"] = by_name(buses.spot_price)
-        else:
-            figures["spot_price"] = by_name(buses.groupby("zone").spot_price.first())
-        figures["redispatch_price"] = by_name(buses.redispatch_price.dropna())
-        figures["windfall_by_cause"] = by_name({c: units[f"windfall_{c}"].sum() for c in CAUSES})
-        figures["windfall_by_carrier"] = by_name(windfall_by_carrier(units))
-        figures["windfall_by_bus"] = by_name(buses.windfall)
-        if "confidence" in self._tables:
-            bounds = self.confidence.loc[[design]].droplevel(0)[["low", "high"]]
-            figures["confidence_interval"] = {figure: list(row) for figure, row in bounds.iterrows()}
-        if design == "gaming" and self._comparison.verdict:
-            figures["equilibrium"] = verdict_as_dict(self._comparison.verdict)
-        return figures
+def _design(design: str, comparison: Comparison) -> dict[str, Any]:
+    tables = comparison.tables
+    units, buses = of_design(tables["units"], design), of_design(tables["buses"], design)
+    figures: dict[str, Any] = dict(by_name(tables["totals"].T[design].drop("spot_price")))
+    if design == "nodal":
+        figures["nodal_price"] = by_name(buses.spot_price)
+    else:
+        figures["spot_price"] = by_name(buses.groupby("zone").spot_price.first())
+    figures["redispatch_price"] = by_name(buses.redispatch_price.dropna())
+    figures["windfall_by_cause"] = by_name({cause: units[f"windfall_{cause}"].sum() for cause in CAUSES})
+    figures["windfall_by_carrier"] = by_name(windfall_by_carrier(units))
+    figures["windfall_by_bus"] = by_name(buses.windfall)
+    if "confidence" in tables:
+        bounds = rounded(of_design(tables["confidence"], design)[["low", "high"]])
+        figures["confidence_interval"] = {figure: row.tolist() for figure, row in bounds.iterrows()}
+    if design == "gaming" and comparison.verdict:
+        figures["equilibrium"] = verdict_as_dict(comparison.verdict)
+    return figures
+
+
+def of_design(table: pd.DataFrame, design: str) -> pd.DataFrame:
+    return table[table.index.get_level_values("design") == design].droplevel("design")
 
 
 def windfall_by_carrier(units: pd.DataFrame) -> "pd.Series[float]":

@@ -1,17 +1,16 @@
 """The result of a sweep."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
-from rich.console import Console
 
-from incdec.cases.case import Case
 from incdec.reports.base import Report
 from incdec.reports.result import Result
-from incdec.reports.terminal import aligned, print_heading, print_table
+from incdec.reports.screen import Screen, aligned
 from incdec.reports.wording import euros, listing
+from incdec.studies.request import Request
 
 SHOWN = {
     "spot_price": "Spot price\n€/MWh",
@@ -22,18 +21,24 @@ SHOWN = {
 
 
 class SweepResult(Report):
-    """What `incdec.sweep` returns: a tidy `table`, and in `runs` the full `Result` of each point."""
+    """What `incdec.sweep` returns."""
 
-    def __init__(
-        self, case: Case, snapshots: range, points: Sequence[dict[str, Any]], runs: Sequence[Result]
-    ) -> None:
-        self.runs, self._points = tuple(runs), [{key: _cell(v) for key, v in point.items()} for point in points]
-        rows = []
-        for point, run in zip(self._points, runs, strict=True):
-            table = with_intervals(run).reset_index()
+    study = "sweep"
+
+    @classmethod
+    def _of(cls, request: Request, runs: Iterable[tuple[dict[str, Any], Result]]) -> "SweepResult":
+        """Each run is reduced as it comes, so that a long sweep does not hold every unit of every point."""
+        rows, entries, warnings = [], [], {}
+        for point, run in runs:
+            point, table = {key: _cell(value) for key, value in point.items()}, with_intervals(run).reset_index()
             table["converged"] = (table.design != "gaming") | run.converged
-            rows.append(pd.DataFrame(point, table.index).join(table))
-        super().__init__(case, snapshots, {"sweep": pd.concat(rows).set_index([*points[0], "design"])})
+            rows.append(pd.DataFrame(point, table.index).join(table).set_index([*point, "design"]))
+            summary = run.to_dict()
+            entries.append(
+                {"varied": _finite(point)} | {k: summary[k] for k in ("settings", "warnings", "designs")}
+            )
+            warnings[_label(point)] = run.warnings
+        return cls._assemble(request, merged(warnings), {"sweep": pd.concat(rows)}, runs=entries)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -42,26 +47,17 @@ class SweepResult(Report):
 
     @property
     def converged(self) -> bool:
-        return all(run.converged for run in self.runs)
+        return bool(self.table.converged.all())
 
-    @property
-    def warnings(self) -> list[str]:
-        return warnings_of({_label(point): run for point, run in zip(self._points, self.runs, strict=True)})
-
-    @property
-    def headline(self) -> str:
-        text = f"{len(self.runs):,} run{'s' * (len(self.runs) != 1)} over {listing(list(self._points[0]))}."
-        if "gaming" in self.runs[0].summary.index:
-            windfall = [run.summary.windfall["gaming"] for run in self.runs]
-            most = _label(self._points[windfall.index(max(windfall))])
+    def _headline(self) -> str:
+        runs = self._summary["runs"]
+        text = f"{len(runs):,} run{'s' * (len(runs) != 1)} over {listing(list(runs[0]['varied']))}."
+        if "gaming" in runs[0]["designs"]:
+            windfall = [run["designs"]["gaming"]["windfall"] for run in runs]
+            most = _label(runs[windfall.index(max(windfall))]["varied"])
             text += f" The windfall under gaming ranges from {euros(min(windfall))} to {euros(max(windfall))}"
             text += f", which it reaches at {most}."
         return text if self.converged else f"NOT CONVERGED at some points. {text}"
-
-    def _findings(self) -> dict[str, Any]:
-        runs = zip(self._points, (run.to_dict() for run in self.runs), strict=True)
-        keys = ("settings", "warnings", "designs")
-        return {"runs": [{"varied": _finite(point)} | {key: run[key] for key in keys} for point, run in runs]}
 
 
 def with_intervals(run: Result) -> pd.DataFrame:
@@ -72,12 +68,12 @@ def with_intervals(run: Result) -> pd.DataFrame:
     return run.summary.join(list(ends)).rename_axis(index="design")
 
 
-def warnings_of(runs: dict[str, Result]) -> list[str]:
+def merged(warnings: dict[str, list[str]]) -> list[str]:
     """A warning that all runs share is given once, and any other with the label of its run."""
-    first, *others = (run.warnings for run in runs.values())
-    shared = [text for text in first if all(text in warnings for warnings in others)]
+    first, *others = warnings.values()
+    shared = [text for text in first if all(text in texts for texts in others)]
     return shared + [
-        f"At {label}: {text}" for label, run in runs.items() for text in run.warnings if text not in shared
+        f"At {label}: {text}" for label, texts in warnings.items() for text in texts if text not in shared
     ]
 
 
@@ -90,15 +86,15 @@ def shown_column(table: pd.DataFrame, figure: str) -> list[str]:
     return [f"{value} ± {margin}" for value, margin in zip(texts, texts[len(table) :], strict=False)]
 
 
-def print_sweep(console: Console, result: SweepResult) -> None:
-    print_heading(console, result)
+def print_sweep(result: SweepResult) -> None:
+    screen = Screen.headed_by(result)
     table = result.table
     keys = list(table.columns[: list(table.columns).index("design")])
     labels = [[_text(value) for value in table[key]] for key in keys]
     design = table.design.where(table.converged, table.design + " (not converged)")
     columns = [*labels, list(design), *(shown_column(table, figure) for figure in SHOWN)]
     header = [*(key.replace(".", ".\n", 1) for key in keys), "Design", *SHOWN.values()]
-    print_table(console, header, zip(*columns, strict=True))
+    screen.table(header, zip(*columns, strict=True))
 
 
 def _cell(value: Any) -> Any:

@@ -1,17 +1,13 @@
 """The result of the study of how gaming depends on the probability of congestion."""
 
-from typing import Any
-
 import pandas as pd
-from rich.console import Console
-from rich.text import Text
 
-from incdec.cases.case import Case
 from incdec.reports.base import Report, records
 from incdec.reports.result import Result
-from incdec.reports.sweep import shown_column, warnings_of, with_intervals
-from incdec.reports.terminal import print_heading, print_table
+from incdec.reports.screen import Screen
+from incdec.reports.sweep import merged, shown_column, with_intervals
 from incdec.reports.wording import CENT, euros, number
+from incdec.studies.request import Request
 from incdec.studies.uncertainty import Predictability
 
 SHOWN = {
@@ -26,13 +22,18 @@ MOST_UNITS_SHOWN = 12
 class UncertaintyResult(Report):
     """What `incdec.uncertainty` returns. docs/uncertainty.md defines every column."""
 
-    def __init__(self, case: Case, snapshots: range, found: Predictability) -> None:
-        self._runs = {p: Result(case, snapshots, comparison) for p, comparison in found.runs.items()}
-        curve = pd.concat([with_intervals(run) for run in self._runs.values()])
-        curve = curve.set_axis(pd.Index(list(self._runs), name="probability", dtype=float))
+    study = "uncertainty"
+
+    @classmethod
+    def _of(cls, request: Request, found: Predictability) -> "UncertaintyResult":
+        runs = {p: Result._of(request, comparison) for p, comparison in found.runs.items()}
+        curve = pd.concat([with_intervals(run) for run in runs.values()])
+        curve = curve.set_axis(pd.Index(list(runs), name="probability", dtype=float))
         verdicts = [comparison.verdict for comparison in found.runs.values() if comparison.verdict]
         curve = curve.assign(regret=[v.regret for v in verdicts], converged=[v.converged for v in verdicts])
-        super().__init__(case, snapshots, {"curve": curve, "break_even": found.break_even, "risk": found.risk})
+        tables = {"curve": curve, "break_even": found.break_even, "risk": found.risk}
+        warnings = merged({f"probability {p:g}": run.warnings for p, run in runs.items()})
+        return cls._assemble(request, warnings, tables, **{name: records(table) for name, table in tables.items()})
 
     @property
     def curve(self) -> pd.DataFrame:
@@ -51,14 +52,9 @@ class UncertaintyResult(Report):
 
     @property
     def converged(self) -> bool:
-        return all(run.converged for run in self._runs.values())
+        return bool(self.curve.converged.all())
 
-    @property
-    def warnings(self) -> list[str]:
-        return warnings_of({f"probability {p:g}": run for p, run in self._runs.items()})
-
-    @property
-    def headline(self) -> str:
+    def _headline(self) -> str:
         curve, entry = self.curve, self.break_even.break_even_probability
         sentences = [] if self.converged else ["NOT CONVERGED at some probabilities."]
         if entry.empty:
@@ -83,18 +79,15 @@ class UncertaintyResult(Report):
             )
         return " ".join(sentences)
 
-    def _findings(self) -> dict[str, Any]:
-        return {name: records(table) for name, table in self._tables.items()}
 
-
-def print_uncertainty(console: Console, result: UncertaintyResult) -> None:
-    print_heading(console, result)
+def print_uncertainty(result: UncertaintyResult) -> None:
+    screen = Screen.headed_by(result)
     curve = result.curve
     labels = [f"{p:g}{'' if ok else ' (not converged)'}" for p, ok in curve.converged.items()]
     columns = [labels, *(shown_column(curve, figure) for figure in SHOWN)]
-    print_table(console, ["Probability of\ncongestion", *SHOWN.values()], zip(*columns, strict=True))
+    screen.table(["Probability of\ncongestion", *SHOWN.values()], zip(*columns, strict=True))
     if "windfall_high" in curve:
-        console.print("± is the 95 % confidence interval from sampling.\n")
+        screen.say("± is the 95% confidence interval from sampling.\n")
     if (units := result.break_even).empty:
         return
 
@@ -103,7 +96,7 @@ def print_uncertainty(console: Console, result: UncertaintyResult) -> None:
     if len(units) > MOST_UNITS_SHOWN:
         gain = result.risk.expected_gain.groupby("unit").max().reindex(units.index).fillna(0)
         units = units[units.index.isin(gain.nlargest(MOST_UNITS_SHOWN).index)]
-        console.print(Text(f"The {len(units)} of {len(first):,} gaming units with the most to gain:\n"))
+        screen.say(f"The {len(units)} of {len(first):,} gaming units with the most to gain:\n")
     rows = []
     for name, unit in units.join(first).iterrows():
         risk = [f"{unit.probability:g}", f"{unit.chance_of_loss:.0%}", number(unit.mean_loss)]
@@ -118,4 +111,4 @@ def print_uncertainty(console: Console, result: UncertaintyResult) -> None:
         "Chance\nof loss",
         "Mean loss\n€/h",
     ]
-    print_table(console, header, rows)
+    screen.table(header, rows)

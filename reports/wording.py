@@ -1,11 +1,15 @@
 """Say a result in plain sentences. The wording follows the numbers."""
 
+from collections.abc import Callable
+from typing import Any
+
 import pandas as pd
 
 from incdec.studies.convergence import Verdict
 
 CENT = 0.005
 KWH = 0.0005
+HALF_UP = 1 + 1e-12  # Halves round away from zero, as readers expect.
 
 
 def number(value: float) -> str:
@@ -14,7 +18,7 @@ def number(value: float) -> str:
     >>> number(1285000.4), number(-52.5), number(60.0), number(-1e-9)
     ('1,285,000', '-52.5', '60', '0')
     """
-    text = f"{round(value, 0 if abs(value) >= 1000 else 2) + 0.0:,.2f}"
+    text = f"{round(value * HALF_UP, 0 if abs(value) >= 1000 else 2) + 0.0:,.2f}"
     return text.rstrip("0").removesuffix(".")
 
 
@@ -26,7 +30,7 @@ def euros(value: float) -> str:
     size = abs(value)
     text = f"{number(size / 1e6)} million" if size >= 1e6 else number(size)
     if size < 1000 and "." in text:
-        text = f"{size:.2f}"
+        text = f"{size * HALF_UP:.2f}"
     return f"{'-' if value <= -CENT else ''}€{text}"
 
 
@@ -38,7 +42,7 @@ def headline(summary: pd.DataFrame, verdict: Verdict | None) -> str:
     if "gaming" in rows:
         sentences += _gaming(rows["gaming"], rows.get("cost-based"))
     else:
-        costs = (f"{euros(_net_bill(row))} in the {design} design" for design, row in rows.items())
+        costs = (f"{euros(net_bill(row))} in the {design} design" for design, row in rows.items())
         sentences.append(f"Consumers pay {listing(list(costs))}.")
     if (unserved := summary.unserved_mwh.max()) > KWH:
         sentences.append(f"{number(unserved)} MWh of load is not served.")
@@ -52,22 +56,22 @@ def _gaming(gaming: "pd.Series[float]", baseline: "pd.Series[float] | None") -> 
     changes = []
     if max(gaming.overload_mwh, abs(gaming.aggravation_mwh)) >= KWH:
         before = gaming.overload_mwh - gaming.aggravation_mwh
-        changes.append(_change("the overload of the grid", before, gaming.overload_mwh) + " MWh")
+        changes.append(change("the overload of the grid", before, gaming.overload_mwh) + " MWh")
     if baseline is not None:
-        changes.append(_change("redispatch", baseline.redispatch_mwh, gaming.redispatch_mwh) + " MWh")
-        changes.append(_change("the spot price", baseline.spot_price, gaming.spot_price, money=True) + " per MWh")
+        changes.append(change("redispatch", baseline.redispatch_mwh, gaming.redispatch_mwh) + " MWh")
+        changes.append(change("the spot price", baseline.spot_price, gaming.spot_price, euros) + " per MWh")
     sentences = [f"When bidders anticipate the redispatch market, {listing(changes)}."] if changes else []
     gain = "earn the same as"
     if abs(gaming.windfall) >= CENT:
         gain = f"earn {euros(abs(gaming.windfall))} {'more' if gaming.windfall > 0 else 'less'} than"
     sentence = f"Bidders {gain} under cost-based redispatch"
-    if baseline is not None and abs(extra := _net_bill(gaming) - _net_bill(baseline)) >= CENT:
+    if baseline is not None and abs(extra := net_bill(gaming) - net_bill(baseline)) >= CENT:
         sentence += f", and consumers pay {euros(abs(extra))} {'more' if extra > 0 else 'less'}"
     return [*sentences, f"{sentence}."]
 
 
-def _net_bill(totals: "pd.Series[float]") -> float:
-    """Loads fund the congestion cost, but some of it is paid to them."""
+def net_bill(totals: Any) -> Any:
+    """Loads fund the congestion cost, but some of it is paid to them. For one design, or a table of them."""
     return totals.consumer_cost - totals.load_redispatch_revenue
 
 
@@ -79,11 +83,20 @@ def listing(parts: list[str]) -> str:
     return " and ".join(parts) if len(parts) < 3 else f"{', '.join(parts[:-1])}, and {parts[-1]}"
 
 
-def _change(subject: str, before: float, after: float, money: bool = False) -> str:
-    old, new = map(euros if money else number, (before, after))
+def change(subject: str, before: float, after: float, write: Callable[[float], str] = number) -> str:
+    old, new = write(before), write(after)
     if old == new:
         return f"{subject} stays at {new}"
     return f"{subject} {'rises' if after > before else 'falls'} from {old} to {new}"
+
+
+def largest(values: "pd.Series[float]", count: int) -> "pd.Series[float]":
+    """The largest in size, and the rest as one sum."""
+    ranked = values.sort_values(key=abs, ascending=False, kind="stable")
+    if len(ranked) <= count + 1:
+        return ranked
+    rest = ranked.iloc[count:]
+    return pd.concat([ranked.iloc[:count], pd.Series({f"{len(rest):,} others": rest.sum()})])
 
 
 def equilibrium_sentence(verdict: Verdict) -> str:

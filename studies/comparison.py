@@ -12,13 +12,13 @@ from incdec.studies.accounts import Accounts
 from incdec.studies.confidence import intervals, sections
 from incdec.studies.convergence import Convergence, Verdict
 from incdec.studies.game import Game, Progress, Solved, Study
+from incdec.studies.peak import Peak
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """The tables are indexed by design and then by their own subject, except `history`."""
+    """The tables are indexed by design and then by their own subject, except those of the search and `peak`."""
 
-    summary: pd.DataFrame
     tables: Mapping[str, pd.DataFrame]
     verdict: Verdict | None
     warnings: tuple[str, ...]
@@ -35,14 +35,14 @@ class Books:
     """The accounts of each design under one set of odds, and under those of each section of the samples."""
 
     def __init__(self, study: Study, designs: tuple[str, ...], congestion_probability: float | None = None) -> None:
-        self._study = study
+        self._study, self._peak = study, Peak(study.system)
         self._whole, *self._sections = (
             _Estimate(study, designs, study.states.odds(congestion_probability, samples))
             for samples in (None, *sections(study.states.samples))
         )
 
     def add(self, game: Game) -> Solved | None:
-        solved = self._whole.add(game)
+        solved = self._whole.add(game, self._peak)
         for section in self._sections:
             section.add(game)
         return solved
@@ -55,14 +55,16 @@ class Books:
 
         summary = pd.DataFrame({design: accounts[design].totals() for design in accounts}).T.rename_axis("design")
         tables = {
+            "totals": summary,
             "units": by_design(Accounts.unit_table),
             "buses": by_design(Accounts.bus_table),
             "branches": by_design(Accounts.branch_table),
             "snapshots": by_design(Accounts.snapshot_table),
-        }
+        } | self._peak.tables
         verdict = convergence.verdict() if "gaming" in accounts else None
         if verdict:
             tables["history"] = convergence.history()
+            tables["bids"] = convergence.bids(self._study.system)
         warnings = [*self._study.warnings, *_outcome_warnings(summary, tables["buses"])]
         if self._sections:
             by_section = {d: [section.accounts[d].totals() for section in self._sections] for d in accounts}
@@ -70,7 +72,7 @@ class Books:
             tables["confidence"] = pd.concat(bounds, names=["design"])
             if verdict and not all(section.convergence.verdict().converged for section in self._sections):
                 warnings.append("The confidence intervals of gaming rest on searches that did not all converge.")
-        return Comparison(summary, tables, verdict, tuple(warnings))
+        return Comparison(tables, verdict, tuple(warnings))
 
 
 class _Estimate:
@@ -78,15 +80,19 @@ class _Estimate:
         self.odds, self.accounts = odds, {design: Accounts(study) for design in designs}
         self.convergence = Convergence(study.case.settings.equilibrium.tolerance)
 
-    def add(self, game: Game) -> Solved | None:
+    def add(self, game: Game, peak: Peak | None = None) -> Solved | None:
         solved = game.solve(self.odds) if "gaming" in self.accounts else None
         if solved:
             self.convergence.add(solved.equilibrium, game.weights)
         for state in np.flatnonzero(self.odds.true).tolist():
+            ledgers = {}
             for design, accounts in self.accounts.items():
                 gamed = solved.ledgers[state] if solved and design == "gaming" else None
+                ledgers[design] = gamed or game.at_cost(design, state)
                 tally = game.tally_gamed(gamed, state) if gamed else game.tally_at_cost(design, state)
                 accounts.add(game.block, self.odds.true[state], tally)
+            if peak:
+                peak.offer(ledgers, self.odds.true[state], tally)
         return solved
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from incdec.cases.arrays import Floats
 from incdec.equilibrium.search import Equilibrium
+from incdec.markets.system import PowerSystem
 
 ROUNDING_PER_MWH = 1e-6  # Bids this close tie, so a regret this small is no regret, even at a price of 0.
 
@@ -27,6 +28,7 @@ class Convergence:
         self._regret = self._tolerance = self._hours = 0.0
         self._fixed_point, self._averaged = True, 0
         self._histories: list[pd.DataFrame] = []
+        self._bids = np.zeros((1, 1))
 
     def add(self, found: Equilibrium, weights: Floats) -> None:
         for ledger, probability in zip(found.ledgers, found.odds.true, strict=True):
@@ -39,6 +41,10 @@ class Convergence:
         self._hours += float(weights.sum())
         self._fixed_point &= bool(found.fixed_point.all())
         self._averaged += int(found.averaged.sum())
+        rounds = max(len(self._bids), len(found.bids))
+        self._bids = sum(
+            np.pad(bids, ((0, rounds - len(bids)), (0, 0)), "edge") for bids in (self._bids, found.bids)
+        )  # type: ignore[assignment]
         history = {name: values @ weights for name, values in found.history.items()}
         history |= {"bid_change": found.history["bid_change"].max(axis=1)}
         self._histories.append(pd.DataFrame(history | {"unsettled": found.history["unsettled"].sum(axis=1)}))
@@ -56,3 +62,10 @@ class Convergence:
         history["spot_price"] /= self._hours
         history = history.astype({"unsettled": int}).rename(columns={"unsettled": "unsettled_snapshots"})
         return history.set_axis(pd.RangeIndex(1, len(rounds) + 1, name="round"))
+
+    def bids(self, system: PowerSystem) -> pd.DataFrame:
+        """Each generator's and flexible load's mean spot bid, by round."""
+        offers = system.offers
+        names = system.units.index[offers.unit[offers.flexible]]
+        bids = pd.DataFrame(self._bids / self._hours, pd.RangeIndex(1, len(self._bids) + 1, name="round"), names)
+        return bids.loc[:, offers.virtual_mw[offers.flexible] == 0]

@@ -9,7 +9,6 @@ import numpy as np
 
 from incdec.agents.model import MarketModel
 from incdec.cases.arrays import Floats
-from incdec.cases.case import Case
 from incdec.cases.errors import some
 from incdec.equilibrium.search import Equilibrium, find_equilibrium
 from incdec.markets import designs
@@ -18,7 +17,8 @@ from incdec.markets.rules import Rules
 from incdec.markets.settlement import Ledger
 from incdec.markets.states import Odds, States
 from incdec.markets.system import PowerSystem
-from incdec.studies.selection import Strategies, select_strategies
+from incdec.studies.request import Request
+from incdec.studies.selection import select_strategies
 from incdec.studies.tally import Tally, tally
 
 # Told the share of the work that is done, and what is being worked on.
@@ -27,7 +27,8 @@ AT_COST = {"nodal": designs.nodal, "cost-based": designs.cost_based, "market": d
 
 
 class Study:
-    def __init__(self, case: Case, snapshots: range, strategy: Strategies, vary_congestion: bool = False) -> None:
+    def __init__(self, request: Request, vary_congestion: bool = False) -> None:
+        case, snapshots, strategy = request
         self.case, self.snapshots, self.system = case, snapshots, PowerSystem(case)
         self.rules, self.states = Rules(self.system), States(self.system, vary_congestion)
         self.strategies, self.strategic = select_strategies(self.system, strategy)

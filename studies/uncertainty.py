@@ -45,9 +45,8 @@ class Losses:
 
     def __init__(self, study: Study) -> None:
         self._study = study
-        self._hours, self._gain, self._losing_hours, self._loss, self._worst = np.zeros(
-            (5, len(study.system.units))
-        )
+        self._hours, self._gain, self._losing_hours, self._loss = np.zeros((4, len(study.system.units)))
+        self._least, self._most = np.full_like(self._gain, np.inf), np.full_like(self._gain, -np.inf)
 
     def add(self, game: Game, solved: Solved) -> None:
         offers = self._study.system.offers
@@ -63,7 +62,9 @@ class Losses:
             self._gain += hours @ gain
             self._losing_hours += hours @ (loss > 0)
             self._loss += hours @ loss
-            self._worst = np.maximum(self._worst, loss[hours > 0].max(axis=0, initial=0))
+            seen = (gaming > 0) & (hours > 0)[:, None]
+            self._least = np.minimum(self._least, gain.min(axis=0, where=seen, initial=np.inf))
+            self._most = np.maximum(self._most, gain.max(axis=0, where=seen, initial=-np.inf))
 
     def table(self) -> pd.DataFrame:
         games = self._hours > 0
@@ -74,7 +75,8 @@ class Losses:
                 "expected_gain": self._gain[games],
                 "chance_of_loss": losing / self._hours[games],
                 "mean_loss": self._loss[games] / np.where(losing > 0, losing, 1),
-                "worst_loss": self._worst[games],
+                "least_gain": self._least[games],
+                "most_gain": self._most[games],
             },
             self._study.system.units.index[games].rename("unit"),
         )

@@ -1,0 +1,1 @@
+"""The policy briefing: its findings and sections, as a web page and a PDF."""

@@ -1,0 +1,87 @@
+"""The end of a briefing: what it assumes, and how to make it again."""
+
+import json
+import shlex
+from typing import Any
+
+from incdec.reports.evidence import Evidence
+from incdec.reports.wording import number
+
+ALWAYS_LISTED = ("scale", "market", "spot", "redispatch", "equilibrium")
+
+
+def scope(evidence: Evidence) -> str:
+    hours, units = evidence.table("snapshots").weight.sum(), evidence.table("units")
+    counts = {
+        "bus": len(evidence.table("buses")),
+        "generator": int((units.kind == "generator").sum()),
+        "hour": hours,
+    }
+    words = {"bus": "buses", "generator": "generators", "hour": "hours"}
+    return ", ".join(f"{number(count)} {word if count == 1 else words[word]}" for word, count in counts.items())
+
+
+def assumptions(evidence: Evidence) -> list[str]:
+    settings, money = evidence.about["settings"], evidence.money
+    agents, penalty = settings["agents"], settings["redispatch"]["volume_penalty"]
+    certain = evidence.result._table("peak").probability.iloc[0] == 1 and not any(
+        "believed" in key or key == "uncertainty.states" for key in evidence.about["changed_settings"]
+    )
+    texts = [
+        f"This is a model and not a forecast. Totals cover the case alone: {scope(evidence)}.",
+        "Bidders take prices as given, so market power plays no part. "
+        + (
+            "They know the congestion in advance."
+            if certain
+            else "They bid on their beliefs about several possible states, and totals are expected values."
+        ),
+        "The grid is a lossless DC network, and the spot market is one zone. "
+        "Hours are independent, without storage, ramps or start-ups.",
+        f"The operator avoids moving volume, as if each MWh moved cost {money(penalty)} more."
+        if penalty
+        else "The operator re-optimises the whole grid in redispatch, and does not only relieve the overloads.",
+        "Under cost-based redispatch the operator knows every cost, and all units must take part. "
+        "Investment, and what each design costs to run, are left out.",
+    ]
+    if agents["anticipating_share"] < 1:
+        texts.append(f"Only {100 * agents['anticipating_share']:.3g}% of owners anticipate redispatch.")
+    if agents["risk_aversion"]:
+        texts.append(
+            f"Bidders are averse to risk, with a weight of {agents['risk_aversion']:g} on their worst outcomes."
+        )
+    return [*texts, *(f"Warning: {text}" for text in evidence.result.warnings)]
+
+
+def provenance(evidence: Evidence) -> list[str]:
+    about = evidence.about
+    listed = {f"{name}.{key}": value for name in ALWAYS_LISTED for key, value in about["settings"][name].items()}
+    listed |= {"seed": about["settings"]["seed"]} | about["changed_settings"]
+    strategies = ""
+    if about["strategies"]:
+        strategies = f" Bids came from {', '.join(about['strategies'])} in Python, which the command below lacks."
+    return [
+        "; ".join(f"{key} = {_toml(value)}" for key, value in listed.items())
+        + ". All settings are in summary.json.",
+        f"Solved with incdec {about['incdec_version']} on input {about['input_hash'][:12]}."
+        f"{strategies} To reproduce it:",
+    ]
+
+
+def command(evidence: Evidence) -> str:
+    about, span = evidence.about, evidence.about["snapshots"]
+    words = ["incdec", "brief", about["source"] or "CASE"]
+    for key, value in about["changed_settings"].items():
+        words += ["--set", f"{key}={_toml(value)}"]
+    if (span["start"], span["stop"]) != (0, span["of"]):
+        words += ["--snapshots", f"{span['start']}:{span['stop']}"]
+    return shlex.join([*words, "--out", "briefing"])
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(key)} = {_toml(inner)}" for key, inner in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    if value == "inf":
+        return value
+    return f"{value:.15g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)

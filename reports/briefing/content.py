@@ -1,0 +1,23 @@
+"""A briefing that is ready to be laid out, on the web or on paper."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from incdec.reports.briefing.sections import Section
+from incdec.reports.charts.chart import Chart
+
+
+class Drawn(NamedTuple):
+    number: int
+    chart: Chart
+    stem: Path  # of its files
+    narrow_svg: bytes  # for phones
+    inches: tuple[float, ...]
+
+
+class Content(NamedTuple):
+    title: str
+    subtitle: str
+    alerts: list[str]
+    findings: list[str]
+    body: list[tuple[Section, list[Drawn]]]

@@ -1,0 +1,69 @@
+"""Draw every figure once, and lay the briefing out as files."""
+
+from dataclasses import replace
+from io import BytesIO
+from pathlib import Path
+
+from matplotlib.font_manager import findfont, get_font
+
+from incdec.cases.errors import some
+from incdec.reports.base import rounded
+from incdec.reports.briefing.colophon import scope
+from incdec.reports.briefing.content import Content, Drawn
+from incdec.reports.briefing.findings import alerts, findings
+from incdec.reports.briefing.page import write_page
+from incdec.reports.briefing.pdf import write_pdf
+from incdec.reports.briefing.sections import SECTIONS
+from incdec.reports.charts.chart import PHONE_WIDTH, Chart, house_style
+from incdec.reports.evidence import Evidence
+from incdec.reports.tables import write_table
+
+PRINT_DPI = 250
+
+
+def write_document(evidence: Evidence, folder: Path) -> None:
+    (folder / "figures").mkdir()
+    body, count = [], 0
+    for section in (build(evidence) for build in SECTIONS):
+        charts = [chart for chart in section.charts if chart is not None]
+        if not evidence.result.converged:  # A figure is often passed on alone.
+            charts = [replace(chart, title=f"NOT CONVERGED. {chart.title}") for chart in charts]
+        if charts or section.paragraphs or section.bullets or section.table:
+            body.append(
+                (section, [_draw(chart, count + i, folder / "figures") for i, chart in enumerate(charts, 1)])
+            )
+            count += len(charts)
+    title = f"Inc-dec gaming in {evidence.about['case']}"
+    content = Content(title, f"A policy briefing on {scope(evidence)}", alerts(evidence), findings(evidence), body)
+    write_page(content, folder / "briefing.html")
+    write_pdf(content, folder / "briefing.pdf")
+
+
+def _draw(chart: Chart, number: int, folder: Path) -> Drawn:
+    write_table(rounded(chart.data), folder / f"{chart.name}.csv")
+    with house_style():
+        figure = chart.figure()
+        figure.savefig(folder / f"{chart.name}.png", dpi=PRINT_DPI)
+        figure.set_layout_engine("none")  # All three files get the layout that the first has found.
+        figure.savefig(folder / f"{chart.name}.svg", metadata={"Date": None})
+        figure.savefig(folder / f"{chart.name}.pdf", metadata={"CreationDate": None})
+        chart.figure(PHONE_WIDTH).savefig(narrow := BytesIO(), format="svg", metadata={"Date": None})
+    return Drawn(number, chart, folder / chart.name, narrow.getvalue(), tuple(figure.get_size_inches()))
+
+
+def glyph_warnings(evidence: Evidence) -> list[str]:
+    known = get_font(findfont("DejaVu Sans")).get_charmap()
+    units = evidence.table("units")
+    names = {
+        evidence.about["case"],
+        evidence.money.currency,
+        *evidence.table("buses").index,
+        *units.index,
+        *units.carrier,
+    }
+    if lacking := sorted(name for name in names if any(c.isprintable() and ord(c) not in known for c in name)):
+        return [
+            f"The font of the PDF and PNG files lacks letters of {some(lacking)}. "
+            "The web page and SVG files show them."
+        ]
+    return []

@@ -1,0 +1,99 @@
+"""The sentences that open a briefing. Their wording follows the results."""
+
+from collections.abc import Callable
+
+from incdec.reports.charts.sensitivity import entry_finding, heat_map
+from incdec.reports.evidence import Evidence
+from incdec.reports.quantities import energy_scale
+from incdec.reports.wording import CENT, KWH, change, net_bill
+
+
+def alerts(evidence: Evidence) -> list[str]:
+    """What a reader must know before anything else."""
+    found, money, texts = evidence.about["designs"]["gaming"]["equilibrium"], evidence.money, []
+    if not found["converged"]:
+        texts.append(
+            f"This run did not converge. After {found['rounds']} round{'s' * (found['rounds'] != 1)}, "
+            f"bidders could still gain {money(found['regret'])}, against a tolerance of "
+            f"{money(found['tolerance'])}. The gaming figures are not an equilibrium and should not be quoted."
+        )
+    if (unserved := evidence.result.summary.unserved_mwh.max()) >= KWH:
+        texts.append(
+            f"This case cannot serve {energy_scale(unserved)(unserved)} of load, "
+            "so the price cap drives its payments."
+        )
+    return texts
+
+
+def findings(evidence: Evidence) -> list[str]:
+    if not evidence.congested:
+        return _without_congestion(evidence)
+    return [_congestion(evidence), _spot_price(evidence), _windfall(evidence), _outlook(evidence)]
+
+
+def _without_congestion(evidence: Evidence) -> list[str]:
+    totals, money, lines = evidence.totals, evidence.money, heat_map(evidence)
+    return [
+        "There is nothing to game. The grid can carry the spot schedule, so no plant is redispatched.",
+        f"Units bid their cost, and the {_mean(evidence)}spot price is {money.price(totals.gaming.spot_price)}.",
+        f"There is no windfall. Consumers pay {money(net_bill(totals.gaming))}, "
+        "whether redispatch is ordered at cost or bought in a market.",
+        *([f"{lines.title}.{evidence.window(evidence.sweep)}"] if lines and evidence.sweep else []),
+    ]
+
+
+def _congestion(evidence: Evidence) -> str:
+    before, after = evidence.totals["cost-based"], evidence.totals.gaming
+    energy = energy_scale(max(after.redispatch_mwh, after.overload_mwh))
+    volume = change("redispatch", before.redispatch_mwh, after.redispatch_mwh, energy)
+    if max(before.overload_mwh, after.overload_mwh) < KWH:
+        return f"When bidders anticipate a redispatch market, {volume}."
+    verdict = (
+        "aggravates"
+        if after.aggravation_mwh >= KWH
+        else "eases"
+        if after.aggravation_mwh <= -KWH
+        else "does not change"
+    )
+    overload = change("the overload of the grid", before.overload_mwh, after.overload_mwh, energy)
+    return f"Gaming {verdict} congestion. When bidders anticipate a redispatch market, {overload}, and {volume}."
+
+
+def _spot_price(evidence: Evidence) -> str:
+    before, after = (evidence.totals[design].spot_price for design in ("cost-based", "gaming"))
+    text = change(f"The {_mean(evidence)}spot price", before, after, evidence.money)
+    return f"{text} per MWh" + ("." if "stays" in text else ", although no unit's cost has changed.")
+
+
+def _windfall(evidence: Evidence) -> str:
+    totals, money = evidence.totals, evidence.money
+    gain, extra = totals.gaming.windfall, net_bill(totals.gaming) - net_bill(totals["cost-based"])
+    text = f"Bidders earn a windfall of {money(gain)} over cost-based redispatch, without any market power."
+    if abs(gain) < CENT:
+        text = "Bidders earn no more than under cost-based redispatch."
+    elif gain < 0:
+        text = f"Bidders as a group earn {money(-gain)} less than under cost-based redispatch."
+    if "confidence_interval" in (gaming := evidence.about["designs"]["gaming"]):
+        low, high = gaming["confidence_interval"]["windfall"]
+        text += f" The 95% confidence interval of the windfall is {money(low)} to {money(high)}."
+    return f"{text} Consumers pay {_more_or_less(extra, money)}."
+
+
+def _outlook(evidence: Evidence) -> str:
+    if (
+        evidence.uncertainty is not None
+        and not evidence.uncertainty.break_even.empty
+        and evidence.uncertainty.converged
+    ):
+        return f"{entry_finding(evidence.uncertainty)}.{evidence.window(evidence.uncertainty)}"
+    extra = net_bill(evidence.totals.nodal) - net_bill(evidence.totals.gaming)
+    paid = _more_or_less(extra, evidence.money)
+    return f"Nodal pricing needs no redispatch. Compared with the gamed market, consumers pay {paid}."
+
+
+def _mean(evidence: Evidence) -> str:
+    return "mean " * bool(evidence.when)
+
+
+def _more_or_less(amount: float, money: Callable[[float], str]) -> str:
+    return "the same" if abs(amount) < CENT else f"{money(abs(amount))} {'more' if amount > 0 else 'less'}"

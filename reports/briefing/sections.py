@@ -1,0 +1,118 @@
+"""The body of a briefing. To add a section, write a function of the evidence and list it in `SECTIONS`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from incdec.reports.briefing import colophon
+from incdec.reports.charts import bidding, congestion, payments, search, sensitivity
+from incdec.reports.charts.chart import Chart
+from incdec.reports.charts.grid_map import grid_map
+from incdec.reports.charts.style import DESIGN_NAMES
+from incdec.reports.evidence import Evidence
+from incdec.reports.quantities import Scale, energy_scale
+from incdec.reports.wording import net_bill
+
+Table = Sequence[Sequence[str]]  # with its header as the first row
+
+
+@dataclass(frozen=True)
+class Section:
+    """Its parts appear in this order. A chart that is None has nothing to show."""
+
+    heading: str
+    paragraphs: Sequence[str] = ()
+    bullets: Sequence[str] = ()
+    table: Table = ()
+    charts: Sequence[Chart | None] = ()
+    command: str = ""
+
+
+def the_game(evidence: Evidence) -> Section:
+    return Section(
+        "What inc-dec gaming is",
+        [
+            "The spot market trades power at one price for a whole zone, as if the grid had no limits. Where its "
+            "schedule would overload a line, the grid operator steps in with redispatch: it turns plants down "
+            "before the bottleneck and up behind it.",
+            "If redispatch is bought in a market, bidders can foresee its prices. A plant before the bottleneck "
+            "underbids, to sell power that it will buy back more cheaply. A plant behind it withholds, to sell "
+            "later at a higher price. This is increase-decrease gaming, or inc-dec gaming.",
+        ],
+        charts=[bidding.merit_order(evidence), bidding.redispatch_auctions(evidence)],
+    )
+
+
+def the_designs(evidence: Evidence) -> Section:
+    totals, money = evidence.result.summary, evidence.money
+    cash, volume = money.scale(totals.consumer_cost.abs().max()), energy_scale(totals.redispatch_mwh.max())
+    rows = [
+        [
+            f"Spot price that loads pay, {money.currency}/MWh",
+            *Scale("", 1).labels(totals.spot_price),
+        ],
+        [f"Redispatch, {volume.unit}", *volume.labels(totals.redispatch_mwh)],
+    ]
+    for label, values in (
+        ("Cost of congestion", totals.congestion_cost),
+        ("Consumers' bill", net_bill(totals)),
+        ("Cost of generation", totals.generation_cost),
+        ("Windfall", totals.windfall),
+    ):
+        rows.append([f"{label}, {cash.unit}", *cash.labels(values)])
+    return Section(
+        "Four designs compared",
+        bullets=[
+            "Nodal pricing: each location has its own price, and the schedule respects the grid from the start.",
+            "Cost-based: one price, then the operator orders redispatch and settles it at cost.",
+            "Market, no gaming: one price, then a redispatch market that nobody has foreseen.",
+            "Market with gaming: the same market, once every bidder foresees it and bids as well as it can.",
+        ],
+        table=[["", *DESIGN_NAMES.values()], *rows],
+    )
+
+
+def the_grid(evidence: Evidence) -> Section:
+    charts = [congestion.scheduled_flow(evidence), grid_map(evidence), congestion.over_time(evidence)]
+    return Section("What it does to the grid", charts=charts)
+
+
+def the_money(evidence: Evidence) -> Section:
+    charts = [payments.who_pays(evidence), payments.waterfall(evidence), payments.windfall(evidence)]
+    return Section("Who pays and who earns", charts=charts)
+
+
+def the_odds(evidence: Evidence) -> Section:
+    charts = [sensitivity.probability(evidence), sensitivity.heat_map(evidence)]
+    text = "Gaming is a bet. If congestion fails to come, a plant that underbid must run at a loss."
+    if evidence.uncertainty is None and evidence.sweep is None:
+        text = (
+            "This section is left out, because the results of a plain run do not show how gaming depends on the "
+            "chance of congestion, on load or on line capacity. To solve for those, give incdec brief the case."
+        )
+    elif charts[0] is None:
+        text = "No unit changes its schedule to game, whatever the chance of congestion."
+    return Section("When gaming pays", [text], charts=charts)
+
+
+def the_search(evidence: Evidence) -> Section:
+    return Section("How the equilibrium was found", charts=[search.rounds(evidence)])
+
+
+def assumptions(evidence: Evidence) -> Section:
+    return Section("Assumptions and limits", bullets=colophon.assumptions(evidence))
+
+
+def reproduction(evidence: Evidence) -> Section:
+    return Section("Settings and version", colophon.provenance(evidence), command=colophon.command(evidence))
+
+
+SECTIONS: list[Callable[[Evidence], Section]] = [
+    the_game,
+    the_designs,
+    the_grid,
+    the_money,
+    the_odds,
+    the_search,
+    assumptions,
+    reproduction,
+]

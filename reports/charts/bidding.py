@@ -1,0 +1,170 @@
+"""How the game works in one snapshot: the spot market's merit order, and the redispatch auctions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from incdec.reports.charts import style
+from incdec.reports.charts.chart import Chart
+from incdec.reports.evidence import Evidence
+from incdec.reports.quantities import power, power_scale
+from incdec.reports.wording import CENT, KWH, change, listing
+
+STAGES = {"market": "Bids at cost", "gaming": "Bids that anticipate redispatch"}
+CONDUCT = {"underbids": ("v", "Cost of units that underbid"), "withholds": ("^", "Cost of units that withhold")}
+SIDES = ("Where output is turned down", "Where output is turned up", "Elsewhere")
+
+
+def merit_order(evidence: Evidence) -> Chart:
+    """The spot market's supply curve by location, at cost and at equilibrium bids. Two panels."""
+    peak, place, money = evidence.result._table("peak").iloc[0], _places(evidence), evidence.money
+    parts = []
+    for design in STAGES:
+        units = evidence.table("peak_units", design).query("max_mw > min_mw")
+        units = units.assign(location=units.bus.map(place)).sort_values(["bid", "marginal_cost", "location"])
+        gap = units.bid - units.marginal_cost
+        part = units[["bus", "location", "marginal_cost", "bid", "spot_price"]].assign(
+            design=design,
+            mw=units.max_mw - units.min_mw,
+            conduct=np.select([gap < -CENT, gap > CENT], list(CONDUCT), ""),
+            load_mw=peak.fixed_load_mw - peak.must_run_mw - units.min_mw.sum(),
+        )
+        parts.append(part.assign(from_mw=part.mw.cumsum() - part.mw).reset_index())
+    data = pd.concat(parts).set_index(["design", "unit"])
+    before, after = (evidence.table("peak_units", design).spot_price.mean() for design in STAGES)
+    locations = [name for name in dict.fromkeys([*SIDES, *place]) if name in set(data.location)]
+
+    def draw(axes: Sequence[Axes]) -> None:
+        scale = power_scale(end := max((data.from_mw + data.mw).max(), data.load_mw.max()))
+        for ax, part, title in zip(axes, parts, STAGES.values(), strict=True):
+            edges = np.append(part.from_mw, part.mw.sum()) / scale.factor
+            for location, colour in zip(locations, style.PLACE_COLOURS, strict=False):
+                ax.stairs(part.bid.where(part.location == location, 0), edges, fill=True, color=colour, linewidth=0)
+                flat = part[(part.location == location) & (part.bid.abs() < 0.02 * data.bid.abs().quantile(0.98))]
+                ends = flat.from_mw / scale.factor, (flat.from_mw + flat.mw) / scale.factor
+                ax.hlines(
+                    flat.bid, *ends, colour, linewidth=2.5, clip_on=False, zorder=2.6
+                )  # Too low to see as bars.
+            for conduct, (marker, _) in CONDUCT.items():
+                who = part[part.conduct == conduct]
+                size = (1500 * who.mw / end).clip(upper=14)
+                middle = (who.from_mw + who.mw / 2) / scale.factor
+                ax.scatter(middle, who.marginal_cost, size, style.INK, marker=marker, linewidths=0, zorder=3)
+            price, load = part.spot_price.iloc[0], part.load_mw.iloc[0]
+            ax.axhline(price, color=style.INK, linewidth=0.8)
+            ax.axvline(load / scale.factor, color=style.INK, linewidth=0.8, linestyle="--")
+            ax.set_xlim(0, end / scale.factor * 1.01)
+            style.heading(ax, f"{title}: price {money.price(price)}")
+            style.price_axis(ax, [*data.bid, *data.marginal_cost, before, after], money.currency, headroom=0.22)
+            style.numbers_on(ax, "x", f"Supply in order of bids, {scale.unit}" if ax is axes[-1] else "")
+            left = load > end / 2
+            ax.annotate(
+                f"{'Net load' if peak.must_run_mw else 'Load'} {power(load)}",
+                (load / scale.factor, 1),
+                (-3 if left else 3, -1),
+                ("data", "axes fraction"),
+                "offset points",
+                ha="right" if left else "left",
+                va="top",
+            )
+        shown = [conduct for conduct in CONDUCT if conduct in set(data.conduct)]
+        handles = [Patch(color=colour) for colour in style.PLACE_COLOURS[: len(locations)]]
+        markers = [Line2D([], [], color=style.INK, marker=CONDUCT[c][0], linestyle="", markersize=4) for c in shown]
+        labels = [f"{CONDUCT[c][1]} ({power(data.mw[data.conduct == c].sum())})" for c in shown]
+        style.legend_below(axes, [*handles, *markers], [*locations, *labels])
+
+    distorted = data.mw[data.conduct != ""].sum()
+    title = f"All bids stay at cost, and the spot price at {money.price(after)}"
+    if distorted or abs(after - before) >= CENT:
+        price = change("the spot price", before, after, money)
+        title = f"Bids for {power(distorted)} move away from cost, and {price} per MWh"
+    caption = (
+        "Each step is one unit's bid. Those to the left of the dashed line are sold, "
+        "at the price of the solid line."
+    )
+    if distorted:
+        caption += " A triangle marks the true cost of a unit that bids below or above it."
+    return Chart(
+        "merit-order",
+        evidence.at_peak(title),
+        caption + evidence.when,
+        data,
+        draw,
+        panels=2,
+        height=2.3,
+        stacked=True,
+    )
+
+
+def redispatch_auctions(evidence: Evidence) -> Chart | None:
+    """The offers to go down and up, on each side of the constraint, without and with anticipation. Two panels."""
+    money, tables = evidence.money, {design: evidence.table("peak_units", design) for design in STAGES}
+    curves, where = {}, {}
+    for direction, sign, end, price in (("down", -1, "min_mw", "lower_price"), ("up", 1, "max_mw", "raise_price")):
+        moved = {d: (sign * (t.final_mw - t.spot_mw)).clip(lower=0) * t[price].notna() for d, t in tables.items()}
+        where[direction] = sorted({bus for d, t in tables.items() for bus in t.bus[moved[d] > KWH]})
+        for design, units in tables.items():
+            offers = units.assign(
+                mw=sign * (units[end] - units.spot_mw), accepted_mw=moved[design], price=units[price]
+            )
+            offers = offers[offers.bus.isin(where[direction]) & (offers.mw > KWH) & (offers.kind != "trader")]
+            offers = offers.sort_values("marginal_cost", ascending=sign > 0).rename(columns={"bid": "spot_bid"})
+            offers = offers.assign(bid=offers.marginal_cost, from_mw=offers.mw.cumsum() - offers.mw)
+            curves[direction, design] = offers[["bus", "bid", "from_mw", "mw", "accepted_mw", "price"]]
+    data = pd.concat(curves, names=["direction", "design"])
+    if data.accepted_mw.sum() < KWH:
+        return None
+
+    def draw(axes: Sequence[Axes]) -> None:
+        scale = power_scale((data.from_mw + data.mw).max())
+        looks = {"market": (style.UNGAMED_LINE, "--", "o"), "gaming": (style.GAMING, "-", "s")}
+        for ax, (direction, verb) in zip(axes, (("down", "Down"), ("up", "Up")), strict=True):
+            for row, (design, (colour, dashes, marker)) in enumerate(looks.items()):
+                offers = curves[direction, design]
+                edges = np.append(offers.from_mw, offers.mw.sum()) / scale.factor
+                ax.stairs(offers.bid, edges, baseline=None, color=colour, linestyle=dashes, linewidth=1.3)
+                text = "nothing"
+                if (volume := offers.accepted_mw.sum()) > KWH:
+                    price = (offers.price * offers.accepted_mw).sum() / volume
+                    ax.plot(volume / scale.factor, price, marker, color=colour, markeredgecolor=style.INK, zorder=3)
+                    text = f"{power(volume)} at {money(price)}"
+                label = style.plain(f"{'●■'[row]} {('No gaming', 'Gaming')[row]}: {text}")
+                ax.annotate(
+                    label, (0, 1), (5, -2 - 11 * row), "axes fraction", "offset points", va="top", color=colour
+                )
+            buses = where[direction]
+            place = (
+                listing([style.place(bus, 14) for bus in buses]) if 0 < len(buses) <= 2 else f"{len(buses)} buses"
+            )
+            style.heading(ax, f"{verb}: {place}")
+            ax.set_xlim(0, None)
+            style.price_axis(ax, [*data.bid, *data.price[data.accepted_mw > KWH]], money.currency, headroom=0.33)
+            style.numbers_on(ax, "x", f"Offers to go {direction}, {scale.unit}")
+
+    before, after = (max(curves[d, design].accepted_mw.sum() for d in where) for design in STAGES)
+    mw = power_scale(max(before, after))
+    title = f"With gaming, the operator moves {mw(after)} in place of {mw(before)}"
+    if mw(before) == mw(after):
+        title = f"The operator moves {power(after)}, with or without gaming"
+    caption = (
+        "Units that go down pay the price back, since they save their fuel. Units that go up receive it. "
+        "The lines are their offers, and the markers what is accepted."
+    )
+    if len(evidence.table("buses")) > 2:
+        caption += " Each bus has its own price, so a marker shows the mean and need not lie on the line."
+    return Chart("redispatch-auctions", evidence.at_peak(title), caption + evidence.when, data, draw, panels=2)
+
+
+def _places(evidence: Evidence) -> "pd.Series[str]":
+    """Each bus's own name where there are few, and otherwise its side of the congestion."""
+    units = evidence.table("peak_units")
+    moved = (units.final_mw - units.spot_mw).groupby(units.bus, sort=False).sum()
+    if len(moved) <= len(style.PLACE_COLOURS):
+        return moved.index.to_series().map(lambda bus: style.place(bus, 34))
+    if (moved.abs() <= KWH).all():
+        return pd.Series("All buses", moved.index)
+    return pd.Series(np.select([moved < -KWH, moved > KWH], SIDES[:2], SIDES[2]), moved.index)

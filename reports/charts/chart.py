@@ -1,0 +1,45 @@
+"""A figure: its finding, its numbers, and how to draw them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from warnings import catch_warnings, filterwarnings
+
+import matplotlib.style
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from incdec.reports.charts.style import RC, wrapped
+
+PAGE_WIDTH, PHONE_WIDTH = 6.7, 3.7  # inches
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str  # of its files
+    title: str
+    caption: str
+    data: pd.DataFrame
+    draw: Callable[[Sequence[Axes]], None]
+    panels: int = 1
+    height: float = 2.3  # inches per panel
+    stacked: bool = False  # Otherwise panels stand side by side, where there is room.
+
+    def figure(self, width: float = PAGE_WIDTH) -> Figure:
+        """Made without pyplot, so that it needs no display. Draw it inside `house_style`."""
+        rows = self.panels if self.stacked or width == PHONE_WIDTH else 1
+        title = wrapped(self.title, int(width * 10.6))
+        extra = 0.19 * (title.count("\n") + 1) + 0.3 * (width == PHONE_WIDTH)
+        figure = Figure((width, rows * self.height + extra), layout="constrained")
+        figure.suptitle(title, x=0.01, ha="left", fontsize=10, fontweight="bold")
+        self.draw(list(figure.subplots(rows, self.panels // rows, squeeze=False).flat))
+        return figure
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Whatever the user's own matplotlib settings are."""
+    with matplotlib.style.context(["default", RC]), catch_warnings():
+        filterwarnings("ignore", "Glyph .* missing from font")  # The briefing names these once.
+        yield

@@ -1,0 +1,123 @@
+"""What gaming does to the grid: the flow on its tightest branch, and redispatch over time."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from incdec.reports.charts import style
+from incdec.reports.charts.chart import Chart
+from incdec.reports.evidence import Evidence
+from incdec.reports.quantities import power, power_scale
+from incdec.reports.wording import KWH
+from incdec.studies.selection import DESIGNS
+
+
+def scheduled_flow(evidence: Evidence) -> Chart | None:
+    """The scheduled flow on the tightest branch against its limit, in each design."""
+    gamed = evidence.table("peak_branches").query("0 < rating_mw < inf")
+    if gamed.empty:
+        return None
+    excess, loading = (
+        gamed.scheduled_flow_mw.abs() - gamed.rating_mw,
+        gamed.scheduled_flow_mw.abs() / gamed.rating_mw,
+    )
+    name = str((excess if excess.max() > KWH else loading).idxmax())
+    branch = gamed[gamed.index == name].iloc[0]
+    forward = branch.scheduled_flow_mw >= 0
+    flows = pd.Series({d: evidence.table("peak_branches", d).scheduled_flow_mw[name] for d in DESIGNS})
+    flows = (flows if forward else -flows).rename_axis("design") + 0.0
+    added = flows["gaming"] - flows["market"]
+    data = pd.DataFrame({"branch": name, "scheduled_flow_mw": flows, "limit_mw": branch.rating_mw})
+    data["added_by_gaming_mw"] = [0, 0, 0, added]
+
+    def draw(axes: Sequence[Axes]) -> None:
+        (ax,), scale = axes, power_scale(max(flows.abs().max(), branch.rating_mw))
+        labels = scale.labels(flows)
+        if added > KWH:
+            labels[-1] += f" (+{scale.label(added)})"
+        names = [style.wrapped(n, 12 if style.is_narrow(ax) else 30) for n in style.DESIGN_NAMES.values()]
+        style.labelled_bars(
+            ax, names, list(flows / scale.factor), labels, color=list(style.DESIGN_COLOURS.values())
+        )
+        if added > KWH:
+            start = max(flows["market"], 0) / scale.factor
+            ax.barh(
+                3,
+                flows["gaming"] / scale.factor - start,
+                0.68,
+                start,
+                fill=False,
+                hatch="////",
+                edgecolor="white",
+                linewidth=0,
+            )
+        limit, low = branch.rating_mw / scale.factor, min(0, flows.min() / scale.factor)
+        high = max(limit, flows.max() / scale.factor)
+        ax.set_xlim(low, high + (high - low) * (0.5 if style.is_narrow(ax) else 0.22))
+        ax.axvline(limit, color=style.INK, linewidth=1, linestyle="--", zorder=2)
+        for label in ax.texts:
+            label.set_bbox(style.BACKED)
+        ax.annotate(
+            f"Limit {power(branch.rating_mw)}",
+            (limit, 1),
+            (0, 2),
+            ("data", "axes fraction"),
+            "offset points",
+            ha="center",
+        )
+        style.numbers_on(ax, "x", f"Scheduled flow, {scale.unit}")
+
+    ends = [style.place(bus) for bus in (branch.bus0, branch.bus1)][:: 1 if forward else -1]
+    where = f"the {branch.kind} from {ends[0]} to {ends[1]}"
+    title = f"The schedule stays within the limit of {where}"
+    if excess.max() > KWH:
+        mw = power_scale(excess.max())
+        title = f"The schedule exceeds the limit of {where} by {mw(excess.max())}"
+        title += f", and gaming adds {mw(added)} to the flow" if added > KWH else ""
+    caption = "Only nodal pricing keeps the schedule within the limit by design."
+    caption += " The hatched part is what gaming adds." * bool(added > KWH)
+    caption += f" This is the tightest of {len(evidence.table('branches')):,} branches." * (len(gamed) > 1)
+    return Chart("scheduled-flow", evidence.at_peak(title), caption + evidence.when, data, draw, height=1.8)
+
+
+def over_time(evidence: Evidence) -> Chart | None:
+    """Redispatch without and with gaming, in order of time and as duration curves. Two panels."""
+    looks: dict[str, tuple[str, Any]] = {"market": (style.UNGAMED_LINE, "--"), "gaming": (style.GAMING, "-")}
+    tables = {design: evidence.table("snapshots", design).query("weight > 0") for design in looks}
+    if len(tables["gaming"]) < 2 or not evidence.congested:
+        return None
+    hours = tables["gaming"].weight
+    data = pd.DataFrame(
+        {"hours": hours} | {f"{d}_redispatch_mw": t.redispatch_mwh / hours for d, t in tables.items()}
+    )
+
+    def draw(axes: Sequence[Axes]) -> None:
+        scale = power_scale(top := data.iloc[:, 1:].to_numpy().max())
+        for ax, ranked in zip(axes, (False, True), strict=True):
+            for design, (colour, dashes) in looks.items():
+                column = f"{design}_redispatch_mw"
+                rows = data.sort_values(column, ascending=False) if ranked else data
+                edges, width = np.append(0, rows.hours.cumsum()), 1.3 if ranked or len(data) < 400 else 0.4
+                ax.stairs(
+                    rows[column] / scale.factor,
+                    edges,
+                    baseline=None,
+                    color=colour,
+                    linestyle=dashes,
+                    linewidth=width,
+                )
+            ax.set(xlim=(0, hours.sum()), ylim=(0, (top or 1) / scale.factor * 1.05))
+            style.heading(ax, "From most to least" if ranked else "In order of time")
+            style.numbers_on(ax, "x", "Hours" if ranked else "Hours from the start")
+            style.numbers_on(ax, "y", f"Redispatch, {scale.unit}")
+        handles = [Line2D([], [], color=colour, linestyle=dashes) for colour, dashes in looks.values()]
+        style.legend_below(axes, handles, [style.DESIGN_NAMES[design] for design in looks])
+
+    more = hours[data.gaming_redispatch_mw > data.market_redispatch_mw + KWH].sum()
+    title = f"Gaming raises redispatch in {more:,.10g} of {hours.sum():,.10g} hours"
+    caption = "The power that the operator turns up, and so also down, in each snapshot."
+    return Chart("over-time", title, caption, data, draw, panels=2, height=2.2)

@@ -1,0 +1,154 @@
+"""When gaming pays: against the probability of congestion, and over load and line capacity."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import PercentFormatter
+
+from incdec.reports.charts import style
+from incdec.reports.charts.chart import Chart
+from incdec.reports.evidence import Evidence
+from incdec.reports.uncertainty import UncertaintyResult
+from incdec.reports.wording import CENT, KWH
+
+SHADES = LinearSegmentedColormap.from_list("windfall", [style.UP, "#ffffff", style.GAMING])
+
+
+def probability(evidence: Evidence) -> Chart | None:
+    """Windfall, entry thresholds and one gamer's profits, by probability of congestion. Three panels."""
+    study, money = evidence.uncertainty, evidence.money
+    if study is None or study.risk.empty:
+        return None
+    curve, entry = study.curve, study.break_even.break_even_probability
+    gamer = str(study.risk.expected_gain.groupby("unit").max().idxmax())
+    risk = study.risk[study.risk.index.get_level_values("unit") == gamer].droplevel("unit")
+    risk = risk.assign(mean_gain=risk.expected_gain / risk.gaming_hours)[["least_gain", "mean_gain", "most_gain"]]
+    parts = {
+        "windfall": curve.filter(regex="^(windfall|converged)"),
+        "entry": entry.rename("probability").reset_index().set_index("probability"),
+        "gamer": risk.assign(unit=gamer),
+    }
+    data = pd.concat(parts, names=["panel"])
+
+    def draw(axes: Sequence[Axes]) -> None:
+        total, entering, spread = axes
+        scale = money.scale(curve.windfall.abs().max())
+        total.plot(
+            curve.index, curve.windfall / scale.factor, "o-", color=style.GAMING, markersize=3, clip_on=False
+        )
+        if not study.converged:
+            unsure = curve.windfall[~curve.converged] / scale.factor
+            total.plot(unsure.index, unsure, "o", color=style.INK, markerfacecolor="white", clip_on=False)
+        if "windfall_low" in curve:
+            band = curve.windfall_low / scale.factor, curve.windfall_high / scale.factor
+            total.fill_between(curve.index, *band, color=style.GAMING, alpha=0.2, linewidth=0)
+        style.heading(total, "Windfall")
+        style.numbers_on(total, "y", scale.unit)
+
+        entering.step([0, *entry, 1], [0, *range(1, len(entry) + 1), len(entry)], where="post", color=style.GAMING)
+        entering.set_ylim(0, len(entry) * 1.08)
+        style.heading(entering, "Units that game")
+        style.numbers_on(entering, "y", "Number of units", whole=True)
+
+        scale = money.scale(risk.abs().to_numpy().max())
+        least, mean, most = (risk[column] / scale.factor for column in risk)
+        spread.vlines(risk.index, least, most, style.GAMING, linewidth=3, alpha=0.45, clip_on=False)
+        spread.plot(risk.index, mean, "o", color=style.INK, markersize=3, clip_on=False)
+        spread.axhline(0, color=style.MUTED, linewidth=0.8)
+        style.heading(spread, f"Gain of {style.short(gamer, 16)}")
+        style.numbers_on(spread, "y", f"{scale.unit}/h")
+        for ax in axes:
+            ax.set(xlim=(0, 1), xticks=[0, 0.5, 1], xlabel="Chance of congestion")
+            ax.xaxis.set_major_formatter(PercentFormatter(1))
+
+    caption = (
+        "A unit games when it changes its schedule against its own cost. Each step in the second panel is a unit's "
+        "break-even probability. The third shows the unit with the most to gain: the dot is its mean, "
+        "and the bar runs from its worst to its best hour."
+    )
+    caption += " The band is the 95% confidence interval." * ("windfall_low" in curve)
+    caption += " Open circles did not converge." * (not study.converged)
+    return Chart(
+        "probability", entry_finding(study), caption + evidence.window(study), data, draw, panels=3, height=2
+    )
+
+
+def entry_finding(study: UncertaintyResult) -> str:
+    entry = study.break_even.break_even_probability
+    first, half, last = (f"{100 * value:.0f}%" for value in entry.quantile([0, 0.5, 1]))
+    if entry.min() < 0.005:
+        return f"Some units game at any chance of congestion. By a chance of {half}, half of all gamers have joined"
+    text = f"Units begin to change their schedules once the chance of congestion reaches {first}"
+    return text + f", and the last joins at {last}" * (last != first)
+
+
+def heat_map(evidence: Evidence) -> Chart | None:
+    """The windfall under gaming, over load and line capacity."""
+    if evidence.sweep is None:
+        return None
+    money, own = evidence.money, evidence.about["settings"]["scale"]
+    data = evidence.sweep.table.query("design == 'gaming'").set_index(["scale.load", "scale.lines"])[
+        ["windfall", "unserved_mwh", "converged"]
+    ]
+    # Shedding is priced at the cap, and would drown out every other cell.
+    usable = data.windfall.where((data.unserved_mwh < KWH) & data.converged)
+    cells = usable.unstack()
+    top = usable.abs().max() if usable.notna().any() else 0
+
+    def draw(axes: Sequence[Axes]) -> None:
+        (ax,), scale = axes, money.scale(top)
+        # On a phone the longer side runs down.
+        grid = cells.T if style.is_narrow(ax) else cells
+        texts = scale.labels(grid.to_numpy().ravel())
+        ax.imshow(
+            grid.fillna(0),
+            cmap=SHADES,
+            vmin=-1.2 * (top or 1),
+            vmax=1.2 * (top or 1),
+            origin="lower",
+            aspect="auto",
+        )
+        for (row, column), value in np.ndenumerate(grid.to_numpy()):
+            at = {grid.index.name: grid.index[row], grid.columns.name: grid.columns[column]}
+            point, corner = data.loc[at["scale.load"], at["scale.lines"]], (column - 0.5, row - 0.5)
+            text = "0" if abs(value) < CENT else texts[row * grid.shape[1] + column]
+            if np.isnan(value):
+                ax.add_patch(Rectangle(corner, 1, 1, facecolor=style.FAINT, linewidth=0))
+                text = "short" if point.unserved_mwh >= KWH else "?"
+            ax.text(column, row, text, ha="center", va="center", fontsize=8)
+            if np.allclose([at["scale.load"], at["scale.lines"]], [own["load"], own["lines"]]):
+                ax.add_patch(Rectangle(corner, 1, 1, fill=False, edgecolor=style.INK, linewidth=1.3, zorder=3))
+        for axis, values in ((ax.xaxis, grid.columns), (ax.yaxis, grid.index)):
+            base = own[str(values.name).removeprefix("scale.")] or 1
+            axis.set_ticks(range(len(values)), [f"{100 * value / base:.0f}" for value in values.to_numpy()])
+            axis.set_label_text("Load, % of case" if values.name == "scale.load" else "Line capacity, % of case")
+        ax.tick_params(length=0)
+        ax.spines[:].set_visible(False)
+        style.heading(ax, f"Windfall, {scale.unit}")
+
+    row = cells.iloc[int(np.abs(cells.index.to_numpy() - own["load"]).argmin())]
+    caption = "The framed cell is the case itself. A negative windfall means that gaming lowers profits."
+    caption += " Where a cell says short, load cannot be served." * bool((data.unserved_mwh >= KWH).any())
+    caption += " A question mark means that no equilibrium was found." * (not data.converged.all())
+    title = capacity_finding(evidence, row.rename(lambda scale: scale / own["lines"]))
+    return Chart("heat-map", title, caption + evidence.window(evidence.sweep), data, draw)
+
+
+def capacity_finding(evidence: Evidence, windfall: "pd.Series[float]") -> str:
+    """`windfall` is by line capacity, as a share of the case's."""
+    gone = (windfall.abs() < CENT)[::-1].cummin()[::-1]
+    if gone.all():
+        return f"At this load there is no windfall, even with {100 * windfall.index[0]:.0f}% of the line capacity"
+    if gone.any() and windfall.index[gone][0] <= 1:
+        share = windfall.index[~gone][-1]
+        return f"At this load, gaming would change profits if lines had only {100 * share:.0f}% of their capacity"
+    if gone.any():
+        share = windfall.index[gone][0]
+        return f"At this load, the windfall is gone once lines have {100 * share:.0f}% of their capacity"
+    if np.isnan(last := windfall.iloc[-1]):
+        return "Stronger lines alone do not give a result that can be shown at this load"
+    return f"Even with {100 * windfall.index[-1]:.0f}% of the line capacity, the windfall is {evidence.money(last)}"

@@ -1,0 +1,32 @@
+"""Size the further studies of a briefing, so that a large case takes about a minute and not hours."""
+
+from typing import NamedTuple
+
+from incdec.markets.states import States
+from incdec.markets.system import PowerSystem
+from incdec.studies.request import Request
+
+# In offers, counted per state and snapshot. A day of the German grid is just within the first.
+LARGEST = 50_000
+SMALL = 1_000
+FINE = {"load": (0.7, 0.8, 0.9, 1, 1.1), "lines": (0.8, 0.9, 1, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6)}
+COARSE = {"load": (0.8, 0.9, 1, 1.1), "lines": (0.8, 1, 1.25, 1.5, 2)}
+
+
+class Plan(NamedTuple):
+    snapshots: range
+    scales: dict[str, list[float]]
+
+
+def plan_further_studies(request: Request, peak: str) -> Plan:
+    """Where the run is too long, they cover a window around its `peak` snapshot."""
+    case, whole, _ = request
+    system = PowerSystem(case)
+    per_snapshot = len(system.offers) * len(States(system).states)
+    count = min(len(whole), max(1, LARGEST // per_snapshot))
+    start = min(max(list(case.snapshots.index).index(peak) - count // 2, whole.start), whole.stop - count)
+    scales = {
+        f"scale.{name}": sorted({round(getattr(case.settings.scale, name) * factor, 9) for factor in factors})
+        for name, factors in (FINE if count * per_snapshot <= SMALL else COARSE).items()
+    }
+    return Plan(range(start, start + count), scales)

@@ -1,0 +1,116 @@
+import json
+import re
+import shlex
+from html import unescape
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from grids import load, tables_of
+from pypdf import PdfReader
+
+import incdec
+from incdec.reports.briefing import colophon
+from incdec.studies import further
+
+
+def text_of(folder):
+    page = Path(folder, "briefing.html").read_text(encoding="utf-8")
+    return " ".join(unescape(re.sub(r"<[^>]+>", " ", page.partition("<body>")[2])).split())
+
+
+def findings(settings=None, case="two-node"):
+    return " ".join(incdec.brief(incdec.run(case, settings=settings)).findings)
+
+
+@pytest.mark.parametrize(
+    ("settings", "phrase"),
+    [
+        ({}, "Gaming aggravates congestion"),
+        ({}, "the overload of the grid rises from 10 GWh to 15 GWh"),
+        ({}, "The spot price rises from €50 to €60 per MWh"),
+        ({}, "a windfall of €750,000"),
+        ({}, "Compared with the gamed market, consumers pay €1.35 million less"),
+        ({"scale.load": 0.8}, "Gaming does not change congestion"),
+        ({"scale.load": 0.8}, "The spot price falls from €40 to €30"),
+        ({"scale.load": 0.8}, "earn €300,000 less than under cost-based redispatch. Consumers pay €300,000 less"),
+        ({"scale.lines": 1.5}, "There is nothing to game"),
+        ({"scale.load": 1.2}, "cannot serve 5 GWh of load"),
+        ({"report.currency": "CHF"}, "a windfall of CHF\xa0750,000"),
+        ({"uncertainty": {"line_scale_sd": 0.03, "samples": 5}}, "95% confidence interval"),
+    ],
+)
+def test_the_findings_follow_the_result(settings, phrase):
+    assert phrase in findings(settings)
+
+
+def test_a_whole_briefing_and_drawing_it_again(command, monkeypatch):
+    assert command("brief", "country-town", "--set", "scale.load=1.05", "--out", "first").code == 0
+    text, summary = text_of("first"), json.loads(Path("first/summary.json").read_text())
+    assert f"€{summary['designs']['gaming']['windfall']:,.0f}" in text
+    names = {path.stem for path in Path("first/figures").iterdir()}
+    assert len(names) == 9
+    assert {path.name for path in Path("first/figures").iterdir()} == {
+        f"{name}.{kind}" for name in names for kind in ("svg", "png", "pdf", "csv")
+    }
+    links = re.findall(r'(?:src|srcset|href)="([^"]{5})', Path("first/briefing.html").read_text("utf-8"))
+    assert links == ["data:"] * 18
+
+    pages = PdfReader("first/briefing.pdf").pages
+    assert 3 <= len(pages) <= 6
+    assert [round(side) for side in pages[0].mediabox.upper_right] == [595, 842]
+    assert sum(len(page.images) for page in pages) == 9
+    assert incdec.brief("first").findings[2] in " ".join(pages[0].extract_text().split())
+
+    assert shlex.split(text.rpartition("To reproduce it:")[2]) == shlex.split(
+        "incdec brief country-town --set scale.load=1.05 --out briefing"
+    )
+    monkeypatch.setattr("incdec.studies.game.Study.__init__", None)  # Nothing may be solved from here on.
+    before = Path("first/briefing.html").read_bytes()
+    assert command("brief", "first", "--out", "first").code == 0
+    assert Path("first/briefing.html").read_bytes() == before
+
+
+def test_from_a_plain_run_that_did_not_converge(command):
+    command("run", "triangle", "--set", "equilibrium.max_rounds=1", "--out", "results")
+    code, out, _ = command("brief", "results", "--out", "b", "--set", "report.currency=£")
+    text = text_of("b")
+    assert code == 3
+    assert out.startswith("This run did not converge")
+    assert text.index("did not converge") < text.index("What inc-dec gaming is")
+    assert "This section is left out" in text
+    assert "€" not in text
+    assert all("NOT CONVERGED" in path.read_text("utf-8") for path in Path("b/figures").glob("*.svg"))
+    assert pd.read_csv("b/figures/who-pays.csv").consumers_bill.tolist() == [195_000, 172_500, 172_500, 172_500]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "message"),
+    [
+        ("run two-node --designs gaming", "", "lack nodal, cost-based, market"),
+        ("learn two-node --set learning.days=2", "", "needs those of `run` or `brief`"),
+        ("run two-node", "--set scale.load=2", "drawn as they were solved"),
+    ],
+)
+def test_results_that_cannot_be_briefed(command, first, second, message):
+    command(*first.split(), "--out", "results")
+    code, _, err = command("brief", "results", "--out", "b", *second.split())
+    assert (code, message in err, Path("b").exists()) == (2, True, False)
+
+
+def test_further_studies_of_a_long_run_cover_a_window_and_say_so(monkeypatch):
+    monkeypatch.setattr(further, "LARGEST", 20)
+    monkeypatch.setattr(further, "FINE", {"load": (1,), "lines": (1, 5)})
+    series = ",town-demand / 0,300 / 1,300 / 2,300 / 3,650 / 4,300"
+    briefing = incdec.brief(load(**tables_of("country-town"), loads__p_set=series))
+    assert briefing.sweep.to_dict()["snapshots"] == {"start": 2, "stop": 4, "of": 5}
+    assert "covers only snapshots 2:4" in briefing.findings[-1]
+
+
+def test_the_command_reproduces_any_settings(command):
+    states = [{"probability": 0.5, "line_scale": {"North-South": 1.1}}, {"probability": 0.5, "outages": []}]
+    settings = {"uncertainty.states": states, "uncertainty.relaxed_line_scale": float("inf"), "spot.ties": "random"}
+    settings |= {"uncertainty.forecast_error.load": 0.01, "uncertainty.samples": 2, "traders.allowed": False}
+    result = incdec.run("two-node", settings=settings | {"equilibrium.max_rounds": 2})
+    arguments = shlex.split(colophon.command(incdec.brief(result)))[2:-2]
+    assert json.loads(command("run", *arguments, "--json").out)["settings"] == result.to_dict()["settings"]
