@@ -94,3 +94,11 @@ def fingerprint(case: Case) -> str:
         digest.update(repr(labels).encode())
         digest.update((np.nan_to_num(numbers.to_numpy("<f8"), nan=-1e300) + 0.0).tobytes())
     return digest.hexdigest()
+
+
+def peak(case: Case, component: str, column: str) -> "pd.Series[float]":
+    """Each row's largest value in any snapshot."""
+    values = case._tables[component][column].copy()
+    if (series := case._series.get((component, column))) is not None:
+        values[series.columns] = series.max()
+    return values

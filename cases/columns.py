@@ -8,50 +8,66 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Flags, Floats
-from incdec.cases.errors import Findings
+from incdec.cases.errors import Findings, suggestion
 from incdec.cases.readers.table import Table
 from incdec.cases.schema import Column
 from incdec.cases.unmodelled import TRUTH
 
+# What old PyPSA versions and pandas call the column of names.
+OTHER_TITLES_OF_NAMES = ("", "bus", "line", "transformer", "link", "generator", "load", "linetype", "index")
 
-def tidy_header(table: Table) -> None:
+
+def tidy(title: str) -> str:
     """Column titles may differ in case and spacing."""
-    table.header = [re.sub(r"\s+", "_", title.lower()) for title in table.header]
+    return re.sub(r"[\s-]+", "_", title.lower())
+
+
+def settle_columns(table: Table, known: Mapping[str, object], findings: Findings) -> None:
+    table.settle_header(lambda row: len(set(map(tidy, row)) & set(known)), findings)
+    table.header = [tidy(title) for title in table.header]
+    refuse_repeated_titles(table, findings)
 
 
 def typed_frame(table: Table, columns: Mapping[str, Column], findings: Findings) -> pd.DataFrame:
     """One row per component, by name, with every column of the schema."""
-    if "name" not in table.header and table.header[:1] == [""]:
-        table.header[0] = "name"
-    refuse_repeated_titles(table, findings)
+    settle_columns(table, columns, findings)
+    if "name" not in table.header and table.header and table.header[0] in OTHER_TITLES_OF_NAMES:
+        table.header[0] = table.header[0] if table.header[0] in columns else "name"
     values = {name: _typed(table, name, column, findings) for name, column in columns.items()}
     first_row: dict[str, int] = {}
-    for row, name in enumerate(table.cells("name")):
-        if name and first_row.setdefault(name, row) != row:
-            findings.errors.append(
-                f"{table.place(row, 'name')}: '{name}' is already the name in {table.row_word} "
-                f"{table.row_numbers[first_row[name]]}. Names must differ."
-            )
-    return pd.DataFrame(values).set_index("name")
+    names = table.cells("name")
+    for row, name in enumerate(names):
+        if first_row.setdefault(name, row) != row:
+            first = f"{table.row_word} {table.row_numbers[first_row[name]]}"
+            if name:
+                table.refuse(row, "name", f"'{name}' is already the name in {first}. Rename one of them.", findings)
+            names[row] = f"{name}\0{row}"  # So that the checks can go on.
+    return pd.DataFrame(values | {"name": pd.Series(names, dtype=str)}).set_index("name")
 
 
 def refuse_repeated_titles(table: Table, findings: Findings) -> None:
     for title, count in Counter(table.header).items():
         if title and count > 1:
-            findings.errors.append(f"{table.source}: the column '{title}' appears {count} times.")
+            findings.errors.append(f"{table.source}: the column '{title}' appears {count} times. Keep one.")
+    if "" in table.header[1:]:
+        findings.warnings.append(f"{table.source}: a column has values but no title, and is left out.")
 
 
 def checked_numbers(table: Table, title: str, column: Column, findings: Findings) -> Floats:
     """The numbers under `title`, with NaN for empty cells."""
     values = table.numbers(title, findings)
     faults = {
-        "must be finite": np.isinf(values) & (not column.may_be_infinite),
-        "must be above 0": (values <= 0) & (column.sign == "positive"),
-        "must not be negative": (values < 0) & (column.sign == "not negative"),
+        "must be finite. Write a large number.": np.isinf(values) & (not column.may_be_infinite),
+        "must be above 0.": (values <= 0) & (column.sign == "positive"),
+        "must not be negative.": (values < 0) & (column.sign == "not negative"),
+        f"is beyond {column.largest:,.0f}, where the solver loses precision. Check its unit.": (
+            np.isfinite(values) & (np.abs(values) > column.largest)
+        ),
     }
-    for cause, rows in faults.items():
-        for row in np.flatnonzero(rows).tolist():
-            findings.errors.append(f"{table.place(row, title)}: '{table.cells(title)[row]}' {cause}.")
+    for cause, wrong in faults.items():
+        cells = table.cells(title) if wrong.any() else []
+        for row in np.flatnonzero(wrong).tolist():
+            table.refuse(row, title, f"'{cells[row]}' {cause}", findings)
     return values
 
 
@@ -60,16 +76,17 @@ def _typed(table: Table, title: str, column: Column, findings: Findings) -> "pd.
     if isinstance(column.default, bool):
         for row, cell in enumerate(cells):
             if cell and cell.lower() not in TRUTH:
-                findings.errors.append(f"{table.place(row, title)}: '{cell}' is neither True nor False.")
+                table.refuse(row, title, f"'{cell}' is neither True nor False. Write one of them.", findings)
         return np.array([TRUTH.get(cell.lower(), column.default) for cell in cells], dtype=bool)
     if isinstance(column.default, float):
         values = checked_numbers(table, title, column, findings)
         return np.where(np.isnan(values), column.default, values)
     if column.default is None and table.rows and title not in table.header:
+        near = suggestion(title, table.header).replace("Did you mean", "Is it")
         findings.errors.append(
-            f"{table.source}: the column '{title}' is missing. The header has: {', '.join(table.header)}."
+            f"{table.source}: the column '{title}' is missing.{near} It has: {', '.join(table.header[:20])}."
         )
     elif column.default is None:
-        empty = (row for row, cell in enumerate(cells) if not cell)
-        findings.errors.extend(f"{table.place(row, title)}: the cell is empty." for row in empty)
-    return pd.Series([cell or column.default or "" for cell in cells], dtype=str)
+        for row in (row for row, cell in enumerate(cells) if not cell):
+            table.refuse(row, title, "the cell is empty. Fill it, or delete the row.", findings)
+    return pd.Series([str(cell) or column.default or "" for cell in cells], dtype=str)

@@ -1,10 +1,12 @@
 """What the user is told when the input is wrong."""
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
-MOST_PROBLEMS_SHOWN = 30
+MOST_PER_COLUMN = 10
+MOST_PER_TABLE = 50
 
 
 class InputError(ValueError):
@@ -17,14 +19,39 @@ class Findings:
 
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    _refused: set[tuple[str, Hashable, str | None]] = field(default_factory=set)
+    _counts: Counter[tuple[str, str | None]] = field(default_factory=Counter)
+    _unlisted: Counter[str] = field(default_factory=Counter)
+
+    def refuse_cell(self, source: str, row: Hashable, column: str, message: Callable[[], str]) -> None:
+        """A cell's first fault is told, for the first few cells of a column, so that none crowds out another."""
+        if self.is_refused(source, row, column):
+            return
+        self._refused.add((source, row, column))
+        if self._counts[source, column] < MOST_PER_COLUMN and self._counts[source, None] < MOST_PER_TABLE:
+            self._counts.update([(source, column), (source, None)])
+            self.errors.append(message())
+        else:
+            self._unlisted[source] += 1
+
+    def refuse_row(self, source: str, row: int, message: str) -> None:
+        """Its cells are out of place, so whatever else is wrong with them follows from that."""
+        self.refuse_cell(source, row, "whole row", lambda: message)
+        self._refused.add((source, row, None))
+
+    def is_refused(self, source: str, row: Hashable, column: str) -> bool:
+        return (source, row, column) in self._refused or (source, row, None) in self._refused
 
     def stop_on_errors(self) -> None:
-        if not self.errors:
-            return
-        shown = self.errors[:MOST_PROBLEMS_SHOWN]
-        if hidden := len(self.errors) - len(shown):
-            shown.append(f"... and {hidden} more problems.")
-        raise InputError("\n".join(shown))
+        if self.errors:
+            more = [
+                f"{source}: and {count:,} more problems like these." for source, count in self._unlisted.items()
+            ]
+            # A cell can hold line breaks, or be very long.
+            lines = (" ".join(error.splitlines()) for error in [*self.errors, *more])
+            raise InputError(
+                "\n".join(line if len(line) <= 700 else f"{line[:400]} … {line[-250:]}" for line in lines)
+            )
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -1,14 +1,22 @@
-"""Find a case by name or path, and read it with its settings."""
+"""Find a case by name or path, or take it from Python, and read it with its settings."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from importlib.resources import files
+from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from incdec.cases.case import Case
 from incdec.cases.errors import Findings, InputError, suggestion
+from incdec.cases.readers.collection import is_known, table_name
 from incdec.cases.readers.folder import read_folder
+from incdec.cases.readers.frames import read_frames
 from incdec.cases.readers.matpower import read_matpower
-from incdec.cases.settings import Settings
+from incdec.cases.readers.pypsa_network import is_network, read_netcdf, read_network
+from incdec.cases.readers.table import Table
+from incdec.cases.readers.workbook import STUDY_SHEET, read_workbook
+from incdec.cases.settings import Settings, read_study, without_version
 from incdec.cases.validation import validate
 
 BUILT_IN = {
@@ -17,35 +25,83 @@ BUILT_IN = {
     "triangle": "Three buses with a loop flow and one limited line (Perekhodtsev and Cervigni).",
 }
 STUDY_FILE = "study.toml"
+# A case, a built-in name, a path, pandas tables by name, or a pypsa.Network, which has no type without PyPSA.
+Source = Case | str | Path | Mapping[str, Any] | Any
+# Settings, read only when they are applied, and how messages name their origin.
+Layer = tuple[Callable[[], Mapping[str, Any]], str]
 
 
-def read_case(source: str | Path, study: str | Path | None = None) -> Case:
-    path, findings = _locate(source), Findings()
-    settings = Settings()
+def read_case(
+    source: Source,
+    study: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+    label: str = "settings",
+) -> Case:
+    """`label` is what messages call `settings`."""
+    findings = Findings()
+    layers: list[Layer] = []
+    if study is not None:
+        layers.append((lambda: read_study(Path(study).expanduser()), str(study)))
+    if settings:
+        layers.append((lambda: settings, label))
+    if isinstance(source, Case):
+        chosen = _layered(source.settings, layers, findings)
+        findings.stop_on_errors()
+        return replace(source, settings=chosen)
+    name, tables, own_layers = _read(source, findings)
+    own = _layered(Settings(), own_layers, findings)
+    case = validate(name, tables, _layered(own, layers, findings), findings)
+    return replace(case, source=str(source) if isinstance(source, str | PathLike) else "", own_settings=own)
+
+
+def _layered(settings: Settings, layers: list[Layer], findings: Findings) -> Settings:
+    for read, origin in layers:
+        try:
+            settings = settings.updated(read(), origin)
+        except InputError as error:
+            findings.errors.extend(str(error).splitlines())
+    return settings
+
+
+def _read(source: Source, findings: Findings) -> tuple[str, dict[str, Table], list[Layer]]:
+    if isinstance(source, Mapping):
+        return "tables", read_frames(source, findings), []
+    if is_network(source):
+        return getattr(source, "name", "") or "network", read_network(source, "The network", findings), []
+    if not isinstance(source, str | PathLike):
+        raise InputError(
+            f"A case is a name, a path, a dictionary of tables or a pypsa.Network, not {type(source).__name__}."
+        )
+    path = _locate(source)
     if path.is_dir():
-        name, tables = path.resolve().name, read_folder(path, findings)
-        for own_study in (file for file in path.iterdir() if file.name.lower() == STUDY_FILE):
-            settings = settings.updated_from_file(own_study)
-    else:
-        name, tables = path.stem, read_matpower(path, findings)
-    chosen = settings if study is None else settings.updated_from_file(Path(study).expanduser())
-    return replace(validate(name, tables, chosen, findings), source=str(source), own_settings=settings)
+        tables = read_folder(path, findings)
+        studies = [file for file in path.iterdir() if file.name.lower() == STUDY_FILE]
+        return path.resolve().name, tables, [(lambda: read_study(studies[0]), str(studies[0]))] if studies else []
+    if (suffix := path.suffix.lower()) in (".xlsx", ".xlsm"):
+        tables, settings = read_workbook(path, findings)
+        origin = f"{path}, sheet '{STUDY_SHEET}'"
+        return path.stem, tables, [(lambda: without_version(settings, origin), origin)]
+    if suffix in (".m", ".nc"):
+        return path.stem, (read_matpower if suffix == ".m" else read_netcdf)(path, findings), []
+    hint = f" Give its folder, {path.parent}." if is_known(table_name(path.stem)) else ""
+    raise InputError(f"{source}: a case is a folder of CSV tables, or a file that ends in .xlsx, .nc or .m.{hint}")
 
 
-def _locate(source: str | Path) -> Path:
+def _locate(source: "str | PathLike[str]") -> Path:
     if source == "":
         raise InputError("The name of the case is empty.")
     path = Path(source).expanduser()
-    # A user's edited copy may bear a built-in name, and must not be passed over.
-    if isinstance(source, str) and source in BUILT_IN and not _is_case_folder(path):
-        return Path(str(files("incdec.cases") / "builtin" / source))
-    if not path.exists():
-        hint = suggestion(str(source), BUILT_IN) or f" The built-in cases are {', '.join(BUILT_IN)}."
-        raise InputError(f"{source}: no such file, folder or built-in case.{hint}")
-    if not path.is_dir() and path.suffix.lower() != ".m":
-        raise InputError(f"{source}: a case is a folder of CSV tables or a MATPOWER file that ends in .m.")
-    return path
+    try:
+        # A user's edited copy may bear a built-in name, and must not be passed over.
+        if isinstance(source, str) and source in BUILT_IN and not _is_case_folder(path):
+            return Path(str(files("incdec.cases") / "builtin" / source))
+        if path.exists():
+            return path
+    except OSError as error:
+        raise InputError(f"{source}: cannot be read: {error.strerror}.") from None
+    hint = suggestion(str(source), BUILT_IN) or f" The built-in cases are {', '.join(BUILT_IN)}."
+    raise InputError(f"{source}: no such file, folder or built-in case.{hint}")
 
 
 def _is_case_folder(path: Path) -> bool:
-    return path.is_dir() and any(file.name.lower() == "generators.csv" for file in path.iterdir())
+    return path.is_dir() and any(table_name(file.stem) == "generators" for file in path.iterdir())

@@ -1,8 +1,10 @@
 """The columns that incdec models, with PyPSA's names and defaults. docs/case-format.md describes them."""
 
 from dataclasses import dataclass
-from math import nan
+from math import inf, nan
 from typing import Literal
+
+from incdec.cases.sections import LARGEST_PRICE
 
 
 @dataclass(frozen=True)
@@ -13,6 +15,7 @@ class Column:
     sign: Literal["any", "positive", "not negative"] = "any"
     may_be_infinite: bool = False
     varies: bool = False  # A file such as loads-p_set.csv may give it by snapshot.
+    largest: float = 1e9
     expected: bool = False  # Leaving it empty is more likely a slip than a choice.
 
 
@@ -24,7 +27,7 @@ BRANCH = {"name": REQUIRED, "bus0": REQUIRED, "bus1": REQUIRED, "active": YES}
 AC_BRANCH = BRANCH | {
     "type": TEXT,
     "x": Column(0.0),
-    "s_nom": Column(0.0, "not negative", may_be_infinite=True),
+    "s_nom": Column(0.0, "not negative", may_be_infinite=True, largest=inf),
     "s_max_pu": Column(1.0, "not negative", may_be_infinite=True, varies=True),
     "num_parallel": Column(1.0, "not negative"),
 }
@@ -45,25 +48,32 @@ COMPONENTS: dict[str, dict[str, Column]] = {
     "links": BRANCH
     | {
         "p_nom": Column(0.0, "not negative", expected=True),
-        "p_min_pu": Column(0.0, varies=True),
-        "p_max_pu": Column(1.0, varies=True),
+        "p_min_pu": Column(0.0, varies=True, largest=1e6),
+        "p_max_pu": Column(1.0, varies=True, largest=1e6),
     },
     "generators": UNIT
     | {
         "p_nom": Column(0.0, "not negative", expected=True),
-        "marginal_cost": Column(0.0, varies=True, expected=True),
-        "p_min_pu": Column(0.0, varies=True),
-        "p_max_pu": Column(1.0, varies=True),
+        "marginal_cost": Column(0.0, varies=True, largest=LARGEST_PRICE, expected=True),
+        "p_min_pu": Column(0.0, varies=True, largest=1e6),
+        "p_max_pu": Column(1.0, varies=True, largest=1e6),
         "fixed_cost": Column(0.0),
         "sign": Column(1.0),
     },
     "loads": UNIT
     | {
         "p_set": Column(0.0, varies=True, expected=True),
-        "willingness_to_pay": Column(nan),
+        "willingness_to_pay": Column(nan, largest=LARGEST_PRICE),
         "sign": Column(-1.0),
     },
     "traders": UNIT | {"p_nom": Column(0.0, "not negative", expected=True)},
+}
+
+SERIES = {
+    f"{name}-{title}": (name, title)
+    for name, columns in COMPONENTS.items()
+    for title, column in columns.items()
+    if column.varies
 }
 
 TYPE_TABLES: dict[str, dict[str, Column]] = {

@@ -5,13 +5,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from incdec.cases import limits
+
 DEFAULT_PRICE_FLOOR = -500.0
 
 # Beyond this, double precision cannot tell bids a millionth apart.
 LARGEST_PRICE = 1e7
 Price = Annotated[float, Field(ge=-LARGEST_PRICE, le=LARGEST_PRICE)]
 Probability = Annotated[float, Field(ge=0, le=1)]
-LineScale = Annotated[float, Field(gt=0)]
+LineScale = Annotated[float, Field(gt=0, le=1e9)]
 
 
 class Section(BaseModel):
@@ -19,8 +21,8 @@ class Section(BaseModel):
 
 
 class Scale(Section):
-    load: float = Field(default=1.0, ge=0)
-    lines: float = Field(default=1.0, gt=0)
+    load: float = Field(default=1.0, ge=0, le=1e6)
+    lines: LineScale = 1.0
 
 
 class Market(Section):
@@ -42,7 +44,7 @@ class Redispatch(Stage):
 
 
 class Equilibrium(Section):
-    max_rounds: int = Field(default=300, ge=1)
+    max_rounds: int = Field(default=300, ge=1, le=100_000)
     tolerance: float = Field(default=0.001, ge=0)
 
 
@@ -82,10 +84,10 @@ class Uncertainty(Section):
     samples: int = Field(default=50, ge=2, le=10_000)
     line_scale_distribution: Literal["lognormal", "normal", "uniform"] = "lognormal"
     line_scale_mean: LineScale = 1.0
-    line_scale_sd: float = Field(default=0.0, ge=0)
+    line_scale_sd: float = Field(default=0.0, ge=0, le=100)
     line_correlation: Probability = 1.0
     outage_probability: Probability = 0.0
-    forecast_error: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
+    forecast_error: dict[str, Annotated[float, Field(ge=0, le=10)]] = Field(default_factory=dict)
     forecast_correlation: Probability = 1.0
     break_even_solves: int | None = Field(default=None, ge=0)
 
@@ -94,7 +96,9 @@ class Uncertainty(Section):
         return bool(self.line_scale_sd or self.outage_probability or any(self.forecast_error.values()))
 
     @model_validator(mode="after")
-    def _probabilities_sum_to_one(self) -> Self:
+    def _states_are_sound(self) -> Self:
+        if (count := max(len(self.states), 1) * (self.samples if self.sampled else 1)) > limits.STATES:
+            raise ValueError(f"uncertainty: {count:,} states, and the limit is {limits.STATES:,}")
         for name in ("probability", "believed_probability"):
             given = [value for state in self.states if (value := getattr(state, name)) is not None]
             if given and len(given) < len(self.states):

@@ -1,5 +1,7 @@
 """The settings of a study, and how they are layered. docs/settings.md describes each one."""
 
+import json
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -83,14 +85,12 @@ class Settings(Section):
             section, _, name = key.rpartition(".")
             target = values.setdefault(section, {}) if section else values
             target[name] = _plain(value)
-        findings.stop_on_errors()
         try:
-            return Settings.model_validate(values)
+            settings = Settings.model_validate(values)
         except ValidationError as invalid:
-            raise InputError("\n".join(f"{source}: {cause}" for cause in _explain(invalid))) from None
-
-    def updated_from_file(self, path: Path) -> "Settings":
-        return self.updated(read_study(path), source=str(path))
+            findings.errors.extend(f"{source}: {cause}" for cause in _explain(invalid))
+        findings.stop_on_errors()
+        return settings
 
     def chosen(self) -> dict[str, Any]:
         """The settings that someone set, without the defaults."""
@@ -114,17 +114,34 @@ class Settings(Section):
 
 
 def read_study(path: Path) -> dict[str, Any]:
+    # Word processors put in spaces and quotes that look right and are not TOML.
+    content = read_text(path).content.translate(str.maketrans("\xa0“”„", ' """'))
     try:
-        changes = tomllib.loads(read_text(path).content)
-    except tomllib.TOMLDecodeError as invalid:
-        raise InputError(f"{path}: not valid TOML: {invalid}.") from None
+        return without_version(tomllib.loads(content), path)
+    except (tomllib.TOMLDecodeError, RecursionError) as invalid:
+        hint = " Decimals take a point, as in 0.8." if re.search(r"=\s*\d+,\d", content) else ""
+        raise InputError(f"{path}: not valid TOML: {invalid}.{hint}") from None
+
+
+def without_version(changes: dict[str, Any], source: object) -> dict[str, Any]:
     version = changes.pop("format_version", FORMAT_VERSION)
     if str(version) != str(FORMAT_VERSION):
         raise InputError(
-            f"{path}: format_version is {version!r}, and this incdec reads version {FORMAT_VERSION}. "
+            f"{source}: format_version is {version!r}, and this incdec reads version {FORMAT_VERSION}. "
             "Upgrade incdec to open it."
         )
     return changes
+
+
+def written_value(value: Any) -> str:
+    """The text that `parse_value` reads back."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(key)} = {written_value(inner)}" for key, inner in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(written_value, value)) + "]"
+    if value == "inf":
+        return value
+    return repr(value).removesuffix(".0") if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
 
 
 def parse_value(text: str) -> Any:
@@ -135,7 +152,7 @@ def parse_value(text: str) -> Any:
     """
     try:
         return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    except (tomllib.TOMLDecodeError, RecursionError):
         try:
             return float(text)
         except ValueError:

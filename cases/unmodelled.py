@@ -17,11 +17,19 @@ UNMODELLED_TABLES = {
     "shunt_impedances": "Shunt impedances are not modelled",
 }
 
+REFUSED_TABLES = {
+    "investment_periods": "investment periods are not modelled. Export a single period.",
+    "scenarios": "PyPSA's scenarios are not modelled. Export one of them, and see the uncertainty settings.",
+}
+
 # For each column: the value at which it changes nothing, and what incdec does in its place.
 Unmodelled = dict[str, tuple[float | bool | str, str]]
 RAMPS = (nan, "output may change freely between snapshots")
 DISPATCHABLE: Unmodelled = {
-    "p_nom_extendable": (False, "the capacity is p_nom"),
+    "p_nom_extendable": (
+        False,
+        "the capacity is p_nom and not p_nom_opt. PyPSA's fix_optimal_capacities copies it over",
+    ),
     "p_set": (nan, "the market sets the output"),
     "marginal_cost_quadratic": (0.0, "only the linear cost counts"),
     "committable": (False, "the unit is always on, so that p_min_pu must run"),
@@ -31,7 +39,10 @@ DISPATCHABLE: Unmodelled = {
 }
 STATUS: Unmodelled = {"status": (True, "the column 'active' takes a row out of service")}
 AC_BRANCH: Unmodelled = STATUS | {
-    "s_nom_extendable": (False, "the rating is s_nom"),
+    "s_nom_extendable": (
+        False,
+        "the rating is s_nom and not s_nom_opt. PyPSA's fix_optimal_capacities copies it over",
+    ),
     "v_ang_min": (-inf, "only the rating limits the flow"),
     "v_ang_max": (inf, "only the rating limits the flow"),
 }
@@ -69,9 +80,9 @@ HARMLESS = frozenset(
     type unit up_time_before v_ang v_mag_pu v_mag_pu_max v_mag_pu_min v_mag_pu_set v_nom weight x_pu x_pu_eff
     """.split()  # noqa: SIM905
 )
-HARMLESS_FILES = ("network", "carriers", "sub_networks", "shapes", "investment_periods")
-TRUTH = {"true": True, "1": True, "1.0": True, "yes": True, "wahr": True, "ja": True}
-TRUTH |= {"false": False, "0": False, "0.0": False, "no": False, "falsch": False, "nein": False}
+HARMLESS_FILES = ("network", "carriers", "sub_networks", "shapes", "meta", "crs")
+TRUTH = {"true": True, "1": True, "1.0": True, "yes": True, "wahr": True, "ja": True, "y": True}
+TRUTH |= {"false": False, "0": False, "0.0": False, "no": False, "falsch": False, "nein": False, "n": False}
 
 
 def is_harmless_file(name: str) -> bool:

@@ -1,30 +1,35 @@
 """Check a case's tables against each other and build the case. Every reader ends here."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from incdec.cases import limits
+from incdec.cases.arrays import Floats
 from incdec.cases.case import Case
-from incdec.cases.columns import tidy_header, typed_frame
+from incdec.cases.columns import typed_frame
 from incdec.cases.errors import Findings, some, suggestion
+from incdec.cases.plausibility import unit_warnings
 from incdec.cases.readers.table import Table
-from incdec.cases.schema import COMPONENTS, TYPE_TABLES
-from incdec.cases.sections import LARGEST_PRICE
-from incdec.cases.series import Timeline, series_frame
+from incdec.cases.schema import COMPONENTS, SERIES, TYPE_TABLES
+from incdec.cases.series import series_frame, settle_series
 from incdec.cases.settings import Settings
 from incdec.cases.standard_types import STANDARD_TYPES
+from incdec.cases.timeline import Timeline
 from incdec.cases.unmodelled import check_columns, warn_of_tables
 
 ELECTRIC_CARRIERS = ("AC", "DC")
-LARGEST_MW = 1e9
 
 
 def validate(name: str, tables: dict[str, Table], settings: Settings, findings: Findings) -> Case:
-    findings.stop_on_errors()
+    """Every check runs whatever came before it, so that the user hears of all problems at once."""
+    if "buses" in tables:
+        limits.require(len(tables["buses"].rows), limits.BUSES, "buses", tables["buses"].source)
     draft = _Draft(tables, findings)
     draft.check_buses()
-    findings.stop_on_errors()
     draft.apply_line_types()
     draft.apply_transformer_types()
     draft.check_branches()
@@ -32,45 +37,51 @@ def validate(name: str, tables: dict[str, Table], settings: Settings, findings: 
     findings.stop_on_errors()
     draft.warn_of_empty_cells()
     warn_of_tables(tables, findings)
-    return draft.to_case(name, settings)
+    case = draft.to_case(name, settings)
+    return replace(case, warnings=(*case.warnings, *unit_warnings(case)))
 
 
 class _Draft:
     """Typed tables, each still beside the text that it came from, for naming rows in messages."""
 
     def __init__(self, tables: dict[str, Table], findings: Findings) -> None:
-        self.findings = findings
+        self.findings, self.given = findings, set(tables)
         self.tables = {name: Table(f"{name}.csv", [], [], []) for name in COMPONENTS | TYPE_TABLES} | tables
         self.frames: dict[str, pd.DataFrame] = {}
         for name, columns in (COMPONENTS | TYPE_TABLES).items():
-            tidy_header(self.tables[name])
             self.frames[name] = typed_frame(self.tables[name], columns, findings)
             if name in COMPONENTS:
                 check_columns(name, self.tables[name], findings)
         varying = self._modelled_series()
+        for (name, _), table in varying.items():
+            settle_series(table, self.frames[name].index, findings)
         self.timeline = Timeline(tables.get("snapshots"), list(varying.values()), findings)
         self.series = {
             (name, column): series_frame(
-                table, COMPONENTS[name][column], self.frames[name].index, self.timeline, findings
+                table, COMPONENTS[name][column], self._names(name), self.timeline, findings
             )
             for (name, column), table in varying.items()
         }
 
+    def _names(self, name: str) -> "pd.Index[str] | None":
+        """None where a problem that is already reported hides them."""
+        hidden = "name" not in self.tables[name].header and bool(self.findings.errors)
+        return None if hidden else self.frames[name].index
+
     def _modelled_series(self) -> dict[tuple[str, str], Table]:
-        modelled = {f"{n}-{c}": (n, c) for n in COMPONENTS for c, kind in COMPONENTS[n].items() if kind.varies}
         for name, table in self.tables.items():
-            if "-" in name and name not in modelled and len(table.header) > 1:
-                alike = [known for known in modelled if known.startswith(name.partition("-")[0])]
+            if "-" in name and name not in SERIES and len(table.header) > 1:
+                alike = [known for known in SERIES if known.startswith(name.partition("-")[0])]
                 self.findings.warnings.append(
                     f"{table.source}: this series is not modelled and is left out."
-                    + (f" incdec reads {', '.join(f'{known}.csv' for known in alike)}." if alike else "")
+                    + (f" incdec reads {', '.join(alike)}." if alike else "")
                 )
-        return {key: self.tables[name] for name, key in modelled.items() if name in self.tables}
+        return {key: self.tables[name] for name, key in SERIES.items() if name in self.tables}
 
     def refuse(self, name: str, wrong: "pd.Series[bool]", column: str, cause: Callable[[int], str]) -> None:
         """Report each active row where `wrong` holds."""
         for row in np.flatnonzero(wrong & self.frames[name].get("active", True)).tolist():
-            self.findings.errors.append(f"{self.tables[name].place(row, column)}: {cause(row)}")
+            self.tables[name].refuse(row, column, partial(cause, row), self.findings)
 
     def refuse_unknown(self, name: str, column: str, known: "pd.Index[str]", what: str) -> None:
         given = self.frames[name][column]
@@ -78,11 +89,21 @@ class _Draft:
             name,
             (given != "") & ~given.isin(known),
             column,
-            lambda row: f"unknown {what} '{given.iloc[row]}'.{suggestion(given.iloc[row], known)}",
+            lambda row: (
+                f"unknown {what} '{given.iloc[row]}'."
+                + (suggestion(given.iloc[row], known) or f" Correct it, or add it to the {what}'s own table.")
+            ),
         )
 
     def check_buses(self) -> None:
         buses, source = self.frames["buses"], self.tables["buses"].source
+        if self._names("buses") is None:
+            return
+        if len(buses) > 1 and not self.given & {"lines", "transformers", "links"} and not self.findings.errors:
+            self.findings.errors.append(
+                f"{source}: nothing joins its buses, because there is no lines.csv or table of lines. "
+                "If they are meant to be islands, add one with its header alone."
+            )
         if buses.empty:
             self.findings.errors.append(f"{source}: there is no bus in it.")
         for name, columns in COMPONENTS.items():
@@ -121,7 +142,12 @@ class _Draft:
         lines, transformers = self.frames["lines"], self.frames["transformers"]
         for name in ("lines", "transformers", "links"):
             frame = self.frames[name]
-            self.refuse(name, frame.bus0 == frame.bus1, "bus1", lambda _: "both ends are the same bus.")
+            self.refuse(
+                name,
+                (frame.bus0 == frame.bus1) & (frame.bus0 != ""),
+                "bus1",
+                lambda _: "both ends are the same bus. Correct one.",
+            )
         direct = lines.bus0.map(self.frames["buses"].carrier) == "DC"
         self.refuse("lines", direct & (lines.r == 0), "r", lambda _: "a line between DC buses needs an r.")
         for name, alternating in (("lines", ~direct), ("transformers", True)):
@@ -130,7 +156,13 @@ class _Draft:
                 name,
                 ((frame.x == 0) | ~np.isfinite(frame.x)) & alternating & (frame.type == ""),
                 "x",
-                lambda _: "the reactance is 0 or missing. Give x, or a type.",
+                lambda _: "the reactance is 0 or missing. Give an x other than 0, or a type.",
+            )
+            self.refuse(
+                name,
+                (frame.x != 0) & (frame.x.abs() < 1e-12),
+                "x",
+                lambda _: "the reactance is too near 0 to compute with. Merge the two buses.",
             )
             self.refuse(
                 name,
@@ -164,44 +196,44 @@ class _Draft:
     def check_units(self) -> None:
         self._check_range("generators")
         for name in ("generators", "loads"):
-            self.refuse(name, self.frames[name].sign == 0, "sign", lambda _: "it must not be 0.")
+            self.refuse(
+                name, self.frames[name].sign.abs() < 1e-6, "sign", lambda _: "it must not be 0. Write 1 or -1."
+            )
         loads = self.frames["loads"]
-        injects = (self._by_snapshot("loads", "p_set") * loads.sign > 0).any()
+        least, most = self._extremes("loads", "p_set")
+        injects = (least * loads.sign > 0) | (most * loads.sign > 0)
         self.refuse(
             "loads",
             injects & loads.willingness_to_pay.notna(),
             "p_set",
             lambda _: "a load with a willingness_to_pay cannot have a negative p_set.",
         )
-        for name, column, most in (
-            ("generators", "marginal_cost", LARGEST_PRICE),
-            ("loads", "willingness_to_pay", LARGEST_PRICE),
-            ("loads", "p_set", LARGEST_MW),
-            ("generators", "p_nom", LARGEST_MW),
-            ("links", "p_nom", LARGEST_MW),
-            ("traders", "p_nom", LARGEST_MW),
-        ):
-            cause = f"it is beyond {most:,.0f}, where the solver loses precision."
-            self.refuse(name, (self._by_snapshot(name, column).abs() > most).any(), column, cause.format)
-        if not any(self.frames[name].active.any() for name in ("generators", "loads")):
+        if not any(self.frames[name].active.any() for name in ("generators", "loads")) and not self.findings.errors:
             self.findings.errors.append(f"{self.tables['generators'].source}: there is no generator or load.")
 
-    def _by_snapshot(self, name: str, column: str) -> pd.DataFrame:
-        static, snapshots = self.frames[name][column], self.timeline.weights.index
-        values = np.tile(static.to_numpy(), (len(snapshots), 1))
-        if (series := self.series.get((name, column))) is not None:
-            values[:, static.index.get_indexer(series.columns)] = series
-        return pd.DataFrame(values, snapshots, static.index)
+    def _extremes(self, name: str, column: str) -> tuple["pd.Series[float]", "pd.Series[float]"]:
+        static, series = self.frames[name][column], self.series.get((name, column), pd.DataFrame())
+        return series.min().reindex(static.index).fillna(static), series.max().reindex(static.index).fillna(static)
 
     def _check_range(self, name: str) -> None:
-        least, most = self._by_snapshot(name, "p_min_pu"), self._by_snapshot(name, "p_max_pu")
+        def values(column: str, row: int) -> Floats:
+            series, frame = self.series.get((name, column), pd.DataFrame()), self.frames[name]
+            found = series.get(frame.index[row], frame[column].iloc[row])
+            return np.broadcast_to(found, len(self.timeline.weights))
 
-        def cause(row: int) -> str:
-            at = int(np.argmax(least.iloc[:, row] > most.iloc[:, row]))
-            when = f" in snapshot '{least.index[at]}'" if len(least) > 1 else ""
-            return f"p_min_pu ({least.to_numpy()[at, row]}) is above p_max_pu ({most.to_numpy()[at, row]}){when}."
-
-        self.refuse(name, (least > most).any(), "p_min_pu", cause)
+        table = self.tables[name]
+        # Only rows whose extremes cross can be at fault, which spares a look at every snapshot of every row.
+        for row in np.flatnonzero(
+            (self._extremes(name, "p_min_pu")[1] > self._extremes(name, "p_max_pu")[0]) & self.frames[name].active
+        ).tolist():
+            least, most = values("p_min_pu", row), values("p_max_pu", row)
+            if (wrong := np.flatnonzero(least > most)).size and not self.findings.is_refused(
+                table.source, row, "p_max_pu"
+            ):
+                at = int(wrong[0])
+                when = f" in snapshot '{self.timeline.weights.index[at]}'" if len(least) > 1 else ""
+                cause = f"p_min_pu ({least[at]}) is above p_max_pu ({most[at]}){when}. Both are shares of p_nom."
+                table.refuse(row, "p_min_pu", cause, self.findings)
 
     def warn_of_empty_cells(self) -> None:
         for name, columns in COMPONENTS.items():

@@ -1,41 +1,100 @@
-"""Write a case as a folder of editable files."""
+"""Write a case as editable files."""
 
+from math import isfinite, isnan
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import pandas as pd
 import tomli_w
 
+from incdec.cases import limits
 from incdec.cases.case import Case
 from incdec.cases.errors import InputError
-from incdec.cases.loading import STUDY_FILE, read_case
+from incdec.cases.loading import STUDY_FILE, Source, read_case
+from incdec.cases.readers.workbook import STUDY_SHEET
 from incdec.cases.schema import COMPONENTS
-from incdec.cases.settings import FORMAT_VERSION
+from incdec.cases.settings import FORMAT_VERSION, Settings, written_value
+from incdec.cases.spreadsheet_text import guard_table
 
 # Written even where they hold only defaults, since they are what a user comes to edit.
 ALWAYS_WRITTEN = ("s_nom", "p_nom", "marginal_cost", "p_set")
+WORKBOOK_COLUMNS = 16_384
 
 
-def write_case(case: Case | str | Path, folder: str | Path) -> None:
-    """Write `case` in PyPSA's CSV layout, with its settings in study.toml. The folder must be new or empty."""
-    case, folder = case if isinstance(case, Case) else read_case(case), Path(folder).expanduser()
+def write_case(case: Source, path: str | Path) -> None:
+    """Write `case` with its settings: as a workbook if `path` ends in .xlsx, and else in PyPSA's CSV layout.
+
+    The file must be new, and the folder new or empty.
+    """
+    case, path = read_case(case), Path(path).expanduser()
+    workbook = path.suffix.lower() == ".xlsx"
     try:
-        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-            raise InputError(f"{folder} already exists and is not an empty folder. Choose another name.")
-        folder.mkdir(parents=True, exist_ok=True)
-        for name, table in case._tables.items():
-            if len(table) or name not in ("transformers", "links", "traders"):
-                _write(_without_defaults(name, table), folder / f"{name}.csv")
-        if (weights := case.snapshots.weight).to_dict() != {"now": 1}:
-            # PyPSA needs all three of its weights.
-            columns = dict.fromkeys(("objective", "stores", "generators"), weights)
-            _write(pd.DataFrame(columns), folder / "snapshots.csv")
-        for (name, column), series in case._series.items():
-            if not series.empty:
-                _write(series, folder / f"{name}-{column}.csv")
-        study = tomli_w.dumps({"format_version": FORMAT_VERSION} | case.settings.chosen())
-        (folder / STUDY_FILE).write_text(study, encoding="utf-8")
+        if path.exists() and (workbook or not path.is_dir() or any(path.iterdir())):
+            raise InputError(f"{path} already exists and is not an empty folder. Choose another name.")
+        beside = path if path.exists() else path.absolute().parent
+        beside.mkdir(parents=True, exist_ok=True)
+        # Written aside first, since a case that lacks its last series would still run.
+        with TemporaryDirectory(prefix=".incdec-", dir=beside) as scratch:
+            draft = Path(scratch, "draft")
+            (_write_workbook if workbook else _write_folder)(case, draft)
+            if path.exists():
+                for file in sorted(draft.iterdir(), key=lambda file: file.name == "buses.csv"):
+                    file.rename(path / file.name)
+            else:
+                draft.rename(path)
     except OSError as error:
-        raise InputError(f"{folder}: cannot be written: {error.strerror}.") from None
+        raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
+
+
+def _tables(case: Case) -> dict[str, pd.DataFrame]:
+    tables = {
+        name: _without_defaults(name, table)
+        for name, table in case._tables.items()
+        if len(table) or name not in ("transformers", "links", "traders")
+    }
+    if (weights := case.snapshots.weight).to_dict() != {"now": 1}:
+        # PyPSA needs all three of its weights.
+        tables["snapshots"] = pd.DataFrame(dict.fromkeys(("objective", "stores", "generators"), weights))
+    tables |= {f"{name}-{column}": series for (name, column), series in case._series.items() if not series.empty}
+    return {name: table.reset_index(allow_duplicates=True) for name, table in tables.items()}
+
+
+def _write_folder(case: Case, folder: Path) -> None:
+    folder.mkdir()
+    for name, table in _tables(case).items():
+        guard_table(table).to_csv(folder / f"{name}.csv", index=False, float_format=_shortest, lineterminator="\n")
+    study = tomli_w.dumps({"format_version": FORMAT_VERSION} | case.settings.chosen())
+    (folder / STUDY_FILE).write_text(study, encoding="utf-8")
+
+
+def _write_workbook(case: Case, path: Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, float) and not isfinite(value):
+            value = None if isnan(value) else "inf"
+        if not isinstance(value, str):
+            return value
+        if ILLEGAL_CHARACTERS_RE.search(value):
+            raise InputError(f"{value!r} has a control character, which a workbook cannot hold. Write a folder.")
+        text = WriteOnlyCell(sheet, value)
+        text.data_type, text.number_format = "s", "@"  # So that =1+1 and 007 stay text, also when edited.
+        return text
+
+    settings = {"format_version": FORMAT_VERSION} | case.settings.differences(Settings())
+    values = [value if isinstance(value, int | float) else written_value(value) for value in settings.values()]
+    study = pd.DataFrame({"setting": list(settings), "value": pd.Series(values, dtype=object)})
+    workbook = Workbook(write_only=True)
+    for name, table in (_tables(case) | {STUDY_SHEET: study}).items():
+        limits.require(table.shape[1], WORKBOOK_COLUMNS, f"columns in {name}", "A workbook")
+        sheet = workbook.create_sheet(name)
+        sheet.freeze_panes, sheet.column_dimensions["A"].width, sheet.sheet_format.defaultColWidth = "B2", 28, 15
+        for row in (tuple(table.columns), *table.itertuples(index=False, name=None)):
+            sheet.append([cell(value) for value in row])
+    workbook.save(path)
 
 
 def _without_defaults(name: str, table: pd.DataFrame) -> pd.DataFrame:
@@ -46,5 +105,5 @@ def _without_defaults(name: str, table: pd.DataFrame) -> pd.DataFrame:
     return table[[title for title in table.columns if title in ALWAYS_WRITTEN or not is_default(title)]]
 
 
-def _write(table: pd.DataFrame, path: Path) -> None:
-    table.to_csv(path, float_format=lambda value: str(value).removesuffix(".0"), lineterminator="\n")
+def _shortest(value: object) -> str:
+    return str(value).removesuffix(".0")

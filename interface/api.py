@@ -7,7 +7,7 @@ from typing import Any
 
 from incdec.cases.case import Case
 from incdec.cases.errors import InputError
-from incdec.cases.loading import BUILT_IN, read_case
+from incdec.cases.loading import BUILT_IN, Source, read_case
 from incdec.reports.base import SUMMARY, Report
 from incdec.reports.briefing.briefing import Briefing
 from incdec.reports.files import SCHEMA_VERSION, SavedFolder, holds_results
@@ -32,30 +32,33 @@ def list_cases() -> dict[str, str]:
 
 
 def load_case(
-    source: str | Path, *, study: str | Path | None = None, settings: Mapping[str, Any] | None = None
+    source: Source, *, study: str | Path | None = None, settings: Mapping[str, Any] | None = None
 ) -> Case:
-    """Read and validate a built-in case, a folder in PyPSA's CSV layout, or a MATPOWER file.
+    """Read and validate a case.
 
-    Settings come from the folder's study.toml, then the `study` file, then `settings`.
+    `source` is a built-in name, a folder in PyPSA's CSV layout, an xlsx, netCDF or MATPOWER file, a
+    `pypsa.Network`, or a dictionary of pandas tables named like the CSV files.
+
+    Settings come from the case itself, then the `study` file, then `settings`.
     Raises `InputError`, naming every problem found.
     """
-    return _case(read_case(source, study), settings)
+    return read_case(source, study, settings)
 
 
 def check(
-    case: Case | str | Path, *, settings: Mapping[str, Any] | None = None, snapshots: Snapshots = None
+    case: Source, *, settings: Mapping[str, Any] | None = None, snapshots: Snapshots = None
 ) -> dict[str, Any]:
     """The size of a case and its warnings, without solving it.
 
     >>> check("two-node")["peak_load_mw"]
     50000.0
     """
-    case = _case(case, settings)
+    case = read_case(case, settings=settings)
     return {"schema_version": SCHEMA_VERSION, "case": case.name} | overview(case, select_snapshots(case, snapshots))
 
 
 def run(
-    case: Case | str | Path,
+    case: Source,
     *,
     settings: Mapping[str, Any] | None = None,
     snapshots: Snapshots = None,
@@ -83,7 +86,7 @@ def run(
 
 
 def sweep(
-    case: Case | str | Path,
+    case: Source,
     vary: Mapping[str, Values],
     *,
     settings: Mapping[str, Any] | None = None,
@@ -110,7 +113,7 @@ def sweep(
 
 
 def uncertainty(
-    case: Case | str | Path,
+    case: Source,
     *,
     probabilities: Values = "0:1:0.1",
     settings: Mapping[str, Any] | None = None,
@@ -133,7 +136,7 @@ def uncertainty(
 
 
 def learn(
-    case: Case | str | Path,
+    case: Source,
     *,
     settings: Mapping[str, Any] | None = None,
     snapshots: Snapshots = None,
@@ -150,7 +153,7 @@ def learn(
 
 
 def brief(
-    source: Case | Result | Briefing | str | Path,
+    source: Source | Result | Briefing,
     *,
     settings: Mapping[str, Any] | None = None,
     snapshots: Snapshots = None,
@@ -192,20 +195,15 @@ def load_results(folder: str | Path) -> Result | SweepResult | UncertaintyResult
 
 
 def _request(
-    case: Case | str | Path, settings: Mapping[str, Any] | None, snapshots: Snapshots, strategy: Strategies
+    case: Source, settings: Mapping[str, Any] | None, snapshots: Snapshots, strategy: Strategies
 ) -> Request:
-    case = _case(case, settings)
-    return Request(case, select_snapshots(case, snapshots), strategy)
+    loaded = read_case(case, settings=settings)
+    return Request(loaded, select_snapshots(loaded, snapshots), strategy)
 
 
 def _part(progress: Progress | None, start: float, size: float, label: str) -> Progress:
     """Progress within one part of a longer job."""
     return lambda share, work: (progress or _quiet)(start + share * size, f"{label}, {work}")
-
-
-def _case(case: Case | str | Path, settings: Mapping[str, Any] | None) -> Case:
-    case = case if isinstance(case, Case) else read_case(case)
-    return case.with_settings(settings) if settings else case
 
 
 def _quiet(_share: float, _work: str) -> None:

@@ -4,7 +4,6 @@ import io
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from textwrap import fill
@@ -28,7 +27,7 @@ FAILED, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 CaseName = Annotated[
-    str, typer.Argument(metavar="CASE", help="A built-in name, a PyPSA CSV folder or a MATPOWER file.")
+    str, typer.Argument(metavar="CASE", help="A built-in name, a CSV folder, or an .xlsx, .nc or .m file.")
 ]
 Study = Annotated[Path | None, typer.Option("--study", metavar="FILE", help="A TOML file of settings.")]
 Changes = Annotated[
@@ -75,7 +74,7 @@ def cases(as_json: Json = False) -> None:
 @app.command()
 def new(
     case: CaseName,
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder, or a new .xlsx file.")],
     study: Study = None,
     changes: Changes = None,
 ) -> None:
@@ -83,7 +82,7 @@ def new(
     loaded = _load(case, study, changes)
     incdec.write_case(loaded, folder)
     _warn(loaded.warnings)
-    print(f"Wrote {loaded.name} to {folder}. Edit its files, then: incdec run {folder}")
+    print(f"Wrote {loaded.name} to {folder}. Edit it, then: incdec run {folder}")
 
 
 @app.command()
@@ -241,8 +240,9 @@ def _deliver(
 
 
 def _load(case: str, study: Path | None, changes: list[str] | None) -> "Case":
-    loaded = incdec.load_case(case, study=study)
-    return replace(loaded, settings=loaded.settings.updated(_values(changes), source="--set"))
+    from incdec.cases.loading import read_case
+
+    return read_case(case, study, _values(changes), label="--set")
 
 
 def _values(changes: list[str] | None) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
+from incdec.cases import limits
 from incdec.cases.arrays import Floats, Ints
 from incdec.cases.errors import InputError
 
@@ -29,6 +30,7 @@ class Network:
 
         in_service = abs(branches[susceptance != 0])
         count, self.island = connected_components(in_service.T @ in_service, directed=False)
+        limits.require(count, limits.ISLANDS, "islands", "The grid")
         self.islands: Floats = (self.island == np.arange(count)[:, None]).astype(float)
         self._free = np.setdiff1d(np.arange(bus_count), self.islands.argmax(axis=1))
 

@@ -28,7 +28,7 @@ def read_table(path: Path, layout: dict[str, Any]) -> pd.DataFrame:
         else:
             columns.append(column == "True" if kind == "bool" else column.replace("", "nan").astype(kind))
     count = layout["index_columns"]
-    table = pd.concat(columns, axis=1)
+    table = pd.concat(columns, axis=1).copy()
     if count:
         table = table.set_index(list(table.columns[:count])).rename_axis(titles[:count])
     return table.set_axis(titles[count:], axis=1)

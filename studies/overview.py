@@ -3,9 +3,12 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from incdec.cases.arrays import Floats
 from incdec.cases.case import Case
 from incdec.cases.errors import some
+from incdec.markets.conditions import Conditions
 from incdec.markets.precision import SAME_MW
 from incdec.markets.rules import Rules
 from incdec.markets.states import States
@@ -15,18 +18,27 @@ from incdec.markets.system import PowerSystem
 def overview(case: Case, snapshots: range) -> dict[str, Any]:
     system = PowerSystem(case)
     is_load = (system.units.kind == "load").to_numpy()
-    load, supply, shortfall = [], [], []
+    network, buses = system.network, system.buses.index
+    groups = np.vstack([np.ones(len(buses)), network.islands]) if len(network.islands) > 1 else network.islands
+    load, supply = [], []
+    # The most that each group of buses, and then each bus, lacks even with all that it could import.
+    lacking = np.zeros(len(groups) + len(buses))
     for block in system.blocks(snapshots):
         least, most, _ = system.unit_ranges(block)
         load.append(-least[:, is_load].sum(axis=1))
         supply.append(most[:, ~is_load].sum(axis=1))
-        shortfall.append(-most.sum(axis=1))
-    warnings = [*case.warnings, *Rules(system).coupling.warnings]
-    if (short := np.concatenate(shortfall)).max() > SAME_MW:
-        warnings.append(
-            f"Load exceeds all available supply in {np.count_nonzero(short > SAME_MW)} of {len(short)} "
-            f"snapshots, by up to {short.max():,.1f} MW."
+        conditions = system.conditions(block)
+        own, links = (
+            system.offers.by_bus(_most_without_shedding(conditions)),
+            np.maximum(conditions.link_upper, -conditions.link_lower),
         )
+        imports = (abs(network.incidence).T @ np.hstack([conditions.rating.clip(max=1e15), links]).T).T
+        by_group = own @ groups.T + links @ np.abs(network.link_injection @ groups.T)
+        lacking = np.maximum(lacking, -np.hstack([by_group, own + imports]).min(axis=0))
+    warnings = [*case.warnings, *Rules(system).coupling.warnings, *_shortage_warnings(buses, groups, lacking)]
+    if len(network.islands) > 1:
+        cut_off = list(buses[network.islands[network.islands.sum(axis=1).argmax()] == 0])
+        warnings.append(f"The grid has {len(network.islands)} AC islands. Outside the largest: {some(cut_off)}.")
     island = system.network.island[system.unit_bus]
     linked = system.network.island[system.network.link_injection.any(axis=0)]
     if stranded := list(system.units.index[~np.isin(island, [*island[is_load], *linked])]):
@@ -51,3 +63,22 @@ def overview(case: Case, snapshots: range) -> dict[str, Any]:
         "peak_supply_mw": float(np.concatenate(supply).max()),
         "warnings": warnings,
     }
+
+
+def _most_without_shedding(conditions: Conditions) -> Floats:
+    return conditions.upper - conditions.shed(conditions.upper)
+
+
+def _shortage_warnings(buses: "pd.Index[str]", groups: Floats, lacking: Floats) -> list[str]:
+    """These are certain. A mesh can fail to serve load in further ways, which only a run shows."""
+    by_group, by_bus = np.split(lacking, [len(groups)])
+    warnings = []
+    for group, mw in zip(groups[by_group > SAME_MW], by_group[by_group > SAME_MW], strict=True):
+        where = "Load" if group.all() else f"On the island of {some(list(buses[group > 0]))}, load"
+        warnings.append(f"{where} exceeds all available supply by up to {mw:,.1f} MW, and cannot be served.")
+    if not warnings and (short := list(buses[by_bus > SAME_MW])):
+        warnings.append(
+            f"Load at {some(short)} exceeds local supply and the ratings of all branches there "
+            f"by up to {by_bus.max():,.1f} MW, and cannot be served."
+        )
+    return warnings

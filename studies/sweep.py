@@ -1,15 +1,15 @@
 """The points of a sweep: every combination of some settings' values."""
 
 from collections.abc import Iterable, Mapping
-from decimal import Decimal, InvalidOperation
-from itertools import product
+from decimal import Decimal
+from itertools import islice, product
 from math import prod
 from typing import Any
 
 from incdec.cases.errors import InputError
+from incdec.cases.limits import SWEEP_POINTS
 from incdec.cases.settings import parse_value
 
-MOST_POINTS = 100_000
 Values = str | Iterable[Any]
 
 
@@ -18,8 +18,8 @@ def sweep_points(vary: Mapping[str, Values]) -> list[dict[str, Any]]:
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("A sweep needs a setting to vary, such as scale.load=0.8,1 or scale.load=0.8:1.2:0.1.")
     axes = {key: values_of(key, values) for key, values in vary.items()}
-    if (count := prod(map(len, axes.values()))) > MOST_POINTS:
-        raise InputError(f"This sweep has {count:,} points, and the limit is {MOST_POINTS:,}.")
+    if (count := prod(map(len, axes.values()))) > SWEEP_POINTS:
+        raise InputError(f"This sweep has {count:,} points, and the limit is {SWEEP_POINTS:,}.")
     return [dict(zip(axes, point, strict=True)) for point in product(*axes.values())]
 
 
@@ -30,7 +30,7 @@ def values_of(key: str, values: Values) -> list[Any]:
     ([0.0, 0.1, 0.2, 0.3], ['cost', 'pro-rata'], [3, 2, 1])
     """
     if not isinstance(values, str):
-        listed = list(values) if isinstance(values, Iterable) else [values]
+        listed = list(islice(values, SWEEP_POINTS + 1)) if isinstance(values, Iterable) else [values]
     elif ":" in values and not values.lstrip().startswith(("{", "[")):
         listed = _range(key, values)
     elif not isinstance(listed := parse_value(f"[{values}]"), list):
@@ -45,13 +45,13 @@ def _range(key: str, text: str) -> list[Any]:
     try:
         start, stop, step = map(Decimal, text.split(":"))
         steps = (stop - start) / step
-        if not 0 <= steps < MOST_POINTS:
+        if not 0 <= steps < SWEEP_POINTS:
             raise InputError(
-                f"{key}={text}: the step must lead from the start to the stop in under {MOST_POINTS:,} steps."
+                f"{key}={text}: the step must lead from the start to the stop in under {SWEEP_POINTS:,} steps."
             )
     except InputError:
         raise
-    except (ValueError, InvalidOperation, ZeroDivisionError):
+    except (ValueError, ArithmeticError):
         raise InputError(
             f"{key}={text}: write START:STOP:STEP with a step other than 0, such as 0:1:0.1."
         ) from None

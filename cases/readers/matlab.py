@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from incdec.cases.errors import InputError
-from incdec.cases.readers.table import NUMBER
+from incdec.cases.readers.numbers import NUMBER
 from incdec.cases.readers.text import read_text
 
 STRING_OR_COMMENT = re.compile(r"""('[^'\n]*'|"[^"\n]*")|[%#].*""")
-BLOCK_COMMENT = re.compile(r"^\s*?%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$", re.MULTILINE | re.DOTALL)
+BLOCK_COMMENT = re.compile(r"^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$", re.MULTILINE | re.DOTALL)
 STATEMENT = re.compile(
     r"""[\s;,]*(?:
         function\b.* | end\b | return\b

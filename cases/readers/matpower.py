@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from math import inf, isfinite, radians
 from pathlib import Path
 
+from incdec.cases import limits
 from incdec.cases.errors import Findings, InputError, some
 from incdec.cases.readers import cost_curves
 from incdec.cases.readers.matlab import Row, read_struct
+from incdec.cases.readers.numbers import Exact
 from incdec.cases.readers.table import Table
 
 # The columns in use, counted from 0. A row may stop before the last two of a branch.
@@ -28,6 +30,8 @@ def read_matpower(path: Path, findings: Findings) -> dict[str, Table]:
     reader.read_branches()
     reader.read_dc_lines()
     reader.read_generators()
+    findings.stop_on_errors()  # Rows that were left out would cause further errors.
+    reader.tables.setdefault("lines", Table(str(path), [], [], []))
     return reader.tables
 
 
@@ -44,6 +48,7 @@ class _Reader:
             raise InputError(f"{path}: mpc.branch is missing.")
         if extra := [f for f, rows in self.matrices.items() if rows and f not in (*COLUMNS, *HARMLESS_FIELDS)]:
             findings.warnings.append(f"{path}: the field {some(extra)} is not modelled and is left out.")
+        limits.require(len(self.matrices["bus"]), limits.BUSES, "buses", path)
         base = self.matrices["baseMVA"][0]
         self.base_mva = base.values[0]
         if not 0 < self.base_mva < inf:
@@ -74,7 +79,7 @@ class _Reader:
 
     def add(self, name: str, row: Row, cells: dict[str, str | float]) -> None:
         table = self.tables.setdefault(name, Table(str(self.path), list(cells), [], [], row_word="line"))
-        table.rows.append([str(cell) for cell in cells.values()])
+        table.rows.append([cell if isinstance(cell, str) else Exact(cell) for cell in cells.values()])
         table.row_numbers.append(row.line)
 
     def read_buses(self) -> None:

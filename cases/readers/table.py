@@ -1,46 +1,65 @@
-"""A table of text that remembers where each row came from, and the CSV reader that makes one."""
+"""A table of text that remembers where each row came from. Every reader makes these."""
 
-import csv
-import io
 import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
+from incdec.cases import limits
 from incdec.cases.arrays import Floats
 from incdec.cases.errors import Findings, InputError
-from incdec.cases.readers.text import read_text
+from incdec.cases.readers.numbers import Exact, decimal_marks, parse_number
 
-DELIMITERS = ",;\t"
-NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.IGNORECASE | re.ASCII)
-# 1.000 or 1,000: one or a thousand, depending on the language that the file was saved in.
-AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-DECIMAL = re.compile(r"[+-]?\d*([.,])\d+(e[+-]?\d+)?", re.IGNORECASE)
-GROUPED = {
-    ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?"),
-    ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?"),
-}
+MOST_TITLE_ROWS = 30
+NAME_COLUMNS = ("name", "bus", "zone", "owner", "carrier", "type", "snapshot")
 
 
 @dataclass
 class Table:
+    """Until `settle_header` is called, the header is simply the first row that is not empty."""
+
     source: str
     header: list[str]
     rows: list[list[str]]
     row_numbers: list[int]
-    delimiter: str = ","
+    delimiter: str = ","  # Empty for a workbook.
     row_word: str = "row"
+    header_row: int = 1
+    # A long, plain series keeps only its labels in `rows`, and its numbers here, by title.
+    parsed: dict[str, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, source: str, numbered_rows: Iterable[tuple[int, Sequence[str]]], delimiter: str) -> "Table":
+        numbers, rows = [], []
+        for number, row in numbered_rows:
+            limits.require(len(row), limits.COLUMNS, "columns", source)
+            if any(cells := [clean(cell) for cell in row]):
+                numbers.append(number)
+                rows.append(cells)
+                limits.require(len(rows) - 1, limits.ROWS, "rows or more", source)
+        return cls(
+            source, rows[0] if rows else [], rows[1:], numbers[1:], delimiter, header_row=min(numbers, default=1)
+        )
 
     def place(self, row: int, column: str | None = None) -> str:
         """Where a cell is, for a message."""
         where = f"{self.source}, {self.row_word} {self.row_numbers[row]}"
         return f"{where}, column '{column}'" if column else where
 
+    def refuse(self, row: int, column: str, cause: str | Callable[[], str], findings: Findings) -> None:
+        findings.refuse_cell(
+            self.source,
+            row,
+            column,
+            lambda: f"{self.place(row, column)}: {cause if isinstance(cause, str) else cause()}",
+        )
+
     def cells(self, column: str) -> list[str]:
+        if column in self.parsed:
+            return [f"{value:g}" for value in self.parsed[column]]
         if column not in self.header:
             return [""] * len(self.rows)
         position = self.header.index(column)
@@ -48,87 +67,84 @@ class Table:
 
     def numbers(self, column: str, findings: Findings) -> Floats:
         """The column's numbers, with NaN for empty cells and for those reported to `findings`."""
+        if column in self.parsed:
+            return self.parsed[column]
         cells = self.cells(column)
-        if self.delimiter == "," and (plain := _plain_numbers(cells)) is not None:
+        if self._only_points and (plain := _plain_numbers(cells)) is not None:
             return plain
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
             try:
-                values[row] = self._number(cell) if cell else np.nan
+                values[row] = parse_number(cell, self._decimal_mark(cell)) if cell else np.nan
             except InputError as cause:
-                findings.errors.append(f"{self.place(row, column)}: '{cell}' {cause}")
+                self.refuse(row, column, f"'{cell}' {cause}", findings)
         return values
 
-    def _number(self, cell: str) -> float:
-        mark = self._decimal_mark
-        if AMBIGUOUS.fullmatch(cell) and (mark is None or (self.delimiter == "," and "," in cell)):
-            raise InputError(
-                "could have a decimal mark or a thousands separator. "
-                "Write it without the separator, or with a fourth decimal."
-            )
-        if mark is not None and GROUPED[mark].fullmatch(cell):
-            cell = cell.replace("," if mark == "." else ".", "")
-        cell = cell.replace("−", "-")
-        if self.delimiter != ",":
-            cell = cell.replace(",", ".")
-        if not NUMBER.fullmatch(cell):
-            raise InputError("is not a number. Write digits only, such as 1500.5.")
-        return float(cell)
+    def settle_header(self, score: Callable[[list[str]], int], findings: Findings) -> None:
+        """Take the first row with the highest `score` as the header, and drop the title above and empty columns."""
+        if self.parsed:
+            return
+        scores = [score(row) for row in (self.header, *self.rows[:MOST_TITLE_ROWS])]
+        if skipped := scores.index(max(scores)):
+            above, self.header = [self.header, *self.rows[: skipped - 1]], self.rows[skipped - 1]
+            self.header_row = self.row_numbers[skipped - 1]
+            self.rows, self.row_numbers = self.rows[skipped:], self.row_numbers[skipped:]
+            if any(sum(map(bool, row)) >= max(3, sum(map(bool, self.header))) for row in above):
+                findings.warnings.append(
+                    f"{self.source}: the rows above the header in row {self.header_row} are left out."
+                )
+        self._fit_rows(findings)
+        used = [i for i, title in enumerate(self.header) if title or any(row[i] for row in self.rows)]
+        if len(used) < len(self.header):
+            self.header, self.rows = [self.header[i] for i in used], [[row[i] for i in used] for row in self.rows]
+
+    def _fit_rows(self, findings: Findings) -> None:
+        width = max((i + 1 for i, title in enumerate(self.header) if title), default=len(self.header))
+        self.header = self.header[:width]
+        for position, row in enumerate(self.rows):
+            if any(row[width:]) or (self.delimiter and len(row) < width):
+                hint = (
+                    f"Look for a missing or stray {self.delimiter!r}."
+                    if self.delimiter
+                    else "Give each column a title."
+                )
+                findings.refuse_row(
+                    self.source,
+                    position,
+                    f"{self.place(position)}: {len(row)} values under a header of {width} columns. {hint}",
+                )
+            row[:] = row[:width] + [""] * (width - len(row))
+
+    def _decimal_mark(self, cell: str) -> str | None:
+        """The mark that the file's unambiguous numbers agree on. Between commas, a point needs no evidence."""
+        if len(self._marks) == 1:
+            return next(iter(self._marks))
+        return "." if self.delimiter == "," and "," not in cell and not self._marks else None
 
     @cached_property
-    def _decimal_mark(self) -> str | None:
-        """The mark that the file's unambiguous numbers agree on."""
-        if self.delimiter == ",":
-            return "."
+    def _marks(self) -> set[str]:
         # Names such as 1.5 say nothing about how the file writes numbers.
-        values = [i for i, title in enumerate(self.header) if not title.startswith(("name", "bus", "zone"))]
-        cells = {row[i] for row in self.rows for i in values}
-        marks = {m[1] for cell in cells if (m := DECIMAL.fullmatch(cell)) and not AMBIGUOUS.fullmatch(cell)}
-        return marks.pop() if len(marks) == 1 else None
+        values = [i for i, title in enumerate(self.header) if title and title.rstrip("01") not in NAME_COLUMNS]
+        return decimal_marks({row[i] for row in self.rows for i in values if not isinstance(row[i], Exact)})
+
+    @cached_property
+    def _only_points(self) -> bool:
+        if self.delimiter == "," and not any("," in "".join(row) for row in self.rows):
+            return True
+        return self._marks == {"."}
+
+
+def clean(cell: str) -> str:
+    """Without the spaces around it, or characters that cannot be seen."""
+    if cell.isascii():
+        return cell if isinstance(cell, Exact) else cell.strip()
+    return unicodedata.normalize("NFC", re.sub("[\ufeff\u200b\u2060\xad]", "", cell)).replace("\xa0", " ").strip()
 
 
 def _plain_numbers(cells: Sequence[str]) -> Floats | None:
-    """The quick way through a long series. None where any cell needs a closer look."""
+    """The quick way through a long column. None where any cell needs a closer look."""
     try:
-        values = np.array(cells, dtype=float)
+        values = np.array([float(cell) for cell in cells])
     except ValueError:
         return None
     return None if np.isnan(values).any() or "_" in "".join(cells) else values
-
-
-def read_csv(path: Path, findings: Findings) -> Table:
-    content, encoding_guessed = read_text(path)
-    if encoding_guessed:
-        findings.warnings.append(f"{path} is not UTF-8 and was read as Windows-1252. Check accented names.")
-    content = unicodedata.normalize("NFC", content)
-    first_line = content.lstrip("\n").partition("\n")[0]
-    delimiter = max(DELIMITERS, key=re.sub(r'"[^"]*"', "", first_line).count)
-    # Geometry columns in PyPSA exports are far longer than the default limit.
-    csv.field_size_limit(max(csv.field_size_limit(), len(content)))
-    reader = csv.reader(io.StringIO(content), delimiter=delimiter, skipinitialspace=True, strict=True)
-    rows: dict[int, list[str]] = {}
-    start = 1
-    try:
-        for row in reader:
-            if any(cells := [cell.strip() for cell in row]):
-                rows[start] = cells
-            start = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{path}, row {start}: a quotation mark is out of place ({error}).") from None
-    header = rows.pop(min(rows)) if rows else []
-    table = Table(str(path), header, list(rows.values()), list(rows), delimiter)
-    _fit_rows_to_header(table, findings)
-    return table
-
-
-def _fit_rows_to_header(table: Table, findings: Findings) -> None:
-    while table.header and not table.header[-1]:
-        table.header.pop()
-    width = len(table.header)
-    for position, row in enumerate(table.rows):
-        if len(row) < width or any(row[width:]):
-            findings.errors.append(
-                f"{table.place(position)}: {len(row)} values under a header of {width} columns. "
-                f"Look for a missing or stray {table.delimiter!r}, or a title above the header."
-            )
-        row[:] = row[:width] + [""] * (width - len(row))

@@ -1,9 +1,8 @@
 """The end of a briefing: what it assumes, and how to make it again."""
 
-import json
 import shlex
-from typing import Any
 
+from incdec.cases.settings import written_value
 from incdec.reports.evidence import Evidence
 from incdec.reports.wording import number
 
@@ -60,7 +59,7 @@ def provenance(evidence: Evidence) -> list[str]:
     if about["strategies"]:
         strategies = f" Bids came from {', '.join(about['strategies'])} in Python, which the command below lacks."
     return [
-        "; ".join(f"{key} = {_toml(value)}" for key, value in listed.items())
+        "; ".join(f"{key} = {written_value(value)}" for key, value in listed.items())
         + ". All settings are in summary.json.",
         f"Solved with incdec {about['incdec_version']} on input {about['input_hash'][:12]}."
         f"{strategies} To reproduce it:",
@@ -71,17 +70,7 @@ def command(evidence: Evidence) -> str:
     about, span = evidence.about, evidence.about["snapshots"]
     words = ["incdec", "brief", about["source"] or "CASE"]
     for key, value in about["changed_settings"].items():
-        words += ["--set", f"{key}={_toml(value)}"]
+        words += ["--set", f"{key}={written_value(value)}"]
     if (span["start"], span["stop"]) != (0, span["of"]):
         words += ["--snapshots", f"{span['start']}:{span['stop']}"]
     return shlex.join([*words, "--out", "briefing"])
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{json.dumps(key)} = {_toml(inner)}" for key, inner in value.items()) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    if value == "inf":
-        return value
-    return f"{value:.15g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)

@@ -5,6 +5,7 @@ from typing import Any
 from xml.sax.saxutils import escape
 
 from matplotlib import get_data_path
+from reportlab import rl_config
 from reportlab.lib.pagesizes import A4
 from reportlab.lib.styles import ParagraphStyle
 from reportlab.lib.units import inch
@@ -30,6 +31,7 @@ CELL = ParagraphStyle("cell", BODY, fontSize=8.5, leading=11)
 
 
 def write_pdf(content: Content, path: Path) -> None:
+    rl_config.useA85 = False  # Encoding the images as text takes seconds, and no reader needs it.
     # The figures' own font, which comes with matplotlib.
     for name in (REGULAR, BOLD, MONO):
         registerFont(TTFont(name, Path(get_data_path(), "fonts", "ttf", f"{name}.ttf")))

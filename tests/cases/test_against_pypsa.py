@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import incdec
+from incdec.cases import unmodelled
+from incdec.cases.schema import COMPONENTS
 from incdec.cases.standard_types import STANDARD_TYPES
 
 pypsa = pytest.importorskip("pypsa")
@@ -79,3 +81,52 @@ def test_pypsa_opens_a_written_case(tmp_path):
 def test_standard_types(name):
     ours, theirs = STANDARD_TYPES[name], getattr(pypsa.Network(), name)
     assert ours.to_numpy() == pytest.approx(theirs.loc[ours.index, ours.columns].to_numpy(dtype=float))
+
+
+@pytest.mark.parametrize("seed", [4, 5])
+@pytest.mark.parametrize("form", ["xlsx", "nc", "object"])
+def test_other_exports(tmp_path, seed, form):
+    n, path = network_with_every_convention(seed), tmp_path / f"grid.{form}"
+    n.optimize(solver_name="highs", output_flag=False)
+    if form != "object":
+        (n.export_to_excel if form == "xlsx" else n.export_to_netcdf)(path)
+    result = incdec.run(n if form == "object" else path, designs="nodal")
+    assert (result.summary.generation_cost.item(), result.warnings) == (pytest.approx(n.objective), [])
+
+
+def test_two_node_through_pypsa(tmp_path):
+    incdec.write_case("two-node", tmp_path / "case")
+    n = pypsa.Network(tmp_path / "case")
+    n.export_to_netcdf(tmp_path / "case.nc")
+    n.export_to_excel(tmp_path / "case.xlsx")
+    n.export_to_csv_folder(tmp_path / "again")
+    for source in (n, tmp_path / "case.nc", tmp_path / "case.xlsx", tmp_path / "again"):
+        assert incdec.run(source).summary.windfall["gaming"] == 750_000
+
+
+def test_a_damaged_netcdf_file(tmp_path):
+    (tmp_path / "grid.nc").write_bytes(b"\x89HDF\r\n")
+    with pytest.raises(incdec.InputError, match="PyPSA cannot read this"):
+        incdec.load_case(tmp_path / "grid.nc")
+
+
+def test_every_table_and_attribute_of_pypsa_has_been_decided_on():
+    undecided = []
+    for component in pypsa.Network().components.values():
+        name = component.list_name
+        if name in unmodelled.UNMODELLED_COLUMNS:
+            decided = {*COMPONENTS[name], *unmodelled.UNMODELLED_COLUMNS[name], *unmodelled.HARMLESS}
+            inputs = component.defaults.query("status.str.startswith('Input')").index
+            undecided += [(name, title) for title in inputs if title not in decided]
+        elif name not in (*unmodelled.UNMODELLED_TABLES, *unmodelled.HARMLESS_FILES, *STANDARD_TYPES):
+            undecided.append(name)
+    assert undecided == []
+
+
+def test_investment_periods_and_scenarios_are_refused():
+    periods, scenarios = network_with_every_convention(0), network_with_every_convention(0)
+    periods.set_investment_periods([2030, 2040])
+    scenarios.set_scenarios({"low": 0.5, "high": 0.5})
+    for n, message in ((periods, "investment periods"), (scenarios, "scenarios are not modelled")):
+        with pytest.raises(incdec.InputError, match=message):
+            incdec.load_case(n)

@@ -25,7 +25,7 @@ G, L = "name,bus,p_nom,marginal_cost", "name,bus0,bus1,x,s_nom"
         ({"generators": f"{G} / a,A,1,nan"}, "'nan' is not a number"),
         ({"generators": f"{G} / a,A,inf,1"}, "'inf' must be finite"),
         ({"generators": f"{G} / a,A,-5,1"}, "'-5' must not be negative"),
-        ({"generators": f"{G} / a,A,1,1e12"}, "column 'marginal_cost': it is beyond"),
+        ({"generators": f"{G} / a,A,1,1e12"}, "column 'marginal_cost': '1e12' is beyond"),
         ({"generators": f"{G} / a,,1,1"}, "row 2, column 'bus': the cell is empty"),
         ({"generators": f"{G} / a,A,1,20,5"}, "row 2: 5 values under a header of 4 columns"),
         ({"generators": f'{G} / a,A,"1,000",1'}, "'1,000' could have a decimal mark or a thousands separator"),
@@ -51,7 +51,7 @@ G, L = "name,bus,p_nom,marginal_cost", "name,bus0,bus1,x,s_nom"
         ({"loads__p_set": ",d / x,1 / z,1", "snapshots": "snapshot / x / y"}, "row 3: 'z' is not a snapshot"),
         ({"snapshots": "snapshot,objective / x,-1"}, "'-1' must not be negative"),
         ({"snapshots": "snapshot,objective / x,2 / y,"}, "row 3, column 'objective': the cell is empty"),
-        ({"generators": ""}, "generators.csv: the file is empty"),
+        ({"generators": ""}, "generators.csv: it is empty"),
         ({"loads__p_set": "d / 150 / 160"}, "the first column must hold the snapshots, but it is 'd'"),
         ({"snapshots": "hours,snapshot / 2,x"}, "unknown column 'hours'"),
         ({"generators": f"{G},p_max / a,A,1,1,0.5"}, "Did you mean 'p_max_pu'?"),
@@ -60,7 +60,7 @@ G, L = "name,bus,p_nom,marginal_cost", "name,bus0,bus1,x,s_nom"
             "its type gives a reactance of 0",
         ),
         ({"snapshots": "snapshot,hours / x,2"}, "unknown column 'hours'"),
-        ({"snapshots": "snapshot / x / x"}, "row 3: the snapshot 'x' needs a name of its own"),
+        ({"snapshots": "snapshot / x / x"}, "row 3, column 'snapshot': the snapshot 'x' needs a name of its own"),
         ({"snapshots": "period,timestep / 2030,0"}, "investment periods are not modelled"),
     ],
 )
@@ -77,7 +77,7 @@ def test_problems_are_reported_together():
 
 @pytest.mark.parametrize("name", SMALL)
 def test_a_missing_file_is_named(name):
-    with pytest.raises(incdec.InputError, match=f"{name}.csv: no such file"):
+    with pytest.raises(incdec.InputError, match=f"{name}.csv: no such file|there is no {name}.csv"):
         load(**{table: text for table, text in SMALL.items() if table != name})
 
 
@@ -91,13 +91,13 @@ def test_a_missing_file_is_named(name):
         ({"generators": f"{G} / a,A,99,"}, "'marginal_cost' is not given for 'a'"),
         ({"links": "name,bus0,bus1,p_nom,efficiency / k,A,B,5,0.9"}, "links are lossless"),
         ({"links__efficiency": ",k / 0,0.9"}, "links-efficiency.csv: this series is not modelled"),
-        ({"load__p_set": ",d / 0,1"}, "Did you mean 'loads-p_set.csv'?"),
+        ({"load__p_set": ",d / 0,1"}, "Did you mean 'loads-p_set'?"),
         ({"lines": f"{L} / AB,A,B,1,0"}, "allows no flow at all"),
         ({"lines": f"{L},status / AB,A,B,1,50,0"}, "the column 'active' takes a row out"),
         ({"loads": "name,bus,p_set,wtp / d,B,80,9"}, "'willingness_to_pay' makes a load flexible"),
         ({"loads": "name,bus,p_set"}, "has a header but no rows"),
         ({"buses": "name,carrier / A,AC / B,heat"}, "the carrier of 'B'"),
-        ({"snapshots": "snapshot / 2025-01-01 00:00 / 2025-01-01 00:15"}, "15 minutes apart"),
+        ({"snapshots": "snapshot,objective / 2025-01-01 00:00,1 / 2025-01-01 00:15,1"}, "15 minutes apart"),
         ({"snapshots": "snapshot,objective,generators / x,2,1"}, "the weights in 'generators' differ"),
     ],
 )

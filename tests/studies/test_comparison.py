@@ -63,7 +63,7 @@ def test_a_stranded_generator_and_the_floor_price_that_it_gets_are_named():
     tables = tables_of("country-town") | {"buses": "name / Country / Town / Nowhere"}
     tables["generators"] = pd.concat([tables["generators"], tables["generators"][:1].rename({"c1": "x"})])
     tables["generators"].loc["x", "bus"] = "Nowhere"
-    assert "No branch joins 'x' to any load" in incdec.check(load(**tables))["warnings"][0]
+    assert "No branch joins 'x' to any load" in incdec.check(load(**tables))["warnings"][1]
     assert "sets a price at 'Nowhere'" in incdec.run(load(**tables)).warnings[0]
 
 

@@ -1,0 +1,33 @@
+"""Warn of sizes that suggest a wrong unit, such as GW typed for MW."""
+
+import numpy as np
+
+from incdec.cases.case import Case, peak
+
+SUSPICIOUS_RATIO = 200
+HIGH_VOLTAGE_KV = 100
+
+
+def unit_warnings(case: Case) -> list[str]:
+    supply, load, warnings = case.generators.p_nom.sum(), peak(case, "loads", "p_set").sum(), []
+    ask = "incdec takes all power in MW. Was {} given in GW?"
+    if 0 < SUSPICIOUS_RATIO * load < supply < 1e7:
+        warnings.append(
+            f"Generators have {supply:,.6g} MW for a load of only {load:,.6g} MW. {ask.format('p_set')}"
+        )
+    if 0 < SUSPICIOUS_RATIO * supply < load:
+        warnings.append(
+            f"Generators have only {supply:,.6g} MW for a load of {load:,.6g} MW. {ask.format('p_nom')}"
+        )
+    lines = case.lines[case.lines.s_nom.between(0, np.inf, "neither")]
+    voltage = case.buses.v_nom[lines.bus0].to_numpy()
+    # A thousandth of a real rating: next to the load that it must carry, or for its voltage.
+    if len(lines) and lines.s_nom.max() * SUSPICIOUS_RATIO < min(load, supply):
+        warnings.append(f"No line carries more than {lines.s_nom.max():,.6g} MW. {ask.format('s_nom')}")
+    elif weak := int(((voltage >= HIGH_VOLTAGE_KV) & (lines.s_nom < voltage / 100)).sum()):
+        warnings.append(f"{weak} of the high-voltage lines carry only a few MW. {ask.format('s_nom')}")
+    # A distribution grid says so by its voltages. 1 kV is the default, and says nothing.
+    small_grid = (case.buses.v_nom.lt(HIGH_VOLTAGE_KV) & case.buses.v_nom.ne(1)).any()
+    if not warnings and not small_grid and len(case.generators) >= 10 and 0 < case.generators.p_nom.max() <= 5:
+        warnings.append(f"No generator is above {case.generators.p_nom.max():g} MW. {ask.format('every size')}")
+    return warnings

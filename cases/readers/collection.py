@@ -1,0 +1,64 @@
+"""Sort named tables into those of a case, be they files, sheets or data frames."""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from incdec.cases.errors import Findings, InputError, suggestion
+from incdec.cases.readers.table import Table
+from incdec.cases.schema import COMPONENTS, SERIES, TYPE_TABLES
+from incdec.cases.unmodelled import REFUSED_TABLES, UNMODELLED_TABLES, is_harmless_file
+
+TABLES = (*COMPONENTS, *TYPE_TABLES, *UNMODELLED_TABLES, *REFUSED_TABLES, "snapshots")
+REQUIRED = ("buses", "generators", "loads")
+
+
+class Candidate(NamedTuple):
+    title: str
+    source: str  # for messages
+    read: Callable[[], Table]
+
+
+def table_name(title: str) -> str:
+    """
+    >>> table_name(" Loads - P set"), table_name("loads_p_set"), table_name("Storage Units")
+    ('loads-p_set', 'loads-p_set', 'storage_units')
+    """
+    name = re.sub(r"\s+", "_", re.sub(r"\s*[-–]\s*", "-", title.strip().lower()))
+    return {series.replace("-", "_"): series for series in SERIES}.get(name.replace("-", "_"), name)
+
+
+def is_known(name: str) -> bool:
+    return name.partition("-")[0] in TABLES
+
+
+def collect(candidates: Iterable[Candidate], missing: Callable[[str], str], findings: Findings) -> dict[str, Table]:
+    """Tables by name, such as `generators` or `loads-p_set`. `missing` says that a table is not there."""
+    tables: dict[str, Table] = {}
+    sources: dict[str, str] = {}
+    for title, source, read in candidates:
+        if is_harmless_file(name := table_name(title)):
+            continue
+        if not is_known(name):
+            hint = suggestion(name, (*TABLES, *SERIES))
+            findings.warnings.append(f"{source} is not a table of a case and is not read.{hint}")
+        elif sources.setdefault(name, source) != source:
+            findings.errors.append(f"{source} and {sources[name]} are the same table. Remove one.")
+        else:
+            try:
+                tables[name] = read()
+            except InputError as error:
+                findings.errors.append(str(error))
+    for name in REQUIRED:
+        if name not in sources:
+            findings.errors.append(f"{missing(name)}. A case needs buses, generators and loads.")
+        elif name in tables and not tables[name].header:
+            findings.errors.append(
+                f"{sources[name]}: it is empty. It needs a header, and a row for each of its {name}."
+            )
+        elif name in tables and not tables[name].rows:
+            findings.warnings.append(f"{sources[name]} has a header but no rows.")
+    for name, reason in REFUSED_TABLES.items():
+        if name in tables and tables[name].rows:
+            findings.errors.append(f"{sources[name]}: {reason}")
+    return tables

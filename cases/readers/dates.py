@@ -1,0 +1,112 @@
+"""Snapshot labels as moments in time, however the dates are spelt."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from datetime import datetime, timedelta, timezone
+from itertools import pairwise
+
+from incdec.cases.errors import InputError
+
+MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+GERMAN_MONTHS = {"mär": "mar", "mrz": "mar", "mai": "may", "okt": "oct", "dez": "dec"}
+ZONES = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3}
+TIME = (
+    r"(?:(?:t|,?\s+)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.\d+)?)?\s*(?P<half>[ap]m)?"
+    rf"\s*(?P<zone>{'|'.join(ZONES)})?(?P<offset>[+-]\d\d(?::?\d\d)?)?)?"
+)
+YEAR = r"(?P<year>\d{4}|\d\d)"
+SPELLINGS = [
+    re.compile(date + TIME)
+    for date in (
+        r"(?P<year>\d{4})[-/.](?P<month>\d{1,2})[-/.](?P<day>\d{1,2})",
+        rf"(?P<day>\d{{1,2}})\.\s?(?P<month>\d{{1,2}})\.\s?{YEAR}",
+        rf"(?P<first>\d{{1,2}})[/-](?P<next>\d{{1,2}})[/-]{YEAR}",
+        rf"(?P<day>\d{{1,2}})\.?[ -](?P<month>[a-zä]{{3,9}})\.?[ -]{YEAR}",
+        r"(?P<month>[a-z]{3,9})\.? (?P<day>\d{1,2}),? (?P<year>\d{4})",
+    )
+]
+
+
+class DateError(InputError):
+    def __init__(self, row: int, cause: str) -> None:
+        super().__init__(cause)
+        self.row = row
+
+
+def parse_moments(labels: Sequence[str]) -> list[datetime] | None:
+    """None where the labels are plain names, and not dates."""
+    parts = []
+    for label in labels:
+        found = next((match for spelling in SPELLINGS if (match := spelling.fullmatch(label.lower()))), None)
+        if found is None and parts:
+            raise DateError(len(parts), "is no date, unlike the rows above. Correct it, or delete the row.")
+        if found is None:
+            return None
+        parts.append(found.groupdict())
+    readings, failures = [], []
+    for day_first in (True, False) if any("first" in part for part in parts) else (True,):
+        try:
+            readings.append([_moment(row, part, day_first) for row, part in enumerate(parts)])
+        except DateError as failure:
+            failures.append(failure)
+    if not readings:
+        raise max(failures, key=lambda failure: failure.row)
+    zoned = [moment.tzinfo is not None for moment in readings[0]]
+    if any(zoned) and not all(zoned):
+        raise DateError(
+            zoned.index(not zoned[0]), "has a time zone where others have none, or the reverse. Use one form."
+        )
+    if readings[0] != readings[-1]:
+        # Hours that run on through midnight show which number is the day.
+        even = [moments for moments in readings if _steps(moments) and max(_steps(moments)) < timedelta(days=1)]
+        if len(even) != 1:
+            row = next(i for i, (a, b) in enumerate(zip(*readings, strict=True)) if a != b)
+            one, other = (moments[row] for moments in readings)
+            raise DateError(
+                row, f"could be {one:%d %B} or {other:%d %B}. Write {one:%Y-%m-%d} or {other:%Y-%m-%d}."
+            )
+        return even[0]
+    return readings[0]
+
+
+def usual_step(moments: Sequence[datetime]) -> timedelta | None:
+    """The spacing of the snapshots, if it is even apart from the clock changes."""
+    steps = _steps(sorted(set(moments)))
+    if not steps:
+        return None
+    usual = min(steps)
+    return usual if all(step in (usual, usual + timedelta(hours=1)) for step in steps) else None
+
+
+def may_repeat(moment: datetime) -> bool:
+    """Whether local clocks may show this time twice: on an autumn Sunday night, in either hemisphere."""
+    return moment.tzinfo is None and moment.weekday() == 6 and moment.month in (4, 9, 10, 11) and moment.hour <= 3
+
+
+def _steps(moments: Sequence[datetime]) -> Counter[timedelta]:
+    return Counter(abs(later - earlier) for earlier, later in pairwise(moments))
+
+
+def _moment(row: int, part: dict[str, str], day_first: bool) -> datetime:
+    day, month = part.get("day"), part.get("month")
+    if day is None or month is None:
+        day, month = (part["first"], part["next"])[:: 1 if day_first else -1]
+    try:
+        number = int(month) if month.isdecimal() else MONTHS.index(GERMAN_MONTHS.get(month[:3], month[:3])) + 1
+        hour, minute, second = (int(part[name] or 0) for name in ("hour", "minute", "second"))
+        if part["half"]:
+            hour = hour % 12 + 12 * (part["half"] == "pm")
+        year = int(part["year"]) + 2000 * (len(part["year"]) == 2)
+        # 24:00 is the midnight that ends the day.
+        moment = datetime(year, number, int(day), 0 if hour == 24 else hour, minute, second, tzinfo=_zone(part))
+        return moment + timedelta(days=hour == 24)
+    except (ValueError, OverflowError):
+        raise DateError(row, "is no date in the calendar. Write it like 2025-03-04 13:00.") from None
+
+
+def _zone(part: dict[str, str]) -> timezone | None:
+    if offset := (part["offset"] or "").replace(":", ""):
+        size = timedelta(hours=int(offset[1:3]), minutes=int(offset[3:] or 0))
+        return timezone(-size if offset[0] == "-" else size)
+    return timezone(timedelta(hours=ZONES[part["zone"]])) if part["zone"] else None

@@ -1,0 +1,82 @@
+"""Read a PyPSA network or its netCDF file, by way of PyPSA's own CSV export."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+from warnings import catch_warnings, simplefilter
+
+from incdec.cases import limits
+from incdec.cases.errors import Findings, InputError
+from incdec.cases.readers.collection import Candidate, collect
+from incdec.cases.readers.delimited import read_csv
+from incdec.cases.readers.table import Table
+from incdec.cases.unmodelled import REFUSED_TABLES
+
+
+def is_network(source: object) -> bool:
+    return any(kind.__module__.startswith("pypsa") and kind.__name__ == "Network" for kind in type(source).__mro__)
+
+
+def read_netcdf(path: Path, findings: Findings) -> dict[str, Table]:
+    limits.require_size(path)
+    try:
+        import pypsa
+        import xarray
+    except ImportError:
+        raise InputError(
+            f'{path}: reading netCDF needs PyPSA. In the folder of incdec, run: pip install ".[pypsa]". '
+            "Or install it alone: pip install pypsa"
+        ) from None
+    try:
+        with _quietly(), xarray.open_dataset(path) as dataset:
+            limits.require(dataset.nbytes, limits.FILE_BYTES, "bytes unpacked", path)
+            network = pypsa.Network()
+            network.import_from_netcdf(dataset)
+    except InputError:
+        raise
+    except Exception as error:  # PyPSA has no one error for a damaged file.
+        raise InputError(f"{path}: PyPSA cannot read this as a network ({type(error).__name__}).") from None
+    return read_network(network, str(path), findings)
+
+
+def read_network(network: Any, label: str, findings: Findings) -> dict[str, Table]:
+    limits.require(len(network.buses), limits.BUSES, "buses", label)
+    limits.require(len(network.snapshots), limits.ROWS, "snapshots", label)
+    if getattr(network, "has_scenarios", False):
+        raise InputError(f"{label}: {REFUSED_TABLES['scenarios']}")
+    with TemporaryDirectory() as folder:
+        with _quietly():
+            network.export_to_csv_folder(folder)
+        # PyPSA writes no file for a table without rows, and here that is no slip.
+        for name in ("generators", "loads", "lines"):
+            if not (path := Path(folder, f"{name}.csv")).exists():
+                path.write_text("name\n", encoding="utf-8")
+
+        def candidate(path: Path) -> Candidate:
+            source = f"{label}, table '{path.stem}'"
+
+            def read() -> Table:
+                table = read_csv(path, findings, series="-" in path.stem)
+                table.source, table.row_word, table.row_numbers = source, "position", list(range(len(table.rows)))
+                return table
+
+            return Candidate(path.stem, source, read)
+
+        candidates = map(candidate, sorted(Path(folder).glob("*.csv")))
+        return collect(candidates, lambda name: f"{label} has no {name}", findings)
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    logger = logging.getLogger("pypsa")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        with catch_warnings():
+            simplefilter("ignore")
+            yield
+    finally:
+        logger.setLevel(level)
