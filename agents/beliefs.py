@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from incdec.agents.risk import Risk
 from incdec.cases.arrays import Flags, Floats
+from incdec.markets.monitoring import Monitoring
 
 
 @dataclass(frozen=True)
@@ -37,13 +38,15 @@ class Belief:
     probability: Floats
     spot_price: Floats
     opens: Flags
-    raise_price: Floats  # what the unit receives if it is raised
+    raise_price: Floats  # what the unit receives if it is raised, after any remedy
     lower_price: Floats  # what it pays if it is lowered
     lower: Floats  # its own range, which forecast errors move
     upper: Floats
     sold: Floats  # its own spot schedule
+    moved: Floats  # what the auction awarded it
     last_bid: Floats  # its own spot bid, by snapshot
     risk: Risk = field(default_factory=Risk)
+    monitoring: Monitoring = field(default_factory=Monitoring)
 
     def expected(self, values: Floats) -> Floats:
         """The mean over the states, for each snapshot."""

@@ -31,7 +31,13 @@ class Bidder(mesa.Agent):
     def observe_prices(self) -> None:
         """Expect the prices on record at its bus to come again, each with the weight that it gives them."""
         probability = self.weights / self.weights.sum()
-        self.belief = Belief(probability, *self.model.record.seen_by(self.offer), self.spot_bid.copy(), self.risk)
+        self.belief = Belief(
+            probability,
+            *self.model.record.seen_by(self.offer),
+            self.spot_bid.copy(),
+            self.risk,
+            self.model.rules.monitoring,
+        )
 
     def remember_day(self, memory: float) -> None:
         """Earlier days fade, and today counts in full."""

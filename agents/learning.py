@@ -13,6 +13,7 @@ from incdec.cases.arrays import Ints
 from incdec.markets.designs import redispatch_auction
 from incdec.markets.exchange import Exchange
 from incdec.markets.outcome import Outcome
+from incdec.markets.payments import UnitPrices, prospects
 from incdec.markets.settlement import Ledger
 
 
@@ -36,24 +37,27 @@ class LearningModel(BiddingModel):
         self.state_by_day = state_by_day
         self.datacollector = mesa.DataCollector(model_reporters=dict(reporters))
         self._days: list[Outcome] = []
+        self._prices: list[UnitPrices] = []
         self.agents.set("weights", np.array([self.rules.system.settings.learning.naive_days]))
 
     def step(self) -> None:
         self.state = int(self.state_by_day[len(self._days)])
         exchange = self.exchanges[self.state]
-        self.ledger = redispatch_auction(exchange, exchange.spot.clear(self.spot_bids), self.redispatch_bids)
+        self.ledger = redispatch_auction(
+            exchange, exchange.spot.clear(self.spot_bids), self.redispatch_bids, self.foresees
+        )
         self.datacollector.collect(self)
         self._days.append(self.ledger.outcome)
+        self._prices.append(prospects(self.ledger.outcome, self.rules))
         self.agents.do("remember_day", self.rules.system.settings.learning.memory)
         self.publish(self._record())
 
     def _record(self) -> Record:
         """The naive days as one row, then each day so far."""
         today = self._days[-1]
-        no_price = np.full_like(today.spot.price, np.nan)
-        shut = np.zeros_like(today.redispatch.opens)
-        naive = replace(today.redispatch, opens=shut, raise_price=no_price, lower_price=no_price)
-        record = Record.of([replace(today, redispatch=naive), *self._days])
+        no_price, shut = np.full_like(today.spot.bids, np.nan), np.zeros_like(today.redispatch.opens)
+        naive = replace(today, redispatch=replace(today.redispatch, opens=shut))
+        record = Record.of([naive, *self._days], [UnitPrices(no_price, no_price), *self._prices])
         if any(self.rules.system.settings.uncertainty.forecast_error.values()):
             return record
         # Without forecast errors, only the bids moved the spot price, so the latest is the one to expect.

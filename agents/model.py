@@ -10,11 +10,12 @@ from incdec.agents.beliefs import Unit
 from incdec.agents.bidders import Bidder, Generator, Load, Trader
 from incdec.agents.record import Record
 from incdec.agents.risk import Risk
-from incdec.agents.strategies import BestResponse, Strategy
+from incdec.agents.strategies import BestResponse, Strategy, foresight
 from incdec.cases.arrays import Floats
 from incdec.cases.errors import InputError
 from incdec.markets.designs import redispatch_auction
 from incdec.markets.exchange import Exchange
+from incdec.markets.payments import prospects
 from incdec.markets.settlement import Ledger
 from incdec.markets.states import Odds
 
@@ -37,6 +38,7 @@ class BiddingModel(mesa.Model):
         labels = zip(units.index, units.kind, units.bus, units.carrier, units.owner, strict=True)
         figures = np.stack([self.forecast.cost.T, *(end.T for end in self.forecast.spot_range)], axis=1)
         figures.flags.writeable = False
+        self.foresees = foresight(strategies, len(system.offers))
         self.bidders: list[Bidder] = []
         for i, (label, strategy) in enumerate(zip(labels, strategies, strict=True)):
             cost, lower, upper = figures[i]
@@ -85,11 +87,12 @@ class MarketModel(BiddingModel):
     def step(self) -> None:
         """Both markets clear in every state on the standing bids. Then the agents respond."""
         self.ledgers = [self._clear_markets(state) for state in range(len(self.exchanges))]
-        self.publish(Record.of([self.ledgers[state].outcome for state in np.flatnonzero(self.odds.believed)]))
+        seen = [self.ledgers[state].outcome for state in np.flatnonzero(self.odds.believed)]
+        self.publish(Record.of(seen, [prospects(outcome, self.rules) for outcome in seen]))
 
     def _clear_markets(self, state: int) -> Ledger:
         spot = self.exchanges[state].spot.clear(self.spot_bids)
         if self.ledgers and (self.step_size < 1).any():
             last, size = self.ledgers[state].outcome.spot.schedule, self.step_size[:, None]
             spot = replace(spot, schedule=np.where(size < 1, last + size * (spot.schedule - last), spot.schedule))
-        return redispatch_auction(self.exchanges[state], spot, self.redispatch_bids)
+        return redispatch_auction(self.exchanges[state], spot, self.redispatch_bids, self.foresees)

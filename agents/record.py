@@ -7,11 +7,12 @@ import numpy as np
 
 from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.markets.outcome import Outcome
+from incdec.markets.payments import UnitPrices
 
 
 @dataclass(frozen=True)
 class Record:
-    """Arrays are by row and snapshot, and then by bus or by offer."""
+    """Arrays are by row and snapshot, and then by bus for the spot price, or else by offer."""
 
     bus_of_offer: Ints
     spot_price: Floats
@@ -21,6 +22,7 @@ class Record:
     lower: Floats
     upper: Floats
     sold: Floats
+    moved: Floats
 
     def __post_init__(self) -> None:
         # Agents share these arrays, so a strategy must not be able to change them.
@@ -28,23 +30,29 @@ class Record:
             array.flags.writeable = False
 
     @classmethod
-    def of(cls, outcomes: Sequence[Outcome]) -> "Record":
+    def of(cls, outcomes: Sequence[Outcome], prices: Sequence[UnitPrices]) -> "Record":
         return cls(
             outcomes[0].conditions.offers.bus.view(),
             stacked([outcome.spot.price for outcome in outcomes]),
             np.stack([outcome.redispatch.opens for outcome in outcomes]),
-            stacked([outcome.redispatch.raise_price for outcome in outcomes]),
-            stacked([outcome.redispatch.lower_price for outcome in outcomes]),
+            stacked([up for up, _ in prices]),
+            stacked([down for _, down in prices]),
             stacked([outcome.conditions.spot_range[0] for outcome in outcomes]),
             stacked([outcome.conditions.spot_range[1] for outcome in outcomes]),
             stacked([outcome.spot.schedule for outcome in outcomes]),
+            stacked([outcome.redispatch.awarded for outcome in outcomes]),
         )
 
-    def seen_by(self, offer: int) -> tuple[Floats, Flags, Floats, Floats, Floats, Floats, Floats]:
-        """The prices at the offer's bus, and its own range and schedule."""
-        here, own = np.s_[..., self.bus_of_offer[offer]], np.s_[..., offer]
-        prices = self.spot_price[here], self.opens, self.raise_price[here], self.lower_price[here]
-        return (*prices, self.lower[own], self.upper[own], self.sold[own])
+    def seen_by(self, offer: int) -> tuple[Floats, Flags, Floats, Floats, Floats, Floats, Floats, Floats]:
+        """The prices that the offer faces, and its own range, schedule and award."""
+        own = np.s_[..., offer]
+        prices = (
+            self.spot_price[..., self.bus_of_offer[offer]],
+            self.opens,
+            self.raise_price[own],
+            self.lower_price[own],
+        )
+        return (*prices, self.lower[own], self.upper[own], self.sold[own], self.moved[own])
 
 
 def stacked(arrays: Sequence[Floats]) -> Floats:

@@ -1,10 +1,12 @@
 """How a unit turns its beliefs into bids."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from incdec.agents.beliefs import Belief, Unit
 from incdec.agents.thresholds import best_threshold
-from incdec.cases.arrays import Floats
+from incdec.cases.arrays import Flags, Floats
 
 
 class Strategy:
@@ -37,17 +39,34 @@ class BestResponse(Strategy):
             return _traders_bid(unit, belief)
         # What a MWh is worth to the unit in each state, once it can trade again in redispatch.
         value = np.fmin(np.fmax(unit.cost, belief.raise_price), belief.lower_price)
+        # A cap on redispatch bids can force a move at a loss, which then sets the value.
+        forced = np.where(belief.moved > 0, belief.raise_price, belief.lower_price)
+        value = np.where((forced - unit.cost) * belief.moved < 0, forced, value)
         if belief.risk.aversion:
             # Selling gives up the profit from being raised, and opens up the saving from being lowered.
             raised, lowered = (value - unit.cost).clip(min=0), (unit.cost - value).clip(min=0)
             bid = unit.cost + belief.worth(raised) - belief.worth(lowered)
         else:
             bid = belief.expected(value)
+        if belief.monitoring.fine:
+            bid = unit.cost + belief.monitoring.worthwhile_gap(bid - unit.cost)
         if _knows_the_spot_market(belief):
             return bid
         in_redispatch = (value - unit.cost) * np.where(value > unit.cost, belief.upper, belief.lower)
-        if_sold, if_not = ((belief.spot_price - value) * mw + in_redispatch for mw in (belief.upper, belief.lower))
+        price, ends = belief.spot_price, (belief.lower, belief.upper)
+        if_not, if_sold = (
+            (price - value) * mw
+            + in_redispatch
+            - belief.monitoring.on_schedule(price, unit.cost, mw, ends, extreme)
+            for mw, extreme in zip(ends, (np.inf, -np.inf), strict=True)
+        )
         return best_threshold(belief, if_sold, if_not, value, bid)
+
+
+def foresight(strategies: Sequence[Strategy], offer_count: int) -> Flags:
+    """The offers that, under pay-as-bid, ask for the price that they foresee and not for their bid."""
+    foresees = [isinstance(strategy, BestResponse) for strategy in strategies]
+    return np.array(foresees + [False] * (offer_count - len(foresees)), dtype=bool)
 
 
 def _traders_bid(unit: Unit, belief: Belief) -> Floats:

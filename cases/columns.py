@@ -33,6 +33,7 @@ def typed_frame(table: Table, columns: Mapping[str, Column], findings: Findings)
     settle_columns(table, columns, findings)
     if "name" not in table.header and table.header and table.header[0] in OTHER_TITLES_OF_NAMES:
         table.header[0] = table.header[0] if table.header[0] in columns else "name"
+    table.numeric = {name for name, column in columns.items() if isinstance(column.default, float)}
     values = {name: _typed(table, name, column, findings) for name, column in columns.items()}
     first_row: dict[str, int] = {}
     names = table.cells("name")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from incdec.cases.case import Case, peak
+from incdec.cases.errors import some
 
 SUSPICIOUS_RATIO = 200
 HIGH_VOLTAGE_KV = 100
@@ -30,4 +31,9 @@ def unit_warnings(case: Case) -> list[str]:
     small_grid = (case.buses.v_nom.lt(HIGH_VOLTAGE_KV) & case.buses.v_nom.ne(1)).any()
     if not warnings and not small_grid and len(case.generators) >= 10 and 0 < case.generators.p_nom.max() <= 5:
         warnings.append(f"No generator is above {case.generators.p_nom.max():g} MW. {ask.format('every size')}")
+    share = peak(case, "generators", "p_max_pu")
+    if names := list(share.index[share > 2]):
+        warnings.append(
+            f"p_max_pu of {some(names)} is up to {share.max():g}. It is a share of p_nom, so 70% is 0.7."
+        )
     return warnings

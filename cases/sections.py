@@ -27,6 +27,8 @@ class Scale(Section):
 
 class Market(Section):
     value_of_lost_load: float = Field(default=10_000.0, gt=0, le=LARGEST_PRICE)
+    tick: float = Field(default=0.01, ge=1e-4, le=LARGEST_PRICE)
+    indicators: bool = False
 
 
 class Stage(Section):
@@ -40,15 +42,35 @@ class Spot(Stage):
 
 
 class Redispatch(Stage):
+    pricing: Literal["uniform", "pay-as-bid", "cost"] = "uniform"
     volume_penalty: float = Field(default=0.0, ge=0, le=LARGEST_PRICE)
 
 
 class Equilibrium(Section):
     max_rounds: int = Field(default=300, ge=1, le=100_000)
     tolerance: float = Field(default=0.001, ge=0)
+    check_deviations: bool = False
+    max_firm_rounds: int = Field(default=10, ge=1, le=100_000)
+
+
+class Remedies(Section):
+    """Each default leaves the auction as it is."""
+
+    price_cap: Price | None = None
+    price_floor: Price | None = None
+    markup_cap: float | None = Field(default=None, ge=0)
+    fine: float = Field(default=0.0, ge=0, le=LARGEST_PRICE)
+    detection_base: Probability = 0.1
+    detection_distance: float = Field(default=50.0, gt=0)
+    rejected_share: Probability = 0.0
+    replacement_limit: float = Field(default=100.0, ge=0, le=LARGEST_PRICE)
+    cost_based_from_mw: float | None = Field(default=None, ge=0)
+    availability_share: Probability = 0.0
+    availability_price: float = Field(default=1.0, ge=0, le=LARGEST_PRICE)
 
 
 class Agents(Section):
+    conduct: Literal["price-taker", "price-maker"] = "price-taker"
     anticipating_share: Probability = 1.0
     risk_aversion: Probability = 0.0
     cvar_level: float = Field(default=0.95, ge=0, lt=1)

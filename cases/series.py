@@ -35,6 +35,7 @@ def settle_series(table: Table, names: "pd.Index[str]", findings: Findings) -> N
         )
     table.header[1:] = [named(title) or title for title in table.header[1:]]
     table.parsed = {named(title) or title: values for title, values in table.parsed.items()}
+    table.numeric = set(table.header[1:])
     refuse_repeated_titles(table, findings)
 
 

@@ -19,6 +19,7 @@ from incdec.cases.sections import (
     ListedState,
     Market,
     Redispatch,
+    Remedies,
     Report,
     Scale,
     Section,
@@ -47,6 +48,7 @@ class Settings(Section):
     equilibrium: Equilibrium = Field(default_factory=Equilibrium)
     agents: Agents = Field(default_factory=Agents)
     uncertainty: Uncertainty = Field(default_factory=Uncertainty)
+    remedies: Remedies = Field(default_factory=Remedies)
     traders: Traders = Field(default_factory=Traders)
     learning: Learning = Field(default_factory=Learning)
     report: Report = Field(default_factory=Report)

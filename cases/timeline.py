@@ -10,7 +10,7 @@ import pandas as pd
 from incdec.cases.arrays import Floats
 from incdec.cases.columns import checked_numbers, settle_columns
 from incdec.cases.errors import Findings, some
-from incdec.cases.readers.dates import DateError, may_repeat, parse_moments, usual_step
+from incdec.cases.readers.dates import DateError, clock_step, may_repeat, parse_moments, usual_step
 from incdec.cases.readers.table import Table
 from incdec.cases.schema import Column
 
@@ -30,6 +30,7 @@ class Timeline:
         self._moments: list[datetime] | None = None
         if table is not None:
             settle_columns(table, TITLES, findings)
+            table.numeric = {*WEIGHT_TITLES, "generators", "stores"}
             weights = self._weights(table)
         table, own = (table, True) if table is not None else (series[0] if series else None, False)
         if table is not None and (not table.rows or "period" in table.header * own):
@@ -45,7 +46,7 @@ class Timeline:
             if own and table.header[0] == "" != title:
                 self._ways.insert(0, table.cells(""))
         self._ways += [names, [str(position) for position in range(len(names))]]
-        self.weights = pd.Series(self._hours(weights, len(names)), pd.Index(names, name="snapshot"), name="weight")
+        self.weights = pd.Series(self._hours(weights, names), pd.Index(names, name="snapshot"), name="weight")
 
     def rows_in_order(self, table: Table) -> list[int] | None:
         """For each snapshot, its row in a series. Rows are labelled by name, date or position."""
@@ -120,9 +121,9 @@ class Timeline:
             )
         return weights
 
-    def _hours(self, given: Floats | None, count: int) -> Floats:
+    def _hours(self, given: Floats | None, names: list[str]) -> Floats:
         """Without weights, snapshots that are evenly less than an hour apart last until the next."""
-        step = usual_step(self._moments or [])
+        count, step = len(names), usual_step(self._moments) if self._moments else clock_step(names)
         hours = step.total_seconds() / 3600 if step else 1.0
         if given is None and hours < 1:
             return np.full(count, hours)

@@ -10,6 +10,7 @@ import numpy as np
 
 from incdec.agents.risk import Risk
 from incdec.cases.arrays import Floats
+from incdec.markets.payments import availability_payment, prospects
 from incdec.markets.precision import SAME_PRICE
 from incdec.markets.rules import Rules
 from incdec.markets.settlement import Ledger
@@ -37,10 +38,16 @@ class Plans:
         flexible = conditions.offers.flexible
         own, at_bus = np.s_[:, flexible], np.s_[:, conditions.offers.bus[flexible]]
         self.price, self.cost, self.sold = spot.price[at_bus], conditions.cost[own], spot.schedule[own]
-        self.earned = (ledger.spot_revenue + ledger.redispatch_revenue)[own] - self.cost * redispatch.dispatch[own]
+        receipts = ledger.spot_revenue + ledger.redispatch_revenue - availability_payment(self.outcome, rules)
+        self.earned = receipts[own] - self.cost * redispatch.dispatch[own]
         self.range = conditions.spot_range[0][own], conditions.spot_range[1][own]
         self._deliverable = conditions.lower[own], conditions.upper[own]
-        self._up, self._down = redispatch.raise_price[at_bus], redispatch.lower_price[at_bus]
+        self._up, self._down = (price[own] for price in prospects(self.outcome, rules))
+        # A unit cannot escape a move at a loss if its redispatch bid is already at the cap or the floor.
+        awarded, bid = redispatch.awarded[own], redispatch.bids[own]
+        forced_up = (awarded > 0) & (bid >= rules.auction.cap) & (self.cost > bid)
+        self._forced = forced_up | ((awarded < 0) & (bid <= rules.auction.floor) & (self.cost < bid))
+        self._final, self._spot_bid, self._monitoring = self.sold + awarded, spot.bids[own], rules.monitoring
         self._virtual = conditions.offers.virtual_mw[flexible] != 0
         # No bid can go beyond the cap or the floor, so a unit tied there cannot escape the share that it got.
         self.reachable = (
@@ -56,11 +63,17 @@ class Plans:
         """After selling `sold`. Profit is linear, so the best move in redispatch is none, or to an end."""
         opens = self.outcome.redispatch.opens[:, None]
         staying = (self.price - self.cost) * sold
-        moving = np.maximum(
-            *(
-                self.price * sold + np.where(end > sold, self._up, self._down) * (end - sold) - self.cost * end
-                for end in self._deliverable
-            )
-        )
+
+        def moving_to(end: Floats) -> Floats:
+            return self.price * sold + np.where(end > sold, self._up, self._down) * (end - sold) - self.cost * end
+
+        moving = np.maximum(*map(moving_to, self._deliverable))
         trading = np.where(opens, moving, -self._penalty * np.abs(sold))
-        return np.where(self._virtual, trading, np.where(opens, np.maximum(staying, moving), staying))
+        in_auction = np.where(
+            self._forced,
+            moving_to(np.where(self.cost > self._up, np.maximum(self._final, sold), np.minimum(self._final, sold))),
+            np.maximum(staying, moving),
+        )
+        bid = np.select([sold > self.sold, sold < self.sold], [-np.inf, np.inf], self._spot_bid)
+        fine = self._monitoring.on_schedule(self.price, self.cost, sold, self.range, bid)
+        return np.where(self._virtual, trading, np.where(opens, in_auction, staying) - fine)

@@ -24,11 +24,15 @@ class Equilibrium:
 
     ledgers: list[Ledger]  # by state
     odds: Odds
+    redispatch_bids: Floats
     regret: Floats  # €/h
     fixed_point: Flags
     averaged: Flags  # The schedule is a mean of several clearings.
     history: dict[str, Floats]
     bids: Floats  # by round and flexible offer, as a weighted sum over the snapshots
+    # For price-making firms: in how many snapshots they cycle, and the least and most of some figures.
+    cycled: int = 0
+    outcome_range: dict[str, Floats] | None = None
 
 
 def find_equilibrium(model: MarketModel, strategic: Flags, on_round: Callable[[int], None]) -> Equilibrium:
@@ -54,7 +58,7 @@ def find_equilibrium(model: MarketModel, strategic: Flags, on_round: Callable[[i
         if not history and not model.best_responds:
             score = np.full(count, np.inf)  # Bids at cost were no part of a user's strategy.
         kept.offer(model, redispatch_bids, lost, np.where(fixed, -np.inf, np.where(settled, np.inf, score)))
-        figures = {"regret": lost, "bid_change": change} | _expected_figures(model)
+        figures = {"regret": lost, "bid_change": change} | expected_figures(model.ledgers, odds.true)
         if history:
             figures = {name: np.where(settled, history[-1][name], now) for name, now in figures.items()}
         settled |= fixed
@@ -62,9 +66,13 @@ def find_equilibrium(model: MarketModel, strategic: Flags, on_round: Callable[[i
         on_round(len(history))
 
     by_state = zip(model.exchanges, kept.spots, strict=True)
-    ledgers = [redispatch_auction(exchange, spot, kept.redispatch_bids) for exchange, spot in by_state]
+    ledgers = [
+        redispatch_auction(exchange, spot, kept.redispatch_bids, model.foresees) for exchange, spot in by_state
+    ]
     by_round = {name: np.array([figures[name] for figures in history]) for name in history[0]}
-    return Equilibrium(ledgers, odds, kept.regret, settled, kept.averaged, by_round, np.array(bids_by_round))
+    return Equilibrium(
+        ledgers, odds, kept.redispatch_bids, kept.regret, settled, kept.averaged, by_round, np.array(bids_by_round)
+    )
 
 
 class _Averaging:
@@ -127,7 +135,7 @@ def _misfit(model: MarketModel) -> Floats:
     return total.round(6)
 
 
-def _expected_figures(model: MarketModel) -> dict[str, Floats]:
+def expected_figures(ledgers: list[Ledger], probability: Floats) -> dict[str, Floats]:
     by_state = [
         {
             "spot_price": ledger.outcome.spot.price.mean(axis=1),
@@ -137,6 +145,6 @@ def _expected_figures(model: MarketModel) -> dict[str, Floats]:
             "redispatch_mwh": ledger.outcome.moved.clip(min=0).sum(axis=1),
             "congestion_cost": ledger.congestion_cost,
         }
-        for ledger in model.ledgers
+        for ledger in ledgers
     ]
-    return {name: model.odds.true @ np.array([figures[name] for figures in by_state]) for name in by_state[0]}
+    return {name: probability @ np.array([figures[name] for figures in by_state]) for name in by_state[0]}

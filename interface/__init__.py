@@ -14,13 +14,25 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from incdec.agents.beliefs import Belief, Unit
     from incdec.agents.strategies import BestResponse, Strategy
-    from incdec.api import brief, check, learn, list_cases, load_case, load_results, run, sweep, uncertainty
+    from incdec.api import (
+        brief,
+        check,
+        learn,
+        list_cases,
+        load_case,
+        load_results,
+        remedies,
+        run,
+        sweep,
+        uncertainty,
+    )
     from incdec.cases.case import Case
     from incdec.cases.errors import InputError
     from incdec.cases.writing import write_case
     from incdec.markets.precision import EngineError
     from incdec.reports.briefing.briefing import Briefing
     from incdec.reports.learning import LearningResult
+    from incdec.reports.remedies import RemediesResult
     from incdec.reports.result import Result
     from incdec.reports.sweep import SweepResult
     from incdec.reports.uncertainty import UncertaintyResult
@@ -34,6 +46,7 @@ __all__ = [
     "EngineError",
     "InputError",
     "LearningResult",
+    "RemediesResult",
     "Result",
     "Strategy",
     "SweepResult",
@@ -45,6 +58,7 @@ __all__ = [
     "list_cases",
     "load_case",
     "load_results",
+    "remedies",
     "run",
     "sweep",
     "uncertainty",
@@ -55,13 +69,25 @@ __all__ = [
 _HOMES = {
     "agents.beliefs": ("Belief", "Unit"),
     "agents.strategies": ("BestResponse", "Strategy"),
-    "api": ("brief", "check", "learn", "list_cases", "load_case", "load_results", "run", "sweep", "uncertainty"),
+    "api": (
+        "brief",
+        "check",
+        "learn",
+        "list_cases",
+        "load_case",
+        "load_results",
+        "remedies",
+        "run",
+        "sweep",
+        "uncertainty",
+    ),
     "cases.case": ("Case",),
     "cases.errors": ("InputError",),
     "cases.writing": ("write_case",),
     "markets.precision": ("EngineError",),
     "reports.briefing.briefing": ("Briefing",),
     "reports.learning": ("LearningResult",),
+    "reports.remedies": ("RemediesResult",),
     "reports.result": ("Result",),
     "reports.sweep": ("SweepResult",),
     "reports.uncertainty": ("UncertaintyResult",),

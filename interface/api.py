@@ -12,14 +12,16 @@ from incdec.reports.base import SUMMARY, Report
 from incdec.reports.briefing.briefing import Briefing
 from incdec.reports.files import SCHEMA_VERSION, SavedFolder, holds_results
 from incdec.reports.learning import LearningResult
+from incdec.reports.remedies import RemediesResult
 from incdec.reports.result import Result
 from incdec.reports.sweep import SweepResult
 from incdec.reports.uncertainty import UncertaintyResult
 from incdec.studies.comparison import compare
-from incdec.studies.further import plan_further_studies
+from incdec.studies.further import affords_deviation_check, plan_further_studies
 from incdec.studies.game import Progress, Study
 from incdec.studies.learning import play
 from incdec.studies.overview import overview
+from incdec.studies.remedies import try_remedies
 from incdec.studies.request import Request
 from incdec.studies.selection import Snapshots, Strategies, select_designs, select_snapshots
 from incdec.studies.sweep import Values, sweep_points, values_of
@@ -152,6 +154,24 @@ def learn(
     return LearningResult._of(request, play(Study(request), progress or _quiet))
 
 
+def remedies(
+    case: Source,
+    *,
+    thresholds: bool = True,
+    settings: Mapping[str, Any] | None = None,
+    snapshots: Snapshots = None,
+    strategy: Strategies = None,
+    progress: Progress | None = None,
+) -> RemediesResult:
+    """Solve the game again under each remedy. With `thresholds`, also find the weakest fine and caps that stop it.
+
+    >>> float(remedies("two-node", thresholds=False).table.windfall["bids held to cost"])
+    0.0
+    """
+    request = _request(case, settings, snapshots, strategy)
+    return RemediesResult._of(request, try_remedies(request, thresholds, progress or _quiet))
+
+
 def brief(
     source: Source | Result | Briefing,
     *,
@@ -174,23 +194,29 @@ def brief(
             )
         return Briefing._redrawn(source, settings or {})
     request = _request(source, settings, snapshots, strategy)
-    result = run(
-        request.case, snapshots=request.snapshots, strategy=strategy, progress=_part(progress, 0, 0.1, "designs")
-    )
+    case = request.case
+    if affords_deviation_check(request) and "check_deviations" not in case.settings.equilibrium.model_fields_set:
+        case = case.with_settings({"equilibrium.check_deviations": True})
+    result = run(case, snapshots=request.snapshots, strategy=strategy, progress=_part(progress, 0, 0.2, "designs"))
     plan = plan_further_studies(request, str(result._table("peak").index[0]))
-    shared: dict[str, Any] = {"case": request.case, "snapshots": plan.snapshots, "strategy": strategy}
+    # With price-makers, each of the many runs below could take minutes.
+    price_takers = request.case.with_settings(
+        {"agents.conduct": "price-taker", "equilibrium.check_deviations": False}
+    )
+    shared: dict[str, Any] = {"case": price_takers, "snapshots": plan.snapshots, "strategy": strategy}
     return Briefing(
         result,
-        uncertainty(**shared, progress=_part(progress, 0.1, 0.4, "uncertainty")),
-        sweep(**shared, vary=plan.scales, designs="gaming", progress=_part(progress, 0.5, 0.5, "load and lines")),
+        uncertainty(**shared, progress=_part(progress, 0.2, 0.3, "uncertainty")),
+        sweep(**shared, vary=plan.scales, designs="gaming", progress=_part(progress, 0.5, 0.3, "load and lines")),
+        remedies(**shared, thresholds=plan.small, progress=_part(progress, 0.8, 0.2, "remedies")),
     )
 
 
-def load_results(folder: str | Path) -> Result | SweepResult | UncertaintyResult | LearningResult:
+def load_results(folder: str | Path) -> Result | SweepResult | UncertaintyResult | LearningResult | RemediesResult:
     """Open what `save` or `--out` wrote. For a briefing, that is its comparison of the designs."""
     saved = SavedFolder(folder)
     study = json.loads(saved.file(SUMMARY).read_text("utf-8"))["study"]
-    kinds = (Result, SweepResult, UncertaintyResult, LearningResult)
+    kinds = (Result, SweepResult, UncertaintyResult, LearningResult, RemediesResult)
     return next(kind for kind in kinds if kind.study == study)._read(saved)
 
 

@@ -68,7 +68,7 @@ def cases(as_json: Json = False) -> None:
         print(to_json({"schema_version": SCHEMA_VERSION, "cases": incdec.list_cases()}))
         return
     for name, description in incdec.list_cases().items():
-        print(f"{name:<14}{description}")
+        print(f"{name:<18}{description}")
 
 
 @app.command()
@@ -185,6 +185,23 @@ def learn(
     _deliver(
         partial(incdec.learn, _load(case, study, changes), snapshots=snapshots), print_learning, out, force, as_json
     )
+
+
+@app.command()
+def remedies(
+    case: CaseName,
+    study: Study = None,
+    changes: Changes = None,
+    snapshots: Snapshots = None,
+    out: Out = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Compare measures against gaming."""
+    from incdec.reports.remedies import print_remedies
+
+    solve = partial(incdec.remedies, _load(case, study, changes), snapshots=snapshots)
+    _deliver(solve, print_remedies, out, force, as_json)
 
 
 @app.command()

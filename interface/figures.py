@@ -21,6 +21,7 @@ from matplotlib.figure import Figure
 from incdec.cases.errors import InputError
 from incdec.reports.charts import bidding, congestion, payments, search, sensitivity
 from incdec.reports.charts import grid_map as maps
+from incdec.reports.charts import remedies as remedy_charts
 from incdec.reports.charts.chart import Chart, house_style
 from incdec.reports.evidence import Evidence
 from incdec.reports.result import Result
@@ -32,6 +33,7 @@ __all__ = [
     "over_time",
     "probability",
     "redispatch_auctions",
+    "remedies",
     "rounds",
     "scheduled_flow",
     "waterfall",
@@ -75,4 +77,5 @@ waterfall = _drawing(payments.waterfall)
 windfall = _drawing(payments.windfall)
 probability = _drawing(sensitivity.probability)
 heat_map = _drawing(sensitivity.heat_map)
+remedies = _drawing(remedy_charts.remedies)
 rounds = _drawing(search.rounds)

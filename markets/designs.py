@@ -4,17 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from incdec.cases.arrays import Floats
+from incdec.cases.arrays import Flags, Floats
 from incdec.markets.exchange import Exchange
 from incdec.markets.outcome import Outcome, Redispatch, Spot
 from incdec.markets.settlement import Ledger, settle_at_auction_prices, settle_at_cost, settle_nodal
 
 
-def nodal(exchange: Exchange) -> Ledger:
-    """One clearing with the whole grid, and a price per bus."""
-    spot, flow = exchange.clear_nodal(exchange.conditions.cost)
+def nodal(exchange: Exchange, bids: Floats | None = None) -> Ledger:
+    """One clearing with the whole grid, and a price per bus. Bids are at cost unless given."""
+    spot, flow = exchange.clear_nodal(exchange.conditions.cost if bids is None else bids)
     shut, no_price = np.zeros(len(flow), dtype=bool), np.full_like(spot.price, np.nan)
-    no_redispatch = Redispatch(shut, flow, spot.schedule, flow, no_price, no_price)
+    no_redispatch = Redispatch(
+        shut, flow, spot.bids, np.zeros_like(spot.bids), spot.schedule, flow, no_price, no_price
+    )
     return settle_nodal(Outcome(exchange.conditions, spot, no_redispatch))
 
 
@@ -34,9 +36,9 @@ def market(exchange: Exchange) -> Ledger:
     return redispatch_auction(exchange, exchange.spot.clear(cost), cost)
 
 
-def redispatch_auction(exchange: Exchange, spot: Spot, bids: Floats) -> Ledger:
+def redispatch_auction(exchange: Exchange, spot: Spot, bids: Floats, foresees: Flags | bool = False) -> Ledger:
     """The nodal auction after any spot result. Under gaming, agents make the bids of both stages."""
     redispatch = exchange.redispatch(spot.schedule, bids, exchange.rules.auction)
-    return settle_at_auction_prices(
-        Outcome(exchange.conditions, spot, redispatch), exchange.rules.system.settings.traders.penalty
-    )
+    if exchange.rules.rejected_share.any():
+        redispatch = exchange.with_rejections(redispatch)
+    return settle_at_auction_prices(Outcome(exchange.conditions, spot, redispatch), exchange.rules, foresees)

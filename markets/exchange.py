@@ -1,6 +1,6 @@
 """The markets of one state of the world, for one block of snapshots."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,6 @@ from incdec.markets.spot import SpotMarket
 class _Cleared(NamedTuple):
     terms: Terms
     schedule: Floats
-    bids: Floats
     result: Redispatch
 
 
@@ -42,29 +41,55 @@ class Exchange:
         bids = self.conditions.offers.bounded(bids, terms.floor, terms.cap)
         earlier = [cleared for cleared in self._cleared if cleared.terms == terms]
         if earlier:
-            changed = [((schedule != old.schedule) | (bids != old.bids)).any(axis=1) for old in earlier]
+            changed = [((schedule != old.schedule) | (bids != old.result.bids)).any(axis=1) for old in earlier]
             nearest = int(np.argmin([rows.sum() for rows in changed]))
             result, rows = earlier[nearest].result, np.flatnonzero(changed[nearest])
             if rows.size:
-                result = _with_rows(result, rows, self._redispatch(rows, schedule[rows], bids[rows], terms))
+                result = _with_rows(result, rows, self._redispatch(rows, schedule, bids, terms))
         else:
             result = self._redispatch(np.arange(len(bids)), schedule, bids, terms)
-        self._cleared = [*earlier[:1], _Cleared(terms, schedule, bids, result)]
+        self._cleared = [*earlier[:1], _Cleared(terms, schedule, result)]
         return result
+
+    def with_rejections(self, auction: Redispatch) -> Redispatch:
+        """A share of each winning bid is rejected, as if it were many small ones. Others step in at cost.
+
+        Where that would cost more than `remedies.replacement_limit` per MWh, the rejected unit is ordered at cost.
+        """
+        conditions, share = self.conditions, self.rules.rejected_share
+        limit = self.rules.system.settings.remedies.replacement_limit
+        dispatch, links = auction.dispatch.copy(), auction.flow[:, conditions.network.branch_count :].copy()
+        for t in np.flatnonzero(auction.opens).tolist():
+            way = np.sign(auction.awarded[t]) * (np.abs(auction.awarded[t]) > SAME_MW)
+            kept = auction.dispatch[t] - share * auction.awarded[t]
+            lower = np.where((way > 0) | (share == 0), kept, conditions.lower[t])
+            upper = np.where((way < 0) | (share == 0), kept, conditions.upper[t])
+            bids = self._grid.true_bids[t] + limit * way
+            dispatch[t], links[t] = self._grid.within(t, bids, self.rules.at_cost, (lower, upper), kept)
+        return replace(auction, dispatch=dispatch, flow=self._flows(dispatch, links))
 
     def _redispatch(self, rows: Ints, schedule: Floats, bids: Floats, terms: Terms) -> Redispatch:
         network, offers = self.conditions.network, self.conditions.offers
-        scheduled_flow, opens = congestion(self.conditions, rows, schedule)
+        unchanged = self._cleared and np.array_equal(self._cleared[-1].schedule[rows], schedule[rows])
+        schedule, bids = schedule[rows], bids[rows]
+        if unchanged:
+            scheduled_flow, opens = (
+                self._cleared[-1].result.scheduled_flow[rows],
+                self._cleared[-1].result.opens[rows],
+            )
+        else:
+            scheduled_flow, opens = congestion(self.conditions, rows, schedule)
         dispatch, links = schedule.copy(), scheduled_flow[:, network.branch_count :].copy()
         price = np.full((len(rows), network.bus_count), np.nan)
         for i in np.flatnonzero(opens):
             dispatch[i], links[i], price[i] = self._grid.clear(rows[i], bids[i], terms, schedule[i])
+        awarded = dispatch - schedule
         # Without an auction, traders cannot close their positions. The operator covers them at cost.
         for i in np.flatnonzero(~opens & (np.abs(schedule[:, offers.virtual_mw != 0]) > SAME_MW).any(axis=1)):
             at_cost = self._grid.true_bids[rows[i]]
             dispatch[i], links[i], _ = self._grid.clear(rows[i], at_cost, self.rules.at_cost, schedule[i])
         up, down = (price - terms.penalty).round(9), (price + terms.penalty).round(9)
-        return Redispatch(opens, scheduled_flow, dispatch, self._flows(dispatch, links), up, down)
+        return Redispatch(opens, scheduled_flow, bids, awarded, dispatch, self._flows(dispatch, links), up, down)
 
     def _flows(self, dispatch: Floats, links: Floats) -> Floats:
         network = self.conditions.network
@@ -73,6 +98,8 @@ class Exchange:
 
 
 def _with_rows(whole: Redispatch, rows: Ints, part: Redispatch) -> Redispatch:
+    if len(rows) == len(whole.opens):
+        return part
     arrays = {field.name: getattr(whole, field.name).copy() for field in fields(whole)}
     for name, array in arrays.items():
         array[rows] = getattr(part, name)

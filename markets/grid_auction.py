@@ -68,6 +68,11 @@ class GridAuction:
             dispatch = np.where(np.abs(dispatch - schedule) <= NEGLIGIBLE, schedule, dispatch)
         return Clearing(dispatch, link_flow, optimum.price)
 
+    def within(self, t: int, bids: Floats, terms: Terms, bounds: Range, schedule: Floats) -> tuple[Floats, Floats]:
+        """The dispatch and link flows, with each offer held to `bounds`."""
+        point = break_ties(self._optimise(t, bids, terms, bounds, schedule), self.conditions, t, schedule)
+        return point[: len(bids)], point[len(bids) :]
+
     def _optimise(self, t: int, bids: Floats, terms: Terms, bounds: Range, schedule: Floats | None) -> Optimum:
         conditions, (lower, upper) = self.conditions, bounds
         curve = [(bids, lower, upper)]

@@ -17,6 +17,8 @@ class Spot:
 class Redispatch:
     opens: Flags
     scheduled_flow: Floats  # MW on the branches, then the links
+    bids: Floats  # €/MWh by offer
+    awarded: Floats  # MW by offer that the auction moves, before any bid is rejected
     dispatch: Floats  # MW by offer
     flow: Floats
     raise_price: Floats  # €/MWh by bus that a raised unit receives; NaN where no auction is held

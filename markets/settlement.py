@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from incdec.cases.arrays import Floats
+from incdec.cases.arrays import Flags, Floats
 from incdec.markets.outcome import Outcome
+from incdec.markets.payments import availability_payment, spot_fines, unit_prices
+from incdec.markets.rules import Rules
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,7 @@ class Ledger:
     spot_revenue: Floats  # by offer
     redispatch_revenue: Floats  # by offer
     congestion_cost: Floats  # the operator's net payment
+    auction_price: Floats | None = None  # €/MWh by offer, for what the auction awarded it
 
 
 def settle_nodal(outcome: Outcome) -> Ledger:
@@ -30,25 +33,29 @@ def settle_at_cost(outcome: Outcome) -> Ledger:
     return Ledger(outcome, _spot_revenue(outcome), cost * outcome.moved, added_cost)
 
 
-def settle_at_auction_prices(outcome: Outcome, trader_penalty: float) -> Ledger:
-    """Each bus has one price for all that is raised there, and one for all that is lowered.
+def settle_at_auction_prices(outcome: Outcome, rules: Rules, foresees: Flags | bool) -> Ledger:
+    """What the auction awards is paid at its prices, and any other move at cost.
 
-    Where no auction is held, a trader's deal is undone at the spot price and it pays the penalty. The units
-    that cover for it are settled at cost.
+    Where no auction is held, a trader's deal is undone at the spot price and it pays the penalty.
     """
-    offers, moved = outcome.conditions.offers, outcome.moved
-    up, down = np.nan_to_num(outcome.redispatch.raise_price), np.nan_to_num(outcome.redispatch.lower_price)
-    revenue = moved * np.where(moved > 0, up[:, offers.bus], down[:, offers.bus])
+    offers, redispatch, moved = outcome.conditions.offers, outcome.redispatch, outcome.moved
+    up, down = np.nan_to_num(redispatch.raise_price), np.nan_to_num(redispatch.lower_price)
+    at_posted_prices = moved * np.where(moved > 0, up[:, offers.bus], down[:, offers.bus])
     # The operator in effect buys the final dispatch and sells back the schedule, both at the dual prices.
     dual, penalty = (up + down) / 2, (down - up) / 2
     sold_back = (dual * offers.by_bus(outcome.spot.schedule)).sum(axis=1)
     unpaid_penalty = (penalty * offers.by_bus(np.abs(moved))).sum(axis=1)
     auction_cost = -_congestion_rent(outcome, dual) - sold_back - unpaid_penalty
 
-    undone = outcome.spot.price[:, offers.bus] * moved - trader_penalty * np.abs(moved)
-    cover = np.where(offers.virtual_mw != 0, undone, outcome.conditions.cost * moved)
-    cover[outcome.redispatch.opens] = 0
-    return Ledger(outcome, _spot_revenue(outcome), revenue + cover, auction_cost + cover.sum(axis=1))
+    prices, won = unit_prices(outcome, rules, foresees), redispatch.awarded * (1 - rules.rejected_share)
+    price, ordered = np.nan_to_num(np.where(won > 0, *prices)), moved - won
+    undone = outcome.spot.price[:, offers.bus] * ordered - rules.system.settings.traders.penalty * np.abs(ordered)
+    revenue = price * won + np.where(offers.virtual_mw != 0, undone, outcome.conditions.cost * ordered)
+    if not rules.plain:
+        revenue += availability_payment(outcome, rules) - spot_fines(outcome, rules)
+    return Ledger(
+        outcome, _spot_revenue(outcome), revenue, auction_cost + (revenue - at_posted_prices).sum(axis=1), price
+    )
 
 
 def _spot_revenue(outcome: Outcome) -> Floats:

@@ -21,11 +21,15 @@ class SpotMarket:
     def clear(self, bids: Floats) -> Spot:
         """States that differ only in their grid share this market, and so the result for the same bids."""
         if self._last is None or self._last[0] is not bids:
-            terms, coupling = self.rules.spot, self.rules.coupling
-            bounded = self.conditions.offers.bounded(bids, terms.floor, terms.cap)
-            schedule, price = coupling.clear(self.conditions, bounded, self._rank)
-            self._last = bids, Spot(bounded, schedule, price[:, coupling.zone_of_bus])
+            self._last = bids, self.clear_each(bids)
         return self._last[1]
+
+    def clear_each(self, bids: Floats) -> Spot:
+        """A row of bids per snapshot, or any number of rows for a market of one snapshot."""
+        terms, coupling = self.rules.spot, self.rules.coupling
+        bounded = self.conditions.offers.bounded(bids, terms.floor, terms.cap)
+        schedule, price = coupling.clear(self.conditions, bounded, np.broadcast_to(self._rank, bids.shape))
+        return Spot(bounded, schedule, price[:, coupling.zone_of_bus])
 
     @cached_property
     def _rank(self) -> Floats:

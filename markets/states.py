@@ -53,7 +53,7 @@ class States:
         self._outturn = [sampling.outturn(system, sample) for sample in range(self.samples)]
         self._networks = {np.zeros(len(system.branches), dtype=bool).tobytes(): system.network}
 
-        scale = np.where(system.branches.kind == "link", 1, settings.relaxed_line_scale)
+        scale = np.full(len(system.branches), settings.relaxed_line_scale)
         grids = [_listed_grid(system, number, state) for number, state in enumerate(listed, 1)]
         draws = [(sampling.line_scale(system, s), sampling.outages(system, s)) for s in range(self.samples)]
         distinct: dict[tuple[bytes, bytes, int | None], State] = {}
@@ -78,7 +78,8 @@ class States:
             if congestion_probability is None
             else congestion_probability
         )
-        believed = settings.agents.believed_congestion_probability
+        # A study of the probability is about bidders who know it.
+        believed = settings.agents.believed_congestion_probability if congestion_probability is None else None
         drawn = np.isin(np.arange(self.samples), range(self.samples) if samples is None else samples)
 
         def by_state(listed: Floats, congested: float) -> Floats:
@@ -99,13 +100,23 @@ class States:
     def _exchange(self, spot: SpotMarket, state: State) -> Exchange:
         known, count = spot.conditions, self._system.network.branch_count
         scale, link_scale = state.line_scale[:count], np.where(state.outages, 0, state.line_scale)[count:]
+        # An unlimited link needs a bound all the same, and none can use more than all units together.
+        ample = np.abs(known.upper - known.lower).sum(axis=1, keepdims=True) + np.abs(
+            known.link_upper - known.link_lower
+        )
+        lower, upper = (
+            np.where(
+                np.isinf(link_scale), ample * reach * (reach * end > 0), end * np.nan_to_num(link_scale, posinf=0)
+            )
+            for end, reach in ((known.link_lower, -1), (known.link_upper, 1))
+        )
         unlimited = state.outages[:count] | np.isinf(scale)  # A branch that is out has no flow to limit.
         revealed = replace(
             known,
             network=self._network(state.outages),
             rating=np.where(unlimited, np.inf, known.rating * np.where(unlimited, 1, scale)),
-            link_lower=known.link_lower * link_scale,
-            link_upper=known.link_upper * link_scale,
+            link_lower=lower,
+            link_upper=upper,
         )
         return Exchange(spot, revealed)
 

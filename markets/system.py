@@ -23,7 +23,8 @@ class PowerSystem:
         self.case, self.settings = case, case.settings
         self.buses = case.buses
         self.weights: Floats = case.snapshots.weight.to_numpy()
-        self.traders = case.traders if self.settings.traders.allowed else case.traders.iloc[:0]
+        has_prices = self.settings.redispatch.pricing != "cost"  # A trader has no cost to be held to.
+        self.traders = case.traders if self.settings.traders.allowed and has_prices else case.traders.iloc[:0]
         self.units = _stacked(generator=case.generators, load=case.loads, trader=self.traders)
         self.branches = _stacked(line=case.lines, transformer=case.transformers, link=case.links)
         self.unit_bus = self._positions(self.units.bus)

@@ -118,4 +118,5 @@ def records(table: pd.DataFrame) -> list[Any]:
 
 
 def verdict_as_dict(verdict: Verdict) -> dict[str, Any]:
-    return asdict(verdict) | by_name({"regret": verdict.regret, "tolerance": verdict.tolerance})
+    given = {name: value for name, value in asdict(verdict).items() if value is not None}
+    return given | by_name({"regret": verdict.regret, "tolerance": verdict.tolerance})

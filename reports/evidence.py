@@ -7,7 +7,9 @@ from typing import Any
 import pandas as pd
 
 from incdec.cases.errors import InputError
+from incdec.reports.base import Report
 from incdec.reports.quantities import Money
+from incdec.reports.remedies import RemediesResult
 from incdec.reports.result import Result, of_design
 from incdec.reports.sweep import SweepResult
 from incdec.reports.uncertainty import UncertaintyResult
@@ -22,6 +24,7 @@ class Evidence:
     result: Result
     uncertainty: UncertaintyResult | None = None
     sweep: SweepResult | None = None
+    remedies: RemediesResult | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.result, Result):
@@ -67,11 +70,13 @@ class Evidence:
     def table(self, name: str, design: str = "gaming") -> pd.DataFrame:
         return of_design(self.result._tables[name], design)
 
-    def window(self, study: UncertaintyResult | SweepResult) -> str:
-        """Says so where a further study covers fewer snapshots than the comparison."""
-        span = study._summary["snapshots"]
-        if span == self.about["snapshots"]:
-            return ""
-        return (
-            f" To save time, this covers only snapshots {span['start']}:{span['stop']}, around the most strained."
-        )
+    def window(self, study: Report) -> str:
+        """Says so where a further study covers less than the comparison."""
+        span, conduct = study._summary["snapshots"], study._summary["settings"]["agents"]["conduct"]
+        text = " This is for price-takers." * (conduct != self.about["settings"]["agents"]["conduct"])
+        if span != self.about["snapshots"]:
+            text += (
+                f" To save time, this covers only snapshots {span['start']}:{span['stop']}, "
+                "around the most strained."
+            )
+        return text

@@ -59,7 +59,7 @@ class LearningResult(Report):
         start = (
             f"Gaming emerges on day {self.gaming_from_day}."
             if self.gaming_from_day
-            else f"Nobody games in {days} days."
+            else f"No unit changes its schedule to game in {days} days."
         )
         if not self.converged:
             return f"NOT CONVERGED: no equilibrium was found to compare play with. {start}"

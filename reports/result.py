@@ -67,6 +67,11 @@ class Result(Report):
         return self._table("confidence")
 
     @property
+    def indicators(self) -> pd.DataFrame:
+        """Signs of market power, by congested branch and side. Empty unless the settings ask for them."""
+        return self._table("indicators")
+
+    @property
     def converged(self) -> bool:
         return self._verdict is None or self._verdict.converged
 
@@ -92,6 +97,8 @@ def _design(design: str, comparison: Comparison) -> dict[str, Any]:
         figures["spot_price"] = by_name(buses.groupby("zone").spot_price.first())
     figures["redispatch_price"] = by_name(buses.redispatch_price.dropna())
     figures["windfall_by_cause"] = by_name({cause: units[f"windfall_{cause}"].sum() for cause in CAUSES})
+    power = figures["market_power_windfall"]
+    figures["windfall_by_conduct"] = by_name({"price_takers": figures["windfall"] - power, "market_power": power})
     figures["windfall_by_carrier"] = by_name(windfall_by_carrier(units))
     figures["windfall_by_bus"] = by_name(buses.windfall)
     if "confidence" in tables:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from incdec.reports.result import Result, bidders_of
 from incdec.reports.screen import Row, Screen, aligned
-from incdec.reports.wording import equilibrium_sentence, largest, number
+from incdec.reports.wording import deviation_sentence, equilibrium_sentence, largest, number, pivotal_sentence
 from incdec.studies.convergence import Verdict
 
 MOST_LISTED = 5  # More buses, branches or units than this are summed up, or cut to the largest.
@@ -26,6 +26,7 @@ TOTALS = {
     "generator_margin": "Generator margin, €",
     "trader_profit": "Traders' profit, €",
     "windfall": "Windfall, €",
+    "market_power_windfall": "  due to market power",
 }
 SHOWN_ONLY_IF_USED = (
     "island_imbalance_mwh",
@@ -33,6 +34,7 @@ SHOWN_ONLY_IF_USED = (
     "spilled_mwh",
     "load_redispatch_revenue",
     "trader_profit",
+    "market_power_windfall",
 )
 CAUSES = {
     "spot_price": "spot price",
@@ -60,6 +62,10 @@ def print_result(result: Result) -> None:
         if np.abs(result.units.loc["gaming"].windfall).max() >= 0.005:
             screen.table(["Windfall under gaming", "€"], _windfall(result, designs["gaming"]))
         screen.say(equilibrium_sentence(Verdict(**designs["gaming"]["equilibrium"])))
+        if "deviation" in (found := designs["gaming"]["equilibrium"]):
+            screen.say(f"\n{deviation_sentence(found)} {found['deviation']['searched']}")
+    if len(result.indicators):
+        screen.say(f"\n{pivotal_sentence(result.indicators)}")
 
 
 def print_overview(overview: Mapping[str, Any]) -> None:

@@ -33,7 +33,18 @@ class UncertaintyResult(Report):
         curve = curve.assign(regret=[v.regret for v in verdicts], converged=[v.converged for v in verdicts])
         tables = {"curve": curve, "break_even": found.break_even, "risk": found.risk}
         warnings = merged({f"probability {p:g}": run.warnings for p, run in runs.items()})
-        return cls._assemble(request, warnings, tables, **{name: records(table) for name, table in tables.items()})
+        if not found.ever_relaxed:
+            warnings.append(
+                "Redispatch is needed even with the relaxed ratings, "
+                "so the probability is that of worse congestion, "
+                "and not of any. See uncertainty.relaxed_line_scale."
+            )
+        if request.case.settings.agents.believed_congestion_probability is not None:
+            warnings.append(
+                "In this study bidders know each probability, whatever agents.believed_congestion_probability says."
+            )
+        listed = {name: records(table) for name, table in tables.items()}
+        return cls._assemble(request, warnings, tables, always_congested=not found.ever_relaxed, **listed)
 
     @property
     def curve(self) -> pd.DataFrame:
@@ -57,7 +68,9 @@ class UncertaintyResult(Report):
     def _headline(self) -> str:
         curve, entry = self.curve, self.break_even.break_even_probability
         sentences = [] if self.converged else ["NOT CONVERGED at some probabilities."]
-        if entry.empty:
+        if self._summary["always_congested"]:
+            sentences.append("The grid is congested even with the relaxed ratings.")
+        elif entry.empty:
             sentences.append("No unit changes its schedule to game, at any probability of congestion.")
         else:
             start = (

@@ -67,7 +67,12 @@ def _gaming(gaming: "pd.Series[float]", baseline: "pd.Series[float] | None") -> 
     sentence = f"Bidders {gain} under cost-based redispatch"
     if baseline is not None and abs(extra := net_bill(gaming) - net_bill(baseline)) >= CENT:
         sentence += f", and consumers pay {euros(abs(extra))} {'more' if extra > 0 else 'less'}"
-    return [*sentences, f"{sentence}."]
+    return [*sentences, f"{sentence}." + (overlap(gaming, baseline) if baseline is not None else "")]
+
+
+def overlap(gaming: "pd.Series[float]", baseline: "pd.Series[float]") -> str:
+    both = abs(gaming.windfall - gaming.trader_profit - (gaming.generator_margin - baseline.generator_margin)) >= 1
+    return " Loads that bid count on both sides." if both else ""
 
 
 def net_bill(totals: Any) -> Any:
@@ -102,6 +107,14 @@ def largest(values: "pd.Series[float]", count: int) -> "pd.Series[float]":
 def equilibrium_sentence(verdict: Verdict) -> str:
     rounds = f"{verdict.rounds} round{'s' * (verdict.rounds != 1)}"
     regret = f"Regret is {euros(verdict.regret)}, against a tolerance of {euros(verdict.tolerance)}."
+    if verdict.outcome_range:
+        (cheap, dear), (least, most) = (verdict.outcome_range[name] for name in ("spot_price", "congestion_cost"))
+        how = "cycle" if verdict.cycling_snapshots else f"still move after {rounds}"
+        return (
+            f"No pure equilibrium was found: firms {how}. "
+            f"The spot price ranges from {euros(cheap)} to {euros(dear)}, "
+            f"and the congestion cost from {euros(least)} to {euros(most)}. The last round is shown. {regret}"
+        )
     if not verdict.converged and verdict.fixed_point:
         return f"Not converged: bids stopped changing after {rounds}, but are not best responses. {regret}"
     if not verdict.converged:
@@ -112,4 +125,46 @@ def equilibrium_sentence(verdict: Verdict) -> str:
 
 
 def convergence_warning(verdict: Verdict | None) -> list[str]:
-    return [equilibrium_sentence(verdict)] if verdict and not verdict.converged else []
+    return [equilibrium_sentence(verdict)] if verdict and (not verdict.converged or verdict.outcome_range) else []
+
+
+def deviation_sentence(found: dict[str, Any]) -> str:
+    """`found` is the `equilibrium` of the JSON."""
+    deviation, gain = found["deviation"], found["max_deviation_gain"]
+    if deviation["firm"] is None:
+        return "Even with its effect on prices counted, no firm gains from any deviation that was tried."
+    first, *others = deviation["bids"]
+    how = (
+        f"bidding {first['unit']} at {euros(first['spot_bid'])} on the spot "
+        f"market and {euros(first['redispatch_bid'])} in redispatch"
+    )
+    return (
+        f"With its effect on prices counted, {deviation['firm']} could gain {euros(gain)} by {how}"
+        + f", with changes to {len(others)} more" * bool(others)
+        + (
+            ". No firm gains more from the deviations tried, "
+            f"so these bids are an ε-Nash equilibrium with ε = {euros(gain)}."
+        )
+    )
+
+
+def pivotal_sentence(indicators: pd.DataFrame) -> str:
+    branch, worst = indicators.index[0][0], indicators.iloc[0]
+    index = f"The lowest residual supply index is {worst.residual_supply_index:.2f}, at branch {branch}."
+    branches = indicators.pivotal_hours.groupby("branch").max() > 0
+    if not branches.any():
+        return f"No firm is pivotal: congestion can be relieved without any one of them. {index}"
+    where = (
+        "the congested branch"
+        if len(branches) == 1
+        else f"{branches.sum():,} of {len(branches):,} congested branches"
+    )
+    return f"Some firm is pivotal at {where}, which cannot be relieved without it. {index}"
+
+
+def market_power_sentence(design: dict[str, Any]) -> str:
+    parts = design["windfall_by_conduct"]
+    return (
+        f"Price-takers would get a windfall of {euros(parts['price_takers'])}, "
+        f"and market power adds {euros(parts['market_power'])}."
+    )

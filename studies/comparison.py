@@ -1,7 +1,7 @@
 """The main study: the four designs on one case."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,8 @@ from incdec.studies.accounts import Accounts
 from incdec.studies.confidence import intervals, sections
 from incdec.studies.convergence import Convergence, Verdict
 from incdec.studies.game import Game, Progress, Solved, Study
+from incdec.studies.indicators import Indicators
+from incdec.studies.market_power import DeviationCheck
 from incdec.studies.peak import Peak
 
 
@@ -25,10 +27,21 @@ class Comparison:
 
 
 def compare(study: Study, designs: tuple[str, ...], progress: Progress) -> Comparison:
-    books = Books(study, designs)
+    settings, books = study.case.settings, Books(study, designs)
+    check = DeviationCheck(study) if settings.equilibrium.check_deviations and "gaming" in designs else None
+    indicators = Indicators(study.system) if check or study.price_makers or settings.market.indicators else None
+    odds = study.states.odds()
     for game in study.games(progress):
-        books.add(game)
-    return books.close()
+        solved = books.add(game)
+        if check and solved:
+            check.add(game, list(solved.ledgers), solved.equilibrium)
+        for state in np.flatnonzero(odds.true).tolist() if indicators else ():
+            assert indicators is not None
+            indicators.add(game.at_cost("cost-based", state).outcome, odds.true[state] * game.weights)
+    found = books.close()
+    if check and found.verdict:
+        found = replace(found, verdict=replace(found.verdict, **check.finding()))
+    return replace(found, tables={**found.tables, "indicators": indicators.table()}) if indicators else found
 
 
 class Books:
@@ -36,6 +49,7 @@ class Books:
 
     def __init__(self, study: Study, designs: tuple[str, ...], congestion_probability: float | None = None) -> None:
         self._study, self._peak = study, Peak(study.system)
+        self._nodal_regret, self._nodal_settled = 0.0, True
         self._whole, *self._sections = (
             _Estimate(study, designs, study.states.odds(congestion_probability, samples))
             for samples in (None, *sections(study.states.samples))
@@ -43,6 +57,9 @@ class Books:
 
     def add(self, game: Game) -> Solved | None:
         solved = self._whole.add(game, self._peak)
+        for state, (_, regret, settled) in game.nodal_contests.items():
+            self._nodal_regret += self._whole.odds.true[state] * float(game.weights @ regret)
+            self._nodal_settled &= settled
         for section in self._sections:
             section.add(game)
         return solved
@@ -66,6 +83,11 @@ class Books:
             tables["history"] = convergence.history()
             tables["bids"] = convergence.bids(self._study.system)
         warnings = [*self._study.warnings, *_outcome_warnings(summary, tables["buses"])]
+        if not self._nodal_settled:
+            warnings.append(
+                "In the nodal design, price-making firms reached no pure equilibrium. "
+                f"The last round is shown, in which they could still gain €{self._nodal_regret:,.2f}."
+            )
         if self._sections:
             by_section = {d: [section.accounts[d].totals() for section in self._sections] for d in accounts}
             bounds = {d: intervals(accounts[d].totals(), by_section[d]) for d in accounts}
@@ -88,8 +110,12 @@ class _Estimate:
             ledgers = {}
             for design, accounts in self.accounts.items():
                 gamed = solved.ledgers[state] if solved and design == "gaming" else None
-                ledgers[design] = gamed or game.at_cost(design, state)
-                tally = game.tally_gamed(gamed, state) if gamed else game.tally_at_cost(design, state)
+                ledgers[design] = gamed or game.baseline(design, state)
+                tally = (
+                    game.tally_gamed(gamed, state, solved.price_takers.get(state))
+                    if gamed and solved
+                    else game.tally_baseline(design, state)
+                )
                 accounts.add(game.block, self.odds.true[state], tally)
             if peak:
                 peak.offer(ledgers, self.odds.true[state], tally)

@@ -1,6 +1,7 @@
 """Join the searches of a run's blocks into one verdict and one history."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,12 @@ class Verdict:
     tolerance: float  # €
     fixed_point: bool  # in every snapshot
     averaged_snapshots: int
+    # Where price-making firms did not settle.
+    cycling_snapshots: int | None = None
+    outcome_range: dict[str, list[float]] | None = None
+    # From the check that clears the markets again.
+    max_deviation_gain: float | None = None
+    deviation: dict[str, Any] | None = None
 
 
 class Convergence:
@@ -29,6 +36,8 @@ class Convergence:
         self._fixed_point, self._averaged = True, 0
         self._histories: list[pd.DataFrame] = []
         self._bids = np.zeros((1, 1))
+        self._cycled = 0
+        self._range: dict[str, Floats] = {}
 
     def add(self, found: Equilibrium, weights: Floats) -> None:
         for ledger, probability in zip(found.ledgers, found.odds.true, strict=True):
@@ -40,6 +49,9 @@ class Convergence:
         self._regret += float(weights @ found.regret)
         self._hours += float(weights.sum())
         self._fixed_point &= bool(found.fixed_point.all())
+        self._cycled += found.cycled
+        for name, ends in (found.outcome_range or {}).items():
+            self._range[name] = self._range.get(name, 0) + ends @ weights
         self._averaged += int(found.averaged.sum())
         rounds = max(len(self._bids), len(found.bids))
         self._bids = sum(
@@ -52,7 +64,12 @@ class Convergence:
     def verdict(self) -> Verdict:
         rounds = max(map(len, self._histories))
         converged = self._regret <= self._tolerance
-        return Verdict(converged, rounds, self._regret, self._tolerance, self._fixed_point, self._averaged)
+        verdict = Verdict(converged, rounds, self._regret, self._tolerance, self._fixed_point, self._averaged)
+        if self._fixed_point or not self._range:
+            return verdict
+        spans = self._range | {"spot_price": self._range["spot_price"] / self._hours}
+        listed = {name: ends.round(6).tolist() for name, ends in spans.items()}
+        return replace(verdict, cycling_snapshots=self._cycled, outcome_range=listed)
 
     def history(self) -> pd.DataFrame:
         """A block that settled early counts with its last round in all later ones."""

@@ -9,6 +9,7 @@ from incdec.studies.request import Request
 # In offers, counted per state and snapshot. A day of the German grid is just within the first.
 LARGEST = 50_000
 SMALL = 1_000
+TINY = 100
 FINE = {"load": (0.7, 0.8, 0.9, 1, 1.1), "lines": (0.8, 0.9, 1, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6)}
 COARSE = {"load": (0.8, 0.9, 1, 1.1), "lines": (0.8, 1, 1.25, 1.5, 2)}
 
@@ -16,6 +17,7 @@ COARSE = {"load": (0.8, 0.9, 1, 1.1), "lines": (0.8, 1, 1.25, 1.5, 2)}
 class Plan(NamedTuple):
     snapshots: range
     scales: dict[str, list[float]]
+    small: bool  # enough for a search of each remedy's threshold
 
 
 def plan_further_studies(request: Request, peak: str) -> Plan:
@@ -29,4 +31,9 @@ def plan_further_studies(request: Request, peak: str) -> Plan:
         f"scale.{name}": sorted({round(getattr(case.settings.scale, name) * factor, 9) for factor in factors})
         for name, factors in (FINE if count * per_snapshot <= SMALL else COARSE).items()
     }
-    return Plan(range(start, start + count), scales)
+    return Plan(range(start, start + count), scales, count * per_snapshot <= SMALL)
+
+
+def affords_deviation_check(request: Request) -> bool:
+    system = PowerSystem(request.case)
+    return len(system.offers) * len(States(system).states) * len(request.snapshots) <= TINY

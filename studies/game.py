@@ -8,22 +8,29 @@ from typing import NamedTuple
 import numpy as np
 
 from incdec.agents.model import MarketModel
+from incdec.agents.strategies import foresight
 from incdec.cases.arrays import Floats
 from incdec.cases.errors import some
 from incdec.equilibrium.search import Equilibrium, find_equilibrium
 from incdec.markets import designs
 from incdec.markets.audit import audit
+from incdec.markets.exchange import Exchange
 from incdec.markets.rules import Rules
 from incdec.markets.settlement import Ledger
 from incdec.markets.states import Odds, States
 from incdec.markets.system import PowerSystem
+from incdec.studies.market_power import nodal_with_price_makers, with_price_makers
 from incdec.studies.request import Request
 from incdec.studies.selection import select_strategies
 from incdec.studies.tally import Tally, tally
 
 # Told the share of the work that is done, and what is being worked on.
 Progress = Callable[[float, str], None]
-AT_COST = {"nodal": designs.nodal, "cost-based": designs.cost_based, "market": designs.market}
+AT_COST: dict[str, Callable[[Exchange], Ledger]] = {
+    "nodal": designs.nodal,
+    "cost-based": designs.cost_based,
+    "market": designs.market,
+}
 
 
 class Study:
@@ -32,6 +39,8 @@ class Study:
         self.case, self.snapshots, self.system = case, snapshots, PowerSystem(case)
         self.rules, self.states = Rules(self.system), States(self.system, vary_congestion)
         self.strategies, self.strategic = select_strategies(self.system, strategy)
+        self.foresees = foresight(self.strategies, len(self.system.offers))
+        self.price_makers = case.settings.agents.conduct == "price-maker"
         self.weights = self.system.weights[snapshots.start : snapshots.stop]
 
     def games(self, progress: Progress, rows: int = 1) -> Iterator["Game"]:
@@ -70,6 +79,7 @@ class Study:
 class Solved(NamedTuple):
     equilibrium: Equilibrium
     ledgers: dict[int, Ledger]  # by position among the study's states
+    price_takers: dict[int, Ledger]  # the same without market power, where firms have used any
 
 
 class Game:
@@ -81,6 +91,7 @@ class Game:
         self.exchanges = study.states.exchanges(study.rules, block)
         self._ledgers: dict[tuple[str, int], Ledger] = {}
         self._tallies: dict[tuple[str, int], Tally] = {}
+        self.nodal_contests: dict[int, tuple[Ledger, Floats, bool]] = {}
         self.report(0)
 
     def report(self, share: float, detail: str = "") -> None:
@@ -101,18 +112,37 @@ class Game:
         for state in states:
             for design in ("cost-based", "market"):  # First, so that the search starts from their clearing.
                 self.at_cost(design, state)
-        with closing(MarketModel(exchanges, odds, self.study.strategies)) as model:
-            found = find_equilibrium(
-                model, self.study.strategic, lambda n: self._progress(self._done, f"{self._where}, round {n}")
-            )
-        return Solved(found, {s: audit("gaming", ledger) for s, ledger in zip(states, found.ledgers, strict=True)})
 
-    def tally_at_cost(self, design: str, state: int) -> Tally:
+        def on_round(number: int) -> None:
+            self._progress(self._done, f"{self._where}, round {number}")
+
+        def audited(found: Equilibrium) -> dict[int, Ledger]:
+            return {state: audit("gaming", ledger) for state, ledger in zip(states, found.ledgers, strict=True)}
+
+        with closing(MarketModel(exchanges, odds, self.study.strategies)) as model:
+            found = find_equilibrium(model, self.study.strategic, on_round)
+        if not self.study.price_makers:
+            return Solved(found, audited(found), {})
+        with_power = with_price_makers(self, states, found, on_round)
+        return Solved(with_power, audited(with_power), audited(found))
+
+    def baseline(self, design: str, state: int) -> Ledger:
+        """A design other than `gaming`. Price-makers use their power in the nodal market too."""
+        if design != "nodal" or not self.study.price_makers:
+            return self.at_cost(design, state)
+        if state not in self.nodal_contests:
+            self.nodal_contests[state] = nodal_with_price_makers(self, state)
+        return audit(design, self.nodal_contests[state][0])
+
+    def tally_baseline(self, design: str, state: int) -> Tally:
         if (design, state) not in self._tallies:
-            baseline, ledger = self.at_cost("cost-based", state), self.at_cost(design, state)
-            unanticipated = ledger if design == "market" else None
-            self._tallies[design, state] = tally(self.study.rules, ledger, baseline, unanticipated)
+            ledger, at_cost = self.baseline(design, state), self.at_cost(design, state)
+            others = ledger if design == "market" else None, None if ledger is at_cost else at_cost
+            self._tallies[design, state] = tally(
+                self.study.rules, ledger, self.at_cost("cost-based", state), *others
+            )
         return self._tallies[design, state]
 
-    def tally_gamed(self, ledger: Ledger, state: int) -> Tally:
-        return tally(self.study.rules, ledger, self.at_cost("cost-based", state), self.at_cost("market", state))
+    def tally_gamed(self, ledger: Ledger, state: int, price_takers: Ledger | None = None) -> Tally:
+        baselines = self.at_cost("cost-based", state), self.at_cost("market", state)
+        return tally(self.study.rules, ledger, *baselines, price_takers)

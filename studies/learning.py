@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from incdec.agents.learning import LearningModel
+from incdec.cases.errors import InputError
 from incdec.markets.audit import audit
 from incdec.markets.precision import SAME_MW
 from incdec.markets.sampling import Stream, generator
@@ -33,6 +34,8 @@ class Play:
 
 
 def play(study: Study, progress: Progress) -> Play:
+    if study.price_makers:
+        raise InputError("Learning is for price-takers, who see only prices. Set agents.conduct=price-taker.")
     settings, true = study.case.settings, study.states.odds().true
     state_by_day = generator(settings, Stream.DAYS).choice(len(true), settings.learning.days, p=true)
     convergence, blocks = Convergence(settings.equilibrium.tolerance), []

@@ -22,8 +22,17 @@ class Tally(NamedTuple):
     hourly: Figures
 
 
-def tally(rules: Rules, ledger: Ledger, cost_based: Ledger, unanticipated: Ledger | None) -> Tally:
-    """`unanticipated` is the `market` design, for the designs that have a redispatch auction."""
+def tally(
+    rules: Rules,
+    ledger: Ledger,
+    cost_based: Ledger,
+    unanticipated: Ledger | None,
+    price_takers: Ledger | None = None,
+) -> Tally:
+    """`unanticipated` is the `market` design, for the designs that have a redispatch auction.
+
+    `price_takers` is the same design without market power, where firms have used any.
+    """
     block, system = ledger.outcome.conditions.snapshots, rules.system
     bids = np.isin(np.arange(len(system.units)), system.offers.unit[system.offers.flexible])
     units = _by_unit(ledger)
@@ -32,7 +41,11 @@ def tally(rules: Rules, ledger: Ledger, cost_based: Ledger, unanticipated: Ledge
     weights = system.weights[block.start : block.stop]
     levels = units, _by_bus(ledger, rules), branches
     by_unit, by_bus, by_branch = ({name: weights @ values for name, values in level.items()} for level in levels)
-    return Tally(by_unit, by_bus, by_branch, _hourly(rules, ledger, cost_based, units, branches))
+    hourly = _hourly(rules, ledger, cost_based, units, branches)
+    hourly["market_power_windfall"] = (
+        (units["surplus"] - _surplus(price_takers)) @ bids if price_takers else 0 * weights
+    )
+    return Tally(by_unit, by_bus, by_branch, hourly)
 
 
 def _hourly(rules: Rules, ledger: Ledger, cost_based: Ledger, units: Figures, branches: Figures) -> Figures:
@@ -47,12 +60,14 @@ def _hourly(rules: Rules, ledger: Ledger, cost_based: Ledger, units: Figures, br
     # Weighted by what loads buy, so that a bus without any does not move a nodal market's mean.
     bought = (-units["spot_mwh"] * loads).clip(min=0) + 1e-12
     scheduled_outflow = (outcome.conditions.network.incidence.T @ outcome.redispatch.scheduled_flow.T).T
+    rescheduled = outcome.spot.schedule - cost_based.outcome.spot.schedule
     undeliverable = system.offers.by_bus(outcome.spot.schedule) - scheduled_outflow
     return {
         "spot_price": np.average(outcome.spot.price[:, system.unit_bus], axis=1, weights=bought),
         "overload_mwh": branches["overload_mwh"].sum(axis=1),
         "aggravation_mwh": branches["aggravation_mwh"].sum(axis=1),
         "island_imbalance_mwh": (undeliverable * (undeliverable > SAME_MW)).sum(axis=1),
+        "rescheduled_mwh": rescheduled.clip(min=0).sum(axis=1),
         "redispatch_mwh": units["raised_mwh"].sum(axis=1),
         "congestion_cost": ledger.congestion_cost,
         "load_payment": load_payment,
@@ -109,11 +124,13 @@ def _windfall(ledger: Ledger, cost_based: Ledger, unanticipated: Ledger | None) 
 
 def _by_bus(ledger: Ledger, rules: Rules) -> Figures:
     outcome, by_bus = ledger.outcome, ledger.outcome.conditions.offers.by_bus
-    raised, lowered = by_bus(outcome.moved.clip(min=0)), by_bus((-outcome.moved).clip(min=0))
-    traded = (raised + lowered > SAME_MW) & ~np.isnan(outcome.redispatch.raise_price)
-    # Both directions can trade at one bus. Their prices are then weighted by volume.
-    value = raised * outcome.redispatch.raise_price + lowered * outcome.redispatch.lower_price
-    price = np.divide(value, raised + lowered, out=np.zeros_like(value), where=traded)
+    # Units at one bus can trade in both directions, and at prices of their own. These are weighted by volume.
+    volume = np.abs(outcome.redispatch.awarded) * (ledger.auction_price is not None)
+    traded, value = (
+        by_bus(volume) > SAME_MW,
+        by_bus(volume * (0 if ledger.auction_price is None else ledger.auction_price)),
+    )
+    price = np.divide(value, by_bus(volume), out=np.zeros_like(value), where=traded)
     at_floor = np.abs(outcome.spot.price - rules.spot.floor) <= SAME_PRICE
     at_floor |= traded & (np.abs(price - rules.auction.floor) <= SAME_PRICE)
     return {

@@ -20,13 +20,16 @@ class Predictability:
     runs: dict[float, Comparison]
     break_even: pd.DataFrame
     risk: pd.DataFrame
+    ever_relaxed: bool  # Whether the relaxed ratings really end all congestion.
 
 
 def vary_congestion(study: Study, probabilities: Sequence[float], progress: Progress) -> Predictability:
     books = {p: Books(study, ("gaming",), p) for p in probabilities}
     losses = {p: Losses(study) for p in probabilities}
-    break_even = BreakEven(study)
+    break_even, ever_relaxed = BreakEven(study), True
     for game in study.games(progress):
+        relaxed = np.flatnonzero(study.states.odds(0).true).tolist()
+        ever_relaxed &= not any(game.at_cost("market", state).outcome.redispatch.opens.any() for state in relaxed)
         points = []
         for done, p in enumerate(probabilities):
             game.report(done / (len(probabilities) + 1), f", probability {p:g}")
@@ -37,7 +40,7 @@ def vary_congestion(study: Study, probabilities: Sequence[float], progress: Prog
         game.report(len(probabilities) / (len(probabilities) + 1), ", break-even probabilities")
         break_even.add(game, points)
     risk = pd.concat({p: losses[p].table() for p in probabilities}, names=["probability"])
-    return Predictability({p: books[p].close() for p in probabilities}, break_even.table(), risk)
+    return Predictability({p: books[p].close() for p in probabilities}, break_even.table(), risk, ever_relaxed)
 
 
 class Losses:

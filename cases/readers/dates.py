@@ -36,7 +36,7 @@ class DateError(InputError):
 
 def parse_moments(labels: Sequence[str]) -> list[datetime] | None:
     """None where the labels are plain names, and not dates."""
-    parts = []
+    parts: list[dict[str, str]] = []
     for label in labels:
         found = next((match for spelling in SPELLINGS if (match := spelling.fullmatch(label.lower()))), None)
         if found is None and parts:
@@ -77,6 +77,20 @@ def usual_step(moments: Sequence[datetime]) -> timedelta | None:
         return None
     usual = min(steps)
     return usual if all(step in (usual, usual + timedelta(hours=1)) for step in steps) else None
+
+
+def clock_step(labels: Sequence[str]) -> timedelta | None:
+    """The even spacing of labels that are no full dates: times of day, ranges, or a spreadsheet's day numbers."""
+    clocks = [re.search(r"(\d\d?):(\d\d)", label) for label in labels]
+    if all(clocks):
+        minutes = [60 * int(clock[1]) + int(clock[2]) for clock in clocks if clock]
+    elif all(re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", label) for label in labels):
+        minutes = [round(float(label.replace(",", ".")) * 1440) for label in labels]
+    else:
+        return None
+    # Counted within the hour, so that neither midnight nor a clock change breaks the rhythm.
+    steps = {(later - earlier) % 60 for earlier, later in pairwise(minutes)}
+    return timedelta(minutes=steps.pop()) if len(steps) == 1 and 0 not in steps else None
 
 
 def may_repeat(moment: datetime) -> bool:

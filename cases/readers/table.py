@@ -14,7 +14,6 @@ from incdec.cases.errors import Findings, InputError
 from incdec.cases.readers.numbers import Exact, decimal_marks, parse_number
 
 MOST_TITLE_ROWS = 30
-NAME_COLUMNS = ("name", "bus", "zone", "owner", "carrier", "type", "snapshot")
 
 
 @dataclass
@@ -28,6 +27,8 @@ class Table:
     delimiter: str = ","  # Empty for a workbook.
     row_word: str = "row"
     header_row: int = 1
+    # The columns of numbers. Names, dates and notes such as 03.2019 say nothing of how those are written.
+    numeric: set[str] | None = None
     # A long, plain series keeps only its labels in `rows`, and its numbers here, by title.
     parsed: dict[str, Floats] = field(default_factory=dict)
 
@@ -123,8 +124,7 @@ class Table:
 
     @cached_property
     def _marks(self) -> set[str]:
-        # Names such as 1.5 say nothing about how the file writes numbers.
-        values = [i for i, title in enumerate(self.header) if title and title.rstrip("01") not in NAME_COLUMNS]
+        values = [i for i, title in enumerate(self.header) if self.numeric is None or title in self.numeric]
         return decimal_marks({row[i] for row in self.rows for i in values if not isinstance(row[i], Exact)})
 
     @cached_property

@@ -22,5 +22,6 @@ class SingleZone:
         self._floor = system.settings.spot.price_floor
 
     def clear(self, conditions: Conditions, bids: Floats, rank: Floats) -> tuple[Floats, Floats]:
-        schedule, price = merit_order(bids, rank, *conditions.spot_range, self._floor)
+        lower, upper = (np.broadcast_to(end, bids.shape) for end in conditions.spot_range)
+        schedule, price = merit_order(bids, rank, lower, upper, self._floor)
         return schedule, price[:, None]

@@ -12,15 +12,20 @@ from incdec.cases.settings import Settings
 from incdec.reports.base import SUMMARY, Report
 from incdec.reports.evidence import Evidence
 from incdec.reports.files import SavedFolder, publishing
+from incdec.reports.remedies import RemediesResult
 from incdec.reports.result import Result
 from incdec.reports.sweep import SweepResult
 from incdec.reports.uncertainty import UncertaintyResult
 
-FURTHER_STUDIES: dict[str, type[Report]] = {"uncertainty": UncertaintyResult, "sweep": SweepResult}
+FURTHER_STUDIES: dict[str, type[Report]] = {
+    "uncertainty": UncertaintyResult,
+    "sweep": SweepResult,
+    "remedies": RemediesResult,
+}
 
 
 class Briefing(Evidence):
-    """What `incdec.brief` returns: the `result` of the comparison, and the `uncertainty` and `sweep` studies."""
+    """What `incdec.brief` returns: the `result` of the comparison, and each further study by its name."""
 
     @property
     def findings(self) -> list[str]:

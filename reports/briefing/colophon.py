@@ -28,7 +28,11 @@ def assumptions(evidence: Evidence) -> list[str]:
     )
     texts = [
         f"This is a model and not a forecast. Totals cover the case alone: {scope(evidence)}.",
-        "Bidders take prices as given, so market power plays no part. "
+        (
+            "Firms use their market power. "
+            if agents["conduct"] == "price-maker"
+            else "Bidders take prices as given. "
+        )
         + (
             "They know the congestion in advance."
             if certain

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from incdec.reports.charts.sensitivity import entry_finding, heat_map
 from incdec.reports.evidence import Evidence
 from incdec.reports.quantities import energy_scale
-from incdec.reports.wording import CENT, KWH, change, net_bill
+from incdec.reports.wording import CENT, KWH, change, net_bill, overlap
 
 
 def alerts(evidence: Evidence) -> list[str]:
@@ -22,6 +22,8 @@ def alerts(evidence: Evidence) -> list[str]:
             f"This case cannot serve {energy_scale(unserved)(unserved)} of load, "
             "so the price cap drives its payments."
         )
+    if any("believed" in f"{key}{value}" for key, value in evidence.about["changed_settings"].items()):
+        texts.append("In this run, bidders act on beliefs about congestion that differ from the true odds.")
     return texts
 
 
@@ -69,6 +71,12 @@ def _windfall(evidence: Evidence) -> str:
     totals, money = evidence.totals, evidence.money
     gain, extra = totals.gaming.windfall, net_bill(totals.gaming) - net_bill(totals["cost-based"])
     text = f"Bidders earn a windfall of {money(gain)} over cost-based redispatch, without any market power."
+    if evidence.about["settings"]["agents"]["conduct"] == "price-maker":
+        power = money(totals.gaming.market_power_windfall)
+        text = (
+            f"Bidders earn a windfall of {money(gain)} over cost-based redispatch. "
+            f"Market power accounts for {power}."
+        )
     if abs(gain) < CENT:
         text = "Bidders earn no more than under cost-based redispatch."
     elif gain < 0:
@@ -76,7 +84,7 @@ def _windfall(evidence: Evidence) -> str:
     if "confidence_interval" in (gaming := evidence.about["designs"]["gaming"]):
         low, high = gaming["confidence_interval"]["windfall"]
         text += f" The 95% confidence interval of the windfall is {money(low)} to {money(high)}."
-    return f"{text} Consumers pay {_more_or_less(extra, money)}."
+    return f"{text} Consumers pay {_more_or_less(extra, money)}.{overlap(totals.gaming, totals['cost-based'])}"
 
 
 def _outlook(evidence: Evidence) -> str:
@@ -84,6 +92,7 @@ def _outlook(evidence: Evidence) -> str:
         evidence.uncertainty is not None
         and not evidence.uncertainty.break_even.empty
         and evidence.uncertainty.converged
+        and not evidence.uncertainty._summary["always_congested"]
     ):
         return f"{entry_finding(evidence.uncertainty)}.{evidence.window(evidence.uncertainty)}"
     extra = net_bill(evidence.totals.nodal) - net_bill(evidence.totals.gaming)

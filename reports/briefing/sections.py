@@ -3,10 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from incdec.reports.briefing import colophon
+from incdec.reports.briefing import colophon, market_power
 from incdec.reports.charts import bidding, congestion, payments, search, sensitivity
 from incdec.reports.charts.chart import Chart
 from incdec.reports.charts.grid_map import grid_map
+from incdec.reports.charts.remedies import remedies
 from incdec.reports.charts.style import DESIGN_NAMES
 from incdec.reports.evidence import Evidence
 from incdec.reports.quantities import Scale, energy_scale
@@ -87,11 +88,21 @@ def the_odds(evidence: Evidence) -> Section:
     if evidence.uncertainty is None and evidence.sweep is None:
         text = (
             "This section is left out, because the results of a plain run do not show how gaming depends on the "
-            "chance of congestion, on load or on line capacity. To solve for those, give incdec brief the case."
+            "chance of congestion, load, line capacity or remedies. To solve for those, give incdec brief the case."
         )
     elif charts[0] is None:
         text = "No unit changes its schedule to game, whatever the chance of congestion."
     return Section("When gaming pays", [text], charts=charts)
+
+
+def the_power(evidence: Evidence) -> Section:
+    return Section("Is it market power?", market_power.arbitrage_or_abuse(evidence))
+
+
+def the_remedies(evidence: Evidence) -> Section:
+    return Section(
+        "What would stop it", bullets=market_power.remedies_explained(evidence), charts=[remedies(evidence)]
+    )
 
 
 def the_search(evidence: Evidence) -> Section:
@@ -112,6 +123,8 @@ SECTIONS: list[Callable[[Evidence], Section]] = [
     the_grid,
     the_money,
     the_odds,
+    the_power,
+    the_remedies,
     the_search,
     assumptions,
     reproduction,

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
 from incdec.reports.evidence import Evidence
-from incdec.reports.quantities import power, power_scale
+from incdec.reports.quantities import energy, power, power_scale
 from incdec.reports.wording import KWH
 from incdec.studies.selection import DESIGNS
 
@@ -78,6 +78,8 @@ def scheduled_flow(evidence: Evidence) -> Chart | None:
         mw = power_scale(excess.max())
         title = f"The schedule exceeds the limit of {where} by {mw(excess.max())}"
         title += f", and gaming adds {mw(added)} to the flow" if added > KWH else ""
+    elif (stranded := evidence.totals.gaming.island_imbalance_mwh) > KWH:
+        title = f"Links cannot carry the schedule: {energy(stranded)} of it cannot leave its part of the grid"
     caption = "Only nodal pricing keeps the schedule within the limit by design."
     caption += " The hatched part is what gaming adds." * bool(added > KWH)
     caption += f" This is the tightest of {len(evidence.table('branches')):,} branches." * (len(gamed) > 1)

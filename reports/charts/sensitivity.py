@@ -78,6 +78,8 @@ def probability(evidence: Evidence) -> Chart | None:
 
 
 def entry_finding(study: UncertaintyResult) -> str:
+    if study._summary["always_congested"]:
+        return "The grid is congested even with the relaxed ratings, so a chance of 0% only means milder congestion"
     entry = study.break_even.break_even_probability
     first, half, last = (f"{100 * value:.0f}%" for value in entry.quantile([0, 0.5, 1]))
     if entry.min() < 0.005:
@@ -88,7 +90,7 @@ def entry_finding(study: UncertaintyResult) -> str:
 
 def heat_map(evidence: Evidence) -> Chart | None:
     """The windfall under gaming, over load and line capacity."""
-    if evidence.sweep is None:
+    if evidence.sweep is None or (evidence.table("branches").kind == "link").all():
         return None
     money, own = evidence.money, evidence.about["settings"]["scale"]
     data = evidence.sweep.table.query("design == 'gaming'").set_index(["scale.load", "scale.lines"])[

@@ -83,12 +83,14 @@ def heading(ax: Axes, text: str) -> None:
     ax.set_title(wrapped(text, int(ax.figure.bbox.width / ax.figure.dpi / columns * 11)), loc="left")
 
 
-def numbers_on(ax: Axes, which: str, label: str, whole: bool = False) -> None:
+def numbers_on(ax: Axes, which: str, label: str, whole: bool = False, ticks: int = 5) -> None:
     """A numeric axis with its unit, thousands separators and no exponent."""
     axis = ax.xaxis if which == "x" else ax.yaxis
     axis.set_label_text(plain(label))
     if axis.get_scale() == "linear":
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1 if whole else 2))
+        axis.set_major_locator(
+            MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1 if whole else 2)
+        )
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 9) + 0.0:,.10g}".replace("-", "−")))
 
 
@@ -118,7 +120,7 @@ def legend_below(axes: Sequence[Axes], handles: Sequence[Artist], labels: Sequen
 
 
 def labelled_bars(
-    ax: Axes, names: Sequence[str], values: Sequence[float], labels: Sequence[str], **look: Any
+    ax: Axes, names: Sequence[str], values: Sequence[float], labels: Sequence[str], room: float = 0.3, **look: Any
 ) -> None:
     """Horizontal bars from the top down. Each value is written to the right of its bar, or of zero."""
     ax.barh(range(len(names)), values, height=0.68, **look)
@@ -126,7 +128,7 @@ def labelled_bars(
         ax.annotate(label, (max(value, 0), row), xytext=(3, 0), textcoords="offset points", va="center")
     category_axis(ax, names)
     low, high = min(0, *values), max(0, *values)
-    ax.set_xlim(low - 0.03 * (high - low) * (low < 0), high + 0.3 * ((high - low) or 1))
+    ax.set_xlim(low - 0.03 * (high - low) * (low < 0), high + room * ((high - low) or 1))
     ax.axvline(0, color=MUTED, linewidth=0.8)
 
 

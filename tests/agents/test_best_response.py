@@ -43,6 +43,7 @@ def draw(seed, kind, risk, forecast_error):
         column(lower),
         column(upper),
         sold=column(lower),
+        moved=column(0),
         last_bid=rng.uniform(0, 90) * one,
         risk=risk,
     )

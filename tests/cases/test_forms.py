@@ -197,6 +197,19 @@ def test_quarter_hours_in_any_spelling_give_the_right_mwh(spelling):
     assert (incdec.check(case)["load_mwh"], case.warnings) == (2500, ())
 
 
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["23:45", "00:00", "00:15"],
+        [f"01.01.2025 00:{minute} Uhr" for minute in (15, 30, 45)],
+        [f"01.01.2025 00:{minute} - 01.01.2025 00:{minute + 14}" for minute in (15, 30, 45)],
+        ["45658", "45658.010416667", "45658.020833333"],
+    ],
+)
+def test_quarter_hours_without_a_full_date(labels):
+    assert in_time(labels).snapshots.weight.tolist() == [0.25] * 3
+
+
 def test_time_zones_are_compared_as_instants():
     case = in_time(["2025-07-01T10:00Z", "2025-07-01T11:00Z"], ["2025-07-01 13:00+02:00", "01.07.2025 12:00 MESZ"])
     assert incdec.run(case, designs="nodal").snapshots.generation_cost.tolist() == [2000, 1000]

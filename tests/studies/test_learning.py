@@ -31,7 +31,7 @@ def test_agents_without_a_prior_game_on_the_second_day():
 def test_play_that_is_cut_short_has_not_settled():
     result = incdec.learn("two-node", settings={"learning.days": 4})
     assert (result.gaming_from_day, result.equilibrium_from_day) == (None, None)
-    assert "Nobody games in 4 days. Play has not settled" in result.headline
+    assert "No unit changes its schedule to game in 4 days. Play has not settled" in result.headline
 
 
 def test_a_long_memory_finds_the_odds_and_a_short_one_does_not():

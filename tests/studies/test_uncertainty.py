@@ -133,3 +133,23 @@ def test_confidence_intervals_cover_the_true_windfall():
     # With five sections, a margin should be near 2.8 standard errors.
     margins, estimates = [row.high - row.estimate for row in bounds], [row.estimate for row in bounds]
     assert np.median(margins) / np.std(estimates) == pytest.approx(2.8, abs=1)
+
+
+@pytest.mark.parametrize("relaxed", [1.5, float("inf")])
+def test_a_link_is_relaxed_like_a_line(relaxed):
+    link = {"lines": "name", "links": "name,bus0,bus1,p_nom / dc,North,South,30000"}
+    case = load({"uncertainty.relaxed_line_scale": relaxed}, **tables_of("two-node") | link)
+    assert incdec.uncertainty(case, probabilities=[0, 0.5]).curve.windfall.tolist() == [0, 200_000]
+
+
+def test_congestion_that_the_relaxed_ratings_leave_is_named():
+    result = incdec.uncertainty("two-node", probabilities=[0], settings={"scale.lines": 0.85})
+    assert result.headline.startswith("The grid is congested even with the relaxed ratings.")
+
+
+def test_fixed_beliefs_do_not_hide_the_thresholds():
+    result = incdec.uncertainty(
+        "two-node", probabilities=[1], settings={"agents.believed_congestion_probability": 1}
+    )
+    assert result.break_even.break_even_probability["diesel-66"] == pytest.approx(THRESHOLDS[0], abs=0.001)
+    assert "bidders know each probability" in result.warnings[0]

@@ -1,0 +1,42 @@
+"""What each remedy achieves, and what it costs."""
+
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+
+from incdec.reports.charts import style
+from incdec.reports.charts.chart import Chart
+from incdec.reports.evidence import Evidence
+from incdec.reports.quantities import energy_scale
+from incdec.reports.wording import listing
+
+
+def remedies(evidence: Evidence) -> Chart | None:
+    """Windfall, added overload and wasted generation cost under each remedy. Three panels."""
+    study, money = evidence.remedies, evidence.money
+    if study is None or study.table.gaming_stops["none"]:
+        return None
+    data = study.table[
+        ["settings", "windfall", "aggravation_mwh", "wasted_generation_cost", "gaming_stops", "converged"]
+    ]
+    panels = {"windfall": "Windfall", "aggravation_mwh": "Added overload", "wasted_generation_cost": "Wasted cost"}
+
+    def draw(axes: Sequence[Axes]) -> None:
+        names = [f"{str(name).capitalize()}{'' if ok else ' (?)'}" for name, ok in data.converged.items()]
+        for ax, (column, title) in zip(axes, panels.items(), strict=True):
+            scale = (energy_scale if column.endswith("mwh") else money.scale)(data[column].abs().max())
+            named = ax is axes[0] or style.is_narrow(ax)
+            values, labels = list(data[column] / scale.factor), scale.labels(data[column])
+            style.labelled_bars(ax, [name * named for name in names], values, labels, room=0.6, color=style.GAMING)
+            for bar, name in zip(ax.patches, data.index, strict=True):
+                bar.set_alpha(1 if name == "none" else 0.45)
+            style.heading(ax, title)
+            style.numbers_on(ax, "x", scale.unit, ticks=3)
+
+    stopping = list(data.index[data.gaming_stops])
+    title = f"Gaming stops under {listing(stopping)}" if stopping else "No remedy stops gaming at these strengths"
+    caption = "Each is measured against cost-based redispatch, once bidders have adapted to the remedy."
+    caption += " A question mark means that no equilibrium was found." * (not study.converged)
+    return Chart(
+        "remedies", title, caption + evidence.window(study), data, draw, panels=3, height=0.8 + 0.19 * len(data)
+    )

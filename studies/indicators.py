@@ -1,0 +1,73 @@
+"""Structural signs of market power at each congested branch: who is needed to relieve it, and how few can."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from incdec.cases.arrays import Floats
+from incdec.markets.outcome import Outcome
+from incdec.markets.precision import SAME_MW
+from incdec.markets.system import PowerSystem
+
+COLUMNS = [
+    "congested_hours",
+    "pivotal_hours",
+    "residual_supply_index",
+    "hhi",
+    "largest_supplier",
+    "pivotal_suppliers",
+]
+
+
+class Indicators:
+    """Relief has two sides: units behind the branch that produce, and units before it that hold back.
+
+    On each, a unit's supply is its whole range times its effect on the branch, against the mean of the units that
+    were moved on the other side. The demand is the overload plus the relief that the schedule already gives.
+    """
+
+    def __init__(self, system: PowerSystem) -> None:
+        self._system, self._own = system, system.offers.flexible
+        self._owner, self._names = pd.factorize(system.units.owner.iloc[system.offers.unit[self._own]], sort=True)
+        self._rows: dict[tuple[str, str], dict[str, Any]] = {}
+
+    def add(self, outcome: Outcome, hours: Floats) -> None:
+        conditions, redispatch = outcome.conditions, outcome.redispatch
+        overload = conditions.overload(redispatch.scheduled_flow)
+        for t, branch in np.argwhere((overload > SAME_MW) & (hours > 0)[:, None]).tolist():
+            effect = conditions.network.ptdf(np.array([branch]))[0, conditions.offers.bus]
+            effect = effect * np.sign(redispatch.scheduled_flow[t, branch])
+            moved = redispatch.dispatch[t] - outcome.spot.schedule[t]
+            if np.abs(moved).sum() <= SAME_MW:
+                continue
+            raised, lowered = (np.average(effect, weights=(sign * moved).clip(min=0)) for sign in (1, -1))
+            middle, sold = (raised + lowered) / 2, outcome.spot.schedule[t]
+            sides = {
+                "up": ((lowered - effect) * (effect < middle), sold - conditions.lower[t]),
+                "down": ((effect - raised) * (effect > middle), conditions.upper[t] - sold),
+            }
+            for side, (relief, given) in sides.items():
+                relief = relief.clip(min=0)[self._own]
+                supply = (
+                    np.bincount(self._owner, relief * (conditions.upper[t] - conditions.lower[t])[self._own])
+                )
+                if supply.sum() > SAME_MW:
+                    demand = overload[t, branch] + relief @ given[self._own].clip(min=0)
+                    self._record((self._system.branches.index[branch], side), supply, demand, hours[t])
+
+    def table(self) -> pd.DataFrame:
+        index = pd.MultiIndex.from_tuples(list(self._rows), names=["branch", "side"])
+        table = pd.DataFrame(list(self._rows.values()), index, COLUMNS).astype(dict.fromkeys(COLUMNS[:4], float))
+        table["hhi"] /= table.congested_hours
+        return table.astype({"pivotal_suppliers": int}).sort_values("residual_supply_index", kind="stable")
+
+    def _record(self, key: tuple[str, str], supply: "np.ndarray[Any, Any]", demand: float, hours: float) -> None:
+        row = self._rows.setdefault(key, dict.fromkeys(COLUMNS[:4], 0.0) | {"residual_supply_index": np.inf})
+        pivotal = int(((supply > SAME_MW) & (supply.sum() - supply < demand - SAME_MW)).sum())
+        row["congested_hours"] += hours
+        row["pivotal_hours"] += hours * bool(pivotal)
+        row["hhi"] += hours * ((100 * supply / supply.sum()) ** 2).sum()
+        if (index := (supply.sum() - supply.max()) / demand) < row["residual_supply_index"]:
+            largest = self._names[int(supply.round(6).argmax())]
+            row |= {"residual_supply_index": index, "largest_supplier": largest, "pivotal_suppliers": pivotal}
