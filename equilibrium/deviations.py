@@ -1,7 +1,7 @@
 """A firm's best deviation, found by clearing the markets again while all other firms keep their bids."""
 
 from collections.abc import Iterator
-from itertools import product
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +57,7 @@ def _deviations(arena: Arena, profile: Profile, offers: Ints, group: Ints) -> It
         # A large group has too many schedules to try each with every redispatch bid.
         worth_trying = len(spots) <= 12 or position in (0, 1, len(spots) - 1)
         if worth_trying and (arena.nodal or any(ledger.outcome.redispatch.opens[0] for ledger in ledgers)):
-            yield from _grid_deviations(arena, kept, offers, group)
+            yield from _grid_deviations(arena, kept, ledgers, offers, group)
 
 
 def _spot_choices(arena: Arena, bids: Floats, offers: Ints, group: Ints) -> list[Floats]:
@@ -80,30 +80,35 @@ def _spot_choices(arena: Arena, bids: Floats, offers: Ints, group: Ints) -> list
     return [bids, *(rows[row] for row in sorted(best.values(), key=lambda row: -own[row].mean()))]
 
 
-def _grid_deviations(arena: Arena, profile: Profile, offers: Ints, group: Ints) -> Iterator[Deviation]:
+def _grid_deviations(
+    arena: Arena, profile: Profile, ledgers: list[Ledger], offers: Ints, group: Ints
+) -> Iterator[Deviation]:
     """Between two breakpoints the dispatch stays and profit is monotone, so the best bid lies next to one."""
-    cleared: dict[float, tuple[Profile, list[Ledger]]] = {}
 
-    def at(bid: float) -> list[Ledger]:
-        if bid not in cleared:
-            grid = profile.grid.copy()
-            grid[group] = bid
-            cleared[bid] = profile._replace(grid=grid), arena.clear(profile._replace(grid=grid))
-        return cleared[bid][1]
+    def with_bid(bid: float) -> Profile:
+        grid = profile.grid.copy()
+        grid[group] = bid
+        return profile._replace(grid=grid)
 
+    @cache
     def line(bid: float, state: int) -> tuple[float, float]:
         """The LP's objective as a function of the group's bid, while this dispatch is kept."""
-        outcome = at(bid)[state].outcome
-        dispatch = outcome.spot.schedule[0] + outcome.redispatch.awarded[0]
-        others = np.delete(outcome.conditions.offers.bounded(profile.grid, *arena.grid_terms[:2]) * dispatch, group)
-        return others.sum() + arena.grid_terms.penalty * np.abs(outcome.redispatch.awarded).sum(), dispatch[
-            group
-        ].sum()
+        exchange, schedule = (
+            arena.exchanges[state],
+            None if arena.nodal else ledgers[state].outcome.spot.schedule[0],
+        )
+        bids = exchange.conditions.offers.bounded(with_bid(bid).grid, *arena.grid_terms[:2])
+        dispatch = exchange.any_dispatch(bids, arena.grid_terms, schedule)
+        penalty = 0 if schedule is None else arena.grid_terms.penalty * np.abs(dispatch - schedule).sum()
+        return bids @ dispatch + penalty - bid * dispatch[group].sum(), dispatch[group].sum()
 
     # That objective is concave, so where two of its lines cross there is a breakpoint, or a third line.
     floor, cap, _ = arena.grid_terms
-    breakpoints, spans = [], list(product(range(len(arena.exchanges)), [floor], [cap]))
-    while spans and len(cleared) < MOST_BREAKPOINTS:
+    breakpoints, spans = (
+        [],
+        [(s, floor, cap) for s, ledger in enumerate(ledgers) if arena.nodal or ledger.outcome.redispatch.opens[0]],
+    )
+    while spans and line.cache_info().currsize < MOST_BREAKPOINTS:
         state, low, high = spans.pop(0)
         (base_low, slope_low), (base_high, slope_high) = line(low, state), line(high, state)
         if slope_low - slope_high > SAME_MW:
@@ -119,12 +124,11 @@ def _grid_deviations(arena: Arena, profile: Profile, offers: Ints, group: Ints) 
         *[own_cost] * (len(group) == 1),
     ]
     for bid in sorted(levels, key=lambda bid: abs(bid - own_cost)):
-        ledgers = at(bid)
-        yield Deviation(cleared[bid][0], arena.profit(ledgers, offers))
+        yield Deviation(with_bid(bid), arena.profit(arena.clear(with_bid(bid)), offers))
 
 
 def _around(prices: Floats, tick: float, terms: Terms) -> Floats:
     """The ticks just below, at and above each price, and the floor and cap."""
-    steps = np.unique(prices) / tick
+    steps = np.unique(np.append(prices, [terms.floor, terms.cap])) / tick
     ticks = np.concatenate([np.ceil(steps - SAME_PRICE) - 1, steps.round(), np.floor(steps + SAME_PRICE) + 1])
     return np.unique(np.append(ticks * tick, [terms.floor, terms.cap]).round(9).clip(terms.floor, terms.cap))

@@ -7,7 +7,7 @@ from scipy.optimize import lsq_linear
 
 from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.markets.conditions import Conditions
-from incdec.markets.polytope import Polytope
+from incdec.markets.polytope import NEGLIGIBLE, ZERO_DUAL, Polytope
 from incdec.markets.precision import SAME_MW
 
 
@@ -30,8 +30,15 @@ def congestion(conditions: Conditions, rows: Ints, schedule: Floats) -> Congesti
     injection = _deliverable(conditions, injection + links @ network.link_injection, imbalance)
     flow = network.flows(injection)
     if network.link_count:
-        flow_per_link = (network.flows(network.link_injection) - network.loop_flow).T
-        for i in np.flatnonzero((np.abs(flow) > rating + SAME_MW).any(axis=1) | exchange.any()).tolist():
+        flow_per_link = network.flows_without_shifts(network.link_injection).T
+        strained = np.flatnonzero((np.abs(flow) > rating + SAME_MW).any(axis=1) | exchange.any())
+        if network.link_count == 1 and not exchange.any():
+            ends = (lower - links)[strained], (upper - links)[strained]
+            change = _relieving_link(flow[strained], rating[strained], flow_per_link[:, 0], *ends)
+            flow[strained] += change * flow_per_link.T
+            links[strained] += change
+            strained = strained[:0]
+        for i in strained.tolist():
             best = _relieving_links(flow[i], rating[i], flow_per_link, exchange, links[i], lower[i], upper[i])
             flow[i] += flow_per_link @ (best - links[i])
             links[i] = best
@@ -55,6 +62,22 @@ def _deliverable(conditions: Conditions, injection: Floats, imbalance: Floats) -
     long_side = np.maximum(injection * np.sign(excess), 0)
     total = (long_side @ network.islands.T)[:, network.island]
     return injection - excess * np.divide(long_side, total, out=np.zeros_like(total), where=total > 0)
+
+
+def _relieving_link(flow: Floats, rating: Floats, effect: Floats, lower: Floats, upper: Floats) -> Floats:
+    """The least change of a single link that leaves the least overload, for all snapshots at once.
+
+    Total overload is convex in the link's flow. Its slope rises by a branch's effect at each end of its safe range.
+    """
+    felt = np.abs(effect) > NEGLIGIBLE
+    if not felt.any():
+        return np.zeros_like(lower)
+    ends = np.hstack([(side * rating - flow)[:, felt] / effect[felt] for side in (-1, 1)])
+    order = np.argsort(ends, axis=1)
+    slope = np.tile(np.abs(effect[felt]), 2)[order].cumsum(axis=1) - np.abs(effect[felt]).sum()
+    first, last = (reached.argmax(axis=1, keepdims=True) for reached in (slope >= -ZERO_DUAL, slope > ZERO_DUAL))
+    least, most = (np.take_along_axis(ends, np.take_along_axis(order, at, axis=1), axis=1) for at in (first, last))
+    return np.zeros_like(lower).clip(least, most).clip(lower, upper)
 
 
 def _relieving_links(

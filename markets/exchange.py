@@ -51,6 +51,10 @@ class Exchange:
         self._cleared = [*earlier[:1], _Cleared(terms, schedule, result)]
         return result
 
+    def any_dispatch(self, bids: Floats, terms: Terms, schedule: Floats | None) -> Floats:
+        """For a market of one snapshot, and bids that are within the terms."""
+        return self._grid.any_dispatch(0, bids, terms, schedule)
+
     def with_rejections(self, auction: Redispatch) -> Redispatch:
         """A share of each winning bid is rejected, as if it were many small ones. Others step in at cost.
 

@@ -70,5 +70,5 @@ class GridLP:
         return np.hstack([rows[:, self.step_bus], rows @ self.network.link_injection.T])
 
     def _injection(self, point: Floats) -> Floats:
-        steps, links = np.split(point, [len(self.step_bus)])
+        steps, links = point[: len(self.step_bus)], point[len(self.step_bus) :]
         return np.bincount(self.step_bus, steps, self.network.bus_count) + links @ self.network.link_injection

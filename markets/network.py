@@ -10,6 +10,8 @@ from incdec.cases.arrays import Floats, Ints
 from incdec.cases.errors import InputError
 
 ROUNDING_NOISE = 1e-11
+SMALL_PTDF = 50_000  # Up to this size, a product with the whole matrix is quicker than a sparse solve.
+SETS_KEPT = 32  # The same few sets of branches bind again and again.
 
 
 class Network:
@@ -42,13 +44,17 @@ class Network:
                 "Positive and negative reactances cancel around a loop, so the flows are undefined."
             ) from None
         self._ptdf: dict[int, Floats] = {}
+        self._constraints: dict[bytes, Floats] = {}
+        self._dense: Floats | None = None
+        if 0 < bus_count * self.branch_count <= SMALL_PTDF:
+            self._dense = self.flows_without_shifts(np.eye(bus_count))
         pushed = susceptance * shift
         # What the phase shifts drive around the loops when nothing is injected.
-        self.loop_flow: Floats = self._flows_without_shifts(branches.T @ pushed) - pushed
+        self.loop_flow: Floats = self.flows_without_shifts(branches.T @ pushed) - pushed
 
     def flows(self, injection: Floats) -> Floats:
         """Branch flows for injections by bus, along the last axis. Each island must balance."""
-        return self._flows_without_shifts(injection) + self.loop_flow
+        return self.flows_without_shifts(injection) + self.loop_flow
 
     def ptdf(self, branches: Ints) -> Floats:
         """The flow on each of `branches` per MW injected at each bus. Rows are made only when asked for."""
@@ -61,9 +67,15 @@ class Network:
 
     def constraints(self, branches: Ints) -> Floats:
         """Rows over the buses: each island's balance, then the flow on each of `branches`."""
-        return np.vstack([self.islands, self.ptdf(branches)])
+        if (key := branches.tobytes()) not in self._constraints:
+            if len(self._constraints) == SETS_KEPT:
+                self._constraints.clear()
+            self._constraints[key] = np.vstack([self.islands, self.ptdf(branches)])
+        return self._constraints[key]
 
-    def _flows_without_shifts(self, injection: Floats) -> Floats:
+    def flows_without_shifts(self, injection: Floats) -> Floats:
+        if self._dense is not None:
+            return injection @ self._dense
         return (self._flow_per_angle @ self._factors.solve(injection[..., self._free].T)).T
 
 

@@ -49,9 +49,7 @@ class Indicators:
             }
             for side, (relief, given) in sides.items():
                 relief = relief.clip(min=0)[self._own]
-                supply = (
-                    np.bincount(self._owner, relief * (conditions.upper[t] - conditions.lower[t])[self._own])
-                )
+                supply = np.bincount(self._owner, relief * (conditions.upper[t] - conditions.lower[t])[self._own])
                 if supply.sum() > SAME_MW:
                     demand = overload[t, branch] + relief @ given[self._own].clip(min=0)
                     self._record((self._system.branches.index[branch], side), supply, demand, hours[t])

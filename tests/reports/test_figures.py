@@ -128,6 +128,13 @@ def test_probability_heat_map_and_rounds():
     assert [70, 30] in [line.get_ydata().tolist() for line in bids.lines]
 
 
+def test_remedies():
+    result = briefing("two-node")
+    windfall, _, waste = figures.remedies(result).axes
+    assert bars(windfall) == (result.remedies.table.windfall / 1000).tolist()
+    assert max(bars(waste)) == 79
+
+
 def test_time_and_map_of_a_real_grid():
     result = briefing("german").result
     in_time, ranked = figures.over_time(result).axes
