@@ -44,6 +44,7 @@ class Belief:
     upper: Floats
     sold: Floats  # its own spot schedule
     moved: Floats  # what the auction awarded it
+    local_price: Floats  # what its spot bid must meet: the spot price, unless the unit is integrated
     last_bid: Floats  # its own spot bid, by snapshot
     risk: Risk = field(default_factory=Risk)
     monitoring: Monitoring = field(default_factory=Monitoring)

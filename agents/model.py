@@ -1,7 +1,6 @@
 """The Mesa model: agents, the markets that they bid into, and one round as a step."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import mesa
 import numpy as np
@@ -93,6 +92,5 @@ class MarketModel(BiddingModel):
     def _clear_markets(self, state: int) -> Ledger:
         spot = self.exchanges[state].spot.clear(self.spot_bids)
         if self.ledgers and (self.step_size < 1).any():
-            last, size = self.ledgers[state].outcome.spot.schedule, self.step_size[:, None]
-            spot = replace(spot, schedule=np.where(size < 1, last + size * (spot.schedule - last), spot.schedule))
+            spot = spot.blended(self.ledgers[state].outcome.spot, self.step_size)
         return redispatch_auction(self.exchanges[state], spot, self.redispatch_bids, self.foresees)

@@ -23,11 +23,13 @@ class Record:
     upper: Floats
     sold: Floats
     moved: Floats
+    local_price: Floats | None
 
     def __post_init__(self) -> None:
         # Agents share these arrays, so a strategy must not be able to change them.
         for array in vars(self).values():
-            array.flags.writeable = False
+            if array is not None:
+                array.flags.writeable = False
 
     @classmethod
     def of(cls, outcomes: Sequence[Outcome], prices: Sequence[UnitPrices]) -> "Record":
@@ -41,9 +43,10 @@ class Record:
             stacked([outcome.conditions.spot_range[1] for outcome in outcomes]),
             stacked([outcome.spot.schedule for outcome in outcomes]),
             stacked([outcome.redispatch.awarded for outcome in outcomes]),
+            None if outcomes[0].spot.local_price is None else stacked([o.clearing_price for o in outcomes]),
         )
 
-    def seen_by(self, offer: int) -> tuple[Floats, Flags, Floats, Floats, Floats, Floats, Floats, Floats]:
+    def seen_by(self, offer: int) -> tuple[Floats, Flags, Floats, Floats, Floats, Floats, Floats, Floats, Floats]:
         """The prices that the offer faces, and its own range, schedule and award."""
         own = np.s_[..., offer]
         prices = (
@@ -52,7 +55,8 @@ class Record:
             self.raise_price[own],
             self.lower_price[own],
         )
-        return (*prices, self.lower[own], self.upper[own], self.sold[own], self.moved[own])
+        local = prices[0] if self.local_price is None else self.local_price[own]
+        return (*prices, self.lower[own], self.upper[own], self.sold[own], self.moved[own], local)
 
 
 def stacked(arrays: Sequence[Floats]) -> Floats:

@@ -48,6 +48,13 @@ class BestResponse(Strategy):
             bid = unit.cost + belief.worth(raised) - belief.worth(lowered)
         else:
             bid = belief.expected(value)
+        if belief.local_price is not belief.spot_price and (belief.local_price != belief.spot_price).any():
+            # An integrated unit is paid its bid for a move, so it plays the same game inside the spot market.
+            local, above = belief.local_price, belief.local_price > belief.spot_price
+            inside = np.where(
+                above, np.maximum(bid, local), np.where(local < belief.spot_price, np.minimum(bid, local), bid)
+            )
+            return unit.cost + belief.monitoring.worthwhile_gap(belief.expected(inside) - unit.cost)
         if belief.monitoring.fine:
             bid = unit.cost + belief.monitoring.worthwhile_gap(bid - unit.cost)
         if _knows_the_spot_market(belief):

@@ -33,10 +33,14 @@ def typed_frame(table: Table, columns: Mapping[str, Column], findings: Findings)
     settle_columns(table, columns, findings)
     if "name" not in table.header and table.header and table.header[0] in OTHER_TITLES_OF_NAMES:
         table.header[0] = table.header[0] if table.header[0] in columns else "name"
+    if "ram" in columns:
+        columns = {**columns, **{title: Column(0.0) for title in table.header if title.startswith("ptdf_")}}
     table.numeric = {name for name, column in columns.items() if isinstance(column.default, float)}
     values = {name: _typed(table, name, column, findings) for name, column in columns.items()}
     first_row: dict[str, int] = {}
     names = table.cells("name")
+    if columns["name"].default is not None:  # Rows that nothing refers to need no name.
+        names = [name or f"row{row + 1}" for row, name in enumerate(names)]
     for row, name in enumerate(names):
         if first_row.setdefault(name, row) != row:
             first = f"{table.row_word} {table.row_numbers[first_row[name]]}"

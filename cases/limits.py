@@ -9,6 +9,7 @@ BUSES = 200_000
 ROWS = 1_000_000  # of any table, and so also snapshots
 COLUMNS = 100_000
 ISLANDS = 1_000
+SECURITY_CONSTRAINTS = 20_000_000  # contingencies times branches
 STATES = 20_000
 SWEEP_POINTS = 100_000
 

@@ -38,6 +38,8 @@ COMPONENTS: dict[str, dict[str, Column]] = {
         "name": REQUIRED,
         "v_nom": Column(1.0, "positive"),
         "zone": TEXT,
+        "area": TEXT,
+        "shift_key": Column(0.0, "not negative"),
         "carrier": Column("AC"),
         "x": Column(nan),
         "y": Column(nan),
@@ -58,17 +60,30 @@ COMPONENTS: dict[str, dict[str, Column]] = {
         "p_min_pu": Column(0.0, varies=True, largest=1e6),
         "p_max_pu": Column(1.0, varies=True, largest=1e6),
         "fixed_cost": Column(0.0),
+        "redispatchable": YES,
         "sign": Column(1.0),
     },
     "loads": UNIT
     | {
         "p_set": Column(0.0, varies=True, expected=True),
         "willingness_to_pay": Column(nan, largest=LARGEST_PRICE),
+        "redispatchable": YES,
         "sign": Column(-1.0),
     },
     "traders": UNIT | {"p_nom": Column(0.0, "not negative", expected=True)},
+    "ntc": {
+        "name": TEXT,
+        "zone0": REQUIRED,
+        "zone1": REQUIRED,
+        "mw": Column(0.0, "not negative", may_be_infinite=True, expected=True),
+    },
+    "flow_based": {
+        "name": TEXT,
+        "ram": Column(0.0, expected=True),
+    },  # and a column such as ptdf_north for each zone
 }
 
+OPTIONAL = ("transformers", "links", "traders", "ntc", "flow_based")
 SERIES = {
     f"{name}-{title}": (name, title)
     for name, columns in COMPONENTS.items()

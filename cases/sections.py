@@ -37,13 +37,43 @@ class Stage(Section):
 
 
 class Spot(Stage):
-    coupling: Literal["single"] | None = None
+    coupling: Literal["single", "ntc", "tie-lines", "coarse-grid", "flow-based", "integrated"] | None = None
+    ntc: Literal["table", "secure"] | Probability | None = None
+    base_case_share: Probability = 0.5
+    shift_keys: Literal["capacity", "flat", "base-case", "column"] = "capacity"
+    critical_branches: Literal["sensitive", "ties", "all"] | list[str] = "sensitive"
+    critical_threshold: Probability = 0.05
+    reliability_margin: Literal["estimated"] | Annotated[float, Field(ge=0, lt=1)] = 0.0
+    minimum_margin: Probability = 0.0
+    integrated_units: list[str] | None = None
+    integrated_threshold: Probability = 0.2
     ties: Literal["cost", "pro-rata", "random"] = "cost"
 
 
 class Redispatch(Stage):
+    objective: Literal["cost", "volume", "compensation"] = "cost"
+    scope: Literal["across-borders", "within-zones", "capped-ties"] = "across-borders"
     pricing: Literal["uniform", "pay-as-bid", "cost"] = "uniform"
     volume_penalty: float = Field(default=0.0, ge=0, le=LARGEST_PRICE)
+
+
+class Grid(Section):
+    contingencies: Literal["none", "lines", "all"] | list[str] = "none"
+
+
+class Zones(Section):
+    """Without any of these, zones come from the buses' column `zone`."""
+
+    file: str | None = None
+    areas: bool = False
+    latitude: float | None = None
+    clusters: int | None = Field(default=None, ge=1)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if len(given := self.model_dump(exclude_defaults=True)) > 1:
+            raise ValueError(f"zones: choose one of {' and '.join(given)}")
+        return self
 
 
 class Equilibrium(Section):

@@ -15,6 +15,7 @@ from incdec.cases.readers.text import read_text
 from incdec.cases.sections import (
     Agents,
     Equilibrium,
+    Grid,
     Learning,
     ListedState,
     Market,
@@ -27,6 +28,7 @@ from incdec.cases.sections import (
     Stage,
     Traders,
     Uncertainty,
+    Zones,
 )
 
 FORMAT_VERSION = 1
@@ -43,6 +45,8 @@ class Settings(Section):
     seed: int = Field(default=0, ge=0)
     scale: Scale = Field(default_factory=Scale)
     market: Market = Field(default_factory=Market)
+    grid: Grid = Field(default_factory=Grid)
+    zones: Zones = Field(default_factory=Zones)
     spot: Spot = Field(default_factory=Spot)
     redispatch: Redispatch = Field(default_factory=Redispatch)
     equilibrium: Equilibrium = Field(default_factory=Equilibrium)
@@ -107,7 +111,6 @@ class Settings(Section):
     def in_force(self) -> dict[str, Any]:
         """All settings, with the values that a run uses in place of open defaults."""
         values = self.model_dump()
-        values["spot"]["coupling"] = self.spot.coupling or "single"
         for name, stage in (("spot", self.spot), ("redispatch", self.redispatch)):
             values[name]["price_cap"] = self.price_range(stage)[1]
         if values["uncertainty"]["relaxed_line_scale"] == np.inf:
@@ -186,14 +189,16 @@ def _hint(key: str) -> str:
 
 
 def _explain(invalid: ValidationError) -> Iterator[str]:
-    errors = invalid.errors()
-    for error in errors:
-        # A line_scale may be a number or a table. Only the complaint about the form that was meant helps.
-        form = next((part for part in error["loc"] if str(part).startswith(("constrained-", "dict["))), None)
-        if form and error["loc"][-1] == form and isinstance(error["input"], dict) != str(form).startswith("dict"):
+    told: set[str] = set()
+    # A setting with several forms fails once for each. Only the complaint about the form that was meant helps.
+    for error in sorted(invalid.errors(), key=lambda error: error["type"].endswith("_type")):
+        path = [
+            part for part in error["loc"] if not re.match(r"constrained-|(dict|list|literal)\[|float$", str(part))
+        ]
+        key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
+        if any(other == key or other.startswith((f"{key}.", f"{key}[")) for other in told) and key:
             continue
-        parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"] if part != form)
-        key = "".join(parts).lstrip(".")
+        told.add(key)
         if error["type"] == "value_error":
             yield f"{error['ctx']['error']}."
         elif error["type"] == "missing":

@@ -46,7 +46,6 @@ AC_BRANCH: Unmodelled = STATUS | {
     "v_ang_min": (-inf, "only the rating limits the flow"),
     "v_ang_max": (inf, "only the rating limits the flow"),
 }
-EVERYONE_MOVES: Unmodelled = {"redispatchable": (True, "every unit can be redispatched")}
 UNMODELLED_COLUMNS: dict[str, Unmodelled] = {
     "buses": {"active": (True, "a bus is always in service")},
     "lines": AC_BRANCH | {"phase_shift": (0.0, "only transformers shift the phase")},
@@ -60,11 +59,13 @@ UNMODELLED_COLUMNS: dict[str, Unmodelled] = {
         "delay": (0.0, "links deliver at once"),
     },
     "generators": DISPATCHABLE
-    | EVERYONE_MOVES
     | {"e_sum_min": (-inf, "energy is not limited"), "e_sum_max": (inf, "energy is not limited")},
-    "loads": EVERYONE_MOVES
-    | dict.fromkeys(("marginal_cost", "wtp"), (nan, "the column 'willingness_to_pay' makes a load flexible")),
+    "loads": dict.fromkeys(
+        ("marginal_cost", "wtp"), (nan, "the column 'willingness_to_pay' makes a load flexible")
+    ),
     "traders": {},
+    "ntc": {},
+    "flow_based": {},
 }
 
 # PyPSA's results and labels, and inputs that matter only to investment, to AC power flow,

@@ -13,12 +13,12 @@ from incdec.cases.case import Case
 from incdec.cases.errors import InputError
 from incdec.cases.loading import STUDY_FILE, Source, read_case
 from incdec.cases.readers.workbook import STUDY_SHEET
-from incdec.cases.schema import COMPONENTS
+from incdec.cases.schema import COMPONENTS, OPTIONAL
 from incdec.cases.settings import FORMAT_VERSION, Settings, written_value
 from incdec.cases.spreadsheet_text import guard_table
 
 # Written even where they hold only defaults, since they are what a user comes to edit.
-ALWAYS_WRITTEN = ("s_nom", "p_nom", "marginal_cost", "p_set")
+ALWAYS_WRITTEN = ("s_nom", "p_nom", "marginal_cost", "p_set", "mw", "ram")
 WORKBOOK_COLUMNS = 16_384
 
 
@@ -51,7 +51,7 @@ def _tables(case: Case) -> dict[str, pd.DataFrame]:
     tables = {
         name: _without_defaults(name, table)
         for name, table in case._tables.items()
-        if len(table) or name not in ("transformers", "links", "traders")
+        if len(table) or name not in OPTIONAL
     }
     if (weights := case.snapshots.weight).to_dict() != {"now": 1}:
         # PyPSA needs all three of its weights.
@@ -99,7 +99,7 @@ def _write_workbook(case: Case, path: Path) -> None:
 
 def _without_defaults(name: str, table: pd.DataFrame) -> pd.DataFrame:
     def is_default(title: str) -> bool:
-        default = table.index if title == "owner" else COMPONENTS[name][title].default
+        default = table.index if title == "owner" else getattr(COMPONENTS[name].get(title), "default", None)
         return default is not None and bool(((table[title] == default) | table[title].isna()).all())
 
     return table[[title for title in table.columns if title in ALWAYS_WRITTEN or not is_default(title)]]

@@ -9,7 +9,7 @@ from incdec.agents.risk import Risk
 from incdec.cases.arrays import Floats, Ints
 from incdec.markets import designs
 from incdec.markets.exchange import Exchange
-from incdec.markets.settlement import Ledger
+from incdec.markets.settlement import Ledger, spot_revenue
 
 
 class Profile(NamedTuple):
@@ -64,7 +64,5 @@ class Arena:
         for market, probability in markets.items():
             spot = market.clear_each(bids)
             keys.append(spot.schedule.round(6) + 0.0)
-            revenue += probability * (spot.schedule * spot.price[:, market.conditions.offers.bus])[:, offers].sum(
-                axis=1
-            )
+            revenue += probability * spot_revenue(spot, market.conditions.offers)[:, offers].sum(axis=1)
         return [row.tobytes() for row in np.hstack(keys)], revenue

@@ -93,17 +93,16 @@ def _grid_deviations(
     @cache
     def line(bid: float, state: int) -> tuple[float, float]:
         """The LP's objective as a function of the group's bid, while this dispatch is kept."""
-        exchange, schedule = (
-            arena.exchanges[state],
-            None if arena.nodal else ledgers[state].outcome.spot.schedule[0],
-        )
+        exchange, outcome = arena.exchanges[state], None if arena.nodal else ledgers[state].outcome
         bids = exchange.conditions.offers.bounded(with_bid(bid).grid, *arena.grid_terms[:2])
-        dispatch = exchange.any_dispatch(bids, arena.grid_terms, schedule)
-        penalty = 0 if schedule is None else arena.grid_terms.penalty * np.abs(dispatch - schedule).sum()
+        dispatch = exchange.any_dispatch(bids, arena.grid_terms, outcome)
+        penalty = (
+            0 if outcome is None else arena.grid_terms.penalty * np.abs(dispatch - outcome.spot.schedule[0]).sum()
+        )
         return bids @ dispatch + penalty - bid * dispatch[group].sum(), dispatch[group].sum()
 
     # That objective is concave, so where two of its lines cross there is a breakpoint, or a third line.
-    floor, cap, _ = arena.grid_terms
+    floor, cap = arena.grid_terms[:2]
     breakpoints, spans = (
         [],
         [(s, floor, cap) for s, ledger in enumerate(ledgers) if arena.nodal or ledger.outcome.redispatch.opens[0]],

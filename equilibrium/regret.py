@@ -37,10 +37,17 @@ class Plans:
         conditions, spot, redispatch = self.outcome.conditions, self.outcome.spot, self.outcome.redispatch
         flexible = conditions.offers.flexible
         own, at_bus = np.s_[:, flexible], np.s_[:, conditions.offers.bus[flexible]]
-        self.price, self.cost, self.sold = spot.price[at_bus], conditions.cost[own], spot.schedule[own]
+        self.price, self.cost, self.sold = (
+            self.outcome.clearing_price[own],
+            conditions.cost[own],
+            spot.schedule[own],
+        )
         receipts = ledger.spot_revenue + ledger.redispatch_revenue - availability_payment(self.outcome, rules)
         self.earned = receipts[own] - self.cost * redispatch.dispatch[own]
         self.range = conditions.spot_range[0][own], conditions.spot_range[1][own]
+        # An integrated unit that bids its local price also keeps what the zonal price lies above it.
+        gap = spot.price[at_bus] - self.price
+        self._lump = gap * np.where(gap > 0, self.range[1], self.range[0])
         self._deliverable = conditions.lower[own], conditions.upper[own]
         self._up, self._down = (price[own] for price in prospects(self.outcome, rules))
         # A unit cannot escape a move at a loss if its redispatch bid is already at the cap or the floor.
@@ -72,8 +79,8 @@ class Plans:
         in_auction = np.where(
             self._forced,
             moving_to(np.where(self.cost > self._up, np.maximum(self._final, sold), np.minimum(self._final, sold))),
-            np.maximum(staying, moving),
+            np.fmax(staying, moving),
         )
         bid = np.select([sold > self.sold, sold < self.sold], [-np.inf, np.inf], self._spot_bid)
         fine = self._monitoring.on_schedule(self.price, self.cost, sold, self.range, bid)
-        return np.where(self._virtual, trading, np.where(opens, in_auction, staying) - fine)
+        return np.where(self._virtual, trading, np.where(opens, in_auction, staying) - fine + self._lump)

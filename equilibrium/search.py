@@ -110,10 +110,7 @@ class _BestRounds:
                 return
             if worse.any():
                 rows = worse[:, None]
-                spots = [
-                    Spot(*(np.where(rows, getattr(old, name), now) for name, now in vars(new).items()))
-                    for old, new in zip(self.spots, spots, strict=True)
-                ]
+                spots = [_merged(old, new, rows) for old, new in zip(self.spots, spots, strict=True)]
                 redispatch_bids = np.where(rows, self.redispatch_bids, redispatch_bids)
                 averaged, lost = np.where(worse, self.averaged, averaged), np.where(worse, self.regret, lost)
                 score = np.where(worse, self._score, score)
@@ -124,12 +121,17 @@ class _BestRounds:
         self._score: Floats = score
 
 
+def _merged(old: Spot, new: Spot, keep_old: Flags) -> Spot:
+    given = {name: values for name, values in vars(new).items() if values is not None}
+    return Spot(**{name: np.where(keep_old, getattr(old, name), values) for name, values in given.items()})
+
+
 def _misfit(model: MarketModel) -> Floats:
     """€/h by offer that an averaged schedule leaves on the table, judged by the offer's own bid."""
     total, averaged = np.zeros_like(model.spot_bids), (model.step_size > 0) & (model.step_size < 1)
     for ledger, weight in zip(model.ledgers, (model.odds.true + model.odds.believed) / 2, strict=True):
         conditions, spot = ledger.outcome.conditions, ledger.outcome.spot
-        margin = spot.price[averaged][:, conditions.offers.bus] - spot.bids[averaged]
+        margin = (ledger.outcome.clearing_price - spot.bids)[averaged]
         lower, upper = (end[averaged] for end in conditions.spot_range)
         total[averaged] += weight * margin * (np.where(margin > 0, upper, lower) - spot.schedule[averaged])
     return total.round(6)

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         run,
         sweep,
         uncertainty,
+        zones,
     )
     from incdec.cases.case import Case
     from incdec.cases.errors import InputError
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from incdec.reports.result import Result
     from incdec.reports.sweep import SweepResult
     from incdec.reports.uncertainty import UncertaintyResult
+    from incdec.reports.zones import ZonesResult
 
 __version__ = "0.1.0"
 __all__ = [
@@ -52,6 +54,7 @@ __all__ = [
     "SweepResult",
     "UncertaintyResult",
     "Unit",
+    "ZonesResult",
     "brief",
     "check",
     "learn",
@@ -63,6 +66,7 @@ __all__ = [
     "sweep",
     "uncertainty",
     "write_case",
+    "zones",
 ]
 
 # Imported on first use, so that `incdec --help` does not wait for Mesa and pandas.
@@ -80,6 +84,7 @@ _HOMES = {
         "run",
         "sweep",
         "uncertainty",
+        "zones",
     ),
     "cases.case": ("Case",),
     "cases.errors": ("InputError",),
@@ -89,6 +94,7 @@ _HOMES = {
     "reports.learning": ("LearningResult",),
     "reports.remedies": ("RemediesResult",),
     "reports.result": ("Result",),
+    "reports.zones": ("ZonesResult",),
     "reports.sweep": ("SweepResult",),
     "reports.uncertainty": ("UncertaintyResult",),
 }

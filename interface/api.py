@@ -16,6 +16,7 @@ from incdec.reports.remedies import RemediesResult
 from incdec.reports.result import Result
 from incdec.reports.sweep import SweepResult
 from incdec.reports.uncertainty import UncertaintyResult
+from incdec.reports.zones import ZonesResult
 from incdec.studies.comparison import compare
 from incdec.studies.further import affords_deviation_check, plan_further_studies
 from incdec.studies.game import Progress, Study
@@ -23,9 +24,10 @@ from incdec.studies.learning import play
 from incdec.studies.overview import overview
 from incdec.studies.remedies import try_remedies
 from incdec.studies.request import Request
-from incdec.studies.selection import Snapshots, Strategies, select_designs, select_snapshots
+from incdec.studies.selection import Snapshots, Strategies, listed, select_designs, select_snapshots
 from incdec.studies.sweep import Values, sweep_points, values_of
 from incdec.studies.uncertainty import vary_congestion
+from incdec.studies.zones import METHODS, compare_layouts, default_splits
 
 
 def list_cases() -> dict[str, str]:
@@ -172,6 +174,28 @@ def remedies(
     return RemediesResult._of(request, try_remedies(request, thresholds, progress or _quiet))
 
 
+def zones(
+    case: Source,
+    *,
+    splits: str | Sequence[str] | None = None,
+    couplings: str | Sequence[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    snapshots: Snapshots = None,
+    strategy: Strategies = None,
+    progress: Progress | None = None,
+) -> ZonesResult:
+    """Compare one zone with each of `splits` under each of `couplings`, at cost and with gaming.
+
+    >>> zones("two-node", splits="clusters:2", couplings="ntc").table.windfall.xs("gaming", level="design").tolist()
+    [750000.0, 0.0]
+    """
+    request = _request(case, settings, snapshots, strategy)
+    layouts = compare_layouts(
+        request, listed(splits) or default_splits(request.case), listed(couplings) or METHODS, progress or _quiet
+    )
+    return ZonesResult._of(request, layouts)
+
+
 def brief(
     source: Source | Result | Briefing,
     *,
@@ -208,15 +232,18 @@ def brief(
         result,
         uncertainty(**shared, progress=_part(progress, 0.2, 0.3, "uncertainty")),
         sweep(**shared, vary=plan.scales, designs="gaming", progress=_part(progress, 0.5, 0.3, "load and lines")),
-        remedies(**shared, thresholds=plan.small, progress=_part(progress, 0.8, 0.2, "remedies")),
+        remedies(**shared, thresholds=plan.small, progress=_part(progress, 0.8, 0.1, "remedies")),
+        zones(**shared, progress=_part(progress, 0.9, 0.1, "zones")) if result.buses.zone.nunique() > 1 else None,
     )
 
 
-def load_results(folder: str | Path) -> Result | SweepResult | UncertaintyResult | LearningResult | RemediesResult:
+def load_results(
+    folder: str | Path,
+) -> Result | SweepResult | UncertaintyResult | LearningResult | RemediesResult | ZonesResult:
     """Open what `save` or `--out` wrote. For a briefing, that is its comparison of the designs."""
     saved = SavedFolder(folder)
     study = json.loads(saved.file(SUMMARY).read_text("utf-8"))["study"]
-    kinds = (Result, SweepResult, UncertaintyResult, LearningResult, RemediesResult)
+    kinds = (Result, SweepResult, UncertaintyResult, LearningResult, RemediesResult, ZonesResult)
     return next(kind for kind in kinds if kind.study == study)._read(saved)
 
 

@@ -205,6 +205,31 @@ def remedies(
 
 
 @app.command()
+def zones(
+    case: CaseName,
+    splits: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Some of column, areas, file:PATH, latitude:51, clusters:4.")
+    ] = None,
+    couplings: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Some of ntc, tie-lines, coarse-grid, flow-based, integrated.")
+    ] = None,
+    study: Study = None,
+    changes: Changes = None,
+    snapshots: Snapshots = None,
+    out: Out = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Compare zone splits and coupling methods."""
+    from incdec.reports.zones import print_zones
+
+    solve = partial(
+        incdec.zones, _load(case, study, changes), splits=splits, couplings=couplings, snapshots=snapshots
+    )
+    _deliver(solve, print_zones, out, force, as_json)
+
+
+@app.command()
 def brief(
     source: Annotated[
         str, typer.Argument(metavar="CASE_OR_RESULTS", help="A case to solve, or a folder of results to draw.")

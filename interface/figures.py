@@ -19,7 +19,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from incdec.cases.errors import InputError
-from incdec.reports.charts import bidding, congestion, payments, search, sensitivity
+from incdec.reports.charts import bidding, congestion, payments, search, sensitivity, zones
 from incdec.reports.charts import grid_map as maps
 from incdec.reports.charts import remedies as remedy_charts
 from incdec.reports.charts.chart import Chart, house_style
@@ -27,6 +27,7 @@ from incdec.reports.evidence import Evidence
 from incdec.reports.result import Result
 
 __all__ = [
+    "domains",
     "grid_map",
     "heat_map",
     "merit_order",
@@ -39,6 +40,7 @@ __all__ = [
     "waterfall",
     "who_pays",
     "windfall",
+    "zone_map",
 ]
 
 
@@ -78,4 +80,6 @@ windfall = _drawing(payments.windfall)
 probability = _drawing(sensitivity.probability)
 heat_map = _drawing(sensitivity.heat_map)
 remedies = _drawing(remedy_charts.remedies)
+zone_map = _drawing(zones.zone_map)
+domains = _drawing(zones.domains)
 rounds = _drawing(search.rounds)

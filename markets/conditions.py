@@ -41,5 +41,8 @@ class Conditions:
         return np.where(self.offers.kind == MUST_RUN, self.upper - dispatch, 0)
 
     def overload(self, flow: Floats) -> Floats:
-        """MW above the rating, by branch, for flows on the branches and then the links."""
-        return np.maximum(np.abs(flow[:, : self.network.branch_count]) - self.rating, 0)
+        """MW above the rating by branch, in its worst contingency, for flows on the branches and then the links."""
+        network = self.network
+        flows = np.abs(network.in_contingencies(flow[:, : network.branch_count]))
+        worst = flows.reshape(len(flow), 1 + len(network.contingencies), network.branch_count).max(axis=1)
+        return np.maximum(worst - self.rating, 0)

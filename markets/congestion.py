@@ -16,10 +16,13 @@ class Congestion(NamedTuple):
     opens: Flags  # whether redispatch is needed
 
 
-def congestion(conditions: Conditions, rows: Ints, schedule: Floats) -> Congestion:
-    """For the snapshots at `rows`, with a row of `schedule` each."""
-    network, rating = conditions.network, conditions.rating[rows]
+def congestion(conditions: Conditions, rows: Ints, schedule: Floats, traded: Floats | None) -> Congestion:
+    """For the snapshots at `rows`, with a row each of `schedule`, and of the link flows that were `traded`."""
+    network = conditions.network
+    rating = network.ratings_in_contingencies(conditions.rating[rows])
     lower, upper = conditions.link_lower[rows], conditions.link_upper[rows]
+    if traded is not None:
+        lower, upper = (np.where(np.isnan(traded), end, traded.clip(lower, upper)) for end in (lower, upper))
     injection = conditions.offers.by_bus(schedule)
     links = np.zeros_like(lower).clip(lower, upper)
     exchange = network.islands @ network.link_injection.T
@@ -28,9 +31,9 @@ def congestion(conditions: Conditions, rows: Ints, schedule: Floats) -> Congesti
             links[i] = _balancing_links(exchange, by_island, lower[i], upper[i])
     imbalance = injection @ network.islands.T + links @ exchange.T
     injection = _deliverable(conditions, injection + links @ network.link_injection, imbalance)
-    flow = network.flows(injection)
+    flow = network.in_contingencies(network.flows(injection))
     if network.link_count:
-        flow_per_link = network.flows_without_shifts(network.link_injection).T
+        flow_per_link = network.in_contingencies(network.flows_without_shifts(network.link_injection)).T
         strained = np.flatnonzero((np.abs(flow) > rating + SAME_MW).any(axis=1) | exchange.any())
         if network.link_count == 1 and not exchange.any():
             ends = (lower - links)[strained], (upper - links)[strained]
@@ -43,7 +46,7 @@ def congestion(conditions: Conditions, rows: Ints, schedule: Floats) -> Congesti
             flow[i] += flow_per_link @ (best - links[i])
             links[i] = best
     opens = (np.abs(flow) > rating + SAME_MW).any(axis=1) | (np.abs(imbalance) > SAME_MW).any(axis=1)
-    return Congestion(np.hstack([flow, links]), np.asarray(opens))
+    return Congestion(np.hstack([flow[:, : network.branch_count], links]), np.asarray(opens))
 
 
 def _balancing_links(exchange: Floats, surplus: Floats, lower: Floats, upper: Floats) -> Floats:

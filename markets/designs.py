@@ -24,7 +24,7 @@ def cost_based(exchange: Exchange) -> Ledger:
     """A zonal spot market, then redispatch that the operator orders and compensates at cost."""
     cost = exchange.conditions.cost
     spot = exchange.spot.clear(cost)
-    redispatch = exchange.redispatch(spot.schedule, cost, exchange.rules.at_cost)
+    redispatch = exchange.redispatch(spot, cost, exchange.rules.at_cost)
     no_price = np.full_like(spot.price, np.nan)
     ordered = replace(redispatch, raise_price=no_price, lower_price=no_price)
     return settle_at_cost(Outcome(exchange.conditions, spot, ordered))
@@ -38,7 +38,7 @@ def market(exchange: Exchange) -> Ledger:
 
 def redispatch_auction(exchange: Exchange, spot: Spot, bids: Floats, foresees: Flags | bool = False) -> Ledger:
     """The nodal auction after any spot result. Under gaming, agents make the bids of both stages."""
-    redispatch = exchange.redispatch(spot.schedule, bids, exchange.rules.auction)
+    redispatch = exchange.redispatch(spot, bids, exchange.rules.auction)
     if exchange.rules.rejected_share.any():
-        redispatch = exchange.with_rejections(redispatch)
+        redispatch = exchange.with_rejections(spot.schedule, redispatch)
     return settle_at_auction_prices(Outcome(exchange.conditions, spot, redispatch), exchange.rules, foresees)

@@ -5,18 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from incdec.cases.arrays import Floats, Ints
+from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.markets.conditions import Conditions
 from incdec.markets.congestion import congestion
-from incdec.markets.grid_auction import GridAuction, Terms
-from incdec.markets.outcome import Redispatch, Spot
+from incdec.markets.grid_auction import GridAuction, Room, Terms
+from incdec.markets.outcome import Outcome, Redispatch, Spot
 from incdec.markets.precision import SAME_MW
 from incdec.markets.spot import SpotMarket
+from incdec.markets.ties import break_ties
 
 
 class _Cleared(NamedTuple):
     terms: Terms
-    schedule: Floats
+    spot: Spot
     result: Redispatch
 
 
@@ -24,7 +25,7 @@ class Exchange:
     def __init__(self, spot: SpotMarket, conditions: Conditions) -> None:
         """`conditions` are those of the spot market, with the grid as it turns out."""
         self.spot, self.rules, self.conditions = spot, spot.rules, conditions
-        self._grid = GridAuction(conditions, self.rules.lps, self.rules.at_cost._replace(penalty=0.0))
+        self._grid = GridAuction(conditions, self.rules.grids, self.rules.true_terms)
         # The first clearing, at which every search starts again, and the latest.
         self._cleared: list[_Cleared] = []
 
@@ -36,26 +37,31 @@ class Exchange:
         schedule, links, price = (np.array(part) for part in zip(*cleared, strict=True))
         return Spot(bids, schedule, price), self._flows(schedule, links)
 
-    def redispatch(self, schedule: Floats, bids: Floats, terms: Terms) -> Redispatch:
+    def redispatch(self, spot: Spot, bids: Floats, terms: Terms) -> Redispatch:
         """Snapshots whose schedule and bids have been cleared before are not cleared again."""
         bids = self.conditions.offers.bounded(bids, terms.floor, terms.cap)
         earlier = [cleared for cleared in self._cleared if cleared.terms == terms]
         if earlier:
-            changed = [((schedule != old.schedule) | (bids != old.result.bids)).any(axis=1) for old in earlier]
+            changed = [_differ(spot, old.spot) | (bids != old.result.bids).any(axis=1) for old in earlier]
             nearest = int(np.argmin([rows.sum() for rows in changed]))
             result, rows = earlier[nearest].result, np.flatnonzero(changed[nearest])
             if rows.size:
-                result = _with_rows(result, rows, self._redispatch(rows, schedule, bids, terms))
+                result = _with_rows(result, rows, self._redispatch(rows, spot, bids, terms))
         else:
-            result = self._redispatch(np.arange(len(bids)), schedule, bids, terms)
-        self._cleared = [*earlier[:1], _Cleared(terms, schedule, result)]
+            result = self._redispatch(np.arange(len(bids)), spot, bids, terms)
+        self._cleared = [*earlier[:1], _Cleared(terms, spot, result)]
         return result
 
-    def any_dispatch(self, bids: Floats, terms: Terms, schedule: Floats | None) -> Floats:
-        """For a market of one snapshot, and bids that are within the terms."""
-        return self._grid.any_dispatch(0, bids, terms, schedule)
+    def any_dispatch(self, bids: Floats, terms: Terms, outcome: Outcome | None) -> Floats:
+        """For one snapshot and bids within the terms: the nodal dispatch, or that after `outcome`'s schedule."""
+        if outcome is None:
+            return self._grid.any_dispatch(0, bids, terms, None, None)
+        schedule = outcome.spot.schedule[0]
+        return self._grid.any_dispatch(
+            0, bids, terms, schedule, self._room(0, schedule, outcome.redispatch.scheduled_flow[0])
+        )
 
-    def with_rejections(self, auction: Redispatch) -> Redispatch:
+    def with_rejections(self, schedule: Floats, auction: Redispatch) -> Redispatch:
         """A share of each winning bid is rejected, as if it were many small ones. Others step in at cost.
 
         Where that would cost more than `remedies.replacement_limit` per MWh, the rejected unit is ordered at cost.
@@ -66,27 +72,35 @@ class Exchange:
         for t in np.flatnonzero(auction.opens).tolist():
             way = np.sign(auction.awarded[t]) * (np.abs(auction.awarded[t]) > SAME_MW)
             kept = auction.dispatch[t] - share * auction.awarded[t]
-            lower = np.where((way > 0) | (share == 0), kept, conditions.lower[t])
-            upper = np.where((way < 0) | (share == 0), kept, conditions.upper[t])
-            bids = self._grid.true_bids[t] + limit * way
-            dispatch[t], links[t] = self._grid.within(t, bids, self.rules.at_cost, (lower, upper), kept)
+            room = self._room(t, schedule[t], auction.scheduled_flow[t]) or self._grid.room(t)
+            lower = np.where((way > 0) | (share == 0), kept, room.offers[0])
+            upper = np.where((way < 0) | (share == 0), kept, room.offers[1])
+            bids, terms = (
+                self._grid.true_bids[t] + limit * way,
+                self.rules.true_terms._replace(penalty=self.rules.auction.penalty),
+            )
+            point = break_ties(self._grid.optimum(t, bids, terms, kept, room._replace(offers=(lower, upper))), kept)
+            dispatch[t], links[t] = np.split(point, [len(bids)])
         return replace(auction, dispatch=dispatch, flow=self._flows(dispatch, links))
 
-    def _redispatch(self, rows: Ints, schedule: Floats, bids: Floats, terms: Terms) -> Redispatch:
+    def _redispatch(self, rows: Ints, spot: Spot, bids: Floats, terms: Terms) -> Redispatch:
         network, offers = self.conditions.network, self.conditions.offers
-        unchanged = self._cleared and np.array_equal(self._cleared[-1].schedule[rows], schedule[rows])
-        schedule, bids = schedule[rows], bids[rows]
+        unchanged = self._cleared and not _differ(spot, self._cleared[-1].spot)[rows].any()
+        schedule, bids = spot.schedule[rows], bids[rows]
         if unchanged:
             scheduled_flow, opens = (
                 self._cleared[-1].result.scheduled_flow[rows],
                 self._cleared[-1].result.opens[rows],
             )
         else:
-            scheduled_flow, opens = congestion(self.conditions, rows, schedule)
+            scheduled_flow, opens = congestion(
+                self.conditions, rows, schedule, None if spot.links is None else spot.links[rows]
+            )
         dispatch, links = schedule.copy(), scheduled_flow[:, network.branch_count :].copy()
         price = np.full((len(rows), network.bus_count), np.nan)
         for i in np.flatnonzero(opens):
-            dispatch[i], links[i], price[i] = self._grid.clear(rows[i], bids[i], terms, schedule[i])
+            room = self._room(rows[i], schedule[i], scheduled_flow[i])
+            dispatch[i], links[i], price[i] = self._grid.clear(rows[i], bids[i], terms, schedule[i], room)
         awarded = dispatch - schedule
         # Without an auction, traders cannot close their positions. The operator covers them at cost.
         for i in np.flatnonzero(~opens & (np.abs(schedule[:, offers.virtual_mw != 0]) > SAME_MW).any(axis=1)):
@@ -95,10 +109,25 @@ class Exchange:
         up, down = (price - terms.penalty).round(9), (price + terms.penalty).round(9)
         return Redispatch(opens, scheduled_flow, bids, awarded, dispatch, self._flows(dispatch, links), up, down)
 
+    def _room(self, t: int, schedule: Floats, scheduled_flow: Floats) -> Room | None:
+        restrictions, conditions = self.rules.restrictions, self.conditions
+        if not restrictions.names:
+            return None
+        limits = self._grid.domain.limits(*restrictions.grid_limits(conditions, t, schedule, scheduled_flow))
+        offers = restrictions.offer_range((conditions.lower[t], conditions.upper[t]), schedule)
+        return Room(offers, limits, f"Redispatch is held back by {' and '.join(restrictions.names)}.")
+
     def _flows(self, dispatch: Floats, links: Floats) -> Floats:
         network = self.conditions.network
         injection = self.conditions.offers.by_bus(dispatch) + links @ network.link_injection
         return np.hstack([network.flows(injection), links])
+
+
+def _differ(one: Spot, other: Spot) -> Flags:
+    differ = (one.schedule != other.schedule).any(axis=1)
+    if one.links is None or other.links is None:
+        return np.asarray(differ)
+    return differ | (np.nan_to_num(one.links - other.links) != 0).any(axis=1)
 
 
 def _with_rows(whole: Redispatch, rows: Ints, part: Redispatch) -> Redispatch:

@@ -7,17 +7,16 @@ import numpy as np
 from incdec.cases.arrays import Floats
 from incdec.cases.errors import InputError
 from incdec.markets.conditions import Conditions
-from incdec.markets.grid_lp import GridLP, Solution, Steps
+from incdec.markets.domain import GridDomain, Limits
+from incdec.markets.domain_lp import DomainLP
 from incdec.markets.lp import InfeasibleError
 from incdec.markets.network import Network
-from incdec.markets.offers import MUST_RUN, MUST_SERVE
-from incdec.markets.polytope import NEGLIGIBLE, ZERO_DUAL
-from incdec.markets.precision import SAME_MW, SAME_PRICE
-from incdec.markets.prices import lowest_prices
-from incdec.markets.ties import Optimum, break_ties
+from incdec.markets.offers import MUST_RUN, MUST_SERVE, Offers
+from incdec.markets.optimum import Curve, Optimum, Precedence, by_offer, optimise, solve
+from incdec.markets.polytope import NEGLIGIBLE
+from incdec.markets.precision import SAME_MW
+from incdec.markets.ties import break_ties
 
-# One LP for each network and number of steps per offer, kept for the whole run.
-KeptLPs = dict[tuple[Network, int], GridLP]
 Range = tuple[Floats, Floats]
 
 
@@ -25,6 +24,15 @@ class Terms(NamedTuple):
     floor: float
     cap: float
     penalty: float = 0.0  # per MWh moved from the schedule
+    compensation: bool = False  # Minimise the sum of absolute changes in cost, and not the cost.
+
+
+class Room(NamedTuple):
+    """Tighter bounds than the physical ones, and the words for why, in case nothing fits."""
+
+    offers: Range
+    limits: Limits
+    reason: str
 
 
 class Clearing(NamedTuple):
@@ -33,111 +41,120 @@ class Clearing(NamedTuple):
     price: Floats  # the dual price at each bus
 
 
+class Grids:
+    """A domain for each network, and an LP for each number of steps per offer, kept from one solve to the next."""
+
+    def __init__(self, offers: Offers, further: Floats | None = None) -> None:
+        self._bus, self._further = offers.bus, further
+        self._domains: dict[Network, GridDomain] = {}
+        self._lps: dict[tuple[Network, int], DomainLP] = {}
+
+    def domain(self, network: Network) -> GridDomain:
+        if network not in self._domains:
+            self._domains[network] = GridDomain(network, self._further)
+        return self._domains[network]
+
+    def lp(self, network: Network, steps: int) -> DomainLP:
+        if (network, steps) not in self._lps:
+            self._lps[network, steps] = DomainLP(self.domain(network), np.tile(self._bus, steps))
+        return self._lps[network, steps]
+
+    def forget(self) -> None:
+        """So that what follows does not depend, even in its last digits, on what was solved before."""
+        self._lps.clear()
+
+
 class GridAuction:
-    def __init__(self, conditions: Conditions, lps: KeptLPs, true_terms: Terms) -> None:
+    def __init__(self, conditions: Conditions, grids: Grids, true_terms: Terms) -> None:
         """`true_terms` hold the prices at which a last resort is really worth using."""
-        self.conditions, self._lps, self._true_terms = conditions, lps, true_terms
+        self.conditions, self._grids, self._true_terms = conditions, grids, true_terms
+        self.domain = grids.domain(conditions.network)
         self.true_bids = conditions.offers.bounded(conditions.cost, true_terms.floor, true_terms.cap)
         self._at_cost: dict[tuple[int, Terms], Optimum] = {}
 
-    def clear(self, t: int, bids: Floats, terms: Terms, schedule: Floats | None = None) -> Clearing:
-        conditions, count = self.conditions, len(self.conditions.offers)
-        lower, upper = conditions.lower[t], conditions.upper[t]
-        truthful = not terms.penalty and np.array_equal(bids, self.true_bids[t])
-        if not truthful:
-            optimum = self._optimise(t, bids, terms, (lower, upper), schedule)
+    def room(self, t: int) -> Room:
+        conditions = self.conditions
+        limits = self.domain.limits(conditions.rating[t], (conditions.link_lower[t], conditions.link_upper[t]))
+        return Room(
+            (conditions.lower[t], conditions.upper[t]),
+            limits,
+            "A phase shift or a link's minimum flow forces an overload.",
+        )
+
+    def clear(
+        self, t: int, bids: Floats, terms: Terms, schedule: Floats | None = None, room: Room | None = None
+    ) -> Clearing:
+        truthful = not terms.penalty and not terms.compensation and np.array_equal(bids, self.true_bids[t])
+        if not truthful or room:
+            optimum = self.optimum(t, bids, terms, schedule, room or self.room(t))
         elif (t, terms) in self._at_cost:
             optimum = self._at_cost[t, terms]  # Without a penalty it is the same for every schedule.
         else:
-            optimum = self._at_cost[t, terms] = self._optimise(t, bids, terms, (lower, upper), None)
+            optimum = self._at_cost[t, terms] = self.optimum(t, bids, terms, None, self.room(t))
         point = break_ties(optimum, schedule)
 
         if not truthful and self._uses_last_resort(t, point):
             # On a mesh, a penalty or a tight price range can make a last resort look cheaper than real
             # offers. So it is held to what a dispatch at true costs needs.
-            needed = self.clear(t, self.true_bids[t], self._true_terms, schedule).dispatch
-            sheds, spills = conditions.offers.kind == MUST_SERVE, conditions.offers.kind == MUST_RUN
-            allowed = np.array([needed, needed if schedule is None else schedule])
-            held = np.where(spills, allowed.min(axis=0), lower), np.where(sheds, allowed.max(axis=0), upper)
-            optimum = self._optimise(t, bids, terms, held, schedule)
+            needed = self.clear(t, self.true_bids[t], self._true_terms, schedule, room).dispatch
+            allowed, room = np.array([needed, needed if schedule is None else schedule]), room or self.room(t)
+            kind, (lower, upper) = self.conditions.offers.kind, room.offers
+            held = (
+                np.where(kind == MUST_RUN, allowed.min(axis=0), lower),
+                np.where(kind == MUST_SERVE, allowed.max(axis=0), upper),
+            )
+            optimum = self.optimum(t, bids, terms, schedule, room._replace(offers=held))
             point = break_ties(optimum, schedule)
 
-        dispatch, link_flow = point[:count], point[count:]
+        dispatch, link_flow = point[: len(bids)], point[len(bids) :]
         if schedule is not None:
             dispatch = np.where(np.abs(dispatch - schedule) <= NEGLIGIBLE, schedule, dispatch)
         return Clearing(dispatch, link_flow, optimum.price)
 
-    def within(self, t: int, bids: Floats, terms: Terms, bounds: Range, schedule: Floats) -> tuple[Floats, Floats]:
-        """The dispatch and link flows, with each offer held to `bounds`."""
-        point = break_ties(self._optimise(t, bids, terms, bounds, schedule), schedule)
-        return point[: len(bids)], point[len(bids) :]
-
-    def any_dispatch(self, t: int, bids: Floats, terms: Terms, schedule: Floats | None) -> Floats:
+    def any_dispatch(
+        self, t: int, bids: Floats, terms: Terms, schedule: Floats | None, room: Room | None
+    ) -> Floats:
         """One of the least-cost dispatches, without the work of the rules on prices and ties."""
-        _, _, solution = self._solve(t, bids, terms, (self.conditions.lower[t], self.conditions.upper[t]), schedule)
-        point = self._by_offer(solution.point)
+        bounds = room or self.room(t)
+        curve = _curve(bids, terms, schedule, bounds.offers)
+        point = by_offer(
+            solve(self._grids.lp(self.conditions.network, len(curve)), curve, bounds.limits)[1].point, curve
+        )
         return (
-            self.clear(t, bids, terms, schedule).dispatch
+            self.clear(t, bids, terms, schedule, room).dispatch
             if self._uses_last_resort(t, point)
             else point[: len(bids)]
         )
 
-    def _uses_last_resort(self, t: int, point: Floats) -> bool:
-        conditions, first = self.conditions, self.conditions.offers.flexible.stop
-        usual = np.where(
-            conditions.offers.kind[first:] == MUST_RUN, conditions.upper[t, first:], conditions.lower[t, first:]
-        )
-        return bool(np.abs(point[first : len(conditions.offers)] - usual).sum() > SAME_MW)
-
-    def _optimise(self, t: int, bids: Floats, terms: Terms, bounds: Range, schedule: Floats | None) -> Optimum:
-        lp, steps, solution = self._solve(t, bids, terms, bounds, schedule)
-        free = np.abs(solution.reduced_cost) <= SAME_PRICE
-        lower, upper = (self._by_offer(np.where(free, end, solution.point)) for end in (steps.lower, steps.upper))
-        tied = np.flatnonzero(upper - lower > NEGLIGIBLE)
-        floor, cap = terms.floor - terms.penalty, terms.cap + terms.penalty
-        return Optimum(
-            self.conditions,
-            t,
-            point=self._by_offer(solution.point),
-            tied=tied,
-            lower=lower[tied],
-            upper=upper[tied],
-            flow=solution.flow,
-            binding=np.flatnonzero(np.abs(solution.shadow_price) > ZERO_DUAL),
-            price=lowest_prices(lp, steps, self.conditions.rating[t], solution, floor, cap).round(9) + 0.0,
-        )
-
-    def _solve(
-        self, t: int, bids: Floats, terms: Terms, bounds: Range, schedule: Floats | None
-    ) -> tuple[GridLP, Steps, Solution]:
-        conditions, (lower, upper) = self.conditions, bounds
-        curve = [(bids, lower, upper)]
-        if terms.penalty and schedule is not None:
-            # Each offer is two steps: keeping its schedule, and rising above it.
-            kept = schedule.clip(lower, upper)
-            curve = [(bids - terms.penalty, lower, kept), (bids + terms.penalty, 0 * kept, upper - kept)]
-        links = (np.zeros(conditions.network.link_count), conditions.link_lower[t], conditions.link_upper[t])
-        steps, lp = (
-            Steps(*(np.concatenate(parts) for parts in zip(*curve, links, strict=True))),
-            self._lp(len(curve)),
+    def optimum(self, t: int, bids: Floats, terms: Terms, schedule: Floats | None, room: Room) -> Optimum:
+        conditions, curve = self.conditions, _curve(bids, terms, schedule, room.offers)
+        lp, precedence = (
+            self._grids.lp(conditions.network, len(curve)),
+            Precedence(conditions.offers.kind, conditions.cost[t]),
         )
         try:
-            return lp, steps, lp.solve(steps, conditions.rating[t])
+            return optimise(
+                lp, curve, room.limits, precedence, terms.floor - terms.penalty, terms.cap + terms.penalty
+            )
         except InfeasibleError:
             raise InputError(
                 f"In snapshot '{conditions.names[t]}' no dispatch keeps every branch within its rating, even "
-                "with load shed and output spilled. A phase shift or a link's minimum flow forces an overload."
+                f"with load shed and output spilled. {room.reason}"
             ) from None
 
-    def _by_offer(self, values: Floats) -> Floats:
-        """Sum each offer's steps."""
-        count = len(self.conditions.offers)
-        if len(values) == count + self.conditions.network.link_count:
-            return values
-        return np.concatenate([values[:count] + values[count : 2 * count], values[2 * count :]])
+    def _uses_last_resort(self, t: int, point: Floats) -> bool:
+        conditions, rest = self.conditions, slice(self.conditions.offers.flexible.stop, len(self.conditions.offers))
+        usual = np.where(
+            conditions.offers.kind[rest] == MUST_RUN, conditions.upper[t, rest], conditions.lower[t, rest]
+        )
+        return bool(np.abs(point[rest] - usual).sum() > SAME_MW)
 
-    def _lp(self, steps_per_offer: int) -> GridLP:
-        key = (self.conditions.network, steps_per_offer)
-        if key not in self._lps:
-            self._lps[key] = GridLP(key[0], np.tile(self.conditions.offers.bus, steps_per_offer))
-        return self._lps[key]
+
+def _curve(bids: Floats, terms: Terms, schedule: Floats | None, bounds: Range) -> Curve:
+    lower, upper = bounds
+    if schedule is None or not (terms.penalty or terms.compensation):
+        return [(bids, lower, upper)]
+    price, penalty = (0 * bids, np.abs(bids) + terms.penalty) if terms.compensation else (bids, terms.penalty)
+    # Each offer is two steps: keeping its schedule, and rising above it.
+    kept = schedule.clip(lower, upper)
+    return [(price - penalty, lower, kept), (price + penalty, 0 * kept, upper - kept)]

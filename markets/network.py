@@ -11,18 +11,24 @@ from incdec.cases.errors import InputError
 
 ROUNDING_NOISE = 1e-11
 SMALL_PTDF = 50_000  # Up to this size, a product with the whole matrix is quicker than a sparse solve.
-SETS_KEPT = 32  # The same few sets of branches bind again and again.
 
 
 class Network:
     """Buses joined by AC branches, whose flows follow from physics, and by links, which the operator sets.
 
     `branch_ends` and `link_ends` hold a pair of bus positions per row. Flows count from the first to the
-    second. `susceptance` is in MW per radian and `shift` in radians.
+    second. `susceptance` is in MW per radian and `shift` in radians. The grid must withstand the loss
+    of each branch in `contingencies`, unless that splits it.
     """
 
     def __init__(
-        self, bus_count: int, branch_ends: Ints, susceptance: Floats, shift: Floats, link_ends: Ints
+        self,
+        bus_count: int,
+        branch_ends: Ints,
+        susceptance: Floats,
+        shift: Floats,
+        link_ends: Ints,
+        contingencies: Ints,
     ) -> None:
         self.bus_count, self.branch_count, self.link_count = bus_count, len(branch_ends), len(link_ends)
         # Outflow at each bus per MW on each branch, then on each link.
@@ -44,20 +50,30 @@ class Network:
                 "Positive and negative reactances cancel around a loop, so the flows are undefined."
             ) from None
         self._ptdf: dict[int, Floats] = {}
-        self._constraints: dict[bytes, Floats] = {}
         self._dense: Floats | None = None
         if 0 < bus_count * self.branch_count <= SMALL_PTDF:
             self._dense = self.flows_without_shifts(np.eye(bus_count))
         pushed = susceptance * shift
         # What the phase shifts drive around the loops when nothing is injected.
         self.loop_flow: Floats = self.flows_without_shifts(branches.T @ pushed) - pushed
+        self.susceptance, self.shift = susceptance, shift
+        self._prepare_contingencies(contingencies[susceptance[contingencies] != 0])
+        self.loop_flows = self.in_contingencies(self.loop_flow)
 
     def flows(self, injection: Floats) -> Floats:
         """Branch flows for injections by bus, along the last axis. Each island must balance."""
         return self.flows_without_shifts(injection) + self.loop_flow
 
-    def ptdf(self, branches: Ints) -> Floats:
-        """The flow on each of `branches` per MW injected at each bus. Rows are made only when asked for."""
+    def ptdf(self, flows: Ints) -> Floats:
+        """Each of `flows`, counted as in `in_contingencies`, per MW injected at each bus."""
+        case, branch = np.divmod(flows, max(self.branch_count, 1))
+        rows, after = self._branch_ptdf(branch), np.flatnonzero(case)
+        factors = self._outage_factors[case[after] - 1, branch[after], None]
+        rows[after] += factors * self._branch_ptdf(self.contingencies[case[after] - 1])
+        return rows
+
+    def _branch_ptdf(self, branches: Ints) -> Floats:
+        """Rows are made only when asked for."""
         if new := [branch for branch in branches.tolist() if branch not in self._ptdf]:
             rows = np.zeros((len(new), self.bus_count))
             rows[:, self._free] = self._factors.solve(self._flow_per_angle[new].toarray().T).T
@@ -65,13 +81,34 @@ class Network:
             self._ptdf.update(zip(new, rows, strict=True))
         return np.array([self._ptdf[branch] for branch in branches.tolist()]).reshape(-1, self.bus_count)
 
-    def constraints(self, branches: Ints) -> Floats:
-        """Rows over the buses: each island's balance, then the flow on each of `branches`."""
-        if (key := branches.tobytes()) not in self._constraints:
-            if len(self._constraints) == SETS_KEPT:
-                self._constraints.clear()
-            self._constraints[key] = np.vstack([self.islands, self.ptdf(branches)])
-        return self._constraints[key]
+    def in_contingencies(self, flow: Floats) -> Floats:
+        """The flows along the last axis, followed by those after each contingency."""
+        if not self.contingencies.size:
+            return flow
+        after = flow[..., None, :] + self._outage_factors * flow[..., self.contingencies, None]
+        return np.concatenate([flow, after.reshape(*flow.shape[:-1], -1)], axis=-1)
+
+    def ratings_in_contingencies(self, rating: Floats) -> Floats:
+        if not self.contingencies.size:
+            return rating
+        return np.where(self._lost, np.inf, np.tile(rating, 1 + len(self.contingencies)))
+
+    def _prepare_contingencies(self, branches: Ints) -> None:
+        limits.require(
+            len(branches) * self.branch_count, limits.SECURITY_CONSTRAINTS, "flows to secure", "grid.contingencies"
+        )
+        transfer = (
+            self.flows_without_shifts(self.incidence[branches].toarray())
+            if branches.size
+            else np.zeros((0, self.branch_count))
+        )
+        elsewhere = 1 - transfer[np.arange(len(branches)), branches]  # the share that finds another way
+        splits = np.abs(elsewhere) < 1e-8
+        self.contingencies, self.splitting = branches[~splits], branches[splits]
+        lost = self.contingencies[:, None] == np.arange(self.branch_count)
+        # Line outage distribution factors: how much of a lost branch's flow each other branch takes on.
+        self._outage_factors = np.where(lost, -1, transfer[~splits] / elsewhere[~splits, None])
+        self._lost = np.append(np.zeros(self.branch_count, dtype=bool), lost)
 
     def flows_without_shifts(self, injection: Floats) -> Floats:
         if self._dense is not None:

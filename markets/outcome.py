@@ -1,6 +1,9 @@
 """What the markets decided. Every array has a row per snapshot."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
 from incdec.markets.conditions import Conditions
@@ -11,6 +14,20 @@ class Spot:
     bids: Floats  # €/MWh by offer
     schedule: Floats  # MW by offer
     price: Floats  # €/MWh by bus
+    links: Floats | None = None  # MW by link; NaN where the operator sets it
+    # Under integrated redispatch: what each offer sells at the zonal price, and what it is worth where it is.
+    in_merit: Floats | None = None
+    local_price: Floats | None = None  # NaN for the offers that are not integrated
+
+    def blended(self, earlier: "Spot", share: Floats) -> "Spot":
+        """With `share` of these quantities in each snapshot, and the rest from `earlier`."""
+        names = [name for name in ("schedule", "links", "in_merit") if getattr(self, name) is not None]
+        pairs = {name: (getattr(earlier, name), getattr(self, name)) for name in names}
+        size = share[:, None]
+        mixed: dict[str, Any] = {
+            name: np.where(size < 1, old + size * (new - old), new) for name, (old, new) in pairs.items()
+        }
+        return replace(self, **mixed)
 
 
 @dataclass(frozen=True)
@@ -34,3 +51,9 @@ class Outcome:
     @property
     def moved(self) -> Floats:
         return self.redispatch.dispatch - self.spot.schedule
+
+    @property
+    def clearing_price(self) -> Floats:
+        """The price that each offer's spot bid must meet."""
+        zonal, local = self.spot.price[:, self.conditions.offers.bus], self.spot.local_price
+        return zonal if local is None else np.where(np.isnan(local), zonal, local)

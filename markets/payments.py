@@ -22,6 +22,11 @@ def unit_prices(outcome: Outcome, rules: Rules, foresees: Flags | bool) -> UnitP
     """Under pay-as-bid, an offer that `foresees` the price asks for the last tick that still wins."""
     settings, offers, redispatch = rules.system.settings, outcome.conditions.offers, outcome.redispatch
     posted = redispatch.raise_price[:, offers.bus], redispatch.lower_price[:, offers.bus]
+    if rules.restrictions.fixed.any():
+        posted = (
+            np.where(rules.restrictions.fixed, np.nan, posted[0]),
+            np.where(rules.restrictions.fixed, np.nan, posted[1]),
+        )
     if rules.plain:
         return UnitPrices(*posted)
     remedies, paid = settings.remedies, []
@@ -61,7 +66,7 @@ def availability_payment(outcome: Outcome, rules: Rules) -> Floats:
 def spot_fines(outcome: Outcome, rules: Rules) -> Floats:
     """Traders have no cost to be measured against."""
     conditions, offers = outcome.conditions, outcome.conditions.offers
-    price, watched = outcome.spot.price[:, offers.bus], (offers.kind == FLEXIBLE) & (offers.virtual_mw == 0)
+    price, watched = outcome.clearing_price, (offers.kind == FLEXIBLE) & (offers.virtual_mw == 0)
     ends = conditions.lower, conditions.upper
     return (
         rules.monitoring.on_schedule(price, conditions.cost, outcome.spot.schedule, ends, outcome.spot.bids)

@@ -3,43 +3,41 @@
 import numpy as np
 
 from incdec.cases.arrays import Floats
-from incdec.markets.grid_lp import GridLP, Solution, Steps
+from incdec.markets.domain_lp import DomainLP, Solution, Steps
 from incdec.markets.lp import UnboundedError
 from incdec.markets.polytope import Polytope
 from incdec.markets.precision import SAME_MW
 
 
-def lowest_prices(lp: GridLP, steps: Steps, rating: Floats, solution: Solution, floor: float, cap: float) -> Floats:
-    """The price at each bus. `floor` and `cap` count only where prices could fall without end."""
-    forward, backward = solution.flow >= rating - SAME_MW, solution.flow <= SAME_MW - rating
-    at_limit = np.flatnonzero(forward | backward | (solution.shadow_price != 0))
-    # A bus's price is its island's price plus the shadow prices, each times the bus's effect on its branch.
-    price_per_dual = lp.network.constraints(at_limit).T
-    duals = np.concatenate([solution.island_price, solution.shadow_price[at_limit]])
-    price = price_per_dual @ duals
+def lowest_prices(lp: DomainLP, steps: Steps, solution: Solution, floor: float, cap: float) -> Floats:
+    """The price at each place. `floor` and `cap` count only where prices could fall without end."""
+    places = lp.domain.places
+    tight = np.unique(
+        np.concatenate([np.arange(lp.domain.balances), solution.at_lower, solution.at_upper, solution.priced])
+    )
+    duals = np.zeros(len(tight))
+    duals[np.searchsorted(tight, solution.priced)] = solution.dual
+    # What a point earns is the sum of the duals, each times the point's effect on its constraint.
+    earned_per_dual = lp.domain.rows(tight).T
+    earned = earned_per_dual @ duals
+    price, price_per_dual = earned[:places], earned_per_dual[:places]
 
     can_fall, can_rise = solution.point > steps.lower + SAME_MW, solution.point < steps.upper - SAME_MW
     if np.count_nonzero(can_fall & can_rise) == len(duals):
         return price  # A marginal step pins each dual, as in most real hours.
 
     # A step in use must earn its price, and a step with room left must not earn more.
-    least, most = np.where(can_fall, steps.price, -np.inf), np.where(can_rise, steps.price, np.inf)
-    count, links = len(lp.step_bus), lp.network.link_injection
-    bus_least, bus_most = np.full_like(price, -np.inf), np.full_like(price, np.inf)
-    np.maximum.at(bus_least, lp.step_bus, least[:count])
-    np.minimum.at(bus_most, lp.step_bus, most[:count])
-    earned = np.concatenate([price, links @ price])
-    room_below = earned - np.concatenate([bus_least, least[count:]])
-    room_above = np.concatenate([bus_most, most[count:]]) - earned
-    pinned = room_below + room_above <= 0
-    any_sign = np.ones(len(solution.island_price), dtype=bool)
+    least, most = np.full_like(earned, -np.inf), np.full_like(earned, np.inf)
+    np.maximum.at(least, lp.point_of_step[can_fall], steps.price[can_fall])
+    np.minimum.at(most, lp.point_of_step[can_rise], steps.price[can_rise])
+    pinned, balance = most <= least, tight < lp.domain.balances
     supporting = Polytope.around(
         duals,
-        np.where(np.concatenate([any_sign, forward[at_limit]]), -np.inf, 0),
-        np.where(np.concatenate([any_sign, backward[at_limit]]), np.inf, 0),
-        np.vstack([price_per_dual, links @ price_per_dual]),
-        np.where(pinned, 0, room_below),
-        np.where(pinned, 0, room_above),
+        np.where(balance | np.isin(tight, solution.at_upper), -np.inf, 0),
+        np.where(balance | np.isin(tight, solution.at_lower), np.inf, 0),
+        earned_per_dual,
+        np.where(pinned, 0, earned - least),
+        np.where(pinned, 0, most - earned),
     )
     if supporting.fixes(price_per_dual):
         return price

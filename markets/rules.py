@@ -3,26 +3,45 @@
 import numpy as np
 
 from incdec.cases.arrays import Floats
+from incdec.cases.errors import some
 from incdec.cases.sections import DEFAULT_PRICE_FLOOR
 from incdec.markets.coupling import COUPLINGS
-from incdec.markets.grid_auction import KeptLPs, Terms
+from incdec.markets.grid_auction import GridAuction, Grids, Terms
 from incdec.markets.monitoring import Monitoring
 from incdec.markets.offers import FLEXIBLE
+from incdec.markets.restrictions import Restrictions
 from incdec.markets.system import PowerSystem
+from incdec.markets.zoning import zones_of
+
+# Penalties for "least volume": one that outweighs any cost, and the paper's for an auction, whose prices it enters.
+ORDERED_VOLUME_PENALTY, AUCTION_VOLUME_PENALTY = 1e6, 1e3
+CLUSTERED_SNAPSHOTS = 168
 
 
 class Rules:
     """What stays the same throughout a run."""
 
     def __init__(self, system: PowerSystem) -> None:
-        settings = system.settings
-        self.system, self.coupling = system, COUPLINGS[settings.spot.coupling or "single"](system)
+        self.system, settings = system, system.settings
+        penalty, objective = settings.redispatch.volume_penalty, settings.redispatch.objective
+        least = (AUCTION_VOLUME_PENALTY, ORDERED_VOLUME_PENALTY) if objective == "volume" else (0.0, 0.0)
         self.spot = Terms(*settings.price_range(settings.spot))
-        self.auction = Terms(*settings.price_range(settings.redispatch), settings.redispatch.volume_penalty)
+        self.auction = Terms(*settings.price_range(settings.redispatch), max(penalty, least[0]))
         # Orders at cost are no bids, so the auction's floor and cap do not narrow them.
-        floor = min(DEFAULT_PRICE_FLOOR, self.spot.floor, self.auction.floor)
-        self.at_cost = Terms(floor, settings.market.value_of_lost_load, self.auction.penalty)
-        self.lps: KeptLPs = {}
+        self.true_terms = Terms(
+            min(DEFAULT_PRICE_FLOOR, self.spot.floor, self.auction.floor), settings.market.value_of_lost_load
+        )
+        self.at_cost = self.true_terms._replace(
+            penalty=max(penalty, least[1]), compensation=objective == "compensation"
+        )
+
+        self.zones = zones_of(system, self._nodal_prices)
+        self.restrictions = Restrictions(system, self.zones)
+        self.grids = Grids(system.offers, self.restrictions.rows)
+        self.coupling_name: str = settings.spot.coupling or "flow-based"
+        if len(self.zones) == 1 and self.coupling_name != "integrated":
+            self.coupling_name = "single"
+        self.coupling = COUPLINGS[self.coupling_name](self)
 
         remedies, offers, units = settings.remedies, system.offers, system.units
         self.monitoring = Monitoring(remedies.fine, remedies.detection_base, remedies.detection_distance)
@@ -38,3 +57,23 @@ class Rules:
         if settings.redispatch.pricing == "cost":
             self.markup_cap[:] = 0
         self.plain = settings.redispatch.pricing == "uniform" and not remedies.model_dump(exclude_defaults=True)
+
+    @property
+    def warnings(self) -> list[str]:
+        warnings, asked = [], self.system.settings.spot.coupling
+        if asked not in (None, self.coupling_name):
+            warnings.append(
+                f"spot.coupling={asked} has nothing to couple, "
+                "since there is only one zone. See the settings of zones."
+            )
+        if skipped := list(self.system.branches.index[self.system.network.splitting]):
+            warnings.append(f"The loss of {some(skipped)} would split the grid, so it is not secured against.")
+        return warnings
+
+    def _nodal_prices(self) -> Floats:
+        """Spread over the whole case, so that the zones do not depend on which snapshots are run."""
+        count, grids, prices = len(self.system.weights), Grids(self.system.offers), []
+        for t in np.unique(np.linspace(0, count - 1, CLUSTERED_SNAPSHOTS).round().astype(int)).tolist():
+            auction = GridAuction(self.system.conditions(range(t, t + 1)), grids, self.true_terms)
+            prices.append(auction.clear(0, auction.true_bids[0], self.true_terms).price)
+        return np.array(prices)

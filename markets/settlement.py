@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
-from incdec.markets.outcome import Outcome
+from incdec.markets.offers import Offers
+from incdec.markets.outcome import Outcome, Spot
 from incdec.markets.payments import availability_payment, spot_fines, unit_prices
 from incdec.markets.rules import Rules
 
@@ -23,14 +24,21 @@ class Ledger:
 
 def settle_nodal(outcome: Outcome) -> Ledger:
     rent = _congestion_rent(outcome, outcome.spot.price)
-    return Ledger(outcome, _spot_revenue(outcome), np.zeros_like(outcome.moved), -rent)
+    return Ledger(
+        outcome, spot_revenue(outcome.spot, outcome.conditions.offers), np.zeros_like(outcome.moved), -rent
+    )
 
 
 def settle_at_cost(outcome: Outcome) -> Ledger:
     """A raised unit is paid its cost, and a lowered unit pays back the cost that it saves."""
     cost = outcome.conditions.cost
     added_cost = (cost * outcome.redispatch.dispatch).sum(axis=1) - (cost * outcome.spot.schedule).sum(axis=1)
-    return Ledger(outcome, _spot_revenue(outcome), cost * outcome.moved, added_cost)
+    return Ledger(
+        outcome,
+        spot_revenue(outcome.spot, outcome.conditions.offers),
+        cost * outcome.moved,
+        added_cost + integrated_cost(outcome) - zonal_rent(outcome),
+    )
 
 
 def settle_at_auction_prices(outcome: Outcome, rules: Rules, foresees: Flags | bool) -> Ledger:
@@ -45,7 +53,13 @@ def settle_at_auction_prices(outcome: Outcome, rules: Rules, foresees: Flags | b
     dual, penalty = (up + down) / 2, (down - up) / 2
     sold_back = (dual * offers.by_bus(outcome.spot.schedule)).sum(axis=1)
     unpaid_penalty = (penalty * offers.by_bus(np.abs(moved))).sum(axis=1)
-    auction_cost = -_congestion_rent(outcome, dual) - sold_back - unpaid_penalty
+    auction_cost = (
+        -_congestion_rent(outcome, dual)
+        - sold_back
+        - unpaid_penalty
+        + integrated_cost(outcome)
+        - zonal_rent(outcome)
+    )
 
     prices, won = unit_prices(outcome, rules, foresees), redispatch.awarded * (1 - rules.rejected_share)
     price, ordered = np.nan_to_num(np.where(won > 0, *prices)), moved - won
@@ -54,12 +68,37 @@ def settle_at_auction_prices(outcome: Outcome, rules: Rules, foresees: Flags | b
     if not rules.plain:
         revenue += availability_payment(outcome, rules) - spot_fines(outcome, rules)
     return Ledger(
-        outcome, _spot_revenue(outcome), revenue, auction_cost + (revenue - at_posted_prices).sum(axis=1), price
+        outcome,
+        spot_revenue(outcome.spot, outcome.conditions.offers),
+        revenue,
+        auction_cost + (revenue - at_posted_prices).sum(axis=1),
+        price,
     )
 
 
-def _spot_revenue(outcome: Outcome) -> Floats:
-    return outcome.spot.schedule * outcome.spot.price[:, outcome.conditions.offers.bus]
+def spot_revenue(spot: Spot, offers: Offers) -> Floats:
+    """An integrated unit is paid its bid for being moved from its place in the merit order."""
+    price = spot.price[:, offers.bus]
+    if spot.in_merit is None:
+        return spot.schedule * price
+    return spot.in_merit * price + (spot.schedule - spot.in_merit) * spot.bids
+
+
+def zonal_rent(outcome: Outcome) -> Floats:
+    """What the operator earns by buying in cheap zones and selling in dear ones. Within one zone it is nothing."""
+    spot = outcome.spot
+    cheapest = spot.price.min(axis=1, keepdims=True)
+    return -((spot.price - cheapest) * outcome.conditions.offers.by_bus(spot.schedule)).sum(axis=1)
+
+
+def integrated_cost(outcome: Outcome) -> Floats:
+    """What the operator pays integrated units beyond the zonal price."""
+    spot = outcome.spot
+    if spot.in_merit is None:
+        return np.zeros(len(spot.bids))
+    return ((spot.schedule - spot.in_merit) * (spot.bids - spot.price[:, outcome.conditions.offers.bus])).sum(
+        axis=1
+    )
 
 
 def _congestion_rent(outcome: Outcome, price: Floats) -> Floats:

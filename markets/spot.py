@@ -6,11 +6,9 @@ import numpy as np
 
 from incdec.cases.arrays import Floats
 from incdec.markets.conditions import Conditions
-from incdec.markets.offers import FLEXIBLE
+from incdec.markets.optimum import Precedence
 from incdec.markets.outcome import Spot
 from incdec.markets.rules import Rules
-
-BEYOND_ANY_COST = 1e12
 
 
 class SpotMarket:
@@ -26,13 +24,11 @@ class SpotMarket:
 
     def clear_each(self, bids: Floats) -> Spot:
         """A row of bids per snapshot, or any number of rows for a market of one snapshot."""
-        terms, coupling = self.rules.spot, self.rules.coupling
-        bounded = self.conditions.offers.bounded(bids, terms.floor, terms.cap)
-        schedule, price = coupling.clear(self.conditions, bounded, np.broadcast_to(self._rank, bids.shape))
-        return Spot(bounded, schedule, price[:, coupling.zone_of_bus])
+        bounded = self.conditions.offers.bounded(bids, self.rules.spot.floor, self.rules.spot.cap)
+        return self.rules.coupling.clear(self.conditions, bounded, self._precedence)
 
     @cached_property
-    def _rank(self) -> Floats:
+    def _precedence(self) -> Precedence:
         """The order in which equal bids clear. A trader takes a position only where nothing else will do."""
         settings, offers, rank = self.rules.system.settings, self.conditions.offers, self.conditions.cost
         if settings.spot.ties == "pro-rata":
@@ -42,5 +38,4 @@ class SpotMarket:
             by_name = self.rules.system.units.index.argsort().argsort()[offers.unit]
             draws = (np.random.default_rng([settings.seed, t]) for t in self.conditions.snapshots)
             rank = np.array([draw.permutation(offers.unit_count)[by_name] for draw in draws], dtype=float)
-        outermost = offers.kind + 2 * np.sign(offers.virtual_mw)
-        return np.where(outermost == FLEXIBLE, rank, outermost * BEYOND_ANY_COST)
+        return Precedence(offers.kind + 2 * np.sign(offers.virtual_mw), rank)

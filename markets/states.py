@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
-from incdec.cases.errors import InputError, suggestion
 from incdec.cases.sections import ListedState
 from incdec.markets import sampling
 from incdec.markets.exchange import Exchange
@@ -128,21 +127,11 @@ class States:
 
 def _listed_grid(system: PowerSystem, number: int, state: ListedState) -> tuple[Floats, Flags]:
     branches = system.branches
-
-    def named(name: str, setting: str) -> Flags:
-        found = ((branches.name == name) | (branches.kind + ":" + branches.name == name)).to_numpy()
-        if found.sum() != 1:
-            labels = " or ".join(f"'{label}'" for label in branches.index[found])
-            cause = f"could be {labels}." if labels else f"is no branch.{suggestion(name, branches.index)}"
-            raise InputError(f"uncertainty.states[{number}].{setting}: '{name}' {cause}")
-        return found
-
-    scale, outages = np.ones(len(branches)), np.zeros(len(branches), dtype=bool)
+    where = f"uncertainty.states[{number}]"
+    scale = np.ones(len(branches))
     if isinstance(state.line_scale, dict):
         for name, factor in state.line_scale.items():
-            scale[named(name, "line_scale")] = factor
+            scale[system.named_branches([name], f"{where}.line_scale")] = factor
     else:
         scale[branches.kind != "link"] = state.line_scale
-    for name in state.outages:
-        outages |= named(name, "outages")
-    return scale, outages
+    return scale, system.named_branches(state.outages, f"{where}.outages")

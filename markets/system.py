@@ -1,12 +1,13 @@
 """Turn a case's tables into the arrays that the markets clear on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.cases.case import Case, by_snapshot
+from incdec.cases.errors import InputError, suggestion
 from incdec.markets.conditions import Conditions
 from incdec.markets.network import Network
 from incdec.markets.offers import FLEXIBLE, MUST_RUN, MUST_SERVE, Offers
@@ -28,12 +29,13 @@ class PowerSystem:
         self.units = _stacked(generator=case.generators, load=case.loads, trader=self.traders)
         self.branches = _stacked(line=case.lines, transformer=case.transformers, link=case.links)
         self.unit_bus = self._positions(self.units.bus)
+        self.ends: Ints = np.column_stack([self._positions(self.branches[end]) for end in ("bus0", "bus1")])
         self.network = self.network_without(np.zeros(len(self.branches), dtype=bool))
         self.offers = self._offers()
 
     def blocks(self, snapshots: range, states: int = 1) -> Iterator[range]:
         numbers = min(NUMBERS_PER_BLOCK, NUMBERS_IN_ALL_STATES // states)
-        size = max(1, numbers // (len(self.units) + len(self.branches)))
+        size = max(1, numbers // (len(self.units) + len(self.branches) + len(self.network.loop_flows) // 16))
         return (snapshots[start : start + size] for start in range(0, len(snapshots), size))
 
     def conditions(self, snapshots: range, outturn: Floats | None = None) -> Conditions:
@@ -105,8 +107,29 @@ class PowerSystem:
         susceptance = np.r_[start.v_nom**2 / ohms, transformers.s_nom / transformers.x / transformers.tap_ratio]
         shift = np.r_[np.zeros(len(lines)), np.radians(transformers.phase_shift)]
         susceptance[outages[: len(shift)]] = 0
-        ends = np.column_stack([self._positions(self.branches[end]) for end in ("bus0", "bus1")])
-        return Network(len(self.buses), ends[: len(shift)], susceptance, shift, ends[len(shift) :])
+        secured, kind = self.settings.grid.contingencies, self.branches.kind.to_numpy()
+        if isinstance(secured, list):
+            at_risk = self.named_branches(secured, "grid.contingencies")
+            if (kind[at_risk] == "link").any():
+                raise InputError(
+                    "grid.contingencies: only lines and transformers can be secured against, not links."
+                )
+        else:
+            at_risk = np.isin(kind, {"none": [], "lines": ["line"], "all": ["line", "transformer"]}[secured])
+        branches, links = np.split(self.ends, [len(shift)])
+        return Network(len(self.buses), branches, susceptance, shift, links, np.flatnonzero(at_risk))
+
+    def named_branches(self, names: Iterable[str], setting: str) -> Flags:
+        branches, chosen = self.branches, np.zeros(len(self.branches), dtype=bool)
+        qualified = branches.kind + ":" + branches.name
+        for name in names:
+            found = ((branches.name == name) | (qualified == name)).to_numpy()
+            if found.sum() != 1:
+                labels = " or ".join(f"'{label}'" for label in branches.index[found])
+                cause = f"could be {labels}." if labels else f"is no branch.{suggestion(name, branches.index)}"
+                raise InputError(f"{setting}: '{name}' {cause}")
+            chosen |= found
+        return chosen
 
     def _ratings(self, snapshots: range) -> Floats:
         ratings = [self._in_mw(name, "s_max_pu", "s_nom", snapshots) for name in ("lines", "transformers")]

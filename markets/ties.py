@@ -1,74 +1,11 @@
-"""The tie rules on the grid: which of the equally cheap dispatches is chosen."""
-
-from dataclasses import dataclass
-from functools import cached_property
+"""The tie rules within a domain: which of the equally cheap dispatches is chosen."""
 
 import numpy as np
 
 from incdec.cases.arrays import Floats, Ints
-from incdec.markets.conditions import Conditions
+from incdec.markets.optimum import Optimum
 from incdec.markets.polytope import NEGLIGIBLE, Polytope
 from incdec.markets.precision import SAME_MW, SAME_PRICE
-
-
-@dataclass(frozen=True)
-class Optimum:
-    """All least-cost dispatches of one snapshot. Variables are the offers, then the links."""
-
-    conditions: Conditions
-    t: int
-    point: Floats  # one of them
-    tied: Ints  # the variables that can differ among them
-    lower: Floats  # the range of each of those
-    upper: Floats
-    flow: Floats  # at `point`
-    binding: Ints  # branches whose flow is the same in all of them
-    price: Floats  # by bus
-
-    @cached_property
-    def offers(self) -> Ints:
-        return self.tied[self.tied < len(self.conditions.offers)]
-
-    def injection(self, change: Floats) -> Floats:
-        """By bus, for a change in each tied variable."""
-        network, count = self.conditions.network, len(self.offers)
-        links = network.link_injection[self.tied[count:] - len(self.conditions.offers)]
-        return (
-            np.bincount(self.conditions.offers.bus[self.offers], change[:count], network.bus_count)
-            + change[count:] @ links
-        )
-
-    def effects(self, branches: Ints) -> Floats:
-        """Each tied variable's effect on each island's balance, and on each of `branches`."""
-        network = self.conditions.network
-        rows, links = network.constraints(branches), self.tied[len(self.offers) :] - len(self.conditions.offers)
-        return np.hstack([rows[:, self.conditions.offers.bus[self.offers]], rows @ network.link_injection[links].T])
-
-    def overloaded_by(self, change: Floats) -> Ints:
-        flow = self.flow + self.conditions.network.flows_without_shifts(self.injection(change))
-        return np.flatnonzero(np.abs(flow) > self.conditions.rating[self.t] + SAME_MW)
-
-    @cached_property
-    def pools(self) -> list[Ints] | None:
-        """Tied variables that the binding constraints cannot tell apart, if those also fix each pool's total.
-
-        That is the usual case, as with wind and solar at one bus. A link that no constraint feels is in no pool.
-        """
-        effects = self.effects(self.binding)
-        pools: dict[bytes, list[int]] = {}
-        for position, column in enumerate((effects.round(10) + 0.0).T):
-            if column.any():
-                pools.setdefault(column.tobytes(), []).append(position)
-        firsts = [pool[0] for pool in pools.values()]
-        plain = not self.conditions.offers.kind[self.offers].any()
-        if (
-            not plain
-            or len(firsts) > len(effects)
-            or any(len(p) > 1 and p[-1] >= len(self.offers) for p in pools.values())
-        ):
-            return None
-        independent = len(firsts) < 2 or np.linalg.svd(effects[:, firsts], compute_uv=False)[-1] > NEGLIGIBLE
-        return [np.array(pool) for pool in pools.values()] if independent else None
 
 
 def break_ties(optimum: Optimum, schedule: Floats | None) -> Floats:
@@ -82,8 +19,8 @@ def break_ties(optimum: Optimum, schedule: Floats | None) -> Floats:
     rest = rest.clip(optimum.lower, optimum.upper)
     chosen = None if optimum.pools is None else _within_pools(optimum, optimum.pools, rest)
     if chosen is not None and not np.array_equal(chosen, point[optimum.tied]):
-        chosen = None if optimum.overloaded_by(chosen - point[optimum.tied]).size else chosen
-    point[optimum.tied] = _on_the_grid(optimum, rest, schedule is not None) if chosen is None else chosen
+        chosen = None if _violated(optimum, chosen - point[optimum.tied]).size else chosen
+    point[optimum.tied] = _in_general(optimum, rest, schedule is not None) if chosen is None else chosen
     return point
 
 
@@ -97,16 +34,15 @@ def _within_pools(optimum: Optimum, pools: list[Ints], rest: Floats) -> Floats:
         need = (now[pool] - rest[pool]).sum()
         way = 1 if need > 0 else -1
         room = way * ((optimum.upper if way > 0 else optimum.lower)[pool] - rest[pool])
-        cost = way * optimum.conditions.cost[optimum.t, optimum.tied[pool]]
+        cost = way * optimum.precedence.rank[optimum.tied[pool]]
         gap = cost[:, None] - cost
         before, level = (gap > SAME_PRICE) @ room, (np.abs(gap) <= SAME_PRICE) @ room
         chosen[pool] += way * room * ((way * need - before) / np.maximum(level, 1e-300)).clip(0, 1)
     return chosen
 
 
-def _on_the_grid(optimum: Optimum, rest: Floats, count_volume: bool) -> Floats:
-    conditions, offers, now = optimum.conditions, optimum.offers, optimum.point[optimum.tied]
-    rating, balanced = conditions.rating[optimum.t], np.zeros(len(conditions.network.islands))
+def _in_general(optimum: Optimum, rest: Floats, count_volume: bool) -> Floats:
+    offers, now, limits = optimum.offers, optimum.point[optimum.tied], optimum.limits
     # Each variable is a rise and a fall from its rest.
     room = np.concatenate([optimum.upper - rest, rest - optimum.lower])
     moves = np.flatnonzero(room > NEGLIGIBLE)
@@ -116,28 +52,28 @@ def _on_the_grid(optimum: Optimum, rest: Floats, count_volume: bool) -> Floats:
     def by_move(by_offer: Floats | Ints) -> Floats:
         return np.concatenate([by_offer[offers], np.zeros(len(rest) - len(offers))])[variable] * direction
 
-    watched, binding = np.abs(optimum.flow) >= rating - SAME_MW, np.zeros(len(rating), dtype=bool)
-    watched[optimum.binding] = binding[optimum.binding] = True
+    values = optimum.values_after(0 * now)
+    below, above = values - limits.lower, limits.upper - values
+    below[optimum.binding] = above[optimum.binding] = 0
+    watched = np.minimum(below, above) <= SAME_MW
     while True:
-        branches = np.flatnonzero(watched)
-        flow, limit, held = optimum.flow[branches], rating[branches], binding[branches]
-        choice = Polytope.around(
-            start,
-            np.zeros_like(room),
-            room,
-            optimum.effects(branches)[:, variable] * direction,
-            np.concatenate([balanced, np.where(held, 0, limit + flow)]),
-            np.concatenate([balanced, np.where(held, 0, limit - flow)]),
-        )
+        rows = np.flatnonzero(watched)
+        effects = optimum.domain.rows(rows)[:, optimum.tied_points[variable]] * direction
+        choice = Polytope.around(start, np.zeros_like(room), room, effects, below[rows], above[rows])
         moved = (
-            choice.least(by_move(conditions.offers.kind))
+            choice.least(by_move(optimum.precedence.kind))
             .least(np.where(is_offer & count_volume, 1.0, 0.0))
-            .least(by_move(conditions.cost[optimum.t]))
+            .least(by_move(optimum.precedence.rank))
             .least_weighted_squares(is_offer / room)
             .least_weighted_squares(~is_offer / room)
             .start
         )
         chosen = rest + np.bincount(variable, direction * moved, len(rest))
-        if watched[overloaded := optimum.overloaded_by(chosen - now)].all():
+        if watched[overloaded := _violated(optimum, chosen - now)].all():
             return chosen
         watched[overloaded] = True
+
+
+def _violated(optimum: Optimum, change: Floats) -> Ints:
+    values = optimum.values_after(change)
+    return np.flatnonzero((values > optimum.limits.upper + SAME_MW) | (values < optimum.limits.lower - SAME_MW))

@@ -14,6 +14,7 @@ from incdec.reports.result import Result, of_design
 from incdec.reports.sweep import SweepResult
 from incdec.reports.uncertainty import UncertaintyResult
 from incdec.reports.wording import CENT, KWH
+from incdec.reports.zones import ZonesResult
 from incdec.studies.selection import DESIGNS
 
 
@@ -25,6 +26,7 @@ class Evidence:
     uncertainty: UncertaintyResult | None = None
     sweep: SweepResult | None = None
     remedies: RemediesResult | None = None
+    zones: ZonesResult | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.result, Result):

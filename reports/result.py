@@ -29,7 +29,9 @@ class Result(Report):
     def _of(cls, request: Request, comparison: Comparison) -> "Result":
         designs = {str(name): _design(str(name), comparison) for name in comparison.tables["totals"].index}
         warnings = [*comparison.warnings, *convergence_warning(comparison.verdict)]
-        return cls._assemble(request, warnings, comparison.tables, designs=designs)
+        result = cls._assemble(request, warnings, comparison.tables, designs=designs)
+        result._summary["settings"]["spot"]["coupling"] = comparison.coupling
+        return result
 
     @property
     def summary(self) -> pd.DataFrame:

@@ -16,9 +16,12 @@ TOTALS = {
     "overload_mwh": "Overload, MWh",
     "island_imbalance_mwh": "Island imbalance, MWh",
     "redispatch_mwh": "Redispatch, MWh",
+    "integrated_mwh": "  inside the spot market",
+    "cross_border_mwh": "Cross-border trade, MWh",
     "unserved_mwh": "Unserved load, MWh",
     "spilled_mwh": "Spilled output, MWh",
     "congestion_cost": "Congestion cost, €",
+    "congestion_rent": "  after a rent of",
     "load_payment": "Load payment, €",
     "load_redispatch_revenue": "Loads' redispatch revenue, €",
     "consumer_cost": "Consumer cost, €",
@@ -34,6 +37,8 @@ SHOWN_ONLY_IF_USED = (
     "spilled_mwh",
     "load_redispatch_revenue",
     "trader_profit",
+    "integrated_mwh",
+    "cross_border_mwh",
     "market_power_windfall",
 )
 CAUSES = {
@@ -97,6 +102,8 @@ def _prices_and_flows(result: Result) -> Iterator[Row]:
 
 def _totals(summary: pd.DataFrame) -> Iterator[Row]:
     for column, label in TOTALS.items():
+        if column == "congestion_rent" and not summary.cross_border_mwh.any():
+            continue
         if column not in SHOWN_ONLY_IF_USED or summary[column].round(2).any():
             yield [label, *aligned(summary[column])]
 

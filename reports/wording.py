@@ -50,7 +50,7 @@ def headline(summary: pd.DataFrame, verdict: Verdict | None) -> str:
 
 
 def _gaming(gaming: "pd.Series[float]", baseline: "pd.Series[float] | None") -> list[str]:
-    moved = max(gaming.redispatch_mwh, gaming.overload_mwh, abs(gaming.aggravation_mwh))
+    moved = max(gaming.redispatch_mwh, gaming.integrated_mwh, gaming.overload_mwh, abs(gaming.aggravation_mwh))
     if moved < KWH and abs(gaming.windfall) < CENT:
         return ["The grid can carry the spot schedule, so nothing is redispatched and there is nothing to game."]
     changes = []

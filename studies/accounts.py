@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from incdec.studies.game import Study
-from incdec.studies.tally import Figures, Tally
+from incdec.studies.tally import MEANS, Figures, Tally
 
 
 class Accounts:
@@ -25,12 +25,12 @@ class Accounts:
 
     def totals(self) -> "pd.Series[float]":
         sums = {name: self._study.weights @ values for name, values in self._hourly.items()}
-        return pd.Series(sums | {"spot_price": sums["spot_price"] / self._hours})
+        return pd.Series(sums | {name: sums[name] / self._hours for name in MEANS})
 
     def snapshot_table(self) -> pd.DataFrame:
         snapshots, weights = self._study.snapshots, self._study.weights
         names = self._system.case.snapshots.index[snapshots.start : snapshots.stop]
-        totals = {name: v if name == "spot_price" else v * weights for name, v in self._hourly.items()}
+        totals = {name: v if name in MEANS else v * weights for name, v in self._hourly.items()}
         return pd.DataFrame({"weight": weights} | totals, names)
 
     def unit_table(self) -> pd.DataFrame:
@@ -42,11 +42,11 @@ class Accounts:
         return table
 
     def bus_table(self) -> pd.DataFrame:
-        sums, coupling, buses = self._sums["buses"], self._study.rules.coupling, self._system.buses
+        sums, zones, buses = self._sums["buses"], self._study.rules.zones, self._system.buses
         traded = np.where(sums["traded_hours"] > 0, sums["traded_hours"], np.nan)
         table = pd.DataFrame(
             {
-                "zone": np.array(coupling.zones)[coupling.zone_of_bus],
+                "zone": np.array(zones.names)[zones.of_bus],
                 "spot_price": sums["spot_price"] / self._hours,
                 "redispatch_price": sums["redispatch_price"] / traded,
                 "hours_at_floor": sums["hours_at_floor"],

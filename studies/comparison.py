@@ -24,6 +24,7 @@ class Comparison:
     tables: Mapping[str, pd.DataFrame]
     verdict: Verdict | None
     warnings: tuple[str, ...]
+    coupling: str
 
 
 def compare(study: Study, designs: tuple[str, ...], progress: Progress) -> Comparison:
@@ -94,7 +95,7 @@ class Books:
             tables["confidence"] = pd.concat(bounds, names=["design"])
             if verdict and not all(section.convergence.verdict().converged for section in self._sections):
                 warnings.append("The confidence intervals of gaming rest on searches that did not all converge.")
-        return Comparison(tables, verdict, tuple(warnings))
+        return Comparison(tables, verdict, tuple(warnings), self._study.rules.coupling_name)
 
 
 class _Estimate:

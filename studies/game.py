@@ -67,7 +67,7 @@ class Study:
             cost = self.system.unit_ranges(block)[2]
             outside |= ((cost < floor) | (cost > cap)).any(axis=0)
         real = offers.unit[offers.flexible][offers.virtual_mw[offers.flexible] == 0]
-        warnings = [*self.case.warnings, *rules.coupling.warnings, *self.states.warnings]
+        warnings = [*self.case.warnings, *rules.warnings, *self.states.warnings]
         if names := list(self.system.units.index[real[outside[real]]]):
             warnings.append(
                 f"The cost of {some(names)} lies outside a market's price floor and cap. "

@@ -35,7 +35,7 @@ def overview(case: Case, snapshots: range) -> dict[str, Any]:
         imports = (abs(network.incidence).T @ np.hstack([conditions.rating.clip(max=1e15), links]).T).T
         by_group = own @ groups.T + links @ np.abs(network.link_injection @ groups.T)
         lacking = np.maximum(lacking, -np.hstack([by_group, own + imports]).min(axis=0))
-    warnings = [*case.warnings, *Rules(system).coupling.warnings, *_shortage_warnings(buses, groups, lacking)]
+    warnings = [*case.warnings, *(rules := Rules(system)).warnings, *_shortage_warnings(buses, groups, lacking)]
     if len(network.islands) > 1:
         cut_off = list(buses[network.islands[network.islands.sum(axis=1).argmax()] == 0])
         warnings.append(f"The grid has {len(network.islands)} AC islands. Outside the largest: {some(cut_off)}.")
@@ -47,7 +47,7 @@ def overview(case: Case, snapshots: range) -> dict[str, Any]:
     return {
         "buses": len(system.buses),
         "islands": len(system.network.islands),
-        "zones": system.buses.zone.nunique(),
+        "zones": len(rules.zones),
         "lines": len(case.lines),
         "transformers": len(case.transformers),
         "links": len(case.links),

@@ -37,10 +37,15 @@ def select_snapshots(case: Case, wanted: Snapshots) -> range:
     return chosen
 
 
+def listed(names: str | Sequence[str] | None) -> list[str]:
+    """From a sequence, or from text with commas."""
+    return [name.strip() for name in (names.split(",") if isinstance(names, str) else names or ())]
+
+
 def select_designs(wanted: str | Sequence[str] | None) -> tuple[str, ...]:
     if wanted is None:
         return DESIGNS
-    names = [name.strip() for name in (wanted.split(",") if isinstance(wanted, str) else wanted)]
+    names = listed(wanted)
     for name in names or [""]:
         if name not in DESIGNS:
             raise InputError(f"unknown design '{name}'. The designs are {', '.join(DESIGNS)}.")

@@ -7,9 +7,10 @@ import numpy as np
 from incdec.cases.arrays import Floats
 from incdec.markets.precision import SAME_MW, SAME_PRICE
 from incdec.markets.rules import Rules
-from incdec.markets.settlement import Ledger
+from incdec.markets.settlement import Ledger, integrated_cost, zonal_rent
 
 CAUSES = ("spot_price", "redispatch_pricing", "extra_volume")
+MEANS = ("spot_price", "price_spread")  # Over time, where all other figures are sums.
 Figures = dict[str, Floats]
 
 
@@ -61,14 +62,25 @@ def _hourly(rules: Rules, ledger: Ledger, cost_based: Ledger, units: Figures, br
     bought = (-units["spot_mwh"] * loads).clip(min=0) + 1e-12
     scheduled_outflow = (outcome.conditions.network.incidence.T @ outcome.redispatch.scheduled_flow.T).T
     rescheduled = outcome.spot.schedule - cost_based.outcome.spot.schedule
+    in_merit = outcome.spot.schedule if outcome.spot.in_merit is None else outcome.spot.in_merit
     undeliverable = system.offers.by_bus(outcome.spot.schedule) - scheduled_outflow
     return {
         "spot_price": np.average(outcome.spot.price[:, system.unit_bus], axis=1, weights=bought),
+        "price_spread": outcome.spot.price.std(axis=1),
         "overload_mwh": branches["overload_mwh"].sum(axis=1),
         "aggravation_mwh": branches["aggravation_mwh"].sum(axis=1),
         "island_imbalance_mwh": (undeliverable * (undeliverable > SAME_MW)).sum(axis=1),
         "rescheduled_mwh": rescheduled.clip(min=0).sum(axis=1),
         "redispatch_mwh": units["raised_mwh"].sum(axis=1),
+        "integrated_mwh": np.abs(outcome.spot.schedule - in_merit).sum(axis=1) / 2,
+        "cross_border_mwh": (system.offers.by_bus(outcome.spot.schedule) @ rules.zones.members.T)
+        .round(9)
+        .clip(min=0)
+        .sum(axis=1),
+        "congestion_rent": (rent := zonal_rent(outcome)),
+        "integrated_cost": (inside := integrated_cost(outcome)),
+        "redispatch_cost": ledger.congestion_cost + rent - inside,
+        "absolute_compensation": np.abs(outcome.conditions.cost * outcome.moved).sum(axis=1),
         "congestion_cost": ledger.congestion_cost,
         "load_payment": load_payment,
         "load_redispatch_revenue": units["redispatch_revenue"] @ loads,

@@ -25,7 +25,9 @@ def table_name(title: str) -> str:
     ('loads-p_set', 'loads-p_set', 'storage_units')
     """
     name = re.sub(r"\s+", "_", re.sub(r"\s*[-–]\s*", "-", title.strip().lower()))
-    return {series.replace("-", "_"): series for series in SERIES}.get(name.replace("-", "_"), name)
+    return {series.replace("-", "_"): series for series in (*SERIES, "flow_based")}.get(
+        name.replace("-", "_"), name
+    )
 
 
 def is_known(name: str) -> bool:

@@ -13,7 +13,7 @@ from incdec.cases.readers.table import Table
 
 # The columns in use, counted from 0. A row may stop before the last two of a branch.
 COLUMNS = {
-    "bus": {"number": 0, "type": 1, "pd": 2, "gs": 4, "base_kv": 9},
+    "bus": {"number": 0, "type": 1, "pd": 2, "gs": 4, "area": 6, "base_kv": 9},
     "gen": {"bus": 0, "status": 7, "pmax": 8, "pmin": 9},
     "branch": {"bus0": 0, "bus1": 1, "x": 3, "rate": 5, "tap": 8, "shift": 9, "status": 10},
     "dcline": {"bus0": 0, "bus1": 1, "status": 2, "pmin": 9, "pmax": 10, "loss0": 15, "loss1": 16},
@@ -89,7 +89,7 @@ class _Reader:
                 self.isolated.add(bus["number"])
                 continue
             self.kv[bus["number"]] = bus["base_kv"] or 1.0
-            self.add("buses", row, {"name": name, "v_nom": self.kv[bus["number"]]})
+            self.add("buses", row, {"name": name, "v_nom": self.kv[bus["number"]], "area": _name(bus["area"])})
             # In the DC model a shunt's conductance draws its MW at nominal voltage.
             for kind, mw in (("load", bus["pd"]), ("shunt", bus["gs"])):
                 if mw:

@@ -1,21 +1,24 @@
 """Ways to clear the zonal spot market. Each is a file, and an entry in `COUPLINGS`."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import TYPE_CHECKING
 
-from incdec.cases.arrays import Floats, Ints
-from incdec.markets.conditions import Conditions
+from incdec.markets.coupling.base import Coupling
+from incdec.markets.coupling.coarse_grid import CoarseGrid
+from incdec.markets.coupling.flow_based import FlowBased
+from incdec.markets.coupling.integrated import Integrated
+from incdec.markets.coupling.ntc import NetTransferCapacity
 from incdec.markets.coupling.single import SingleZone
-from incdec.markets.system import PowerSystem
+from incdec.markets.coupling.tie_lines import TieLines
 
+if TYPE_CHECKING:
+    from incdec.markets.rules import Rules
 
-class Coupling(Protocol):
-    zones: list[str]
-    zone_of_bus: Ints
-    warnings: list[str]
-
-    def clear(self, conditions: Conditions, bids: Floats, rank: Floats) -> tuple[Floats, Floats]:
-        """The schedule by offer and the price by zone. Equal bids clear in order of `rank`."""
-
-
-COUPLINGS: dict[str, Callable[[PowerSystem], Coupling]] = {"single": SingleZone}
+COUPLINGS: dict[str, Callable[["Rules"], Coupling]] = {
+    "single": SingleZone,
+    "ntc": NetTransferCapacity,
+    "tie-lines": TieLines,
+    "coarse-grid": CoarseGrid,
+    "flow-based": FlowBased,
+    "integrated": Integrated,
+}

@@ -16,11 +16,13 @@ from incdec.reports.remedies import RemediesResult
 from incdec.reports.result import Result
 from incdec.reports.sweep import SweepResult
 from incdec.reports.uncertainty import UncertaintyResult
+from incdec.reports.zones import ZonesResult
 
 FURTHER_STUDIES: dict[str, type[Report]] = {
     "uncertainty": UncertaintyResult,
     "sweep": SweepResult,
     "remedies": RemediesResult,
+    "zones": ZonesResult,
 }
 
 

@@ -6,7 +6,19 @@ from incdec.cases.settings import written_value
 from incdec.reports.evidence import Evidence
 from incdec.reports.wording import number
 
-ALWAYS_LISTED = ("scale", "market", "spot", "redispatch", "equilibrium")
+ALWAYS_LISTED = (
+    "scale.load",
+    "scale.lines",
+    "market.value_of_lost_load",
+    "spot.coupling",
+    "spot.ties",
+    "grid.contingencies",
+    "redispatch.volume_penalty",
+    "redispatch.objective",
+    "redispatch.pricing",
+    "agents.conduct",
+    "equilibrium.tolerance",
+)
 
 
 def scope(evidence: Evidence) -> str:
@@ -26,6 +38,8 @@ def assumptions(evidence: Evidence) -> list[str]:
     certain = evidence.result._table("peak").probability.iloc[0] == 1 and not any(
         "believed" in key or key == "uncertainty.states" for key in evidence.about["changed_settings"]
     )
+    zones = evidence.table("buses").zone.nunique()
+    market = f"has {zones} zones with {settings['spot']['coupling']} coupling" if zones > 1 else "is one zone"
     texts = [
         f"This is a model and not a forecast. Totals cover the case alone: {scope(evidence)}.",
         (
@@ -38,10 +52,12 @@ def assumptions(evidence: Evidence) -> list[str]:
             if certain
             else "They bid on their beliefs about several possible states, and totals are expected values."
         ),
-        "The grid is a lossless DC network, and the spot market is one zone. "
+        f"The grid is a lossless DC network, and the spot market {market}. "
         "Hours are independent, without storage, ramps or start-ups.",
         f"The operator avoids moving volume, as if each MWh moved cost {money(penalty)} more."
-        if penalty
+        if penalty and settings["redispatch"]["objective"] == "cost"
+        else f"The operator redispatches for the least {settings['redispatch']['objective']}."
+        if settings["redispatch"]["objective"] != "cost"
         else "The operator re-optimises the whole grid in redispatch, and does not only relieve the overloads.",
         "Under cost-based redispatch the operator knows every cost, and all units must take part. "
         "Investment, and what each design costs to run, are left out.",
@@ -57,7 +73,7 @@ def assumptions(evidence: Evidence) -> list[str]:
 
 def provenance(evidence: Evidence) -> list[str]:
     about = evidence.about
-    listed = {f"{name}.{key}": value for name in ALWAYS_LISTED for key, value in about["settings"][name].items()}
+    listed = {key: about["settings"][key.split(".")[0]][key.split(".")[1]] for key in ALWAYS_LISTED}
     listed |= {"seed": about["settings"]["seed"]} | about["changed_settings"]
     strategies = ""
     if about["strategies"]:

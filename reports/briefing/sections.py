@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from incdec.reports.briefing import colophon, market_power
-from incdec.reports.charts import bidding, congestion, payments, search, sensitivity
+from incdec.reports.charts import bidding, congestion, payments, search, sensitivity, zones
 from incdec.reports.charts.chart import Chart
 from incdec.reports.charts.grid_map import grid_map
 from incdec.reports.charts.remedies import remedies
@@ -105,6 +105,10 @@ def the_remedies(evidence: Evidence) -> Section:
     )
 
 
+def the_zones(evidence: Evidence) -> Section:
+    return Section("What better zones would do", charts=[zones.zone_map(evidence), zones.domains(evidence)])
+
+
 def the_search(evidence: Evidence) -> Section:
     return Section("How the equilibrium was found", charts=[search.rounds(evidence)])
 
@@ -125,6 +129,7 @@ SECTIONS: list[Callable[[Evidence], Section]] = [
     the_odds,
     the_power,
     the_remedies,
+    the_zones,
     the_search,
     assumptions,
     reproduction,

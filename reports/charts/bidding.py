@@ -19,23 +19,29 @@ CONDUCT = {"underbids": ("v", "Cost of units that underbid"), "withholds": ("^",
 SIDES = ("Where output is turned down", "Where output is turned up", "Elsewhere")
 
 
-def merit_order(evidence: Evidence) -> Chart:
+def merit_order(evidence: Evidence) -> Chart | None:
     """The spot market's supply curve by location, at cost and at equilibrium bids. Two panels."""
     peak, place, money = evidence.result._table("peak").iloc[0], _places(evidence), evidence.money
-    parts = []
+    parts, zone = [], _busiest_zone(evidence)
+    zone_of = evidence.table("buses").zone
     for design in STAGES:
         units = evidence.table("peak_units", design).query("max_mw > min_mw")
+        units = units[units.bus.map(zone_of) == zone] if zone else units
         units = units.assign(location=units.bus.map(place)).sort_values(["bid", "marginal_cost", "location"])
         gap = units.bid - units.marginal_cost
         part = units[["bus", "location", "marginal_cost", "bid", "spot_price"]].assign(
             design=design,
             mw=units.max_mw - units.min_mw,
             conduct=np.select([gap < -CENT, gap > CENT], list(CONDUCT), ""),
-            load_mw=peak.fixed_load_mw - peak.must_run_mw - units.min_mw.sum(),
+            load_mw=(units.spot_mw - units.min_mw).sum()
+            if zone
+            else peak.fixed_load_mw - peak.must_run_mw - units.min_mw.sum(),
         )
         parts.append(part.assign(from_mw=part.mw.cumsum() - part.mw).reset_index())
+    if any(part.empty for part in parts):
+        return None
     data = pd.concat(parts).set_index(["design", "unit"])
-    before, after = (evidence.table("peak_units", design).spot_price.mean() for design in STAGES)
+    before, after = (part.spot_price.mean() for part in parts)
     locations = [name for name in dict.fromkeys([*SIDES, *place]) if name in set(data.location)]
 
     def draw(axes: Sequence[Axes]) -> None:
@@ -63,7 +69,7 @@ def merit_order(evidence: Evidence) -> Chart:
             style.numbers_on(ax, "x", f"Supply in order of bids, {scale.unit}" if ax is axes[-1] else "")
             left = load > end / 2
             ax.annotate(
-                f"{'Net load' if peak.must_run_mw else 'Load'} {power(load)}",
+                f"{'Sold' if zone else 'Net load' if peak.must_run_mw else 'Load'} {power(load)}",
                 (load / scale.factor, 1),
                 (-3 if left else 3, -1),
                 ("data", "axes fraction"),
@@ -86,6 +92,8 @@ def merit_order(evidence: Evidence) -> Chart:
         "Each step is one unit's bid. Those to the left of the dashed line are sold, "
         "at the price of the solid line."
     )
+    if zone:
+        caption += f" These are the bids in zone {style.short(zone)}."
     if distorted:
         caption += " A triangle marks the true cost of a unit that bids below or above it."
     return Chart(
@@ -157,6 +165,15 @@ def redispatch_auctions(evidence: Evidence) -> Chart | None:
     if len(evidence.table("buses")) > 2:
         caption += " Each bus has its own price, so a marker shows the mean and need not lie on the line."
     return Chart("redispatch-auctions", evidence.at_peak(title), caption + evidence.when, data, draw, panels=2)
+
+
+def _busiest_zone(evidence: Evidence) -> str:
+    """Each zone has a merit order of its own. Empty where there is only one."""
+    zone_of, units = evidence.table("buses").zone, evidence.table("peak_units")
+    activity = (units.final_mw - units.spot_mw).abs() + 1e-6 * (units.max_mw - units.min_mw)
+    return (
+        str(activity.groupby(units.bus.map(zone_of)).sum().idxmax()) if zone_of.nunique() > 1 and len(units) else ""
+    )
 
 
 def _places(evidence: Evidence) -> "pd.Series[str]":

@@ -25,8 +25,7 @@ def grid_map(evidence: Evidence) -> Chart | None:
     buses, branches = evidence.table("buses"), evidence.table("branches")
     if len(buses) < 3:
         return None
-    located = bool(buses[["x", "y"]].notna().to_numpy().all() and len(buses[["x", "y"]].drop_duplicates()) > 2)
-    at = buses[["x", "y"]] if located else _layout(buses.index, branches)
+    at, stretch, located = positions(evidence)
     ends = {f"{axis}{end}": at[axis][branches[f"bus{end}"]].to_numpy() for end in (0, 1) for axis in "xy"}
     parts = {}
     for design in SHOWN:
@@ -36,9 +35,6 @@ def grid_map(evidence: Evidence) -> Chart | None:
     data = pd.concat(parts, names=["design", "element", "name"])
     most_moved, most_overload = data.net_redispatch_mwh.abs().max(), data.overload_mwh.fillna(0).max()
     counts = [int((parts[design, "branch"].overload_mwh > KWH).sum()) for design in SHOWN]
-    # Degrees of longitude shrink towards the poles.
-    degrees = located and at.y.abs().max() < 85 and at.x.abs().max() <= 180
-    stretch = 1 / np.cos(np.radians(at.y.mean())) if degrees else 1
     shape = stretch * np.ptp(at.y) / (np.ptp(at.x) or 1e-9)
 
     def draw(axes: Sequence[Axes]) -> None:
@@ -108,6 +104,16 @@ def grid_map(evidence: Evidence) -> Chart | None:
         panels=2,
         height=2.4 if len(buses) <= MOST_NAMED else float(np.clip(0.8 + 3.2 * shape, 2.2, 4.2)),
     )
+
+
+def positions(evidence: Evidence) -> tuple[pd.DataFrame, float, bool]:
+    """Each bus's place, how much longer a unit of y is than one of x, and whether the places are the case's own."""
+    buses = evidence.table("buses")
+    located = bool(buses[["x", "y"]].notna().to_numpy().all() and len(buses[["x", "y"]].drop_duplicates()) > 2)
+    at = buses[["x", "y"]] if located else _layout(buses.index, evidence.table("branches"))
+    # Degrees of longitude shrink towards the poles.
+    degrees = located and at.y.abs().max() < 85 and at.x.abs().max() <= 180
+    return at, 1 / np.cos(np.radians(at.y.mean())) if degrees else 1, located
 
 
 def _branches(count: int) -> str:

@@ -34,9 +34,10 @@ def draw(seed, kind, risk, forecast_error):
         "u", kind.replace("seller", "trader").replace("buyer", "trader"), "", "", "",
         cost * one, np.mean(lower) * one, np.mean(upper) * one, penalty=7,
     )  # fmt: skip
+    price = column(rng.integers(0, 9, states) * 10 if forecast_error else 50)
     return unit, incdec.Belief(
         rng.dirichlet(np.ones(states)),
-        column(rng.integers(0, 9, states) * 10 if forecast_error else 50),
+        price,
         opens[:, None],
         column(np.where(opens, dual - spread, np.nan)),
         column(np.where(opens, dual + spread, np.nan)),
@@ -44,6 +45,7 @@ def draw(seed, kind, risk, forecast_error):
         column(upper),
         sold=column(lower),
         moved=column(0),
+        local_price=price,
         last_bid=rng.uniform(0, 90) * one,
         risk=risk,
     )

@@ -31,6 +31,9 @@ def with_awkward_names():
 def briefing(name):
     if name == "two-node":
         return incdec.brief("two-node")
+    if name in ("six-node", "three zones"):
+        case = incdec.load_case("triangle", settings={"zones.clusters": 3}) if name == "three zones" else name
+        return incdec.Briefing(incdec.run(case), zones=incdec.zones(case))
     if name == "awkward":
         case = with_awkward_names()
         scales = {"scale.load": [1, 2], "scale.lines": [1, 1.5]}
@@ -65,7 +68,9 @@ def visible_texts(figure):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", ["two-node", "awkward", "german", "uncongested", "short", "triangle", "mesh"])
+@pytest.mark.parametrize(
+    "name", ["two-node", "awkward", "german", "uncongested", "short", "triangle", "mesh", "six-node", "three zones"]
+)
 def test_no_text_overlaps_or_is_cut_off(name):
     faults = []
     for chart in (chart for section in SECTIONS for chart in section(briefing(name)).charts if chart):
@@ -133,6 +138,12 @@ def test_remedies():
     windfall, _, waste = figures.remedies(result).axes
     assert bars(windfall) == (result.remedies.table.windfall / 1000).tolist()
     assert max(bars(waste)) == 79
+
+
+def test_domains():
+    flow_based, ntc = figures.domains(briefing("six-node")).axes[0].patches
+    assert flow_based.get_x() + flow_based.get_width() == pytest.approx(67.3, abs=0.05)
+    assert ntc.get_width() <= flow_based.get_width() + 1e-3
 
 
 def test_time_and_map_of_a_real_grid():

@@ -38,12 +38,6 @@ def test_one_design_alone_still_has_its_windfall():
     assert incdec.run("two-node", designs="gaming").summary.windfall.to_dict() == {"gaming": 750_000}
 
 
-def test_merging_zones_is_named_unless_asked_for():
-    tables = tables_of("two-node") | {"buses": "name,zone / North,N / South,S"}
-    assert "one bidding zone" in incdec.run(load(**tables)).warnings[0]
-    assert incdec.run(load({"spot.coupling": "single"}, **tables)).warnings == []
-
-
 def test_a_cost_above_the_cap_is_named():
     result = incdec.run("two-node", settings={"spot.price_cap": 69.5})
     assert "'diesel-70' lies outside" in result.warnings[0]

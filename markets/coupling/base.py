@@ -1,0 +1,127 @@
+"""Clear the spot market within whatever domain a coupling method gives it."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from incdec.cases.arrays import Floats, Ints
+from incdec.cases.errors import InputError
+from incdec.markets.conditions import Conditions
+from incdec.markets.domain import DenseDomain, Limits
+from incdec.markets.domain_lp import DomainLP
+from incdec.markets.lp import InfeasibleError
+from incdec.markets.optimum import Optimum, Precedence, optimise
+from incdec.markets.outcome import Spot
+from incdec.markets.ties import break_ties
+
+if TYPE_CHECKING:
+    from incdec.markets.rules import Rules
+
+
+class Capacity(NamedTuple):
+    """What the market may do in one snapshot. The domain's places start with the zones."""
+
+    domain: DenseDomain
+    limits: Limits
+    place_of_offer: Ints
+
+
+class Coupling:
+    """A method defines `capacity`. If its domain has the links, they are the last of its exchanges."""
+
+    has_links = True
+
+    def __init__(self, rules: "Rules") -> None:
+        self.rules, self.system, self.zones = rules, rules.system, rules.zones
+        self.settings, self.zone_of_offer = rules.system.settings.spot, rules.zones.of_bus[rules.system.offers.bus]
+        self._known: WeakKeyDictionary[Conditions, dict[int, Capacity]] = WeakKeyDictionary()
+        self._lp: tuple[Capacity, DomainLP] | None = None
+
+    def capacity(self, conditions: Conditions, t: int) -> Capacity:
+        raise NotImplementedError
+
+    def forget(self) -> None:
+        self._lp = None
+
+    def clear(self, conditions: Conditions, bids: Floats, precedence: Precedence) -> Spot:
+        """A row of bids per snapshot, or any number of rows for a single snapshot."""
+        known, rows = self._known.setdefault(conditions, {}), []
+        for row, offered in enumerate(bids):
+            if (t := min(row, len(conditions.snapshots) - 1)) not in known:
+                known[t] = self.capacity(conditions, t)
+            optimum = self.optimum(conditions, t, known[t], offered, precedence._replace(rank=precedence.rank[t]))
+            rows.append(self.result(conditions, t, known[t], offered, break_ties(optimum, None), optimum.price))
+        parts = {
+            name: [vars(spot)[name] for spot in rows] for name, value in vars(rows[0]).items() if value is not None
+        }
+        return replace(rows[0], **{name: np.array(values) for name, values in parts.items()})
+
+    def result(
+        self, conditions: Conditions, t: int, capacity: Capacity, bids: Floats, point: Floats, price: Floats
+    ) -> Spot:
+        """For one snapshot. The market schedules the links between zones, and the operator those within one."""
+        count = conditions.network.link_count
+        between = self.zones.crossing[len(self.zones.crossing) - count :] & self.has_links
+        links = np.where(between, point[len(point) - count :], np.nan) if between.any() else None
+        return Spot(bids, point[: len(bids)], price[self.zones.of_bus], links)
+
+    def optimum(
+        self, conditions: Conditions, t: int, capacity: Capacity, bids: Floats, precedence: Precedence
+    ) -> Optimum:
+        kept = self._lp and self._lp[0]
+        alike = kept and np.array_equal(kept.domain.matrix, capacity.domain.matrix)
+        if self._lp is None or not (
+            kept and alike and np.array_equal(kept.place_of_offer, capacity.place_of_offer)
+        ):
+            self._lp = capacity, DomainLP(capacity.domain, capacity.place_of_offer)
+        curve = [(bids, conditions.spot_range[0][t], conditions.spot_range[1][t])]
+        try:
+            return optimise(
+                self._lp[1], curve, capacity.limits, precedence, self.rules.spot.floor, self.rules.spot.cap
+            )
+        except InfeasibleError:
+            raise InputError(
+                f"In snapshot '{conditions.names[t]}' the {self.rules.coupling_name} "
+                "domain is empty: no exchange between "
+                "the zones meets all its limits. Lower spot.reliability_margin, "
+                "set spot.minimum_margin, or check the margins given."
+            ) from None
+
+    def exchanges(
+        self, ends: Ints, lower: Floats, upper: Floats, loops: tuple[Floats, Floats] | None = None
+    ) -> Capacity:
+        """Exchanges between the zones `ends`. `loops` are rows over the first exchanges, and their values."""
+        count = len(self.zones)
+        delivered = (ends[:, 1] == np.arange(count)[:, None]) * 1.0 - (ends[:, 0] == np.arange(count)[:, None])
+        rows, values = loops or (np.zeros((0, len(ends))), np.zeros(0))
+        matrix = np.vstack(
+            [np.hstack([np.eye(count), delivered]), np.pad(rows, ((0, 0), (count, len(ends) - rows.shape[1])))]
+        )
+        values = np.concatenate([np.zeros(count), values])
+        # An exchange needs a bound for the tie rule, and none can use more than all offers together.
+        limits = Limits(values, values, lower.clip(min=-AMPLE_MW), upper.clip(max=AMPLE_MW))
+        return Capacity(DenseDomain(matrix, count, len(matrix)), limits, self.zone_of_offer)
+
+    def with_links(
+        self, conditions: Conditions, t: int, ends: Ints, lower: Floats, upper: Floats
+    ) -> tuple[Ints, Floats, Floats]:
+        link_ends = self.zones.ends[conditions.network.branch_count :]
+        return (
+            np.vstack([ends, link_ends]),
+            np.append(lower, conditions.link_lower[t]),
+            np.append(upper, conditions.link_upper[t]),
+        )
+
+    def usable(self, rating: Floats) -> Floats:
+        """Less the reliability margin."""
+        if self.settings.reliability_margin == "estimated":
+            raise InputError(
+                "spot.reliability_margin can be estimated only where there are shift keys. "
+                "Give a share of the rating."
+            )
+        return rating * (1 - self.settings.reliability_margin)
+
+
+AMPLE_MW = 1e7

@@ -1,0 +1,120 @@
+"""Flow-based coupling: each critical branch limits a weighted sum of the zones' net positions."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from incdec.cases.arrays import Flags, Floats, Ints
+from incdec.cases.columns import tidy
+from incdec.cases.errors import InputError, some
+from incdec.markets.conditions import Conditions
+from incdec.markets.coupling.base import Capacity, Coupling
+from incdec.markets.coupling.base_case import BaseCase
+from incdec.markets.domain import DenseDomain, Limits
+from incdec.markets.optimum import Precedence
+from incdec.markets.ties import break_ties
+
+if TYPE_CHECKING:
+    from incdec.markets.rules import Rules
+
+
+class FlowBased(Coupling):
+    """A flow is that of the base case, plus each zone's change times its zonal PTDF. Links count where they are."""
+
+    def __init__(self, rules: "Rules") -> None:
+        super().__init__(rules)
+        self.base_case, self._table = BaseCase(rules), rules.system.case._tables["flow_based"]
+        self.has_links = self._table.empty
+        # Offers that the market sees at their own bus, and not through their zone's shift keys.
+        self.nodal: Flags = np.zeros(len(self.zone_of_offer), dtype=bool)
+
+    def forget(self) -> None:
+        super().forget()
+        self.base_case.grids.forget()
+
+    def capacity(self, conditions: Conditions, t: int) -> Capacity:
+        if not self._table.empty:
+            return self._given()
+        network, offers, count = conditions.network, conditions.offers, len(self.zones)
+        dispatch, links = self.base_case.dispatch(conditions, t)
+        grid, own_buses = self.base_case.grids.domain(network), np.unique(offers.bus[self.nodal])
+        place = np.where(self.nodal, count + np.searchsorted(own_buses, offers.bus), self.zone_of_offer)
+        # What one MW at each of the market's points injects at the grid's points.
+        keys = np.vstack(
+            [
+                self.base_case.shift_keys(conditions, t, dispatch, self.nodal),
+                own_buses[:, None] == np.arange(network.bus_count),
+            ]
+        )
+        spread = np.block(
+            [
+                [keys, np.zeros((len(keys), len(links)))],
+                [np.zeros((len(links), network.bus_count)), np.eye(len(links))],
+            ]
+        )
+        flows = slice(0, grid.balances + len(network.loop_flows))
+        matrix = grid.values(spread).T[flows]
+        kept = np.append(
+            np.arange(grid.balances),
+            grid.balances + self._critical(conditions, matrix[grid.balances :, : len(keys)]),
+        )
+
+        def unseen(schedule: Floats, link_flow: Floats) -> Floats:
+            """The part of each flow that the market's points do not explain."""
+            actual = grid.values(np.append(offers.by_bus(schedule), link_flow))[kept]
+            return actual - matrix[kept] @ np.append(np.bincount(place, schedule, len(keys)), link_flow)
+
+        domain = DenseDomain(matrix[kept].round(12), len(keys), grid.balances)
+        rating = np.append(np.zeros(grid.balances), network.ratings_in_contingencies(conditions.rating[t]))[kept]
+        without_trade = unseen(dispatch, links) + np.append(np.zeros(grid.balances), network.loop_flows)[kept]
+
+        def with_margins(backward: Floats, forward: Floats) -> Capacity:
+            lower, upper = backward - rating - without_trade, rating - forward - without_trade
+            if least := self.settings.minimum_margin:
+                branches = slice(grid.balances, None)
+                lower[branches], upper[branches] = (
+                    np.minimum(lower, -least * rating)[branches],
+                    np.maximum(upper, least * rating)[branches],
+                )
+            return Capacity(domain, Limits(lower, upper, conditions.link_lower[t], conditions.link_upper[t]), place)
+
+        if self.settings.reliability_margin != "estimated":
+            margin = np.nan_to_num(rating, posinf=0) * self.settings.reliability_margin
+            return with_margins(margin, margin)
+        # The error of the shift keys in a trial clearing at cost, but never so much that it excludes the base case.
+        trial = with_margins(0 * without_trade, 0 * without_trade)
+        at_cost = offers.bounded(conditions.cost[t], self.rules.spot.floor, self.rules.spot.cap)
+        point = break_ties(
+            self.optimum(conditions, t, trial, at_cost, Precedence(offers.kind, conditions.cost[t])), None
+        )
+        error = unseen(point[: len(offers)], point[len(offers) :]) - unseen(dispatch, links)
+        base_flow = without_trade + domain.values(np.append(np.bincount(place, dispatch, len(keys)), links))
+        return with_margins(*((side * error).clip(0, (rating - side * base_flow).clip(min=0)) for side in (-1, 1)))
+
+    def _critical(self, conditions: Conditions, ptdf: Floats) -> Ints:
+        """Among the flows before and after each contingency."""
+        chosen, network = self.settings.critical_branches, conditions.network
+        ties = self.zones.crossing[: network.branch_count]
+        if isinstance(chosen, list):
+            critical = self.system.named_branches(chosen, "spot.critical_branches")[: network.branch_count]
+        else:
+            critical = ties | (chosen == "all")
+        critical = np.tile(critical, len(ptdf) // max(network.branch_count, 1))
+        if chosen == "sensitive":
+            critical |= np.ptp(ptdf, axis=1) >= self.settings.critical_threshold - 1e-9
+        return np.flatnonzero(critical)
+
+    def _given(self) -> Capacity:
+        columns, wanted = self._table.columns.drop("ram"), [f"ptdf_{tidy(zone)}" for zone in self.zones.names]
+        if stray := [column for column in columns if column not in wanted]:
+            raise InputError(
+                f"flow_based.csv: the column {some(stray)} is for a zone with no buses. "
+                f"The zones are {some(self.zones.names, 9)}."
+            )
+        if missing := [column for column in wanted if column not in columns]:
+            raise InputError(
+                f"flow_based.csv: the column {some(missing)} is missing. For a reference zone, fill it with 0."
+            )
+        matrix, none = np.vstack([np.ones(len(wanted)), self._table[wanted]]), np.zeros(0)
+        limits = Limits(np.append(0, np.full(len(self._table), -np.inf)), np.append(0, self._table.ram), none, none)
+        return Capacity(DenseDomain(matrix, len(wanted), 1), limits, self.zone_of_offer)

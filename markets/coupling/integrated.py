@@ -1,0 +1,89 @@
+"""Integrated redispatch: flow-based coupling in which chosen units are cleared where they really are."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from incdec.cases.arrays import Flags, Floats
+from incdec.cases.errors import InputError, suggestion
+from incdec.markets.conditions import Conditions
+from incdec.markets.congestion import congestion
+from incdec.markets.coupling.base import Capacity
+from incdec.markets.coupling.flow_based import FlowBased
+from incdec.markets.merit_order import merit_order
+from incdec.markets.offers import FLEXIBLE
+from incdec.markets.optimum import Precedence
+from incdec.markets.outcome import Spot
+from incdec.markets.precision import SAME_MW, SAME_PRICE
+
+if TYPE_CHECKING:
+    from incdec.markets.rules import Rules
+
+SNAPSHOTS_FOR_CHOOSING = 24
+
+
+class Integrated(FlowBased):
+    """Such a unit sells at the zonal price by its bid, and is paid that bid for being moved from there."""
+
+    def __init__(self, rules: "Rules") -> None:
+        super().__init__(rules)
+        if not self.has_links:
+            raise InputError(
+                "spot.coupling=integrated needs nodal PTDFs, which the table flow_based does not have."
+            )
+        offers, units, listed = self.system.offers, self.system.units, self.settings.integrated_units
+        for name in listed or ():
+            if name not in units.index:
+                raise InputError(f"spot.integrated_units: '{name}' is no unit.{suggestion(name, units.index)}")
+        self._dispatchable = (offers.kind == FLEXIBLE) & (offers.virtual_mw == 0)
+        chosen = self._effective()[offers.bus] if listed is None else units.index.isin(listed)[offers.unit]
+        self.nodal = self._dispatchable & chosen
+
+    def result(
+        self, conditions: Conditions, t: int, capacity: Capacity, bids: Floats, point: Floats, price: Floats
+    ) -> Spot:
+        schedule, lower, upper = point[: len(bids)], conditions.lower[t], conditions.upper[t]
+        zonal, in_merit = price[: len(self.zones)].copy(), schedule.copy()
+        for zone in np.unique(self.zone_of_offer[self.nodal]).tolist():
+            own = self.nodal & (self.zone_of_offer == zone)
+            # The zone's own output, as its merit order would have produced it.
+            size, output = (upper - lower)[own], (schedule - lower)[own].sum()
+            ideal, ideal_price = merit_order(
+                np.append(bids[own], 1e12)[None],
+                np.append(conditions.cost[t, own], 0)[None],
+                np.append(0 * size, -output)[None],
+                np.append(size, -output)[None],
+                floor=np.nan,
+            )
+            others = self._dispatchable & ~own & (self.zone_of_offer == zone) & (upper > lower + SAME_MW)
+            if not others.any() and not np.isnan(ideal_price[0]):
+                zonal[zone] = ideal_price[0]
+            margin = zonal[zone] - bids[own]
+            in_merit[own] = np.select(
+                [margin > SAME_PRICE, margin < -SAME_PRICE], [upper[own], lower[own]], lower[own] + ideal[0, :-1]
+            )
+        spot = super().result(conditions, t, capacity, bids, point, zonal)
+        return replace(
+            spot, in_merit=in_merit, local_price=np.where(self.nodal, price[capacity.place_of_offer], np.nan)
+        )
+
+    def _effective(self) -> Flags:
+        """The buses whose effect on a branch that flow-based coupling overloads is far from their zone's."""
+        count, effective = len(self.system.weights), np.zeros(len(self.system.buses), dtype=bool)
+        plain = FlowBased(self.rules)
+        for t in np.unique(np.linspace(0, count - 1, SNAPSHOTS_FOR_CHOOSING).round().astype(int)).tolist():
+            conditions = self.system.conditions(range(t, t + 1))
+            network, offers, terms = conditions.network, conditions.offers, self.rules.spot
+            spot = plain.clear(
+                conditions,
+                offers.bounded(conditions.cost, terms.floor, terms.cap),
+                Precedence(offers.kind, conditions.cost),
+            )
+            flow = congestion(conditions, np.arange(1), spot.schedule, spot.links).flow
+            ptdf = network.ptdf(np.flatnonzero(conditions.overload(flow)[0] > SAME_MW))
+            keys = plain.base_case.shift_keys(conditions, 0, spot.schedule[0], plain.nodal)
+            effective |= (
+                np.abs(ptdf - (ptdf @ keys.T)[:, self.zones.of_bus]) >= self.settings.integrated_threshold
+            ).any(axis=0)
+        return effective

@@ -1,0 +1,76 @@
+"""Net transfer capacities: a limit on the trade across each border, in each direction."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from incdec.cases.arrays import Floats
+from incdec.cases.errors import InputError, some
+from incdec.markets.conditions import Conditions
+from incdec.markets.coupling.base import AMPLE_MW, Capacity, Coupling
+from incdec.markets.coupling.coarse_grid import borders
+from incdec.markets.coupling.flow_based import FlowBased
+
+if TYPE_CHECKING:
+    from incdec.markets.rules import Rules
+
+
+class NetTransferCapacity(Coupling):
+    def __init__(self, rules: "Rules") -> None:
+        super().__init__(rules)
+        self._table, self._flow_based = rules.system.case._tables["ntc"], FlowBased(rules)
+        self._method = self.settings.ntc or ("secure" if self._table.empty else "table")
+        self.has_links = self._method != "table" and self._flow_based.has_links
+
+    def forget(self) -> None:
+        super().forget()
+        self._flow_based.forget()
+
+    def capacity(self, conditions: Conditions, t: int) -> Capacity:
+        if self._method == "table":
+            return self._given()
+        ends, parts = borders(self.zones, conditions.network.branch_count)
+        rating = np.where(parts, conditions.rating[t], 0).sum(axis=1).clip(max=AMPLE_MW)
+        if self._method != "secure":
+            return self.exchanges(
+                *self.with_links(conditions, t, ends, -self._method * rating, self._method * rating)
+            )
+
+        domain, limits, _ = self._flow_based.capacity(conditions, t)
+        ptdf, count = domain.matrix[domain.balances :], len(self.zones)
+        all_ends, lower, upper = (
+            self.with_links(conditions, t, ends, -rating, rating) if self.has_links else (ends, -rating, rating)
+        )
+        effect = ptdf[:, all_ends[:, 0]] - ptdf[:, all_ends[:, 1]]
+        effect[:, len(ends) :] += ptdf[:, count:]
+        effect[:, all_ends[:, 0] == all_ends[:, 1]] = 0  # A link within a zone is the operator's to set.
+        room = np.concatenate([limits.upper[domain.balances :], -limits.lower[domain.balances :]]).clip(min=0)
+        shares = _secure_together(
+            np.block([[effect, -effect], [-effect, effect]]).clip(min=0), room, np.append(upper, -lower).clip(min=0)
+        )
+        return self.exchanges(
+            all_ends, np.minimum(-shares[len(all_ends) :], upper), np.maximum(shares[: len(all_ends)], lower)
+        )
+
+    def _given(self) -> Capacity:
+        if self._table.empty:
+            raise InputError("spot.ntc=table needs the table ntc.csv, with the columns zone0, zone1 and mw.")
+        named = self._table[["zone0", "zone1"]].to_numpy()
+        if stray := sorted(set(named.ravel()) - set(self.zones.names)):
+            raise InputError(
+                f"ntc.csv: {some(stray)} is a zone with no buses. The zones are {some(self.zones.names, 9)}."
+            )
+        ends = np.array([[self.zones.names.index(zone) for zone in pair] for pair in named])
+        return self.exchanges(ends, np.zeros(len(ends)), self._table.mw.to_numpy())
+
+
+def _secure_together(loading: Floats, room: Floats, most: Floats) -> Floats:
+    """Limits that are secure even if all are used at once. They grow in proportion to `most`, until stopped."""
+    limit, growing = np.zeros_like(most), most > 0
+    while growing.any():
+        pace = loading @ (most * growing)
+        reach = np.divide(room - loading @ limit, pace, out=np.full_like(room, np.inf), where=pace > 1e-9)
+        step = min(reach.min(initial=np.inf), 1 - (limit[growing] / most[growing]).max())
+        limit += max(step, 0) * most * growing
+        growing &= (limit < most * (1 - 1e-12)) & ~(loading[reach <= step + 1e-12] > 1e-12).any(axis=0)
+    return limit

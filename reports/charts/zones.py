@@ -1,0 +1,128 @@
+"""The bidding zones, what each coupling method lets them trade, and the windfall that remains."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from incdec.reports.charts import style
+from incdec.reports.charts.chart import Chart
+from incdec.reports.charts.grid_map import positions
+from incdec.reports.evidence import Evidence
+from incdec.reports.quantities import power_scale
+
+MARKERS = "osD^vP"
+LOOKS = {"flow-based": (style.UP, "-", "Flow-based"), "ntc": (style.PLACE_COLOURS[3], "--", "NTC")}
+
+
+def zone_map(evidence: Evidence) -> Chart | None:
+    """The zones of the first split, and the windfall under each coupling method. Two panels."""
+    study, money = evidence.zones, evidence.money
+    if study is None or len(gamed := study._gamed) < 2:
+        return None
+    split, branches = gamed.index[1][0], evidence.table("branches")
+    at, stretch, _ = positions(evidence)
+    data = at.assign(zone=study.zones.zone[split])
+    names = [
+        coupling.replace("single", "one zone") + " (?)" * (not ok)
+        for (_, coupling), ok in zip(gamed.index.to_list(), gamed.converged, strict=True)
+    ]
+
+    def draw(axes: Sequence[Axes]) -> None:
+        places, bars = axes
+        segments = np.stack([at.loc[branches[end]].to_numpy() for end in ("bus0", "bus1")], axis=1)
+        crossing = data.zone[branches.bus0].to_numpy() != data.zone[branches.bus1].to_numpy()
+        colours = np.where(crossing, style.INK, "#bbbbbb").tolist()
+        places.add_collection(
+            LineCollection(list(segments), colors=colours, linewidths=0.5 + 0.7 * crossing, zorder=1)
+        )
+        handles = []
+        for i, (_, buses) in enumerate(data.groupby("zone")):
+            colour, size = style.PLACE_COLOURS[i % len(style.PLACE_COLOURS)], 45 if len(data) < 30 else 9
+            handles.append(
+                places.scatter(
+                    buses.x,
+                    buses.y,
+                    size,
+                    colour,
+                    marker=MARKERS[i % len(MARKERS)],
+                    edgecolors=style.MUTED,
+                    linewidths=0.2,
+                )
+            )
+        places.set_aspect(stretch)
+        places.margins(0.08)
+        places.set_axis_off()
+        style.heading(places, "Zones")
+        if len(handles) <= len(MARKERS):
+            style.legend_below(axes, handles, [style.short(zone) for zone in sorted(set(data.zone))])
+        scale = money.scale(gamed.windfall.abs().max())
+        style.labelled_bars(
+            bars, names, list(gamed.windfall / scale.factor), scale.labels(gamed.windfall), color=style.GAMING
+        )
+        style.heading(bars, "Windfall")
+        style.numbers_on(bars, "x", scale.unit)
+
+    least, most = gamed.windfall.iloc[1:].agg(["min", "max"])
+    span = money(least) if money(least) == money(most) else f"{money(least)} to {money(most)}"
+    title = (
+        f"With {data.zone.nunique()} zones the windfall is {span}, against {money(gamed.windfall.iloc[0])} with one"
+    )
+    caption = (
+        "Dark lines join zones. Each bar is a way to limit trade between them, "
+        "against cost-based redispatch in the same zones."
+    )
+    return Chart(
+        "zones",
+        title,
+        caption + evidence.window(study),
+        data.assign(**dict(zip(names, gamed.windfall, strict=True))),
+        draw,
+        panels=2,
+        height=3,
+    )
+
+
+def domains(evidence: Evidence) -> Chart | None:
+    """The net positions that flow-based coupling and NTCs allow."""
+    if evidence.zones is None or (outlines := evidence.zones._table("domains")).empty:
+        return None
+    data = outlines[outlines.index.get_level_values("split") == outlines.index[0][0]].droplevel("split")
+    x_zone, y_zone = (style.short(zone) for zone in data[["x_zone", "y_zone"]].iloc[0])
+    shapes = {str(coupling): rows for coupling, rows in data.groupby("coupling")}
+    flat = bool(
+        np.allclose(data.x_mw, -data.y_mw, atol=0.01)
+    )  # With two zones, one's export is the other's import.
+
+    def draw(axes: Sequence[Axes]) -> None:
+        (ax,), scale = axes, power_scale(data[["x_mw", "y_mw"]].abs().to_numpy().max())
+        for row, (coupling, corners) in enumerate(shapes.items()):
+            (colour, dashes, _), x, y = LOOKS[coupling], corners.x_mw / scale.factor, corners.y_mw / scale.factor
+            if flat:
+                ax.barh(row, x.max() - x.min(), 0.6, x.min(), color=colour)
+            else:
+                ax.fill(x, y, facecolor=(colour, 0.15), edgecolor=colour, linestyle=dashes, linewidth=1.4)
+        ax.use_sticky_edges = False
+        ax.axvline(0, color=style.MUTED, linewidth=0.6)
+        style.numbers_on(ax, "x", f"Net export of {x_zone}, {scale.unit}")
+        if flat:
+            style.category_axis(ax, [LOOKS[coupling][2] for coupling in shapes])
+            return
+        ax.axhline(0, color=style.MUTED, linewidth=0.6)
+        style.numbers_on(ax, "y", f"Net export of {y_zone}, {scale.unit}")
+        handles = [Line2D([], [], color=LOOKS[c][0], linestyle="--" if c == "ntc" else "-") for c in shapes]
+        style.legend_below(axes, handles, [LOOKS[coupling][2] for coupling in shapes])
+
+    mw = power_scale(data.x_mw.abs().max())
+    reach = [
+        f"{mw(rows.x_mw.max())} under {'NTCs' if c == 'ntc' else 'flow-based coupling'}"
+        for c, rows in shapes.items()
+    ]
+    caption = (
+        "The trade that the spot market may schedule in the first snapshot. NTCs are a fixed limit for each border."
+    )
+    return Chart(
+        "domains", f"Zone {x_zone} may export {' and '.join(reach)}", caption, data, draw, height=1.3 if flat else 3
+    )
