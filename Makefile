@@ -17,7 +17,8 @@ run: $(INSTALLED)
 test: $(TOOLS) $(INSTALLED)
 	$(BIN)/pytest -n auto
 
-benchmark: $(TOOLS) $(INSTALLED)
+benchmark: $(INSTALLED)
+	$(INSTALL) -e '.[benchmark]'
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 lint: $(TOOLS) $(INSTALLED)

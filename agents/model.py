@@ -34,7 +34,14 @@ class BiddingModel(mesa.Model):
         self.forecast = system.conditions(exchanges[0].conditions.snapshots)
 
         units = system.units.iloc[system.offers.unit[system.offers.flexible]]
-        labels = zip(units.index, units.kind, units.bus, units.carrier, units.owner, strict=True)
+        labels = zip(
+            units.index.tolist(),
+            units.kind.tolist(),
+            units.bus.tolist(),
+            units.carrier.tolist(),
+            units.owner.tolist(),
+            strict=True,
+        )
         figures = np.stack([self.forecast.cost.T, *(end.T for end in self.forecast.spot_range)], axis=1)
         figures.flags.writeable = False
         self.foresees = foresight(strategies, len(system.offers))

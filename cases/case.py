@@ -1,14 +1,15 @@
 """The validated, immutable case."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from incdec.cases.arrays import Floats
+from incdec.cases.arrays import Floats, Ints
 from incdec.cases.settings import Settings
 
 
@@ -75,13 +76,24 @@ class Case:
         return f"<Case '{self.name}': {counts}, {len(self._weights)} snapshots>"
 
 
-def by_snapshot(case: Case, component: str, column: str, snapshots: range) -> Floats:
-    """A column's values, with a row per snapshot: from its series where it has one."""
-    static = case._tables[component][column]
-    values = np.tile(static.to_numpy(dtype=float), (len(snapshots), 1))
-    if (series := case._series.get((component, column))) is not None:
-        values[:, static.index.get_indexer(series.columns)] = series.iloc[snapshots.start : snapshots.stop]
-    return values
+def series_reader(case: Case) -> Callable[[str, str, range], Floats]:
+    """Gives a column's values with a row per snapshot: from its series where it has one."""
+
+    @cache
+    def arrays(component: str, column: str) -> tuple[Floats, Ints, Floats | None]:
+        static, series = case._tables[component][column], case._series.get((component, column))
+        if series is None:
+            return static.to_numpy(dtype=float), np.zeros(0, dtype=int), None
+        return static.to_numpy(dtype=float), static.index.get_indexer(series.columns), series.to_numpy(dtype=float)
+
+    def by_snapshot(component: str, column: str, snapshots: range) -> Floats:
+        static, varying, series = arrays(component, column)
+        values = np.tile(static, (len(snapshots), 1))
+        if series is not None:
+            values[:, varying] = series[snapshots.start : snapshots.stop]
+        return values
+
+    return by_snapshot
 
 
 def fingerprint(case: Case) -> str:
@@ -90,9 +102,15 @@ def fingerprint(case: Case) -> str:
     series = [table for _, table in sorted(case._series.items())]
     for table in (case.snapshots, *case._tables.values(), *series):
         numbers = table.select_dtypes("number")
-        labels = [list(table.index), list(table.columns), table.drop(columns=numbers.columns).to_numpy().tolist()]
+        labels = [
+            table.index.tolist(),
+            table.columns.tolist(),
+            table.drop(columns=numbers.columns).to_numpy().tolist(),
+        ]
         digest.update(repr(labels).encode())
-        digest.update((np.nan_to_num(numbers.to_numpy("<f8"), nan=-1e300) + 0.0).tobytes())
+        values = numbers.to_numpy("<f8")
+        for start in range(0, len(values), 512):  # A year's series is too large to copy whole.
+            digest.update((np.nan_to_num(values[start : start + 512], nan=-1e300) + 0.0).tobytes())
     return digest.hexdigest()
 
 

@@ -12,6 +12,7 @@ ISLANDS = 1_000
 SECURITY_CONSTRAINTS = 20_000_000  # contingencies times branches
 STATES = 20_000
 SWEEP_POINTS = 100_000
+WORKERS = 1_024
 
 
 def require(count: int, limit: int, what: str, where: object) -> None:

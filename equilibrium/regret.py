@@ -75,12 +75,14 @@ class Plans:
             return self.price * sold + np.where(end > sold, self._up, self._down) * (end - sold) - self.cost * end
 
         moving = np.maximum(*map(moving_to, self._deliverable))
-        trading = np.where(opens, moving, -self._penalty * np.abs(sold))
-        in_auction = np.where(
-            self._forced,
-            moving_to(np.where(self.cost > self._up, np.maximum(self._final, sold), np.minimum(self._final, sold))),
-            np.fmax(staying, moving),
-        )
-        bid = np.select([sold > self.sold, sold < self.sold], [-np.inf, np.inf], self._spot_bid)
-        fine = self._monitoring.on_schedule(self.price, self.cost, sold, self.range, bid)
-        return np.where(self._virtual, trading, np.where(opens, in_auction, staying) - fine + self._lump)
+        in_auction = np.fmax(staying, moving)
+        if self._forced.any():
+            forced_to = np.where(self.cost > self._up, np.maximum(self._final, sold), np.minimum(self._final, sold))
+            in_auction = np.where(self._forced, moving_to(forced_to), in_auction)
+        profit = np.where(opens, in_auction, staying) + self._lump
+        if self._monitoring.fine:
+            bid = np.select([sold > self.sold, sold < self.sold], [-np.inf, np.inf], self._spot_bid)
+            profit -= self._monitoring.on_schedule(self.price, self.cost, sold, self.range, bid)
+        if self._virtual.any():
+            profit = np.where(self._virtual, np.where(opens, moving, -self._penalty * np.abs(sold)), profit)
+        return profit

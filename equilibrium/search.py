@@ -141,9 +141,7 @@ def expected_figures(ledgers: list[Ledger], probability: Floats) -> dict[str, Fl
     by_state = [
         {
             "spot_price": ledger.outcome.spot.price.mean(axis=1),
-            "overload_mwh": ledger.outcome.conditions.overload(ledger.outcome.redispatch.scheduled_flow).sum(
-                axis=1
-            ),
+            "overload_mwh": ledger.outcome.overload.sum(axis=1),
             "redispatch_mwh": ledger.outcome.moved.clip(min=0).sum(axis=1),
             "congestion_cost": ledger.congestion_cost,
         }

@@ -1,7 +1,7 @@
 """The functions behind the commands."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +17,10 @@ from incdec.reports.result import Result
 from incdec.reports.sweep import SweepResult
 from incdec.reports.uncertainty import UncertaintyResult
 from incdec.reports.zones import ZonesResult
-from incdec.studies.comparison import compare
+from incdec.studies.comparison import Variant, compare, compare_each
+from incdec.studies.execution.runner import Runner
 from incdec.studies.further import affords_deviation_check, plan_further_studies
-from incdec.studies.game import Progress, Study
+from incdec.studies.game import Progress, Study, part_of
 from incdec.studies.learning import play
 from incdec.studies.overview import overview
 from incdec.studies.remedies import try_remedies
@@ -69,6 +70,10 @@ def run(
     designs: str | Sequence[str] | None = None,
     strategy: Strategies = None,
     progress: Progress | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    checkpoints: str | Path | None = None,
+    detail: bool = True,
 ) -> Result:
     """Compare nodal pricing, cost-based redispatch, and a redispatch market without and with gaming.
 
@@ -80,13 +85,21 @@ def run(
         strategy: How units bid under `gaming`: one `Strategy` for all strategic units, or a mapping from
             some units' names to theirs. The default is `BestResponse`.
         progress: Called now and then with the share that is done, and a line on the work at hand.
+        workers: How many local processes share the blocks of snapshots.
+        scheduler: The address of a Dask scheduler, in place of `workers`.
+        checkpoints: A folder that keeps finished blocks. The same call resumes from them.
+        detail: Whether that folder also gets the figures by snapshot, for `Result.detail` and `Result.save`.
 
     >>> result = run("two-node", settings={"scale.load": 0.8})
     >>> result.summary.spot_price[["cost-based", "gaming"]].tolist()
     [40.0, 30.0]
     """
     request = _request(case, settings, snapshots, strategy)
-    return Result._of(request, compare(Study(request), select_designs(designs), progress or _quiet))
+    with Runner(workers, scheduler, checkpoints) as runner:
+        found = compare(
+            request, select_designs(designs), runner, progress or _quiet, detail and checkpoints is not None
+        )
+    return Result._of(request, found)
 
 
 def sweep(
@@ -98,22 +111,32 @@ def sweep(
     designs: str | Sequence[str] | None = None,
     strategy: Strategies = None,
     progress: Progress | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    checkpoints: str | Path | None = None,
 ) -> SweepResult:
     """`run` for every combination of the values in `vary`. All are checked before the first is solved.
+
+    A point that then fails is listed in the result's `failures`, and the others go on.
 
     >>> table = sweep("two-node", {"scale.lines": [1, 1.5]}, designs="gaming").table
     >>> table.windfall.tolist()
     [750000.0, 0.0]
     """
     request, wanted = _request(case, settings, snapshots, strategy), select_designs(designs)
-    points = [(point, request._replace(case=request.case.with_settings(point))) for point in sweep_points(vary)]
-
-    def runs() -> Iterator[tuple[dict[str, Any], Result]]:
-        for done, (point, varied) in enumerate(points):
-            report = _part(progress, done / len(points), 1 / len(points), f"point {done + 1} of {len(points)}")
-            yield point, Result._of(varied, compare(Study(varied), wanted, report))
-
-    return SweepResult._of(request, runs())
+    points = sweep_points(vary)
+    variants = [
+        Variant(
+            f"point {number} of {len(points)}", request._replace(case=request.case.with_settings(point)), wanted
+        )
+        for number, point in enumerate(points, 1)
+    ]
+    with Runner(workers, scheduler, checkpoints) as runner:
+        runs = (
+            found if isinstance(found, Exception) else Result._of(variant.request, found)
+            for variant, found in compare_each(variants, runner, progress or _quiet)
+        )
+        return SweepResult._of(request, zip(points, runs, strict=True))
 
 
 def uncertainty(
@@ -124,6 +147,9 @@ def uncertainty(
     snapshots: Snapshots = None,
     strategy: Strategies = None,
     progress: Progress | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    checkpoints: str | Path | None = None,
 ) -> UncertaintyResult:
     """Solve the game at each probability of congestion, and find from which one on each unit games.
 
@@ -135,8 +161,8 @@ def uncertainty(
     given = values_of("probabilities", probabilities)
     checked = (request.case.settings.updated({key: p}, "probabilities") for p in given)
     grid = sorted({chosen.uncertainty.congestion_probability for chosen in checked})
-    found = vary_congestion(Study(request, vary_congestion=True), grid, progress or _quiet)
-    return UncertaintyResult._of(request, found)
+    with Runner(workers, scheduler, checkpoints) as runner:
+        return UncertaintyResult._of(request, vary_congestion(request, grid, runner, progress or _quiet))
 
 
 def learn(
@@ -164,6 +190,9 @@ def remedies(
     snapshots: Snapshots = None,
     strategy: Strategies = None,
     progress: Progress | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    checkpoints: str | Path | None = None,
 ) -> RemediesResult:
     """Solve the game again under each remedy. With `thresholds`, also find the weakest fine and caps that stop it.
 
@@ -171,7 +200,8 @@ def remedies(
     0.0
     """
     request = _request(case, settings, snapshots, strategy)
-    return RemediesResult._of(request, try_remedies(request, thresholds, progress or _quiet))
+    with Runner(workers, scheduler, checkpoints) as runner:
+        return RemediesResult._of(request, try_remedies(request, thresholds, runner, progress or _quiet))
 
 
 def zones(
@@ -183,6 +213,9 @@ def zones(
     snapshots: Snapshots = None,
     strategy: Strategies = None,
     progress: Progress | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    checkpoints: str | Path | None = None,
 ) -> ZonesResult:
     """Compare one zone with each of `splits` under each of `couplings`, at cost and with gaming.
 
@@ -190,10 +223,9 @@ def zones(
     [750000.0, 0.0]
     """
     request = _request(case, settings, snapshots, strategy)
-    layouts = compare_layouts(
-        request, listed(splits) or default_splits(request.case), listed(couplings) or METHODS, progress or _quiet
-    )
-    return ZonesResult._of(request, layouts)
+    chosen = listed(splits) or default_splits(request.case), listed(couplings) or METHODS
+    with Runner(workers, scheduler, checkpoints) as runner:
+        return ZonesResult._of(request, compare_layouts(request, *chosen, runner, progress or _quiet))
 
 
 def brief(
@@ -203,6 +235,9 @@ def brief(
     snapshots: Snapshots = None,
     strategy: Strategies = None,
     progress: Progress | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    checkpoints: str | Path | None = None,
 ) -> Briefing:
     """A policy briefing, to `save` in a folder.
 
@@ -221,19 +256,28 @@ def brief(
     case = request.case
     if affords_deviation_check(request) and "check_deviations" not in case.settings.equilibrium.model_fields_set:
         case = case.with_settings({"equilibrium.check_deviations": True})
-    result = run(case, snapshots=request.snapshots, strategy=strategy, progress=_part(progress, 0, 0.2, "designs"))
+    progress = progress or _quiet
+    shared: dict[str, Any] = {
+        "strategy": strategy,
+        "workers": workers,
+        "scheduler": scheduler,
+        "checkpoints": checkpoints,
+    }
+    result = run(
+        case, snapshots=request.snapshots, detail=False, progress=part_of(progress, 0, 0.2, "designs"), **shared
+    )
     plan = plan_further_studies(request, str(result._table("peak").index[0]))
     # With price-makers, each of the many runs below could take minutes.
     price_takers = request.case.with_settings(
         {"agents.conduct": "price-taker", "equilibrium.check_deviations": False}
     )
-    shared: dict[str, Any] = {"case": price_takers, "snapshots": plan.snapshots, "strategy": strategy}
+    shared |= {"case": price_takers, "snapshots": plan.snapshots}
     return Briefing(
         result,
-        uncertainty(**shared, progress=_part(progress, 0.2, 0.3, "uncertainty")),
-        sweep(**shared, vary=plan.scales, designs="gaming", progress=_part(progress, 0.5, 0.3, "load and lines")),
-        remedies(**shared, thresholds=plan.small, progress=_part(progress, 0.8, 0.1, "remedies")),
-        zones(**shared, progress=_part(progress, 0.9, 0.1, "zones")) if result.buses.zone.nunique() > 1 else None,
+        uncertainty(**shared, progress=part_of(progress, 0.2, 0.3, "uncertainty")),
+        sweep(**shared, vary=plan.scales, designs="gaming", progress=part_of(progress, 0.5, 0.3, "load and lines")),
+        remedies(**shared, thresholds=plan.small, progress=part_of(progress, 0.8, 0.1, "remedies")),
+        zones(**shared, progress=part_of(progress, 0.9, 0.1, "zones")) if result.buses.zone.nunique() > 1 else None,
     )
 
 
@@ -252,11 +296,6 @@ def _request(
 ) -> Request:
     loaded = read_case(case, settings=settings)
     return Request(loaded, select_snapshots(loaded, snapshots), strategy)
-
-
-def _part(progress: Progress | None, start: float, size: float, label: str) -> Progress:
-    """Progress within one part of a longer job."""
-    return lambda share, work: (progress or _quiet)(start + share * size, f"{label}, {work}")
 
 
 def _quiet(_share: float, _work: str) -> None:

@@ -1,6 +1,7 @@
 """The command line. Heavy imports wait inside the commands, so that help appears at once."""
 
 import io
+import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
     from incdec.reports.briefing.briefing import Briefing
 
 R = TypeVar("R", bound="Report | Briefing")
-FAILED, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
+FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
+FINISHED_BLOCKS = ".incdec-blocks"
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -39,8 +41,12 @@ Snapshots = Annotated[
 Designs = Annotated[
     str | None, typer.Option("--designs", metavar="A,B", help="Some of nodal, cost-based, market, gaming.")
 ]
-Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Save summary.json and CSV tables.")]
+Out = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="Save the results. An interrupted run resumes there.")
+]
 Force = Annotated[bool, typer.Option("--force", help="Write into a folder that holds something else.")]
+Workers = Annotated[int, typer.Option("--workers", metavar="N", help="Local processes that share the work.")]
+Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Use a Dask cluster.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of tables.")]
 
 
@@ -114,13 +120,16 @@ def run(
     designs: Designs = None,
     out: Out = None,
     force: Force = False,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    detail: Annotated[bool, typer.Option(help="With --out, also save every snapshot's figures as Parquet.")] = True,
     as_json: Json = False,
 ) -> None:
     """Compare the four market designs on a case."""
     from incdec.reports.terminal import print_result
 
-    solve = partial(incdec.run, _load(case, study, changes), snapshots=snapshots, designs=designs)
-    _deliver(solve, print_result, out, force, as_json)
+    solve = partial(incdec.run, _load(case, study, changes), snapshots=snapshots, designs=designs, detail=detail)
+    _deliver(solve, print_result, out, force, as_json, (workers, scheduler))
 
 
 @app.command()
@@ -136,6 +145,8 @@ def sweep(
     designs: Designs = None,
     out: Out = None,
     force: Force = False,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Run the comparison for every combination of some settings."""
@@ -145,7 +156,7 @@ def sweep(
     if len(axes) < len(vary):
         raise InputError("--vary: a setting is named twice. Give all its values at once, as KEY=A,B,C.")
     solve = partial(incdec.sweep, _load(case, study, changes), axes, snapshots=snapshots, designs=designs)
-    _deliver(solve, print_sweep, out, force, as_json)
+    _deliver(solve, print_sweep, out, force, as_json, (workers, scheduler))
 
 
 @app.command()
@@ -159,6 +170,8 @@ def uncertainty(
     snapshots: Snapshots = None,
     out: Out = None,
     force: Force = False,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Show how gaming depends on the probability of congestion."""
@@ -166,7 +179,7 @@ def uncertainty(
 
     loaded = _load(case, study, changes)
     solve = partial(incdec.uncertainty, loaded, probabilities=probabilities, snapshots=snapshots)
-    _deliver(solve, print_uncertainty, out, force, as_json)
+    _deliver(solve, print_uncertainty, out, force, as_json, (workers, scheduler))
 
 
 @app.command()
@@ -195,13 +208,15 @@ def remedies(
     snapshots: Snapshots = None,
     out: Out = None,
     force: Force = False,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Compare measures against gaming."""
     from incdec.reports.remedies import print_remedies
 
     solve = partial(incdec.remedies, _load(case, study, changes), snapshots=snapshots)
-    _deliver(solve, print_remedies, out, force, as_json)
+    _deliver(solve, print_remedies, out, force, as_json, (workers, scheduler))
 
 
 @app.command()
@@ -218,6 +233,8 @@ def zones(
     snapshots: Snapshots = None,
     out: Out = None,
     force: Force = False,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Compare zone splits and coupling methods."""
@@ -226,7 +243,7 @@ def zones(
     solve = partial(
         incdec.zones, _load(case, study, changes), splits=splits, couplings=couplings, snapshots=snapshots
     )
-    _deliver(solve, print_zones, out, force, as_json)
+    _deliver(solve, print_zones, out, force, as_json, (workers, scheduler))
 
 
 @app.command()
@@ -239,6 +256,8 @@ def brief(
     changes: Changes = None,
     snapshots: Snapshots = None,
     force: Force = False,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Write a policy briefing as HTML and PDF, with its figures."""
@@ -254,18 +273,33 @@ def brief(
         print("\n\n".join(fill(text, 100) for text in briefing.findings))
         print("\nOpen briefing.html, or briefing.pdf to print it.")
 
-    _deliver(partial(solve, snapshots=snapshots), show, out, force, as_json)
+    _deliver(partial(solve, snapshots=snapshots), show, out, force, as_json, (workers, scheduler))
 
 
 def _deliver(
-    solve: Callable[..., R], show: Callable[[R], None], out: Path | None, force: bool, as_json: bool
+    solve: Callable[..., R],
+    show: Callable[[R], None],
+    out: Path | None,
+    force: bool,
+    as_json: bool,
+    where: tuple[int, str | None] | None = None,
 ) -> None:
+    """`where` is the workers and the scheduler, for the commands that work in blocks and can resume."""
     from incdec.reports.files import check_destination, to_json
 
     if out is not None:
         check_destination(out, force)  # Before the work, not after it.
-    with _progress_bar() as progress:
-        result = solve(progress=progress)
+    blocks = out.expanduser() / FINISHED_BLOCKS if out and where else None
+    if where:
+        solve = partial(solve, workers=where[0], scheduler=where[1], checkpoints=blocks)
+    try:
+        with _progress_bar() as progress:
+            result = solve(progress=progress)
+    except KeyboardInterrupt:
+        print(
+            "Interrupted." + " The same command resumes from the finished blocks." * bool(blocks), file=sys.stderr
+        )
+        raise typer.Exit(INTERRUPTED) from None
     _warn(result.warnings)
     try:
         if out is not None:
@@ -277,6 +311,10 @@ def _deliver(
             show(result)
     if out is not None:
         print(f"Saved the results in {out}.", file=sys.stderr)
+    if getattr(result, "failures", None):
+        raise typer.Exit(FAILED)
+    if blocks:
+        shutil.rmtree(blocks, ignore_errors=True)
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)
 

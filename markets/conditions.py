@@ -43,6 +43,8 @@ class Conditions:
     def overload(self, flow: Floats) -> Floats:
         """MW above the rating by branch, in its worst contingency, for flows on the branches and then the links."""
         network = self.network
+        if not network.contingencies.size:
+            return np.maximum(np.abs(flow[:, : network.branch_count]) - self.rating, 0)
         flows = np.abs(network.in_contingencies(flow[:, : network.branch_count]))
         worst = flows.reshape(len(flow), 1 + len(network.contingencies), network.branch_count).max(axis=1)
         return np.maximum(worst - self.rating, 0)

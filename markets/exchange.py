@@ -9,6 +9,7 @@ from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.markets.conditions import Conditions
 from incdec.markets.congestion import congestion
 from incdec.markets.grid_auction import GridAuction, Room, Terms
+from incdec.markets.merit_order import merit_order
 from incdec.markets.outcome import Outcome, Redispatch, Spot
 from incdec.markets.precision import SAME_MW
 from incdec.markets.spot import SpotMarket
@@ -33,9 +34,21 @@ class Exchange:
         """The spot market with the whole grid, and its flows."""
         terms = self.rules.spot
         bids = self.conditions.offers.bounded(bids, terms.floor, terms.cap)
-        cleared = [self._grid.clear(t, row, terms) for t, row in enumerate(bids)]
-        schedule, links, price = (np.array(part) for part in zip(*cleared, strict=True))
+        schedule, links, price, settled = self._without_congestion(bids, terms)
+        for t in np.flatnonzero(~settled).tolist():
+            schedule[t], links[t], price[t] = self._grid.clear(t, bids[t], terms)
         return Spot(bids, schedule, price), self._flows(schedule, links)
+
+    def _without_congestion(self, bids: Floats, terms: Terms) -> tuple[Floats, Floats, Floats, Flags]:
+        """The merit order, and the snapshots in which it is the nodal result: it fills no branch."""
+        conditions, network = self.conditions, self.conditions.network
+        links = np.zeros_like(conditions.link_lower).clip(conditions.link_lower, conditions.link_upper)
+        schedule, price = merit_order(bids, conditions.cost, conditions.lower, conditions.upper, terms.floor)
+        flow = network.in_contingencies(self._flows(schedule, links)[:, : network.branch_count])
+        settled = (np.abs(flow) < network.ratings_in_contingencies(conditions.rating) - 10 * SAME_MW).all(axis=1)
+        # At the floor or the cap a last resort may be tied, which has rules of its own.
+        settled &= (price > terms.floor + 1) & (price < terms.cap - 1) & (len(network.islands) == 1)
+        return schedule, links, np.repeat(price.round(9)[:, None] + 0.0, network.bus_count, axis=1), settled
 
     def redispatch(self, spot: Spot, bids: Floats, terms: Terms) -> Redispatch:
         """Snapshots whose schedule and bids have been cleared before are not cleared again."""

@@ -60,7 +60,9 @@ class Grids:
         return self._lps[network, steps]
 
     def forget(self) -> None:
-        """So that what follows does not depend, even in its last digits, on what was solved before."""
+        for network in self._domains:
+            network.forget()
+        self._domains.clear()
         self._lps.clear()
 
 

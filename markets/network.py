@@ -64,6 +64,9 @@ class Network:
         """Branch flows for injections by bus, along the last axis. Each island must balance."""
         return self.flows_without_shifts(injection) + self.loop_flow
 
+    def forget(self) -> None:
+        self._ptdf.clear()
+
     def ptdf(self, flows: Ints) -> Floats:
         """Each of `flows`, counted as in `in_contingencies`, per MW injected at each bus."""
         case, branch = np.divmod(flows, max(self.branch_count, 1))

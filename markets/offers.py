@@ -39,16 +39,22 @@ class Offers:
 
     def by_bus(self, values: Floats) -> Floats:
         """Sum the last axis by bus."""
-        return (self._bus_sums @ values.T).T
+        return np.ascontiguousarray((self._bus_sums @ values.T).T)
 
     def by_unit(self, values: Floats) -> Floats:
         """Sum the last axis by unit."""
-        return (self._unit_sums @ values.T).T
+        if self._one_each:
+            return values
+        return np.ascontiguousarray((self._unit_sums @ values.T).T)
 
     def bounded(self, bids: Floats, floor: float, cap: float) -> Floats:
         """Bids held within a stage's price range, with the last resorts at its two ends."""
         last_resort = np.where(self.kind == MUST_RUN, floor, cap)
         return np.where(self.kind == FLEXIBLE, bids.clip(floor, cap), last_resort)
+
+    @cached_property
+    def _one_each(self) -> bool:
+        return np.array_equal(self.unit, np.arange(self.unit_count))
 
     @cached_property
     def _bus_sums(self) -> sparse.csr_array:

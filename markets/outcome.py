@@ -1,6 +1,7 @@
 """What the markets decided. Every array has a row per snapshot."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,9 +49,14 @@ class Outcome:
     spot: Spot
     redispatch: Redispatch
 
-    @property
+    @cached_property
     def moved(self) -> Floats:
         return self.redispatch.dispatch - self.spot.schedule
+
+    @cached_property
+    def overload(self) -> Floats:
+        """Of the schedule, in MW by branch."""
+        return self.conditions.overload(self.redispatch.scheduled_flow)
 
     @property
     def clearing_price(self) -> Floats:

@@ -5,6 +5,7 @@ choice never depends on the vertex that a solver happened to return.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import daqp
 import numpy as np
@@ -90,6 +91,7 @@ class Polytope:
             return np.zeros_like(self.start)
         return self._least_quadratic(rows.T @ rows, rows.T @ value)
 
+    @cached_property
     def _equalities(self) -> Floats:
         """An orthonormal basis of the equality rows, over the variables that can move."""
         rows = self.rows[self.row_lower == self.row_upper][:, self.lower < self.upper]
@@ -99,11 +101,11 @@ class Polytope:
         return basis[sizes > NEGLIGIBLE]
 
     def _along_equalities(self, rows: Floats) -> Floats:
-        rows, basis = rows[:, self.lower < self.upper], self._equalities()
+        rows, basis = rows[:, self.lower < self.upper], self._equalities
         return rows - rows @ basis.T @ basis
 
     def _least_quadratic(self, hessian: Floats, gradient: Floats) -> Floats:
-        free, equalities = self.lower < self.upper, self._equalities()
+        free, equalities = self.lower < self.upper, self._equalities
         step = np.zeros_like(self.start)
         if len(equalities) == np.count_nonzero(free):
             return step

@@ -1,6 +1,7 @@
 """The market rules that a study's settings give."""
 
 import numpy as np
+import pandas as pd
 
 from incdec.cases.arrays import Floats
 from incdec.cases.errors import some
@@ -11,7 +12,7 @@ from incdec.markets.monitoring import Monitoring
 from incdec.markets.offers import FLEXIBLE
 from incdec.markets.restrictions import Restrictions
 from incdec.markets.system import PowerSystem
-from incdec.markets.zoning import zones_of
+from incdec.markets.zoning import Zones, zones_of
 
 # Penalties for "least volume": one that outweighs any cost, and the paper's for an auction, whose prices it enters.
 ORDERED_VOLUME_PENALTY, AUCTION_VOLUME_PENALTY = 1e6, 1e3
@@ -21,7 +22,7 @@ CLUSTERED_SNAPSHOTS = 168
 class Rules:
     """What stays the same throughout a run."""
 
-    def __init__(self, system: PowerSystem) -> None:
+    def __init__(self, system: PowerSystem, zones: list[str] | None = None) -> None:
         self.system, settings = system, system.settings
         penalty, objective = settings.redispatch.volume_penalty, settings.redispatch.objective
         least = (AUCTION_VOLUME_PENALTY, ORDERED_VOLUME_PENALTY) if objective == "volume" else (0.0, 0.0)
@@ -35,7 +36,7 @@ class Rules:
             penalty=max(penalty, least[1]), compensation=objective == "compensation"
         )
 
-        self.zones = zones_of(system, self._nodal_prices)
+        self.zones = Zones(system, pd.Series(zones)) if zones else zones_of(system, self._nodal_prices)
         self.restrictions = Restrictions(system, self.zones)
         self.grids = Grids(system.offers, self.restrictions.rows)
         self.coupling_name: str = settings.spot.coupling or "flow-based"
@@ -57,6 +58,12 @@ class Rules:
         if settings.redispatch.pricing == "cost":
             self.markup_cap[:] = 0
         self.plain = settings.redispatch.pricing == "uniform" and not remedies.model_dump(exclude_defaults=True)
+
+    def forget(self) -> None:
+        """So that what follows does not depend, even in its last digits, on what was solved before."""
+        self.system.network.forget()
+        self.grids.forget()
+        self.coupling.forget()
 
     @property
     def warnings(self) -> list[str]:

@@ -1,6 +1,7 @@
 """Who pays whom. Amounts are in € per hour, with a row per snapshot."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +21,13 @@ class Ledger:
     redispatch_revenue: Floats  # by offer
     congestion_cost: Floats  # the operator's net payment
     auction_price: Floats | None = None  # €/MWh by offer, for what the auction awarded it
+
+    @cached_property
+    def surplus(self) -> Floats:
+        """Receipts less true cost, by unit."""
+        conditions = self.outcome.conditions
+        cost = conditions.cost * self.outcome.redispatch.dispatch
+        return conditions.offers.by_unit(self.spot_revenue + self.redispatch_revenue - cost) - conditions.sunk_cost
 
 
 def settle_nodal(outcome: Outcome) -> Ledger:

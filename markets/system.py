@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Flags, Floats, Ints
-from incdec.cases.case import Case, by_snapshot
+from incdec.cases.case import Case, series_reader
 from incdec.cases.errors import InputError, suggestion
 from incdec.markets.conditions import Conditions
 from incdec.markets.network import Network
 from incdec.markets.offers import FLEXIBLE, MUST_RUN, MUST_SERVE, Offers
 
-# Bounds the memory of one block: each of its arrays has about this many numbers.
-NUMBERS_PER_BLOCK = 500_000
-NUMBERS_IN_ALL_STATES = 4_000_000
+# Each array of a block has about this many numbers. That bounds its memory, and suits a processor's cache.
+NUMBERS_PER_BLOCK = 150_000
+NUMBERS_IN_ALL_STATES = 2_000_000
 
 
 class PowerSystem:
@@ -24,6 +24,8 @@ class PowerSystem:
         self.case, self.settings = case, case.settings
         self.buses = case.buses
         self.weights: Floats = case.snapshots.weight.to_numpy()
+        self.snapshot_names = case.snapshots.index
+        self._by_snapshot = series_reader(case)
         has_prices = self.settings.redispatch.pricing != "cost"  # A trader has no cost to be held to.
         self.traders = case.traders if self.settings.traders.allowed and has_prices else case.traders.iloc[:0]
         self.units = _stacked(generator=case.generators, load=case.loads, trader=self.traders)
@@ -31,6 +33,9 @@ class PowerSystem:
         self.unit_bus = self._positions(self.units.bus)
         self.ends: Ints = np.column_stack([self._positions(self.branches[end]) for end in ("bus0", "bus1")])
         self.network = self.network_without(np.zeros(len(self.branches), dtype=bool))
+        self.has_one_bid: Flags = (
+            (self.units.kind == "generator") | self.units.willingness_to_pay.notna()
+        ).to_numpy()
         self.offers = self._offers()
 
     def blocks(self, snapshots: range, states: int = 1) -> Iterator[range]:
@@ -43,18 +48,21 @@ class PowerSystem:
         least, most, cost = self.unit_ranges(snapshots, outturn)
         must_run, must_serve = np.maximum(least, 0), np.minimum(most, 0)
         forced, lost_load = must_run + must_serve, self.settings.market.value_of_lost_load
-        unit, kind = self.offers.unit, self.offers.kind
+        units = [self.offers.unit[self.offers.kind == kind] for kind in (FLEXIBLE, MUST_RUN, MUST_SERVE)]
 
         def by_offer(flexible: Floats, spilled: Floats, shed: Floats) -> Floats:
-            return np.choose(kind - MUST_RUN, [spilled[:, unit], flexible[:, unit], shed[:, unit]])
+            return np.hstack(
+                [part.take(unit, axis=1) for part, unit in zip((flexible, spilled, shed), units, strict=True)]
+            )
 
         none = np.zeros_like(least)
         # A trader that bids its "cost" stays out of the market.
         floor, cap = self.settings.price_range(self.settings.spot)
         staying_out = np.select([self.offers.virtual_mw > 0, self.offers.virtual_mw < 0], [cap, floor])
+        rating, link_lower, link_upper = self.ratings(snapshots)
         return Conditions(
             snapshots=snapshots,
-            names=list(self.case.snapshots.index[snapshots.start : snapshots.stop]),
+            names=self.snapshot_names[snapshots.start : snapshots.stop].tolist(),
             network=self.network,
             offers=self.offers,
             lower=by_offer(least - forced, none, must_serve),
@@ -62,39 +70,43 @@ class PowerSystem:
             # Spilled output has burnt its fuel, and shed load loses its value.
             cost=by_offer(cost, none, none + lost_load) + staying_out,
             sunk_cost=self.units.fixed_cost.fillna(0).to_numpy() + cost * forced - lost_load * must_serve,
-            rating=self._ratings(snapshots),
-            link_lower=self._in_mw("links", "p_min_pu", "p_nom", snapshots),
-            link_upper=self._in_mw("links", "p_max_pu", "p_nom", snapshots),
+            rating=rating,
+            link_lower=link_lower,
+            link_upper=link_upper,
         )
 
     def unit_ranges(self, snapshots: range, outturn: Floats | None = None) -> tuple[Floats, Floats, Floats]:
         """Each unit's least and most injection, and its cost per MWh injected."""
-        generators, loads = self.case.generators, self.case.loads
+        generators, loads = self.case._tables["generators"], self.case._tables["loads"]
         least, most = (self._in_mw("generators", end, "p_nom", snapshots) for end in ("p_min_pu", "p_max_pu"))
-        demand = by_snapshot(self.case, "loads", "p_set", snapshots) * self.settings.scale.load
+        demand = self._by_snapshot("loads", "p_set", snapshots) * self.settings.scale.load
         if outturn is not None:
             available, demanded, _ = np.split(outturn, np.cumsum([len(generators), len(loads)]))
             # No plant exceeds its capacity, and one that must take what the weather gives still must.
             most, fixed = np.minimum(most * available, np.maximum(most, generators.p_nom.to_numpy())), least == most
             least, demand = np.where(fixed, most, np.minimum(least, most)), demand * demanded
         sign, consuming = generators.sign.to_numpy(), demand * loads.sign.to_numpy()
-        cost = by_snapshot(self.case, "generators", "marginal_cost", snapshots) / sign
-        value = np.broadcast_to(loads.willingness_to_pay.to_numpy(), demand.shape)
+        value = loads.willingness_to_pay.to_numpy()
         no_asset = np.zeros((len(snapshots), len(self.traders)))
         return (
             np.hstack([np.minimum(sign * least, sign * most), consuming, no_asset]),
             np.hstack([np.maximum(sign * least, sign * most), np.where(np.isnan(value), consuming, 0), no_asset]),
-            np.hstack([cost, np.nan_to_num(value), no_asset]),
+            self.unit_costs(snapshots),
         )
+
+    def unit_costs(self, snapshots: range) -> Floats:
+        generators, loads = self.case._tables["generators"], self.case._tables["loads"]
+        cost = self._by_snapshot("generators", "marginal_cost", snapshots) / generators.sign.to_numpy()
+        others = np.append(np.nan_to_num(loads.willingness_to_pay.to_numpy()), np.zeros(len(self.traders)))
+        return np.hstack([cost, np.broadcast_to(others, (len(cost), len(others)))])
 
     def _offers(self) -> Offers:
         runs = serves = np.zeros(len(self.units), dtype=bool)
         for block in self.blocks(range(len(self.weights))):
             least, most, _ = self.unit_ranges(block)
             runs, serves = runs | (least > 0).any(axis=0), serves | (most < 0).any(axis=0)
-        bids = ((self.units.kind == "generator") | self.units.willingness_to_pay.notna()).to_numpy()
         limit = self.units.p_nom.where(self.units.kind == "trader", 0).to_numpy(dtype=float)
-        units = [np.flatnonzero(has) for has in (bids, limit, limit, runs, serves)]
+        units = [np.flatnonzero(has) for has in (self.has_one_bid, limit, limit, runs, serves)]
         unit, counts = np.concatenate(units), [len(group) for group in units]
         kind = np.repeat([FLEXIBLE, FLEXIBLE, FLEXIBLE, MUST_RUN, MUST_SERVE], counts)
         virtual_mw = np.repeat([0, 1, -1, 0, 0], counts) * limit[unit]
@@ -131,13 +143,15 @@ class PowerSystem:
             chosen |= found
         return chosen
 
-    def _ratings(self, snapshots: range) -> Floats:
+    def ratings(self, snapshots: range) -> tuple[Floats, Floats, Floats]:
+        """Of the branches, and the least and most flow on the links."""
         ratings = [self._in_mw(name, "s_max_pu", "s_nom", snapshots) for name in ("lines", "transformers")]
-        return np.hstack(ratings) * self.settings.scale.lines
+        lower, upper = (self._in_mw("links", end, "p_nom", snapshots) for end in ("p_min_pu", "p_max_pu"))
+        return np.hstack(ratings) * self.settings.scale.lines, lower, upper
 
     def _in_mw(self, component: str, per_unit: str, size: str, snapshots: range) -> Floats:
-        share = by_snapshot(self.case, component, per_unit, snapshots)
-        nominal = getattr(self.case, component)[size].to_numpy()
+        share = self._by_snapshot(component, per_unit, snapshots)
+        nominal = self.case._tables[component][size].to_numpy()
         # Nothing of an unlimited rating is nothing, where plain multiplication gives NaN.
         return np.multiply(share, nominal, out=np.zeros_like(share), where=(share != 0) & (nominal != 0))
 

@@ -17,6 +17,7 @@ class Zones:
     def __init__(self, system: PowerSystem, labels: "pd.Series[str]") -> None:
         codes, names = pd.factorize(labels, sort=True)
         self.names: list[str] = list(names)
+        self.labels: list[str] = labels.tolist()  # by bus
         self.of_bus: Ints = codes
         self.members: Floats = (codes == np.arange(len(names))[:, None]).astype(float)
         self.ends: Ints = codes[system.ends]  # of each branch and link

@@ -2,9 +2,10 @@
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import asdict
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -12,7 +13,7 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 
 from incdec.cases.case import fingerprint
-from incdec.reports.files import SCHEMA_VERSION, SavedFolder, publishing, to_json
+from incdec.reports.files import SCHEMA_VERSION, SavedFolder, link_or_copy, publishing, to_json
 from incdec.reports.tables import read_table, write_table
 from incdec.studies.convergence import Verdict
 from incdec.studies.request import Request
@@ -22,12 +23,15 @@ SUMMARY, LAYOUTS = "summary.json", "tables.json"
 
 
 class Report(ABC):
-    """A JSON object and some tables. That is all there is to it, so a saved one opens whole."""
+    """A JSON object and some tables. With any files of detail, that is all, so a saved one opens whole."""
 
     study: ClassVar[str]
 
     def __init__(self, summary: dict[str, Any], tables: Mapping[str, pd.DataFrame]) -> None:
         self._summary, self._tables = summary, tables
+        self._detail: dict[
+            str, Callable[[], Path]
+        ] = {}  # Files too large to hold, by their place in a saved folder.
 
     @classmethod
     def _assemble(
@@ -59,9 +63,13 @@ class Report(ABC):
         summary, layouts = (
             json.loads(folder.file(prefix + name).read_text("utf-8")) for name in (SUMMARY, LAYOUTS)
         )
-        return cls(
+        report = cls(
             summary, {n: read_table(folder.file(f"{prefix}{n}.csv"), layout) for n, layout in layouts.items()}
         )
+        report._detail = {
+            name.removeprefix(prefix): partial(folder.file, name) for name in folder.within(f"{prefix}detail/")
+        }
+        return report
 
     @property
     @abstractmethod
@@ -98,6 +106,8 @@ class Report(ABC):
         layouts = {name: write_table(table, folder / f"{name}.csv") for name, table in self._tables.items()}
         (folder / LAYOUTS).write_text(json.dumps(layouts) + "\n", encoding="utf-8")
         (folder / SUMMARY).write_text(to_json(self._summary) + "\n", encoding="utf-8")
+        for name, source in self._detail.items():
+            link_or_copy(source(), folder / name)
 
     def _table(self, name: str) -> pd.DataFrame:
         return self._tables.get(name, pd.DataFrame()).copy()
@@ -105,12 +115,17 @@ class Report(ABC):
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
     numbers = table.select_dtypes(float)
+    if numbers.shape == table.shape:
+        return pd.DataFrame(table.to_numpy().round(DECIMALS) + 0.0, table.index, table.columns)
     exact = pd.DataFrame(numbers.to_numpy().round(DECIMALS) + 0.0, table.index, numbers.columns)
     return pd.concat([table.drop(columns=numbers.columns), exact], axis=1)[table.columns]
 
 
 def by_name(values: "pd.Series[float] | Mapping[str, float]") -> dict[str, float]:
-    return {str(name): round(float(value), DECIMALS) + 0.0 for name, value in values.items()}
+    series = pd.Series(values, dtype=float)
+    return dict(
+        zip(map(str, series.index.tolist()), (series.to_numpy().round(DECIMALS) + 0.0).tolist(), strict=True)
+    )
 
 
 def records(table: pd.DataFrame) -> list[Any]:

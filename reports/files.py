@@ -6,6 +6,7 @@ and a folder that was edited or only half written is never taken for a result.
 
 import hashlib
 import json
+import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -80,9 +81,19 @@ def _move_in(draft: Path, folder: Path, names: list[str], earlier: list[str], fo
     for name in (MANIFEST, *names):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (draft / name).replace(folder / name)
-    for emptied in {(folder / name).parent for name in earlier} - {folder}:
+    for emptied in sorted(
+        {folder / above for name in earlier for above in Path(name).parents} - {folder}, reverse=True
+    ):
         if emptied.is_dir() and not any(emptied.iterdir()):
             emptied.rmdir()
+
+
+def link_or_copy(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        target.hardlink_to(source)
+    except OSError:
+        shutil.copyfile(source, target)
 
 
 class SavedFolder:
@@ -96,6 +107,9 @@ class SavedFolder:
 
     def __contains__(self, name: str) -> bool:
         return self._prefix + name in self._files
+
+    def within(self, folder: str) -> list[str]:
+        return [name.removeprefix(self._prefix) for name in self._files if name.startswith(self._prefix + folder)]
 
     def file(self, name: str) -> Path:
         path = self.path / self._prefix / name

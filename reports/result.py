@@ -1,12 +1,14 @@
 """The result of a study, as pandas tables and as JSON."""
 
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
+from incdec.cases.errors import InputError
 from incdec.reports.base import Report, by_name, rounded, verdict_as_dict
 from incdec.reports.wording import convergence_warning, headline
-from incdec.studies.comparison import Comparison
+from incdec.studies.books import Comparison
 from incdec.studies.convergence import Verdict
 from incdec.studies.request import Request
 from incdec.studies.tally import CAUSES
@@ -31,6 +33,7 @@ class Result(Report):
         warnings = [*comparison.warnings, *convergence_warning(comparison.verdict)]
         result = cls._assemble(request, warnings, comparison.tables, designs=designs)
         result._summary["settings"]["spot"]["coupling"] = comparison.coupling
+        result._detail = {name: path.absolute for name, path in comparison.detail.items()}
         return result
 
     @property
@@ -73,6 +76,16 @@ class Result(Report):
         """Signs of market power, by congested branch and side. Empty unless the settings ask for them."""
         return self._table("indicators")
 
+    def detail(self, table: str) -> pd.DataFrame:
+        """Read `units`, `buses` or `branches` by snapshot. Only runs with `checkpoints` or `--out` have them."""
+        if table not in ("units", "buses", "branches"):
+            raise InputError(f"There is no detail on '{table}'. Choose units, buses or branches.")
+        if not (files := [file() for name, file in self._detail.items() if name.startswith(f"detail/{table}/")]):
+            raise InputError("This result has no detail. Run it with --out, or with checkpoints in Python.")
+        rows = pd.concat(map(pd.read_parquet, files))
+        labels = list(rows.columns[:3])
+        return rows.astype(dict.fromkeys(labels, str)).set_index(labels)
+
     @property
     def converged(self) -> bool:
         return self._verdict is None or self._verdict.converged
@@ -96,7 +109,9 @@ def _design(design: str, comparison: Comparison) -> dict[str, Any]:
     if design == "nodal":
         figures["nodal_price"] = by_name(buses.spot_price)
     else:
-        figures["spot_price"] = by_name(buses.groupby("zone").spot_price.first())
+        figures["spot_price"] = by_name(
+            dict(sorted(zip(buses.zone.tolist(), buses.spot_price.tolist(), strict=True)))
+        )
     figures["redispatch_price"] = by_name(buses.redispatch_price.dropna())
     figures["windfall_by_cause"] = by_name({cause: units[f"windfall_{cause}"].sum() for cause in CAUSES})
     power = figures["market_power_windfall"]
@@ -112,13 +127,21 @@ def _design(design: str, comparison: Comparison) -> dict[str, Any]:
 
 
 def of_design(table: pd.DataFrame, design: str) -> pd.DataFrame:
-    return table[table.index.get_level_values("design") == design].droplevel("design")
+    index = cast(pd.MultiIndex, table.index)
+    level = index.names.index("design")
+    return table[(index.levels[level] == design)[index.codes[level]]].droplevel(level)
 
 
 def windfall_by_carrier(units: pd.DataFrame) -> "pd.Series[float]":
     """For one design. Units without a carrier count under their kind, and fixed loads not at all."""
-    bidders = bidders_of(units)
-    return bidders.windfall.groupby(bidders.carrier.where(bidders.carrier != "", bidders.kind)).sum()
+    bidders = bidders_of(units[["kind", "carrier", "bid", "windfall"]])
+    labels = [
+        carrier or kind for carrier, kind in zip(bidders.carrier.tolist(), bidders.kind.tolist(), strict=True)
+    ]
+    names, group = np.unique(labels, return_inverse=True)
+    return pd.Series(
+        np.bincount(group, bidders.windfall.to_numpy()), pd.Index(names.tolist(), name="carrier"), float, "windfall"
+    )
 
 
 def bidders_of(units: pd.DataFrame) -> pd.DataFrame:

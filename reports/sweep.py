@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from incdec.cases.errors import InputError
+from incdec.markets.precision import EngineError
 from incdec.reports.base import Report
 from incdec.reports.result import Result
 from incdec.reports.screen import Screen, aligned
@@ -26,11 +28,16 @@ class SweepResult(Report):
     study = "sweep"
 
     @classmethod
-    def _of(cls, request: Request, runs: Iterable[tuple[dict[str, Any], Result]]) -> "SweepResult":
+    def _of(cls, request: Request, runs: Iterable[tuple[dict[str, Any], Result | Exception]]) -> "SweepResult":
         """Each run is reduced as it comes, so that a long sweep does not hold every unit of every point."""
         rows, entries, warnings = [], [], {}
+        failed = []
         for point, run in runs:
-            point, table = {key: _cell(value) for key, value in point.items()}, with_intervals(run).reset_index()
+            point = {key: _cell(value) for key, value in point.items()}
+            if isinstance(run, Exception):
+                failed.append((point, run))
+                continue
+            table = with_intervals(run).reset_index()
             table["converged"] = (table.design != "gaming") | run.converged
             rows.append(pd.DataFrame(point, table.index).join(table).set_index([*point, "design"]))
             summary = run.to_dict()
@@ -38,7 +45,18 @@ class SweepResult(Report):
                 {"varied": _finite(point)} | {k: summary[k] for k in ("settings", "warnings", "designs")}
             )
             warnings[_label(point)] = run.warnings
-        return cls._assemble(request, merged(warnings), {"sweep": pd.concat(rows)}, runs=entries)
+        if not rows:
+            raise failed[0][1]
+        failures = [{"varied": _finite(point), "error": _cause(error)} for point, error in failed]
+        told = [f"At {_label(point)} the run FAILED, and is left out: {_cause(error)}" for point, error in failed]
+        return cls._assemble(
+            request, [*merged(warnings), *told], {"sweep": pd.concat(rows)}, runs=entries, failures=failures
+        )
+
+    @property
+    def failures(self) -> list[dict[str, Any]]:
+        """The `varied` settings and the `error` of each point that could not be solved."""
+        return self.to_dict()["failures"]
 
     @property
     def table(self) -> pd.DataFrame:
@@ -52,6 +70,8 @@ class SweepResult(Report):
     def _headline(self) -> str:
         runs = self._summary["runs"]
         text = f"{len(runs):,} run{'s' * (len(runs) != 1)} over {listing(list(runs[0]['varied']))}."
+        if failed := len(self._summary["failures"]):
+            text += f" {failed:,} more FAILED."
         if "gaming" in runs[0]["designs"]:
             windfall = [run["designs"]["gaming"]["windfall"] for run in runs]
             most = _label(runs[windfall.index(max(windfall))]["varied"])
@@ -95,6 +115,10 @@ def print_sweep(result: SweepResult) -> None:
     columns = [*labels, list(design), *(shown_column(table, figure) for figure in SHOWN)]
     header = [*(key.replace(".", ".\n", 1) for key in keys), "Design", *SHOWN.values()]
     screen.table(header, zip(*columns, strict=True))
+
+
+def _cause(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError | EngineError) else f"{type(error).__name__}: {error}"
 
 
 def _cell(value: Any) -> Any:

@@ -17,7 +17,7 @@ AT_COST = {
     "congestion_rent": "Rent\n€",
 }
 SPLIT = {
-    "consumer_cost": "Consumer\ncost, €",
+    "bill": "Consumers'\nbill, €",
     "generator_margin": "Generator\nmargin, €",
     "price_spread_over_time": "Price spread\nin time, €",
     "price_spread": "over\nbuses, €",
@@ -73,6 +73,7 @@ class ZonesResult(Report):
 def print_zones(result: ZonesResult) -> None:
     screen, table = Screen.headed_by(result), result.table
     at_cost = pd.concat([of_design(table, "nodal"), of_design(table, "cost-based")])
+    at_cost["bill"] = at_cost.consumer_cost - at_cost.load_redispatch_revenue
     for title, rows, shown in (
         ("Bids at cost", at_cost, AT_COST),
         ("", at_cost, SPLIT),
@@ -85,5 +86,5 @@ def print_zones(result: ZonesResult) -> None:
         names = [name + " (not converged)" * (not ok) for name, ok in zip(names, rows.converged, strict=True)]
         columns = {figure: aligned(rows[figure]) for figure in shown}
         if "cross_border_mwh" in columns:
-            columns["cross_border_mwh"][:2] = "", ""  # The nodal market and one zone have no borders.
+            columns["cross_border_mwh"][:2] = "", ""  # Both are solved without borders.
         screen.table([title, *shown.values()], zip(names, *columns.values(), strict=True))

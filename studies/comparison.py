@@ -1,140 +1,126 @@
-"""The main study: the four designs on one case."""
+"""The main study: the four designs on one case, or on several variants of it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from incdec.cases.errors import some
-from incdec.markets.states import Odds
-from incdec.studies.accounts import Accounts
-from incdec.studies.confidence import intervals, sections
-from incdec.studies.convergence import Convergence, Verdict
-from incdec.studies.game import Game, Progress, Solved, Study
-from incdec.studies.indicators import Indicators
-from incdec.studies.market_power import DeviationCheck
-from incdec.studies.peak import Peak
+from incdec.cases.errors import InputError
+from incdec.markets.precision import EngineError
+from incdec.studies.books import Books, Comparison, Entry, make_entry
+from incdec.studies.execution.runner import Runner
+from incdec.studies.execution.task import Finished, Task
+from incdec.studies.game import Game, Progress, Study, part_of
+from incdec.studies.indicators import Indicators, Rows
+from incdec.studies.market_power import Deviation, DeviationCheck, check_deviations
+from incdec.studies.request import Request
+
+
+class Variant(NamedTuple):
+    label: str
+    request: Request
+    designs: tuple[str, ...]
+
+
+class Compared(NamedTuple):
+    entry: Entry
+    deviations: dict[str, Deviation] | None
+    indicators: Rows | None
 
 
 @dataclass(frozen=True)
-class Comparison:
-    """The tables are indexed by design and then by their own subject, except those of the search and `peak`."""
+class Compare:
+    """The work on one block."""
 
-    tables: Mapping[str, pd.DataFrame]
-    verdict: Verdict | None
-    warnings: tuple[str, ...]
-    coupling: str
+    designs: tuple[str, ...]
+    detail: bool
+
+    def __call__(self, game: Game) -> Finished:
+        study, settings, game.keeps_detail = game.study, game.study.case.settings, self.detail
+        entry, solved = make_entry(game, self.designs)
+        deviations, indicators, files = None, None, {}
+        if solved and settings.equilibrium.check_deviations:
+            deviations = check_deviations(game, list(solved.ledgers), solved.equilibrium)
+        if deviations is not None or study.price_makers or settings.market.indicators:
+            indicators, true = Indicators(study.system), study.states.odds().true
+            for state in np.flatnonzero(true).tolist():
+                indicators.add(game.at_cost("cost-based", state).outcome, true[state] * game.weights)
+        if self.detail:
+            from incdec.studies.detail import detail_files
+
+            files = detail_files(game, entry.estimates[0].tallies)
+            for estimate in entry.estimates:
+                estimate.tallies.update(
+                    {design: tally.without_detail() for design, tally in estimate.tallies.items()}
+                )
+        return Finished(Compared(entry, deviations, indicators.rows if indicators else None), files)
 
 
-def compare(study: Study, designs: tuple[str, ...], progress: Progress) -> Comparison:
-    settings, books = study.case.settings, Books(study, designs)
-    check = DeviationCheck(study) if settings.equilibrium.check_deviations and "gaming" in designs else None
-    indicators = Indicators(study.system) if check or study.price_makers or settings.market.indicators else None
-    odds = study.states.odds()
-    for game in study.games(progress):
-        solved = books.add(game)
-        if check and solved:
-            check.add(game, list(solved.ledgers), solved.equilibrium)
-        for state in np.flatnonzero(odds.true).tolist() if indicators else ():
-            assert indicators is not None
-            indicators.add(game.at_cost("cost-based", state).outcome, odds.true[state] * game.weights)
-    found = books.close()
-    if check and found.verdict:
-        found = replace(found, verdict=replace(found.verdict, **check.finding()))
-    return replace(found, tables={**found.tables, "indicators": indicators.table()}) if indicators else found
+def compare(
+    request: Request, designs: tuple[str, ...], runner: Runner, progress: Progress, detail: bool = False
+) -> Comparison:
+    _, found = next(compare_each([Variant("", request, designs)], runner, progress, detail))
+    if isinstance(found, Exception):
+        raise found
+    return found
 
 
-class Books:
-    """The accounts of each design under one set of odds, and under those of each section of the samples."""
+def compare_each(
+    variants: Sequence[Variant], runner: Runner, progress: Progress, detail: bool = False
+) -> Iterator[tuple[Variant, Comparison | Exception]]:
+    """In order. A variant that fails gives its error, and the others go on."""
+    failures: dict[int, Exception] = {}
 
-    def __init__(self, study: Study, designs: tuple[str, ...], congestion_probability: float | None = None) -> None:
-        self._study, self._peak = study, Peak(study.system)
-        self._nodal_regret, self._nodal_settled = 0.0, True
-        self._whole, *self._sections = (
-            _Estimate(study, designs, study.states.odds(congestion_probability, samples))
-            for samples in (None, *sections(study.states.samples))
-        )
+    def tasks() -> Iterator[Task]:
+        for number, (label, request, designs) in enumerate(variants):
+            report = part_of(progress, number / len(variants), 1 / len(variants), label)
+            try:
+                study = Study(request)
+            except (InputError, EngineError) as error:
+                failures[number] = error
+                continue
+            for block in study.blocks():
+                if number not in failures:
+                    yield Task(study, block, Compare(designs, detail), report, number)
 
-    def add(self, game: Game) -> Solved | None:
-        solved = self._whole.add(game, self._peak)
-        for state, (_, regret, settled) in game.nodal_contests.items():
-            self._nodal_regret += self._whole.odds.true[state] * float(game.weights @ regret)
-            self._nodal_settled &= settled
-        for section in self._sections:
-            section.add(game)
-        return solved
+    done = 0
+    for number, results in groupby(runner.solve(tasks()), key=lambda pair: pair[0].number):
+        yield from ((variants[skipped], failures[skipped]) for skipped in range(done, number))
+        collected, done = None, number + 1
+        for task, result in results:
+            if isinstance(result, Exception):
+                failures.setdefault(number, result)
+            else:
+                collected = collected or _Collection(task.study, variants[number].designs)
+                collected.add(task.block, *result)
+        yield variants[number], collected.close() if collected and number not in failures else failures[number]
+    yield from ((variants[skipped], failures[skipped]) for skipped in range(done, len(variants)))
+
+
+class _Collection:
+    def __init__(self, study: Study, designs: tuple[str, ...]) -> None:
+        self._study, self._books = study, Books(study, designs)
+        self._check: DeviationCheck | None = None
+        self._indicators: Indicators | None = None
+        self._files: dict[str, Path] = {}
+
+    def add(self, block: range, compared: Compared, files: dict[str, Path]) -> None:
+        self._books.add(block, compared.entry)
+        self._files |= files
+        if compared.deviations is not None:
+            self._check = self._check or DeviationCheck(self._study.case.settings.market.tick)
+            self._check.add(compared.deviations)
+        if compared.indicators is not None:
+            self._indicators = self._indicators or Indicators(self._study.system)
+            self._indicators.merge(compared.indicators)
 
     def close(self) -> Comparison:
-        accounts, convergence = self._whole.accounts, self._whole.convergence
-
-        def by_design(table: Callable[[Accounts], pd.DataFrame]) -> pd.DataFrame:
-            return pd.concat({design: table(accounts[design]) for design in accounts}, names=["design"])
-
-        summary = pd.DataFrame({design: accounts[design].totals() for design in accounts}).T.rename_axis("design")
-        tables = {
-            "totals": summary,
-            "units": by_design(Accounts.unit_table),
-            "buses": by_design(Accounts.bus_table),
-            "branches": by_design(Accounts.branch_table),
-            "snapshots": by_design(Accounts.snapshot_table),
-        } | self._peak.tables
-        verdict = convergence.verdict() if "gaming" in accounts else None
-        if verdict:
-            tables["history"] = convergence.history()
-            tables["bids"] = convergence.bids(self._study.system)
-        warnings = [*self._study.warnings, *_outcome_warnings(summary, tables["buses"])]
-        if not self._nodal_settled:
-            warnings.append(
-                "In the nodal design, price-making firms reached no pure equilibrium. "
-                f"The last round is shown, in which they could still gain €{self._nodal_regret:,.2f}."
-            )
-        if self._sections:
-            by_section = {d: [section.accounts[d].totals() for section in self._sections] for d in accounts}
-            bounds = {d: intervals(accounts[d].totals(), by_section[d]) for d in accounts}
-            tables["confidence"] = pd.concat(bounds, names=["design"])
-            if verdict and not all(section.convergence.verdict().converged for section in self._sections):
-                warnings.append("The confidence intervals of gaming rest on searches that did not all converge.")
-        return Comparison(tables, verdict, tuple(warnings), self._study.rules.coupling_name)
-
-
-class _Estimate:
-    def __init__(self, study: Study, designs: tuple[str, ...], odds: Odds) -> None:
-        self.odds, self.accounts = odds, {design: Accounts(study) for design in designs}
-        self.convergence = Convergence(study.case.settings.equilibrium.tolerance)
-
-    def add(self, game: Game, peak: Peak | None = None) -> Solved | None:
-        solved = game.solve(self.odds) if "gaming" in self.accounts else None
-        if solved:
-            self.convergence.add(solved.equilibrium, game.weights)
-        for state in np.flatnonzero(self.odds.true).tolist():
-            ledgers = {}
-            for design, accounts in self.accounts.items():
-                gamed = solved.ledgers[state] if solved and design == "gaming" else None
-                ledgers[design] = gamed or game.baseline(design, state)
-                tally = (
-                    game.tally_gamed(gamed, state, solved.price_takers.get(state))
-                    if gamed and solved
-                    else game.tally_baseline(design, state)
-                )
-                accounts.add(game.block, self.odds.true[state], tally)
-            if peak:
-                peak.offer(ledgers, self.odds.true[state], tally)
-        return solved
-
-
-def _outcome_warnings(summary: pd.DataFrame, buses: pd.DataFrame) -> list[str]:
-    most, warnings = summary.max().round(3), []
-    if most.unserved_mwh:
-        warnings.append(
-            f"{most.unserved_mwh:,.10g} MWh of load cannot be served. "
-            "It is shed, and the price cap then drives prices and payments."
-        )
-    if most.spilled_mwh:
-        warnings.append(f"{most.spilled_mwh:,.10g} MWh of must-run output is spilled.")
-    if at_floor := list(buses[buses.hours_at_floor > 0].index.unique("bus")):
-        warnings.append(
-            f"The price floor, and no unit's cost, sets a price at {some(at_floor)}, where nothing can be lowered "
-            "further. Payments and windfall depend on that floor."
-        )
-    return warnings
+        found = replace(self._books.close(), detail=self._files)
+        if self._check and found.verdict:
+            found = replace(found, verdict=replace(found.verdict, **self._check.finding()))
+        if self._indicators:
+            found = replace(found, tables={**found.tables, "indicators": self._indicators.table()})
+        return found

@@ -1,7 +1,7 @@
 """Join the searches of a run's blocks into one verdict and one history."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,60 +29,93 @@ class Verdict:
     deviation: dict[str, Any] | None = None
 
 
-class Convergence:
-    def __init__(self, share_of_turnover: float) -> None:
-        self._share = share_of_turnover
-        self._regret = self._tolerance = self._hours = 0.0
-        self._fixed_point, self._averaged = True, 0
-        self._histories: list[pd.DataFrame] = []
-        self._bids = np.zeros((1, 1))
-        self._cycled = 0
-        self._range: dict[str, Floats] = {}
+class Search(NamedTuple):
+    """The search in some snapshots. Figures are weighted sums over them, with a value or row per round."""
 
-    def add(self, found: Equilibrium, weights: Floats) -> None:
-        for ledger, probability in zip(found.ledgers, found.odds.true, strict=True):
-            spot, offers = ledger.outcome.spot, ledger.outcome.conditions.offers
-            allowed_per_mwh = self._share * np.abs(spot.price[:, offers.bus]) + ROUNDING_PER_MWH
-            self._tolerance += float(
-                probability * weights @ (allowed_per_mwh * spot.schedule.clip(min=0)).sum(axis=1)
+    regret: float
+    tolerance: float
+    hours: float
+    unsettled: int
+    averaged: int
+    cycled: int
+    outcome_range: dict[str, Floats]
+    history: dict[str, Floats]
+    bids: Floats
+
+
+def summarise(found: Equilibrium, weights: Floats, share_of_turnover: float) -> Search:
+    tolerance = 0.0
+    for ledger, probability in zip(found.ledgers, found.odds.true, strict=True):
+        spot, offers = ledger.outcome.spot, ledger.outcome.conditions.offers
+        allowed_per_mwh = share_of_turnover * np.abs(spot.price[:, offers.bus]) + ROUNDING_PER_MWH
+        tolerance += float(probability * weights @ (allowed_per_mwh * spot.schedule.clip(min=0)).sum(axis=1))
+    history = {name: values @ weights for name, values in found.history.items()}
+    history |= {
+        "bid_change": found.history["bid_change"].max(axis=1),
+        "unsettled": found.history["unsettled"].sum(axis=1),
+    }
+    return Search(
+        float(weights @ found.regret),
+        tolerance,
+        float(weights.sum()),
+        int((~found.fixed_point).sum()),
+        int(found.averaged.sum()),
+        found.cycled,
+        {name: ends @ weights for name, ends in (found.outcome_range or {}).items()},
+        history,
+        found.bids,
+    )
+
+
+class Convergence:
+    def __init__(self) -> None:
+        self._all = Search(0, 0, 0, 0, 0, 0, {}, {}, np.zeros((1, 1)))
+
+    def add(self, search: Search) -> None:
+        so_far = self._all
+        history = {
+            name: (np.maximum if name == "bid_change" else np.add)(
+                *_equally_long(so_far.history.get(name, np.zeros(1)), values)
             )
-        self._regret += float(weights @ found.regret)
-        self._hours += float(weights.sum())
-        self._fixed_point &= bool(found.fixed_point.all())
-        self._cycled += found.cycled
-        for name, ends in (found.outcome_range or {}).items():
-            self._range[name] = self._range.get(name, 0) + ends @ weights
-        self._averaged += int(found.averaged.sum())
-        rounds = max(len(self._bids), len(found.bids))
-        self._bids = sum(
-            np.pad(bids, ((0, rounds - len(bids)), (0, 0)), "edge") for bids in (self._bids, found.bids)
-        )  # type: ignore[assignment]
-        history = {name: values @ weights for name, values in found.history.items()}
-        history |= {"bid_change": found.history["bid_change"].max(axis=1)}
-        self._histories.append(pd.DataFrame(history | {"unsettled": found.history["unsettled"].sum(axis=1)}))
+            for name, values in search.history.items()
+        }
+        self._all = Search(
+            so_far.regret + search.regret,
+            so_far.tolerance + search.tolerance,
+            so_far.hours + search.hours,
+            so_far.unsettled + search.unsettled,
+            so_far.averaged + search.averaged,
+            so_far.cycled + search.cycled,
+            {name: so_far.outcome_range.get(name, 0) + ends for name, ends in search.outcome_range.items()},
+            history,
+            np.add(*_equally_long(so_far.bids, search.bids)),
+        )
 
     def verdict(self) -> Verdict:
-        rounds = max(map(len, self._histories))
-        converged = self._regret <= self._tolerance
-        verdict = Verdict(converged, rounds, self._regret, self._tolerance, self._fixed_point, self._averaged)
-        if self._fixed_point or not self._range:
+        regret, tolerance, hours, unsettled, averaged, cycled, spans, history, _ = self._all
+        verdict = Verdict(regret <= tolerance, len(history["regret"]), regret, tolerance, not unsettled, averaged)
+        if not unsettled or not spans:
             return verdict
-        spans = self._range | {"spot_price": self._range["spot_price"] / self._hours}
+        spans = spans | {"spot_price": spans["spot_price"] / hours}
         listed = {name: ends.round(6).tolist() for name, ends in spans.items()}
-        return replace(verdict, cycling_snapshots=self._cycled, outcome_range=listed)
+        return replace(verdict, cycling_snapshots=cycled, outcome_range=listed)
 
     def history(self) -> pd.DataFrame:
-        """A block that settled early counts with its last round in all later ones."""
-        rounds = range(self.verdict().rounds)
-        by_round = pd.concat([block.reindex(rounds).ffill() for block in self._histories]).groupby(level=0)
-        history = by_round.sum().assign(bid_change=by_round.bid_change.max())
-        history["spot_price"] /= self._hours
-        history = history.astype({"unsettled": int}).rename(columns={"unsettled": "unsettled_snapshots"})
-        return history.set_axis(pd.RangeIndex(1, len(rounds) + 1, name="round"))
+        history = self._all.history | {"spot_price": self._all.history["spot_price"] / self._all.hours}
+        history["unsettled_snapshots"] = history.pop("unsettled").astype(int)
+        return pd.DataFrame(history, pd.RangeIndex(1, len(history["regret"]) + 1, name="round"))
 
     def bids(self, system: PowerSystem) -> pd.DataFrame:
         """Each generator's and flexible load's mean spot bid, by round."""
         offers = system.offers
         names = system.units.index[offers.unit[offers.flexible]]
-        bids = pd.DataFrame(self._bids / self._hours, pd.RangeIndex(1, len(self._bids) + 1, name="round"), names)
+        bids = pd.DataFrame(
+            self._all.bids / self._all.hours, pd.RangeIndex(1, len(self._all.bids) + 1, name="round"), names
+        )
         return bids.loc[:, offers.virtual_mw[offers.flexible] == 0]
+
+
+def _equally_long(one: Floats, other: Floats) -> tuple[Floats, Floats]:
+    """A block that settled early counts with its last round in all later ones."""
+    rounds = np.arange(max(len(one), len(other)))
+    return one.take(rounds, axis=0, mode="clip"), other.take(rounds, axis=0, mode="clip")

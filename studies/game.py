@@ -33,29 +33,37 @@ AT_COST: dict[str, Callable[[Exchange], Ledger]] = {
 }
 
 
+def part_of(progress: Progress, start: float, size: float, label: str) -> Progress:
+    """Progress within one part of a longer job."""
+    return lambda share, work: progress(start + share * size, f"{label}, {work}" if label else work)
+
+
 class Study:
-    def __init__(self, request: Request, vary_congestion: bool = False) -> None:
-        case, snapshots, strategy = request
+    def __init__(self, request: Request, vary_congestion: bool = False, zones: list[str] | None = None) -> None:
+        """`zones` are each bus's, where they are already known."""
+        case, snapshots, strategy = self.request = request
+        self.vary_congestion = vary_congestion
         self.case, self.snapshots, self.system = case, snapshots, PowerSystem(case)
-        self.rules, self.states = Rules(self.system), States(self.system, vary_congestion)
+        self.rules, self.states = Rules(self.system, zones), States(self.system, vary_congestion)
         self.strategies, self.strategic = select_strategies(self.system, strategy)
         self.foresees = foresight(self.strategies, len(self.system.offers))
         self.price_makers = case.settings.agents.conduct == "price-maker"
         self.weights = self.system.weights[snapshots.start : snapshots.stop]
 
-    def games(self, progress: Progress, rows: int = 1) -> Iterator["Game"]:
+    def blocks(self, rows: int = 1) -> Iterator[range]:
         """`rows` is how many outcomes per snapshot must be held at once, where that is more than the states."""
-        for block in self.system.blocks(self.snapshots, max(rows, len(self.states.states))):
-            yield Game(self, block, progress)
+        if self.price_makers or self.case.settings.equilibrium.check_deviations:  # Each snapshot is slow enough.
+            return (range(t, t + 1) for t in self.snapshots)
+        return self.system.blocks(self.snapshots, max(rows, len(self.states.states)))
 
     @cached_property
     def mean_rating(self) -> Floats:
         """The case's own ratings of branches and links."""
         total = np.zeros(len(self.system.branches))
         for block in self.system.blocks(self.snapshots):
-            own, weights = self.system.conditions(block), self.system.weights[block.start : block.stop]
-            rating = np.hstack([own.rating, np.maximum(own.link_upper, -own.link_lower)])
-            total += weights[weights > 0] @ rating[weights > 0]
+            (own, lower, upper), weights = self.system.ratings(block), self.system.weights[block.start : block.stop]
+            rating = np.hstack([own, np.maximum(upper, -lower)])
+            total += (weights[weights > 0, None] * rating[weights > 0]).sum(axis=0)
         return total / self.weights.sum()
 
     @cached_property
@@ -64,7 +72,7 @@ class Study:
         floor, cap = max(rules.spot.floor, rules.auction.floor), min(rules.spot.cap, rules.auction.cap)
         outside = np.zeros(len(self.system.units), dtype=bool)
         for block in self.system.blocks(self.snapshots):
-            cost = self.system.unit_ranges(block)[2]
+            cost = self.system.unit_costs(block)
             outside |= ((cost < floor) | (cost > cap)).any(axis=0)
         real = offers.unit[offers.flexible][offers.virtual_mw[offers.flexible] == 0]
         warnings = [*self.case.warnings, *rules.warnings, *self.states.warnings]
@@ -92,6 +100,7 @@ class Game:
         self._ledgers: dict[tuple[str, int], Ledger] = {}
         self._tallies: dict[tuple[str, int], Tally] = {}
         self.nodal_contests: dict[int, tuple[Ledger, Floats, bool]] = {}
+        self.keeps_detail = False
         self.report(0)
 
     def report(self, share: float, detail: str = "") -> None:
@@ -138,11 +147,14 @@ class Game:
         if (design, state) not in self._tallies:
             ledger, at_cost = self.baseline(design, state), self.at_cost(design, state)
             others = ledger if design == "market" else None, None if ledger is at_cost else at_cost
-            self._tallies[design, state] = tally(
-                self.study.rules, ledger, self.at_cost("cost-based", state), *others
-            )
+            self._tallies[design, state] = self._tally(ledger, state, *others)
         return self._tallies[design, state]
 
     def tally_gamed(self, ledger: Ledger, state: int, price_takers: Ledger | None = None) -> Tally:
-        baselines = self.at_cost("cost-based", state), self.at_cost("market", state)
-        return tally(self.study.rules, ledger, *baselines, price_takers)
+        return self._tally(ledger, state, self.at_cost("market", state), price_takers)
+
+    def _tally(
+        self, ledger: Ledger, state: int, unanticipated: Ledger | None, price_takers: Ledger | None
+    ) -> Tally:
+        found = tally(self.study.rules, ledger, self.at_cost("cost-based", state), unanticipated, price_takers)
+        return found if self.keeps_detail else found.without_detail()

@@ -18,6 +18,7 @@ COLUMNS = [
     "largest_supplier",
     "pivotal_suppliers",
 ]
+Rows = dict[tuple[str, str], dict[str, Any]]  # by branch and side
 
 
 class Indicators:
@@ -30,11 +31,11 @@ class Indicators:
     def __init__(self, system: PowerSystem) -> None:
         self._system, self._own = system, system.offers.flexible
         self._owner, self._names = pd.factorize(system.units.owner.iloc[system.offers.unit[self._own]], sort=True)
-        self._rows: dict[tuple[str, str], dict[str, Any]] = {}
+        self.rows: Rows = {}
 
     def add(self, outcome: Outcome, hours: Floats) -> None:
         conditions, redispatch = outcome.conditions, outcome.redispatch
-        overload = conditions.overload(redispatch.scheduled_flow)
+        overload = outcome.overload
         for t, branch in np.argwhere((overload > SAME_MW) & (hours > 0)[:, None]).tolist():
             effect = conditions.network.ptdf(np.array([branch]))[0, conditions.offers.bus]
             effect = effect * np.sign(redispatch.scheduled_flow[t, branch])
@@ -55,17 +56,29 @@ class Indicators:
                     self._record((self._system.branches.index[branch], side), supply, demand, hours[t])
 
     def table(self) -> pd.DataFrame:
-        index = pd.MultiIndex.from_tuples(list(self._rows), names=["branch", "side"])
-        table = pd.DataFrame(list(self._rows.values()), index, COLUMNS).astype(dict.fromkeys(COLUMNS[:4], float))
+        index = pd.MultiIndex.from_tuples(list(self.rows), names=["branch", "side"])
+        table = pd.DataFrame(list(self.rows.values()), index, COLUMNS).astype(dict.fromkeys(COLUMNS[:4], float))
         table["hhi"] /= table.congested_hours
         return table.astype({"pivotal_suppliers": int}).sort_values("residual_supply_index", kind="stable")
 
+    def merge(self, rows: Rows) -> None:
+        """Hours add up, and the tightest snapshot gives the rest."""
+        for key, row in rows.items():
+            old = self.rows.get(key)
+            tightest = min(old, row, key=lambda each: each["residual_supply_index"]) if old else row
+            sums = (
+                {name: old[name] + row[name] for name in ("congested_hours", "pivotal_hours", "hhi")} if old else {}
+            )
+            self.rows[key] = tightest | sums
+
     def _record(self, key: tuple[str, str], supply: "np.ndarray[Any, Any]", demand: float, hours: float) -> None:
-        row = self._rows.setdefault(key, dict.fromkeys(COLUMNS[:4], 0.0) | {"residual_supply_index": np.inf})
         pivotal = int(((supply > SAME_MW) & (supply.sum() - supply < demand - SAME_MW)).sum())
-        row["congested_hours"] += hours
-        row["pivotal_hours"] += hours * bool(pivotal)
-        row["hhi"] += hours * ((100 * supply / supply.sum()) ** 2).sum()
-        if (index := (supply.sum() - supply.max()) / demand) < row["residual_supply_index"]:
-            largest = self._names[int(supply.round(6).argmax())]
-            row |= {"residual_supply_index": index, "largest_supplier": largest, "pivotal_suppliers": pivotal}
+        figures = (
+            hours,
+            hours * bool(pivotal),
+            (supply.sum() - supply.max()) / demand,
+            hours * ((100 * supply / supply.sum()) ** 2).sum(),
+            self._names[int(supply.round(6).argmax())],
+            pivotal,
+        )
+        self.merge({key: dict(zip(COLUMNS, figures, strict=True))})

@@ -15,7 +15,7 @@ from incdec.markets.audit import audit
 from incdec.markets.precision import SAME_MW
 from incdec.markets.sampling import Stream, generator
 from incdec.markets.states import Odds
-from incdec.studies.convergence import Convergence, Verdict
+from incdec.studies.convergence import Convergence, Verdict, summarise
 from incdec.studies.game import Game, Progress, Solved, Study
 from incdec.studies.gamers import gamed_mw
 
@@ -38,10 +38,11 @@ def play(study: Study, progress: Progress) -> Play:
         raise InputError("Learning is for price-takers, who see only prices. Set agents.conduct=price-taker.")
     settings, true = study.case.settings, study.states.odds().true
     state_by_day = generator(settings, Stream.DAYS).choice(len(true), settings.learning.days, p=true)
-    convergence, blocks = Convergence(settings.equilibrium.tolerance), []
-    for game in study.games(progress, rows=settings.learning.days):
+    convergence, blocks = Convergence(), []
+    for block in study.blocks(rows=settings.learning.days):
+        game = Game(study, block, progress)
         solved = game.solve(Odds(true, true))  # Learners come to believe the true odds, whatever the settings say.
-        convergence.add(solved.equilibrium, game.weights)
+        convergence.add(summarise(solved.equilibrium, game.weights, settings.equilibrium.tolerance))
         with closing(
             LearningModel(game.exchanges, state_by_day, study.strategies, _reporters(game, solved))
         ) as model:

@@ -1,8 +1,7 @@
 """Market power in a block of snapshots: price-making firms, and the check of an equilibrium against deviations."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from incdec.markets.settlement import Ledger
 from incdec.markets.states import Odds
 
 if TYPE_CHECKING:
-    from incdec.studies.game import Game, Study
+    from incdec.studies.game import Game
 
 RANGED = ("spot_price", "redispatch_mwh", "congestion_cost")
 
@@ -76,39 +75,63 @@ def nodal_with_price_makers(game: "Game", state: int) -> tuple[Ledger, Floats, b
     return ledger, np.array([contest.regret for contest in contests]), all(contest.settled for contest in contests)
 
 
+class Deviation(NamedTuple):
+    """What a firm gains by deviating in every snapshot in which that pays, and its bids where it pays most."""
+
+    gain: float = 0.0
+    most: float = 0.0
+    snapshot: str | None = None
+    bids: tuple[dict[str, Any], ...] = ()
+
+    def joined(self, later: "Deviation") -> "Deviation":
+        return (later if later.most > self.most else self)._replace(gain=self.gain + later.gain)
+
+
+def check_deviations(game: "Game", states: list[int], found: Equilibrium) -> dict[str, Deviation]:
+    system = game.study.system
+    firms = firms_of(system, game.study.strategic)
+    deviations = dict.fromkeys(firms, Deviation())
+    for t, arena in enumerate(_arenas(game, states, found.odds)):
+        game.report(t / len(game.block), ", deviations")
+        standing, snapshot = _standing_bids(game, found, t), arena.exchanges[0].conditions.names[0]
+        for firm, offers in firms.items():
+            profile, gain = best_deviation(arena, standing, offers)
+            changed = np.flatnonzero((profile.spot != standing.spot) | (profile.grid != standing.grid))
+            bids = tuple(
+                {
+                    "unit": system.units.index[system.offers.unit[i]],
+                    "spot_bid": float(profile.spot[i].round(6)),
+                    "redispatch_bid": float(profile.grid[i].round(6)),
+                }
+                for i in changed.tolist()
+            )
+            gain = float(gain * game.weights[t])
+            deviations[firm] = deviations[firm].joined(Deviation(gain, gain, snapshot, bids))
+    return deviations
+
+
 class DeviationCheck:
-    """The most that one firm gains by deviating, in every snapshot in which that pays."""
+    """The firm that gains most, over all blocks."""
 
-    def __init__(self, study: "Study") -> None:
-        self._study, self._firms = study, firms_of(study.system, study.strategic)
-        self._gain: dict[str, float] = defaultdict(float)
-        self._best: dict[str, tuple[float, dict[str, Any]]] = {}
+    def __init__(self, tick: float) -> None:
+        self._tick = tick
+        self._firms: dict[str, Deviation] = {}
 
-    def add(self, game: "Game", states: list[int], found: Equilibrium) -> None:
-        system = self._study.system
-        for t, arena in enumerate(_arenas(game, states, found.odds)):
-            game.report(t / len(game.block), ", deviations")
-            standing = _standing_bids(game, found, t)
-            for firm, offers in self._firms.items():
-                profile, gain = best_deviation(arena, standing, offers)
-                self._gain[firm] += (gain := gain * game.weights[t])
-                if gain > self._best.get(firm, (0, None))[0]:
-                    changed = np.flatnonzero((profile.spot != standing.spot) | (profile.grid != standing.grid))
-                    bids = [
-                        {
-                            "unit": system.units.index[system.offers.unit[i]],
-                            "spot_bid": float(profile.spot[i].round(6)),
-                            "redispatch_bid": float(profile.grid[i].round(6)),
-                        }
-                        for i in changed.tolist()
-                    ]
-                    self._best[firm] = gain, {"snapshot": arena.exchanges[0].conditions.names[0], "bids": bids}
+    def add(self, deviations: dict[str, Deviation]) -> None:
+        self._firms = {firm: self._firms.get(firm, Deviation()).joined(more) for firm, more in deviations.items()}
 
     def finding(self) -> dict[str, Any]:
-        firm = max(self._best, key=lambda name: round(self._gain[name], 3), default=None)
-        where = self._best[firm][1] if firm else {"snapshot": None, "bids": []}
-        deviation = {"firm": firm} | where | {"tick": self._study.case.settings.market.tick, "searched": SEARCHED}
-        return {"max_deviation_gain": round(float(self._gain[firm]), 6) if firm else 0.0, "deviation": deviation}
+        gaining = [firm for firm, deviation in self._firms.items() if deviation.most > 0]
+        firm = max(gaining, key=lambda name: round(self._firms[name].gain, 3), default=None)
+        gain, _, snapshot, bids = self._firms[firm] if firm else Deviation()
+        deviation = {
+            "firm": firm,
+            "snapshot": snapshot,
+            "bids": list(bids),
+            "tick": self._tick,
+            "searched": SEARCHED,
+        }
+        return {"max_deviation_gain": round(gain, 6), "deviation": deviation}
 
 
 def _exchanges(game: "Game", t: int, states: list[int]) -> list[Any]:

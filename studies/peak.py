@@ -1,67 +1,91 @@
 """Keep the detail of one snapshot: the one in which the schedule strains the grid most."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from incdec.markets.settlement import Ledger
 from incdec.markets.system import PowerSystem
-from incdec.studies.tally import Tally
+from incdec.studies.tables import by_design
+from incdec.studies.tally import Figures, Tally
 
 
-class Peak:
+class Peak(NamedTuple):
     """Of several states, it weighs each by its probability. Without any strain, it takes the highest price."""
 
-    def __init__(self, system: PowerSystem) -> None:
-        self._system, self._score = system, (-np.inf, -np.inf)
-        self.tables: dict[str, pd.DataFrame] = {}
+    score: tuple[float, float, int]
+    snapshot: str
+    about: dict[str, float]
+    units: dict[str, Figures]  # by design
+    branches: dict[str, Figures]
 
-    def offer(self, ledgers: Mapping[str, Ledger], probability: float, last: Tally) -> None:
-        """`last` is the tally of the last design, whose schedule decides."""
-        strain = (probability * (last.hourly["overload_mwh"] + last.hourly["island_imbalance_mwh"])).round(4)
-        price = (probability * last.hourly["spot_price"]).round(4)
-        block = next(iter(ledgers.values())).outcome.conditions.snapshots
-        strain[self._system.weights[block.start : block.stop] == 0] = -1
-        t = int(np.lexsort((-price, -strain))[0])
-        if (strain[t], price[t]) > self._score:
-            self._score = strain[t], price[t]
-            conditions = next(iter(ledgers.values())).outcome.conditions
-            fixed = np.s_[t, conditions.offers.flexible.stop :]
-            about = {
-                "probability": probability,
-                "fixed_load_mw": -conditions.lower[fixed].sum(),
-                "must_run_mw": conditions.upper[fixed].sum(),
-            }
-            self.tables = {"peak": pd.DataFrame(about, pd.Index([conditions.names[t]], name="snapshot"))}
-            for name, table in (("peak_units", self._units), ("peak_branches", self._branches)):
-                by_design = {design: table(ledger, t) for design, ledger in ledgers.items()}
-                self.tables[name] = pd.concat(by_design, names=["design"])
+    def tables(self, system: PowerSystem) -> dict[str, pd.DataFrame]:
+        offers = system.offers
+        bidders = system.units[["kind", "bus"]].iloc[offers.unit[offers.flexible]]
+        units = by_design("unit", bidders.reset_index(drop=True), self.units)
+        names = [np.repeat(list(self.units), len(bidders)), np.tile(bidders.index, len(self.units))]
+        units = units.set_axis(pd.MultiIndex.from_arrays(names, names=["design", "unit"]))  # A trader has two rows.
+        return {
+            "peak": pd.DataFrame(self.about, pd.Index([self.snapshot], name="snapshot")),
+            "peak_units": units[units.marginal_cost.notna() | (units.spot_mw != 0)],
+            "peak_branches": by_design("branch", system.branches[["kind", "bus0", "bus1"]], self.branches),
+        }
 
-    def _units(self, ledger: Ledger, t: int) -> pd.DataFrame:
-        conditions, spot, redispatch = ledger.outcome.conditions, ledger.outcome.spot, ledger.outcome.redispatch
-        flexible = conditions.offers.flexible
-        own, at_bus = np.s_[t, flexible], np.s_[t, conditions.offers.bus[flexible]]
-        table = self._system.units.iloc[conditions.offers.unit[flexible]][["kind", "bus"]].assign(
-            marginal_cost=conditions.cost[own],
-            bid=spot.bids[own],
-            min_mw=conditions.spot_range[0][own],
-            max_mw=conditions.spot_range[1][own],
-            spot_mw=spot.schedule[own],
-            final_mw=redispatch.dispatch[own],
-            spot_price=spot.price[at_bus],
-            raise_price=redispatch.raise_price[at_bus],
-            lower_price=redispatch.lower_price[at_bus],
-        )
-        table.loc[table.kind == "trader", "marginal_cost"] = np.nan
-        return table[(table.kind != "trader") | (table.spot_mw.abs() > 0)].rename_axis("unit")
 
-    def _branches(self, ledger: Ledger, t: int) -> pd.DataFrame:
-        conditions, redispatch = ledger.outcome.conditions, ledger.outcome.redispatch
-        flow = redispatch.scheduled_flow[t]
-        link_limit = np.where(
-            flow[conditions.network.branch_count :] < 0, -conditions.link_lower[t], conditions.link_upper[t]
-        )
-        table = self._system.branches[["kind", "bus0", "bus1"]].rename_axis("branch")
-        rating = np.concatenate([conditions.rating[t], link_limit])
-        return table.assign(rating_mw=rating, scheduled_flow_mw=flow, final_flow_mw=redispatch.flow[t])
+def find_peak(system: PowerSystem, ledgers: Mapping[str, Ledger], probability: float, last: Tally) -> Peak:
+    """`last` is the tally of the last design, whose schedule decides. Of equal snapshots, the first is taken."""
+    strain = (probability * (last.hourly["overload_mwh"] + last.hourly["island_imbalance_mwh"])).round(4)
+    price = (probability * last.hourly["spot_price"]).round(4)
+    conditions = next(iter(ledgers.values())).outcome.conditions
+    block = conditions.snapshots
+    strain[system.weights[block.start : block.stop] == 0] = -1
+    t = int(np.lexsort((-price, -strain))[0])
+    fixed = np.s_[t, conditions.offers.flexible.stop :]
+    return Peak(
+        (strain[t], price[t], -block[t]),
+        conditions.names[t],
+        {
+            "probability": probability,
+            "fixed_load_mw": -conditions.lower[fixed].sum(),
+            "must_run_mw": conditions.upper[fixed].sum(),
+        },
+        {design: _units(ledger, t) for design, ledger in ledgers.items()},
+        {design: _branches(ledger, t) for design, ledger in ledgers.items()},
+    )
+
+
+def higher(one: Peak | None, other: Peak) -> Peak:
+    return other if one is None or other.score > one.score else one
+
+
+def _units(ledger: Ledger, t: int) -> Figures:
+    conditions, spot, redispatch = ledger.outcome.conditions, ledger.outcome.spot, ledger.outcome.redispatch
+    flexible = conditions.offers.flexible
+    own, at_bus = np.s_[t, flexible], np.s_[t, conditions.offers.bus[flexible]]
+    figures = {
+        "marginal_cost": np.where(conditions.offers.virtual_mw[flexible] == 0, conditions.cost[own], np.nan),
+        "bid": spot.bids[own],
+        "min_mw": conditions.spot_range[0][own],
+        "max_mw": conditions.spot_range[1][own],
+        "spot_mw": spot.schedule[own],
+        "final_mw": redispatch.dispatch[own],
+        "spot_price": spot.price[at_bus],
+        "raise_price": redispatch.raise_price[at_bus],
+        "lower_price": redispatch.lower_price[at_bus],
+    }
+    return {name: values.copy() for name, values in figures.items()}  # A view would keep its whole block alive.
+
+
+def _branches(ledger: Ledger, t: int) -> Figures:
+    conditions, redispatch = ledger.outcome.conditions, ledger.outcome.redispatch
+    flow = redispatch.scheduled_flow[t].copy()
+    link_limit = np.where(
+        flow[conditions.network.branch_count :] < 0, -conditions.link_lower[t], conditions.link_upper[t]
+    )
+    return {
+        "rating_mw": np.concatenate([conditions.rating[t], link_limit]),
+        "scheduled_flow_mw": flow,
+        "final_flow_mw": redispatch.flow[t].copy(),
+    }

@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 
 from incdec.markets.precision import SAME_MW, SAME_PRICE
-from incdec.studies.comparison import Comparison, compare
-from incdec.studies.game import Progress, Study
+from incdec.studies.books import Comparison
+from incdec.studies.comparison import Variant, compare, compare_each
+from incdec.studies.execution.runner import Runner
+from incdec.studies.game import Progress, part_of
 from incdec.studies.request import Request
 from incdec.studies.selection import DESIGNS
 
 Changes = dict[str, Any]
 RANKED_BY = ("windfall", "overload_mwh", "consumer_cost", "generation_cost")
+WITH_AUCTION = ("market", "gaming")
 BAND = 5.0  # €/MWh on each side of the mean spot price
 CENT = 0.01
 
@@ -50,14 +53,16 @@ def standard_remedies(request: Request, spot_price: float) -> dict[str, Changes]
     return remedies
 
 
-def try_remedies(request: Request, find_thresholds: bool, progress: Progress) -> Trials:
-    def solve(changes: Changes, designs: tuple[str, ...] = ("market", "gaming")) -> Comparison:
+def try_remedies(request: Request, find_thresholds: bool, runner: Runner, progress: Progress) -> Trials:
+    def changed(changes: Changes) -> Request:
         # The checks of market power say nothing that is reported here.
-        case = request.case.with_settings(changes | {"equilibrium.check_deviations": False})
-        return compare(Study(request._replace(case=case)), designs, lambda *_: None)
+        return request._replace(case=request.case.with_settings(changes | {"equilibrium.check_deviations": False}))
+
+    def stops(changes: Changes) -> bool:
+        return gaming_stops(compare(changed(changes), WITH_AUCTION, runner, lambda *_: None))
 
     progress(0, "without a remedy")
-    plain = solve({}, DESIGNS)
+    plain = compare(changed({}), DESIGNS, runner, lambda *_: None)
     centre = round(float(plain.tables["totals"].spot_price["market"]), 2)
     remedies, runs, thresholds = standard_remedies(request, centre), {}, {}
     floor, cap = request.case.settings.price_range(request.case.settings.redispatch)
@@ -67,12 +72,14 @@ def try_remedies(request: Request, find_thresholds: bool, progress: Progress) ->
         "price cap and floor": Dial(lambda width: _band(centre, width), cap - floor, floor - cap),
     }
     steps = len(remedies) + 12 * len(dials) * find_thresholds
-    for done, (name, changes) in enumerate(remedies.items()):
-        progress(done / steps, name)
-        runs[name] = changes, solve(changes)
+    variants = [Variant(name, changed(changes), WITH_AUCTION) for name, changes in remedies.items()]
+    for variant, found in compare_each(variants, runner, part_of(progress, 0, len(remedies) / steps, "")):
+        if isinstance(found, Exception):
+            raise found
+        runs[variant.label] = remedies[variant.label], found
     for done, (name, dial) in enumerate(dials.items() if find_thresholds and not gaming_stops(plain) else ()):
         progress((len(remedies) + 12 * done) / steps, f"the weakest {name} that stops gaming")
-        thresholds[name] = _weakest(dial, lambda changes: gaming_stops(solve(changes)))
+        thresholds[name] = _weakest(dial, stops)
     return Trials(plain, runs, thresholds)
 
 

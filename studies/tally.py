@@ -21,6 +21,22 @@ class Tally(NamedTuple):
     buses: Figures
     branches: Figures
     hourly: Figures
+    # By snapshot, and then by unit, bus or branch.
+    unit_detail: Figures
+    bus_detail: Figures
+    branch_detail: Figures
+
+    def without_detail(self) -> "Tally":
+        return self._replace(unit_detail={}, bus_detail={}, branch_detail={})
+
+
+def weighted_sum(total: Tally | None, weight: float, more: Tally) -> Tally:
+    return Tally(
+        *(
+            {name: (total[i][name] if total else 0) + weight * values for name, values in figures.items()}
+            for i, figures in enumerate(more)
+        )
+    )
 
 
 def tally(
@@ -40,13 +56,31 @@ def tally(
     units |= {name: values * bids for name, values in _windfall(ledger, cost_based, unanticipated).items()}
     branches = _by_branch(ledger, cost_based)
     weights = system.weights[block.start : block.stop]
-    levels = units, _by_bus(ledger, rules), branches
+    buses = _by_bus(ledger, rules)
+    levels = units, buses, branches
     by_unit, by_bus, by_branch = ({name: weights @ values for name, values in level.items()} for level in levels)
     hourly = _hourly(rules, ledger, cost_based, units, branches)
     hourly["market_power_windfall"] = (
-        (units["surplus"] - _surplus(price_takers)) @ bids if price_takers else 0 * weights
+        (units["surplus"] - price_takers.surplus) @ bids if price_takers else 0 * weights
     )
-    return Tally(by_unit, by_bus, by_branch, hourly)
+    return Tally(
+        by_unit,
+        by_bus,
+        by_branch,
+        hourly,
+        {
+            "bid": units["bid"],
+            "spot_mw": units["spot_mwh"],
+            "final_mw": units["final_mwh"],
+            "windfall": units["windfall"],
+        },
+        {
+            "spot_price": buses["spot_price"],
+            "redispatch_price": buses["redispatch_price"],
+            "traded": buses["traded_hours"],
+        },
+        {name: branches[name] for name in ("scheduled_flow_mw", "final_flow_mw")},
+    )
 
 
 def _hourly(rules: Rules, ledger: Ledger, cost_based: Ledger, units: Figures, branches: Figures) -> Figures:
@@ -91,6 +125,7 @@ def _hourly(rules: Rules, ledger: Ledger, cost_based: Ledger, units: Figures, br
         "generator_margin": revenue - cost,
         "trader_profit": units["surplus"] @ traders,
         "windfall": units["windfall"].sum(axis=1),
+        "spot_shortage_mwh": outcome.conditions.shed(outcome.spot.schedule).sum(axis=1),
         "unserved_mwh": units["unserved_mwh"].sum(axis=1),
         "spilled_mwh": units["spilled_mwh"].sum(axis=1),
     }
@@ -114,22 +149,16 @@ def _by_unit(ledger: Ledger) -> Figures:
         "spot_revenue": total(ledger.spot_revenue),
         "redispatch_revenue": total(ledger.redispatch_revenue),
         "true_cost": total(conditions.cost * dispatch) + conditions.sunk_cost,
-        "surplus": _surplus(ledger),
+        "surplus": ledger.surplus,
     }
-
-
-def _surplus(ledger: Ledger) -> Floats:
-    conditions = ledger.outcome.conditions
-    cost = conditions.cost * ledger.outcome.redispatch.dispatch
-    return conditions.offers.by_unit(ledger.spot_revenue + ledger.redispatch_revenue - cost) - conditions.sunk_cost
 
 
 def _windfall(ledger: Ledger, cost_based: Ledger, unanticipated: Ledger | None) -> Figures:
     """The new spot price on the old schedule, the auction's prices on the old redispatch, and the rest."""
-    offers, baseline, old = ledger.outcome.conditions.offers, _surplus(cost_based), cost_based.outcome.spot
-    windfall = _surplus(ledger) - baseline
+    offers, baseline, old = ledger.outcome.conditions.offers, cost_based.surplus, cost_based.outcome.spot
+    windfall = ledger.surplus - baseline
     spot_price = offers.by_unit((ledger.outcome.spot.price - old.price)[:, offers.bus] * old.schedule)
-    pricing = np.zeros_like(windfall) if unanticipated is None else _surplus(unanticipated) - baseline
+    pricing = np.zeros_like(windfall) if unanticipated is None else unanticipated.surplus - baseline
     parts = zip(CAUSES, (spot_price, pricing, windfall - spot_price - pricing), strict=True)
     return {"windfall": windfall} | {f"windfall_{cause}": part for cause, part in parts}
 
@@ -156,14 +185,15 @@ def _by_bus(ledger: Ledger, rules: Rules) -> Figures:
 def _by_branch(ledger: Ledger, cost_based: Ledger) -> Figures:
     conditions, redispatch = ledger.outcome.conditions, ledger.outcome.redispatch
 
-    def overload(of: Ledger) -> Floats:
-        excess = conditions.overload(of.outcome.redispatch.scheduled_flow)
-        return np.pad(excess * (excess > SAME_MW), ((0, 0), (0, conditions.network.link_count)))
+    overload, links = ledger.outcome.overload, ((0, 0), (0, conditions.network.link_count))
+    overload, at_cost = (
+        np.pad(excess * (excess > SAME_MW), links) for excess in (overload, cost_based.outcome.overload)
+    )
 
     return {
         "scheduled_flow_mw": redispatch.scheduled_flow,
         "final_flow_mw": redispatch.flow,
-        "overloaded_hours": (overload(ledger) > 0).astype(float),
-        "overload_mwh": overload(ledger),
-        "aggravation_mwh": overload(ledger) - overload(cost_based),
+        "overloaded_hours": (overload > 0).astype(float),
+        "overload_mwh": overload,
+        "aggravation_mwh": overload - at_cost,
     }

@@ -1,16 +1,22 @@
 """How gaming depends on the probability of congestion."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from incdec.cases.arrays import Floats
 from incdec.equilibrium.regret import Plans
-from incdec.studies.break_even import BreakEven
-from incdec.studies.comparison import Books, Comparison
+from incdec.studies.books import Books, Comparison, Entry, make_entry
+from incdec.studies.break_even import BreakEven, break_even_table, earliest
+from incdec.studies.execution.runner import Runner
+from incdec.studies.execution.task import Finished, Task
 from incdec.studies.game import Game, Progress, Solved, Study
 from incdec.studies.gamers import gain_from_gaming, gamed_mw
+from incdec.studies.request import Request
 
 CENT = 0.005
 
@@ -23,63 +29,103 @@ class Predictability:
     ever_relaxed: bool  # Whether the relaxed ratings really end all congestion.
 
 
-def vary_congestion(study: Study, probabilities: Sequence[float], progress: Progress) -> Predictability:
-    books = {p: Books(study, ("gaming",), p) for p in probabilities}
-    losses = {p: Losses(study) for p in probabilities}
-    break_even, ever_relaxed = BreakEven(study), True
-    for game in study.games(progress):
-        relaxed = np.flatnonzero(study.states.odds(0).true).tolist()
-        ever_relaxed &= not any(game.at_cost("market", state).outcome.redispatch.opens.any() for state in relaxed)
-        points = []
-        for done, p in enumerate(probabilities):
-            game.report(done / (len(probabilities) + 1), f", probability {p:g}")
-            solved = books[p].add(game)
-            assert solved is not None
-            losses[p].add(game, solved)
-            points.append(break_even.point(game, p, solved))
-        game.report(len(probabilities) / (len(probabilities) + 1), ", break-even probabilities")
-        break_even.add(game, points)
-    risk = pd.concat({p: losses[p].table() for p in probabilities}, names=["probability"])
-    return Predictability({p: books[p].close() for p in probabilities}, break_even.table(), risk, ever_relaxed)
-
-
-class Losses:
+class Losses(NamedTuple):
     """What gaming brings each unit, over the states and snapshots in which it games, at their true odds."""
 
-    def __init__(self, study: Study) -> None:
-        self._study = study
-        self._hours, self._gain, self._losing_hours, self._loss = np.zeros((4, len(study.system.units)))
-        self._least, self._most = np.full_like(self._gain, np.inf), np.full_like(self._gain, -np.inf)
+    sums: Floats  # rows: hours of gaming, gain, hours with a loss, loss
+    least: Floats
+    most: Floats
 
-    def add(self, game: Game, solved: Solved) -> None:
-        offers = self._study.system.offers
-        for (state, ledger), probability in zip(solved.ledgers.items(), solved.equilibrium.odds.true, strict=True):
-            outcome, hours = ledger.outcome, probability * game.weights
-            games = gamed_mw(outcome.conditions, outcome.spot, game.at_cost("market", state).outcome.spot) != 0
-            by_offer = games, games * gain_from_gaming(Plans(ledger, self._study.rules))
-            gaming, gain = (
-                offers.by_unit(np.pad(v * 1.0, ((0, 0), (0, len(offers) - v.shape[1])))) for v in by_offer
-            )
-            loss = np.where(gain < -CENT, -gain, 0)
-            self._hours += hours @ (gaming > 0)
-            self._gain += hours @ gain
-            self._losing_hours += hours @ (loss > 0)
-            self._loss += hours @ loss
-            seen = (gaming > 0) & (hours > 0)[:, None]
-            self._least = np.minimum(self._least, gain.min(axis=0, where=seen, initial=np.inf))
-            self._most = np.maximum(self._most, gain.max(axis=0, where=seen, initial=-np.inf))
+    def joined(self, other: "Losses") -> "Losses":
+        return Losses(
+            self.sums + other.sums, np.minimum(self.least, other.least), np.maximum(self.most, other.most)
+        )
 
-    def table(self) -> pd.DataFrame:
-        games = self._hours > 0
-        losing = self._losing_hours[games]
+    def table(self, units: "pd.Index[str]") -> pd.DataFrame:
+        games = self.sums[0] > 0
+        hours, gain, losing, loss = self.sums[:, games]
         return pd.DataFrame(
             {
-                "gaming_hours": self._hours[games],
-                "expected_gain": self._gain[games],
-                "chance_of_loss": losing / self._hours[games],
-                "mean_loss": self._loss[games] / np.where(losing > 0, losing, 1),
-                "least_gain": self._least[games],
-                "most_gain": self._most[games],
+                "gaming_hours": hours,
+                "expected_gain": gain,
+                "chance_of_loss": losing / hours,
+                "mean_loss": loss / np.where(losing > 0, losing, 1),
+                "least_gain": self.least[games],
+                "most_gain": self.most[games],
             },
-            self._study.system.units.index[games].rename("unit"),
+            units[games].rename("unit"),
+        )
+
+
+class Varied(NamedTuple):
+    entries: list[Entry]  # by probability
+    losses: list[Losses]
+    break_even: Floats
+    ever_relaxed: bool
+
+
+@dataclass(frozen=True)
+class Vary:
+    """The work on one block."""
+
+    probabilities: tuple[float, ...]
+
+    def __call__(self, game: Game) -> Finished:
+        relaxed = np.flatnonzero(game.study.states.odds(0).true).tolist()
+        ever_relaxed = not any(game.at_cost("market", state).outcome.redispatch.opens.any() for state in relaxed)
+        break_even, steps = BreakEven(game), len(self.probabilities) + 1
+        entries, losses, points = [], [], []
+        for done, p in enumerate(self.probabilities):
+            game.report(done / steps, f", probability {p:g}")
+            entry, solved = make_entry(game, ("gaming",), p)
+            assert solved is not None
+            entries.append(entry)
+            losses.append(reduce(Losses.joined, _losses(game, solved)))
+            points.append(break_even.point(p, solved))
+        game.report(1 - 1 / steps, ", break-even probabilities")
+        return Finished(Varied(entries, losses, break_even.search(points), ever_relaxed), {})
+
+
+def vary_congestion(
+    request: Request, probabilities: Sequence[float], runner: Runner, progress: Progress
+) -> Predictability:
+    study, work = Study(request, vary_congestion=True), Vary(tuple(probabilities))
+    books, total = {p: Books(study, ("gaming",)) for p in probabilities}, None
+    for task, result in runner.solve(Task(study, block, work, progress) for block in study.blocks()):
+        if isinstance(result, Exception):
+            raise result
+        found: Varied = result.value
+        for p, entry in zip(probabilities, found.entries, strict=True):
+            books[p].add(task.block, entry)
+        total = found if total is None else _joined(total, found)
+    assert total is not None
+    risk = {
+        p: losses.table(study.system.units.index) for p, losses in zip(probabilities, total.losses, strict=True)
+    }
+    return Predictability(
+        {p: books[p].close() for p in probabilities},
+        break_even_table(study.system, total.break_even),
+        pd.concat(risk, names=["probability"]),
+        total.ever_relaxed,
+    )
+
+
+def _joined(one: Varied, other: Varied) -> Varied:
+    losses = list(map(Losses.joined, one.losses, other.losses))
+    return Varied([], losses, earliest(one.break_even, other.break_even), one.ever_relaxed and other.ever_relaxed)
+
+
+def _losses(game: Game, solved: Solved) -> Iterator[Losses]:
+    """For each state."""
+    offers = game.study.system.offers
+    for (state, ledger), probability in zip(solved.ledgers.items(), solved.equilibrium.odds.true, strict=True):
+        outcome, hours = ledger.outcome, probability * game.weights
+        games = gamed_mw(outcome.conditions, outcome.spot, game.at_cost("market", state).outcome.spot) != 0
+        by_offer = games, games * gain_from_gaming(Plans(ledger, game.study.rules))
+        gaming, gain = (offers.by_unit(np.pad(v * 1.0, ((0, 0), (0, len(offers) - v.shape[1])))) for v in by_offer)
+        loss, seen = np.where(gain < -CENT, -gain, 0), (gaming > 0) & (hours > 0)[:, None]
+        yield Losses(
+            hours @ np.array([gaming > 0, gain, loss > 0, loss]),
+            gain.min(axis=0, where=seen, initial=np.inf),
+            gain.max(axis=0, where=seen, initial=-np.inf),
         )

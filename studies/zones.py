@@ -16,7 +16,9 @@ from incdec.markets.coupling import COUPLINGS
 from incdec.markets.coupling.base import AMPLE_MW
 from incdec.markets.domain_lp import DomainLP
 from incdec.markets.optimum import solve
-from incdec.studies.comparison import Comparison, compare
+from incdec.studies.books import Comparison
+from incdec.studies.comparison import Variant, compare_each
+from incdec.studies.execution.runner import Runner
 from incdec.studies.game import Progress, Study
 from incdec.studies.request import Request
 
@@ -53,7 +55,7 @@ def split_settings(split: str) -> dict[str, Any]:
 
 
 def compare_layouts(
-    request: Request, splits: Sequence[str], couplings: Sequence[str], progress: Progress
+    request: Request, splits: Sequence[str], couplings: Sequence[str], runner: Runner, progress: Progress
 ) -> Layouts:
     if unknown := [name for name in couplings if name not in METHODS]:
         raise InputError(f"unknown coupling '{unknown[0]}'. The methods are {', '.join(METHODS)}.")
@@ -68,22 +70,26 @@ def compare_layouts(
             (split, c): request.case.with_settings(split_settings(split) | {"spot.coupling": c}) for c in couplings
         }
 
-    runs, zones, domains, failures = {}, {}, {}, []
-    for done, ((split, coupling), case) in enumerate(cases.items()):
-        progress(done / len(cases), f"{split}, {coupling}")
-        try:
-            study = Study(request._replace(case=case))
-            runs[split, coupling] = compare(
-                study, ("nodal",) * (not done) + ("cost-based", "gaming"), lambda *_: None
-            )
-        except InputError as error:
-            if not done:
-                raise
-            failures.append(f"{split} with {coupling} is left out: {error}")
+    runs: dict[tuple[str, str], Comparison] = {}
+    zones, domains, failures = {}, {}, []
+    variants = [
+        Variant(
+            ", ".join(key),
+            request._replace(case=case),
+            ("nodal",) * (key[1] == "single") + ("cost-based", "gaming"),
+        )
+        for key, case in cases.items()
+    ]
+    for (split, coupling), (variant, found) in zip(cases, compare_each(variants, runner, progress), strict=True):
+        if isinstance(found, InputError) and runs:
+            failures.append(f"{split} with {coupling} is left out: {found}")
             continue
+        if isinstance(found, Exception):
+            raise found
+        runs[split, coupling] = found
         zones[split] = runs[split, coupling].tables["buses"].loc[["gaming"]].droplevel(0)[["zone"]]
         if coupling in DRAWN:
-            domains[split, coupling] = _outline(study)
+            domains[split, coupling] = _outline(Study(variant.request))
     outlines = pd.concat(domains, names=["split", "coupling", "corner"]) if domains else pd.DataFrame()
     return Layouts(runs, pd.concat(zones, names=["split"]), outlines, failures)
 

@@ -1,6 +1,6 @@
 """Clear the spot market within whatever domain a coupling method gives it."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -19,6 +19,9 @@ from incdec.markets.ties import break_ties
 if TYPE_CHECKING:
     from incdec.markets.rules import Rules
 
+AMPLE_MW = 1e7
+LONG_SEARCH = 6  # clearings, from which a snapshot is worth an LP of its own
+
 
 class Capacity(NamedTuple):
     """What the market may do in one snapshot. The domain's places start with the zones."""
@@ -26,6 +29,14 @@ class Capacity(NamedTuple):
     domain: DenseDomain
     limits: Limits
     place_of_offer: Ints
+
+
+@dataclass
+class _Snapshot:
+    capacity: Capacity
+    spot: Spot | None = None  # its latest result
+    clearings: int = 0
+    lp: DomainLP | None = None
 
 
 class Coupling:
@@ -36,7 +47,7 @@ class Coupling:
     def __init__(self, rules: "Rules") -> None:
         self.rules, self.system, self.zones = rules, rules.system, rules.zones
         self.settings, self.zone_of_offer = rules.system.settings.spot, rules.zones.of_bus[rules.system.offers.bus]
-        self._known: WeakKeyDictionary[Conditions, dict[int, Capacity]] = WeakKeyDictionary()
+        self._known: WeakKeyDictionary[Conditions, dict[int, _Snapshot]] = WeakKeyDictionary()
         self._lp: tuple[Capacity, DomainLP] | None = None
 
     def capacity(self, conditions: Conditions, t: int) -> Capacity:
@@ -44,15 +55,26 @@ class Coupling:
 
     def forget(self) -> None:
         self._lp = None
+        self._known.clear()
 
     def clear(self, conditions: Conditions, bids: Floats, precedence: Precedence) -> Spot:
         """A row of bids per snapshot, or any number of rows for a single snapshot."""
         known, rows = self._known.setdefault(conditions, {}), []
         for row, offered in enumerate(bids):
             if (t := min(row, len(conditions.snapshots) - 1)) not in known:
-                known[t] = self.capacity(conditions, t)
-            optimum = self.optimum(conditions, t, known[t], offered, precedence._replace(rank=precedence.rank[t]))
-            rows.append(self.result(conditions, t, known[t], offered, break_ties(optimum, None), optimum.price))
+                known[t] = _Snapshot(self.capacity(conditions, t))
+            last = known[t]
+            if last.spot is None or not np.array_equal(last.spot.bids, offered):
+                last.clearings += 1
+                if last.clearings == LONG_SEARCH:
+                    last.lp = DomainLP(last.capacity.domain, last.capacity.place_of_offer)
+                optimum = self.optimum(
+                    conditions, t, last.capacity, offered, precedence._replace(rank=precedence.rank[t]), last.lp
+                )
+                last.spot = self.result(
+                    conditions, t, last.capacity, offered.copy(), break_ties(optimum, None), optimum.price
+                )
+            rows.append(last.spot)
         parts = {
             name: [vars(spot)[name] for spot in rows] for name, value in vars(rows[0]).items() if value is not None
         }
@@ -68,19 +90,18 @@ class Coupling:
         return Spot(bids, point[: len(bids)], price[self.zones.of_bus], links)
 
     def optimum(
-        self, conditions: Conditions, t: int, capacity: Capacity, bids: Floats, precedence: Precedence
+        self,
+        conditions: Conditions,
+        t: int,
+        capacity: Capacity,
+        bids: Floats,
+        precedence: Precedence,
+        lp: DomainLP | None = None,
     ) -> Optimum:
-        kept = self._lp and self._lp[0]
-        alike = kept and np.array_equal(kept.domain.matrix, capacity.domain.matrix)
-        if self._lp is None or not (
-            kept and alike and np.array_equal(kept.place_of_offer, capacity.place_of_offer)
-        ):
-            self._lp = capacity, DomainLP(capacity.domain, capacity.place_of_offer)
+        lp = lp or self._shared_lp(capacity)
         curve = [(bids, conditions.spot_range[0][t], conditions.spot_range[1][t])]
         try:
-            return optimise(
-                self._lp[1], curve, capacity.limits, precedence, self.rules.spot.floor, self.rules.spot.cap
-            )
+            return optimise(lp, curve, capacity.limits, precedence, self.rules.spot.floor, self.rules.spot.cap)
         except InfeasibleError:
             raise InputError(
                 f"In snapshot '{conditions.names[t]}' the {self.rules.coupling_name} "
@@ -88,6 +109,14 @@ class Coupling:
                 "the zones meets all its limits. Lower spot.reliability_margin, "
                 "set spot.minimum_margin, or check the margins given."
             ) from None
+
+    def _shared_lp(self, capacity: Capacity) -> DomainLP:
+        if self._lp is None or not (
+            np.array_equal(self._lp[0].domain.matrix, capacity.domain.matrix)
+            and np.array_equal(self._lp[0].place_of_offer, capacity.place_of_offer)
+        ):
+            self._lp = capacity, DomainLP(capacity.domain, capacity.place_of_offer)
+        return self._lp[1]
 
     def exchanges(
         self, ends: Ints, lower: Floats, upper: Floats, loops: tuple[Floats, Floats] | None = None
@@ -122,6 +151,3 @@ class Coupling:
                 "Give a share of the rating."
             )
         return rating * (1 - self.settings.reliability_margin)
-
-
-AMPLE_MW = 1e7

@@ -28,6 +28,10 @@ class BaseCase:
         self.grids = Grids(rules.system.offers, self._border_rows.reshape(len(ends), -1) if len(ends) else None)
         self._auction: GridAuction | None = None
 
+    def forget(self) -> None:
+        self.grids.forget()
+        self._auction = None
+
     def dispatch(self, conditions: Conditions, t: int) -> tuple[Floats, Floats]:
         """By offer, and by link."""
         if self._auction is None or self._auction.conditions is not conditions:

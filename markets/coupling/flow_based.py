@@ -30,7 +30,7 @@ class FlowBased(Coupling):
 
     def forget(self) -> None:
         super().forget()
-        self.base_case.grids.forget()
+        self.base_case.forget()
 
     def capacity(self, conditions: Conditions, t: int) -> Capacity:
         if not self._table.empty:

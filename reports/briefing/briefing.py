@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -94,4 +94,6 @@ class Briefing(Evidence):
         old, new = briefing.money.currency, summary["settings"]["report"]["currency"]
         amount = re.compile(re.escape(old) + r"(?=\d)")
         summary["warnings"] = [amount.sub(lambda _: new, text) for text in summary["warnings"]]
-        return replace(briefing, result=Result(summary, briefing.result._tables))
+        result = copy(briefing.result)
+        result._summary = summary
+        return replace(briefing, result=result)

@@ -271,3 +271,20 @@ def test_the_command(command):
     assert incdec.load_results("r").zones.zone["column"].tolist() == list("AAABBB")
     assert "With one zone" in command("zones", "two-node").out
     assert command("zones", "two-node", "--splits", "column").code == 2
+
+
+def test_a_zone_that_is_short_only_in_the_spot_market_is_told(command):
+    # C has 20 MW of its own for 150 MW of load, and may import only 100 over its line of 200.
+    case = load(
+        {"spot.ntc": 0.5},
+        buses="name,zone / A,n / B,n / C,s",
+        lines=f"{L} / AB,A,B,1,50 / BC,B,C,1,200",
+        generators=f"{G} / a,A,200,10 / b,B,200,20 / c,C,20,50",
+        loads="name,bus,p_set / d,C,150",
+    )
+    incdec.write_case(case, "case")
+    _, out, err = command("zones", "case", "--couplings", "ntc", "--out", "r")
+    row = incdec.load_results("r").table.loc["column", "ntc", "cost-based"]
+    assert (row.spot_shortage_mwh, row.unserved_mwh) == (30, 0)
+    assert "leaves 30 MWh of load unserved that redispatch then serves" in err
+    assert f"{row.generation_cost + row.generator_margin:,.0f}" in out  # The bill is what generators receive.

@@ -63,7 +63,7 @@ def test_a_whole_briefing_and_drawing_it_again(command, monkeypatch):
     assert incdec.brief("first").findings[2] in " ".join(pages[0].extract_text().split())
 
     assert shlex.split(text.rpartition("To reproduce it:")[2]) == shlex.split(
-        "incdec brief country-town --set scale.load=1.05 --out briefing"
+        "incdec brief country-town --set scale.load=1.05 --set equilibrium.check_deviations=true --out briefing"
     )
     monkeypatch.setattr("incdec.studies.game.Study.__init__", None)  # Nothing may be solved from here on.
     before = Path("first/briefing.html").read_bytes()

@@ -7,7 +7,7 @@ from grids import load, tables_of
 
 import incdec
 
-NAMES = ["007", "NA", "1", "1.0", "=1+1", "-x", "+y", "@z", "'=q", "'s", 'a"b', "nan"]
+NAMES = ["007", "NA", "1", "1.0", "=1+1", "-x", "+y", "@z", "''=q", "'s", 'a"b', "nan"]
 
 
 def with_names():
@@ -92,7 +92,11 @@ def test_another_folder_needs_force_and_a_case_is_never_overwritten(command):
 
 def test_a_full_disk_leaves_earlier_results_whole_and_still_prints(command, monkeypatch):
     command("run", "two-node", "--out", "r")
-    before = {path.name: path.read_bytes() for path in Path("r").iterdir()}
+
+    def files():
+        return {path: path.read_bytes() for path in Path("r").rglob("*.*") if ".incdec-blocks" not in path.parts}
+
+    before = files()
 
     def full(*_, **__):
         raise OSError(28, "No space left on device")
@@ -100,5 +104,8 @@ def test_a_full_disk_leaves_earlier_results_whole_and_still_prints(command, monk
     monkeypatch.setattr(Path, "write_text", full)
     code, out, err = command("run", "triangle", "--out", "r")
     assert (code, "Windfall" in out, "No space left" in err) == (2, True, True)
-    assert {path.name: path.read_bytes() for path in Path("r").iterdir()} == before
-    assert (command("run", "triangle", "--out", "new").code, sorted(Path().iterdir())) == (2, [Path("r")])
+    assert files() == before
+    assert (command("run", "triangle", "--out", "new").code, list(Path("new").iterdir())) == (
+        2,
+        [Path("new/.incdec-blocks")],
+    )

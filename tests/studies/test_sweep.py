@@ -42,7 +42,7 @@ def test_progress_runs_from_start_to_end():
     shares = []
     incdec.sweep("two-node", {"scale.load": "0.8:1.1:0.1"}, progress=lambda share, _: shares.append(share))
     assert sorted(shares) == shares
-    assert sorted(set(shares)) == [0, 0.25, 0.5, 0.75]
+    assert sorted(set(shares)) == [0, 0.25, 0.5, 0.75, 1]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Where the blocks of a study are solved, and where finished ones are kept."""

@@ -1,0 +1,92 @@
+"""Keep finished blocks on disk, each under a name that stands for everything it was solved from."""
+
+import hashlib
+import io
+import pickle
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+from uuid import uuid4
+from weakref import WeakKeyDictionary
+
+from incdec.cases.case import fingerprint
+from incdec.cases.errors import InputError
+from incdec.studies.execution.task import Finished, Task, engine_version
+from incdec.studies.game import Study
+
+NUMPY_PARTS = {"_frombuffer", "_reconstruct", "dtype", "ndarray", "scalar"}
+
+
+class Kept(NamedTuple):
+    value: Any
+    files: dict[str, Path]
+
+
+class Checkpoints:
+    def __init__(self, folder: str | Path) -> None:
+        self._folder = Path(folder).expanduser().absolute()
+        self._names: WeakKeyDictionary[Study, str] = WeakKeyDictionary()
+
+    def find(self, task: Task) -> Kept | None:
+        """A block that is missing, half written or damaged is solved again."""
+        name = self._name(task)
+        try:
+            checksum, _, record = (self._folder / f"{name}.block").read_bytes().partition(b"\n")
+            if checksum.decode() != _digest(record):
+                return None
+            value, checksums = _PlainData(io.BytesIO(record)).load()
+            files = {file: self._folder / f"{name}.{i}" for i, file in enumerate(checksums)}
+            whole = all(_digest(path.read_bytes()) == checksums[file] for file, path in files.items())
+        except (OSError, ValueError, pickle.UnpicklingError):
+            return None
+        return Kept(value, files) if whole else None
+
+    def keep(self, task: Task, finished: Finished) -> Kept:
+        name, (value, contents) = self._name(task), finished
+        record = pickle.dumps((value, {file: _digest(content) for file, content in contents.items()}))
+        files = {file: self._folder / f"{name}.{i}" for i, file in enumerate(contents)}
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            for file, path in files.items():
+                path.unlink(missing_ok=True)  # Saved results may be links to it.
+                path.write_bytes(contents[file])
+            (self._folder / f"{name}.block").write_bytes(_digest(record).encode() + b"\n" + record)
+        except OSError as error:
+            raise InputError(
+                f"{self._folder}: cannot be written: {error.strerror}. "
+                "The blocks there are kept, and the same command resumes from them."
+            ) from None
+        return Kept(value, files)
+
+    def _name(self, task: Task) -> str:
+        if (study := task.study) not in self._names:
+            inputs = (
+                engine_version(),
+                version("highspy"),
+                fingerprint(study.case),
+                study.case.settings.model_dump(),
+                study.snapshots,
+                study.vary_congestion,
+                study.rules.zones.labels,
+                # Nothing tells whether a user's code has changed, so its blocks are never used again.
+                uuid4() if study.request.strategy is not None else None,
+            )
+            self._names[study] = _digest(repr(inputs).encode())
+        return _digest(repr((self._names[study], task.block, task.work)).encode())[:32]
+
+
+class _PlainData(pickle.Unpickler):
+    """A folder may come from someone else, so reading it must not run any code."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        if module.partition(".")[0] == "numpy" and name in NUMPY_PARTS and "__main__" not in module:
+            return super().find_class(module, name)
+        if module.startswith("incdec.studies.") and "." not in name:
+            found = super().find_class(module, name)
+            if isinstance(found, type) and issubclass(found, tuple):
+                return found
+        raise pickle.UnpicklingError(f"{module}.{name} is not plain data")
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

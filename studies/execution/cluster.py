@@ -1,0 +1,52 @@
+"""A Dask cluster. Each worker gets the case once, also one that joins later."""
+
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any
+
+from distributed import Client, WorkerPlugin
+
+from incdec.cases.errors import InputError
+from incdec.studies.execution.pools import unpack
+from incdec.studies.execution.task import SHIPPED, Finished, Order, fulfil
+
+CONNECT_SECONDS, FIRST_WORKER_SECONDS = 10, 60
+
+
+class Shipment(WorkerPlugin):
+    def __init__(self, name: str, cargo: bytes) -> None:
+        self.name, self._cargo = name, cargo
+
+    def setup(self, worker: Any) -> None:
+        unpack(self.name, self._cargo)
+
+    def teardown(self, worker: Any) -> None:
+        SHIPPED.pop(self.name, None)
+
+
+class Cluster:
+    def __init__(self, address: str, shipment: str, cargo: bytes) -> None:
+        try:
+            self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"No Dask scheduler answers at '{address}': {error}") from None
+        self._shipment, self._executor = shipment, self._client.get_executor(pure=False)
+        try:
+            self._client.wait_for_workers(1, timeout=FIRST_WORKER_SECONDS)
+            self._client.register_plugin(Shipment(shipment, cargo))
+        except (TimeoutError, ImportError) as error:
+            self.close()
+            raise InputError(f"The cluster at '{address}' has no worker that can run incdec: {error}") from None
+
+    @property
+    def size(self) -> int:
+        return max(1, sum(self._client.nthreads().values()))
+
+    def submit(self, order: Order) -> "Future[Finished]":
+        return self._executor.submit(fulfil, order)
+
+    def close(self) -> None:
+        with suppress(OSError, ValueError):  # The scheduler may be gone.
+            self._client.unregister_worker_plugin(self._shipment)
+        self._executor.shutdown(wait=False)
+        self._client.close()

@@ -1,0 +1,70 @@
+"""Processes on this machine. Each gets the case once, as it starts."""
+
+import os
+import signal
+import threading
+import time
+from concurrent.futures import BrokenExecutor, Future
+from typing import Protocol
+
+import cloudpickle
+import loky
+
+from incdec.cases.errors import InputError
+from incdec.studies.execution.task import SHIPPED, Finished, Order, fulfil
+
+
+class Pool(Protocol):
+    @property
+    def size(self) -> int: ...
+
+    def submit(self, order: Order) -> "Future[Finished]":
+        """A worker that dies shows as `BrokenExecutor`, unless the pool repeats its tasks by itself."""
+
+    def close(self) -> None: ...
+
+
+def packed(cargo: object) -> bytes:
+    try:
+        return cloudpickle.dumps(cargo)
+    except Exception as error:
+        raise InputError(
+            f"The strategy cannot be sent to another process: {error}. Run it with one worker."
+        ) from None
+
+
+def unpack(shipment: str, cargo: bytes) -> None:
+    SHIPPED[shipment] = cloudpickle.loads(cargo)
+
+
+class LocalPool:
+    def __init__(self, size: int, shipment: str, cargo: bytes) -> None:
+        self.size, self._arguments = size, (shipment, cargo, os.getpid())
+        self._executor = self._start()
+
+    def submit(self, order: Order) -> "Future[Finished]":
+        try:
+            return self._executor.submit(fulfil, order)
+        except BrokenExecutor:
+            self.close()
+            self._executor = self._start()
+            return self._executor.submit(fulfil, order)
+
+    def close(self) -> None:
+        self._executor.shutdown(kill_workers=True)
+
+    def _start(self) -> loky.ProcessPoolExecutor:
+        return loky.ProcessPoolExecutor(self.size, initializer=_set_up, initargs=self._arguments)
+
+
+def _set_up(shipment: str, cargo: bytes, parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to answer.
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    unpack(shipment, cargo)
+
+
+def _end_with(parent: int) -> None:
+    """A parent that is killed cannot stop its workers."""
+    while os.name == "nt" or os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)

@@ -1,0 +1,101 @@
+"""One piece of work on one block of snapshots, and what must travel for another process to do it."""
+
+import hashlib
+import threading
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+from threadpoolctl import ThreadpoolController
+
+from incdec.cases.case import Case
+from incdec.cases.errors import InputError
+from incdec.cases.settings import Settings
+from incdec.studies.game import Game, Progress, Study
+from incdec.studies.request import Request
+from incdec.studies.selection import Strategies
+
+
+class Finished(NamedTuple):
+    """`value` is made of numbers, text, arrays, containers and this package's named tuples, so it can be kept."""
+
+    value: Any
+    files: dict[str, bytes]
+
+
+class Work(Protocol):
+    """Its `repr` must say all that it does, since finished blocks are found again by it."""
+
+    def __call__(self, game: Game) -> Finished: ...
+
+
+class Task(NamedTuple):
+    study: Study
+    block: range
+    work: Work
+    progress: Progress
+    number: int = 0  # of the study, among several
+
+    def solve(self) -> Finished:
+        # A fresh start and one thread, so that not even the last digit depends on where it is solved.
+        self.study.rules.forget()
+        with _libraries().limit(limits=1):
+            return self.work(Game(self.study, self.block, self.progress))
+
+    def order(self, shipment: str) -> "Order":
+        study = self.study
+        recipe = Recipe(
+            shipment, study.case.settings, study.snapshots, study.vary_congestion, study.rules.zones.labels
+        )
+        return Order(engine_version(), recipe, self.block, self.work)
+
+
+class Recipe(NamedTuple):
+    """A study without its case. The zones come along, since a worker may not have their file."""
+
+    shipment: str
+    settings: Settings
+    snapshots: range
+    vary_congestion: bool
+    zones: list[str]
+
+
+class Order(NamedTuple):
+    engine: str
+    recipe: Recipe
+    block: range
+    work: Work
+
+
+SHIPPED: dict[str, tuple[Case, Strategies]] = {}
+_thread = threading.local()  # A study holds solvers, which threads cannot share.
+
+
+def fulfil(order: Order) -> Finished:
+    """Runs on a worker."""
+    if order.engine != engine_version():
+        raise InputError("A worker has another version of incdec. Install the same one everywhere.")
+    recipe = order.recipe
+    if getattr(_thread, "recipe", None) != recipe:
+        case, strategy = SHIPPED[recipe.shipment]
+        request = Request(replace(case, settings=recipe.settings), recipe.snapshots, strategy)
+        _thread.study, _thread.recipe = Study(request, recipe.vary_congestion, recipe.zones), recipe
+    return Task(_thread.study, order.block, order.work, lambda *_: None).solve()
+
+
+@cache
+def engine_version() -> str:
+    """A hash of the source, since two installs from git can share a version number."""
+    package = Path(__file__).parents[2]
+    sources = (
+        path
+        for part in ("agents", "cases", "equilibrium", "markets", "studies")
+        for path in (package / part).rglob("*.py")
+    )
+    return hashlib.sha256("".join(sorted(path.read_text("utf-8") for path in sources)).encode()).hexdigest()
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -1,0 +1,20 @@
+"""Lay figures out with a group of rows per design."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from incdec.studies.tally import Figures
+
+
+def by_design(subject: str, labels: pd.DataFrame, figures: Mapping[str, Figures]) -> pd.DataFrame:
+    """`labels` holds the rows, and the columns that all designs share. One call of pandas, since each is slow."""
+    design, row = np.divmod(np.arange(len(figures) * len(labels)), max(len(labels), 1))
+    levels: Any = [list(figures), labels.index]
+    codes: Any = [design, row]
+    index = pd.MultiIndex(levels, codes, names=["design", subject], verify_integrity=False)
+    shared = {name: column.array.take(row) for name, column in labels.items()}
+    own = {name: np.concatenate([each[name] for each in figures.values()]) for name in next(iter(figures.values()))}
+    return pd.DataFrame(shared | own, index)
