@@ -15,14 +15,14 @@ Measured = dict[str, Any]
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS"), "1"
 )
+# An installed package has its bytecode cached.
+ENVIRONMENT = os.environ | ONE_THREAD | {"PYTHONDONTWRITEBYTECODE": ""}
 
 
 def python(*arguments: object, allowed: Sequence[int] = (0,)) -> Measured:
     with TemporaryFile("w+") as out, TemporaryFile("w+") as err:
         start = perf_counter()
-        process = subprocess.Popen(
-            [sys.executable, *map(str, arguments)], stdout=out, stderr=err, env=os.environ | ONE_THREAD
-        )
+        process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=out, stderr=err, env=ENVIRONMENT)
         _, status, usage = os.wait4(process.pid, 0)
         seconds, process.returncode = perf_counter() - start, os.waitstatus_to_exitcode(status)
         out.seek(0)

@@ -1,5 +1,7 @@
 """The command line. Heavy imports wait inside the commands, so that help appears at once."""
 
+import atexit
+import gc
 import io
 import shutil
 import sys
@@ -361,6 +363,7 @@ def _warn(warnings: Iterable[str]) -> None:
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # A last collection of all that was imported would only delay the exit.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A console without € must not lose the result.

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import lsq_linear
 
 from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.markets.conditions import Conditions
@@ -53,6 +52,8 @@ def _balancing_links(exchange: Floats, surplus: Floats, lower: Floats, upper: Fl
     """Link flows that leave the islands the least imbalance, as a sum of squares."""
     links, free = np.zeros_like(lower).clip(lower, upper), (lower < upper) & exchange.any(axis=0)
     if free.any():
+        from scipy.optimize import lsq_linear  # Slow to import, and only grids with islands need it.
+
         target = -surplus - exchange[:, ~free] @ links[~free]
         links[free] = lsq_linear(exchange[:, free], target, (lower[free], upper[free]), "bvls", tol=1e-14).x
     return links
