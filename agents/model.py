@@ -60,8 +60,9 @@ class BiddingModel(mesa.Model):
         self.spot_bids, self.redispatch_bids = self._collect_bids()
 
     def close(self) -> None:
-        """Mesa 3.3 keeps every model that ever had an agent alive, in a table of counters."""
+        """Free the block's arrays now. Model and agents refer to each other, and Mesa 3.3 keeps every model."""
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        self.__dict__ = {}
 
     def _collect_bids(self) -> tuple[Floats, Floats]:
         bids = np.stack([self.forecast.cost] * 2)

@@ -100,6 +100,7 @@ def fingerprint(case: Case) -> str:
     """A hash of the values that were read, which the encoding or format of the files does not change."""
     digest = hashlib.sha256()
     series = [table for _, table in sorted(case._series.items())]
+    digest.update(repr(sorted(case._series)).encode())
     for table in (case.snapshots, *case._tables.values(), *series):
         numbers = table.select_dtypes("number")
         labels = [

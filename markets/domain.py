@@ -76,9 +76,16 @@ class GridDomain:
         return self._rows[key]
 
     def limits(
-        self, rating: Floats, links: tuple[Floats, Floats], further: tuple[Floats, Floats] | None = None
+        self,
+        rating: Floats,
+        links: tuple[Floats, Floats],
+        further: tuple[Floats, Floats] | None = None,
+        cap: Floats | None = None,
     ) -> Limits:
+        """`cap` holds for the flows in the intact grid only."""
         rating, balanced = self.network.ratings_in_contingencies(rating), np.zeros(self.balances)
+        if cap is not None:
+            rating = np.append(np.minimum(rating[: len(cap)], cap), rating[len(cap) :])
         least, most = further or (np.full(len(self._further), -np.inf), np.full(len(self._further), np.inf))
         loop_flows = self.network.loop_flows
         return Limits(

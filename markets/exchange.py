@@ -117,8 +117,8 @@ class Exchange:
         awarded = dispatch - schedule
         # Without an auction, traders cannot close their positions. The operator covers them at cost.
         for i in np.flatnonzero(~opens & (np.abs(schedule[:, offers.virtual_mw != 0]) > SAME_MW).any(axis=1)):
-            at_cost = self._grid.true_bids[rows[i]]
-            dispatch[i], links[i], _ = self._grid.clear(rows[i], at_cost, self.rules.at_cost, schedule[i])
+            at_cost, room = self._grid.true_bids[rows[i]], self._room(rows[i], schedule[i], scheduled_flow[i])
+            dispatch[i], links[i], _ = self._grid.clear(rows[i], at_cost, self.rules.at_cost, schedule[i], room)
         up, down = (price - terms.penalty).round(9), (price + terms.penalty).round(9)
         return Redispatch(opens, scheduled_flow, bids, awarded, dispatch, self._flows(dispatch, links), up, down)
 

@@ -32,16 +32,17 @@ class Restrictions:
 
     def grid_limits(
         self, conditions: Conditions, t: int, schedule: Floats, flow: Floats
-    ) -> tuple[Floats, Range, Range | None]:
-        """The ratings, the links' range, and the bounds of `rows`. `flow` is the scheduled one."""
+    ) -> tuple[Floats, Range, Range | None, Floats | None]:
+        """The ratings, the links' range, the bounds of `rows`, and any cap. `flow` is the scheduled one."""
         rating, links = conditions.rating[t], (conditions.link_lower[t], conditions.link_upper[t])
         if self._scope == "capped-ties":
             cap = np.where(self._zones.crossing, np.abs(flow), np.inf)
             link_cap = cap[len(rating) :]
             return (
-                np.minimum(rating, cap[: len(rating)]),
+                rating,
                 (np.maximum(links[0], -link_cap), np.minimum(links[1], link_cap)),
                 None,
+                cap[: len(rating)],
             )
         position = self._zones.members @ conditions.offers.by_bus(schedule)
-        return rating, links, (position, position) if self._scope == "within-zones" else None
+        return rating, links, (position, position) if self._scope == "within-zones" else None, None

@@ -73,6 +73,13 @@ class Rules:
                 f"spot.coupling={asked} has nothing to couple, "
                 "since there is only one zone. See the settings of zones."
             )
+        tables, ntc = self.system.case._tables, self.system.settings.spot.ntc
+        if asked is None and (ntc is not None or len(tables["ntc"])):
+            warnings.append(
+                f"The NTCs are not used, since the coupling is {self.coupling_name}. Set spot.coupling=ntc."
+            )
+        if asked is None and len(self.zones) == 1 and len(tables["flow_based"]):
+            warnings.append("The table flow_based is not used, since there is only one zone.")
         if skipped := list(self.system.branches.index[self.system.network.splitting]):
             warnings.append(f"The loss of {some(skipped)} would split the grid, so it is not secured against.")
         return warnings

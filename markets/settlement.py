@@ -70,9 +70,12 @@ def settle_at_auction_prices(outcome: Outcome, rules: Rules, foresees: Flags | b
     )
 
     prices, won = unit_prices(outcome, rules, foresees), redispatch.awarded * (1 - rules.rejected_share)
-    price, ordered = np.nan_to_num(np.where(won > 0, *prices)), moved - won
-    undone = outcome.spot.price[:, offers.bus] * ordered - rules.system.settings.traders.penalty * np.abs(ordered)
-    revenue = price * won + np.where(offers.virtual_mw != 0, undone, outcome.conditions.cost * ordered)
+    price, ordered = np.where(won > 0, *prices), moved - won
+    price[np.isnan(price)] = 0
+    revenue, virtual = outcome.conditions.cost * ordered, np.flatnonzero(offers.virtual_mw)
+    undone, fee = ordered[:, virtual], rules.system.settings.traders.penalty
+    revenue[:, virtual] = outcome.spot.price[:, offers.bus[virtual]] * undone - fee * np.abs(undone)
+    revenue += price * won
     if not rules.plain:
         revenue += availability_payment(outcome, rules) - spot_fines(outcome, rules)
     return Ledger(

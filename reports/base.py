@@ -97,6 +97,8 @@ class Report(ABC):
         """Write summary.json and the tables. Without `force`, the folder must be new, empty or earlier results."""
         with publishing(folder, force) as draft:
             self._write(draft)
+        saved = SavedFolder(Path(folder).expanduser().absolute())
+        self._detail = {name: partial(saved.file, name) for name in self._detail}  # It outlives any checkpoints.
 
     def __repr__(self) -> str:
         return "\n\n".join([self.headline, *(f"Warning: {text}" for text in self.warnings)])

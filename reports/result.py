@@ -1,5 +1,7 @@
 """The result of a study, as pandas tables and as JSON."""
 
+from functools import partial
+from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
@@ -33,7 +35,7 @@ class Result(Report):
         warnings = [*comparison.warnings, *convergence_warning(comparison.verdict)]
         result = cls._assemble(request, warnings, comparison.tables, designs=designs)
         result._summary["settings"]["spot"]["coupling"] = comparison.coupling
-        result._detail = {name: path.absolute for name, path in comparison.detail.items()}
+        result._detail = {name: partial(_still_there, path) for name, path in comparison.detail.items()}
         return result
 
     @property
@@ -100,6 +102,12 @@ class Result(Report):
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}\n\n{self.summary.T.to_string(float_format='{:,.2f}'.format)}"
+
+
+def _still_there(path: Path) -> Path:
+    if not path.is_file():
+        raise InputError(f"{path.parent} no longer holds this result's detail. Keep it until the result is saved.")
+    return path
 
 
 def _design(design: str, comparison: Comparison) -> dict[str, Any]:

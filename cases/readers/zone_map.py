@@ -14,6 +14,9 @@ def read_zone_map(path: Path, buses: "pd.Index[str]") -> "pd.Series[str]":
     findings = Findings()
     table = read_csv(path, findings)
     settle_columns(table, dict.fromkeys(("bus", "name", "zone")), findings)
+    if not {"bus", "name"} & set(table.header):
+        findings.errors.append(f"{path}: the column 'bus' is missing.")
+        findings.stop_on_errors()
     table.header = ["name" if title == "bus" else title for title in table.header]
     zones = typed_frame(table, {"name": REQUIRED, "zone": REQUIRED}, findings).zone
     for row, name in enumerate(table.cells("name")):

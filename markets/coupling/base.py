@@ -103,11 +103,14 @@ class Coupling:
         try:
             return optimise(lp, curve, capacity.limits, precedence, self.rules.spot.floor, self.rules.spot.cap)
         except InfeasibleError:
+            advice = (
+                "Lower spot.reliability_margin, or set spot.minimum_margin."
+                if self.has_links
+                else "Check the margins in flow_based.csv."
+            )
             raise InputError(
-                f"In snapshot '{conditions.names[t]}' the {self.rules.coupling_name} "
-                "domain is empty: no exchange between "
-                "the zones meets all its limits. Lower spot.reliability_margin, "
-                "set spot.minimum_margin, or check the margins given."
+                f"In snapshot '{conditions.names[t]}' the {self.rules.coupling_name} domain is empty: "
+                f"no exchange between the zones meets all its limits. {advice}"
             ) from None
 
     def _shared_lp(self, capacity: Capacity) -> DomainLP:

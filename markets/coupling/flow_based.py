@@ -56,7 +56,7 @@ class FlowBased(Coupling):
         matrix = grid.values(spread).T[flows]
         kept = np.append(
             np.arange(grid.balances),
-            grid.balances + self._critical(conditions, matrix[grid.balances :, : len(keys)]),
+            grid.balances + self._critical(conditions, keys),
         )
 
         def unseen(schedule: Floats, link_flow: Floats) -> Floats:
@@ -91,7 +91,7 @@ class FlowBased(Coupling):
         base_flow = without_trade + domain.values(np.append(np.bincount(place, dispatch, len(keys)), links))
         return with_margins(*((side * error).clip(0, (rating - side * base_flow).clip(min=0)) for side in (-1, 1)))
 
-    def _critical(self, conditions: Conditions, ptdf: Floats) -> Ints:
+    def _critical(self, conditions: Conditions, keys: Floats) -> Ints:
         """Among the flows before and after each contingency."""
         chosen, network = self.settings.critical_branches, conditions.network
         ties = self.zones.crossing[: network.branch_count]
@@ -99,10 +99,25 @@ class FlowBased(Coupling):
             critical = self.system.named_branches(chosen, "spot.critical_branches")[: network.branch_count]
         else:
             critical = ties | (chosen == "all")
-        critical = np.tile(critical, len(ptdf) // max(network.branch_count, 1))
+        critical = np.tile(critical, 1 + len(network.contingencies))
         if chosen == "sensitive":
-            critical |= np.ptp(ptdf, axis=1) >= self.settings.critical_threshold - 1e-9
+            critical |= self._sensitivity(conditions, keys) >= self.settings.critical_threshold - 1e-9
         return np.flatnonzero(critical)
+
+    def _sensitivity(self, conditions: Conditions, keys: Floats) -> Floats:
+        """The most that each flow carries of a trade within its island, between zones or the ends of links."""
+        network, ends = conditions.network, self.system.ends
+        trading = (self.zones.crossing | (network.island[ends[:, 0]] != network.island[ends[:, 1]]))[
+            network.branch_count :
+        ]
+        hubs = np.unique(ends[network.branch_count :][trading])
+        points = np.vstack([keys, hubs[:, None] == np.arange(network.bus_count)])
+        ptdf = network.in_contingencies(network.flows_without_shifts(points))
+        island = np.tile(network.island[ends[: network.branch_count, 0]], 1 + len(network.contingencies))
+        inside = (points @ network.islands.T).argmax(axis=1)[:, None] == island
+        return np.maximum(
+            ptdf.max(axis=0, where=inside, initial=-np.inf) - ptdf.min(axis=0, where=inside, initial=np.inf), 0
+        )
 
     def _given(self) -> Capacity:
         columns, wanted = self._table.columns.drop("ram"), [f"ptdf_{tidy(zone)}" for zone in self.zones.names]

@@ -36,9 +36,13 @@ class Integrated(FlowBased):
         for name in listed or ():
             if name not in units.index:
                 raise InputError(f"spot.integrated_units: '{name}' is no unit.{suggestion(name, units.index)}")
+            if not units.redispatchable[name]:
+                raise InputError(
+                    f"spot.integrated_units: '{name}' is not redispatchable, so it cannot be integrated."
+                )
         self._dispatchable = (offers.kind == FLEXIBLE) & (offers.virtual_mw == 0)
         chosen = self._effective()[offers.bus] if listed is None else units.index.isin(listed)[offers.unit]
-        self.nodal = self._dispatchable & chosen
+        self.nodal = self._dispatchable & chosen & ~rules.restrictions.fixed
 
     def result(
         self, conditions: Conditions, t: int, capacity: Capacity, bids: Floats, point: Floats, price: Floats

@@ -19,8 +19,10 @@ class NetTransferCapacity(Coupling):
     def __init__(self, rules: "Rules") -> None:
         super().__init__(rules)
         self._table, self._flow_based = rules.system.case._tables["ntc"], FlowBased(rules)
-        self._method = self.settings.ntc or ("secure" if self._table.empty else "table")
-        self.has_links = self._method != "table" and self._flow_based.has_links
+        self._method = (
+            self.settings.ntc if self.settings.ntc is not None else "secure" if self._table.empty else "table"
+        )
+        self.has_links = self._flow_based.has_links if self._method == "secure" else self._method != "table"
 
     def forget(self) -> None:
         super().forget()
@@ -38,11 +40,10 @@ class NetTransferCapacity(Coupling):
 
         domain, limits, _ = self._flow_based.capacity(conditions, t)
         ptdf, count = domain.matrix[domain.balances :], len(self.zones)
-        all_ends, lower, upper = (
-            self.with_links(conditions, t, ends, -rating, rating) if self.has_links else (ends, -rating, rating)
-        )
+        all_ends, lower, upper = self.with_links(conditions, t, ends, -rating, rating)
         effect = ptdf[:, all_ends[:, 0]] - ptdf[:, all_ends[:, 1]]
-        effect[:, len(ends) :] += ptdf[:, count:]
+        if self.has_links:  # A ready table has them in its zonal PTDFs.
+            effect[:, len(ends) :] += ptdf[:, count:]
         effect[:, all_ends[:, 0] == all_ends[:, 1]] = 0  # A link within a zone is the operator's to set.
         room = np.concatenate([limits.upper[domain.balances :], -limits.lower[domain.balances :]]).clip(min=0)
         shares = _secure_together(

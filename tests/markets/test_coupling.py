@@ -288,3 +288,67 @@ def test_a_zone_that_is_short_only_in_the_spot_market_is_told(command):
     assert (row.spot_shortage_mwh, row.unserved_mwh) == (30, 0)
     assert "leaves 30 MWh of load unserved that redispatch then serves" in err
     assert f"{row.generation_cost + row.generator_margin:,.0f}" in out  # The bill is what generators receive.
+
+
+def test_an_ntc_of_nothing_allows_no_trade():
+    found = at_cost("six-node", spot={"coupling": "ntc", "ntc": 0})["cost-based"]
+    assert (found["cross_border_mwh"], found["generation_cost"]) == (0, 20 * 30 + 100 * 60)
+    assert "NTCs are not used" in incdec.run("six-node", settings={"spot.ntc": 0.1}).warnings[0]
+
+
+def joined_by_a_link(buses, settings=None, **tables):
+    case = load(
+        settings,
+        buses=f"name,zone / {buses} / b,B",
+        lines=f"{L} / inner,a1,a2,1,50",
+        links="name,bus0,bus1,p_nom / dc,a2,b,200",
+        generators=f"{G} / cheap,a1,200,10 / dear,b,200,100",
+        loads="name,bus,p_set / d,b,100",
+        **tables,
+    )
+    return incdec.run(case).summary.loc["cost-based"]
+
+
+@pytest.mark.parametrize("coupling", ["flow-based", "ntc"])
+@pytest.mark.parametrize("buses", ["a1,A / a2,A", "a2,A / a1,A"])
+def test_a_branch_that_feeds_a_link_is_critical_whichever_bus_is_first(buses, coupling):
+    found = joined_by_a_link(buses, {"spot.coupling": coupling})
+    assert (found.cross_border_mwh, found.redispatch_mwh) == (50, 0)
+
+
+def test_secure_ntcs_from_a_ready_table_include_borders_with_only_a_link():
+    found = joined_by_a_link("a1,A / a2,A", {"spot.coupling": "ntc"}, flow_based="ram,ptdf_A,ptdf_B / 40,1,0")
+    assert found.cross_border_mwh == 40
+
+
+def test_capped_ties_may_carry_more_after_an_outage():
+    case = load(
+        {"spot.coupling": "tie-lines", "redispatch.scope": "capped-ties", "grid.contingencies": ["t1", "t2"]},
+        buses="name,zone / a1,A / a2,A / b,B",
+        lines=f"{L} / inner,a1,a2,1,80 / t1,a2,b,1,500 / t2,a2,b,1,500",
+        generators=f"{G} / x,a1,200,10 / y,a2,200,20 / z,b,200,100",
+        loads="name,bus,p_set / d,b,100",
+    )
+    assert at_cost(case)["cost-based"]["generation_cost"] == 80 * 10 + 20 * 20
+
+
+def test_a_unit_that_is_not_redispatchable_is_never_integrated():
+    units = f"{G},redispatchable / A,1,120,30,true / B,0,60,35,false / D,4,120,60,true"
+    case = load({"spot.coupling": "integrated"}, **tables_of("six-node") | {"generators": units})
+    assert at_cost(case)["cost-based"]["spot_price"]["A"] == 35  # B sets it, which no integrated unit would.
+    with pytest.raises(incdec.InputError, match="'B' is not redispatchable"):
+        incdec.run(case, settings={"spot.integrated_units": ["B"]})
+
+
+def test_traders_are_not_covered_by_a_unit_that_is_not_redispatchable():
+    case = load(
+        {"uncertainty.congestion_probability": 0.9, "traders.penalty": 1.0},
+        buses="name / n / s",
+        lines=f"{L} / ns,n,s,1,50",
+        generators=f"{G},redispatchable / w,n,70,10,true / f,s,100,40,false / g,s,200,60,true",
+        loads="name,bus,p_set / d,s,100",
+        traders="name,bus,p_nom / t,n,20",
+    )
+    units = incdec.run(case, designs="gaming").units.loc["gaming"]
+    assert units.spot_mwh["t"] != 0
+    assert units.final_mwh["f"] == units.spot_mwh["f"]

@@ -3,6 +3,7 @@
 import json
 import os
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
@@ -262,3 +263,21 @@ def test_a_cluster_without_workers_or_without_dask(monkeypatch):
         monkeypatch.setitem(sys.modules, cluster_module.__name__, None)
         with pytest.raises(incdec.InputError, match=r"\[cluster\]"):
             incdec.run("two-node", scheduler=empty.scheduler_address)
+
+
+def test_the_same_series_under_another_name_is_another_input():
+    plain = tables(1)
+    half = pd.DataFrame(0.5, ["h0"], plain["generators"].index[:1])
+    hashes = {
+        incdec.run(plain | {f"generators-{end}": half}).to_dict()["input_hash"] for end in ("p_min_pu", "p_max_pu")
+    }
+    assert len(hashes) == 2
+
+
+def test_saved_detail_outlives_the_checkpoints(tmp_path):
+    saved, unsaved = (incdec.run("triangle", checkpoints=tmp_path / "blocks") for _ in range(2))
+    saved.save(tmp_path / "results")
+    shutil.rmtree(tmp_path / "blocks")
+    assert len(saved.detail("units")) == len(saved.units)
+    with pytest.raises(incdec.InputError, match="no longer holds"):
+        unsaved.detail("units")
