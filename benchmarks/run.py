@@ -100,7 +100,7 @@ def german_day(bench: Bench) -> None:
 
 
 def rts_year(bench: Bench) -> None:
-    ours, theirs = bench.beside_pypsa(bench.data / "rts-gmlc", 8784, [366, 183, 732], 1)
+    ours, theirs = bench.beside_pypsa(bench.data / "rts-gmlc", 8784, [732, 366, 1464], 1)
     require("generation cost", ours["cost"], 447_288_610, 1e-3)
     for (figure, design), expected in RTS_YEAR.items():
         require(f"{figure}, {design}", ours["totals"][figure][design], expected, 1e-3)

@@ -47,16 +47,14 @@ def with_pypsa(source: str, arguments: dict[str, Any]) -> tuple[float, dict[str,
     snapshots, size, cost = network.snapshots[: arguments["hours"]], arguments["block"], 0.0
     start = perf_counter()
     for first in range(0, len(snapshots), size):
-        _, condition = network.optimize(
-            snapshots[first : first + size],
-            output_flag=False,
-            threads=1,
-            include_objective_constant=False,
-            **arguments["options"],
-        )
+        # The steps of optimize(), less its last one: voltage angles take it minutes on a large grid.
+        model = network.optimize.create_model(snapshots[first : first + size], include_objective_constant=False)
+        _, condition = model.solve("highs", output_flag=False, threads=1, **arguments["options"])
         if condition != "optimal":
             sys.exit(f"PyPSA ended with '{condition}'.")
-        cost += network.objective
+        network.optimize.assign_solution()
+        network.optimize.assign_duals()
+        cost += model.objective.value
     seconds = perf_counter() - start
     if "fixed_cost" in network.generators:
         cost += network.generators.fixed_cost.sum() * len(snapshots)
