@@ -241,7 +241,10 @@ class _Draft:
                 table, by_snapshot = self.tables[name], self.series.get((name, title), ())
                 if title not in table.header and (name, title) in self.series:
                     continue  # PyPSA leaves a series of zeros out of its export.
-                cells = zip(table.cells("name"), table.cells(title), strict=True)
+                labels = (
+                    unit or f"row {row}" for unit, row in zip(table.cells("name"), table.row_numbers, strict=True)
+                )
+                cells = zip(labels, table.cells(title), strict=True)
                 if empty := [unit for unit, cell in cells if not cell and unit not in by_snapshot]:
                     self.findings.warnings.append(
                         f"{table.source}: '{title}' is not given for {some(empty)} and is taken as 0."

@@ -352,3 +352,8 @@ def test_traders_are_not_covered_by_a_unit_that_is_not_redispatchable():
     units = incdec.run(case, designs="gaming").units.loc["gaming"]
     assert units.spot_mwh["t"] != 0
     assert units.final_mwh["f"] == units.spot_mwh["f"]
+
+
+def test_an_empty_ntc_is_told_by_its_row():
+    case = load(**tables_of("six-node"), ntc="zone0,zone1,mw / A,B,5 / B,A,")
+    assert "'mw' is not given for 'row 3'" in case.warnings[0]
