@@ -123,6 +123,8 @@ def domains(evidence: Evidence) -> Chart | None:
     caption = (
         "The trade that the spot market may schedule in the first snapshot. NTCs are a fixed limit for each border."
     )
-    return Chart(
-        "domains", f"Zone {x_zone} may export {' and '.join(reach)}", caption, data, draw, height=1.3 if flat else 3
+    caption += " They can reach outside the flow-based domain where some trade is needed to relieve a line." * (
+        len(shapes) > 1
     )
+    title = f"Zone {str(x_zone).removeprefix('zone')} may export {' and '.join(reach)}"
+    return Chart("domains", title, caption, data, draw, height=1.3 if flat else 3)
