@@ -69,23 +69,10 @@ __all__ = [
     "zones",
 ]
 
-# Imported on first use, so that `incdec --help` does not wait for Mesa and pandas.
+# Imported on first use, so that `incdec --help` does not wait for Mesa and pandas. Other names are in `api`.
 _HOMES = {
     "agents.beliefs": ("Belief", "Unit"),
     "agents.strategies": ("BestResponse", "Strategy"),
-    "api": (
-        "brief",
-        "check",
-        "learn",
-        "list_cases",
-        "load_case",
-        "load_results",
-        "remedies",
-        "run",
-        "sweep",
-        "uncertainty",
-        "zones",
-    ),
     "cases.case": ("Case",),
     "cases.errors": ("InputError",),
     "cases.writing": ("write_case",),
@@ -104,9 +91,9 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name == "figures":
             return import_module("incdec.figures")
-        for module, names in _HOMES.items():
-            if name in names:
-                return getattr(import_module(f"incdec.{module}"), name)
+        if name in __all__:
+            home = next((module for module, names in _HOMES.items() if name in names), "api")
+            return getattr(import_module(f"incdec.{home}"), name)
         raise AttributeError(f"module 'incdec' has no attribute '{name}'")
 
 

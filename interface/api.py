@@ -20,7 +20,7 @@ from incdec.reports.zones import ZonesResult
 from incdec.studies.comparison import Variant, compare, compare_each
 from incdec.studies.execution.runner import Runner
 from incdec.studies.further import affords_deviation_check, plan_further_studies
-from incdec.studies.game import Progress, Study, part_of
+from incdec.studies.game import Progress, Study, part_of, quiet
 from incdec.studies.learning import play
 from incdec.studies.overview import overview
 from incdec.studies.remedies import try_remedies
@@ -97,7 +97,7 @@ def run(
     request = _request(case, settings, snapshots, strategy)
     with Runner(workers, scheduler, checkpoints) as runner:
         found = compare(
-            request, select_designs(designs), runner, progress or _quiet, detail and checkpoints is not None
+            request, select_designs(designs), runner, progress or quiet, detail and checkpoints is not None
         )
     return Result._of(request, found)
 
@@ -134,7 +134,7 @@ def sweep(
     with Runner(workers, scheduler, checkpoints) as runner:
         runs = (
             found if isinstance(found, Exception) else Result._of(variant.request, found)
-            for variant, found in compare_each(variants, runner, progress or _quiet)
+            for variant, found in compare_each(variants, runner, progress or quiet)
         )
         return SweepResult._of(request, zip(points, runs, strict=True))
 
@@ -162,7 +162,7 @@ def uncertainty(
     checked = (request.case.settings.updated({key: p}, "probabilities") for p in given)
     grid = sorted({chosen.uncertainty.congestion_probability for chosen in checked})
     with Runner(workers, scheduler, checkpoints) as runner:
-        return UncertaintyResult._of(request, vary_congestion(request, grid, runner, progress or _quiet))
+        return UncertaintyResult._of(request, vary_congestion(request, grid, runner, progress or quiet))
 
 
 def learn(
@@ -179,7 +179,7 @@ def learn(
     6
     """
     request = _request(case, settings, snapshots, strategy)
-    return LearningResult._of(request, play(Study(request), progress or _quiet))
+    return LearningResult._of(request, play(Study(request), progress or quiet))
 
 
 def remedies(
@@ -201,7 +201,7 @@ def remedies(
     """
     request = _request(case, settings, snapshots, strategy)
     with Runner(workers, scheduler, checkpoints) as runner:
-        return RemediesResult._of(request, try_remedies(request, thresholds, runner, progress or _quiet))
+        return RemediesResult._of(request, try_remedies(request, thresholds, runner, progress or quiet))
 
 
 def zones(
@@ -225,7 +225,7 @@ def zones(
     request = _request(case, settings, snapshots, strategy)
     chosen = listed(splits) or default_splits(request.case), listed(couplings) or METHODS
     with Runner(workers, scheduler, checkpoints) as runner:
-        return ZonesResult._of(request, compare_layouts(request, *chosen, runner, progress or _quiet))
+        return ZonesResult._of(request, compare_layouts(request, *chosen, runner, progress or quiet))
 
 
 def brief(
@@ -256,7 +256,7 @@ def brief(
     case = request.case
     if affords_deviation_check(request) and "check_deviations" not in case.settings.equilibrium.model_fields_set:
         case = case.with_settings({"equilibrium.check_deviations": True})
-    progress = progress or _quiet
+    progress = progress or quiet
     shared: dict[str, Any] = {
         "strategy": strategy,
         "workers": workers,
@@ -296,7 +296,3 @@ def _request(
 ) -> Request:
     loaded = read_case(case, settings=settings)
     return Request(loaded, select_snapshots(loaded, snapshots), strategy)
-
-
-def _quiet(_share: float, _work: str) -> None:
-    pass

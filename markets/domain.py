@@ -52,14 +52,13 @@ class GridDomain:
     def __init__(self, network: Network, further: Floats | None = None) -> None:
         self.network, self.places, self.exchanges = network, network.bus_count, network.link_count
         self.balances = len(network.islands)
-        self._to_buses = np.vstack([np.zeros((0, self.places)), network.link_injection])
         self._further = np.zeros((0, self.places + self.exchanges)) if further is None else further
         self._first_further = self.balances + len(network.loop_flows)
         self._rows: dict[bytes, Floats] = {}
 
     def values(self, injection: Floats) -> Floats:
         network = self.network
-        by_bus = injection[..., : self.places] + injection[..., self.places :] @ self._to_buses
+        by_bus = injection[..., : self.places] + injection[..., self.places :] @ network.link_injection
         flows = network.in_contingencies(network.flows_without_shifts(by_bus))
         return np.concatenate([by_bus @ network.islands.T, flows, injection @ self._further.T], axis=-1)
 
@@ -71,7 +70,7 @@ class GridDomain:
             by_bus = np.zeros((len(constraints), self.places))
             by_bus[balance] = self.network.islands[constraints[balance]]
             by_bus[~balance & ~further] = self.network.ptdf(constraints[~balance & ~further] - self.balances)
-            self._rows[key] = np.hstack([by_bus, by_bus @ self._to_buses.T])
+            self._rows[key] = np.hstack([by_bus, by_bus @ self.network.link_injection.T])
             self._rows[key][further] = self._further[constraints[further] - self._first_further]
         return self._rows[key]
 

@@ -29,9 +29,8 @@ class Report(ABC):
 
     def __init__(self, summary: dict[str, Any], tables: Mapping[str, pd.DataFrame]) -> None:
         self._summary, self._tables = summary, tables
-        self._detail: dict[
-            str, Callable[[], Path]
-        ] = {}  # Files too large to hold, by their place in a saved folder.
+        # Files too large to hold, by their place in a saved folder.
+        self._detail: dict[str, Callable[[], Path]] = {}
 
     @classmethod
     def _assemble(
@@ -117,9 +116,9 @@ class Report(ABC):
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
     numbers = table.select_dtypes(float)
-    if numbers.shape == table.shape:
-        return pd.DataFrame(table.to_numpy().round(DECIMALS) + 0.0, table.index, table.columns)
     exact = pd.DataFrame(numbers.to_numpy().round(DECIMALS) + 0.0, table.index, numbers.columns)
+    if numbers.shape == table.shape:
+        return exact
     return pd.concat([table.drop(columns=numbers.columns), exact], axis=1)[table.columns]
 
 

@@ -33,6 +33,10 @@ AT_COST: dict[str, Callable[[Exchange], Ledger]] = {
 }
 
 
+def quiet(_share: float, _work: str) -> None:
+    """Progress that nobody watches."""
+
+
 def part_of(progress: Progress, start: float, size: float, label: str) -> Progress:
     """Progress within one part of a longer job."""
     return lambda share, work: progress(start + share * size, f"{label}, {work}" if label else work)

@@ -11,7 +11,7 @@ from incdec.markets.precision import SAME_MW, SAME_PRICE
 from incdec.studies.books import Comparison
 from incdec.studies.comparison import Variant, compare, compare_each
 from incdec.studies.execution.runner import Runner
-from incdec.studies.game import Progress, part_of
+from incdec.studies.game import Progress, part_of, quiet
 from incdec.studies.request import Request
 from incdec.studies.selection import DESIGNS
 
@@ -59,10 +59,10 @@ def try_remedies(request: Request, find_thresholds: bool, runner: Runner, progre
         return request._replace(case=request.case.with_settings(changes | {"equilibrium.check_deviations": False}))
 
     def stops(changes: Changes) -> bool:
-        return gaming_stops(compare(changed(changes), WITH_AUCTION, runner, lambda *_: None))
+        return gaming_stops(compare(changed(changes), WITH_AUCTION, runner, quiet))
 
     progress(0, "without a remedy")
-    plain = compare(changed({}), DESIGNS, runner, lambda *_: None)
+    plain = compare(changed({}), DESIGNS, runner, quiet)
     centre = round(float(plain.tables["totals"].spot_price["market"]), 2)
     remedies, runs, thresholds = standard_remedies(request, centre), {}, {}
     floor, cap = request.case.settings.price_range(request.case.settings.redispatch)

@@ -167,11 +167,10 @@ def _by_bus(ledger: Ledger, rules: Rules) -> Figures:
     outcome, by_bus = ledger.outcome, ledger.outcome.conditions.offers.by_bus
     # Units at one bus can trade in both directions, and at prices of their own. These are weighted by volume.
     volume = np.abs(outcome.redispatch.awarded) * (ledger.auction_price is not None)
-    traded, value = (
-        by_bus(volume) > SAME_MW,
-        by_bus(volume * (0 if ledger.auction_price is None else ledger.auction_price)),
-    )
-    price = np.divide(value, by_bus(volume), out=np.zeros_like(value), where=traded)
+    volume_by_bus = by_bus(volume)
+    traded = volume_by_bus > SAME_MW
+    value = by_bus(volume * (0 if ledger.auction_price is None else ledger.auction_price))
+    price = np.divide(value, volume_by_bus, out=np.zeros_like(value), where=traded)
     at_floor = np.abs(outcome.spot.price - rules.spot.floor) <= SAME_PRICE
     at_floor |= traded & (np.abs(price - rules.auction.floor) <= SAME_PRICE)
     return {
@@ -183,13 +182,11 @@ def _by_bus(ledger: Ledger, rules: Rules) -> Figures:
 
 
 def _by_branch(ledger: Ledger, cost_based: Ledger) -> Figures:
-    conditions, redispatch = ledger.outcome.conditions, ledger.outcome.redispatch
-
-    overload, links = ledger.outcome.overload, ((0, 0), (0, conditions.network.link_count))
+    redispatch, links = ledger.outcome.redispatch, ((0, 0), (0, ledger.outcome.conditions.network.link_count))
     overload, at_cost = (
-        np.pad(excess * (excess > SAME_MW), links) for excess in (overload, cost_based.outcome.overload)
+        np.pad(excess * (excess > SAME_MW), links)
+        for excess in (ledger.outcome.overload, cost_based.outcome.overload)
     )
-
     return {
         "scheduled_flow_mw": redispatch.scheduled_flow,
         "final_flow_mw": redispatch.flow,

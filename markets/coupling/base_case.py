@@ -19,13 +19,13 @@ class BaseCase:
 
     def __init__(self, rules: "Rules") -> None:
         self._rules, network, zones = rules, rules.system.network, rules.zones
-        ends, parts = borders(zones, network.branch_count)
+        _, parts = borders(zones, network.branch_count)
         ties = np.flatnonzero(parts.any(axis=0))
         forward = np.where(zones.ends[ties, 0] < zones.ends[ties, 1], 1.0, -1.0)
         by_bus = (parts[:, ties] * forward) @ network.ptdf(ties)
         self._border_rows = np.hstack([by_bus, by_bus @ network.link_injection.T])
         self._border_loop_flow = (parts[:, ties] * forward) @ network.loop_flow[ties]
-        self.grids = Grids(rules.system.offers, self._border_rows.reshape(len(ends), -1) if len(ends) else None)
+        self.grids = Grids(rules.system.offers, self._border_rows)
         self._auction: GridAuction | None = None
 
     def forget(self) -> None:

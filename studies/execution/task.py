@@ -12,7 +12,7 @@ from threadpoolctl import ThreadpoolController
 from incdec.cases.case import Case
 from incdec.cases.errors import InputError
 from incdec.cases.settings import Settings
-from incdec.studies.game import Game, Progress, Study
+from incdec.studies.game import Game, Progress, Study, quiet
 from incdec.studies.request import Request
 from incdec.studies.selection import Strategies
 
@@ -81,7 +81,7 @@ def fulfil(order: Order) -> Finished:
         case, strategy = SHIPPED[recipe.shipment]
         request = Request(replace(case, settings=recipe.settings), recipe.snapshots, strategy)
         _thread.study, _thread.recipe = Study(request, recipe.vary_congestion, recipe.zones), recipe
-    return Task(_thread.study, order.block, order.work, lambda *_: None).solve()
+    return Task(_thread.study, order.block, order.work, quiet).solve()
 
 
 @cache
