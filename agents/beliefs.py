@@ -9,7 +9,7 @@ from incdec.markets.monitoring import Monitoring
 
 @dataclass(frozen=True)
 class Unit:
-    """A generator, a flexible load, or one side of a virtual trader. Each array has a value per snapshot.
+    """A generator, a flexible load, or one side of storage, shifting or a trader. Arrays are by snapshot.
 
     A load injects by not consuming: its range is negative, and its `cost` is its willingness to pay.
     `lower` and `upper` bound what the unit expects to bid for, in MW, and leave out output that must run.
@@ -48,6 +48,8 @@ class Belief:
     last_bid: Floats  # its own spot bid, by snapshot
     risk: Risk = field(default_factory=Risk)
     monitoring: Monitoring = field(default_factory=Monitoring)
+    # For storage, shifting, and plants with ramps or commitment: what a MWh is worth in the unit's best schedule.
+    planned_value: Floats | None = None
 
     def expected(self, values: Floats) -> Floats:
         """The mean over the states, for each snapshot."""

@@ -26,6 +26,7 @@ class Bidder(mesa.Agent):
         self.offer, self.unit, self.strategy, self.risk = offer, unit, strategy, risk
         self.weights = np.ones(1)  # How much it credits each row of the model's record.
         self.belief: Belief | None = None
+        self.planned_value: Floats | None = None  # from its planner, if it has one
         self.spot_bid, self.redispatch_bid = unit.cost.copy(), unit.cost.copy()
 
     def observe_prices(self) -> None:
@@ -37,6 +38,7 @@ class Bidder(mesa.Agent):
             self.spot_bid.copy(),
             self.risk,
             self.model.rules.monitoring,
+            self.planned_value,
         )
 
     def remember_day(self, memory: float) -> None:

@@ -38,7 +38,7 @@ class LearningModel(BiddingModel):
         self.datacollector = mesa.DataCollector(model_reporters=dict(reporters))
         self._days: list[Outcome] = []
         self._prices: list[UnitPrices] = []
-        self.agents.set("weights", np.array([self.rules.system.settings.learning.naive_days]))
+        self.all_bidders.set("weights", np.array([self.rules.system.settings.learning.naive_days]))
 
     def step(self) -> None:
         self.state = int(self.state_by_day[len(self._days)])
@@ -49,7 +49,7 @@ class LearningModel(BiddingModel):
         self.datacollector.collect(self)
         self._days.append(self.ledger.outcome)
         self._prices.append(prospects(self.ledger.outcome, self.rules))
-        self.agents.do("remember_day", self.rules.system.settings.learning.memory)
+        self.all_bidders.do("remember_day", self.rules.system.settings.learning.memory)
         self.publish(self._record())
 
     def _record(self) -> Record:

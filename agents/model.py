@@ -7,6 +7,7 @@ import numpy as np
 
 from incdec.agents.beliefs import Unit
 from incdec.agents.bidders import Bidder, Generator, Load, Trader
+from incdec.agents.planners import Planner, Plant, ShiftingLoad, Storage
 from incdec.agents.record import Record
 from incdec.agents.risk import Risk
 from incdec.agents.strategies import BestResponse, Strategy, foresight
@@ -14,11 +15,13 @@ from incdec.cases.arrays import Floats
 from incdec.cases.errors import InputError
 from incdec.markets.designs import redispatch_auction
 from incdec.markets.exchange import Exchange
+from incdec.markets.outcome import Spot
 from incdec.markets.payments import prospects
 from incdec.markets.settlement import Ledger
 from incdec.markets.states import Odds
 
 AGENTS: dict[str, type[Bidder]] = {"generator": Generator, "load": Load, "trader": Trader}
+PLANNERS: dict[str, type[Planner]] = {"generator": Plant, "storage": Storage, "shifting": ShiftingLoad}
 
 
 class BiddingModel(mesa.Model):
@@ -49,14 +52,25 @@ class BiddingModel(mesa.Model):
         for i, (label, strategy) in enumerate(zip(labels, strategies, strict=True)):
             cost, lower, upper = figures[i]
             unit = Unit(*label, cost, lower, upper, settings.traders.penalty if label[1] == "trader" else 0)
-            self.bidders.append(AGENTS[unit.kind](self, i, unit, strategy, self.risk))
+            self.bidders.append(AGENTS.get(unit.kind, Bidder)(self, i, unit, strategy, self.risk))
+        self.all_bidders = self.agents.select()
+        self.planners: list[Planner] = []
+        if (own := exchanges[0].conditions.own) is not None:
+            for owner in np.flatnonzero(system.linked).tolist():
+                columns = np.flatnonzero((own.unit == owner) & own.bids)
+                offers, columns = columns[columns < len(system.offers)], columns[columns >= len(system.offers)]
+                bidders = [self.bidders[offer] for offer in offers]
+                kind = PLANNERS[bidders[0].unit.kind]
+                self.planners.append(kind(self, owner, bidders, columns, own.cost[:, columns]))
         self.spot_bids, self.redispatch_bids = self._collect_bids()
 
     def publish(self, record: Record) -> None:
         """Every agent sees its prices and bids anew."""
         self.record = record
-        self.agents.do("observe_prices")
-        self.agents.do("revise_bids")
+        for planner in self.planners:
+            planner.plan_window()
+        self.all_bidders.do("observe_prices")
+        self.all_bidders.do("revise_bids")
         self.spot_bids, self.redispatch_bids = self._collect_bids()
 
     def close(self) -> None:
@@ -76,7 +90,12 @@ class BiddingModel(mesa.Model):
                 f"'{snapshot}'. Does it return one? Redispatch prices are NaN wherever belief.opens is false."
             )
         spot, auction = self.rules.spot, self.rules.auction
-        return bids[0].clip(spot.floor, spot.cap), bids[1].clip(auction.floor, auction.cap)
+        spot_bids = bids[0].clip(spot.floor, spot.cap)
+        if (own := self.exchanges[0].conditions.own) is not None:
+            spot_bids = own.completed(spot_bids)
+            for planner in self.planners:
+                spot_bids[:, planner.columns] = planner.operating_bids
+        return spot_bids, bids[1].clip(auction.floor, auction.cap)
 
 
 class MarketModel(BiddingModel):
@@ -87,9 +106,10 @@ class MarketModel(BiddingModel):
         self.odds = odds
         self.best_responds = all(type(strategy) in (BestResponse, Strategy) for strategy in strategies)
         self.ledgers: list[Ledger] = []
+        self.cleared: dict[int, Spot] = {}  # by state, before any averaging
         # The share of each snapshot's schedule that a round may revise. Below 1, schedules are averaged.
         self.step_size: Floats = np.ones(len(self.forecast.snapshots))
-        self.agents.set("weights", odds.believed[odds.believed > 0])
+        self.all_bidders.set("weights", odds.believed[odds.believed > 0])
 
     def step(self) -> None:
         """Both markets clear in every state on the standing bids. Then the agents respond."""
@@ -99,6 +119,7 @@ class MarketModel(BiddingModel):
 
     def _clear_markets(self, state: int) -> Ledger:
         spot = self.exchanges[state].spot.clear(self.spot_bids)
+        self.cleared[state] = spot
         if self.ledgers and (self.step_size < 1).any():
             spot = spot.blended(self.ledgers[state].outcome.spot, self.step_size)
         return redispatch_auction(self.exchanges[state], spot, self.redispatch_bids, self.foresees)

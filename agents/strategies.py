@@ -37,6 +37,8 @@ class BestResponse(Strategy):
         """The price at which selling on the spot market and not selling are worth the same."""
         if unit.kind == "trader":
             return _traders_bid(unit, belief)
+        if belief.planned_value is not None:
+            return belief.planned_value
         # What a MWh is worth to the unit in each state, once it can trade again in redispatch.
         value = np.fmin(np.fmax(unit.cost, belief.raise_price), belief.lower_price)
         # A cap on redispatch bids can force a move at a loss, which then sets the value.

@@ -33,6 +33,7 @@ class Case:
     _series: Mapping[tuple[str, str], pd.DataFrame]
     source: str = ""  # as the user named it
     own_settings: Settings = field(default_factory=Settings)  # those that came with the case
+    _storage_hours: Floats | None = None  # by snapshot, where they differ from the weights
 
     @property
     def snapshots(self) -> pd.DataFrame:
@@ -62,6 +63,10 @@ class Case:
     @property
     def loads(self) -> pd.DataFrame:
         return self._tables["loads"].copy()
+
+    @property
+    def storage_units(self) -> pd.DataFrame:
+        return self._tables["storage_units"].copy()
 
     @property
     def traders(self) -> pd.DataFrame:
@@ -101,6 +106,7 @@ def fingerprint(case: Case) -> str:
     digest = hashlib.sha256()
     series = [table for _, table in sorted(case._series.items())]
     digest.update(repr(sorted(case._series)).encode())
+    digest.update(b"" if case._storage_hours is None else case._storage_hours.tobytes())
     for table in (case.snapshots, *case._tables.values(), *series):
         numbers = table.select_dtypes("number")
         labels = [
@@ -115,9 +121,11 @@ def fingerprint(case: Case) -> str:
     return digest.hexdigest()
 
 
-def peak(case: Case, component: str, column: str) -> "pd.Series[float]":
-    """Each row's largest value in any snapshot."""
-    values = case._tables[component][column].copy()
+def extremes(case: Case, component: str, column: str) -> tuple[Floats, Floats]:
+    """Each row's least and largest value in any snapshot."""
+    static = case._tables[component][column]
+    least, most = static.to_numpy(dtype=float, copy=True), static.to_numpy(dtype=float, copy=True)
     if (series := case._series.get((component, column))) is not None:
-        values[series.columns] = series.max()
-    return values
+        varying = static.index.get_indexer(series.columns)
+        least[varying], most[varying] = series.min(), series.max()
+    return least, most

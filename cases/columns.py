@@ -14,7 +14,18 @@ from incdec.cases.schema import Column
 from incdec.cases.unmodelled import TRUTH
 
 # What old PyPSA versions and pandas call the column of names.
-OTHER_TITLES_OF_NAMES = ("", "bus", "line", "transformer", "link", "generator", "load", "linetype", "index")
+OTHER_TITLES_OF_NAMES = (
+    "",
+    "bus",
+    "line",
+    "transformer",
+    "link",
+    "generator",
+    "load",
+    "storageunit",
+    "linetype",
+    "index",
+)
 
 
 def tidy(title: str) -> str:
@@ -65,12 +76,16 @@ def checked_numbers(table: Table, title: str, column: Column, findings: Findings
         "must be finite. Write a large number.": np.isinf(values) & (not column.may_be_infinite),
         "must be above 0.": (values <= 0) & (column.sign == "positive"),
         "must not be negative.": (values < 0) & (column.sign == "not negative"),
+        "must be a whole number of snapshots.": column.whole and np.nan_to_num(values) % 1 != 0,
+        f"must not be above {column.most:g}.{' It is a share, so 90% is 0.9.' * (column.most == 1)}": (
+            values > column.most
+        ),
         f"is beyond {column.largest:,.0f}, where the solver loses precision. Check its unit.": (
             np.isfinite(values) & (np.abs(values) > column.largest)
         ),
     }
     for cause, wrong in faults.items():
-        cells = table.cells(title) if wrong.any() else []
+        cells = table.cells(title) if np.any(wrong) else []
         for row in np.flatnonzero(wrong).tolist():
             table.refuse(row, title, f"'{cells[row]}' {cause}", findings)
     return values

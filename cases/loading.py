@@ -22,6 +22,7 @@ from incdec.cases.validation import validate
 BUILT_IN = {
     "two-node": "Cheap wind and coal in the North, gas and all load in the South (Hirth and Schlecht).",
     "two-node-pivotal": "The same without the five dearest gas units, and with firms that use their market power.",
+    "two-node-day": "The two nodes through a day of changing wind and load, with a battery on each side.",
     "country-town": "Eight plants on both sides of a 100 MW line (Perekhodtsev and Cervigni).",
     "six-node": "Two zones with a weak line inside one, for flow-based coupling and integrated redispatch.",
     "triangle": "Three buses with a loop flow and one limited line (Perekhodtsev and Cervigni).",

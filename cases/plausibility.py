@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from incdec.cases.case import Case, peak
+from incdec.cases.case import Case, extremes
 from incdec.cases.errors import some
 
 SUSPICIOUS_RATIO = 200
@@ -10,7 +10,7 @@ HIGH_VOLTAGE_KV = 100
 
 
 def unit_warnings(case: Case) -> list[str]:
-    supply, load, warnings = case.generators.p_nom.sum(), peak(case, "loads", "p_set").sum(), []
+    supply, load, warnings = case.generators.p_nom.sum(), extremes(case, "loads", "p_set")[1].sum(), []
     ask = "incdec takes all power in MW. Was {} given in GW?"
     if 0 < SUSPICIOUS_RATIO * load < supply < 1e7:
         warnings.append(
@@ -31,8 +31,8 @@ def unit_warnings(case: Case) -> list[str]:
     small_grid = (case.buses.v_nom.lt(HIGH_VOLTAGE_KV) & case.buses.v_nom.ne(1)).any()
     if not warnings and not small_grid and len(case.generators) >= 10 and 0 < case.generators.p_nom.max() <= 5:
         warnings.append(f"No generator is above {case.generators.p_nom.max():g} MW. {ask.format('every size')}")
-    share = peak(case, "generators", "p_max_pu")
-    if names := list(share.index[share > 2]):
+    share = extremes(case, "generators", "p_max_pu")[1]
+    if names := list(case.generators.index[share > 2]):
         warnings.append(
             f"p_max_pu of {some(names)} is up to {share.max():g}. It is a share of p_nom, so 70% is 0.7."
         )

@@ -1,6 +1,6 @@
 """The columns that incdec models, with PyPSA's names and defaults. docs/case-format.md describes them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, nan
 from typing import Literal
 
@@ -17,6 +17,8 @@ class Column:
     varies: bool = False  # A file such as loads-p_set.csv may give it by snapshot.
     largest: float = 1e9
     expected: bool = False  # Leaving it empty is more likely a slip than a choice.
+    whole: bool = False
+    most: float = inf  # beyond which the value has no meaning
 
 
 REQUIRED = Column(None)
@@ -33,6 +35,34 @@ AC_BRANCH = BRANCH | {
 }
 UNIT = {"name": REQUIRED, "bus": REQUIRED, "carrier": TEXT, "owner": TEXT, "strategic": YES, "active": YES}
 
+COST = Column(0.0, varies=True)
+SNAPSHOTS = Column(0.0, "not negative", whole=True, most=10_000)
+RAMP = Column(nan, "not negative", may_be_infinite=True)
+EFFICIENCY = Column(1.0, "not negative", varies=True, most=1)
+# The columns that tie a unit's snapshots together.
+LINKING = {
+    "generators": {
+        "ramp_limit_up": replace(RAMP, varies=True),
+        "ramp_limit_down": replace(RAMP, varies=True),
+        "p_init": Column(nan),
+        "committable": Column(False),
+        "start_up_cost": COST,
+        "shut_down_cost": COST,
+        "stand_by_cost": COST,
+        "min_up_time": SNAPSHOTS,
+        "min_down_time": SNAPSHOTS,
+        "up_time_before": replace(SNAPSHOTS, default=1.0, most=inf),
+        "down_time_before": replace(SNAPSHOTS, most=inf),
+        "ramp_limit_start_up": RAMP,
+        "ramp_limit_shut_down": RAMP,
+    },
+    "loads": {
+        "shift_share": Column(0.0, "not negative", most=1),
+        "shift_window": SNAPSHOTS,
+        "shift_cost": Column(0.0, "not negative", largest=LARGEST_PRICE),
+    },
+}
+
 COMPONENTS: dict[str, dict[str, Column]] = {
     "buses": {
         "name": REQUIRED,
@@ -46,7 +76,8 @@ COMPONENTS: dict[str, dict[str, Column]] = {
     },
     "lines": AC_BRANCH | {"r": Column(0.0), "length": Column(0.0, "not negative")},
     "transformers": AC_BRANCH
-    | {"tap_ratio": Column(1.0, "positive"), "tap_position": Column(0.0), "phase_shift": Column(0.0)},
+    | {"tap_ratio": Column(1.0, "positive"), "tap_position": Column(0.0), "phase_shift": Column(0.0)}
+    | {"phase_shift_min": Column(0.0), "phase_shift_max": Column(0.0)},
     "links": BRANCH
     | {
         "p_nom": Column(0.0, "not negative", expected=True),
@@ -62,13 +93,33 @@ COMPONENTS: dict[str, dict[str, Column]] = {
         "fixed_cost": Column(0.0),
         "redispatchable": YES,
         "sign": Column(1.0),
-    },
+    }
+    | LINKING["generators"],
     "loads": UNIT
     | {
         "p_set": Column(0.0, varies=True, expected=True),
         "willingness_to_pay": Column(nan, largest=LARGEST_PRICE),
         "redispatchable": YES,
         "sign": Column(-1.0),
+    }
+    | LINKING["loads"],
+    "storage_units": UNIT
+    | {
+        "p_nom": Column(0.0, "not negative", expected=True),
+        "max_hours": Column(1.0, "not negative", may_be_infinite=True),
+        "p_min_pu": Column(-1.0, varies=True, largest=1e6, most=0),
+        "p_max_pu": Column(1.0, "not negative", varies=True, largest=1e6),
+        "efficiency_store": EFFICIENCY,
+        "efficiency_dispatch": EFFICIENCY,
+        "standing_loss": Column(0.0, "not negative", varies=True, most=1),
+        "inflow": Column(0.0, varies=True),
+        "state_of_charge_initial": Column(0.0, "not negative"),
+        "state_of_charge_set": Column(nan, "not negative", varies=True),
+        "cyclic_state_of_charge": Column(False),
+        "marginal_cost": Column(0.0, varies=True, largest=LARGEST_PRICE),
+        "marginal_cost_storage": COST,
+        "spill_cost": COST,
+        "redispatchable": YES,
     },
     "traders": UNIT | {"p_nom": Column(0.0, "not negative", expected=True)},
     "ntc": {
@@ -83,7 +134,7 @@ COMPONENTS: dict[str, dict[str, Column]] = {
     },  # and a column such as ptdf_north for each zone
 }
 
-OPTIONAL = ("transformers", "links", "traders", "ntc", "flow_based")
+OPTIONAL = ("transformers", "links", "storage_units", "traders", "ntc", "flow_based")
 SERIES = {
     f"{name}-{title}": (name, title)
     for name, columns in COMPONENTS.items()

@@ -48,6 +48,7 @@ class Spot(Stage):
     integrated_units: list[str] | None = None
     integrated_threshold: Probability = 0.2
     ties: Literal["cost", "pro-rata", "random"] = "cost"
+    pricing: Literal["ip", "convex-hull", "join", "euphemia"] = "ip"
 
 
 class Redispatch(Stage):
@@ -55,10 +56,24 @@ class Redispatch(Stage):
     scope: Literal["across-borders", "within-zones", "capped-ties"] = "across-borders"
     pricing: Literal["uniform", "pay-as-bid", "cost"] = "uniform"
     volume_penalty: float = Field(default=0.0, ge=0, le=LARGEST_PRICE)
+    storage: bool = True
 
 
 class Grid(Section):
     contingencies: Literal["none", "lines", "all"] | list[str] = "none"
+
+
+class Horizon(Section):
+    linked: bool = True
+    window: int | None = Field(default=None, ge=1)
+    look_ahead: int = Field(default=24, ge=0)
+
+
+class Commitment(Section):
+    mode: Literal["integer", "linear", "off"] = "integer"
+    gap: Probability = 1e-4
+    time_limit: float = Field(default=300.0, gt=0)
+    max_rounds: int = Field(default=5, ge=1, le=100_000)
 
 
 class Zones(Section):

@@ -14,8 +14,10 @@ from incdec.cases.errors import Findings, InputError, suggestion
 from incdec.cases.readers.text import read_text
 from incdec.cases.sections import (
     Agents,
+    Commitment,
     Equilibrium,
     Grid,
+    Horizon,
     Learning,
     ListedState,
     Market,
@@ -49,6 +51,8 @@ class Settings(Section):
     zones: Zones = Field(default_factory=Zones)
     spot: Spot = Field(default_factory=Spot)
     redispatch: Redispatch = Field(default_factory=Redispatch)
+    horizon: Horizon = Field(default_factory=Horizon)
+    commitment: Commitment = Field(default_factory=Commitment)
     equilibrium: Equilibrium = Field(default_factory=Equilibrium)
     agents: Agents = Field(default_factory=Agents)
     uncertainty: Uncertainty = Field(default_factory=Uncertainty)

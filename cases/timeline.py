@@ -27,6 +27,7 @@ class Timeline:
         self.source, self._findings = "snapshots.csv", findings
         self._ways: list[Sequence[Hashable]] = []  # by which a series may label its rows
         names, weights = ["now"], None
+        self.storage_hours: Floats | None = None  # where they differ from the weights
         self._moments: list[datetime] | None = None
         if table is not None:
             settle_columns(table, TITLES, findings)
@@ -119,6 +120,11 @@ class Timeline:
                 f"{table.source}: the weights in 'generators' differ from those in '{title}', "
                 "which incdec uses for both money and energy."
             )
+        if (
+            "stores" in table.header
+            and (stores := table.numbers("stores", Findings())).tolist() != weights.tolist()
+        ):
+            self.storage_hours = np.where(stores >= 0, stores, weights)
         return weights
 
     def _hours(self, given: Floats | None, names: list[str]) -> Floats:

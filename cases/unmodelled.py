@@ -7,11 +7,10 @@ import numpy as np
 
 from incdec.cases.errors import Findings, some
 from incdec.cases.readers.table import Table
-from incdec.cases.schema import COMPONENTS
+from incdec.cases.schema import COMPONENTS, LINKING, SERIES
 
 UNMODELLED_TABLES = {
-    "storage_units": "Storage is not modelled",
-    "stores": "Stores are not modelled",
+    "stores": "Stores are not modelled, unlike storage_units",
     "processes": "Processes are not modelled",
     "global_constraints": "Global constraints are not modelled",
     "shunt_impedances": "Shunt impedances are not modelled",
@@ -24,7 +23,6 @@ REFUSED_TABLES = {
 
 # For each column: the value at which it changes nothing, and what incdec does in its place.
 Unmodelled = dict[str, tuple[float | bool | str, str]]
-RAMPS = (nan, "output may change freely between snapshots")
 DISPATCHABLE: Unmodelled = {
     "p_nom_extendable": (
         False,
@@ -32,10 +30,7 @@ DISPATCHABLE: Unmodelled = {
     ),
     "p_set": (nan, "the market sets the output"),
     "marginal_cost_quadratic": (0.0, "only the linear cost counts"),
-    "committable": (False, "the unit is always on, so that p_min_pu must run"),
     "maintainable": (False, "no maintenance is scheduled"),
-    "ramp_limit_up": RAMPS,
-    "ramp_limit_down": RAMPS,
 }
 STATUS: Unmodelled = {"status": (True, "the column 'active' takes a row out of service")}
 AC_BRANCH: Unmodelled = STATUS | {
@@ -49,11 +44,12 @@ AC_BRANCH: Unmodelled = STATUS | {
 UNMODELLED_COLUMNS: dict[str, Unmodelled] = {
     "buses": {"active": (True, "a bus is always in service")},
     "lines": AC_BRANCH | {"phase_shift": (0.0, "only transformers shift the phase")},
-    "transformers": AC_BRANCH
-    | dict.fromkeys(("phase_shift_min", "phase_shift_max"), (0.0, "the shift is fixed at phase_shift")),
+    "transformers": AC_BRANCH,
     "links": DISPATCHABLE
     | dict.fromkeys(("bus2", "bus3", "bus4"), ("", "the link joins bus0 and bus1 only"))
+    | dict.fromkeys(("ramp_limit_up", "ramp_limit_down"), (nan, "the flow may change freely between snapshots"))
     | {
+        "committable": (False, "the link is always on, so that p_min_pu must flow"),
         "efficiency": (1.0, "links are lossless"),
         "marginal_cost": (0.0, "links are free to use"),
         "delay": (0.0, "links deliver at once"),
@@ -63,6 +59,9 @@ UNMODELLED_COLUMNS: dict[str, Unmodelled] = {
     "loads": dict.fromkeys(
         ("marginal_cost", "wtp"), (nan, "the column 'willingness_to_pay' makes a load flexible")
     ),
+    "storage_units": DISPATCHABLE
+    | dict.fromkeys(("p_dispatch_set", "p_store_set"), (nan, "the market sets the output"))
+    | {"sign": (1.0, "discharging always injects")},
     "traders": {},
     "ntc": {},
     "flow_based": {},
@@ -72,7 +71,8 @@ UNMODELLED_COLUMNS: dict[str, Unmodelled] = {
 # or together with a column that is warned of above.
 HARMLESS = frozenset(
     """
-    b b_pu build_year capital_cost carrier control cyclic_delay discount_rate down_time_before efficiency
+    b b_pu build_year capital_cost carrier control cyclic_delay cyclic_state_of_charge_per_period discount_rate
+    down_time_before efficiency p_dispatch p_store spill state_of_charge state_of_charge_initial_per_period
     fom_cost g g_pu generator length lifetime location maintenance maintenance_duration maintenance_events
     maintenance_pu maintenance_start marginal_price min_down_time min_up_time model overnight_cost p p0 p1
     p2 p3 p4 p_init p_nom_max p_nom_min p_nom_mod p_nom_opt p_nom_set phase_shift_opt q q0 q1 q_set r r_pu
@@ -90,7 +90,7 @@ def is_harmless_file(name: str) -> bool:
     table, _, column = name.partition("-")
     if table in UNMODELLED_TABLES:
         return bool(column)  # The table itself gets the warning.
-    if column in UNMODELLED_COLUMNS.get(table, ()):
+    if name in SERIES or column in UNMODELLED_COLUMNS.get(table, ()):
         return False
     return table in HARMLESS_FILES or column in HARMLESS or column.startswith("mu_")
 
@@ -117,7 +117,9 @@ def check_columns(component: str, table: Table, findings: Findings) -> None:
             # A unit after the name, as in "p_nom (MW)".
             close = close or [name for name in absent if column.startswith((f"{name}_(", f"{name}_["))]
             if close:
-                findings.errors.append(
+                # Version 1 of the format lets a case keep notes of its own under titles like these.
+                lenient = close[0] in LINKING.get(component, ())
+                (findings.warnings if lenient else findings.errors).append(
                     f"{table.source}: unknown column '{column}'. Did you mean '{close[0]}'? "
                     f"If not, rename it or add a column '{close[0]}'."
                 )

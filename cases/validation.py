@@ -12,6 +12,7 @@ from incdec.cases.arrays import Floats
 from incdec.cases.case import Case
 from incdec.cases.columns import typed_frame
 from incdec.cases.errors import Findings, some, suggestion
+from incdec.cases.linked_units import check_linked_units
 from incdec.cases.plausibility import unit_warnings
 from incdec.cases.readers.table import Table
 from incdec.cases.schema import COMPONENTS, SERIES, TYPE_TABLES
@@ -28,12 +29,13 @@ def validate(name: str, tables: dict[str, Table], settings: Settings, findings: 
     """Every check runs whatever came before it, so that the user hears of all problems at once."""
     if "buses" in tables:
         limits.require(len(tables["buses"].rows), limits.BUSES, "buses", tables["buses"].source)
-    draft = _Draft(tables, findings)
+    draft = Draft(tables, findings)
     draft.check_buses()
     draft.apply_line_types()
     draft.apply_transformer_types()
     draft.check_branches()
     draft.check_units()
+    check_linked_units(draft)
     findings.stop_on_errors()
     draft.warn_of_empty_cells()
     warn_of_tables(tables, findings)
@@ -41,7 +43,7 @@ def validate(name: str, tables: dict[str, Table], settings: Settings, findings: 
     return replace(case, warnings=(*case.warnings, *unit_warnings(case)))
 
 
-class _Draft:
+class Draft:
     """Typed tables, each still beside the text that it came from, for naming rows in messages."""
 
     def __init__(self, tables: dict[str, Table], findings: Findings) -> None:
@@ -192,6 +194,12 @@ class _Draft:
                 "which allows no flow at all. For no limit, write inf."
             )
         self._check_range("links")
+        self.refuse(
+            "transformers",
+            transformers.phase_shift_min > transformers.phase_shift_max,
+            "phase_shift_min",
+            lambda _: "it is above phase_shift_max. Both are in degrees.",
+        )
 
     def check_units(self) -> None:
         self._check_range("generators")
@@ -200,7 +208,7 @@ class _Draft:
                 name, self.frames[name].sign.abs() < 1e-6, "sign", lambda _: "it must not be 0. Write 1 or -1."
             )
         loads = self.frames["loads"]
-        least, most = self._extremes("loads", "p_set")
+        least, most = self.extremes("loads", "p_set")
         injects = (least * loads.sign > 0) | (most * loads.sign > 0)
         self.refuse(
             "loads",
@@ -211,7 +219,7 @@ class _Draft:
         if not any(self.frames[name].active.any() for name in ("generators", "loads")) and not self.findings.errors:
             self.findings.errors.append(f"{self.tables['generators'].source}: there is no generator or load.")
 
-    def _extremes(self, name: str, column: str) -> tuple["pd.Series[float]", "pd.Series[float]"]:
+    def extremes(self, name: str, column: str) -> tuple["pd.Series[float]", "pd.Series[float]"]:
         static, series = self.frames[name][column], self.series.get((name, column), pd.DataFrame())
         return series.min().reindex(static.index).fillna(static), series.max().reindex(static.index).fillna(static)
 
@@ -223,9 +231,9 @@ class _Draft:
 
         table = self.tables[name]
         # Only rows whose extremes cross can be at fault, which spares a look at every snapshot of every row.
-        for row in np.flatnonzero(
-            (self._extremes(name, "p_min_pu")[1] > self._extremes(name, "p_max_pu")[0]) & self.frames[name].active
-        ).tolist():
+        crossing = self.extremes(name, "p_min_pu")[1] > self.extremes(name, "p_max_pu")[0]
+        always_on = self.frames[name].active & ~self.frames[name].get("committable", ~self.frames[name].active)
+        for row in np.flatnonzero(crossing & always_on).tolist():
             least, most = values("p_min_pu", row), values("p_max_pu", row)
             if (wrong := np.flatnonzero(least > most)).size and not self.findings.is_refused(
                 table.source, row, "p_max_pu"
@@ -261,4 +269,5 @@ class _Draft:
             applied = ["active", "type", "num_parallel", "tap_position"]
             frames[component] = frame.drop(columns=applied, errors="ignore")
         series = {key: frame.loc[:, frame.columns.isin(frames[key[0]].index)] for key, frame in self.series.items()}
-        return Case(name, settings, tuple(self.findings.warnings), self.timeline.weights, frames, series)
+        warnings, hours = tuple(self.findings.warnings), self.timeline.storage_hours
+        return Case(name, settings, warnings, self.timeline.weights, frames, series, _storage_hours=hours)

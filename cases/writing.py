@@ -53,9 +53,11 @@ def _tables(case: Case) -> dict[str, pd.DataFrame]:
         for name, table in case._tables.items()
         if len(table) or name not in OPTIONAL
     }
-    if (weights := case.snapshots.weight).to_dict() != {"now": 1}:
+    if (weights := case.snapshots.weight).to_dict() != {"now": 1} or case._storage_hours is not None:
         # PyPSA needs all three of its weights.
         tables["snapshots"] = pd.DataFrame(dict.fromkeys(("objective", "stores", "generators"), weights))
+        if case._storage_hours is not None:
+            tables["snapshots"]["stores"] = case._storage_hours
     tables |= {f"{name}-{column}": series for (name, column), series in case._series.items() if not series.empty}
     return {name: table.reset_index(allow_duplicates=True) for name, table in tables.items()}
 

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from incdec.agents.risk import Risk
-from incdec.cases.arrays import Floats
+from incdec.cases.arrays import Floats, Ints
+from incdec.markets.horizon.planning import own_problems
 from incdec.markets.payments import availability_payment, prospects
 from incdec.markets.precision import SAME_PRICE
 from incdec.markets.rules import Rules
@@ -26,7 +27,22 @@ def regret(ledgers: Sequence[Ledger], believed: Floats, risk: Risk, rules: Rules
     best = risk.worth(probability, if_not)
     for bid in {id(plan.outcome.spot.price): plan.price for plan in plans}.values():
         best = np.maximum(best, risk.worth(probability, np.where(price >= bid - SAME_PRICE, if_sold, if_not)))
-    return np.maximum(best - risk.worth(probability, np.stack([plan.earned for plan in plans])), 0)
+    lost = np.maximum(best - risk.worth(probability, np.stack([plan.earned for plan in plans])), 0)
+    offers = rules.system.offers
+    for unit in np.flatnonzero(rules.system.linked).tolist():
+        own = np.flatnonzero(offers.linked & (offers.unit == unit))
+        lost[:, own] = _linked_regret(plans, probability, unit, own) / len(own)
+    return lost
+
+
+def _linked_regret(plans: Sequence["Plans"], probability: Floats, unit: int, offers: Ints) -> float:
+    """€ per hour of the window, against the unit's own best schedule. For a plant that is an integer programme."""
+    limits = [plan.outcome.conditions.own for plan in plans if plan.outcome.conditions.own is not None]
+    prices = (np.stack([getattr(plan, name)[:, offers] for plan in plans]) for name in ("price", "up", "down"))
+    problems = own_problems(limits, unit, probability, *prices)
+    best = sum(chance * problem.best_profit() for chance, _, problem in problems)
+    earned = [plan.earned[:, offers].sum(axis=1) - plan.outcome.operating_cost[:, unit] for plan in plans]
+    return max(best - float(np.average(probability @ np.array(earned), weights=limits[0].weights)), 0)
 
 
 class Plans:
@@ -49,7 +65,7 @@ class Plans:
         gap = spot.price[at_bus] - self.price
         self._lump = gap * np.where(gap > 0, self.range[1], self.range[0])
         self._deliverable = conditions.lower[own], conditions.upper[own]
-        self._up, self._down = (price[own] for price in prospects(self.outcome, rules))
+        self.up, self.down = (price[own] for price in prospects(self.outcome, rules))
         # A unit cannot escape a move at a loss if its redispatch bid is already at the cap or the floor.
         awarded, bid = redispatch.awarded[own], redispatch.bids[own]
         forced_up = (awarded > 0) & (bid >= rules.auction.cap) & (self.cost > bid)
@@ -72,12 +88,12 @@ class Plans:
         staying = (self.price - self.cost) * sold
 
         def moving_to(end: Floats) -> Floats:
-            return self.price * sold + np.where(end > sold, self._up, self._down) * (end - sold) - self.cost * end
+            return self.price * sold + np.where(end > sold, self.up, self.down) * (end - sold) - self.cost * end
 
         moving = np.maximum(*map(moving_to, self._deliverable))
         in_auction = np.fmax(staying, moving)
         if self._forced.any():
-            forced_to = np.where(self.cost > self._up, np.maximum(self._final, sold), np.minimum(self._final, sold))
+            forced_to = np.where(self.cost > self.up, np.maximum(self._final, sold), np.minimum(self._final, sold))
             in_auction = np.where(self._forced, moving_to(forced_to), in_auction)
         profit = np.where(opens, in_auction, staying) + self._lump
         if self._monitoring.fine:

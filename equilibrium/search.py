@@ -1,4 +1,4 @@
-"""Iterate best responses until no bid changes. Each snapshot is a game of its own."""
+"""Iterate best responses until no bid changes. Each snapshot is a game of its own, unless units link them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -35,26 +35,37 @@ class Equilibrium:
     outcome_range: dict[str, Floats] | None = None
 
 
-def find_equilibrium(model: MarketModel, strategic: Flags, on_round: Callable[[int], None]) -> Equilibrium:
-    """`strategic` marks the flexible offers whose regret counts."""
+def find_equilibrium(
+    model: MarketModel, strategic: Flags, on_round: Callable[[int], None], weights: Floats
+) -> Equilibrium:
+    """`strategic` marks the flexible offers whose regret counts, and `weights` are for the record of the bids."""
     count, odds = len(model.step_size), model.odds
-    averaging, kept = _Averaging(count), _BestRounds()
+    settings, own = model.rules.system.settings, model.exchanges[0].conditions.own
+    integer = own is not None and own.has_choice
+    most_rounds = min(settings.equilibrium.max_rounds, settings.commitment.max_rounds if integer else np.inf)
+
+    def by_game(by_snapshot: Floats) -> Floats:
+        """A window is one game, so its snapshots settle together."""
+        return by_snapshot if own is None else np.full(count, np.average(by_snapshot, weights=own.weights))
+
+    averaging, kept = _Averaging(count if own is None else 1), _BestRounds()
     settled = np.zeros(count, dtype=bool)
     history: list[dict[str, Floats]] = []
-    block, bids_by_round = model.forecast.snapshots, []
-    weights = model.rules.system.weights[block.start : block.stop]
-    while len(history) < model.rules.system.settings.equilibrium.max_rounds and not settled.all():
+    bids_by_round = []
+    while len(history) < most_rounds and not settled.all():
         bids, redispatch_bids = np.hstack([model.spot_bids, model.redispatch_bids]), model.redispatch_bids
-        bids_by_round.append(weights @ model.spot_bids[:, : len(strategic)])
+        bids_by_round.append(weights @ model.spot_bids[: len(weights), : len(strategic)])
         model.step_size = np.where(settled, 0, averaging.step_size(bids, ~settled))
+        if integer and (model.step_size < 1).any():
+            break  # The bids go round in a cycle, and a mean of commitments is none.
         model.step()
         change = np.abs(np.hstack([model.spot_bids, model.redispatch_bids]) - bids).max(axis=1)
         lost = regret(model.ledgers, odds.believed, model.risk, model.rules)[:, strategic].sum(axis=1)
         misfit = _misfit(model)
         # An averaged schedule is at a fixed point only if it also clears the bids.
-        fixed = ~settled & (change <= UNCHANGED) & ~misfit.any(axis=1)
+        fixed = ~settled & (by_game(1.0 * ((change > UNCHANGED) | misfit.any(axis=1))) == 0)
         # Averaging must not buy a low regret at the expense of the units that it does not count.
-        score = lost + misfit[:, : len(strategic)][:, ~strategic].sum(axis=1)
+        score = by_game(lost + misfit[:, : len(strategic)][:, ~strategic].sum(axis=1))
         if not history and not model.best_responds:
             score = np.full(count, np.inf)  # Bids at cost were no part of a user's strategy.
         kept.offer(model, redispatch_bids, lost, np.where(fixed, -np.inf, np.where(settled, np.inf, score)))
@@ -87,7 +98,8 @@ class _Averaging:
 
     def step_size(self, bids: Floats, unsettled: Flags) -> Floats:
         self._k[self._k > 0] += 1
-        for t in np.flatnonzero(unsettled & (self._k == 0)):
+        bids = bids.reshape(len(self._k), -1)
+        for t in np.flatnonzero(unsettled[: len(bids)] & (self._k == 0)):
             seen = self._seen[t]
             if len(seen) == MOST_PLAIN_ROUNDS or any(np.abs(old - bids[t]).max() <= SAME_PRICE for old in seen):
                 self._k[t] = 1
@@ -128,12 +140,21 @@ def _merged(old: Spot, new: Spot, keep_old: Flags) -> Spot:
 
 def _misfit(model: MarketModel) -> Floats:
     """€/h by offer that an averaged schedule leaves on the table, judged by the offer's own bid."""
-    total, averaged = np.zeros_like(model.spot_bids), (model.step_size > 0) & (model.step_size < 1)
-    for ledger, weight in zip(model.ledgers, (model.odds.true + model.odds.believed) / 2, strict=True):
+    total, averaged = np.zeros_like(model.redispatch_bids), (model.step_size > 0) & (model.step_size < 1)
+    for state, (ledger, weight) in enumerate(
+        zip(model.ledgers, (model.odds.true + model.odds.believed) / 2, strict=True)
+    ):
         conditions, spot = ledger.outcome.conditions, ledger.outcome.spot
         margin = (ledger.outcome.clearing_price - spot.bids)[averaged]
         lower, upper = (end[averaged] for end in conditions.spot_range)
-        total[averaged] += weight * margin * (np.where(margin > 0, upper, lower) - spot.schedule[averaged])
+        missed = margin * (np.where(margin > 0, upper, lower) - spot.schedule[averaged])
+        if conditions.own is not None and averaged.any():
+            # A linked unit can do no better over the window than the market's own schedule for it.
+            offers, cleared = conditions.offers, model.cleared[state].schedule
+            by_snapshot = offers.by_unit(margin * (cleared - spot.schedule) * offers.linked)
+            by_unit = np.average(by_snapshot, axis=0, weights=conditions.own.weights).clip(min=0)
+            missed = np.where(offers.linked, by_unit[offers.unit], missed)
+        total[averaged] += weight * missed
     return total.round(6)
 
 

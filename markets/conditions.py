@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from incdec.cases.arrays import Floats
+from incdec.cases.arrays import Floats, Ints
 from incdec.markets.network import Network
 from incdec.markets.offers import MUST_RUN, MUST_SERVE, Offers
+
+if TYPE_CHECKING:
+    from incdec.markets.horizon.limits import OwnLimits
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +27,12 @@ class Conditions:
     cost: Floats  # €/MWh by offer
     sunk_cost: Floats  # €/h by unit, whatever its offers' dispatch
     rating: Floats  # MW by branch
-    link_lower: Floats  # MW by link
+    link_lower: Floats  # MW by link, and then degrees by phase shifter
     link_upper: Floats
+    # Where units tie the snapshots together: their limits, and the €/h and unit of each operating variable.
+    own: "OwnLimits | None" = None
+    operating_cost: Floats | None = None
+    operating_unit: Ints | None = None
 
     @cached_property
     def spot_range(self) -> tuple[Floats, Floats]:
@@ -33,6 +41,13 @@ class Conditions:
         if not virtual.any():
             return self.lower, self.upper
         return self.lower + virtual.clip(max=0), self.upper + virtual.clip(min=0)
+
+    def operating_cost_of(self, operation: Floats | None) -> Floats:
+        """€/h by unit, of start-ups, stand-by and the like."""
+        by_unit = np.zeros(self.sunk_cost.shape)
+        if operation is not None and self.operating_cost is not None and self.operating_unit is not None:
+            np.add.at(by_unit.T, self.operating_unit, (self.operating_cost * operation).T)
+        return by_unit
 
     def shed(self, dispatch: Floats) -> Floats:
         return np.where(self.offers.kind == MUST_SERVE, dispatch - self.lower, 0)

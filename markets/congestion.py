@@ -1,4 +1,4 @@
-"""What a spot schedule would do to the grid, once the operator has set the links as well as it can."""
+"""What a spot schedule would do to the grid, once the operator has set the links and phase shifters."""
 
 from typing import NamedTuple
 
@@ -32,7 +32,8 @@ def congestion(conditions: Conditions, rows: Ints, schedule: Floats, traded: Flo
     injection = _deliverable(conditions, injection + links @ network.link_injection, imbalance)
     flow = network.in_contingencies(network.flows(injection))
     if network.link_count:
-        flow_per_link = network.in_contingencies(network.flows_without_shifts(network.link_injection)).T
+        direct = network.flows_without_shifts(network.link_injection) + network.steered(np.eye(network.link_count))
+        flow_per_link = network.in_contingencies(direct).T
         strained = np.flatnonzero((np.abs(flow) > rating + SAME_MW).any(axis=1) | exchange.any())
         if network.link_count == 1 and not exchange.any():
             ends = (lower - links)[strained], (upper - links)[strained]

@@ -6,6 +6,7 @@ import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
 from incdec.markets.exchange import Exchange
+from incdec.markets.horizon.settlement import with_side_payments
 from incdec.markets.outcome import Outcome, Redispatch, Spot
 from incdec.markets.settlement import Ledger, settle_at_auction_prices, settle_at_cost, settle_nodal
 
@@ -15,9 +16,9 @@ def nodal(exchange: Exchange, bids: Floats | None = None) -> Ledger:
     spot, flow = exchange.clear_nodal(exchange.conditions.cost if bids is None else bids)
     shut, no_price = np.zeros(len(flow), dtype=bool), np.full_like(spot.price, np.nan)
     no_redispatch = Redispatch(
-        shut, flow, spot.bids, np.zeros_like(spot.bids), spot.schedule, flow, no_price, no_price
+        shut, flow, spot.bids, np.zeros_like(spot.bids), spot.schedule, flow, no_price, no_price, spot.operation
     )
-    return settle_nodal(Outcome(exchange.conditions, spot, no_redispatch))
+    return with_side_payments(settle_nodal(Outcome(exchange.conditions, spot, no_redispatch)))
 
 
 def cost_based(exchange: Exchange) -> Ledger:
@@ -27,7 +28,7 @@ def cost_based(exchange: Exchange) -> Ledger:
     redispatch = exchange.redispatch(spot, cost, exchange.rules.at_cost)
     no_price = np.full_like(spot.price, np.nan)
     ordered = replace(redispatch, raise_price=no_price, lower_price=no_price)
-    return settle_at_cost(Outcome(exchange.conditions, spot, ordered))
+    return with_side_payments(settle_at_cost(Outcome(exchange.conditions, spot, ordered)))
 
 
 def market(exchange: Exchange) -> Ledger:
@@ -41,4 +42,5 @@ def redispatch_auction(exchange: Exchange, spot: Spot, bids: Floats, foresees: F
     redispatch = exchange.redispatch(spot, bids, exchange.rules.auction)
     if exchange.rules.rejected_share.any():
         redispatch = exchange.with_rejections(spot.schedule, redispatch)
-    return settle_at_auction_prices(Outcome(exchange.conditions, spot, redispatch), exchange.rules, foresees)
+    ledger = settle_at_auction_prices(Outcome(exchange.conditions, spot, redispatch), exchange.rules, foresees)
+    return with_side_payments(ledger, at_cost=exchange.rules.markup_cap == 0)

@@ -58,8 +58,9 @@ class GridDomain:
 
     def values(self, injection: Floats) -> Floats:
         network = self.network
+        steered = network.steered(injection[..., self.places :])
         by_bus = injection[..., : self.places] + injection[..., self.places :] @ network.link_injection
-        flows = network.in_contingencies(network.flows_without_shifts(by_bus))
+        flows = network.in_contingencies(network.flows_without_shifts(by_bus) + steered)
         return np.concatenate([by_bus @ network.islands.T, flows, injection @ self._further.T], axis=-1)
 
     def rows(self, constraints: Ints) -> Floats:
@@ -69,8 +70,13 @@ class GridDomain:
             balance, further = constraints < self.balances, constraints >= self._first_further
             by_bus = np.zeros((len(constraints), self.places))
             by_bus[balance] = self.network.islands[constraints[balance]]
-            by_bus[~balance & ~further] = self.network.ptdf(constraints[~balance & ~further] - self.balances)
-            self._rows[key] = np.hstack([by_bus, by_bus @ self.network.link_injection.T])
+            by_link, flows = (
+                by_bus @ self.network.link_injection.T,
+                constraints[~balance & ~further] - self.balances,
+            )
+            by_bus[~balance & ~further] = ptdf = self.network.ptdf(flows)
+            by_link[~balance & ~further] = self.network.link_effects(flows, ptdf)
+            self._rows[key] = np.hstack([by_bus, by_link])
             self._rows[key][further] = self._further[constraints[further] - self._first_further]
         return self._rows[key]
 

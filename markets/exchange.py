@@ -133,7 +133,7 @@ class Exchange:
     def _flows(self, dispatch: Floats, links: Floats) -> Floats:
         network = self.conditions.network
         injection = self.conditions.offers.by_bus(dispatch) + links @ network.link_injection
-        return np.hstack([network.flows(injection), links])
+        return np.hstack([network.flows(injection) + network.steered(links), links])
 
 
 def _differ(one: Spot, other: Spot) -> Flags:

@@ -19,6 +19,9 @@ class Network:
     `branch_ends` and `link_ends` hold a pair of bus positions per row. Flows count from the first to the
     second. `susceptance` is in MW per radian and `shift` in radians. The grid must withstand the loss
     of each branch in `contingencies`, unless that splits it.
+
+    The last links stand for the `shifters`, the branches whose shift the operator sets. Theirs is no flow, but a
+    turn in degrees.
     """
 
     def __init__(
@@ -29,6 +32,7 @@ class Network:
         shift: Floats,
         link_ends: Ints,
         contingencies: Ints,
+        shifters: Ints,
     ) -> None:
         self.bus_count, self.branch_count, self.link_count = bus_count, len(branch_ends), len(link_ends)
         # Outflow at each bus per MW on each branch, then on each link.
@@ -59,10 +63,25 @@ class Network:
         self.susceptance, self.shift = susceptance, shift
         self._prepare_contingencies(contingencies[susceptance[contingencies] != 0])
         self.loop_flows = self.in_contingencies(self.loop_flow)
+        self._per_degree = np.zeros((len(shifters), self.branch_count))
+        for turned, branch in zip(self._per_degree, shifters, strict=True):
+            turned[branch] = np.radians(susceptance[branch])
+            turned[:] = (self.flows_without_shifts(branches.T @ turned) - turned).round(9)
 
     def flows(self, injection: Floats) -> Floats:
         """Branch flows for injections by bus, along the last axis. Each island must balance."""
         return self.flows_without_shifts(injection) + self.loop_flow
+
+    def steered(self, links: Floats) -> Floats | float:
+        """What the phase shifters among `links` add to the branch flows."""
+        return links[..., -len(self._per_degree) :] @ self._per_degree if len(self._per_degree) else 0.0
+
+    def link_effects(self, flows: Ints, ptdf: Floats) -> Floats:
+        """Each of `flows`, which have these PTDFs, per MW or degree of each link."""
+        effects = ptdf @ self.link_injection.T
+        if len(self._per_degree):
+            effects[:, -len(self._per_degree) :] = self.in_contingencies(self._per_degree)[:, flows].T
+        return effects
 
     def forget(self) -> None:
         self._ptdf.clear()

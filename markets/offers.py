@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from incdec.cases.arrays import Floats, Ints
+from incdec.cases.arrays import Flags, Floats, Ints
 
 # In the order in which equal bids clear.
 MUST_RUN, FLEXIBLE, MUST_SERVE = -1, 0, 1
@@ -20,13 +20,16 @@ class Offers:
     A must-run offer is output that is lowered only by spilling it. A must-serve offer is consumption,
     and so negative, that is raised only by shedding it. The flexible offers come first.
 
-    A virtual trader has two flexible offers, one to sell and one to buy, and no physical range.
+    Storage, shifting and virtual traders have two flexible offers, one to sell and one to buy. A trader has no
+    physical range. A linked generator's must-run offer also reaches below 0, to spill what it cannot ramp down.
     """
 
     unit: Ints
     kind: Ints
     bus: Ints
     virtual_mw: Floats  # how much a trader's offer may sell, or buy if negative; 0 for all others
+    side: Ints  # 1 or -1 for the two offers of a unit that both sells and buys, else 0
+    linked: Flags  # a flexible offer whose range depends on what its unit does in other snapshots
     unit_count: int
     bus_count: int
 
@@ -36,6 +39,11 @@ class Offers:
     @cached_property
     def flexible(self) -> slice:
         return slice(0, int(np.count_nonzero(self.kind == FLEXIBLE)))
+
+    @cached_property
+    def simple(self) -> Flags:
+        """The flexible offers of real units whose every snapshot stands alone."""
+        return (self.kind == FLEXIBLE) & (self.virtual_mw == 0) & ~self.linked
 
     def by_bus(self, values: Floats) -> Floats:
         """Sum the last axis by bus."""

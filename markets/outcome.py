@@ -2,12 +2,23 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
 from incdec.markets.conditions import Conditions
+
+
+class Uplift(NamedTuple):
+    """What prices leave wanting where plants are on or off, in €/h as bid. The first three are by unit."""
+
+    make_whole: Floats
+    lost_opportunity: Floats
+    local_lost_opportunity: Floats
+    lost_rent: Floats  # the operator's
+    welfare_loss: Floats
+    gap: Floats  # of the commitment, as a share
 
 
 @dataclass(frozen=True)
@@ -19,10 +30,12 @@ class Spot:
     # Under integrated redispatch: what each offer sells at the zonal price, and what it is worth where it is.
     in_merit: Floats | None = None
     local_price: Floats | None = None  # NaN for the offers that are not integrated
+    operation: Floats | None = None  # storage levels, statuses and the like, where snapshots are linked
+    uplift: Uplift | None = None
 
     def blended(self, earlier: "Spot", share: Floats) -> "Spot":
         """With `share` of these quantities in each snapshot, and the rest from `earlier`."""
-        names = [name for name in ("schedule", "links", "in_merit") if getattr(self, name) is not None]
+        names = [name for name in ("schedule", "links", "in_merit", "operation") if getattr(self, name) is not None]
         pairs = {name: (getattr(earlier, name), getattr(self, name)) for name in names}
         size = share[:, None]
         mixed: dict[str, Any] = {
@@ -41,6 +54,8 @@ class Redispatch:
     flow: Floats
     raise_price: Floats  # €/MWh by bus that a raised unit receives; NaN where no auction is held
     lower_price: Floats  # and that a lowered unit pays
+    operation: Floats | None = None
+    gap: Floats | None = None  # of the commitment
 
 
 @dataclass(frozen=True)
@@ -52,6 +67,10 @@ class Outcome:
     @cached_property
     def moved(self) -> Floats:
         return self.redispatch.dispatch - self.spot.schedule
+
+    @cached_property
+    def operating_cost(self) -> Floats:
+        return self.conditions.operating_cost_of(self.redispatch.operation)
 
     @cached_property
     def overload(self) -> Floats:

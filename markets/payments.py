@@ -44,6 +44,13 @@ def unit_prices(outcome: Outcome, rules: Rules, foresees: Flags | bool) -> UnitP
         margin = np.where(margin > 0, allowed * (1 - remedies.availability_share), margin * (rules.markup_cap > 0))
         margin -= rules.monitoring.expected_fine(ask - cost) * (offers.kind == FLEXIBLE)
         own = np.where(wins, cost + margin, np.minimum(price, cost))
+        if offers.linked.any():
+            # Storage and shifting have no hourly cost for a margin to be measured from.
+            own = np.where(
+                offers.linked & (rules.markup_cap == 0),
+                cost + 0 * price,
+                np.where(offers.linked & (offers.side != 0), price, own),
+            )
         paid.append(sign * np.where(offers.virtual_mw != 0, np.minimum(price, cap), own))
     return UnitPrices(*paid)
 
@@ -51,6 +58,10 @@ def unit_prices(outcome: Outcome, rules: Rules, foresees: Flags | bool) -> UnitP
 def prospects(outcome: Outcome, rules: Rules) -> UnitPrices:
     """What a move is worth on average to a bidder that foresees the auction, and whose bid may be rejected."""
     prices, cost = unit_prices(outcome, rules, foresees=True), outcome.conditions.cost
+    if (ordered := outcome.conditions.offers.linked & (rules.markup_cap == 0)).any():
+        prices = UnitPrices(
+            *(np.where(ordered, np.nan, price) for price in prices)
+        )  # A move leaves it no better off.
     if not rules.rejected_share.any():
         return prices
     return UnitPrices(*(price + rules.rejected_share * (cost - price) for price in prices))
@@ -60,13 +71,14 @@ def availability_payment(outcome: Outcome, rules: Rules) -> Floats:
     """For each offer's whole range, so that its spot bid cannot change it."""
     conditions, remedies = outcome.conditions, rules.system.settings.remedies
     price = remedies.availability_share * remedies.availability_price * (conditions.offers.kind == FLEXIBLE)
+    price = price * ~(conditions.offers.linked & (conditions.offers.side != 0))
     return price * (conditions.upper - conditions.lower)
 
 
 def spot_fines(outcome: Outcome, rules: Rules) -> Floats:
-    """Traders have no cost to be measured against."""
+    """Traders have no cost to be measured against, and linked units none for a single snapshot."""
     conditions, offers = outcome.conditions, outcome.conditions.offers
-    price, watched = outcome.clearing_price, (offers.kind == FLEXIBLE) & (offers.virtual_mw == 0)
+    price, watched = outcome.clearing_price, offers.simple
     ends = conditions.lower, conditions.upper
     return (
         rules.monitoring.on_schedule(price, conditions.cost, outcome.spot.schedule, ends, outcome.spot.bids)

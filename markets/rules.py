@@ -1,5 +1,7 @@
 """The market rules that a study's settings give."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
@@ -8,8 +10,8 @@ from incdec.cases.errors import some
 from incdec.cases.sections import DEFAULT_PRICE_FLOOR
 from incdec.markets.coupling import COUPLINGS
 from incdec.markets.grid_auction import GridAuction, Grids, Terms
+from incdec.markets.horizon.assets import Assets
 from incdec.markets.monitoring import Monitoring
-from incdec.markets.offers import FLEXIBLE
 from incdec.markets.restrictions import Restrictions
 from incdec.markets.system import PowerSystem
 from incdec.markets.zoning import Zones, zones_of
@@ -46,9 +48,7 @@ class Rules:
 
         remedies, offers, units = settings.remedies, system.offers, system.units
         self.monitoring = Monitoring(remedies.fine, remedies.detection_base, remedies.detection_distance)
-        self.rejected_share: Floats = remedies.rejected_share * (
-            (offers.kind == FLEXIBLE) & (offers.virtual_mw == 0)
-        )
+        self.rejected_share: Floats = np.where(offers.simple, remedies.rejected_share, 0.0)
         self.markup_cap: Floats = np.full(
             len(offers), np.inf if remedies.markup_cap is None else remedies.markup_cap
         )
@@ -59,6 +59,10 @@ class Rules:
             self.markup_cap[:] = 0
         self.plain = settings.redispatch.pricing == "uniform" and not remedies.model_dump(exclude_defaults=True)
 
+    @cached_property
+    def assets(self) -> Assets:
+        return Assets(self.system)
+
     def forget(self) -> None:
         """So that what follows does not depend, even in its last digits, on what was solved before."""
         self.system.network.forget()
@@ -67,7 +71,7 @@ class Rules:
 
     @property
     def warnings(self) -> list[str]:
-        warnings, asked = [], self.system.settings.spot.coupling
+        warnings, asked = self.system.linking.caveats(), self.system.settings.spot.coupling
         if asked not in (None, self.coupling_name):
             warnings.append(
                 f"spot.coupling={asked} has nothing to couple, "
@@ -88,6 +92,6 @@ class Rules:
         """Spread over the whole case, so that the zones do not depend on which snapshots are run."""
         count, grids, prices = len(self.system.weights), Grids(self.system.offers), []
         for t in np.unique(np.linspace(0, count - 1, CLUSTERED_SNAPSHOTS).round().astype(int)).tolist():
-            auction = GridAuction(self.system.conditions(range(t, t + 1)), grids, self.true_terms)
+            auction = GridAuction(self.system.snapshot(t), grids, self.true_terms)
             prices.append(auction.clear(0, auction.true_bids[0], self.true_terms).price)
         return np.array(prices)

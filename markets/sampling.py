@@ -63,9 +63,10 @@ def outturn(system: PowerSystem, sample: int) -> Floats | None:
 
 
 def _members(units: pd.DataFrame, carrier: str) -> Flags:
-    members = (units.kind == "load") if carrier == "load" else (units.carrier == carrier) & (units.kind != "trader")
+    forecast = units.kind.isin(["generator", "load"])
+    members = (units.kind == "load") if carrier == "load" else (units.carrier == carrier) & forecast
     if not members.any():
-        known = [*sorted(set(units.carrier) - {""}), "load"]
+        known = [*sorted(set(units.carrier[forecast]) - {""}), "load"]
         hint = suggestion(carrier, known) or f" The carriers are: {', '.join(known)}."
         raise InputError(f"uncertainty.forecast_error: no unit has the carrier '{carrier}'.{hint}")
     return members.to_numpy()

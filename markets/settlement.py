@@ -21,13 +21,20 @@ class Ledger:
     redispatch_revenue: Floats  # by offer
     congestion_cost: Floats  # the operator's net payment
     auction_price: Floats | None = None  # €/MWh by offer, for what the auction awarded it
+    redispatch_make_whole: Floats | None = None  # by unit; part of the redispatch revenue
 
     @cached_property
     def surplus(self) -> Floats:
         """Receipts less true cost, by unit."""
         conditions = self.outcome.conditions
         cost = conditions.cost * self.outcome.redispatch.dispatch
-        return conditions.offers.by_unit(self.spot_revenue + self.redispatch_revenue - cost) - conditions.sunk_cost
+        return conditions.offers.by_unit(self.spot_revenue + self.redispatch_revenue - cost) - self.other_cost
+
+    @cached_property
+    def other_cost(self) -> Floats:
+        """By unit, beyond what its offers' dispatch costs."""
+        sunk = self.outcome.conditions.sunk_cost
+        return sunk if self.outcome.redispatch.operation is None else sunk + self.outcome.operating_cost
 
 
 def settle_nodal(outcome: Outcome) -> Ledger:

@@ -10,6 +10,8 @@ from incdec.cases.arrays import Flags, Floats
 from incdec.cases.sections import ListedState
 from incdec.markets import sampling
 from incdec.markets.exchange import Exchange
+from incdec.markets.horizon.exchange import WindowExchange, WindowSpotMarket
+from incdec.markets.horizon.limits import Start
 from incdec.markets.network import Network
 from incdec.markets.rules import Rules
 from incdec.markets.spot import SpotMarket
@@ -90,15 +92,21 @@ class States:
             by_state(self._listed.believed, true if believed is None else believed),
         )
 
-    def exchanges(self, rules: Rules, snapshots: range) -> list[Exchange]:
-        """The markets of each state."""
-        forecasts = {state.forecast for state in self.states}
-        spots = {f: SpotMarket(rules, self._system.conditions(snapshots, self._outturn[f or 0])) for f in forecasts}
+    def exchanges(self, rules: Rules, snapshots: range, start: Start | None = None) -> list[Exchange]:
+        """The markets of each state. Linked units set out from `start`."""
+        forecasts, spots = {state.forecast for state in self.states}, dict[int | None, SpotMarket]()
+        for forecast in forecasts:
+            conditions = self._system.conditions(snapshots, self._outturn[forecast or 0])
+            if start is None:
+                spots[forecast] = SpotMarket(rules, conditions)
+            else:
+                spots[forecast] = WindowSpotMarket(rules, rules.assets.linked(conditions, start))
         return [self._exchange(spots[state.forecast], state) for state in self.states]
 
     def _exchange(self, spot: SpotMarket, state: State) -> Exchange:
         known, count = spot.conditions, self._system.network.branch_count
         scale, link_scale = state.line_scale[:count], np.where(state.outages, 0, state.line_scale)[count:]
+        link_scale = np.append(link_scale, np.ones(len(self._system.shifters.branches)))
         # An unlimited link needs a bound all the same, and none can use more than all units together.
         ample = np.abs(known.upper - known.lower).sum(axis=1, keepdims=True) + np.abs(
             known.link_upper - known.link_lower
@@ -117,7 +125,7 @@ class States:
             link_lower=lower,
             link_upper=upper,
         )
-        return Exchange(spot, revealed)
+        return (Exchange if known.own is None else WindowExchange)(spot, revealed)
 
     def _network(self, outages: Flags) -> Network:
         if (key := outages.tobytes()) not in self._networks:

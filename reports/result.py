@@ -64,6 +64,16 @@ class Result(Report):
         return self._table("snapshots")
 
     @property
+    def schedules(self) -> pd.DataFrame:
+        """What each linked unit sold and what it really does, by design and snapshot. Empty without such units."""
+        return self._table("schedules")
+
+    @property
+    def phase_shifts(self) -> pd.DataFrame:
+        """The angle of each phase shifter, by design and snapshot. Empty without any."""
+        return self._table("phase_shifts")
+
+    @property
     def history(self) -> pd.DataFrame:
         """The search for the equilibrium, with a row per round. Empty without the `gaming` design."""
         return self._table("history")
@@ -153,4 +163,4 @@ def windfall_by_carrier(units: pd.DataFrame) -> "pd.Series[float]":
 
 
 def bidders_of(units: pd.DataFrame) -> pd.DataFrame:
-    return units[units.bid.notna() | (units.kind == "trader")]
+    return units[units.bid.notna() | units.kind.isin(["trader", "storage", "shifting"])]

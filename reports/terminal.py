@@ -27,6 +27,12 @@ TOTALS = {
     "consumer_cost": "Consumer cost, €",
     "generation_cost": "Generation cost, €",
     "generator_margin": "Generator margin, €",
+    "storage_profit": "  of storage",
+    "make_whole_payments": "Make-whole payments, €",
+    "redispatch_make_whole": "Make-whole in redispatch, €",
+    "lost_opportunity_cost": "Lost opportunity cost, €",
+    "local_lost_opportunity_cost": "  with commitment held",
+    "welfare_loss": "Welfare given up, €",
     "trader_profit": "Traders' profit, €",
     "windfall": "Windfall, €",
     "market_power_windfall": "  due to market power",
@@ -37,9 +43,22 @@ SHOWN_ONLY_IF_USED = (
     "spilled_mwh",
     "load_redispatch_revenue",
     "trader_profit",
+    "storage_profit",
+    "make_whole_payments",
+    "redispatch_make_whole",
+    "lost_opportunity_cost",
+    "local_lost_opportunity_cost",
+    "welfare_loss",
     "integrated_mwh",
     "cross_border_mwh",
     "market_power_windfall",
+)
+COUNTED_ONLY_IF_THERE = (
+    "storage_units",
+    "shifting_loads",
+    "committable_generators",
+    "ramp_limited_generators",
+    "phase_shifters",
 )
 CAUSES = {
     "spot_price": "spot price",
@@ -59,6 +78,8 @@ def print_result(result: Result) -> None:
     designs = summary["designs"]
     screen = Screen.headed_by(result)
     screen.table(["", *designs], [*_prices_and_flows(result), *_totals(result.summary)])
+    if "final_status" in (schedules := result.schedules) and schedules.final_status.notna().any():
+        screen.say(_commitment(summary["settings"], result.summary.commitment_gap.max()))
     if not (bounds := result.confidence).empty:
         margins = ((bounds.high - bounds.low) / 2).unstack("figure").reindex(list(designs))
         rows = ([label, *(f"± {text}" for text in margin)] for label, *margin in _totals(margins))
@@ -75,11 +96,21 @@ def print_result(result: Result) -> None:
 
 def print_overview(overview: Mapping[str, Any]) -> None:
     counts = ((key, value) for key, value in overview.items() if key not in ("case", "schema_version", "warnings"))
+    counts = ((key, value) for key, value in counts if value or key not in COUNTED_ONLY_IF_THERE)
     rows = [[OVERVIEW.get(key, key.replace("_", " ").capitalize()), number(value)] for key, value in counts]
     screen = Screen()
     screen.table([overview["case"], ""], rows)
     count = len(overview["warnings"])
     screen.say("The case is valid" + (f", with {count} warning{'s' * (count != 1)}." if count else "."))
+
+
+def _commitment(settings: Mapping[str, Any], gap: float) -> str:
+    if settings["commitment"]["mode"] == "linear":
+        return "Commitment is linear, so plants may be partly on and costs are a lower bound.\n"
+    return (
+        f"Commitment was solved to a gap of {100 * gap:.2g}% at worst, "
+        f"with {settings['spot']['pricing']} pricing.\n"
+    )
 
 
 def _prices_and_flows(result: Result) -> Iterator[Row]:
@@ -104,7 +135,7 @@ def _totals(summary: pd.DataFrame) -> Iterator[Row]:
     for column, label in TOTALS.items():
         if column == "congestion_rent" and not summary.cross_border_mwh.any():
             continue
-        if column not in SHOWN_ONLY_IF_USED or summary[column].round(2).any():
+        if column not in SHOWN_ONLY_IF_USED or (column in summary and summary[column].round(2).any()):
             yield [label, *aligned(summary[column])]
 
 

@@ -12,19 +12,24 @@ class Accounts:
     def __init__(self, study: Study) -> None:
         self._study, self._system, self._hours = study, study.system, study.weights.sum()
         self._sums: dict[str, Figures] = defaultdict(dict)
+        self._paths: dict[str, list[Figures]] = defaultdict(list)
         self._hourly: Figures = defaultdict(lambda: np.zeros(len(study.snapshots)))
 
     def add(self, block: range, tally: Tally) -> None:
         for level in ("units", "buses", "branches"):
             for name, values in getattr(tally, level).items():
                 self._sums[level][name] = self._sums[level].get(name, 0) + values
+        for level in ("schedules", "phase_shifts"):
+            if figures := getattr(tally, level):
+                self._paths[level].append(figures)
         first = block.start - self._study.snapshots.start
         for name, values in tally.hourly.items():
             self._hourly[name][first : first + len(block)] = values
 
     def totals(self) -> dict[str, float]:
         sums = {name: float((self._study.weights * values).sum()) for name, values in self._hourly.items()}
-        return sums | {name: sums[name] / self._hours for name in MEANS}
+        worst = {"commitment_gap": float(self._hourly["commitment_gap"].max())}
+        return sums | {name: sums[name] / self._hours for name in MEANS} | worst
 
     def by_snapshot(self) -> Figures:
         weights = self._study.weights
@@ -52,6 +57,11 @@ class Accounts:
         return {"rating_mw": self._study.mean_rating} | self._means(
             "branches", "scheduled_flow_mw", "final_flow_mw"
         )
+
+    def paths(self, level: str) -> Figures:
+        """By snapshot and then by subject, flattened."""
+        blocks = self._paths[level]
+        return {name: np.vstack([block[name] for block in blocks]).ravel() for name in blocks[0]}
 
     def _means(self, level: str, *names: str) -> Figures:
         """The level's sums, with those in `names` as means over time."""

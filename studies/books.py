@@ -15,7 +15,7 @@ from incdec.studies.confidence import intervals, sections
 from incdec.studies.convergence import Convergence, Search, Verdict, summarise
 from incdec.studies.game import Game, Solved, Study
 from incdec.studies.peak import Peak, find_peak, higher
-from incdec.studies.tables import by_design
+from incdec.studies.tables import by_design, by_design_and_snapshot
 from incdec.studies.tally import Tally, weighted_sum
 
 
@@ -104,6 +104,12 @@ class Books:
             tables["history"] = convergence.history()
             tables["bids"] = convergence.bids(self._study.system)
         warnings = [*self._study.warnings, *_outcome_warnings(tables["totals"], tables["buses"])]
+        commitment = self._study.case.settings.commitment
+        if (gap := tables["totals"].commitment_gap.max()) > commitment.gap + 1e-9:
+            warnings.append(
+                f"After commitment.time_limit = {commitment.time_limit:g} seconds a commitment was still {gap:.3%} "
+                f"from its bound, against a commitment.gap of {commitment.gap:.3%}. A rerun may find another."
+            )
         if not self._nodal_settled:
             warnings.append(
                 "In the nodal design, price-making firms reached no pure equilibrium. "
@@ -136,6 +142,18 @@ class Books:
         }
         for name, (subject, labels, figures) in layouts.items():
             tables[name] = by_design(subject, labels, {design: figures(each) for design, each in accounts.items()})
+        followed = (
+            {
+                "schedules": system.units.loc[system.linked, ["kind", "bus"]].rename_axis("unit"),
+                "phase_shifts": system.branches.iloc[system.shifters.branches, :0].rename_axis("branch"),
+            }
+            if system.linked.any() or system.shifters.branches.size
+            else {}
+        )
+        for name, subjects in followed.items():
+            if len(subjects):
+                paths = {design: each.paths(name) for design, each in accounts.items()}
+                tables[name] = by_design_and_snapshot(system.snapshot_names[run.start : run.stop], subjects, paths)
         assert self._peak is not None
         return tables | self._peak.tables(system)
 

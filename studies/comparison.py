@@ -95,7 +95,8 @@ def compare_each(
                 failures.setdefault(number, result)
             else:
                 collected = collected or _Collection(task.study, variants[number].designs)
-                collected.add(task.block, *result)
+                for block, compared in task.parts(result.value):
+                    collected.add(block, compared, result.files)
         yield variants[number], collected.close() if collected and number not in failures else failures[number]
     yield from ((variants[skipped], failures[skipped]) for skipped in range(done, len(variants)))
 

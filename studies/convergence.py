@@ -112,7 +112,7 @@ class Convergence:
         bids = pd.DataFrame(
             self._all.bids / self._all.hours, pd.RangeIndex(1, len(self._all.bids) + 1, name="round"), names
         )
-        return bids.loc[:, offers.virtual_mw[offers.flexible] == 0]
+        return bids.loc[:, offers.side[offers.flexible] == 0]
 
 
 def _equally_long(one: Floats, other: Floats) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ def detail_files(game: Game, tallies: Mapping[str, Tally]) -> dict[str, bytes]:
     for level, subject in SUBJECTS.items():
         labels = {
             "design": list(tallies),
-            "snapshot": game.exchanges[0].conditions.names,
+            "snapshot": system.snapshot_names[game.block.start : game.block.stop].tolist(),
             subject: getattr(system, level).index.tolist(),
         }
         codes = np.indices([len(names) for names in labels.values()], dtype=np.int32)

@@ -36,4 +36,6 @@ def plan_further_studies(request: Request, peak: str) -> Plan:
 
 def affords_deviation_check(request: Request) -> bool:
     system = PowerSystem(request.case)
-    return len(system.offers) * len(States(system).states) * len(request.snapshots) <= TINY
+    return (
+        not system.linked.any() and len(system.offers) * len(States(system).states) * len(request.snapshots) <= TINY
+    )

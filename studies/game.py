@@ -31,6 +31,7 @@ AT_COST: dict[str, Callable[[Exchange], Ledger]] = {
     "cost-based": designs.cost_based,
     "market": designs.market,
 }
+LONGEST_WHOLE, USUAL_WINDOW = 168, 24  # snapshots that are solved as one window, and the window beyond that
 
 
 def quiet(_share: float, _work: str) -> None:
@@ -47,6 +48,8 @@ class Study:
         """`zones` are each bus's, where they are already known."""
         case, snapshots, strategy = self.request = request
         self.vary_congestion = vary_congestion
+        # A window's start depends on the odds, so a study that varies them cannot hand it on.
+        self.rolls = not vary_congestion
         self.case, self.snapshots, self.system = case, snapshots, PowerSystem(case)
         self.rules, self.states = Rules(self.system, zones), States(self.system, vary_congestion)
         self.strategies, self.strategic = select_strategies(self.system, strategy)
@@ -58,7 +61,14 @@ class Study:
         """`rows` is how many outcomes per snapshot must be held at once, where that is more than the states."""
         if self.price_makers or self.case.settings.equilibrium.check_deviations:  # Each snapshot is slow enough.
             return (range(t, t + 1) for t in self.snapshots)
+        if self.system.linked.any():
+            return iter([self.snapshots]) if self.rolls else self.windows(self.snapshots)
         return self.system.blocks(self.snapshots, max(rows, len(self.states.states)))
+
+    def windows(self, block: range) -> Iterator[range]:
+        chosen = self.case.settings.horizon.window
+        size = chosen or (LONGEST_WHOLE if len(self.snapshots) <= LONGEST_WHOLE else USUAL_WINDOW)
+        return (block[start : start + size] for start in range(0, len(block), size))
 
     @cached_property
     def mean_rating(self) -> Floats:
@@ -66,7 +76,7 @@ class Study:
         total = np.zeros(len(self.system.branches))
         for block in self.system.blocks(self.snapshots):
             (own, lower, upper), weights = self.system.ratings(block), self.system.weights[block.start : block.stop]
-            rating = np.hstack([own, np.maximum(upper, -lower)])
+            rating = np.hstack([own, np.maximum(upper, -lower)])[:, : len(total)]
             total += (weights[weights > 0, None] * rating[weights > 0]).sum(axis=0)
         return total / self.weights.sum()
 
@@ -80,6 +90,18 @@ class Study:
             outside |= ((cost < floor) | (cost > cap)).any(axis=0)
         real = offers.unit[offers.flexible][offers.virtual_mw[offers.flexible] == 0]
         warnings = [*self.case.warnings, *rules.warnings, *self.states.warnings]
+        if self.system.linked.any() and len(window := next(self.windows(self.snapshots))) < len(self.snapshots):
+            if not self.rolls:
+                warnings.append(
+                    f"This study solves each window of {len(window)} snapshots on its own, without look-ahead, "
+                    "and each starts from the case's initial levels and statuses."
+                )
+            elif self.case.settings.horizon.window is None:
+                warnings.append(
+                    f"The run is longer than {LONGEST_WHOLE} snapshots, so linked units are scheduled in rolling "
+                    f"windows of {len(window)}, which see {self.case.settings.horizon.look_ahead} more. "
+                    "Set horizon.window to choose."
+                )
         if names := list(self.system.units.index[real[outside[real]]]):
             warnings.append(
                 f"The cost of {some(names)} lies outside a market's price floor and cap. "
@@ -100,12 +122,22 @@ class Game:
     def __init__(self, study: Study, block: range, progress: Progress) -> None:
         self.study, self.block, self._progress = study, block, progress
         self.weights = study.system.weights[block.start : block.stop]
-        self.exchanges = study.states.exchanges(study.rules, block)
         self._ledgers: dict[tuple[str, int], Ledger] = {}
         self._tallies: dict[tuple[str, int], Tally] = {}
         self.nodal_contests: dict[int, tuple[Ledger, Floats, bool]] = {}
         self.keeps_detail = False
         self.report(0)
+
+    @cached_property
+    def exchanges(self) -> list[Exchange]:
+        return self.exchanges_of("gaming")
+
+    def exchanges_of(self, design: str) -> list[Exchange]:
+        """All designs share the same, unless snapshots are linked."""
+        return self.study.states.exchanges(self.study.rules, self.block) if design == "gaming" else self.exchanges
+
+    def _kept(self, design: str, state: int, ledger: Ledger) -> Ledger:
+        return audit(design, ledger)
 
     def report(self, share: float, detail: str = "") -> None:
         """`share` is how much of this block is done."""
@@ -116,7 +148,9 @@ class Game:
 
     def at_cost(self, design: str, state: int) -> Ledger:
         if (design, state) not in self._ledgers:
-            self._ledgers[design, state] = audit(design, AT_COST[design](self.exchanges[state]))
+            self._ledgers[design, state] = self._kept(
+                design, state, AT_COST[design](self.exchanges_of(design)[state])
+            )
         return self._ledgers[design, state]
 
     def solve(self, odds: Odds) -> Solved:
@@ -130,10 +164,13 @@ class Game:
             self._progress(self._done, f"{self._where}, round {number}")
 
         def audited(found: Equilibrium) -> dict[int, Ledger]:
-            return {state: audit("gaming", ledger) for state, ledger in zip(states, found.ledgers, strict=True)}
+            return {
+                state: self._kept("gaming", state, ledger)
+                for state, ledger in zip(states, found.ledgers, strict=True)
+            }
 
         with closing(MarketModel(exchanges, odds, self.study.strategies)) as model:
-            found = find_equilibrium(model, self.study.strategic, on_round)
+            found = find_equilibrium(model, self.study.strategic, on_round, self.weights)
         if not self.study.price_makers:
             return Solved(found, audited(found), {})
         with_power = with_price_makers(self, states, found, on_round)

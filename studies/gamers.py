@@ -14,10 +14,12 @@ def gamed_mw(conditions: Conditions, spot: Spot, unanticipated: Spot) -> Floats:
 
     An offer games where its schedule has moved from that of bids at cost, and against its own cost: it sells
     more below its cost, or less above it. One that merely follows a changed price does not.
+    Linked units are left out, since their cost says little about any one snapshot.
     """
     own, at_bus = np.s_[:, conditions.offers.flexible], conditions.offers.bus[conditions.offers.flexible]
     change, margin = (spot.schedule - unanticipated.schedule)[own], spot.price[:, at_bus] - conditions.cost[own]
-    return np.where((np.abs(change) > SAME_MW) & (np.sign(change) * margin < -SAME_PRICE), change, 0)
+    games = (np.abs(change) > SAME_MW) & (np.sign(change) * margin < -SAME_PRICE)
+    return np.where(games & ~conditions.offers.linked[conditions.offers.flexible], change, 0)
 
 
 def gain_from_gaming(plans: Plans) -> Floats:

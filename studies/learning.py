@@ -18,6 +18,7 @@ from incdec.markets.states import Odds
 from incdec.studies.convergence import Convergence, Verdict, summarise
 from incdec.studies.game import Game, Progress, Solved, Study
 from incdec.studies.gamers import gamed_mw
+from incdec.studies.windows import games
 
 FIGURES = ("spot_price", "overload_mwh", "redispatch_mwh", "congestion_cost", "windfall")
 CLOSE_ENOUGH = 0.01  # of the equilibrium's spot price and volume
@@ -36,11 +37,12 @@ class Play:
 def play(study: Study, progress: Progress) -> Play:
     if study.price_makers:
         raise InputError("Learning is for price-takers, who see only prices. Set agents.conduct=price-taker.")
+    study.rolls = False  # Days are played one window at a time.
     settings, true = study.case.settings, study.states.odds().true
     state_by_day = generator(settings, Stream.DAYS).choice(len(true), settings.learning.days, p=true)
     convergence, blocks = Convergence(), []
     for block in study.blocks(rows=settings.learning.days):
-        game = Game(study, block, progress)
+        game = next(games(study, block, progress))
         solved = game.solve(Odds(true, true))  # Learners come to believe the true odds, whatever the settings say.
         convergence.add(summarise(solved.equilibrium, game.weights, settings.equilibrium.tolerance))
         with closing(

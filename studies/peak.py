@@ -52,7 +52,7 @@ def find_peak(system: PowerSystem, ledgers: Mapping[str, Ledger], probability: f
             "must_run_mw": conditions.upper[fixed].sum(),
         },
         {design: _units(ledger, t) for design, ledger in ledgers.items()},
-        {design: _branches(ledger, t) for design, ledger in ledgers.items()},
+        {design: _branches(ledger, t, len(system.branches)) for design, ledger in ledgers.items()},
     )
 
 
@@ -78,14 +78,14 @@ def _units(ledger: Ledger, t: int) -> Figures:
     return {name: values.copy() for name, values in figures.items()}  # A view would keep its whole block alive.
 
 
-def _branches(ledger: Ledger, t: int) -> Figures:
+def _branches(ledger: Ledger, t: int, count: int) -> Figures:
     conditions, redispatch = ledger.outcome.conditions, ledger.outcome.redispatch
     flow = redispatch.scheduled_flow[t].copy()
     link_limit = np.where(
         flow[conditions.network.branch_count :] < 0, -conditions.link_lower[t], conditions.link_upper[t]
     )
     return {
-        "rating_mw": np.concatenate([conditions.rating[t], link_limit]),
-        "scheduled_flow_mw": flow,
-        "final_flow_mw": redispatch.flow[t].copy(),
+        "rating_mw": np.concatenate([conditions.rating[t], link_limit])[:count],
+        "scheduled_flow_mw": flow[:count],
+        "final_flow_mw": redispatch.flow[t, :count].copy(),
     }

@@ -18,3 +18,14 @@ def by_design(subject: str, labels: pd.DataFrame, figures: Mapping[str, Figures]
     shared = {name: column.array.take(row) for name, column in labels.items()}
     own = {name: np.concatenate([each[name] for each in figures.values()]) for name in next(iter(figures.values()))}
     return pd.DataFrame(shared | own, index)
+
+
+def by_design_and_snapshot(
+    snapshots: "pd.Index[str]", labels: pd.DataFrame, figures: Mapping[str, Figures]
+) -> pd.DataFrame:
+    """The same with all of `labels` in each snapshot."""
+    table = by_design(
+        "", labels.iloc[np.tile(np.arange(len(labels)), len(snapshots))].reset_index(drop=True), figures
+    )
+    names = ["design", "snapshot", labels.index.name]
+    return table.set_axis(pd.MultiIndex.from_product([list(figures), snapshots, labels.index], names=names))

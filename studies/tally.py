@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from incdec.cases.arrays import Floats
 from incdec.markets.precision import SAME_MW, SAME_PRICE
 from incdec.markets.rules import Rules
 from incdec.markets.settlement import Ledger, integrated_cost, zonal_rent
+from incdec.studies import linked_figures
+from incdec.studies.linked_figures import Figures as Figures
 
 CAUSES = ("spot_price", "redispatch_pricing", "extra_volume")
-MEANS = ("spot_price", "price_spread")  # Over time, where all other figures are sums.
-Figures = dict[str, Floats]
+MEANS = ("spot_price", "price_spread", "commitment_gap")  # Over time, where all other figures are sums.
 
 
 class Tally(NamedTuple):
@@ -25,6 +25,9 @@ class Tally(NamedTuple):
     unit_detail: Figures
     bus_detail: Figures
     branch_detail: Figures
+    # By snapshot, and then by linked unit or phase shifter.
+    schedules: Figures
+    phase_shifts: Figures
 
     def without_detail(self) -> "Tally":
         return self._replace(unit_detail={}, bus_detail={}, branch_detail={})
@@ -54,7 +57,8 @@ def tally(
     bids = np.isin(np.arange(len(system.units)), system.offers.unit[system.offers.flexible])
     units = _by_unit(ledger)
     units |= {name: values * bids for name, values in _windfall(ledger, cost_based, unanticipated).items()}
-    branches = _by_branch(ledger, cost_based)
+    units |= linked_figures.uplift_by_unit(ledger)
+    branches = _by_branch(ledger, cost_based, len(system.branches))
     weights = system.weights[block.start : block.stop]
     buses = _by_bus(ledger, rules)
     levels = units, buses, branches
@@ -63,6 +67,7 @@ def tally(
     hourly["market_power_windfall"] = (
         (units["surplus"] - price_takers.surplus) @ bids if price_takers else 0 * weights
     )
+    hourly |= linked_figures.uplift_by_snapshot(ledger, units)
     return Tally(
         by_unit,
         by_bus,
@@ -80,18 +85,21 @@ def tally(
             "traded": buses["traded_hours"],
         },
         {name: branches[name] for name in ("scheduled_flow_mw", "final_flow_mw")},
+        linked_figures.schedules(rules, ledger),
+        linked_figures.phase_shifts(rules, ledger),
     )
 
 
 def _hourly(rules: Rules, ledger: Ledger, cost_based: Ledger, units: Figures, branches: Figures) -> Figures:
     outcome, system = ledger.outcome, rules.system
-    generators, loads, traders = (
-        (system.units.kind == kind).to_numpy() for kind in ("generator", "load", "trader")
-    )
+    kind = system.units.kind.to_numpy()
+    storage, traders = kind == "storage", kind == "trader"
+    generators, loads = (kind == "generator") | storage, (kind == "load") | (kind == "shifting")
     load_payment = -units["spot_revenue"] @ loads
     revenue = (units["spot_revenue"] + units["redispatch_revenue"]) @ generators
     cost = units["true_cost"] @ generators
     added_cost = outcome.conditions.cost * (outcome.redispatch.dispatch - cost_based.outcome.redispatch.dispatch)
+    added_otherwise = (ledger.other_cost - cost_based.other_cost) @ generators
     # Weighted by what loads buy, so that a bus without any does not move a nodal market's mean.
     bought = (-units["spot_mwh"] * loads).clip(min=0) + 1e-12
     scheduled_outflow = (outcome.conditions.network.incidence.T @ outcome.redispatch.scheduled_flow.T).T
@@ -121,8 +129,9 @@ def _hourly(rules: Rules, ledger: Ledger, cost_based: Ledger, units: Figures, br
         "consumer_cost": load_payment + ledger.congestion_cost,
         "generator_revenue": revenue,
         "generation_cost": cost,
-        "wasted_generation_cost": added_cost @ generators[system.offers.unit],
+        "wasted_generation_cost": added_cost @ generators[system.offers.unit] + added_otherwise,
         "generator_margin": revenue - cost,
+        "storage_profit": units["surplus"] @ storage,
         "trader_profit": units["surplus"] @ traders,
         "windfall": units["windfall"].sum(axis=1),
         "spot_shortage_mwh": outcome.conditions.shed(outcome.spot.schedule).sum(axis=1),
@@ -148,7 +157,7 @@ def _by_unit(ledger: Ledger) -> Figures:
         "spilled_mwh": total(conditions.spilled(dispatch)),
         "spot_revenue": total(ledger.spot_revenue),
         "redispatch_revenue": total(ledger.redispatch_revenue),
-        "true_cost": total(conditions.cost * dispatch) + conditions.sunk_cost,
+        "true_cost": total(conditions.cost * dispatch) + ledger.other_cost,
         "surplus": ledger.surplus,
     }
 
@@ -181,15 +190,15 @@ def _by_bus(ledger: Ledger, rules: Rules) -> Figures:
     }
 
 
-def _by_branch(ledger: Ledger, cost_based: Ledger) -> Figures:
-    redispatch, links = ledger.outcome.redispatch, ((0, 0), (0, ledger.outcome.conditions.network.link_count))
+def _by_branch(ledger: Ledger, cost_based: Ledger, count: int) -> Figures:
+    redispatch, links = ledger.outcome.redispatch, ((0, 0), (0, count - ledger.outcome.overload.shape[1]))
     overload, at_cost = (
         np.pad(excess * (excess > SAME_MW), links)
         for excess in (ledger.outcome.overload, cost_based.outcome.overload)
     )
     return {
-        "scheduled_flow_mw": redispatch.scheduled_flow,
-        "final_flow_mw": redispatch.flow,
+        "scheduled_flow_mw": redispatch.scheduled_flow[:, :count],
+        "final_flow_mw": redispatch.flow[:, :count],
         "overloaded_hours": (overload > 0).astype(float),
         "overload_mwh": overload,
         "aggravation_mwh": overload - at_cost,

@@ -94,7 +94,7 @@ def vary_congestion(
     for task, result in runner.solve(Task(study, block, work, progress) for block in study.blocks()):
         if isinstance(result, Exception):
             raise result
-        found: Varied = result.value
+        found: Varied = result.value[0]
         for p, entry in zip(probabilities, found.entries, strict=True):
             books[p].add(task.block, entry)
         total = found if total is None else _joined(total, found)

@@ -96,7 +96,7 @@ def compare_layouts(
 
 def _outline(study: Study) -> pd.DataFrame:
     """The first snapshot's domain, as the net positions that it allows the two largest zones."""
-    conditions, zones = study.system.conditions(study.snapshots[:1]), study.rules.zones
+    conditions, zones = study.system.snapshot(study.snapshots[0]), study.rules.zones
     domain, limits, _ = study.rules.coupling.capacity(conditions, 0)
     size = zones.members @ conditions.offers.by_bus(conditions.upper[0].clip(min=0))
     pair, lp = np.sort(np.argsort(-size, kind="stable")[:2]), DomainLP(domain, np.arange(len(zones)))

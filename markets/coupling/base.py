@@ -1,7 +1,7 @@
 """Clear the spot market within whatever domain a coupling method gives it."""
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -37,6 +37,13 @@ class _Snapshot:
     spot: Spot | None = None  # its latest result
     clearings: int = 0
     lp: DomainLP | None = None
+
+
+def joined(rows: list[Spot]) -> Spot:
+    """The results of single snapshots, as one."""
+    given = [name for name, value in vars(rows[0]).items() if value is not None]
+    parts: dict[str, Any] = {name: np.array([vars(spot)[name] for spot in rows]) for name in given}
+    return Spot(**parts)
 
 
 class Coupling:
@@ -75,10 +82,7 @@ class Coupling:
                     conditions, t, last.capacity, offered.copy(), break_ties(optimum, None), optimum.price
                 )
             rows.append(last.spot)
-        parts = {
-            name: [vars(spot)[name] for spot in rows] for name, value in vars(rows[0]).items() if value is not None
-        }
-        return replace(rows[0], **{name: np.array(values) for name, values in parts.items()})
+        return joined(rows)
 
     def result(
         self, conditions: Conditions, t: int, capacity: Capacity, bids: Floats, point: Floats, price: Floats

@@ -1,5 +1,6 @@
 """The operator's forecast of the grid, and the shift keys by which it extrapolates from there."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,10 +9,16 @@ from incdec.cases.arrays import Flags, Floats
 from incdec.cases.errors import InputError
 from incdec.markets.conditions import Conditions
 from incdec.markets.coupling.coarse_grid import borders
+from incdec.markets.domain import Limits
 from incdec.markets.grid_auction import GridAuction, Grids, Room
+from incdec.markets.horizon.allocation import Allocation, allocate
+from incdec.markets.horizon.auction import WindowAuction
+from incdec.markets.horizon.limits import OwnLimits
 
 if TYPE_CHECKING:
     from incdec.markets.rules import Rules
+
+ADVICE = "That is in the base case, so raise spot.base_case_share."
 
 
 class BaseCase:
@@ -22,36 +29,54 @@ class BaseCase:
         _, parts = borders(zones, network.branch_count)
         ties = np.flatnonzero(parts.any(axis=0))
         forward = np.where(zones.ends[ties, 0] < zones.ends[ties, 1], 1.0, -1.0)
-        by_bus = (parts[:, ties] * forward) @ network.ptdf(ties)
-        self._border_rows = np.hstack([by_bus, by_bus @ network.link_injection.T])
+        ptdf = network.ptdf(ties)
+        self._border_rows: Floats = (1.0 * parts[:, ties] * forward) @ np.hstack(
+            [ptdf, network.link_effects(ties, ptdf)]
+        )
         self._border_loop_flow = (parts[:, ties] * forward) @ network.loop_flow[ties]
+        self._share = rules.system.settings.spot.base_case_share
+        self._is_nodal = self._share == 1 or not len(self._border_rows)
         self.grids = Grids(rules.system.offers, self._border_rows)
         self._auction: GridAuction | None = None
+        self._window: tuple[Conditions, Allocation] | None = None
 
     def forget(self) -> None:
         self.grids.forget()
-        self._auction = None
+        self._auction = self._window = None
 
     def dispatch(self, conditions: Conditions, t: int) -> tuple[Floats, Floats]:
         """By offer, and by link."""
+        if conditions.own is not None:
+            if self._window is None or self._window[0] is not conditions:
+                self._window = conditions, self._over_window(conditions, conditions.own)
+            return self._window[1].plan[t, : len(conditions.offers)], self._window[1].exchanges[t]
         if self._auction is None or self._auction.conditions is not conditions:
             self._auction = GridAuction(conditions, self.grids, self._rules.true_terms)
-        auction, terms, share = (
-            self._auction,
-            self._rules.true_terms,
-            self._rules.system.settings.spot.base_case_share,
-        )
+        auction, terms = self._auction, self._rules.true_terms
         nodal = auction.clear(t, auction.true_bids[t], terms)
-        if share == 1 or not len(self._border_rows):
+        if self._is_nodal:
             return nodal.dispatch, nodal.link_flow
-        injection = np.append(conditions.offers.by_bus(nodal.dispatch), nodal.link_flow)
-        allowed = share * np.abs(self._border_rows @ injection + self._border_loop_flow)
-        links = conditions.link_lower[t], conditions.link_upper[t]
-        limits = auction.domain.limits(
-            conditions.rating[t], links, (-allowed - self._border_loop_flow, allowed - self._border_loop_flow)
-        )
-        room = Room(auction.room(t).offers, limits, "That is in the base case, so raise spot.base_case_share.")
-        return auction.clear(t, auction.true_bids[t], terms, None, room)[:2]
+        limits = self._limits(conditions, t, np.append(conditions.offers.by_bus(nodal.dispatch), nodal.link_flow))
+        return auction.clear(t, auction.true_bids[t], terms, None, Room(auction.room(t).offers, limits, ADVICE))[:2]
+
+    def _over_window(self, conditions: Conditions, own: OwnLimits) -> Allocation:
+        """A forecast need not settle which plants are on, so commitment is linear."""
+        relaxed, terms = replace(conditions, own=replace(own, integer=False)), self._rules.true_terms
+        auction = WindowAuction(self._rules.system, relaxed, self.grids.domain(conditions.network), terms)
+        nodal = allocate(auction.order(conditions.cost, terms), auction.committer)
+        if self._is_nodal:
+            return nodal
+        limits = [
+            self._limits(conditions, t, own) for t, own in enumerate(nodal.order.space.split(nodal.injection))
+        ]
+        return allocate(auction.order(conditions.cost, terms, limits, ADVICE), auction.committer)
+
+    def _limits(self, conditions: Conditions, t: int, nodal: Floats) -> Limits:
+        """Given the injection of the nodal optimum."""
+        loop_flow, links = self._border_loop_flow, (conditions.link_lower[t], conditions.link_upper[t])
+        allowed = self._share * np.abs(self._border_rows @ nodal + loop_flow)
+        domain = self.grids.domain(conditions.network)
+        return domain.limits(conditions.rating[t], links, (-allowed - loop_flow, allowed - loop_flow))
 
     def shift_keys(self, conditions: Conditions, t: int, dispatch: Floats, left_out: Flags) -> Floats:
         """For each zone, the share of a change in its net position that each bus takes."""

@@ -1,5 +1,6 @@
 """Flow-based coupling: each critical branch limits a weighted sum of the zones' net positions."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -84,6 +85,11 @@ class FlowBased(Coupling):
         # The error of the shift keys in a trial clearing at cost, but never so much that it excludes the base case.
         trial = with_margins(0 * without_trade, 0 * without_trade)
         at_cost = offers.bounded(conditions.cost[t], self.rules.spot.floor, self.rules.spot.cap)
+        if (
+            held := self.system.stores[offers.unit]
+        ).any():  # In one snapshot, storage can only follow the base case.
+            lower, upper = (np.where(held, dispatch, end) for end in (conditions.lower, conditions.upper))
+            conditions = replace(conditions, lower=lower, upper=upper)
         point = break_ties(
             self.optimum(conditions, t, trial, at_cost, Precedence(offers.kind, conditions.cost[t])), None
         )

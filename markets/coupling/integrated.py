@@ -42,7 +42,7 @@ class Integrated(FlowBased):
                 )
         self._dispatchable = (offers.kind == FLEXIBLE) & (offers.virtual_mw == 0)
         chosen = self._effective()[offers.bus] if listed is None else units.index.isin(listed)[offers.unit]
-        self.nodal = self._dispatchable & chosen & ~rules.restrictions.fixed
+        self.nodal = self._dispatchable & chosen & ~rules.restrictions.fixed & ~offers.linked
 
     def result(
         self, conditions: Conditions, t: int, capacity: Capacity, bids: Floats, point: Floats, price: Floats
@@ -77,7 +77,7 @@ class Integrated(FlowBased):
         count, effective = len(self.system.weights), np.zeros(len(self.system.buses), dtype=bool)
         plain = FlowBased(self.rules)
         for t in np.unique(np.linspace(0, count - 1, SNAPSHOTS_FOR_CHOOSING).round().astype(int)).tolist():
-            conditions = self.system.conditions(range(t, t + 1))
+            conditions = self.system.snapshot(t)
             network, offers, terms = conditions.network, conditions.offers, self.rules.spot
             spot = plain.clear(
                 conditions,

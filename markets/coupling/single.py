@@ -4,7 +4,7 @@ import numpy as np
 
 from incdec.cases.arrays import Floats
 from incdec.markets.conditions import Conditions
-from incdec.markets.coupling.base import Coupling
+from incdec.markets.coupling.base import Capacity, Coupling
 from incdec.markets.merit_order import merit_order
 from incdec.markets.optimum import Precedence
 from incdec.markets.outcome import Spot
@@ -13,6 +13,11 @@ BEYOND_ANY_RANK = 1e12
 
 
 class SingleZone(Coupling):
+    has_links = False
+
+    def capacity(self, conditions: Conditions, t: int) -> Capacity:
+        return self.exchanges(np.zeros((0, 2), dtype=int), np.zeros(0), np.zeros(0))
+
     def clear(self, conditions: Conditions, bids: Floats, precedence: Precedence) -> Spot:
         rank = np.where(precedence.kind == 0, precedence.rank, precedence.kind * BEYOND_ANY_RANK)
         rank, lower, upper = (np.broadcast_to(values, bids.shape) for values in (rank, *conditions.spot_range))

@@ -2,6 +2,7 @@
 
 import hashlib
 import threading
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -15,6 +16,7 @@ from incdec.cases.settings import Settings
 from incdec.studies.game import Game, Progress, Study, quiet
 from incdec.studies.request import Request
 from incdec.studies.selection import Strategies
+from incdec.studies.windows import games
 
 
 class Finished(NamedTuple):
@@ -41,7 +43,15 @@ class Task(NamedTuple):
         # A fresh start and one thread, so that not even the last digit depends on where it is solved.
         self.study.rules.forget()
         with _libraries().limit(limits=1):
-            return self.work(Game(self.study, self.block, self.progress))
+            parts = [self.work(game) for game in games(self.study, self.block, self.progress)]
+        return Finished(
+            [part.value for part in parts], {n: file for part in parts for n, file in part.files.items()}
+        )
+
+    def parts(self, values: list[Any]) -> Iterator[tuple[range, Any]]:
+        """The snapshots of each value that `solve` gave. There are several only where windows roll."""
+        blocks = self.study.windows(self.block) if len(values) > 1 else [self.block]
+        return zip(blocks, values, strict=True)
 
     def order(self, shipment: str) -> "Order":
         study = self.study

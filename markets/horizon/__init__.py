@@ -1,0 +1,1 @@
+"""Markets for snapshots that depend on each other, through storage, shifting, ramps or commitment."""

@@ -1,0 +1,46 @@
+"""Who produces what in a window: the commitment first, and then the dispatch that goes with it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from incdec.cases.arrays import Floats
+from incdec.markets.horizon.commitment import Committer
+from incdec.markets.horizon.diagnosis import explained
+from incdec.markets.horizon.market import Market
+from incdec.markets.horizon.order import Order
+from incdec.markets.horizon.programme import Programme
+from incdec.markets.precision import SAME_MW
+
+
+@dataclass(frozen=True)
+class Allocation:
+    order: Order
+    committed: Programme  # what was offered, with the commitment held
+    market: Market  # the same, solved
+    plan: Floats
+    injection: Floats  # by point
+    gap: float  # of the commitment
+
+    @property
+    def exchanges(self) -> list[Floats]:
+        space = self.order.space
+        return [
+            own[domain.places :] for own, domain in zip(space.split(self.injection), space.domains, strict=True)
+        ]
+
+    @property
+    def uses_last_resort(self) -> bool:
+        variables, usual = self.order.last_resort
+        return bool(np.abs(self.plan.ravel() - usual)[variables].sum() > SAME_MW)
+
+
+def allocate(order: Order, committer: Committer) -> Allocation:
+    own, committed, gap = order.own, order.offered, 0.0
+    with explained(order):
+        if own.has_choice:
+            plan, gap = committer.commit(order)
+            committed = committed.fixed(own.flat(own.commitment), plan.ravel())
+        market = order.market(committed.tightened())
+        point = market.dispatch(order.preferences(market.supply))
+    return Allocation(order, committed, market, market.plan(point), market.injection(point), gap)

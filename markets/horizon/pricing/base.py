@@ -1,0 +1,42 @@
+"""An allocation with its prices, and what those leave wanting."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from incdec.cases.arrays import Floats
+from incdec.markets.horizon.allocation import Allocation
+from incdec.markets.horizon.market import Market
+from incdec.markets.horizon.opportunity import lost_opportunity, make_whole, staying_out
+from incdec.markets.outcome import Uplift
+
+
+@dataclass(frozen=True)
+class Priced:
+    allocation: Allocation
+    price: Floats  # by point
+    lost_rent: Floats | float = 0.0  # €/h by snapshot
+    welfare_loss: Floats | float = 0.0
+
+    @classmethod
+    def by(cls, allocation: Allocation, market: Market) -> "Priced":
+        """At the duals of another market. That market's own flows earn the most rent that those prices allow."""
+        order = allocation.order
+        price = market.prices(order.terms.floor, order.terms.cap)
+        forgone = price * (allocation.injection - market.injection(market.solve()))
+        return cls(allocation, price, np.bincount(order.space.snapshot, forgone).clip(min=0))
+
+    def uplift(self) -> Uplift | None:
+        """Only plants that are on or off keep prices from supporting the allocation."""
+        allocation, order = self.allocation, self.allocation.order
+        if not order.own.has_choice:
+            return None
+        none = np.zeros(len(order.bids))
+        return Uplift(
+            make_whole(allocation, self.price, staying_out(order)),
+            lost_opportunity(allocation, self.price, order.offered),
+            lost_opportunity(allocation, self.price, allocation.committed),
+            none + self.lost_rent,
+            none + self.welfare_loss,
+            none + allocation.gap,
+        )

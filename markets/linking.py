@@ -1,0 +1,89 @@
+"""Which of a case's units tie its snapshots together, and what is said when they cannot."""
+
+import numpy as np
+import pandas as pd
+
+from incdec.cases.arrays import Flags
+from incdec.cases.case import Case, extremes
+from incdec.cases.errors import some
+
+
+class Linking:
+    """The tables hold the units that are modelled, and the flags are by generator."""
+
+    def __init__(self, case: Case) -> None:
+        settings, tables = case.settings, case._tables
+        generators, loads, storage = tables["generators"], tables["loads"], tables["storage_units"]
+        self.committed: Flags = generators.committable.to_numpy() & (settings.commitment.mode != "off")
+        self.ramped, shifts = _ramps_can_bind(case), loads.shift_share.to_numpy() > 0
+        self._settings, self._left_out = settings, list[str]()
+        if reason := _why_apart(case):
+            left_out = {
+                "storage is left out": storage.index,
+                "load does not shift": loads.index[shifts],
+                "ramps are not limited": generators.index[self.ramped],
+                "commitment is off": generators.index[self.committed],
+            }
+            self._left_out = [
+                f"Since {reason}, {effect}: {some(list(names))}."
+                for effect, names in left_out.items()
+                if len(names)
+            ]
+            self.committed, self.ramped, shifts = (flags & False for flags in (self.committed, self.ramped, shifts))
+            storage = storage.iloc[:0]
+        at_switch = (generators.ramp_limit_start_up.lt(1) | generators.ramp_limit_shut_down.lt(1)).to_numpy()
+        self._switch_ramps = bool((self.committed & (self.ramped | at_switch)).any())
+        self.storage = storage if settings.redispatch.storage else storage.assign(redispatchable=False)
+        self.shifting_loads = np.flatnonzero(shifts)
+        self.shifting: pd.DataFrame = loads.iloc[self.shifting_loads].rename(index=lambda name: f"{name} shift")
+
+    def caveats(self) -> list[str]:
+        """What the settings ask for that does not hold for linked units, or holds only roughly."""
+        settings, remedies = self._settings, self._settings.remedies
+        stores = bool(len(self.storage) or len(self.shifting))
+        linked, integer = stores or (self.committed | self.ramped).any(), settings.commitment.mode == "integer"
+        has_choice, rule = integer and self.committed.any(), settings.spot.pricing
+        capped = remedies.markup_cap or remedies.availability_share or settings.redispatch.pricing == "pay-as-bid"
+        caveats = {
+            f"spot.pricing={rule} changes nothing, since no plant has an integer commitment.": rule != "ip"
+            and not has_choice,
+            "Some committable plants have ramp limits, so the relaxation is not their exact convex hull, and "
+            "other prices may leave less lost opportunity cost.": rule == "convex-hull"
+            and has_choice
+            and self._switch_ramps,
+            "Fines on spot bids and random rejection do not apply to storage, shifting, or plants with ramps or "
+            "commitment.": linked and (remedies.fine or remedies.rejected_share),
+            "Storage and shifting are paid the uniform redispatch prices, since they have no hourly cost for a cap "
+            "or a bid to be measured from.": stores
+            and (capped or remedies.price_cap is not None or remedies.price_floor is not None),
+            "Storage, shifting, and plants with ramps or commitment are neutral to risk.": linked
+            and settings.agents.risk_aversion,
+            "Under forecast errors, the regret of a linked unit is an upper bound: "
+            "it is measured against a schedule "
+            "that suits each outturn.": linked and any(settings.uncertainty.forecast_error.values()),
+            "Storage, shifting, and plants with ramps or commitment are not integrated, and stay zonal.": linked
+            and settings.spot.coupling == "integrated",
+        }
+        return self._left_out + [text for text, applies in caveats.items() if applies]
+
+
+def _why_apart(case: Case) -> str:
+    """Why each snapshot must be solved on its own, if it must."""
+    settings = case.settings
+    if not settings.horizon.linked:
+        return "horizon.linked is false"
+    if settings.agents.conduct == "price-maker" or settings.equilibrium.check_deviations:
+        return "price-makers and the check of deviations take each snapshot on its own"
+    return ""
+
+
+def _ramps_can_bind(case: Case) -> Flags:
+    generators = case._tables["generators"]
+    limit = np.fmin(*(extremes(case, "generators", f"ramp_limit_{way}")[0] for way in ("up", "down")))
+    if np.isnan(limit).all():
+        return np.zeros(len(generators), dtype=bool)
+    before = (generators.p_init / generators.p_nom).to_numpy()
+    least = np.fmin(extremes(case, "generators", "p_min_pu")[0], before)
+    least = np.where(generators.committable, least.clip(max=0), least)
+    follows_one = (len(case._weights) > 1) | ~np.isnan(before)
+    return follows_one & (limit < np.fmax(extremes(case, "generators", "p_max_pu")[1], before) - least)
