@@ -1,6 +1,6 @@
 """The markets of one state of the world, for one block of snapshots."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -146,7 +146,7 @@ def _differ(one: Spot, other: Spot) -> Flags:
 def _with_rows(whole: Redispatch, rows: Ints, part: Redispatch) -> Redispatch:
     if len(rows) == len(whole.opens):
         return part
-    arrays = {field.name: getattr(whole, field.name).copy() for field in fields(whole)}
+    arrays = {name: values.copy() for name, values in vars(whole).items() if values is not None}
     for name, array in arrays.items():
         array[rows] = getattr(part, name)
     return Redispatch(**arrays)

@@ -1,6 +1,6 @@
 """Who produces what in a window: the commitment first, and then the dispatch that goes with it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,6 +41,11 @@ def allocate(order: Order, committer: Committer) -> Allocation:
         if own.has_choice:
             plan, gap = committer.commit(order)
             committed = committed.fixed(own.flat(own.commitment), plan.ravel())
-        market = order.market(committed.tightened())
-        point = market.dispatch(order.preferences(market.supply))
-    return Allocation(order, committed, market, market.plan(point), market.injection(point), gap)
+        if order.schedule is None or order.penalised:
+            market = ties = order.market(committed.tightened())
+        else:
+            # The schedule only breaks ties. So this is the nodal market, whose basis is likely at hand.
+            market = replace(order, schedule=None).market(committed.tightened())
+            ties = order.market(market.narrowed())
+        point = ties.dispatch(order.preferences(ties.supply))
+    return Allocation(order, committed, market, ties.plan(point), ties.injection(point), gap)

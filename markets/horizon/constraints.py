@@ -18,12 +18,15 @@ def storage(
     wanted[-1] = np.fmin(wanted[-1], np.where(np.isnan(wanted[-1]), draft.start.cycle_level, np.nan))
     draft.variable(level, np.nan_to_num(wanted), np.fmin(wanted, capacity), of("marginal_cost_storage"))
     draft.variable(spill, 0, of("inflow").clip(min=0), of("spill_cost"))
-    efficiency = of("efficiency_dispatch")
+    efficiency, kept = of("efficiency_dispatch"), (1 - of("standing_loss")) ** hours
+    cycles = np.isnan(draft.start.past[-1, level])
+    if not draft.start.follows_another:
+        kept[0, ~cycles] = 1  # As in PyPSA, the initial level has no standing loss.
     draft.require(
         "storage level",
         [
             Term(1, level),
-            Term(-((1 - of("standing_loss")) ** hours), level, lag=1, wraps=np.isnan(draft.start.past[-1, level])),
+            Term(-kept, level, lag=1, wraps=cycles),
             Term(hours / np.where(efficiency > 0, efficiency, 1), discharge),
             Term(hours * of("efficiency_store"), charge),
             Term(hours, spill),

@@ -81,6 +81,10 @@ class Market:
         self._to_points = sparse.csr_array(
             (np.ones(len(columns)), (point[columns], columns)), shape=(len(space.is_place), len(point))
         )
+        # Fixed columns stay out of the domain's rows, which are dense.
+        fixed = self.programme.lower == self.programme.upper
+        self._given = self._to_points @ np.where(fixed, self.programme.lower, 0)
+        self._open_to_points = self._to_points @ sparse.diags_array(1.0 * ~fixed)
         self._simplex: Simplex | None = None
         self._joined = 0
         self._join_rows()
@@ -120,6 +124,13 @@ class Market:
         self._join_rows()
         return True
 
+    def narrowed(self) -> Programme:
+        """The supply, with each column held that is the same in all least-cost points."""
+        point, count = self.solve(), len(self.supply.variable)
+        assert self._simplex is not None
+        held = np.abs(self._simplex.vertex().dual[:count]) > SAME_PRICE
+        return self.supply.programme.fixed(held, point[:count])
+
     def dispatch(self, preferences: Preferences) -> Floats:
         """The least-cost point that the preferences choose. Exchanges and operating variables then rest."""
         lower, upper = self.programme.lower, self.programme.upper
@@ -157,8 +168,9 @@ class Market:
 
     def _join_rows(self) -> None:
         space = self._space
-        rows, new = sparse.csr_array(space.rows[self._joined :] @ self._to_points), space.watched[self._joined :]
-        lower, upper = (np.array([self._limits[t][end][k] for t, k in new.tolist()]) for end in (0, 1))
+        on_points, new = space.rows[self._joined :], space.watched[self._joined :].tolist()
+        rows, given = sparse.csr_array(on_points @ self._open_to_points), on_points @ self._given
+        lower, upper = (np.array([self._limits[t][end][k] for t, k in new]) - given for end in (0, 1))
         self.programme, self._joined = self.programme.with_rows(rows, lower, upper), len(space.watched)
         if self._simplex is not None:
             self._simplex.add_rows(rows, lower, upper)

@@ -88,6 +88,6 @@ class Order:
             self.schedule.ravel().clip(programme.lower[offers], upper[offers]),
         )
         stepped = replace(programme, cost=cost, upper=upper).with_columns(
-            price + penalty, 0 * price, (programme.upper - upper)[offers], programme.rows[:, offers]
+            price + penalty, 0 * price, programme.upper[offers] - upper[offers], programme.rows[:, offers]
         )
         return Supply(stepped, np.append(np.arange(len(cost)), offers))

@@ -130,3 +130,73 @@ def test_investment_periods_and_scenarios_are_refused():
     for n, message in ((periods, "investment periods"), (scenarios, "scenarios are not modelled")):
         with pytest.raises(incdec.InputError, match=message):
             incdec.load_case(n)
+
+
+def with_linked_hours(seed, commitment):
+    """Storage, ramps and a phase shifter on top, and perhaps plants that must be started."""
+    n, rng = network_with_every_convention(seed), np.random.default_rng([seed, 1])
+    n.snapshot_weightings["stores"] = [1, 2, 0.5]
+
+    def series(low, high):
+        return pd.Series(rng.uniform(low, high, 3), n.snapshots)
+
+    for bus, cyclic in (("h0", True), ("m1", False), ("d1", False)):
+        n.add(
+            "StorageUnit",
+            bus,
+            bus=bus,
+            p_nom=rng.uniform(20, 60),
+            max_hours=rng.uniform(1, 3),
+            p_min_pu=series(-1, -0.5),
+            efficiency_store=series(0.8, 1),
+            efficiency_dispatch=0.9,
+            standing_loss=0.03,
+            inflow=series(0, 70 if bus == "m1" else 5),
+            spill_cost=2,
+            marginal_cost=series(0, 4),
+            marginal_cost_storage=0.2,
+            state_of_charge_initial=0 if cyclic else 15,
+            cyclic_state_of_charge=cyclic,
+            state_of_charge_set=pd.Series([np.nan, 12 if bus == "d1" else np.nan, np.nan], n.snapshots),
+        )
+    n.add(
+        "Generator",
+        "slow",
+        bus="h2",
+        p_nom=300,
+        p_min_pu=series(0, 0.1),
+        marginal_cost=series(5, 60),
+        ramp_limit_up=series(0.1, 0.2),
+        ramp_limit_down=0.1,
+        p_init=50,
+    )
+    n.add("Transformer", "turns", bus0="h1", bus1="m1", x=0.1, s_nom=60, phase_shift_min=-4, phase_shift_max=2)
+    for bus in ("h1", "m0", "m2", "d2")[: 4 * commitment]:
+        n.add(
+            "Generator",
+            f"{bus} coal",
+            bus=bus,
+            p_nom=100,
+            marginal_cost=series(10, 70),
+            committable=True,
+            p_min_pu=0.3,
+            start_up_cost=rng.uniform(0, 900),
+            shut_down_cost=rng.uniform(0, 200),
+            stand_by_cost=series(0, 500),
+            min_up_time=rng.integers(4),
+            min_down_time=rng.integers(4),
+            up_time_before=rng.integers(3),
+            down_time_before=rng.choice([0, 0, 1]),
+            **dict.fromkeys(("ramp_limit_up", "ramp_limit_down"), 0.2),
+            **dict.fromkeys(("ramp_limit_start_up", "ramp_limit_shut_down"), 0.5),
+        )
+    return n
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_storage_ramps_phase_shifters_and_commitment(tmp_path, seed):
+    n = with_linked_hours(seed, commitment=seed % 2)
+    assert n.optimize(solver_name="highs", output_flag=False, mip_rel_gap=0)[0] == "ok"
+    incdec.write_case(incdec.load_case(n), tmp_path / "case")
+    result = incdec.run(tmp_path / "case", designs="nodal,cost-based", settings={"commitment.gap": 0})
+    assert (result.summary.generation_cost.tolist(), result.warnings) == (pytest.approx([n.objective] * 2), [])

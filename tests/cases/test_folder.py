@@ -85,10 +85,13 @@ def test_a_missing_file_is_named(name):
 @pytest.mark.parametrize(
     ("tables", "message"),
     [
-        ({"storage_units": "name,bus / s,A"}, "Storage is not modelled"),
+        ({"stores": "name,bus / s,A"}, "Stores are not modelled"),
         ({"global_constraints": "name,constant / co2,5"}, "Global constraints are not modelled"),
-        ({"generators": f"{G},committable / a,A,99,1,True"}, "'committable' is set for 'a'"),
-        ({"generators": f"{G},ramp_limit_up / a,A,99,1,0.1 / b,B,99,1,"}, "'ramp_limit_up' is set for 'a' but"),
+        ({"links": "name,bus0,bus1,p_nom,committable / a,A,B,9,True"}, "'committable' is set for 'a'"),
+        ({"storage_units": "name,bus,p_nom,p_set / a,A,9,1 / b,B,9,"}, "'p_set' is set for 'a' but"),
+        ({"generators": f"{G},start_up_cost / a,A,99,1,5"}, "counts only where the column 'committable'"),
+        ({"generators": f"{G},startup_cost / a,A,99,1,5"}, "Did you mean 'start_up_cost'?"),
+        ({"loads": "name,bus,p_set,shift_window / d,B,80,2"}, "has a shift_window but no shift_share"),
         ({"generators": f"{G} / a,A,99,"}, "'marginal_cost' is not given for 'a'"),
         ({"links": "name,bus0,bus1,p_nom,efficiency / k,A,B,5,0.9"}, "links are lossless"),
         ({"links__efficiency": ",k / 0,0.9"}, "links-efficiency.csv: this series is not modelled"),

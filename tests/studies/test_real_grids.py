@@ -65,6 +65,21 @@ def test_matpower_costs(name, cost, tolerance):
     assert result.converged
 
 
-def test_storage_and_commitment_are_named_in_warnings():
-    assert "storage_units.csv" in incdec.load_case(DATA / "scigrid-de").warnings[0]
-    assert "'committable'" in incdec.load_case(DATA / "rts-gmlc-commitment").warnings[0]
+def test_german_grid_with_and_without_its_pumped_hydro():
+    case = incdec.load_case(DATA / "scigrid-de")
+    linked, apart = incdec.run(case), incdec.run(case, designs="nodal", settings={"horizon.linked": False})
+    assert linked.summary.generation_cost.tolist() == pytest.approx([6_684_817] * 4, abs=1)
+    assert (linked.converged, linked.warnings) == (True, [])
+    assert apart.summary.generation_cost.item() == pytest.approx(6_948_581, abs=1)
+    assert "storage is left out" in apart.warnings[0]
+
+
+def test_rts_with_commitment():
+    case = incdec.load_case(DATA / "rts-gmlc-commitment")
+    integer, linear = (
+        incdec.run(case, designs="nodal", settings={"commitment.mode": mode}).summary.loc["nodal"]
+        for mode in ("integer", "linear")
+    )
+    assert integer.generation_cost == pytest.approx(1_539_005, rel=1e-4)
+    assert integer.commitment_gap <= 1e-4
+    assert linear.generation_cost == pytest.approx(1_534_892, abs=1)
