@@ -9,11 +9,13 @@ from incdec.agents.bidders import Bidder
 from incdec.agents.strategies import BestResponse
 from incdec.cases.arrays import Floats, Ints
 from incdec.markets.horizon.planning import OwnProblem, own_problems
+from incdec.markets.precision import SAME_MW
 
 if TYPE_CHECKING:
     from incdec.agents.model import BiddingModel
 
 CONTENT = 1e-6  # €/h. A gain below this is no reason to bid anew.
+NUDGE = 1e-4  # €/MWh by which it leans towards its best schedule, so that ties fall that way
 
 
 class Planner(mesa.Agent):
@@ -43,18 +45,24 @@ class Planner(mesa.Agent):
             record.lower_price[..., offers],
         )
         problems = own_problems(record.own_limits, self.unit, weights / weights.sum(), *prices)
-        if all(self._is_content(problem, record.sold[state][:, offers]) for _, state, problem in problems):
-            values = np.column_stack([*(bidder.spot_bid for bidder in self.bidders), self.operating_bids])
-        else:
-            values = np.sum([probability * problem.values() for probability, _, problem in problems], axis=0)
-        for bidder, value in zip(self.bidders, values.T, strict=False):
+        last = np.column_stack([*(bidder.spot_bid for bidder in self.bidders), self.operating_bids])
+        bids = sum(
+            chance * _bids(problem, record.sold[state][:, offers], last) for chance, state, problem in problems
+        )
+        planned, self.operating_bids = np.hsplit(np.asarray(bids), [len(offers)])
+        for bidder, value in zip(self.bidders, planned.T, strict=True):
             bidder.planned_value = value
-        self.operating_bids = values[:, len(offers) :]
 
-    @staticmethod
-    def _is_content(problem: OwnProblem, sold: Floats) -> bool:
-        """Where many bids would support its best schedule, it keeps those that already won it that schedule."""
-        return not problem.is_linear and problem.best_profit(sold) >= problem.best_profit() - CONTENT
+
+def _bids(problem: OwnProblem, sold: Floats, last: Floats) -> Floats:
+    """What each MWh is worth. Where that depends on how much it sells, it leans towards its best schedule."""
+    if problem.is_linear:
+        return problem.values()
+    if problem.best_profit(sold) >= problem.best_profit() - CONTENT:
+        return last
+    bids, way = problem.values(), problem.way_to_best(sold)
+    bids[:, : way.shape[1]] -= NUDGE * way / max(np.abs(way).max(), SAME_MW)
+    return bids
 
 
 class Storage(Planner):

@@ -267,11 +267,7 @@ def brief(
         case, snapshots=request.snapshots, detail=False, progress=part_of(progress, 0, 0.2, "designs"), **shared
     )
     plan = plan_further_studies(request, str(result._table("peak").index[0]))
-    # With price-makers, each of the many runs below could take minutes.
-    price_takers = request.case.with_settings(
-        {"agents.conduct": "price-taker", "equilibrium.check_deviations": False}
-    )
-    shared |= {"case": price_takers, "snapshots": plan.snapshots}
+    shared |= {"case": request.case.with_settings(plan.settings), "snapshots": plan.snapshots}
     return Briefing(
         result,
         uncertainty(**shared, progress=part_of(progress, 0.2, 0.3, "uncertainty")),

@@ -19,7 +19,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from incdec.cases.errors import InputError
-from incdec.reports.charts import bidding, congestion, payments, search, sensitivity, zones
+from incdec.reports.charts import bidding, congestion, payments, search, sensitivity, storage, zones
 from incdec.reports.charts import grid_map as maps
 from incdec.reports.charts import remedies as remedy_charts
 from incdec.reports.charts.chart import Chart, house_style
@@ -37,6 +37,7 @@ __all__ = [
     "remedies",
     "rounds",
     "scheduled_flow",
+    "schedules",
     "waterfall",
     "who_pays",
     "windfall",
@@ -77,6 +78,7 @@ grid_map = _drawing(maps.grid_map)
 who_pays = _drawing(payments.who_pays)
 waterfall = _drawing(payments.waterfall)
 windfall = _drawing(payments.windfall)
+schedules = _drawing(storage.schedules)
 probability = _drawing(sensitivity.probability)
 heat_map = _drawing(sensitivity.heat_map)
 remedies = _drawing(remedy_charts.remedies)

@@ -16,18 +16,16 @@ class Linking:
         generators, loads, storage = tables["generators"], tables["loads"], tables["storage_units"]
         self.committed: Flags = generators.committable.to_numpy() & (settings.commitment.mode != "off")
         self.ramped, shifts = _ramps_can_bind(case), loads.shift_share.to_numpy() > 0
-        self._settings, self._left_out = settings, list[str]()
+        self._settings, self.left_out = settings, list[str]()
         if reason := _why_apart(case):
-            left_out = {
+            effects = {
                 "storage is left out": storage.index,
                 "load does not shift": loads.index[shifts],
                 "ramps are not limited": generators.index[self.ramped],
                 "commitment is off": generators.index[self.committed],
             }
-            self._left_out = [
-                f"Since {reason}, {effect}: {some(list(names))}."
-                for effect, names in left_out.items()
-                if len(names)
+            self.left_out = [
+                f"Since {reason}, {effect}: {some(list(names))}." for effect, names in effects.items() if len(names)
             ]
             self.committed, self.ramped, shifts = (flags & False for flags in (self.committed, self.ramped, shifts))
             storage = storage.iloc[:0]
@@ -64,7 +62,7 @@ class Linking:
             "Storage, shifting, and plants with ramps or commitment are not integrated, and stay zonal.": linked
             and settings.spot.coupling == "integrated",
         }
-        return self._left_out + [text for text, applies in caveats.items() if applies]
+        return self.left_out + [text for text, applies in caveats.items() if applies]
 
 
 def _why_apart(case: Case) -> str:

@@ -133,8 +133,9 @@ def _solve_quadratic(hessian: Floats, gradient: Floats, rows: Floats, lower: Flo
     rows, lower, upper = np.ascontiguousarray(rows), lower.clip(-1e30), upper.clip(None, 1e30)
     # A ridge around the last answer makes the problem definite, and its pull vanishes as the answers settle.
     ridge = 0.0 if np.array_equal(hessian.round(12), np.eye(len(hessian))) else RIDGE
-    definite, point = hessian + ridge * np.eye(len(hessian)), np.zeros_like(gradient)
-    for _ in range(100):
+    point = np.zeros_like(gradient)
+    for _ in range(300):
+        definite = hessian + ridge * np.eye(len(hessian))
         # Where bounds leave only a sliver, rounding can make it look empty at the tightest tolerance.
         for tolerance in (1e-10, 1e-9, 1e-8, 1e-7):
             answer, _, status, _ = daqp.solve(
@@ -143,8 +144,11 @@ def _solve_quadratic(hessian: Floats, gradient: Floats, rows: Floats, lower: Flo
             if status == 1:
                 break
         else:
-            raise EngineError(f"DAQP ended with status {status} while settling a tie.")
+            if not 0 < ridge < 1:
+                raise EngineError(f"DAQP ended with status {status} while settling a tie.")
+            ridge *= 100  # It takes more steps, but each is better conditioned.
+            continue
         change, point = np.abs(hessian @ (answer - point)).max(), answer
         if not ridge or change <= NEGLIGIBLE * (1 + np.abs(point).max()):
             return point
-    raise EngineError("A tie could not be settled in 100 iterations.")
+    raise EngineError("A tie could not be settled in 300 iterations.")

@@ -76,6 +76,8 @@ class Evidence:
         """Says so where a further study covers less than the comparison."""
         span, conduct = study._summary["snapshots"], study._summary["settings"]["agents"]["conduct"]
         text = " This is for price-takers." * (conduct != self.about["settings"]["agents"]["conduct"])
+        modes = [about["settings"].get("commitment", {}).get("mode") for about in (study._summary, self.about)]
+        text += f" Commitment is {modes[0]} here." * (modes[0] != modes[1])
         if span != self.about["snapshots"]:
             text += (
                 f" To save time, this covers only snapshots {span['start']}:{span['stop']}, "

@@ -1,15 +1,17 @@
 """Size the further studies of a briefing, so that a large case takes about a minute and not hours."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from incdec.markets.states import States
 from incdec.markets.system import PowerSystem
+from incdec.studies.game import LONGEST_WHOLE
 from incdec.studies.request import Request
 
 # In offers, counted per state and snapshot. A day of the German grid is just within the first.
 LARGEST = 50_000
 SMALL = 1_000
 TINY = 100
+LINKED_EFFORT, SHORTEST_LINKED = 6, 4  # how much slower a linked snapshot is, and the fewest that make a window
 FINE = {"load": (0.7, 0.8, 0.9, 1, 1.1), "lines": (0.8, 0.9, 1, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6)}
 COARSE = {"load": (0.8, 0.9, 1, 1.1), "lines": (0.8, 1, 1.25, 1.5, 2)}
 
@@ -18,20 +20,32 @@ class Plan(NamedTuple):
     snapshots: range
     scales: dict[str, list[float]]
     small: bool  # enough for a search of each remedy's threshold
+    settings: dict[str, Any]
 
 
 def plan_further_studies(request: Request, peak: str) -> Plan:
-    """Where the run is too long, they cover a window around its `peak` snapshot."""
+    """Where the run is too long, they cover a window around its `peak` snapshot.
+
+    They are many runs, and with price-makers or an integer commitment each could take minutes. So they do without.
+    """
     case, whole, _ = request
     system = PowerSystem(case)
     per_snapshot = len(system.offers) * len(States(system).states)
     count = min(len(whole), max(1, LARGEST // per_snapshot))
+    settings: dict[str, Any] = {"agents.conduct": "price-taker", "equilibrium.check_deviations": False}
+    if system.linked.any():
+        count = min(len(whole), LONGEST_WHOLE, max(SHORTEST_LINKED, LARGEST // LINKED_EFFORT // per_snapshot))
+        per_snapshot *= LINKED_EFFORT
+        if system.committed.any() and case.settings.commitment.mode == "integer":
+            settings |= {"commitment.mode": "linear", "spot.pricing": "ip"}
+    elif system.linking.left_out:  # as in the comparison
+        settings["horizon.linked"] = False
     start = min(max(list(case.snapshots.index).index(peak) - count // 2, whole.start), whole.stop - count)
     scales = {
         f"scale.{name}": sorted({round(getattr(case.settings.scale, name) * factor, 9) for factor in factors})
         for name, factors in (FINE if count * per_snapshot <= SMALL else COARSE).items()
     }
-    return Plan(range(start, start + count), scales, count * per_snapshot <= SMALL)
+    return Plan(range(start, start + count), scales, count * per_snapshot <= SMALL, settings)
 
 
 def affords_deviation_check(request: Request) -> bool:

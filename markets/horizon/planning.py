@@ -1,6 +1,7 @@
 """One linked unit's own problem: the spot schedule, and the moves from it in each state, that earn it most."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ from scipy import sparse
 from incdec.cases.arrays import Floats
 from incdec.markets.horizon.face import Face
 from incdec.markets.horizon.limits import OwnLimits
-from incdec.markets.horizon.programme import Programme, solve_integer, solve_linear
+from incdec.markets.horizon.programme import Programme, Vertex, solve_integer, solve_linear
+from incdec.markets.precision import SAME_PRICE
 
 
 class Auction(NamedTuple):
@@ -38,13 +40,19 @@ class OwnProblem:
 
     def best_profit(self, sold: Floats | None = None) -> float:
         """Per hour of the window. With `sold`, after that spot schedule."""
-        programme = self._programme()
+        programme = self._programme
         if sold is not None:
             held, point = np.isin(np.arange(len(programme.cost)), self._offers), np.zeros_like(programme.cost)
             point[self._offers] = sold.ravel()
             programme = programme.fixed(held, point)
         integer = np.tile(self._integer, 1 + len(self._auctions))
         return -solve_integer(programme, integer).cost / self._hours.sum()
+
+    def way_to_best(self, sold: Floats) -> Floats:
+        """The least change from `sold` that gives a best spot schedule."""
+        programme = self._programme
+        face = Face.of_optima(programme, self._vertex, SAME_PRICE * self._hours.min())
+        return face.nearest(self._offers, sold.ravel(), (self._hours + 0 * sold).ravel()).reshape(sold.shape) - sold
 
     def values(self) -> Floats:
         """The expected worth of each variable of a spot schedule that is best, like its plan.
@@ -56,14 +64,19 @@ class OwnProblem:
         if self.is_linear:
             values[:, :count] += sum(auction.probability * auction.up for auction in self._auctions)
             return values
-        programme = self._programme()
-        face = Face.of_duals(programme, solve_linear(programme))
+        face = Face.of_duals(self._programme, self._vertex)
         weight = np.array([auction.probability * self._hours + 0 * self._price for auction in self._auctions])
         moves = len(face.value) - weight.size + np.arange(weight.size)
         worth = face.nearest(moves, (weight * self.cost[:, :count]).ravel(), 1 / weight.ravel())
         values[:, :count] += worth.reshape(weight.shape).sum(axis=0) / self._hours
         return values.round(9)
 
+    @cached_property
+    def _vertex(self) -> Vertex:
+        """Of the relaxation, for a plant that is on or off."""
+        return solve_linear(self._programme)
+
+    @cached_property
     def _programme(self) -> Programme:
         """The columns are the schedule, each auction's final plan, and then all moves up and all moves down."""
         limits, auctions, plans = self._limits, self._auctions, 1 + len(self._auctions)

@@ -52,8 +52,7 @@ def assumptions(evidence: Evidence) -> list[str]:
             if certain
             else "They bid on their beliefs about several possible states, and totals are expected values."
         ),
-        f"The grid is a lossless DC network, and the spot market {market}. "
-        "Hours are independent, without storage, ramps or start-ups.",
+        f"The grid is a lossless DC network, and the spot market {market}. " + _hours(evidence),
         f"The operator avoids moving volume, as if each MWh moved cost {money(penalty)} more."
         if penalty and settings["redispatch"]["objective"] == "cost"
         else f"The operator redispatches for the least {settings['redispatch']['objective']}."
@@ -69,6 +68,14 @@ def assumptions(evidence: Evidence) -> list[str]:
             f"Bidders are averse to risk, with a weight of {agents['risk_aversion']:g} on their worst outcomes."
         )
     return [*texts, *(f"Warning: {text}" for text in evidence.result.warnings)]
+
+
+def _hours(evidence: Evidence) -> str:
+    if evidence.result.schedules.empty:
+        return "Hours are independent, without storage, ramps or start-ups."
+    horizon = evidence.about["settings"]["horizon"]
+    rolling = f" in windows of {horizon['window']} snapshots that see {horizon['look_ahead']} more"
+    return f"Hours depend on each other, and are scheduled together{rolling * bool(horizon['window'])}."
 
 
 def provenance(evidence: Evidence) -> list[str]:

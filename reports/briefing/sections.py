@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from incdec.reports.briefing import colophon, market_power
-from incdec.reports.charts import bidding, congestion, payments, search, sensitivity, zones
+from incdec.reports.charts import bidding, congestion, payments, search, sensitivity, storage, zones
 from incdec.reports.charts.chart import Chart
 from incdec.reports.charts.grid_map import grid_map
 from incdec.reports.charts.remedies import remedies
@@ -82,6 +82,37 @@ def the_money(evidence: Evidence) -> Section:
     return Section("Who pays and who earns", charts=charts)
 
 
+def the_batteries(evidence: Evidence) -> Section:
+    chart = storage.schedules(evidence)
+    text = (
+        "A battery or a flexible load plays the same game over the whole day. It sells on the spot market when the "
+        "price there is above what power is worth at its own location, and buys when it is below. In redispatch it "
+        "then trades its way back to the schedule that it meant to follow."
+    )
+    return Section("What storage does", [text] if chart else [], charts=[chart])
+
+
+def the_plants(evidence: Evidence) -> Section:
+    totals, money, paths = evidence.result.summary, evidence.money, evidence.result.schedules
+    settings = evidence.about["settings"]
+    if paths.empty or paths.final_status.isna().all() or settings["commitment"]["mode"] != "integer":
+        return Section("")
+    figures = {
+        "Make-whole payments, spot": totals.make_whole_payments,
+        "Make-whole payments, redispatch": totals.redispatch_make_whole,
+        "Lost opportunity cost": totals.lost_opportunity_cost,
+        "Welfare given up": totals.welfare_loss,
+    }
+    cash = money.scale(max(values.abs().max() for values in figures.values()))
+    text = (
+        "Plants that must be started are on or off, so no price leaves all of them content. Those that lose money "
+        f"are made whole at consumers' expense. Prices follow the rule '{settings['spot']['pricing']}', and "
+        f"the choice of plants is within {100 * totals.commitment_gap.max():.2g}% of the least cost."
+    )
+    rows = [[f"{label}, {cash.unit}", *cash.labels(values)] for label, values in figures.items()]
+    return Section("What start-up costs add", [text], table=[["", *DESIGN_NAMES.values()], *rows])
+
+
 def the_odds(evidence: Evidence) -> Section:
     charts = [sensitivity.probability(evidence), sensitivity.heat_map(evidence)]
     text = "Gaming is a bet. If congestion fails to come, a plant that underbid must run at a loss."
@@ -126,6 +157,8 @@ SECTIONS: list[Callable[[Evidence], Section]] = [
     the_designs,
     the_grid,
     the_money,
+    the_batteries,
+    the_plants,
     the_odds,
     the_power,
     the_remedies,

@@ -94,6 +94,10 @@ def merit_order(evidence: Evidence) -> Chart | None:
     )
     if zone:
         caption += f" These are the bids in zone {style.short(zone)}."
+    if not evidence.result.schedules.empty:
+        caption += (
+            " Storage, ramps and start-ups are scheduled over many hours, so such a unit may be on either side."
+        )
     if distorted:
         caption += " A triangle marks the true cost of a unit that bids below or above it."
     return Chart(

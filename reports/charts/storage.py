@@ -1,0 +1,72 @@
+"""What storage and shifting loads sell on the spot market, beside what they really do."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from incdec.reports.charts import style
+from incdec.reports.charts.chart import Chart
+from incdec.reports.evidence import Evidence
+from incdec.reports.quantities import energy, power_scale
+from incdec.reports.wording import KWH
+
+MOST_SHOWN = 4
+REAL = "#b5b5b5"
+
+
+def schedules(evidence: Evidence) -> Chart | None:
+    """The gamed spot schedule of storage and shifting, and what they do. A panel per unit, for up to four."""
+    if evidence.result.schedules.empty:
+        return None
+    paths = evidence.table("schedules").query("kind != 'generator'").reorder_levels(["unit", "snapshot"])
+    if paths.empty:
+        return None
+    hours = evidence.table("snapshots").weight
+
+    def undone(design: str) -> "np.ndarray":
+        table = evidence.table("schedules", design).query("kind != 'generator'")
+        return hours.to_numpy() @ (table.spot_mw - table.final_mw).abs().to_numpy().reshape(len(hours), -1)
+
+    units, gamed, ungamed = paths.index.unique("unit"), undone("gaming"), undone("market")
+    shown = sorted(np.argsort(-gamed, kind="stable")[:MOST_SHOWN].tolist())
+    data = paths.loc[units[shown], ["bus", "spot_mw", "final_mw", "spot_level_mwh", "final_level_mwh"]]
+
+    def draw(axes: Sequence[Axes]) -> None:
+        edges = np.append(0, hours.cumsum())
+        for ax, position in zip(axes, shown, strict=True):
+            own = data.loc[[units[position]]]
+            scale = power_scale(top := np.abs(own[["spot_mw", "final_mw"]].to_numpy()).max())
+            ax.stairs(own.final_mw / scale.factor, edges, fill=True, color=REAL, linewidth=0)
+            ax.stairs(own.spot_mw / scale.factor, edges, baseline=None, color=style.GAMING, linewidth=1.5, zorder=3)
+            ax.axhline(0, color=style.MUTED, linewidth=0.6)
+            reach = 1.12 * (top or 1) / scale.factor
+            ax.set(xlim=(0, edges[-1]), ylim=(-reach, reach))
+            name, bus = style.short(units[position], 30), style.place(own.bus.iloc[0])
+            style.heading(ax, f"{name} at {bus}: {energy(gamed[position])} off its schedule")
+            style.numbers_on(ax, "x", "Hours from the start" if ax is axes[-1] else "")
+            style.numbers_on(ax, "y", f"Output, {scale.unit}", ticks=3)
+        handles = [Line2D([], [], color=style.GAMING), Patch(color=REAL)]
+        style.legend_below(axes, handles, ["Its spot schedule", "What it really does"])
+
+    kinds = set(paths.kind)
+    who = (
+        "Storage departs"
+        if kinds == {"storage"}
+        else "Shifting loads depart"
+        if len(kinds) == 1
+        else "Storage and shifting depart"
+    )
+    title = (
+        f"{who} from the spot schedule by {energy(gamed.sum())} with gaming, and by {energy(ungamed.sum())} without"
+    )
+    if gamed.sum() < KWH:
+        title = f"{who} nowhere from the spot schedule under gaming"
+    caption = (
+        "Above zero a unit discharges or consumes less, and below zero it charges or consumes more. "
+        "The gap between the line and the area is traded in redispatch."
+    )
+    caption += f" These are the {MOST_SHOWN} of {len(units)} units with the widest gap." * (len(units) > MOST_SHOWN)
+    return Chart("schedules", title, caption, data, draw, panels=len(shown), height=1.45, stacked=True)
