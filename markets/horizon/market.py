@@ -12,6 +12,7 @@ from incdec.markets.domain import Domain, Limits
 from incdec.markets.horizon.face import Face
 from incdec.markets.horizon.limits import OwnLimits
 from incdec.markets.horizon.programme import Programme, Simplex
+from incdec.markets.horizon.squares import nearest
 from incdec.markets.lp import UnboundedError
 from incdec.markets.precision import SAME_MW, SAME_PRICE
 
@@ -143,7 +144,7 @@ class Market:
             face = Face.of_optima(self.programme, self._simplex.vertex(), SAME_PRICE * self._own.weights.min())
             for cost in preferences.costs:
                 face = face.least(columns, np.pad(cost, extra))
-            point = face.nearest(columns, rest, pro_rata, others)
+            point = nearest(face, columns, rest, pro_rata, others)
             if not self.watch(point, -SAME_MW):
                 return point.clip(lower, upper)
 
@@ -164,7 +165,7 @@ class Market:
             face = face.least(price, hours)
         except UnboundedError:
             face = face.least_excess(price, floor, cap).least(price, hours)
-        return face.nearest(price, 0 * hours, hours).round(9) + 0.0
+        return nearest(face, price, 0 * hours, hours).round(9) + 0.0
 
     def _join_rows(self) -> None:
         space = self._space

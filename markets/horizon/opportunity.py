@@ -10,6 +10,7 @@ from incdec.markets.horizon.face import Face
 from incdec.markets.horizon.limits import SHARED, OwnLimits
 from incdec.markets.horizon.order import Order
 from incdec.markets.horizon.programme import Programme, solve_integer, solve_linear
+from incdec.markets.horizon.squares import nearest
 from incdec.markets.precision import SAME_MW, SAME_PRICE
 
 
@@ -25,7 +26,7 @@ def staying_out(order: Order) -> Floats:
     off = offered.fixed(commitment, _best(own, replace(offered, cost=1.0 * commitment)).ravel().round()).tightened()
     away = order.like_plan(np.ones(len(order.conditions.offers))).ravel()
     off = replace(off, cost=away * (1.0 * (off.lower >= 0) - (off.upper <= 0)))
-    idle = Face.of_optima(off, solve_linear(off)).nearest(np.arange(len(away)), 0 * away, away, 1 - away)
+    idle = nearest(Face.of_optima(off, solve_linear(off)), np.arange(len(away)), 0 * away, away, 1 - away)
     return idle.reshape(own.cost.shape)
 
 

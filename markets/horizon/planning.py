@@ -11,6 +11,7 @@ from incdec.cases.arrays import Floats
 from incdec.markets.horizon.face import Face
 from incdec.markets.horizon.limits import OwnLimits
 from incdec.markets.horizon.programme import Programme, Vertex, solve_integer, solve_linear
+from incdec.markets.horizon.squares import nearest
 from incdec.markets.precision import SAME_PRICE
 
 
@@ -52,7 +53,9 @@ class OwnProblem:
         """The least change from `sold` that gives a best spot schedule."""
         programme = self._programme
         face = Face.of_optima(programme, self._vertex, SAME_PRICE * self._hours.min())
-        return face.nearest(self._offers, sold.ravel(), (self._hours + 0 * sold).ravel()).reshape(sold.shape) - sold
+        return (
+            nearest(face, self._offers, sold.ravel(), (self._hours + 0 * sold).ravel()).reshape(sold.shape) - sold
+        )
 
     def values(self) -> Floats:
         """The expected worth of each variable of a spot schedule that is best, like its plan.
@@ -67,7 +70,7 @@ class OwnProblem:
         face = Face.of_duals(self._programme, self._vertex)
         weight = np.array([auction.probability * self._hours + 0 * self._price for auction in self._auctions])
         moves = len(face.value) - weight.size + np.arange(weight.size)
-        worth = face.nearest(moves, (weight * self.cost[:, :count]).ravel(), 1 / weight.ravel())
+        worth = nearest(face, moves, (weight * self.cost[:, :count]).ravel(), 1 / weight.ravel())
         values[:, :count] += worth.reshape(weight.shape).sum(axis=0) / self._hours
         return values.round(9)
 

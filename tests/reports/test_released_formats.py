@@ -1,0 +1,26 @@
+"""What a release wrote must open whole. The fixtures are never written again."""
+
+from pathlib import Path
+
+import pandas as pd
+
+import incdec
+from incdec.reports.terminal import print_result
+
+RELEASE = Path(__file__).parents[1] / "fixtures" / "release-1"
+
+
+def test_its_case_gives_its_results():
+    saved, fresh = incdec.load_results(RELEASE / "results"), incdec.run(RELEASE / "case")
+    for name in ("summary", "units", "buses", "branches", "snapshots", "history"):
+        table = getattr(saved, name)
+        pd.testing.assert_frame_equal(getattr(fresh, name)[table.columns], table, check_index_type=False)
+    assert fresh.to_dict()["designs"]["gaming"].items() >= saved.to_dict()["designs"]["gaming"].items()
+    assert len(saved.detail("units")) == len(saved.units)
+
+
+def test_its_results_print_and_make_a_briefing(tmp_path, capsys):
+    print_result(incdec.load_results(RELEASE / "results"))
+    assert "Windfall" in capsys.readouterr().out
+    incdec.brief(RELEASE / "results").save(tmp_path)
+    assert "country-town" in (tmp_path / "briefing.html").read_text("utf-8")
