@@ -7,6 +7,7 @@ import platform
 import shutil
 import sys
 from collections.abc import Callable
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -23,6 +24,7 @@ RTS_YEAR = {
     ("windfall", "gaming"): 11_371_030,
 }
 CONGESTED_RTS_HOUR = "152:153"
+GAP = 1e-4
 
 
 class Bench:
@@ -108,6 +110,21 @@ def rts_year(bench: Bench) -> None:
     target("MB", ours["mb"], most=500)
 
 
+def linked(bench: Bench) -> None:
+    """The nodal design alone, though incdec also solves the cost-based one that its windfall is measured from."""
+    options = {"io_api": "direct", "mip_rel_gap": GAP}
+    for name, cost, usual in (("scigrid-de", 6_684_817, 3), ("rts-gmlc-commitment", 1_539_005, 1)):
+        ours, theirs = bench.repeated(
+            usual,
+            partial(solve, "incdec", bench.data / name, designs="nodal", settings={"commitment.gap": GAP}),
+            partial(solve, "pypsa", bench.data / name, hours=24, block=24, options=options),
+        )
+        for tool, run in (("incdec", ours), ("PyPSA", theirs)):
+            show(f"{name}, {tool}", run)
+            require("its nodal cost", run["cost"], cost, GAP)
+        target("times faster in solving", theirs["solving"] / ours["solving"], least=1)
+
+
 def pegase(bench: Bench) -> None:
     ours, theirs = bench.beside_pypsa(bench.derived("pegase"), 1, [1], 1)
     target("times faster in solving", theirs["solving"] / ours["solving"], least=1)
@@ -168,7 +185,7 @@ def _command(bench: Bench, label: str, most: float, *arguments: Any) -> None:
 
 JOBS = {
     job.__name__.replace("_", "-"): job
-    for job in (start_up, german_day, rts_year, pegase, german_year, states, briefings, market_power)
+    for job in (start_up, german_day, rts_year, linked, pegase, german_year, states, briefings, market_power)
 }
 
 if __name__ == "__main__":

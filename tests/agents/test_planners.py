@@ -95,7 +95,7 @@ def test_regret_with_commitment_includes_what_no_price_can_remove():
 def test_other_studies_take_linked_hours(day):
     table = incdec.uncertainty(
         "two-node-day", probabilities=[0, 1], settings={"uncertainty.break_even_solves": 0}
-    ).summary
+    ).curve
     assert table.windfall.tolist() == [0, day.summary.windfall["gaming"]]
     learnt = incdec.learn("two-node-day", settings={"learning.days": 3, "learning.naive_days": 0})
     assert learnt.days.windfall.tolist()[1:] == [day.summary.windfall["gaming"]] * 2
