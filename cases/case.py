@@ -34,6 +34,7 @@ class Case:
     source: str = ""  # as the user named it
     own_settings: Settings = field(default_factory=Settings)  # those that came with the case
     _storage_hours: Floats | None = None  # by snapshot, where they differ from the weights
+    _rows: Mapping[str, list[str]] = field(default_factory=dict)  # where each right was read, for messages
 
     @property
     def snapshots(self) -> pd.DataFrame:
@@ -71,6 +72,14 @@ class Case:
     @property
     def traders(self) -> pd.DataFrame:
         return self._tables["traders"].copy()
+
+    @property
+    def rights(self) -> pd.DataFrame:
+        return self._tables["rights"].copy()
+
+    @property
+    def rights_bids(self) -> pd.DataFrame:
+        return self._tables["rights_bids"].copy()
 
     def with_settings(self, settings: Mapping[str, Any]) -> "Case":
         """The same case with some settings changed, such as `{"scale.load": 0.8}`."""

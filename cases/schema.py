@@ -35,6 +35,15 @@ AC_BRANCH = BRANCH | {
 }
 UNIT = {"name": REQUIRED, "bus": REQUIRED, "carrier": TEXT, "owner": TEXT, "strategic": YES, "active": YES}
 
+RIGHT = {
+    "name": TEXT,
+    "source": REQUIRED,
+    "sink": REQUIRED,
+    "mw": Column(0.0, "not negative", largest=1e7, expected=True),
+    "kind": TEXT,
+    "holder": TEXT,
+    "branch": TEXT,
+}
 COST = Column(0.0, varies=True)
 SNAPSHOTS = Column(0.0, "not negative", whole=True, most=10_000)
 RAMP = Column(nan, "not negative", may_be_infinite=True)
@@ -122,6 +131,8 @@ COMPONENTS: dict[str, dict[str, Column]] = {
         "redispatchable": YES,
     },
     "traders": UNIT | {"p_nom": Column(0.0, "not negative", expected=True)},
+    "rights": RIGHT,
+    "rights_bids": RIGHT | {"price": Column(0.0, largest=LARGEST_PRICE, expected=True)},
     "ntc": {
         "name": TEXT,
         "zone0": REQUIRED,
@@ -134,7 +145,7 @@ COMPONENTS: dict[str, dict[str, Column]] = {
     },  # and a column such as ptdf_north for each zone
 }
 
-OPTIONAL = ("transformers", "links", "storage_units", "traders", "ntc", "flow_based")
+OPTIONAL = ("transformers", "links", "storage_units", "traders", "rights", "rights_bids", "ntc", "flow_based")
 SERIES = {
     f"{name}-{title}": (name, title)
     for name, columns in COMPONENTS.items()

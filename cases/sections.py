@@ -13,6 +13,7 @@ DEFAULT_PRICE_FLOOR = -500.0
 LARGEST_PRICE = 1e7
 Price = Annotated[float, Field(ge=-LARGEST_PRICE, le=LARGEST_PRICE)]
 Probability = Annotated[float, Field(ge=0, le=1)]
+AddedMW = Annotated[float, Field(gt=0, le=1e7)]
 LineScale = Annotated[float, Field(gt=0, le=1e9)]
 
 
@@ -29,6 +30,7 @@ class Market(Section):
     value_of_lost_load: float = Field(default=10_000.0, gt=0, le=LARGEST_PRICE)
     tick: float = Field(default=0.01, ge=1e-4, le=LARGEST_PRICE)
     indicators: bool = False
+    load_price: Literal["nodal", "zonal", "average"] = "nodal"
 
 
 class Stage(Section):
@@ -61,6 +63,7 @@ class Redispatch(Stage):
 
 class Grid(Section):
     contingencies: Literal["none", "lines", "all"] | list[str] = "none"
+    upgrades: dict[str, AddedMW] = Field(default_factory=dict)
 
 
 class Horizon(Section):
@@ -131,6 +134,19 @@ class Learning(Section):
     days: int = Field(default=100, ge=1, le=5000)
     naive_days: float = Field(default=10.0, ge=0)
     memory: float = Field(default=0.95, gt=0, le=1)
+
+
+class Rights(Section):
+    auction: Literal["grid", "explicit"] | None = None
+    upgrades: dict[str, AddedMW] | None = None
+    upgrade_mw: AddedMW = 100.0
+    siting_costs: list[Price] = Field(default_factory=lambda: [0.0, 50.0, 1000.0], min_length=1, max_length=100)
+
+    @model_validator(mode="after")
+    def _costs_differ(self) -> Self:
+        if len(set(self.siting_costs)) < len(self.siting_costs):
+            raise ValueError("rights.siting_costs: a cost is named twice")
+        return self
 
 
 class Report(Section):

@@ -24,6 +24,7 @@ from incdec.cases.sections import (
     Redispatch,
     Remedies,
     Report,
+    Rights,
     Scale,
     Section,
     Spot,
@@ -59,6 +60,7 @@ class Settings(Section):
     remedies: Remedies = Field(default_factory=Remedies)
     traders: Traders = Field(default_factory=Traders)
     learning: Learning = Field(default_factory=Learning)
+    rights: Rights = Field(default_factory=Rights)
     report: Report = Field(default_factory=Report)
 
     @model_validator(mode="after")

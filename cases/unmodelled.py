@@ -63,6 +63,8 @@ UNMODELLED_COLUMNS: dict[str, Unmodelled] = {
     | dict.fromkeys(("p_dispatch_set", "p_store_set"), (nan, "the market sets the output"))
     | {"sign": (1.0, "discharging always injects")},
     "traders": {},
+    "rights": {},
+    "rights_bids": {},
     "ntc": {},
     "flow_based": {},
 }

@@ -15,6 +15,7 @@ from incdec.cases.errors import Findings, some, suggestion
 from incdec.cases.linked_units import check_linked_units
 from incdec.cases.plausibility import unit_warnings
 from incdec.cases.readers.table import Table
+from incdec.cases.rights_tables import RIGHTS_TABLES, check_rights
 from incdec.cases.schema import COMPONENTS, SERIES, TYPE_TABLES
 from incdec.cases.series import series_frame, settle_series
 from incdec.cases.settings import Settings
@@ -36,6 +37,8 @@ def validate(name: str, tables: dict[str, Table], settings: Settings, findings: 
     draft.check_branches()
     draft.check_units()
     check_linked_units(draft)
+    for table in RIGHTS_TABLES:
+        check_rights(draft, table)
     findings.stop_on_errors()
     draft.warn_of_empty_cells()
     warn_of_tables(tables, findings)
@@ -270,4 +273,7 @@ class Draft:
             frames[component] = frame.drop(columns=applied, errors="ignore")
         series = {key: frame.loc[:, frame.columns.isin(frames[key[0]].index)] for key, frame in self.series.items()}
         warnings, hours = tuple(self.findings.warnings), self.timeline.storage_hours
-        return Case(name, settings, warnings, self.timeline.weights, frames, series, _storage_hours=hours)
+        rows = {n: [self.tables[n].place(row) for row in range(len(frames[n]))] for n in RIGHTS_TABLES}
+        return Case(
+            name, settings, warnings, self.timeline.weights, frames, series, _storage_hours=hours, _rows=rows
+        )

@@ -18,7 +18,7 @@ from incdec.cases.settings import FORMAT_VERSION, Settings, written_value
 from incdec.cases.spreadsheet_text import guard_table
 
 # Written even where they hold only defaults, since they are what a user comes to edit.
-ALWAYS_WRITTEN = ("s_nom", "p_nom", "marginal_cost", "p_set", "mw", "ram")
+ALWAYS_WRITTEN = ("s_nom", "p_nom", "marginal_cost", "p_set", "mw", "ram", "price")
 WORKBOOK_COLUMNS = 16_384
 
 

@@ -48,7 +48,7 @@ def _linked_regret(plans: Sequence["Plans"], probability: Floats, unit: int, off
 class Plans:
     """What each flexible offer earned in one state, and what it could have earned at the same prices."""
 
-    def __init__(self, ledger: Ledger, rules: Rules) -> None:
+    def __init__(self, ledger: Ledger, rules: Rules, foresees: bool = True) -> None:
         self.outcome, self._penalty = ledger.outcome, rules.system.settings.traders.penalty
         conditions, spot, redispatch = self.outcome.conditions, self.outcome.spot, self.outcome.redispatch
         flexible = conditions.offers.flexible
@@ -65,7 +65,7 @@ class Plans:
         gap = spot.price[at_bus] - self.price
         self._lump = gap * np.where(gap > 0, self.range[1], self.range[0])
         self._deliverable = conditions.lower[own], conditions.upper[own]
-        self.up, self.down = (price[own] for price in prospects(self.outcome, rules))
+        self.up, self.down = (price[own] for price in prospects(self.outcome, rules, foresees))
         # A unit cannot escape a move at a loss if its redispatch bid is already at the cap or the floor.
         awarded, bid = redispatch.awarded[own], redispatch.bids[own]
         forced_up = (awarded > 0) & (bid >= rules.auction.cap) & (self.cost > bid)

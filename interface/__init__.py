@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         load_case,
         load_results,
         remedies,
+        rights,
         run,
         sweep,
         uncertainty,
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from incdec.reports.learning import LearningResult
     from incdec.reports.remedies import RemediesResult
     from incdec.reports.result import Result
+    from incdec.reports.rights import RightsResult
     from incdec.reports.sweep import SweepResult
     from incdec.reports.uncertainty import UncertaintyResult
     from incdec.reports.zones import ZonesResult
@@ -50,6 +52,7 @@ __all__ = [
     "LearningResult",
     "RemediesResult",
     "Result",
+    "RightsResult",
     "Strategy",
     "SweepResult",
     "UncertaintyResult",
@@ -62,6 +65,7 @@ __all__ = [
     "load_case",
     "load_results",
     "remedies",
+    "rights",
     "run",
     "sweep",
     "uncertainty",
@@ -81,6 +85,7 @@ _HOMES = {
     "reports.learning": ("LearningResult",),
     "reports.remedies": ("RemediesResult",),
     "reports.result": ("Result",),
+    "reports.rights": ("RightsResult",),
     "reports.zones": ("ZonesResult",),
     "reports.sweep": ("SweepResult",),
     "reports.uncertainty": ("UncertaintyResult",),

@@ -14,6 +14,7 @@ from incdec.reports.files import SCHEMA_VERSION, SavedFolder, holds_results
 from incdec.reports.learning import LearningResult
 from incdec.reports.remedies import RemediesResult
 from incdec.reports.result import Result
+from incdec.reports.rights import RightsResult
 from incdec.reports.sweep import SweepResult
 from incdec.reports.uncertainty import UncertaintyResult
 from incdec.reports.zones import ZonesResult
@@ -25,6 +26,7 @@ from incdec.studies.learning import play
 from incdec.studies.overview import overview
 from incdec.studies.remedies import try_remedies
 from incdec.studies.request import Request
+from incdec.studies.rights.study import study_rights
 from incdec.studies.selection import Snapshots, Strategies, listed, select_designs, select_snapshots
 from incdec.studies.sweep import Values, sweep_points, values_of
 from incdec.studies.uncertainty import vary_congestion
@@ -228,6 +230,28 @@ def zones(
         return ZonesResult._of(request, compare_layouts(request, *chosen, runner, progress or quiet))
 
 
+def rights(
+    case: Source,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    snapshots: Snapshots = None,
+    strategy: Strategies = None,
+    progress: Progress | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    checkpoints: str | Path | None = None,
+) -> RightsResult:
+    """Test, value and auction the case's transmission rights, and show who wins and loses under nodal prices.
+
+    >>> result = rights("triangle")
+    >>> result.feasible, float(result.flowgates.flowgate_price["1-3"])
+    (True, 45.0)
+    """
+    request = _request(case, settings, snapshots, strategy)
+    with Runner(workers, scheduler, checkpoints) as runner:
+        return RightsResult._of(study_rights(request, runner, progress or quiet))
+
+
 def brief(
     source: Source | Result | Briefing,
     *,
@@ -273,17 +297,20 @@ def brief(
         uncertainty(**shared, progress=part_of(progress, 0.2, 0.3, "uncertainty")),
         sweep(**shared, vary=plan.scales, designs="gaming", progress=part_of(progress, 0.5, 0.3, "load and lines")),
         remedies(**shared, thresholds=plan.small, progress=part_of(progress, 0.8, 0.1, "remedies")),
-        zones(**shared, progress=part_of(progress, 0.9, 0.1, "zones")) if result.buses.zone.nunique() > 1 else None,
+        zones(**shared, progress=part_of(progress, 0.9, 0.05, "zones"))
+        if result.buses.zone.nunique() > 1
+        else None,
+        rights(**shared, progress=part_of(progress, 0.95, 0.05, "rights")),
     )
 
 
 def load_results(
     folder: str | Path,
-) -> Result | SweepResult | UncertaintyResult | LearningResult | RemediesResult | ZonesResult:
+) -> Result | SweepResult | UncertaintyResult | LearningResult | RemediesResult | ZonesResult | RightsResult:
     """Open what `save` or `--out` wrote. For a briefing, that is its comparison of the designs."""
     saved = SavedFolder(folder)
     study = json.loads(saved.file(SUMMARY).read_text("utf-8"))["study"]
-    kinds = (Result, SweepResult, UncertaintyResult, LearningResult, RemediesResult, ZonesResult)
+    kinds = (Result, SweepResult, UncertaintyResult, LearningResult, RemediesResult, ZonesResult, RightsResult)
     return next(kind for kind in kinds if kind.study == study)._read(saved)
 
 

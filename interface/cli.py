@@ -249,6 +249,39 @@ def zones(
 
 
 @app.command()
+def rights(
+    case: CaseName,
+    upgrade: Annotated[
+        list[str] | None, typer.Option(metavar="BRANCH=MW", help="Value a higher rating of a branch. Repeatable.")
+    ] = None,
+    study: Study = None,
+    changes: Changes = None,
+    snapshots: Snapshots = None,
+    out: Out = None,
+    force: Force = False,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Value transmission rights, and show who wins and loses under nodal prices."""
+    from incdec.cases.loading import read_case
+    from incdec.cases.settings import parse_value
+    from incdec.reports.rights_terminal import print_rights
+
+    loaded = _load(case, study, changes)
+    if upgrade:
+        sizes = {
+            name: parse_value(mw) for name, mw in _pairs("--upgrade", upgrade, "BRANCH=MW, such as 1-3=100").items()
+        }
+        if len(sizes) < len(upgrade):
+            raise InputError("--upgrade: a branch is named twice. Each run tries one size of it.")
+        loaded = read_case(loaded, settings={"rights.upgrades": sizes}, label="--upgrade")
+    _deliver(
+        partial(incdec.rights, loaded, snapshots=snapshots), print_rights, out, force, as_json, (workers, scheduler)
+    )
+
+
+@app.command()
 def brief(
     source: Annotated[
         str, typer.Argument(metavar="CASE_OR_RESULTS", help="A case to solve, or a folder of results to draw.")
@@ -333,10 +366,10 @@ def _values(changes: list[str] | None) -> dict[str, Any]:
     return {key: parse_value(text) for key, text in _pairs("--set", changes or []).items()}
 
 
-def _pairs(flag: str, given: list[str]) -> dict[str, str]:
+def _pairs(flag: str, given: list[str], form: str = "KEY=VALUE, such as scale.load=0.8") -> dict[str, str]:
     for text in given:
         if "=" not in text:
-            raise InputError(f"{flag} {text}: write KEY=VALUE, such as scale.load=0.8.")
+            raise InputError(f"{flag} {text}: write {form}.")
     return {key.strip(): value for key, _, value in (text.partition("=") for text in given)}
 
 

@@ -19,7 +19,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from incdec.cases.errors import InputError
-from incdec.reports.charts import bidding, congestion, payments, search, sensitivity, storage, zones
+from incdec.reports.charts import bidding, congestion, payments, rights, search, sensitivity, storage, zones
 from incdec.reports.charts import grid_map as maps
 from incdec.reports.charts import remedies as remedy_charts
 from incdec.reports.charts.chart import Chart, house_style
@@ -38,9 +38,11 @@ __all__ = [
     "rounds",
     "scheduled_flow",
     "schedules",
+    "siting",
     "waterfall",
     "who_pays",
     "windfall",
+    "winners",
     "zone_map",
 ]
 
@@ -84,4 +86,6 @@ heat_map = _drawing(sensitivity.heat_map)
 remedies = _drawing(remedy_charts.remedies)
 zone_map = _drawing(zones.zone_map)
 domains = _drawing(zones.domains)
+winners = _drawing(rights.winners)
+siting = _drawing(rights.siting)
 rounds = _drawing(search.rounds)

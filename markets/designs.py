@@ -7,6 +7,7 @@ import numpy as np
 from incdec.cases.arrays import Flags, Floats
 from incdec.markets.exchange import Exchange
 from incdec.markets.horizon.settlement import with_side_payments
+from incdec.markets.load_price import averaging
 from incdec.markets.outcome import Outcome, Redispatch, Spot
 from incdec.markets.settlement import Ledger, settle_at_auction_prices, settle_at_cost, settle_nodal
 
@@ -18,7 +19,11 @@ def nodal(exchange: Exchange, bids: Floats | None = None) -> Ledger:
     no_redispatch = Redispatch(
         shut, flow, spot.bids, np.zeros_like(spot.bids), spot.schedule, flow, no_price, no_price, spot.operation
     )
-    return with_side_payments(settle_nodal(Outcome(exchange.conditions, spot, no_redispatch)))
+    ledger, rules = settle_nodal(Outcome(exchange.conditions, spot, no_redispatch)), exchange.rules
+    if rules.load_groups is not None:
+        saved = averaging(ledger.outcome, rules.fixed_load, rules.load_groups)
+        ledger = replace(ledger, spot_revenue=ledger.spot_revenue + saved)
+    return with_side_payments(ledger)
 
 
 def cost_based(exchange: Exchange) -> Ledger:

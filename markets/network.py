@@ -63,14 +63,18 @@ class Network:
         self.susceptance, self.shift = susceptance, shift
         self._prepare_contingencies(contingencies[susceptance[contingencies] != 0])
         self.loop_flows = self.in_contingencies(self.loop_flow)
-        self._per_degree = np.zeros((len(shifters), self.branch_count))
-        for turned, branch in zip(self._per_degree, shifters, strict=True):
-            turned[branch] = np.radians(susceptance[branch])
-            turned[:] = (self.flows_without_shifts(branches.T @ turned) - turned).round(9)
+        self.shifters, self._per_degree = shifters, np.radians(self.per_radian(shifters)).round(9)
 
     def flows(self, injection: Floats) -> Floats:
         """Branch flows for injections by bus, along the last axis. Each island must balance."""
         return self.flows_without_shifts(injection) + self.loop_flow
+
+    def per_radian(self, branches: Ints) -> Floats:
+        """The flows that a phase shift in each of `branches` drives."""
+        pushed = self.susceptance * (branches[:, None] == np.arange(self.branch_count))
+        if not branches.size:
+            return pushed
+        return self.flows_without_shifts(pushed @ self.incidence[: self.branch_count]) - pushed
 
     def steered(self, links: Floats) -> Floats | float:
         """What the phase shifters among `links` add to the branch flows."""

@@ -55,9 +55,9 @@ def unit_prices(outcome: Outcome, rules: Rules, foresees: Flags | bool) -> UnitP
     return UnitPrices(*paid)
 
 
-def prospects(outcome: Outcome, rules: Rules) -> UnitPrices:
+def prospects(outcome: Outcome, rules: Rules, foresees: bool = True) -> UnitPrices:
     """What a move is worth on average to a bidder that foresees the auction, and whose bid may be rejected."""
-    prices, cost = unit_prices(outcome, rules, foresees=True), outcome.conditions.cost
+    prices, cost = unit_prices(outcome, rules, foresees), outcome.conditions.cost
     if (ordered := outcome.conditions.offers.linked & (rules.markup_cap == 0)).any():
         prices = UnitPrices(
             *(np.where(ordered, np.nan, price) for price in prices)

@@ -5,13 +5,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from incdec.cases.arrays import Floats
+from incdec.cases.arrays import Flags, Floats
 from incdec.cases.errors import some
 from incdec.cases.sections import DEFAULT_PRICE_FLOOR
 from incdec.markets.coupling import COUPLINGS
 from incdec.markets.grid_auction import GridAuction, Grids, Terms
 from incdec.markets.horizon.assets import Assets
 from incdec.markets.monitoring import Monitoring
+from incdec.markets.offers import MUST_SERVE
 from incdec.markets.restrictions import Restrictions
 from incdec.markets.system import PowerSystem
 from incdec.markets.zoning import Zones, zones_of
@@ -49,15 +50,20 @@ class Rules:
         remedies, offers, units = settings.remedies, system.offers, system.units
         self.monitoring = Monitoring(remedies.fine, remedies.detection_base, remedies.detection_distance)
         self.rejected_share: Floats = np.where(offers.simple, remedies.rejected_share, 0.0)
-        self.markup_cap: Floats = np.full(
-            len(offers), np.inf if remedies.markup_cap is None else remedies.markup_cap
-        )
-        if remedies.cost_based_from_mw is not None:
-            large = (units.kind == "generator") & (units.p_nom >= remedies.cost_based_from_mw)
-            self.markup_cap[large.to_numpy()[offers.unit]] = 0
-        if settings.redispatch.pricing == "cost":
-            self.markup_cap[:] = 0
+        self.markup_cap = self.markup_cap_of(units.p_nom.where(units.kind == "generator").to_numpy(float))[
+            offers.unit
+        ]
+        self.fixed_load: Flags = (offers.kind == MUST_SERVE) & system.is_load[offers.unit]
+        groups = {"nodal": None, "zonal": self.zones.of_bus, "average": 0 * self.zones.of_bus}
+        self.load_groups = groups[settings.market.load_price]  # of buses, whose fixed loads share a nodal price
         self.plain = settings.redispatch.pricing == "uniform" and not remedies.model_dump(exclude_defaults=True)
+
+    def markup_cap_of(self, size: Floats) -> Floats:
+        """For generators of these sizes in MW, and for other units, whose size is NaN."""
+        settings, remedies = self.system.settings, self.system.settings.remedies
+        large = size >= (np.inf if remedies.cost_based_from_mw is None else remedies.cost_based_from_mw)
+        usual = np.inf if remedies.markup_cap is None else remedies.markup_cap
+        return np.where(large | (settings.redispatch.pricing == "cost"), 0.0, usual)
 
     @cached_property
     def assets(self) -> Assets:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
+from incdec.cases.errors import some
 from incdec.cases.sections import ListedState
 from incdec.markets import sampling
 from incdec.markets.exchange import Exchange
@@ -91,6 +92,22 @@ class States:
             by_state(self._listed.true, true),
             by_state(self._listed.believed, true if believed is None else believed),
         )
+
+    def describe(self, number: int) -> str:
+        """How a state differs from the case."""
+        state, branches = self.states[number], self._system.branches.index
+        scaled, parts = state.line_scale != 1, []
+        if scaled.any():
+            least, most = (f"{end(state.line_scale[scaled]):.4g}" for end in (np.min, np.max))
+            which = (
+                "all ratings" if scaled[: self._system.network.branch_count].all() else some(list(branches[scaled]))
+            )
+            parts.append(f"{which} times {least if least == most else f'{least} to {most}'}")
+        if state.outages.any():
+            parts.append(f"{some(list(branches[state.outages]))} out")
+        if state.forecast is not None:
+            parts.append(f"forecast errors of sample {state.forecast + 1}")
+        return ", ".join(parts) or "as in the case"
 
     def exchanges(self, rules: Rules, snapshots: range, start: Start | None = None) -> list[Exchange]:
         """The markets of each state. Linked units set out from `start`."""

@@ -54,6 +54,10 @@ class PowerSystem:
         # A phase shifter counts as a link from a bus to itself, since the operator sets it and it delivers nothing.
         self.ends: Ints = np.vstack([ends, ends[self.shifters.branches][:, [0, 0]]])
         self.network = self.network_without(np.zeros(len(self.branches), dtype=bool))
+        self.is_load: Flags = (self.units.kind == "load").to_numpy()
+        self._added = np.zeros(len(self.branches))
+        for name, mw in self.settings.grid.upgrades.items():
+            self._added[self.named_branches([name], "grid.upgrades")] += mw
         self.has_one_bid: Flags = (
             (self.units.kind == "generator") | self.units.willingness_to_pay.notna()
         ).to_numpy()
@@ -218,10 +222,18 @@ class PowerSystem:
         """Of the branches, and the least and most setting of the links and phase shifters."""
         ratings = [self._in_mw(name, "s_max_pu", "s_nom", snapshots) for name in ("lines", "transformers")]
         lower, upper = (self._in_mw("links", end, "p_nom", snapshots) for end in ("p_min_pu", "p_max_pu"))
+        rating = np.hstack(ratings) * self.settings.scale.lines
+        if self.settings.grid.upgrades:
+            on_branches, on_links = np.split(self._added, [rating.shape[1]])
+            rating, lower, upper = (
+                rating + on_branches,
+                lower - on_links * (lower < 0),
+                upper + on_links * (upper > 0),
+            )
         if self.shifters.branches.size:
             turns = (np.tile(end, (len(snapshots), 1)) for end in self.shifters.range)
             lower, upper = map(np.hstack, zip((lower, upper), turns, strict=True))
-        return np.hstack(ratings) * self.settings.scale.lines, lower, upper
+        return rating, lower, upper
 
     def _in_mw(self, component: str, per_unit: str, size: str, snapshots: range) -> Floats:
         share = self._by_snapshot(component, per_unit, snapshots)

@@ -11,6 +11,7 @@ from incdec.reports.base import Report
 from incdec.reports.quantities import Money
 from incdec.reports.remedies import RemediesResult
 from incdec.reports.result import Result, of_design
+from incdec.reports.rights import RightsResult
 from incdec.reports.sweep import SweepResult
 from incdec.reports.uncertainty import UncertaintyResult
 from incdec.reports.wording import CENT, KWH
@@ -27,6 +28,7 @@ class Evidence:
     sweep: SweepResult | None = None
     remedies: RemediesResult | None = None
     zones: ZonesResult | None = None
+    rights: RightsResult | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.result, Result):

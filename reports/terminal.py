@@ -59,6 +59,8 @@ COUNTED_ONLY_IF_THERE = (
     "committable_generators",
     "ramp_limited_generators",
     "phase_shifters",
+    "rights",
+    "rights_bids",
 )
 CAUSES = {
     "spot_price": "spot price",

@@ -23,6 +23,7 @@ class Variant(NamedTuple):
     label: str
     request: Request
     designs: tuple[str, ...]
+    zones: list[str] | None = None  # by bus, where they must not be drawn anew
 
 
 class Compared(NamedTuple):
@@ -75,10 +76,10 @@ def compare_each(
     failures: dict[int, Exception] = {}
 
     def tasks() -> Iterator[Task]:
-        for number, (label, request, designs) in enumerate(variants):
+        for number, (label, request, designs, zones) in enumerate(variants):
             report = part_of(progress, number / len(variants), 1 / len(variants), label)
             try:
-                study = Study(request)
+                study = Study(request, zones=zones)
             except (InputError, EngineError) as error:
                 failures[number] = error
                 continue

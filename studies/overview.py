@@ -13,11 +13,12 @@ from incdec.markets.precision import SAME_MW
 from incdec.markets.rules import Rules
 from incdec.markets.states import States
 from incdec.markets.system import PowerSystem
+from incdec.studies.rights.holdings import Holdings
 
 
 def overview(case: Case, snapshots: range) -> dict[str, Any]:
     system = PowerSystem(case)
-    is_load = (system.units.kind == "load").to_numpy()
+    is_load = system.is_load
     network, buses = system.network, system.buses.index
     groups = np.vstack([np.ones(len(buses)), network.islands]) if len(network.islands) > 1 else network.islands
     load, supply = [], []
@@ -36,6 +37,8 @@ def overview(case: Case, snapshots: range) -> dict[str, Any]:
         by_group = own @ groups.T + links @ np.abs(network.link_injection @ groups.T)
         lacking = np.maximum(lacking, -np.hstack([by_group, own + imports]).min(axis=0))
     warnings = [*case.warnings, *(rules := Rules(system)).warnings, *_shortage_warnings(buses, groups, lacking)]
+    if len(case.rights) or len(case.rights_bids):
+        warnings += Holdings(rules, snapshots).warnings
     if len(network.islands) > 1:
         cut_off = list(buses[network.islands[network.islands.sum(axis=1).argmax()] == 0])
         warnings.append(f"The grid has {len(network.islands)} AC islands. Outside the largest: {some(cut_off)}.")
@@ -60,6 +63,8 @@ def overview(case: Case, snapshots: range) -> dict[str, Any]:
         "committable_generators": int(system.committed.sum()),
         "ramp_limited_generators": int(system.linking.ramped.sum()),
         "phase_shifters": len(system.shifters.branches),
+        "rights": len(case.rights),
+        "rights_bids": len(case.rights_bids),
         "states": len(States(system).states),
         "snapshots": len(snapshots),
         "hours": float(weights.sum()),

@@ -25,7 +25,7 @@ def table_name(title: str) -> str:
     ('loads-p_set', 'loads-p_set', 'storage_units')
     """
     name = re.sub(r"\s+", "_", re.sub(r"\s*[-–]\s*", "-", title.strip().lower()))
-    return {series.replace("-", "_"): series for series in (*SERIES, "flow_based")}.get(
+    return {series.replace("-", "_"): series for series in (*SERIES, "flow_based", "rights_bids")}.get(
         name.replace("-", "_"), name
     )
 

@@ -14,6 +14,7 @@ from incdec.reports.evidence import Evidence
 from incdec.reports.files import SavedFolder, publishing
 from incdec.reports.remedies import RemediesResult
 from incdec.reports.result import Result
+from incdec.reports.rights import RightsResult
 from incdec.reports.sweep import SweepResult
 from incdec.reports.uncertainty import UncertaintyResult
 from incdec.reports.zones import ZonesResult
@@ -23,6 +24,7 @@ FURTHER_STUDIES: dict[str, type[Report]] = {
     "sweep": SweepResult,
     "remedies": RemediesResult,
     "zones": ZonesResult,
+    "rights": RightsResult,
 }
 
 

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from incdec.reports.briefing import colophon, market_power
-from incdec.reports.charts import bidding, congestion, payments, search, sensitivity, storage, zones
+from incdec.reports.briefing.rights import way_to_nodal_prices
+from incdec.reports.charts import bidding, congestion, payments, rights, search, sensitivity, storage, zones
 from incdec.reports.charts.chart import Chart
 from incdec.reports.charts.grid_map import grid_map
 from incdec.reports.charts.remedies import remedies
@@ -140,6 +141,11 @@ def the_zones(evidence: Evidence) -> Section:
     return Section("What better zones would do", charts=[zones.zone_map(evidence), zones.domains(evidence)])
 
 
+def the_rights(evidence: Evidence) -> Section:
+    charts = [rights.winners(evidence), rights.siting(evidence)]
+    return Section("The way to nodal prices", way_to_nodal_prices(evidence), charts=charts)
+
+
 def the_search(evidence: Evidence) -> Section:
     return Section("How the equilibrium was found", charts=[search.rounds(evidence)])
 
@@ -163,6 +169,7 @@ SECTIONS: list[Callable[[Evidence], Section]] = [
     the_power,
     the_remedies,
     the_zones,
+    the_rights,
     the_search,
     assumptions,
     reproduction,

@@ -1,0 +1,39 @@
+"""The briefing's sentences on transmission rights."""
+
+from incdec.reports.charts import style
+from incdec.reports.evidence import Evidence
+from incdec.reports.quantities import power
+from incdec.reports.wording import CENT
+
+
+def way_to_nodal_prices(evidence: Evidence) -> list[str]:
+    study, money = evidence.rights, evidence.money
+    if study is None or (found := study.to_dict())["congestion_rent"] < CENT:
+        return []
+    move = found["transition"]["cost-based"]
+    texts = [
+        "Nodal prices end the game, but they move money. "
+        "Plants before a bottleneck earn less, and consumers behind "
+        "it pay more. The operator collects the difference, "
+        f"a congestion rent of {money(found['congestion_rent'])}, "
+        "and can hand it back as transmission rights. Each pays the price difference between two places, whatever "
+        "its holder does, so it changes no bid. Coming from cost-based redispatch, a set that the grid can carry "
+        f"pays the losers {money(move['compensation'])}." + evidence.window(study)
+    ]
+    if found["rights"]:
+        verdict = "The grid can carry them."
+        if not study.feasible:
+            verdict = f"They are not feasible, since they overload {style.short(study.overloads.index[0], 40)}."
+        short = f" The rent falls short by {money(found['shortfall'])}." * (found["shortfall"] >= CENT)
+        texts.append(f"The rights that come with the case pay {money(found['payout'])}. {verdict}{short}")
+    for upgrade in (upgrade for upgrade in found["upgrades"][:3] if upgrade["rights_mw"] is not None):
+        removed, ends = upgrade["windfall_removed"], [style.place(upgrade[end]) for end in ("source", "sink")]
+        effect = f"{'lower' if removed > 0 else 'raise'} the windfall by {money(abs(removed))}"
+        effect = "leave the windfall as it is" if abs(removed) < CENT else effect
+        texts.append(
+            f"Adding {power(upgrade['added_mw'])} to the branch from {ends[0]} to {ends[1]} would create "
+            f"{power(upgrade['rights_mw'])} of rights, worth {money(upgrade['merchant_value'])} to an investor"
+            + f", and {effect}" * upgrade["converged"]
+            + "."
+        )
+    return texts

@@ -1,0 +1,1 @@
+"""Transmission rights, and who wins and loses on the way to nodal prices."""

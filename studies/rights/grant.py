@@ -1,0 +1,100 @@
+"""A feasible grant of obligations that makes up as large a share of the losses as it can, the same for all."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from incdec.cases.arrays import Floats, Ints
+from incdec.markets.lp import InfeasibleError
+from incdec.markets.precision import SAME_MW, SAME_PRICE
+from incdec.markets.rights.auction import sell_on_grid
+from incdec.markets.rights.book import Book
+from incdec.markets.rights.headroom import Headroom
+
+CENT = 0.005
+
+
+class Path(NamedTuple):
+    source: int
+    sink: int
+    mw: float
+
+
+class Grantor:
+    """`value` is each bus's expected price summed over the run, and `part` its part of the grid."""
+
+    def __init__(self, grid: Headroom, buses: "pd.Index[str]", value: Floats, part: Ints, hours: float) -> None:
+        self._grid, self._buses, self._value, self._hours = grid, buses, value, hours
+        self._order = np.lexsort((buses.argsort().argsort(), (value / hours).round(6), part))
+        self._part, self._known = part, dict[float, list[Path]]()
+
+    def grant(self, losers: pd.DataFrame, rent: float) -> pd.DataFrame:
+        """`losers` have a `bus` and a `loss`. Each is served first from the paths that start or end at its bus."""
+        losers = losers[losers.loss > CENT].sort_index()
+        paths = self._paths(min(float(losers.loss.sum()), rent)) if len(losers) and rent > CENT else []
+        worth = np.array([self._value[sink] - self._value[source] for source, sink, _ in paths])
+        left, ends = np.array([path.mw for path in paths]), np.array([path[:2] for path in paths]).reshape(-1, 2)
+        due, pays = (
+            losers.loss.to_numpy() * (worth @ left / (losers.loss.sum() or 1)),
+            worth > SAME_PRICE * self._hours,
+        )
+        rows = []
+        for own_bus_only in (True, False):
+            for i, bus in enumerate(self._buses.get_indexer(pd.Index(losers.bus)).tolist()):
+                for path in np.flatnonzero(
+                    pays & (left > 0) & ((ends == bus).any(axis=1) | (not own_bus_only))
+                ).tolist():
+                    if (mw := min(left[path], due[i] / worth[path])) > SAME_MW / 1e3:
+                        rows.append((losers.index[i], path, mw))
+                        left[path], due[i] = left[path] - mw, due[i] - mw * worth[path]
+                    if due[i] <= SAME_PRICE:
+                        break
+        # Paths that are worth nothing are still needed for their counterflow.
+        rows += [(losers.loss.idxmax(), path, left[path]) for path in np.flatnonzero(left > SAME_MW).tolist()]
+        holder, chosen, size = (
+            (list(column) for column in zip(*sorted(rows), strict=True)) if rows else ([], [], [])
+        )
+        sources, sinks = (self._buses[ends[chosen, end].astype(int)] for end in (0, 1))
+        table = {"source": sources, "sink": sinks, "mw": np.array(size), "kind": "obligation", "holder": holder}
+        names = pd.Index([f"grant-{number + 1}" for number in range(len(rows))], dtype=str, name="name")
+        return pd.DataFrame(table | {"payout": worth[chosen] * np.array(size)}, names)
+
+    def _paths(self, budget: float) -> list[Path]:
+        """Rights that each pay are a sum of steps from one bus to the next dearer one. So those are sold."""
+        if budget not in self._known:
+            low, high = self._order[:-1], self._order[1:]
+            low, high = (end[self._part[low] == self._part[high]] for end in (low, high))
+            level = self._value[high] - self._value[low] <= SAME_PRICE * self._hours
+            sources, sinks = np.append(low, high[level]), np.append(high, low[level])
+            step = (self._value[sinks] - self._value[sources]) / self._hours
+            # No step is of use beyond the whole budget or all ratings together.
+            ample = (
+                self._grid.room[np.isfinite(self._grid.room)].clip(min=0).sum() + budget / self._hours / step.max()
+            )
+            steps = Book.of_obligations(sources, sinks, np.full(len(step), ample), len(self._buses))
+            try:
+                sale = sell_on_grid(
+                    self._grid, self._grid.room, self._grid.routed(steps), step, budget / self._hours, fills=False
+                )
+                self._known[budget] = list(self._matched(sale.point(settled=True)[: len(step)] @ steps.injection))
+            except (
+                InfeasibleError
+            ):  # A phase shift or a link's minimum flow overloads the grid whatever is granted.
+                self._known[budget] = []
+        return self._known[budget]
+
+    def _matched(self, injection: Floats) -> Iterator[Path]:
+        """Sources with sinks, both from the cheapest on, so that no path runs to a cheaper bus."""
+        sources, sinks = (
+            [bus for bus in self._order.tolist() if way * injection[bus] > SAME_MW][::-1] for way in (1, -1)
+        )
+        left = np.abs(injection)
+        while sources and sinks:
+            source, sink = sources[-1], sinks[-1]
+            yield Path(source, sink, mw := min(left[source], left[sink]))
+            left[[source, sink]] -= mw
+            for buses in (sources, sinks):
+                if left[buses[-1]] <= SAME_MW:
+                    buses.pop()

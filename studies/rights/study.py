@@ -1,0 +1,177 @@
+"""The study of rights, from a case to its tables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from incdec.cases.arrays import Floats
+from incdec.markets.precision import EngineError
+from incdec.markets.rights.auction import Award
+from incdec.markets.rights.book import Book
+from incdec.markets.rights.feasibility import ALLOWED_MW, overload
+from incdec.studies.books import Books, Comparison
+from incdec.studies.execution.runner import Runner
+from incdec.studies.execution.task import Task
+from incdec.studies.game import Progress, Study, part_of
+from incdec.studies.request import Request
+from incdec.studies.rights.grant import Grantor
+from incdec.studies.rights.holdings import Holdings
+from incdec.studies.rights.transition import ZONAL, by_region, changes
+from incdec.studies.rights.upgrades import try_upgrades
+from incdec.studies.rights.valuation import Sums, Value, Valued
+from incdec.studies.selection import DESIGNS
+
+NO_SHADOW_PRICES = ("convex-hull", "join")
+
+
+@dataclass(frozen=True)
+class RightsFindings:
+    request: Request
+    comparison: Comparison
+    tables: dict[str, pd.DataFrame]
+    feasible: bool
+    explicit: bool
+    warnings: list[str]
+
+
+def study_rights(request: Request, runner: Runner, progress: Progress) -> RightsFindings:
+    warnings = []
+    if (rule := request.case.settings.spot.pricing) in NO_SHADOW_PRICES:
+        request = request._replace(case=request.case.with_settings({"spot.pricing": "ip"}))
+        warnings.append(
+            f"This study uses IP prices. Under {rule} pricing, branches that are not full can have a price."
+        )
+    study = Study(request)
+    holdings = Holdings(study.rules, study.snapshots)
+    study.system.named_branches(study.case.settings.rights.upgrades or (), "rights.upgrades")  # before the work
+    award = holdings.auction()
+    comparison, by_state, signals = _solve(study, holdings, runner, part_of(progress, 0, 0.6, "designs"))
+    true = study.states.odds().true
+    expected = {name: true[true > 0] @ values for name, values in by_state.items()}
+    tables = _prices(study, comparison, expected) | _rights(study, holdings, award, by_state, expected)
+    tables |= _transition(study, holdings, comparison, expected)
+    tables["upgrades"] = try_upgrades(
+        study, holdings, comparison, tables["flowgates"], runner, part_of(progress, 0.6, 0.4, "")
+    )
+    places = pd.MultiIndex.from_product(
+        [study.case.settings.rights.siting_costs, study.system.buses.index], names=["cost", "bus"]
+    )
+    per_mwh = signals.reshape(-1, len(DESIGNS), len(study.system.buses)).swapaxes(1, 2) / study.weights.sum()
+    tables["siting"] = pd.DataFrame(per_mwh.reshape(-1, len(DESIGNS)), places, list(DESIGNS))
+    return RightsFindings(
+        request, comparison, tables, holdings.feasible, holdings.explicit, warnings + holdings.warnings
+    )
+
+
+def _solve(study: Study, holdings: Holdings, runner: Runner, progress: Progress) -> tuple[Comparison, Sums, Floats]:
+    books, work = Books(study, DESIGNS), Value(holdings.held, holdings.bids)
+    by_state: Sums = {}
+    signals = np.zeros(1)
+    for task, result in runner.solve(Task(study, block, work, progress) for block in study.blocks()):
+        if isinstance(result, Exception):
+            raise result
+        valued: Valued
+        for block, valued in task.parts(result.value):
+            books.add(block, valued.entry)
+            by_state = {name: by_state.get(name, 0) + values for name, values in valued.by_state.items()}
+            signals = signals + valued.siting.ravel() if valued.siting.size else np.zeros(0)
+    return books.close(), by_state, signals
+
+
+def _prices(study: Study, comparison: Comparison, expected: Sums) -> dict[str, pd.DataFrame]:
+    system, hours = study.system, study.weights.sum()
+    forward, backward, binding, rent = (
+        expected[name][: len(system.branches)] for name in ("forward", "backward", "binding", "branch_rent")
+    )
+    if abs(rent.sum() - expected["rent"]) > 0.01 + 1e-6 * np.abs(rent).sum() + 1e-4 * hours * len(system.buses):
+        raise EngineError(
+            f"The rent is {expected['rent']:,.2f} by nodal prices and {rent.sum():,.2f} by shadow prices."
+        )
+    flowgates = system.branches[["kind", "bus0", "bus1"]].assign(
+        rating_mw=study.mean_rating,
+        flow_mw=comparison.tables["branches"].final_flow_mw["nodal"],
+        flowgate_price=(forward + backward) / hours,
+        forward_price=forward / hours,
+        backward_price=backward / hours,
+        binding_hours=binding,
+        congestion_rent=rent,
+    )
+    price, energy = expected["price"] / hours, expected["energy"] / hours
+    prices = pd.DataFrame(
+        {"nodal_price": price, "energy": energy, "congestion": price - energy}, system.buses.index
+    )
+    return {"flowgates": flowgates.rename_axis("branch"), "prices": prices.rename_axis("bus")}
+
+
+def _rights(
+    study: Study, holdings: Holdings, award: Award, by_state: Sums, expected: Sums
+) -> dict[str, pd.DataFrame]:
+    columns, hours = ["source", "sink", "mw", "kind", "holder", "branch"], study.weights.sum()
+    held, bids = (study.case._tables[name] for name in ("rights", "rights_bids"))
+    held = held[columns].assign(
+        kind=held.kind.replace("", "obligation"),
+        payout=held.mw * expected["held"],
+        feasible_mw=holdings.largest_sizes(),
+    )
+    bids = bids[[*columns, "price"]].assign(
+        kind="option" if holdings.explicit else bids.kind.replace("", "obligation"),
+        awarded_mw=award.mw,
+        clearing_price=award.price,
+        payment=award.mw * award.price * hours,
+        payout=award.mw * expected["bids_zonal" if holdings.explicit else "bids"],
+    )
+    true = study.states.odds().true
+    rent, payout = by_state["rent"], by_state["held"] @ holdings.held.mw
+    sold = by_state["bids"] @ award.mw * (not holdings.explicit)
+    states = {
+        "probability": true[true > 0],
+        "grid": [study.states.describe(state) for state in np.flatnonzero(true).tolist()],
+        "congestion_rent": rent,
+        "payout": payout,
+        "shortfall": _beyond(payout, rent),
+        "auction_payout": sold,
+        "shortfall_with_auction": _beyond(payout + sold, rent),
+    }
+    numbers = pd.RangeIndex(1, len(rent) + 1, name="state")
+    return {
+        "rights": held,
+        "overloads": holdings.overloads(),
+        "states": pd.DataFrame(states, numbers),
+        "auction": bids,
+    }
+
+
+def _beyond(payout: Floats, rent: Floats) -> Floats:
+    """What is within the solver's rounding is no shortfall."""
+    return np.where(payout - rent > 0.005 + 1e-8 * np.abs(rent), payout - rent, 0)
+
+
+def _transition(
+    study: Study, holdings: Holdings, comparison: Comparison, expected: Sums
+) -> dict[str, pd.DataFrame]:
+    buses, rent = study.system.buses.index, float(expected["rent"])
+    grantor = Grantor(holdings.grid, buses, expected["price"], holdings.places.part, study.weights.sum())
+    units, grants, summaries = changes(study.rules, comparison, expected["averaging"]), {}, {}
+    for design in ZONAL:
+        own = units.loc[[design]].droplevel(0)
+        own = own.assign(loss=(-own.change).clip(lower=0) * (own.kind != "trader"))
+        grants[design] = grant = grantor.grant(own, rent)
+        sources, sinks = (buses.get_indexer(pd.Index(grant[end])) for end in ("source", "sink"))
+        granted = holdings.grid.routed(Book.of_obligations(sources, sinks, grant.mw.to_numpy(), len(buses)))
+        if len(grant) and overload(holdings.grid, granted).max(initial=0) > ALLOWED_MW:
+            raise EngineError(f"The grant for the move from the {design} design is not feasible.")
+        losses, paid = own.loss.sum(), grant.payout.sum()
+        summaries[design] = {
+            "gains": own.change.clip(lower=0).sum(),
+            "losses": losses,
+            "congestion_rent": rent,
+            "compensation": paid,
+            "compensated_share": paid / losses if losses > 0.005 else 1.0,
+            "rent_left": rent - paid,
+        }
+    grant = pd.concat(grants, names=["design"])
+    received = grant.groupby(["design", "holder"]).payout.sum()
+    units["compensation"] = received.reindex(units.index, fill_value=0.0).to_numpy(dtype=float)
+    transition = pd.DataFrame(summaries).T.rename_axis("design")
+    return {"transition": transition, "units": units, "regions": by_region(units), "grant": grant}

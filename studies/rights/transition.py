@@ -1,0 +1,62 @@
+"""Who wins and loses in moving from each zonal design to nodal prices."""
+
+import numpy as np
+import pandas as pd
+
+from incdec.cases.arrays import Floats
+from incdec.markets.rules import Rules
+from incdec.studies.books import Comparison
+from incdec.studies.selection import DESIGNS
+
+ZONAL = DESIGNS[1:]
+FEW_BUSES = 12
+BANDS = ("south", "centre", "north")
+SIDES = {
+    "generator": "generators",
+    "storage": "generators",
+    "load": "loads",
+    "shifting": "loads",
+    "trader": "traders",
+}
+
+
+def regions(rules: Rules) -> "pd.Series[str]":
+    """By bus: the zones, else the areas, else three bands of latitude on a large grid, else the buses."""
+    buses = rules.system.buses
+    if len(rules.zones) > 1:
+        return pd.Series(rules.zones.labels, buses.index)
+    for column in ("zone", "area"):
+        if buses[column].nunique() > 1:
+            return buses[column].replace("", "other")
+    if len(buses) > FEW_BUSES and buses.y.notna().all() and buses.y.nunique() > 1:
+        return pd.cut(buses.y, len(BANDS), labels=BANDS).astype(str)
+    return buses.index.to_series()
+
+
+def changes(rules: Rules, comparison: Comparison, averaging: Floats) -> pd.DataFrame:
+    """By design and unit, before any of the nodal rent is handed out.
+
+    In a zonal design loads pay the operator's net cost in their grid fees, by what they consume.
+    """
+    units, cost = comparison.tables["units"], comparison.tables["totals"].congestion_cost
+    nodal, is_load, tables = units.loc[["nodal"]].droplevel(0), rules.system.is_load, {}
+    for design in ZONAL:
+        own = units.loc[[design]].droplevel(0).reindex(nodal.index)
+        consumed = (-own.final_mwh).clip(lower=0) * is_load
+        before = own.surplus - cost[design] * consumed / (consumed.sum() or 1)
+        tables[design] = nodal[["kind", "bus", "carrier", "owner"]].assign(
+            region=nodal.bus.map(regions(rules)),
+            surplus_before=before,
+            surplus_nodal=nodal.surplus,
+            change=nodal.surplus - before,
+            change_with_average_price=nodal.surplus - before + averaging,
+        )
+    return pd.concat(tables, names=["design"])
+
+
+def by_region(units: pd.DataFrame) -> pd.DataFrame:
+    figures = units[["change", "change_with_average_price", "compensation"]]
+    figures = figures.assign(gains=units.change.clip(lower=0), losses=(-units.change).clip(lower=0))
+    keys = [units.index.get_level_values("design"), units.region, units.kind.map(SIDES).rename("side")]
+    table = figures.groupby(keys).sum()
+    return table.iloc[np.argsort([ZONAL.index(key[0]) for key in table.index.to_list()], kind="stable")]

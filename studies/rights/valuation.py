@@ -1,0 +1,73 @@
+"""The work on one block: its shadow prices, what rights pay there, and what a new MW would earn."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from incdec.cases.arrays import Floats
+from incdec.equilibrium import siting
+from incdec.markets.flowgates import flowgates
+from incdec.markets.load_price import averaging
+from incdec.markets.rights.book import Book
+from incdec.markets.settlement import zonal_rent
+from incdec.studies.books import Entry, make_entry
+from incdec.studies.execution.task import Finished
+from incdec.studies.game import Game, Solved
+from incdec.studies.selection import DESIGNS
+
+Sums = dict[str, Floats]  # over the snapshots, with their weights
+
+
+class Valued(NamedTuple):
+    entry: Entry
+    by_state: Sums
+    siting: Floats  # by cost, design and bus, as an expectation
+
+
+@dataclass(frozen=True)
+class Value:
+    # Both follow from the study, so they need not be in the name of a finished block.
+    held: Book = field(repr=False)
+    bids: Book = field(repr=False)
+
+    def __call__(self, game: Game) -> Finished:
+        entry, solved = make_entry(game, DESIGNS)
+        assert solved is not None
+        states = [self._in_state(game, state) for state in np.flatnonzero(game.study.states.odds().true).tolist()]
+        by_state = {name: np.array([game.weights @ figures[name] for figures in states]) for name in states[0]}
+        signals = [_signals(game, solved, cost) for cost in game.study.case.settings.rights.siting_costs]
+        return Finished(Valued(entry, by_state, np.array(signals)), {})
+
+    def _in_state(self, game: Game, state: int) -> Sums:
+        outcome, rules = game.baseline("nodal", state).outcome, game.study.rules
+        price, gates, offers = outcome.spot.price, flowgates(outcome), rules.system.offers
+        # Where no load buys, each bus counts alike.
+        bought = offers.by_bus((-outcome.spot.schedule).clip(min=0) * rules.system.is_load[offers.unit]) + 1e-12
+        saved = averaging(outcome, rules.fixed_load, 0 * rules.zones.of_bus)
+        if rules.load_groups is not None:
+            saved -= averaging(outcome, rules.fixed_load, rules.load_groups)
+        return {
+            "rent": zonal_rent(outcome),
+            "price": price,
+            "energy": np.average(price, axis=1, weights=bought),
+            "forward": gates.forward,
+            "backward": gates.backward,
+            "binding": 1.0 * (gates.forward + gates.backward > 0),
+            "branch_rent": gates.rent,
+            "held": self.held.payout(price, gates),
+            "bids": self.bids.payout(price, gates),
+            "bids_zonal": self.bids.payout(game.at_cost("cost-based", state).outcome.spot.price).clip(min=0),
+            "averaging": offers.by_unit(saved),
+        }
+
+
+def _signals(game: Game, solved: Solved, cost: float) -> Floats:
+    rules, true = game.study.rules, game.study.states.odds().true
+    earned = np.zeros((len(DESIGNS), len(game.block), len(rules.system.buses)))
+    for state in np.flatnonzero(true).tolist():
+        earned[0] += true[state] * siting.at_spot_price(game.baseline("nodal", state), cost)
+        earned[1] += true[state] * siting.at_spot_price(game.at_cost("cost-based", state), cost)
+        earned[2] += true[state] * siting.unsuspecting(game.at_cost("market", state), rules, cost)
+    earned[3] = siting.gaming(list(solved.ledgers.values()), solved.equilibrium.odds, rules, cost)
+    return game.weights @ earned
