@@ -112,7 +112,7 @@ class Network:
         if not self.contingencies.size:
             return flow
         after = flow[..., None, :] + self._outage_factors * flow[..., self.contingencies, None]
-        return np.concatenate([flow, after.reshape(*flow.shape[:-1], -1)], axis=-1)
+        return np.concatenate([flow, after.reshape(*flow.shape[:-1], self._outage_factors.size)], axis=-1)
 
     def ratings_in_contingencies(self, rating: Floats) -> Floats:
         if not self.contingencies.size:

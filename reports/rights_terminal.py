@@ -30,7 +30,7 @@ UPGRADES = {
     "sink": "To",
     "rights_mw": "Rights\nMW",
     "merchant_value": "worth\n€",
-    "generation_cost_saved": "Cost\nsaved, €",
+    "flowgate_value": "As flowgate\nrights, €",
     "windfall_removed": "Windfall\nremoved, €",
 }
 TRANSITION = {
@@ -63,8 +63,13 @@ def print_rights(result: RightsResult) -> None:
     _table(screen, "Upgrade", result.upgrades, UPGRADES)
     _transition(screen, result)
     for cost, signals in result.siting.groupby("cost"):
-        if (signals := _ends(signals.droplevel("cost"), "gaming")).any(axis=None):
-            _table(screen, f"A new MW at €{cost:g} earns, €/h", signals, {design: design for design in DESIGNS})
+        if signals.any(axis=None):
+            _table(
+                screen,
+                f"A new MW at €{cost:g} earns, €/h",
+                _ends(signals.droplevel("cost"), "gaming"),
+                {design: design for design in DESIGNS},
+            )
 
 
 def _transition(screen: Screen, result: RightsResult) -> None:

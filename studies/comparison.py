@@ -23,7 +23,6 @@ class Variant(NamedTuple):
     label: str
     request: Request
     designs: tuple[str, ...]
-    zones: list[str] | None = None  # by bus, where they must not be drawn anew
 
 
 class Compared(NamedTuple):
@@ -76,10 +75,10 @@ def compare_each(
     failures: dict[int, Exception] = {}
 
     def tasks() -> Iterator[Task]:
-        for number, (label, request, designs, zones) in enumerate(variants):
+        for number, (label, request, designs) in enumerate(variants):
             report = part_of(progress, number / len(variants), 1 / len(variants), label)
             try:
-                study = Study(request, zones=zones)
+                study = Study(request)
             except (InputError, EngineError) as error:
                 failures[number] = error
                 continue

@@ -20,18 +20,19 @@ class Award(NamedTuple):
 
 
 class Sale:
-    """Bids against rows of what each needs. Further columns are free, and must keep the `balances` at zero."""
+    """Bids against rows of what each needs. `balances` must stay at zero, and may have further, free columns."""
 
     def __init__(self, value: Floats, size: Floats, balances: Floats, fills: bool = True) -> None:
         """With `fills`, a bid at its clearing price gets as much as it can, and otherwise as little."""
-        free, zero = np.full(balances.shape[1], np.inf), np.zeros(len(balances))
-        rows = sparse.csr_array(np.pad(balances, ((0, 0), (len(size), 0))))
+        free, zero = np.full(balances.shape[1] - len(size), np.inf), np.zeros(len(balances))
+        rows = sparse.csr_array(balances)
         bounds = np.append(0 * value, -free), np.append(size, free)
         self._programme, self._size = Programme(np.pad(-value, (0, len(free))), *bounds, rows, zero, zero), size
         self._vertex: Vertex | None = None
         self._aim = np.pad(size * fills, (0, len(free)))
 
     def limit(self, rows: Floats, room: Floats) -> None:
+        rows = np.pad(rows, ((0, 0), (0, len(self._programme.cost) - rows.shape[1])))
         self._programme = self._programme.with_rows(sparse.csr_array(rows), np.full(len(room), -np.inf), room)
         self._vertex = None
 
@@ -46,7 +47,7 @@ class Sale:
 
     def award(self) -> Award:
         """Of the prices that clear it: the least revenue, and then the least squares of the shadow prices."""
-        programme, mw = self._programme, self.point(settled=True)[: len(self._size)].clip(0, self._size)
+        mw, programme = self.point(settled=True)[: len(self._size)].clip(0, self._size), self._programme
         assert self._vertex is not None
         duals = len(programme.cost) + np.arange(len(programme.row_upper))
         needs, is_limit = programme.rows[:, : len(mw)], 1.0 * np.isinf(programme.row_lower)
@@ -54,22 +55,28 @@ class Sale:
         return Award(mw.round(9), (-nearest(face, duals, 0 * is_limit, is_limit) @ needs).round(9) + 0.0)
 
 
-def sell_on_grid(
-    grid: Headroom, room: Floats, bids: Routed, value: Floats, budget: float = np.inf, fills: bool = True
-) -> Sale:
-    """Within the `room` that is left on each side. All awards together are worth at most `budget`."""
-    count = len(value)
-    sale = Sale(value, bids.book.mw, grid.balances[:, grid.domain.places :], fills)
-    sale.limit(np.pad(value, (0, grid.domain.exchanges))[None], np.array([budget]))
-    watched: Ints = np.zeros(0, dtype=int)
-    new, settled = exchange_sides(grid), False
-    while True:
-        if new.size:
-            sale.limit(np.hstack(grid.rows(bids, new)), room[new])
-        watched, point = np.append(watched, new), sale.point(settled)
-        excess = grid.loading(bids, point[:count]) + grid.steering(point[count:]) - room
-        # In the end, a side that is only just full joins too, since it can have a price.
-        new = worst(excess + 2 * SAME_MW * settled, watched)
-        if settled and not new.size:
-            return sale
-        settled |= not new.size
+class GridSale(Sale):
+    """Within the `room` that is left on each side of a grid, with links and phase shifters set to suit."""
+
+    def __init__(self, grid: Headroom, room: Floats, bids: Routed, value: Floats, fills: bool = True) -> None:
+        balances = np.hstack([(grid.balances @ bids.route.T).round(9), grid.balances[:, grid.domain.places :]])
+        super().__init__(value, bids.book.mw, balances, fills)
+        self._grid, self._room, self._bids = grid, room, bids
+        self._watched: Ints = np.zeros(0, dtype=int)
+        self._watch(exchange_sides(grid))
+
+    def point(self, settled: bool) -> Floats:
+        """A side gets a row once it is overloaded, and in the end if it is just full, as it can have a price."""
+        grid, count = self._grid, len(self._bids.book)
+        for last in (False, True)[: 1 + settled]:
+            while True:
+                point = super().point(last)
+                excess = grid.loading(self._bids, point[:count]) + grid.steering(point[count:]) - self._room
+                if not (new := worst(excess + 2 * SAME_MW * last, self._watched)).size:
+                    break
+                self._watch(new)
+        return point
+
+    def _watch(self, sides: Ints) -> None:
+        self.limit(np.hstack(self._grid.rows(self._bids, sides)), self._room[sides])
+        self._watched = np.append(self._watched, sides)

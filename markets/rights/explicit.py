@@ -34,7 +34,7 @@ def sell_explicitly(rules: Rules, snapshots: range, ends: Ints, mw: Floats, valu
         for row, room in zip(needs[could_bind, :count], left[could_bind].tolist(), strict=True):
             key = row.round(12).tobytes()
             tightest[key] = row, min(room, tightest.get(key, (row, np.inf))[1])
-    sale = Sale(value, mw[:count], np.zeros((1, 0)))
+    sale = Sale(value, mw[:count], np.zeros((1, count)))
     if tightest:
         sale.limit(*map(np.array, zip(*tightest.values(), strict=True)))
     return sale.award()

@@ -30,10 +30,11 @@ def way_to_nodal_prices(evidence: Evidence) -> list[str]:
         removed, ends = upgrade["windfall_removed"], [style.place(upgrade[end]) for end in ("source", "sink")]
         effect = f"{'lower' if removed > 0 else 'raise'} the windfall by {money(abs(removed))}"
         effect = "leave the windfall as it is" if abs(removed) < CENT else effect
+        created = f"{power(upgrade['rights_mw'])} of rights, worth {money(upgrade['merchant_value'])}"
+        if upgrade["flowgate_value"] > upgrade["merchant_value"] + CENT:
+            created = f"rights on that branch worth {money(upgrade['flowgate_value'])}"
         texts.append(
-            f"Adding {power(upgrade['added_mw'])} to the branch from {ends[0]} to {ends[1]} would create "
-            f"{power(upgrade['rights_mw'])} of rights, worth {money(upgrade['merchant_value'])} to an investor"
-            + f", and {effect}" * upgrade["converged"]
-            + "."
+            f"Adding {power(upgrade['added_mw'])} to the branch from {ends[0]} to {ends[1]} would create {created} "
+            "to an investor" + f", and {effect}" * upgrade["converged"] + "."
         )
     return texts

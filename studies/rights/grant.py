@@ -9,11 +9,13 @@ import pandas as pd
 from incdec.cases.arrays import Floats, Ints
 from incdec.markets.lp import InfeasibleError
 from incdec.markets.precision import SAME_MW, SAME_PRICE
-from incdec.markets.rights.auction import sell_on_grid
-from incdec.markets.rights.book import Book
-from incdec.markets.rights.headroom import Headroom
+from incdec.markets.rights.auction import GridSale
+from incdec.markets.rights.book import NO_BRANCH, Book
+from incdec.markets.rights.headroom import Headroom, Routed
 
 CENT = 0.005
+AMPLE_MW = 1e8
+LEAST_WORTH = 1e-4  # €/MWh. A right that adds less to the payout is not granted.
 
 
 class Path(NamedTuple):
@@ -28,7 +30,7 @@ class Grantor:
     def __init__(self, grid: Headroom, buses: "pd.Index[str]", value: Floats, part: Ints, hours: float) -> None:
         self._grid, self._buses, self._value, self._hours = grid, buses, value, hours
         self._order = np.lexsort((buses.argsort().argsort(), (value / hours).round(6), part))
-        self._part, self._known = part, dict[float, list[Path]]()
+        self._known: dict[float, list[Path]] = {}
 
     def grant(self, losers: pd.DataFrame, rent: float) -> pd.DataFrame:
         """`losers` have a `bus` and a `loss`. Each is served first from the paths that start or end at its bus."""
@@ -62,28 +64,33 @@ class Grantor:
         return pd.DataFrame(table | {"payout": worth[chosen] * np.array(size)}, names)
 
     def _paths(self, budget: float) -> list[Path]:
-        """Rights that each pay are a sum of steps from one bus to the next dearer one. So those are sold."""
         if budget not in self._known:
-            low, high = self._order[:-1], self._order[1:]
-            low, high = (end[self._part[low] == self._part[high]] for end in (low, high))
-            level = self._value[high] - self._value[low] <= SAME_PRICE * self._hours
-            sources, sinks = np.append(low, high[level]), np.append(high, low[level])
-            step = (self._value[sinks] - self._value[sources]) / self._hours
-            # No step is of use beyond the whole budget or all ratings together.
-            ample = (
-                self._grid.room[np.isfinite(self._grid.room)].clip(min=0).sum() + budget / self._hours / step.max()
-            )
-            steps = Book.of_obligations(sources, sinks, np.full(len(step), ample), len(self._buses))
             try:
-                sale = sell_on_grid(
-                    self._grid, self._grid.room, self._grid.routed(steps), step, budget / self._hours, fills=False
-                )
-                self._known[budget] = list(self._matched(sale.point(settled=True)[: len(step)] @ steps.injection))
+                self._known[budget] = list(self._matched(self._injection(budget)))
             except (
                 InfeasibleError
             ):  # A phase shift or a link's minimum flow overloads the grid whatever is granted.
                 self._known[budget] = []
         return self._known[budget]
+
+    def _injection(self, budget: float) -> Floats:
+        """By bus, of the feasible set that pays most within the budget, and has the fewest MW."""
+        grid, count, price = self._grid, len(self._buses), self._value / self._hours
+        each = np.vstack([np.eye(count), -np.eye(count)])  # a MW into each bus, and a MW out of it
+        worth, none = -each @ price, np.zeros(2 * count, dtype=bool)
+        book = Book(each, none, none + NO_BRANCH, none, none + AMPLE_MW)
+        ends = Routed(book, np.pad(each, ((0, 0), (0, grid.domain.exchanges))))
+        sale = GridSale(grid, grid.room, ends, worth - LEAST_WORTH / 2, fills=False)
+        sale.limit(worth[None], np.array([budget / self._hours]))
+        # No right need run to a cheaper bus as long as, from the cheapest bus on, more goes in than out.
+        dearer = np.flatnonzero(np.abs(np.diff(price[self._order])) > SAME_PRICE)
+        while True:
+            injection = sale.point(settled=True)[: 2 * count] @ each
+            short = dearer[injection[self._order].cumsum()[dearer] < -10 * SAME_MW]
+            if not short.size:
+                return injection
+            sale.limit(-each[:, self._order].cumsum(axis=1)[:, short].T, np.zeros(len(short)))
+            dearer = np.setdiff1d(dearer, short)
 
     def _matched(self, injection: Floats) -> Iterator[Path]:
         """Sources with sinks, both from the cheapest on, so that no path runs to a cheaper bus."""

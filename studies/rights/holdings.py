@@ -8,7 +8,7 @@ import pandas as pd
 from incdec.cases.arrays import Floats
 from incdec.cases.errors import InputError, some
 from incdec.markets.lp import InfeasibleError
-from incdec.markets.rights.auction import Award, sell_on_grid
+from incdec.markets.rights.auction import Award, GridSale
 from incdec.markets.rights.book import Book, Places
 from incdec.markets.rights.explicit import sell_explicitly
 from incdec.markets.rights.feasibility import ALLOWED_MW, overload
@@ -29,6 +29,7 @@ class Holdings:
             self.grid.loading(self._routed, self.held.mw),
             overload(self.grid, self._routed),
         )
+        self.taken = self._loading - self._overload  # by side. One that the rights overload is just full.
         self.feasible = bool(self._overload.max(initial=0) <= ALLOWED_MW)
 
         asked, between_zones = (
@@ -44,11 +45,6 @@ class Holdings:
                 f"{where}: rights.auction=explicit needs a zone at each end. "
                 f"The zones are {some(rules.zones.names, 9)}."
             )
-
-    @property
-    def room(self) -> Floats:
-        """What the rights leave of each side. One that they overload is full."""
-        return self.grid.room - self._loading + self._overload
 
     @property
     def warnings(self) -> list[str]:
@@ -106,7 +102,7 @@ class Holdings:
         if not len(value):
             return Award(value, value)
         if not self.explicit:
-            return sell_on_grid(self.grid, self.room, self.grid.routed(self.bids), value).award()
+            return GridSale(self.grid, self.grid.room - self.taken, self.grid.routed(self.bids), value).award()
         ends = np.vstack([self.places.zones_of(self._tables[name]) for name in ("rights_bids", "rights")])
         zonal, mw = (ends >= 0).all(axis=1), np.append(self.bids.mw, self.held.mw)
         return sell_explicitly(self._rules, self._snapshots, ends[zonal], mw[zonal], value)
@@ -115,8 +111,9 @@ class Holdings:
 def most_of(grid: Headroom, room: Floats, right: Book) -> float:
     """The MW of one right that fit: infinite if nothing limits it, and NaN if no size is feasible."""
     try:
-        sale = sell_on_grid(grid, room, grid.routed(replace(right, mw=np.array([AMPLE_MW]))), np.ones(1))
+        mw = float(
+            GridSale(grid, room, grid.routed(replace(right, mw=np.array([AMPLE_MW]))), np.ones(1)).point(False)[0]
+        )
     except InfeasibleError:
         return np.nan
-    mw = float(sale.point(settled=False)[0])
     return mw if mw < AMPLE_MW / 2 else np.inf

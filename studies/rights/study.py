@@ -10,16 +10,15 @@ from incdec.markets.precision import EngineError
 from incdec.markets.rights.auction import Award
 from incdec.markets.rights.book import Book
 from incdec.markets.rights.feasibility import ALLOWED_MW, overload
-from incdec.studies.books import Books, Comparison
+from incdec.studies.books import Comparison
 from incdec.studies.execution.runner import Runner
-from incdec.studies.execution.task import Task
 from incdec.studies.game import Progress, Study, part_of
 from incdec.studies.request import Request
 from incdec.studies.rights.grant import Grantor
 from incdec.studies.rights.holdings import Holdings
 from incdec.studies.rights.transition import ZONAL, by_region, changes
 from incdec.studies.rights.upgrades import try_upgrades
-from incdec.studies.rights.valuation import Sums, Value, Valued
+from incdec.studies.rights.valuation import Sums, Value, value_blocks
 from incdec.studies.selection import DESIGNS
 
 NO_SHADOW_PRICES = ("convex-hull", "join")
@@ -46,7 +45,9 @@ def study_rights(request: Request, runner: Runner, progress: Progress) -> Rights
     holdings = Holdings(study.rules, study.snapshots)
     study.system.named_branches(study.case.settings.rights.upgrades or (), "rights.upgrades")  # before the work
     award = holdings.auction()
-    comparison, by_state, signals = _solve(study, holdings, runner, part_of(progress, 0, 0.6, "designs"))
+    comparison, by_state, signals = value_blocks(
+        study, Value(holdings.held, holdings.bids), runner, part_of(progress, 0, 0.6, "designs")
+    )
     true = study.states.odds().true
     expected = {name: true[true > 0] @ values for name, values in by_state.items()}
     tables = _prices(study, comparison, expected) | _rights(study, holdings, award, by_state, expected)
@@ -57,26 +58,11 @@ def study_rights(request: Request, runner: Runner, progress: Progress) -> Rights
     places = pd.MultiIndex.from_product(
         [study.case.settings.rights.siting_costs, study.system.buses.index], names=["cost", "bus"]
     )
-    per_mwh = signals.reshape(-1, len(DESIGNS), len(study.system.buses)).swapaxes(1, 2) / study.weights.sum()
+    per_mwh = signals.swapaxes(1, 2) / study.weights.sum()
     tables["siting"] = pd.DataFrame(per_mwh.reshape(-1, len(DESIGNS)), places, list(DESIGNS))
     return RightsFindings(
         request, comparison, tables, holdings.feasible, holdings.explicit, warnings + holdings.warnings
     )
-
-
-def _solve(study: Study, holdings: Holdings, runner: Runner, progress: Progress) -> tuple[Comparison, Sums, Floats]:
-    books, work = Books(study, DESIGNS), Value(holdings.held, holdings.bids)
-    by_state: Sums = {}
-    signals = np.zeros(1)
-    for task, result in runner.solve(Task(study, block, work, progress) for block in study.blocks()):
-        if isinstance(result, Exception):
-            raise result
-        valued: Valued
-        for block, valued in task.parts(result.value):
-            books.add(block, valued.entry)
-            by_state = {name: by_state.get(name, 0) + values for name, values in valued.by_state.items()}
-            signals = signals + valued.siting.ravel() if valued.siting.size else np.zeros(0)
-    return books.close(), by_state, signals
 
 
 def _prices(study: Study, comparison: Comparison, expected: Sums) -> dict[str, pd.DataFrame]:

@@ -7,12 +7,11 @@ import pandas as pd
 
 from incdec.markets.rights.book import Book
 from incdec.markets.rights.headroom import Headroom
-from incdec.markets.system import PowerSystem
 from incdec.studies.books import Comparison
-from incdec.studies.comparison import Variant, compare_each
 from incdec.studies.execution.runner import Runner
-from incdec.studies.game import Progress, Study
+from incdec.studies.game import Progress, Study, part_of
 from incdec.studies.rights.holdings import Holdings, most_of
+from incdec.studies.rights.valuation import Value, value_blocks
 
 COLUMNS = [
     "added_mw",
@@ -20,20 +19,12 @@ COLUMNS = [
     "sink",
     "rights_mw",
     "merchant_value",
+    "flowgate_value",
     "generation_cost_saved",
     "windfall",
     "windfall_removed",
     "converged",
 ]
-
-
-def chosen_upgrades(study: Study, flowgates: pd.DataFrame) -> Mapping[str, float]:
-    """Those of the settings, or else one of the branch with the highest flowgate price."""
-    settings = study.case.settings.rights
-    if settings.upgrades is not None:
-        return settings.upgrades
-    dearest = flowgates.flowgate_price.round(6).sort_index().sort_values(ascending=False, kind="stable")[:1]
-    return dict.fromkeys(dearest.index[dearest > 0], settings.upgrade_mw)
 
 
 def try_upgrades(
@@ -45,40 +36,28 @@ def try_upgrades(
     progress: Progress,
 ) -> pd.DataFrame:
     """Each on its own. Its rights run between the branch's ends, in the direction in which it is congested."""
-    system, given, variants, branches = study.system, study.case.settings.grid.upgrades, [], []
-    for name, mw in chosen_upgrades(study, flowgates).items():
+    system, given, old = study.system, study.case.settings.grid.upgrades, before.tables["totals"]
+    chosen, true, rows, branches = _chosen(study, flowgates), study.states.odds().true, [], []
+    for number, (name, mw) in enumerate(chosen.items()):
         branches.append(branch := int(system.named_branches([name], "rights.upgrades").argmax()))
         case = study.case.with_settings({"grid.upgrades": {**given, name: given.get(name, 0) + mw}})
-        variants.append(
-            Variant(
-                f"upgrade of {name}",
-                study.request._replace(case=case),
-                ("nodal", "gaming"),
-                study.rules.zones.labels,
-            )
-        )
-    rows, old = [], before.tables["totals"]
-    sizes = chosen_upgrades(study, flowgates).values()
-    for branch, mw, (variant, after) in zip(branches, sizes, compare_each(variants, runner, progress), strict=True):
-        if isinstance(after, Exception):
-            raise after
+        upgraded = Study(study.request._replace(case=case), zones=study.rules.zones.labels)
         gate = flowgates.iloc[branch]
         backward = gate.backward_price > gate.forward_price if gate.flowgate_price else gate.flow_mw < 0
         source, sink = system.ends[branch, :: -1 if backward else 1]
-        path = Book.of_obligations(np.array([source]), np.array([sink]), np.ones(1), len(system.buses))
-        upgraded = Headroom.of_grid(PowerSystem(variant.request.case), study.snapshots)
-        taken = np.subtract(
-            holdings.grid.room, holdings.room, out=np.zeros_like(holdings.room), where=np.isfinite(holdings.room)
+        report = part_of(progress, number / len(chosen), 1 / len(chosen), f"upgrade of {name}")
+        after, by_state, _ = value_blocks(upgraded, Value(holdings.held, holdings.bids), runner, report)
+        price, shadow = (
+            true[true > 0] @ by_state[name] for name in ("price", "backward" if backward else "forward")
         )
-        fitting = [most_of(grid, grid.room - taken, path) for grid in (holdings.grid, upgraded)]
-        created = fitting[1] - fitting[0] if np.isfinite(fitting[0]) else 0.0
-        price, new = after.tables["buses"].spot_price["nodal"].reindex(system.buses.index), after.tables["totals"]
+        created, new = _rights_created(holdings, upgraded, source, sink), after.tables["totals"]
         rows.append(
             (
                 float(mw),
                 *system.buses.index[[source, sink]],
                 created,
-                created * (price.iloc[sink] - price.iloc[source]) * study.weights.sum(),
+                created * (price[sink] - price[source]),
+                mw * shadow[branch],
                 old.generation_cost["nodal"] - new.generation_cost["nodal"],
                 new.windfall["gaming"],
                 old.windfall["gaming"] - new.windfall["gaming"],
@@ -86,3 +65,20 @@ def try_upgrades(
             )
         )
     return pd.DataFrame(rows, system.branches.index[branches].rename("branch"), COLUMNS)
+
+
+def _chosen(study: Study, flowgates: pd.DataFrame) -> Mapping[str, float]:
+    """Those of the settings, or else one of the branch with the highest flowgate price."""
+    settings = study.case.settings.rights
+    if settings.upgrades is not None:
+        return settings.upgrades
+    dearest = flowgates.flowgate_price.round(6).sort_index().sort_values(ascending=False, kind="stable")[:1]
+    return dict.fromkeys(dearest.index[dearest > 0], settings.upgrade_mw)
+
+
+def _rights_created(holdings: Holdings, upgraded: Study, source: int, sink: int) -> float:
+    """How many more obligations fit beside the case's own rights."""
+    path = Book.of_obligations(np.array([source]), np.array([sink]), np.ones(1), len(upgraded.system.buses))
+    grids = holdings.grid, Headroom.of_grid(upgraded.system, upgraded.snapshots)
+    before, after = (most_of(grid, grid.room - holdings.taken, path) for grid in grids)
+    return 0.0 if np.isinf(before) else after - before

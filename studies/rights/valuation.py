@@ -11,9 +11,10 @@ from incdec.markets.flowgates import flowgates
 from incdec.markets.load_price import averaging
 from incdec.markets.rights.book import Book
 from incdec.markets.settlement import zonal_rent
-from incdec.studies.books import Entry, make_entry
-from incdec.studies.execution.task import Finished
-from incdec.studies.game import Game, Solved
+from incdec.studies.books import Books, Comparison, Entry, make_entry
+from incdec.studies.execution.runner import Runner
+from incdec.studies.execution.task import Finished, Task
+from incdec.studies.game import Game, Progress, Solved, Study
 from incdec.studies.selection import DESIGNS
 
 Sums = dict[str, Floats]  # over the snapshots, with their weights
@@ -60,6 +61,21 @@ class Value:
             "bids_zonal": self.bids.payout(game.at_cost("cost-based", state).outcome.spot.price).clip(min=0),
             "averaging": offers.by_unit(saved),
         }
+
+
+def value_blocks(study: Study, work: Value, runner: Runner, progress: Progress) -> tuple[Comparison, Sums, Floats]:
+    """The comparison of the designs, the sums by state, and those of the siting signal."""
+    books, signals = Books(study, DESIGNS), np.zeros((1, 1, 1))
+    by_state: Sums = {}
+    for task, result in runner.solve(Task(study, block, work, progress) for block in study.blocks()):
+        if isinstance(result, Exception):
+            raise result
+        valued: Valued
+        for block, valued in task.parts(result.value):
+            books.add(block, valued.entry)
+            by_state = {name: by_state.get(name, 0) + values for name, values in valued.by_state.items()}
+            signals = signals + valued.siting
+    return books.close(), by_state, signals
 
 
 def _signals(game: Game, solved: Solved, cost: float) -> Floats:
