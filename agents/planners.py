@@ -44,7 +44,7 @@ class Planner(mesa.Agent):
             record.raise_price[..., offers],
             record.lower_price[..., offers],
         )
-        problems = own_problems(record.own_limits, self.unit, weights / weights.sum(), *prices)
+        problems = own_problems(record.conditions, self.unit, weights / weights.sum(), *prices)
         last = np.column_stack([*(bidder.spot_bid for bidder in self.bidders), self.operating_bids])
         bids = sum(
             chance * _bids(problem, record.sold[state][:, offers], last) for chance, state, problem in problems

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats, Ints
-from incdec.markets.horizon.limits import OwnLimits
+from incdec.markets.conditions import Conditions
 from incdec.markets.outcome import Outcome
 from incdec.markets.payments import UnitPrices
 
@@ -25,7 +25,7 @@ class Record:
     sold: Floats
     moved: Floats
     local_price: Floats | None
-    own_limits: list[OwnLimits]  # by row, where snapshots are linked
+    conditions: list[Conditions]  # by row, for the limits of linked units
 
     def __post_init__(self) -> None:
         # Agents share these arrays, so a strategy must not be able to change them.
@@ -46,7 +46,7 @@ class Record:
             stacked([outcome.spot.schedule for outcome in outcomes]),
             stacked([outcome.redispatch.awarded for outcome in outcomes]),
             None if outcomes[0].spot.local_price is None else stacked([o.clearing_price for o in outcomes]),
-            [outcome.conditions.own for outcome in outcomes if outcome.conditions.own is not None],
+            [outcome.conditions for outcome in outcomes],
         )
 
     def seen_by(self, offer: int) -> tuple[Floats, Flags, Floats, Floats, Floats, Floats, Floats, Floats, Floats]:

@@ -37,12 +37,13 @@ def regret(ledgers: Sequence[Ledger], believed: Floats, risk: Risk, rules: Rules
 
 def _linked_regret(plans: Sequence["Plans"], probability: Floats, unit: int, offers: Ints) -> float:
     """€ per hour of the window, against the unit's own best schedule. For a plant that is an integer programme."""
-    limits = [plan.outcome.conditions.own for plan in plans if plan.outcome.conditions.own is not None]
+    states = [plan.outcome.conditions for plan in plans]
+    assert states[0].own is not None
     prices = (np.stack([getattr(plan, name)[:, offers] for plan in plans]) for name in ("price", "up", "down"))
-    problems = own_problems(limits, unit, probability, *prices)
+    problems = own_problems(states, unit, probability, *prices)
     best = sum(chance * problem.best_profit() for chance, _, problem in problems)
     earned = [plan.earned[:, offers].sum(axis=1) - plan.outcome.operating_cost[:, unit] for plan in plans]
-    return max(best - float(np.average(probability @ np.array(earned), weights=limits[0].weights)), 0)
+    return max(best - float(np.average(probability @ np.array(earned), weights=states[0].own.weights)), 0)
 
 
 class Plans:

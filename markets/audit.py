@@ -28,12 +28,13 @@ def audit(design: str, ledger: Ledger) -> Ledger:
     for power, lower, upper in stages:
         outside = np.maximum(lower - power, power - upper)
         require("a unit is outside its range", outside, mw_allowed, "MW")
-    if (own := conditions.own) is not None:
-        for power, operation in (
-            (outcome.spot.schedule, outcome.spot.operation),
-            (dispatch, outcome.redispatch.operation),
-        ):
-            assert operation is not None
+    plans = (
+        (conditions.spot_own, outcome.spot.schedule, outcome.spot.operation),
+        (conditions.own, dispatch, outcome.redispatch.operation),
+    )
+    # In the nodal design, the schedule is the final dispatch.
+    for own, power, operation in plans[design == "nodal" :]:
+        if own is not None and operation is not None:
             require("a unit breaks its levels, ramps or times", own.violation(power, operation), mw_allowed, "MW")
     links = flow[:, network.branch_count :]
     outside = np.maximum(conditions.link_lower - links, links - conditions.link_upper)

@@ -31,6 +31,7 @@ class Conditions:
     link_upper: Floats
     # Where units tie the snapshots together: their limits, and the €/h and unit of each operating variable.
     own: "OwnLimits | None" = None
+    spot_own: "OwnLimits | None" = None  # the same, from where the spot schedule left off
     operating_cost: Floats | None = None
     operating_unit: Ints | None = None
 

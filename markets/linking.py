@@ -31,6 +31,7 @@ class Linking:
             storage = storage.iloc[:0]
         at_switch = (generators.ramp_limit_start_up.lt(1) | generators.ramp_limit_shut_down.lt(1)).to_numpy()
         self._switch_ramps = bool((self.committed & (self.ramped | at_switch)).any())
+        self._has_weightless = not case._weights.all()
         self.storage = storage if settings.redispatch.storage else storage.assign(redispatchable=False)
         self.shifting_loads = np.flatnonzero(shifts)
         self.shifting: pd.DataFrame = loads.iloc[self.shifting_loads].rename(index=lambda name: f"{name} shift")
@@ -61,6 +62,8 @@ class Linking:
             "that suits each outturn.": linked and any(settings.uncertainty.forecast_error.values()),
             "Storage, shifting, and plants with ramps or commitment are not integrated, and stay zonal.": linked
             and settings.spot.coupling == "integrated",
+            "A start or stop in a snapshot of weight 0 is not counted in any total.": self.committed.any()
+            and self._has_weightless,
         }
         return self.left_out + [text for text, applies in caveats.items() if applies]
 

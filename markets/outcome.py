@@ -11,11 +11,12 @@ from incdec.markets.conditions import Conditions
 
 
 class Uplift(NamedTuple):
-    """What prices leave wanting where plants are on or off, in €/h as bid. The first three are by unit."""
+    """What prices leave wanting where plants are on or off, in €/h as bid. The first four are by unit."""
 
     make_whole: Floats
     lost_opportunity: Floats
     local_lost_opportunity: Floats
+    unpaid: Floats  # its loss beyond being made whole
     lost_rent: Floats  # the operator's
     welfare_loss: Floats
     gap: Floats  # of the commitment, as a share

@@ -22,6 +22,7 @@ class Ledger:
     congestion_cost: Floats  # the operator's net payment
     auction_price: Floats | None = None  # €/MWh by offer, for what the auction awarded it
     redispatch_make_whole: Floats | None = None  # by unit; part of the redispatch revenue
+    redispatch_unpaid: Floats | None = None  # a plant's loss in the auction beyond that
 
     @cached_property
     def surplus(self) -> Floats:

@@ -1,5 +1,6 @@
 """The states of the world that a study faces, and the odds of each."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
@@ -10,9 +11,10 @@ from incdec.cases.arrays import Flags, Floats
 from incdec.cases.errors import some
 from incdec.cases.sections import ListedState
 from incdec.markets import sampling
+from incdec.markets.conditions import Conditions
 from incdec.markets.exchange import Exchange
 from incdec.markets.horizon.exchange import WindowExchange, WindowSpotMarket
-from incdec.markets.horizon.limits import Start
+from incdec.markets.horizon.limits import Handover, Start
 from incdec.markets.network import Network
 from incdec.markets.rules import Rules
 from incdec.markets.spot import SpotMarket
@@ -109,19 +111,42 @@ class States:
             parts.append(f"forecast errors of sample {state.forecast + 1}")
         return ", ".join(parts) or "as in the case"
 
-    def exchanges(self, rules: Rules, snapshots: range, start: Start | None = None) -> list[Exchange]:
-        """The markets of each state. Linked units set out from `start`."""
-        forecasts, spots = {state.forecast for state in self.states}, dict[int | None, SpotMarket]()
-        for forecast in forecasts:
-            conditions = self._system.conditions(snapshots, self._outturn[forecast or 0])
-            if start is None:
-                spots[forecast] = SpotMarket(rules, conditions)
-            else:
-                spots[forecast] = WindowSpotMarket(rules, rules.assets.linked(conditions, start))
-        return [self._exchange(spots[state.forecast], state) for state in self.states]
+    def exchanges(self, rules: Rules, snapshots: range) -> list[Exchange]:
+        """The markets of each state."""
+        spots = {forecast: SpotMarket(rules, known) for forecast, known in self._forecasts(snapshots).items()}
+        return [
+            Exchange(spot := spots[state.forecast], self._revealed(spot.conditions, state)) for state in self.states
+        ]
 
-    def _exchange(self, spot: SpotMarket, state: State) -> Exchange:
-        known, count = spot.conditions, self._system.network.branch_count
+    def window_exchanges(self, rules: Rules, snapshots: range, starts: Mapping[int, Handover]) -> list[Exchange]:
+        """The same for linked units. In the states that `starts` lacks, they set out from the case's own state."""
+        forecasts, first = self._forecasts(snapshots), rules.assets.first_start()
+        known: dict[tuple[int | None, bytes], Conditions] = {}
+
+        def linked(forecast: int | None, start: Start) -> Conditions:
+            if (forecast, start.key) not in known:
+                known[forecast, start.key] = rules.assets.linked(forecasts[forecast], start)
+            return known[forecast, start.key]
+
+        spot_starts = {self.states[number].forecast: start.spot for number, start in starts.items()}
+        spots = {f: WindowSpotMarket(rules, linked(f, spot_starts.get(f, first))) for f in forecasts}
+        exchanges: list[Exchange] = []
+        for number, state in enumerate(self.states):
+            spot, final = (
+                spots[state.forecast],
+                linked(state.forecast, starts[number].final if number in starts else first),
+            )
+            exchanges.append(
+                WindowExchange(spot, self._revealed(replace(final, spot_own=spot.conditions.own), state))
+            )
+        return exchanges
+
+    def _forecasts(self, snapshots: range) -> dict[int | None, Conditions]:
+        forecasts = dict.fromkeys(state.forecast for state in self.states)
+        return {f: self._system.conditions(snapshots, self._outturn[f or 0]) for f in forecasts}
+
+    def _revealed(self, known: Conditions, state: State) -> Conditions:
+        count = self._system.network.branch_count
         scale, link_scale = state.line_scale[:count], np.where(state.outages, 0, state.line_scale)[count:]
         link_scale = np.append(link_scale, np.ones(len(self._system.shifters.branches)))
         # An unlimited link needs a bound all the same, and none can use more than all units together.
@@ -135,14 +160,13 @@ class States:
             for end, reach in ((known.link_lower, -1), (known.link_upper, 1))
         )
         unlimited = state.outages[:count] | np.isinf(scale)  # A branch that is out has no flow to limit.
-        revealed = replace(
+        return replace(
             known,
             network=self._network(state.outages),
             rating=np.where(unlimited, np.inf, known.rating * np.where(unlimited, 1, scale)),
             link_lower=lower,
             link_upper=upper,
         )
-        return (Exchange if known.own is None else WindowExchange)(spot, revealed)
 
     def _network(self, outages: Flags) -> Network:
         if (key := outages.tobytes()) not in self._networks:

@@ -48,7 +48,7 @@ class Study:
         """`zones` are each bus's, where they are already known."""
         case, snapshots, strategy = self.request = request
         self.vary_congestion = vary_congestion
-        # A window's start depends on the odds, so a study that varies them cannot hand it on.
+        # Under gaming a window's start depends on the odds, so a study that varies them cannot hand it on.
         self.rolls = not vary_congestion
         self.case, self.snapshots, self.system = case, snapshots, PowerSystem(case)
         self.rules, self.states = Rules(self.system, zones), States(self.system, vary_congestion)
@@ -96,7 +96,12 @@ class Study:
                     f"This study solves each window of {len(window)} snapshots on its own, without look-ahead, "
                     "and each starts from the case's initial levels and statuses."
                 )
-            elif self.case.settings.horizon.window is None:
+            elif self.system.committed.any() and self.case.settings.commitment.mode == "integer":
+                warnings.append(
+                    "In rolling windows, lost opportunity costs are measured from where the last window left each "
+                    "plant, so they are approximate."
+                )
+            if self.rolls and self.case.settings.horizon.window is None:
                 warnings.append(
                     f"The run is longer than {LONGEST_WHOLE} snapshots, so linked units are scheduled in rolling "
                     f"windows of {len(window)}, which see {self.case.settings.horizon.look_ahead} more. "

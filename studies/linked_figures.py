@@ -19,7 +19,7 @@ def uplift_by_unit(ledger: Ledger) -> Figures:
 def uplift_by_snapshot(ledger: Ledger, units: Figures) -> Figures:
     """The operator's lost rent counts in both kinds of lost opportunity cost."""
     none, uplift, gap = np.zeros(len(ledger.surplus)), ledger.outcome.spot.uplift, ledger.outcome.redispatch.gap
-    rent, welfare, spot_gap = uplift[3:] if uplift else [none] * 3
+    rent, welfare, spot_gap = uplift[4:] if uplift else [none] * 3
     totals = {name: units[name].sum(axis=1) + rent * ("opportunity" in name) for name in BY_UNIT}
     return totals | {
         "lost_congestion_rent": rent,

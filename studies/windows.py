@@ -6,16 +6,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from incdec.cases.arrays import Floats
 from incdec.equilibrium.search import Equilibrium
 from incdec.markets.exchange import Exchange
-from incdec.markets.horizon.limits import Start
+from incdec.markets.horizon.limits import Handover
 from incdec.markets.outcome import Uplift
 from incdec.markets.settlement import Ledger
 from incdec.markets.states import Odds
 from incdec.studies.game import Game, Progress, Solved, Study
 
 T = TypeVar("T")
+Starts = dict[str, dict[int, Handover]]  # by design and state
 
 
 def games(study: Study, block: range, progress: Progress) -> Iterator[Game]:
@@ -23,7 +23,7 @@ def games(study: Study, block: range, progress: Progress) -> Iterator[Game]:
     if not study.system.linked.any():
         yield Game(study, block, progress)
         return
-    starts: dict[str, Start] = {}
+    starts: Starts = {}
     for window in study.windows(block):
         horizon = range(window.start, min(window.stop + study.system.settings.horizon.look_ahead, block.stop))
         yield (game := WindowGame(study, window, progress, horizon, starts))
@@ -31,20 +31,20 @@ def games(study: Study, block: range, progress: Progress) -> Iterator[Game]:
 
 
 class WindowGame(Game):
-    """Each design sets out from where its own final dispatch left the units."""
+    """Each design goes on from where it left the units in each state."""
 
-    def __init__(
-        self, study: Study, block: range, progress: Progress, horizon: range, starts: dict[str, Start]
-    ) -> None:
-        self._horizon, self._starts, self._first = horizon, starts, study.rules.assets.first_start()
-        self._exchanges: dict[bytes, list[Exchange]] = {}
+    def __init__(self, study: Study, block: range, progress: Progress, horizon: range, starts: Starts) -> None:
+        self._horizon, self._starts = horizon, starts
+        self._exchanges: dict[tuple[object, ...], list[Exchange]] = {}
         self._whole: dict[str, dict[int, Ledger]] = {}
         super().__init__(study, block, progress)
 
     def exchanges_of(self, design: str) -> list[Exchange]:
-        start = self._starts.get(design, self._first)
-        if (key := start.past.tobytes() + start.cycle_level.tobytes()) not in self._exchanges:
-            self._exchanges[key] = self.study.states.exchanges(self.study.rules, self._horizon, start)
+        starts = self._starts.get(design, {})
+        if (
+            key := tuple((state, spot.key, final.key) for state, (spot, final) in starts.items())
+        ) not in self._exchanges:
+            self._exchanges[key] = self.study.states.window_exchanges(self.study.rules, self._horizon, starts)
         return self._exchanges[key]
 
     def solve(self, odds: Odds) -> Solved:
@@ -61,25 +61,31 @@ class WindowGame(Game):
         )
         return solved._replace(equilibrium=kept)
 
-    def next_starts(self) -> dict[str, Start]:
-        """Of several states, the next window starts from the expected one."""
-        assets, true, starts = self.study.rules.assets, self.study.states.odds().true, {}
-        for design, ledgers in self._whole.items():
-            outcomes = {state: ledgers[state].outcome for state in np.flatnonzero(true).tolist()}
-            start, pasts, levels = self._starts.get(design, self._first), [], []
-            for outcome in outcomes.values():
-                assert outcome.redispatch.operation is not None
-                plan = np.hstack([outcome.redispatch.dispatch, outcome.redispatch.operation])
-                past, level, _ = assets.next_start(start, outcome.conditions, plan, len(self.block))
-                pasts.append(past)
-                levels.append(level)
-            odds = true[true > 0]
-            starts[design] = Start(_expected(pasts, odds), _expected(levels, odds), follows_another=True)
-            if self.study.system.settings.commitment.mode == "integer":
-                # Plants cannot be partly on, so they start as in the likeliest state.
-                plants = self.study.system.committed[assets.unit]
-                starts[design].past[:, plants] = pasts[int(odds.argmax())][:, plants]
-        return starts
+    def next_starts(self) -> Starts:
+        return {
+            design: {state: self._handover(design, state, ledger) for state, ledger in ledgers.items()}
+            for design, ledgers in self._whole.items()
+        }
+
+    def _handover(self, design: str, state: int, ledger: Ledger) -> Handover:
+        assets, (conditions, spot, redispatch) = (
+            self.study.rules.assets,
+            (ledger.outcome.conditions, ledger.outcome.spot, ledger.outcome.redispatch),
+        )
+        before = self._starts.get(design, {}).get(state) or Handover(*[assets.first_start()] * 2)
+        assert spot.operation is not None and redispatch.operation is not None
+        schedule, dispatch = (
+            np.hstack([spot.schedule, spot.operation]),
+            np.hstack([redispatch.dispatch, redispatch.operation]),
+        )
+        sold = assets.next_start(
+            before.spot, conditions, schedule, len(self.block), spot.uplift.unpaid if spot.uplift else None
+        )
+        if design == "nodal":
+            return Handover(sold, sold)
+        return Handover(
+            sold, assets.next_start(before.final, conditions, dispatch, len(self.block), ledger.redispatch_unpaid)
+        )
 
     def _kept(self, design: str, state: int, ledger: Ledger) -> Ledger:
         # Later solves are for the sections of the samples, which all start from the same state.
@@ -87,16 +93,12 @@ class WindowGame(Game):
         return ledger if self._horizon == self.block else _head(ledger, len(self.block))
 
 
-def _expected(values: list[Floats], probability: Floats) -> Floats:
-    return values[0] if len(values) == 1 else np.average(values, axis=0, weights=probability)
-
-
 def _head(whole: T, count: int) -> T:
     """A ledger, or any of its parts, for the first snapshots."""
     parts: dict[str, Any] = {}
     for field in fields(whole):  # type: ignore[arg-type]
         value = getattr(whole, field.name)
-        if field.name == "own":
+        if field.name in ("own", "spot_own"):
             parts[field.name] = None
         elif isinstance(value, Uplift):
             parts[field.name] = Uplift(*(array[:count] for array in value))

@@ -50,15 +50,19 @@ class Assets:
         for plants, running in ((self.ramped, True), (self.committed, on[-1] > 0)):
             of = self._rows(plants)
             past[-1, self._offers(plants)] = np.where(running, of("p_init") * of("sign"), 0)
-        return Start(past, np.full(len(self.storage), np.nan))
+        return Start(past, np.full(len(self.storage), np.nan), np.zeros(len(units)))
 
-    def next_start(self, start: Start, conditions: Conditions, plan: Floats, kept: int) -> Start:
-        """After the first `kept` snapshots of `plan`."""
+    def next_start(
+        self, start: Start, conditions: Conditions, plan: Floats, kept: int, unpaid: Floats | None
+    ) -> Start:
+        """After the first `kept` snapshots of `plan`. `unpaid` is each unit's loss that was not made whole."""
         done = plan[:kept].copy()
         done[:, self._offers(self.ramped)] += conditions.upper[:kept, self._offers(self.ramped, MUST_RUN)]
         done[:, self._offers(self.ramped)] -= self._must_buy(conditions)[:kept]
         chosen = np.where(np.isnan(start.past[-1, self.level]), plan[-1, self.level], start.cycle_level)
-        return Start(np.vstack([start.past, done])[-len(start.past) :], chosen, follows_another=True)
+        weights = self._system.weights[conditions.snapshots.start :][:kept]
+        balance = start.balance if unpaid is None else start.balance + weights @ unpaid[:kept]
+        return Start(np.vstack([start.past, done])[-len(start.past) :], chosen, balance, follows_another=True)
 
     def linked(self, conditions: Conditions, start: Start) -> Conditions:
         """With the limits that hold across its snapshots."""
@@ -87,7 +91,13 @@ class Assets:
         integer = system.settings.commitment.mode == "integer"
         own = draft.finished(weights[:, 0], self.bids, self.commitment, integer, system.units.index.tolist())
         operating = np.s_[..., len(system.offers) :]
-        return replace(conditions, own=own, operating_cost=own.cost[operating], operating_unit=self.unit[operating])
+        return replace(
+            conditions,
+            own=own,
+            spot_own=own,
+            operating_cost=own.cost[operating],
+            operating_unit=self.unit[operating],
+        )
 
     def _must_buy(self, conditions: Conditions) -> Floats:
         """Of each ramped generator whose whole range is below zero."""

@@ -90,7 +90,10 @@ class WindowExchange(Exchange):
         """It opens for all snapshots or for none, since a move in one may have to be made up for in any other."""
         conditions, schedule, count = self.conditions, spot.schedule, len(self.conditions.offers)
         scheduled_flow, overloaded = congestion(conditions, np.arange(len(schedule)), schedule, spot.links)
-        opens, no_price = np.full(len(schedule), overloaded.any()), np.full(spot.price.shape, np.nan)
+        assert spot.operation is not None
+        # An earlier window's redispatch may have left a unit where it cannot follow this schedule.
+        astray = self._auction.own.violation(schedule, spot.operation).max() > SAME_MW
+        opens, no_price = np.full(len(schedule), overloaded.any() or astray), np.full(spot.price.shape, np.nan)
         bids = conditions.offers.bounded(bids, terms.floor, terms.cap)
         shut = Redispatch(
             opens, scheduled_flow, bids, 0 * schedule, schedule, scheduled_flow, no_price, no_price, spot.operation

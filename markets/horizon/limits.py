@@ -23,7 +23,19 @@ class Start(NamedTuple):
 
     past: Floats  # the plan of the snapshots before it; NaN where that is unknown
     cycle_level: Floats  # by storage unit, to which it must return; NaN if it need not, or may choose it
+    balance: Floats  # € by unit that it has lost so far and not been made whole for; negative for a profit
     follows_another: bool = False
+
+    @property
+    def key(self) -> bytes:
+        return self.past.tobytes() + self.cycle_level.tobytes() + self.balance.tobytes()
+
+
+class Handover(NamedTuple):
+    """The spot schedule and the final dispatch are two paths through a run, and each goes on from its own end."""
+
+    spot: Start
+    final: Start
 
 
 class Term(NamedTuple):
@@ -49,6 +61,7 @@ class OwnLimits:
     row_subject: list[str]
     names: Sequence[str]  # of the units
     follows_another: bool
+    balance: Floats  # as in `Start`, on the scale of `weights`
 
     def flat(self, by_column: "np.ndarray") -> "np.ndarray":
         return np.tile(by_column, len(self.weights))
@@ -84,6 +97,11 @@ class OwnLimits:
         return values @ sparse.csr_array(
             (np.ones(len(columns)), (columns, self.unit)), (len(columns), len(self.names))
         )
+
+    @cached_property
+    def status(self) -> Ints:
+        """The columns that say whether each plant is on. Its start-ups and shut-downs follow."""
+        return np.split(np.flatnonzero(self.commitment), 3)[0]
 
     @cached_property
     def has_choice(self) -> bool:
@@ -139,7 +157,7 @@ class Draft:
     ) -> OwnLimits:
         matrices, *arrays = zip(*self.rows, strict=True)
         lower, upper, owner, snapshot = map(np.concatenate, arrays)
-        weights = weights / weights.max()
+        weights, balance = weights / weights.max(), self.start.balance / weights.max()
         bounds = (weights[:, None] * self.cost).ravel(), self.lower.ravel(), self.upper.ravel()
         programme = Programme(*bounds, sparse.vstack(matrices, format="csr"), lower, upper)
         return OwnLimits(
@@ -155,4 +173,5 @@ class Draft:
             self.subjects,
             names,
             self.start.follows_another,
+            balance,
         )

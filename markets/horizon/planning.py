@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from incdec.cases.arrays import Floats
+from incdec.markets.conditions import Conditions
 from incdec.markets.horizon.face import Face
 from incdec.markets.horizon.limits import OwnLimits
 from incdec.markets.horizon.programme import Programme, Vertex, solve_integer, solve_linear
@@ -21,13 +22,14 @@ class Auction(NamedTuple):
     probability: float
     up: Floats
     down: Floats
+    own: OwnLimits  # of the final dispatch
 
 
 class OwnProblem:
     """At one path of spot prices. With whatever probability the auctions leave, the schedule is final."""
 
     def __init__(self, own: OwnLimits, unit: int, spot_price: Floats, auctions: Sequence[Auction]) -> None:
-        self._limits, columns = own.of_units(own.programme, np.array([unit]))
+        self._own, self._unit, columns = own, np.array([unit]), np.flatnonzero((own.unit == unit) & own.bids)
         self._price, self._auctions, self._hours = spot_price, auctions, own.weights[:, None]
         self.cost = own.cost[:, columns]  # like its plan, which starts with its offers
         self.final = max(0.0, 1 - sum(auction.probability for auction in auctions))
@@ -82,19 +84,20 @@ class OwnProblem:
     @cached_property
     def _programme(self) -> Programme:
         """The columns are the schedule, each auction's final plan, and then all moves up and all moves down."""
-        limits, auctions, plans = self._limits, self._auctions, 1 + len(self._auctions)
-        cost = np.outer([self.final, *(auction.probability for auction in auctions)], limits.cost)
+        auctions, plans = self._auctions, 1 + len(self._auctions)
+        limits = [own.of_units(own.programme, self._unit)[0] for own in (self._own, *(a.own for a in auctions))]
+        cost = np.outer([self.final, *(auction.probability for auction in auctions)], limits[0].cost)
         cost[0, self._offers] -= (self._hours * self._price).ravel()
         weight = np.array([auction.probability * self._hours for auction in auctions])
         up = (weight * np.array([auction.up for auction in auctions])).ravel()
         down = np.maximum((weight * np.array([auction.down for auction in auctions])).ravel(), up)
         stages = Programme(
             cost.ravel(),
-            np.tile(limits.lower, plans),
-            np.tile(limits.upper, plans),
-            sparse.csr_array(sparse.block_diag([limits.rows] * plans)),
-            np.tile(limits.row_lower, plans),
-            np.tile(limits.row_upper, plans),
+            np.concatenate([each.lower for each in limits]),
+            np.concatenate([each.upper for each in limits]),
+            sparse.csr_array(sparse.block_diag([each.rows for each in limits])),
+            np.concatenate([each.row_lower for each in limits]),
+            np.concatenate([each.row_upper for each in limits]),
         )
         if not auctions:
             return stages
@@ -106,7 +109,7 @@ class OwnProblem:
 
 
 def own_problems(
-    limits: Sequence[OwnLimits], unit: int, probability: Floats, price: Floats, up: Floats, down: Floats
+    conditions: Sequence[Conditions], unit: int, probability: Floats, price: Floats, up: Floats, down: Floats
 ) -> list[tuple[float, int, OwnProblem]]:
     """One for each spot market among some states, with its probability and one of its states.
 
@@ -114,13 +117,15 @@ def own_problems(
     """
     markets: dict[tuple[OwnLimits, bytes], list[int]] = {}
     for state in np.flatnonzero(probability).tolist():
-        markets.setdefault((limits[state], price[state].tobytes()), []).append(state)
+        spot_own = conditions[state].spot_own
+        assert spot_own is not None
+        markets.setdefault((spot_own, price[state].tobytes()), []).append(state)
     problems = []
     for (own, _), states in markets.items():
-        total, auctions = float(probability[states].sum()), dict[bytes, Auction]()
+        total, auctions = float(probability[states].sum()), dict[tuple[OwnLimits, bytes], Auction]()
         for state in (state for state in states if not np.isnan(up[state]).any()):
-            key = up[state].tobytes() + down[state].tobytes()
+            key = conditions[state].own or own, up[state].tobytes() + down[state].tobytes()
             before = auctions[key].probability if key in auctions else 0.0
-            auctions[key] = Auction(before + probability[state] / total, up[state], down[state])
+            auctions[key] = Auction(before + probability[state] / total, up[state], down[state], key[0])
         problems.append((total, states[0], OwnProblem(own, unit, price[states[0]], list(auctions.values()))))
     return problems

@@ -5,30 +5,33 @@ from dataclasses import replace
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
-from incdec.markets.horizon.opportunity import made_up
+from incdec.markets.horizon.opportunity import made_whole
 from incdec.markets.offers import MUST_SERVE, Offers
 from incdec.markets.precision import SAME_MW
 from incdec.markets.settlement import Ledger
 
 
 def with_side_payments(ledger: Ledger, at_cost: Flags | bool = True) -> Ledger:
-    """The offers `at_cost` are paid for the change in their operating cost. Others are made whole, as bid."""
+    """The offers `at_cost` are paid for the change in their operating cost. Other plants are made whole, as bid."""
     outcome, conditions = ledger.outcome, ledger.outcome.conditions
     if conditions.own is None:
         return ledger
     offers, redispatch = conditions.offers, outcome.redispatch
     added = outcome.operating_cost - conditions.operating_cost_of(outcome.spot.operation)
-    whole, paid = np.zeros_like(added), added
+    whole, loss, paid = np.zeros_like(added), np.zeros_like(added), added
     if ledger.auction_price is not None and redispatch.opens.any():
         gain = offers.by_unit((ledger.auction_price - redispatch.bids) * redispatch.awarded * offers.linked)
         ordered = offers.by_unit((offers.linked & at_cost).astype(float)) > 0
-        whole = made_up(added - gain, conditions.own.weights) * ~ordered
+        plants = offers.by_unit((offers.linked & (offers.side == 0)).astype(float)) > 0
+        loss = (added - gain) * (plants & ~ordered)
+        whole = made_whole(loss, conditions.own)
         paid = np.where(ordered, added, whole)
     ledger = replace(
         ledger,
         redispatch_revenue=ledger.redispatch_revenue + _to_offers(offers, paid),
         congestion_cost=ledger.congestion_cost + paid.sum(axis=1),
         redispatch_make_whole=whole,
+        redispatch_unpaid=loss - whole,
     )
     return ledger if outcome.spot.uplift is None else _with_uplift(ledger, outcome.spot.uplift.make_whole)
 

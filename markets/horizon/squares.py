@@ -54,14 +54,20 @@ def _dense_step(directions: Floats, room: tuple[Floats, Floats], miss: Floats, w
         counted = (root[:, None] * directions)[root > 0]
         if np.abs(counted).max(initial=0) <= NEGLIGIBLE:
             continue
-        free = np.full(directions.shape[1], np.inf)
-        left = np.minimum(room[0] - step, 0), np.maximum(room[1] - step, 0)
-        choice = Polytope(np.zeros_like(free), -free, free, directions, *left)
-        step += directions @ choice.least_squares(counted, (root * (miss + step))[root > 0])
-        size, axes = np.linalg.eigh(counted.T @ counted)
-        directions = directions @ axes[:, size <= 1e-13 * size[-1]]
-        directions[np.abs(directions) < NEGLIGIBLE] = 0
+        # On axes that all count alike or not at all, since the solver crawls along one that hardly counts.
+        _, size, axes = np.linalg.svd(counted, full_matrices=len(counted) < directions.shape[1])
+        size = size[size > 1e-7 * size[0]]
+        along, idle = (_without_noise(directions @ part.T) for part in np.split(axes, [len(size)]))
+        free, left = np.full(len(axes), np.inf), (np.minimum(room[0] - step, 0), np.maximum(room[1] - step, 0))
+        choice = Polytope(np.zeros_like(free), -free, free, np.hstack([along / size, idle]), *left)
+        aim = (root * (miss + step)) @ (root[:, None] * along / size)
+        step += choice.rows @ choice.least_squares(np.eye(len(size), len(axes)), aim)
+        directions = idle
     return step
+
+
+def _without_noise(matrix: Floats) -> Floats:
+    return np.where(np.abs(matrix) < 1e-13, 0, matrix)
 
 
 def _sparse_step(face: Face, moving: Ints, miss: Floats, weight: Floats) -> Floats:

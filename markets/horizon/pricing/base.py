@@ -7,7 +7,7 @@ import numpy as np
 from incdec.cases.arrays import Floats
 from incdec.markets.horizon.allocation import Allocation
 from incdec.markets.horizon.market import Market
-from incdec.markets.horizon.opportunity import lost_opportunity, make_whole, staying_out
+from incdec.markets.horizon.opportunity import losses, lost_opportunity, made_whole, staying_out
 from incdec.markets.outcome import Uplift
 
 
@@ -31,11 +31,13 @@ class Priced:
         allocation, order = self.allocation, self.allocation.order
         if not order.own.has_choice:
             return None
-        none = np.zeros(len(order.bids))
+        none, loss = np.zeros(len(order.bids)), losses(allocation, self.price, staying_out(order))
+        make_whole = made_whole(loss, order.own)
         return Uplift(
-            make_whole(allocation, self.price, staying_out(order)),
-            lost_opportunity(allocation, self.price, order.offered),
-            lost_opportunity(allocation, self.price, allocation.committed),
+            make_whole,
+            lost_opportunity(allocation, self.price, order.offered, least=make_whole),
+            lost_opportunity(allocation, self.price, allocation.committed, least=0 * loss),
+            loss - make_whole,
             none + self.lost_rent,
             none + self.welfare_loss,
             none + allocation.gap,

@@ -9,7 +9,7 @@ from incdec.cases.arrays import Floats
 from incdec.markets.horizon.allocation import Allocation, allocate
 from incdec.markets.horizon.commitment import Committer
 from incdec.markets.horizon.market import Losses
-from incdec.markets.horizon.opportunity import make_whole, staying_out
+from incdec.markets.horizon.opportunity import beyond_staying_out, losses, made_whole, staying_out
 from incdec.markets.horizon.order import Order
 from incdec.markets.horizon.pricing.base import Priced
 
@@ -17,11 +17,11 @@ from incdec.markets.horizon.pricing.base import Priced
 def euphemia(order: Order, committer: Committer) -> Priced:
     """A plant that loses at every supporting price is barred from the snapshots in which it loses. And again."""
     own, out = order.own, staying_out(order)
-    status = np.flatnonzero(own.commitment)[: np.count_nonzero(own.commitment) // 3]
+    status = own.status
     allocation = best = allocate(order, committer)
     while True:
         price = allocation.market.prices(order.terms.floor, order.terms.cap, _losses(allocation, out))
-        losing = make_whole(allocation, price, out)[:, own.unit[status]] > 0
+        losing = made_whole(losses(allocation, price, out), own)[:, own.unit[status]] > 0
         optional = (allocation.plan[:, status] > out[:, status] + 0.5) & losing.any(axis=0)
         if not optional.any():
             break
@@ -37,10 +37,10 @@ def euphemia(order: Order, committer: Committer) -> Priced:
 
 def _losses(allocation: Allocation, out: Floats) -> Losses:
     order, own = allocation.order, allocation.order.own
-    beyond, points = own.weights[:, None] * (allocation.plan - out) * own.bids, order.space.point_of_offer
+    beyond, points = own.weights[:, None] * beyond_staying_out(allocation, out), order.space.point_of_offer
     unit = np.broadcast_to(own.unit[: points.shape[1]], points.shape)
     sales = sparse.csr_array(
         (beyond[:, : points.shape[1]].ravel(), (unit.ravel(), points.ravel())),
         shape=(len(own.names), len(order.space.snapshot)),
     )
-    return Losses(sales, own.by_unit(beyond * order.bids).sum(axis=0))
+    return Losses(sales, own.balance + own.by_unit(beyond * order.bids).sum(axis=0))

@@ -56,6 +56,30 @@ def test_without_look_ahead_a_battery_sees_no_reason_to_charge():
     assert costs == [[4000] * 4, [3416] * 4]
 
 
+def test_windows_that_see_to_the_end_give_the_same_money():
+    case = load({"uncertainty.congestion_probability": 0.8}, **TWO_HOURS, storage_units=BATTERY)
+    whole, rolling = (incdec.run(case, settings={"horizon.window": size}).units for size in (None, 1))
+    pd.testing.assert_frame_equal(rolling, whole)
+
+
+def test_each_forecast_error_keeps_its_own_backlog():
+    settings = {"uncertainty.forecast_error.load": 0.03, "uncertainty.samples": 2}
+    case = load(settings, **TWO_HOURS | {"loads": "name,bus,shift_share,shift_window / d,S,0.5,1"})
+    whole, rolling = (incdec.run(case, designs="nodal", settings={"horizon.window": size}) for size in (None, 1))
+    pd.testing.assert_frame_equal(rolling.schedules, whole.schedules)
+
+
+@pytest.mark.parametrize("seed", [18, 34, 129])
+def test_ties_between_snapshots_of_very_different_weight(seed):
+    cost = (
+        incdec.run(load(**linked_tables(seed, hours=6)))
+        .units.eval("true_cost + 500 * spilled_mwh")
+        .groupby("design")
+        .sum()
+    )
+    assert cost["cost-based"] == pytest.approx(cost["nodal"])
+
+
 @given(seeds)
 def test_shifting_is_a_transfer_between_snapshots_within_the_window(seed):
     rng = np.random.default_rng(seed)

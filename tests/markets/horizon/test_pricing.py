@@ -102,6 +102,36 @@ def test_each_rule_has_its_property_and_reports_its_losses(folder, rule, seed):
         )
 
 
+@pytest.mark.parametrize("window", [1, 2, 4])
+@pytest.mark.parametrize(
+    ("rule", "demand", "cost", "make_whole"), [("ip", 120, 11_800, 1400), ("euphemia", 250, 22_600, 0)]
+)
+def test_a_start_is_netted_over_the_windows_in_which_the_plant_must_stay_on(window, rule, demand, cost, make_whole):
+    generators = (
+        "name,bus,p_nom,marginal_cost,committable,start_up_cost,stand_by_cost,min_up_time,up_time_before / "
+        "cheap,b,100,20,,,,, / slow,b,100,30,True,1000,100,4,0 / dear,b,200,60,,,,,"
+    )
+    hours = f"snapshot,d / 0,{demand} / 1,{demand} / 2,120 / 3,120"
+    case = load(
+        {"spot.pricing": rule, "horizon.window": window}, **ONE_BUS | {"generators": generators}, loads__p_set=hours
+    )
+    totals = incdec.run(case, designs="nodal").summary.loc["nodal"]
+    assert [totals.generation_cost, totals.make_whole_payments] == pytest.approx([cost, make_whole])
+    assert totals.lost_opportunity_cost >= totals.make_whole_payments
+
+
+def test_a_plant_that_is_off_loses_nothing_by_a_price_below_the_floor():
+    case = load(
+        buses="name / A / B / C",
+        lines="name,bus0,bus1,x,s_nom / AB,A,B,1,999 / BC,B,C,1,10 / AC,A,C,1,999",
+        generators="name,bus,p_nom,marginal_cost,committable / a,A,99,20,False / b,B,100,30,True",
+        loads="name,bus,p_set / d,C,40",
+    )
+    result = incdec.run(case, designs="nodal")
+    assert result.buses.spot_price["nodal", "B"] < -9000
+    assert result.summary.lost_opportunity_cost.item() == 0
+
+
 def test_the_inexact_hull_is_named():
     warnings = [
         incdec.check(load({"spot.pricing": "convex-hull"}, **committed_tables(1, ramps)))["warnings"]
