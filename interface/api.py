@@ -292,6 +292,7 @@ def brief(
     )
     plan = plan_further_studies(request, str(result._table("peak").index[0]))
     shared |= {"case": request.case.with_settings(plan.settings), "snapshots": plan.snapshots}
+    longer: dict[str, Any] = {**shared, "snapshots": plan.for_rights}
     return Briefing(
         result,
         uncertainty(**shared, progress=part_of(progress, 0.2, 0.3, "uncertainty")),
@@ -300,7 +301,7 @@ def brief(
         zones(**shared, progress=part_of(progress, 0.9, 0.05, "zones"))
         if result.buses.zone.nunique() > 1
         else None,
-        rights(**shared, progress=part_of(progress, 0.95, 0.05, "rights")),
+        rights(**longer, progress=part_of(progress, 0.95, 0.05, "rights")),
     )
 
 

@@ -18,6 +18,7 @@ COARSE = {"load": (0.8, 0.9, 1, 1.1), "lines": (0.8, 1, 1.25, 1.5, 2)}
 
 class Plan(NamedTuple):
     snapshots: range
+    for_rights: range  # That study is only two runs.
     scales: dict[str, list[float]]
     small: bool  # enough for a search of each remedy's threshold
     settings: dict[str, Any]
@@ -31,21 +32,25 @@ def plan_further_studies(request: Request, peak: str) -> Plan:
     case, whole, _ = request
     system = PowerSystem(case)
     per_snapshot = len(system.offers) * len(States(system).states)
-    count = min(len(whole), max(1, LARGEST // per_snapshot))
+    count = for_rights = min(len(whole), max(1, LARGEST // per_snapshot))
     settings: dict[str, Any] = {"agents.conduct": "price-taker", "equilibrium.check_deviations": False}
     if system.linked.any():
         count = min(len(whole), LONGEST_WHOLE, max(SHORTEST_LINKED, LARGEST // LINKED_EFFORT // per_snapshot))
-        per_snapshot *= LINKED_EFFORT
+        per_snapshot, for_rights = per_snapshot * LINKED_EFFORT, max(count, for_rights)
         if system.committed.any() and case.settings.commitment.mode == "integer":
             settings |= {"commitment.mode": "linear", "spot.pricing": "ip"}
     elif system.linking.left_out:  # as in the comparison
         settings["horizon.linked"] = False
-    start = min(max(list(case.snapshots.index).index(peak) - count // 2, whole.start), whole.stop - count)
+
+    def around_peak(size: int) -> range:
+        start = min(max(list(case.snapshots.index).index(peak) - size // 2, whole.start), whole.stop - size)
+        return range(start, start + size)
+
     scales = {
         f"scale.{name}": sorted({round(getattr(case.settings.scale, name) * factor, 9) for factor in factors})
         for name, factors in (FINE if count * per_snapshot <= SMALL else COARSE).items()
     }
-    return Plan(range(start, start + count), scales, count * per_snapshot <= SMALL, settings)
+    return Plan(around_peak(count), around_peak(for_rights), scales, count * per_snapshot <= SMALL, settings)
 
 
 def affords_deviation_check(request: Request) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
 
+from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, get_font
 
 from incdec.cases.errors import some
@@ -42,13 +43,20 @@ def write_document(evidence: Evidence, folder: Path) -> None:
 def _draw(chart: Chart, number: int, folder: Path) -> Drawn:
     write_table(rounded(chart.data), folder / f"{chart.name}.csv")
     with house_style():
-        figure = chart.figure()
+        figure = _laid_out(chart.figure())
         figure.savefig(folder / f"{chart.name}.png", dpi=PRINT_DPI)
-        figure.set_layout_engine("none")  # All three files get the layout that the first has found.
         figure.savefig(folder / f"{chart.name}.svg", metadata={"Date": None})
         figure.savefig(folder / f"{chart.name}.pdf", metadata={"CreationDate": None})
-        chart.figure(PHONE_WIDTH).savefig(narrow := BytesIO(), format="svg", metadata={"Date": None})
+        _laid_out(chart.figure(PHONE_WIDTH)).savefig(narrow := BytesIO(), format="svg", metadata={"Date": None})
     return Drawn(number, chart, folder / chart.name, narrow.getvalue(), tuple(figure.get_size_inches()))
+
+
+def _laid_out(figure: Figure) -> Figure:
+    """Once, for all its files. As long as a figure has a layout engine, matplotlib draws it twice for each."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+    return figure
 
 
 def glyph_warnings(evidence: Evidence) -> list[str]:

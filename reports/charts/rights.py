@@ -83,13 +83,19 @@ def siting(evidence: Evidence) -> Chart | None:
                 if len(order) <= 4:
                     ax.bar(np.arange(len(order)) + 0.26 * shift, own[design], 0.24, color=colour)
                 else:
-                    ax.plot(range(1, len(order) + 1), own[design], color=colour, linewidth=1.3)
+                    ax.plot(
+                        range(1, len(order) + 1),
+                        own[design],
+                        color=colour,
+                        linewidth=3.2 if design == "nodal" else 1.3,
+                    )
             if len(order) <= 4:
                 ax.set_xticks(range(len(order)), [style.plain(style.place(bus, 10)) for bus in order])
             else:
                 style.numbers_on(ax, "x", "Buses, from the cheapest to the dearest", whole=True)
             style.heading(ax, f"At a cost of {money.price(cost)}")
             style.price_axis(ax, data.to_numpy().ravel().tolist(), money.currency)
+            ax.set_ylabel(f"Profit, {ax.get_ylabel()}")
         handles = [Patch(color=style.DESIGN_COLOURS[design]) for design in data.columns]
         style.legend_below(axes, handles, [style.DESIGN_NAMES[design] for design in data.columns])
 
@@ -101,4 +107,4 @@ def siting(evidence: Evidence) -> Chart | None:
         f"and {money(dearest.nodal[bus])} under nodal prices"
     )
     caption = "The mean profit of one more MW that is always available, and too small to move a price."
-    return Chart("siting", title, caption + evidence.window(study), data, draw, panels=len(costs), height=2.1)
+    return Chart("siting", title, caption + evidence.window(study), data, draw, panels=len(costs), height=2.3)

@@ -49,7 +49,7 @@ def test_a_whole_briefing_and_drawing_it_again(command, monkeypatch):
     text, summary = text_of("first"), json.loads(Path("first/summary.json").read_text())
     assert f"€{summary['designs']['gaming']['windfall']:,.0f}" in text
     names = {path.stem for path in Path("first/figures").iterdir()}
-    assert len(names) == 10
+    assert len(names) == 12
     assert {path.name for path in Path("first/figures").iterdir()} == {
         f"{name}.{kind}" for name in names for kind in ("svg", "png", "pdf", "csv")
     }
@@ -59,7 +59,7 @@ def test_a_whole_briefing_and_drawing_it_again(command, monkeypatch):
     pages = PdfReader("first/briefing.pdf").pages
     assert 3 <= len(pages) <= 7
     assert [round(side) for side in pages[0].mediabox.upper_right] == [595, 842]
-    assert sum(len(page.images) for page in pages) == 10
+    assert sum(len(page.images) for page in pages) == 12
     assert incdec.brief("first").findings[2] in " ".join(pages[0].extract_text().split())
 
     assert shlex.split(text.rpartition("To reproduce it:")[2]) == shlex.split(
