@@ -71,7 +71,7 @@ def refuse_repeated_titles(table: Table, findings: Findings) -> None:
 
 def checked_numbers(table: Table, title: str, column: Column, findings: Findings) -> Floats:
     """The numbers under `title`, with NaN for empty cells."""
-    values = table.numbers(title, findings)
+    values = table.numbers(title, findings, column.may_be_unset)
     faults = {
         "must be finite. Write a large number.": np.isinf(values) & (not column.may_be_infinite),
         "must be above 0.": (values <= 0) & (column.sign == "positive"),

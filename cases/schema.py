@@ -1,7 +1,7 @@
 """The columns that incdec models, with PyPSA's names and defaults. docs/case-format.md describes them."""
 
 from dataclasses import dataclass, replace
-from math import inf, nan
+from math import inf, isnan, nan
 from typing import Literal
 
 from incdec.cases.sections import LARGEST_PRICE
@@ -19,6 +19,11 @@ class Column:
     expected: bool = False  # Leaving it empty is more likely a slip than a choice.
     whole: bool = False
     most: float = inf  # beyond which the value has no meaning
+
+    @property
+    def may_be_unset(self) -> bool:
+        """Then no value is a value of its own, as with no ramp limit, also in a series."""
+        return isinstance(self.default, float) and isnan(self.default)
 
 
 REQUIRED = Column(None)

@@ -53,8 +53,7 @@ def series_frame(
     values = np.zeros((len(timeline.weights), len(titles)), order="F")
     for position, title in enumerate(titles):
         numbers = checked_numbers(table, title, column, findings)
-        # Where a column's default is "not set", so is an empty cell of its series.
-        for row in np.flatnonzero(np.isnan(numbers) & (column.default == column.default)).tolist():
+        for row in np.flatnonzero(np.isnan(numbers) & (not column.may_be_unset)).tolist():
             table.refuse(row, title, "the cell is empty. A series needs a value in every snapshot.", findings)
         if order is not None:
             values[:, position] = numbers[order]

@@ -60,6 +60,10 @@ def collect(candidates: Iterable[Candidate], missing: Callable[[str], str], find
             )
         elif name in tables and not tables[name].rows:
             findings.warnings.append(f"{sources[name]} has a header but no rows.")
+    for name in (
+        name for name in COMPONENTS if name in tables and name not in REQUIRED and not tables[name].header
+    ):
+        findings.warnings.append(f"{sources[name]} is empty, without even a header.")
     for name, reason in REFUSED_TABLES.items():
         if name in tables and tables[name].rows:
             findings.errors.append(f"{sources[name]}: {reason}")

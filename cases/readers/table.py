@@ -66,11 +66,16 @@ class Table:
         position = self.header.index(column)
         return [row[position] for row in self.rows]
 
-    def numbers(self, column: str, findings: Findings) -> Floats:
-        """The column's numbers, with NaN for empty cells and for those reported to `findings`."""
+    def numbers(self, column: str, findings: Findings, unset: bool = False) -> Floats:
+        """The column's numbers, with NaN for empty cells and for those reported to `findings`.
+
+        With `unset`, the word NaN stands for an empty cell.
+        """
         if column in self.parsed:
             return self.parsed[column]
         cells = self.cells(column)
+        if unset:
+            cells = ["" if cell.lower() == "nan" else cell for cell in cells]
         if self._only_points and (plain := _plain_numbers(cells)) is not None:
             return plain
         values = np.full(len(cells), np.nan)

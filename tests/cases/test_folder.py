@@ -100,6 +100,7 @@ def test_a_missing_file_is_named(name):
         ({"lines": f"{L},status / AB,A,B,1,50,0"}, "the column 'active' takes a row out"),
         ({"loads": "name,bus,p_set,wtp / d,B,80,9"}, "'willingness_to_pay' makes a load flexible"),
         ({"generators": f"{G},p_max_pu / a,A,99,1,70"}, "so 70% is 0.7"),
+        ({"rights": ""}, "rights.csv is empty"),
         ({"loads": "name,bus,p_set"}, "has a header but no rows"),
         ({"buses": "name,carrier / A,AC / B,heat"}, "the carrier of 'B'"),
         ({"snapshots": "snapshot,objective / 2025-01-01 00:00,1 / 2025-01-01 00:15,1"}, "15 minutes apart"),
@@ -112,7 +113,7 @@ def test_what_is_not_modelled_gets_a_warning(tables, message):
 
 
 def test_pypsa_results_and_defaults_get_no_warning():
-    generators = f"{G},committable,p_nom_opt,ramp_limit_up / a,A,99,1,False,99,"
+    generators = f"{G},committable,p_nom_opt,ramp_limit_up / a,A,99,1,False,99,NaN"
     assert load(**SMALL | {"generators": generators, "generators__p": ",a / 0,5"}).warnings == ()
 
 
