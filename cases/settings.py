@@ -35,7 +35,7 @@ from incdec.cases.sections import (
 )
 
 FORMAT_VERSION = 1
-BY_CARRIER = "uncertainty.forecast_error"
+BY_NAME = ("uncertainty.forecast_error", "grid.upgrades", "rights.upgrades")  # Each also takes a name after a dot.
 
 
 class Settings(Section):
@@ -87,9 +87,10 @@ class Settings(Section):
         values = self.chosen()
         findings = Findings()
         for key, value in _dotted(changes):
-            if key.startswith(f"{BY_CARRIER}."):
-                errors = values.setdefault("uncertainty", {}).setdefault("forecast_error", {})
-                errors[key.removeprefix(f"{BY_CARRIER}.")] = _plain(value)
+            if key.startswith(tuple(f"{table}." for table in BY_NAME)):
+                section, table, name = key.split(".", 2)
+                by_name = values.setdefault(section, {}).get(table) or {}
+                values[section][table] = {**by_name, name: _plain(value)} if isinstance(by_name, dict) else by_name
                 continue
             if key not in KEYS:
                 findings.errors.append(f"{source}: unknown setting '{key}'.{_hint(key)}")

@@ -12,7 +12,7 @@ import numpy as np
 
 from incdec.cases.arrays import Floats
 from incdec.markets.lp import LinearProgramme
-from incdec.markets.precision import EngineError
+from incdec.markets.precision import SAME_MW, EngineError
 
 NEGLIGIBLE = 1e-9
 ZERO_DUAL = 1e-7  # HiGHS's own tolerance
@@ -133,7 +133,7 @@ def _solve_quadratic(hessian: Floats, gradient: Floats, rows: Floats, lower: Flo
     rows, lower, upper = np.ascontiguousarray(rows), lower.clip(-1e30), upper.clip(None, 1e30)
     # A ridge around the last answer makes the problem definite, and its pull vanishes as the answers settle.
     ridge = 0.0 if np.array_equal(hessian.round(12), np.eye(len(hessian))) else RIDGE
-    point = np.zeros_like(gradient)
+    point, change = np.zeros_like(gradient), np.inf
     for _ in range(300):
         definite = hessian + ridge * np.eye(len(hessian))
         # Where bounds leave only a sliver, rounding can make it look empty at the tightest tolerance.
@@ -151,4 +151,6 @@ def _solve_quadratic(hessian: Floats, gradient: Floats, rows: Floats, lower: Flo
         change, point = np.abs(hessian @ (answer - point)).max(), answer
         if not ridge or change <= NEGLIGIBLE * (1 + np.abs(point).max()):
             return point
+    if change <= SAME_MW * (1 + np.abs(point).max()):  # Only the solver's rounding still moves it.
+        return point
     raise EngineError("A tie could not be settled in 300 iterations.")

@@ -58,6 +58,10 @@ class Rules:
         self.load_groups = groups[settings.market.load_price]  # of buses, whose fixed loads share a nodal price
         self.plain = settings.redispatch.pricing == "uniform" and not remedies.model_dump(exclude_defaults=True)
 
+    def zones_before_coupling(self) -> Zones:
+        merged = self.system.settings.spot.coupling == "single"
+        return zones_of(self.system, self._nodal_prices, merge=False) if merged else self.zones
+
     def markup_cap_of(self, size: Floats) -> Floats:
         """For generators of these sizes in MW, and for other units, whose size is NaN."""
         settings, remedies = self.system.settings, self.system.settings.remedies

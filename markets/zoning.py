@@ -27,8 +27,11 @@ class Zones:
         return len(self.names)
 
 
-def zones_of(system: PowerSystem, nodal_prices: Callable[[], Floats]) -> Zones:
-    """`nodal_prices` gives some snapshots' prices by bus, and is called only for clustering."""
+def zones_of(system: PowerSystem, nodal_prices: Callable[[], Floats], merge: bool = True) -> Zones:
+    """`nodal_prices` gives some snapshots' prices by bus, and is called only for clustering.
+
+    Without `merge`, the zones stay apart even where the spot market takes them as one.
+    """
     settings, buses = system.settings.zones, system.buses
     labels = buses.zone.replace("", "all")
     if settings.file is not None:
@@ -43,7 +46,7 @@ def zones_of(system: PowerSystem, nodal_prices: Callable[[], Floats]) -> Zones:
         labels = _by_latitude(buses, settings.latitude)
     elif settings.clusters is not None:
         labels = pd.Series(_clusters(system, nodal_prices(), settings.clusters), buses.index)
-    if system.settings.spot.coupling == "single" and labels.nunique() > 1:
+    if merge and system.settings.spot.coupling == "single" and labels.nunique() > 1:
         labels = pd.Series("all", buses.index)
     return Zones(system, labels)
 

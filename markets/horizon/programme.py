@@ -11,6 +11,9 @@ from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.markets.lp import InfeasibleError, Status, UnboundedError
 from incdec.markets.precision import SAME_MW, EngineError
 
+CONCLUSIVE = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded)
+METHODS: list[dict[str, str | int]] = [{}, {"simplex_strategy": 4}, {"solver": "ipm"}]  # 4 is the primal simplex
+
 
 class OutOfTimeError(EngineError):
     """The time ran out before any feasible point was found."""
@@ -102,9 +105,14 @@ class Simplex:
     def solve(self) -> Floats:
         highs = self._highs
         highs.run()
-        if highs.getModelStatus() != Status.kOptimal:
-            # An old basis can be ill-conditioned for the new numbers, so only a fresh start is believed.
+        # An old basis can be ill-conditioned for the new numbers, so only a fresh start is believed. Where the dual
+        # simplex loses its way even then, as it can among dense rows, another method takes over.
+        for attempt, method in enumerate(METHODS):
+            if highs.getModelStatus() in (CONCLUSIVE if attempt else CONCLUSIVE[:1]):
+                break
             highs.clearSolver()
+            for option, value in method.items():
+                highs.setOptionValue(option, value)
             highs.run()
         _require_optimum(highs)
         return np.array(highs.getSolution().col_value)

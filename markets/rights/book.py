@@ -51,6 +51,7 @@ class Places:
 
     def __init__(self, rules: Rules, snapshots: range) -> None:
         self._system, self._zones, self._snapshots = rules.system, rules.zones, snapshots
+        self._named = rules.zones_before_coupling()
         joined = abs(rules.system.network.incidence)
         self.part: Ints = connected_components(joined.T @ joined, directed=False)[1]  # by bus; links join too
 
@@ -80,6 +81,9 @@ class Places:
         )
         return np.where((table.kind == "flowgate").to_numpy()[:, None], -1, np.column_stack(list(ends)))
 
+    def is_zone(self, name: str) -> bool:
+        return name in self._named.names
+
     def _path(self, source: str, sink: str) -> Floats:
         injection = self._shares(source) - self._shares(sink)
         if np.abs(np.bincount(self.part, injection)).max() > 1e-9:
@@ -90,12 +94,12 @@ class Places:
         return injection
 
     def _shares(self, name: str) -> Floats:
-        buses, zones = self._system.buses.index, self._zones
+        buses, zones = self._system.buses.index, self._named
         bus, zone = name.removeprefix("bus:"), name.removeprefix("zone:")
         found: list[Floats] = [np.where(buses == bus, 1.0, 0.0)] * (bus in buses)
         if zone in zones.names:
             members = zones.members[zones.names.index(zone)]
-            shares = members * self._load if members @ self._load > 0 else members
+            shares = members * self.load if members @ self.load > 0 else members
             found.append(shares / shares.sum())
         if not found:
             hint = suggestion(name, [*buses, *zones.names]) or f" The zones are {some(zones.names, 9)}."
@@ -105,7 +109,7 @@ class Places:
         return found[0]
 
     def _flowgate(self, source: str, sink: str, named: str) -> tuple[int, bool]:
-        branches = self._system.branches
+        branches, source, sink = self._system.branches, source.removeprefix("bus:"), sink.removeprefix("bus:")
         along, against = (
             ((branches.bus0 == a) & (branches.bus1 == b)).to_numpy() for a, b in ((source, sink), (sink, source))
         )
@@ -123,7 +127,8 @@ class Places:
         return int(found[0]), bool(against[found[0]])
 
     @cached_property
-    def _load(self) -> Floats:
+    def load(self) -> Floats:
+        """MWh by bus."""
         system, load = self._system, np.zeros(len(self._system.units))
         for block in system.blocks(self._snapshots):
             load += system.weights[block.start : block.stop] @ (-system.unit_ranges(block)[0]).clip(min=0)

@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from incdec.cases.arrays import Floats, Ints
+from incdec.cases.arrays import Floats
 from incdec.markets.lp import InfeasibleError
 from incdec.markets.precision import SAME_MW, SAME_PRICE
 from incdec.markets.rights.auction import GridSale
 from incdec.markets.rights.book import NO_BRANCH, Book
-from incdec.markets.rights.headroom import Headroom, Routed
+from incdec.markets.rights.feasibility import ALLOWED_MW, overload
+from incdec.markets.rights.headroom import Routed
+from incdec.studies.game import Study
+from incdec.studies.rights.holdings import Holdings
 
 CENT = 0.005
-AMPLE_MW = 1e8
 LEAST_WORTH = 1e-4  # €/MWh. A right that adds less to the payout is not granted.
 
 
@@ -25,10 +27,21 @@ class Path(NamedTuple):
 
 
 class Grantor:
-    """`value` is each bus's expected price summed over the run, and `part` its part of the grid."""
+    """`value` is each bus's expected price, summed over the run."""
 
-    def __init__(self, grid: Headroom, buses: "pd.Index[str]", value: Floats, part: Ints, hours: float) -> None:
-        self._grid, self._buses, self._value, self._hours = grid, buses, value, hours
+    def __init__(self, study: Study, holdings: Holdings, value: Floats) -> None:
+        system, buses, part, hours = (
+            study.system,
+            study.system.buses.index,
+            holdings.places.part,
+            study.weights.sum(),
+        )
+        self._grid, self._buses, self._value, self._hours = holdings.grid, buses, value, hours
+        self._names = pd.Index([f"bus:{bus}" if holdings.places.is_zone(bus) else bus for bus in buses])
+        # No bus can take more than its branches, and behind unlimited ones a multiple of all units is ample.
+        ample = 10 * (system.units.p_nom.sum() + holdings.places.load.sum() / hours)
+        joined = abs(system.network.incidence[: len(system.branches)])
+        self._most = (joined.T @ study.mean_rating.clip(max=ample)).clip(max=ample)
         self._order = np.lexsort((buses.argsort().argsort(), (value / hours).round(6), part))
         self._known: dict[float, list[Path]] = {}
 
@@ -58,10 +71,15 @@ class Grantor:
         holder, chosen, size = (
             (list(column) for column in zip(*sorted(rows), strict=True)) if rows else ([], [], [])
         )
-        sources, sinks = (self._buses[ends[chosen, end].astype(int)] for end in (0, 1))
+        sources, sinks = (self._names[ends[chosen, end].astype(int)] for end in (0, 1))
         table = {"source": sources, "sink": sinks, "mw": np.array(size), "kind": "obligation", "holder": holder}
         names = pd.Index([f"grant-{number + 1}" for number in range(len(rows))], dtype=str, name="name")
         return pd.DataFrame(table | {"payout": worth[chosen] * np.array(size)}, names)
+
+    def overloads(self, grant: pd.DataFrame) -> bool:
+        sources, sinks = (self._names.get_indexer(pd.Index(grant[end])) for end in ("source", "sink"))
+        rights = self._grid.routed(Book.of_obligations(sources, sinks, grant.mw.to_numpy(), len(self._buses)))
+        return len(grant) > 0 and bool(overload(self._grid, rights).max(initial=0) > ALLOWED_MW)
 
     def _paths(self, budget: float) -> list[Path]:
         if budget not in self._known:
@@ -78,7 +96,7 @@ class Grantor:
         grid, count, price = self._grid, len(self._buses), self._value / self._hours
         each = np.vstack([np.eye(count), -np.eye(count)])  # a MW into each bus, and a MW out of it
         worth, none = -each @ price, np.zeros(2 * count, dtype=bool)
-        book = Book(each, none, none + NO_BRANCH, none, none + AMPLE_MW)
+        book = Book(each, none, none + NO_BRANCH, none, np.tile(self._most, 2))
         ends = Routed(book, np.pad(each, ((0, 0), (0, grid.domain.exchanges))))
         sale = GridSale(grid, grid.room, ends, worth - LEAST_WORTH / 2, fills=False)
         sale.limit(worth[None], np.array([budget / self._hours]))

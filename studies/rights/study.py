@@ -8,8 +8,6 @@ import pandas as pd
 from incdec.cases.arrays import Floats
 from incdec.markets.precision import EngineError
 from incdec.markets.rights.auction import Award
-from incdec.markets.rights.book import Book
-from incdec.markets.rights.feasibility import ALLOWED_MW, overload
 from incdec.studies.books import Comparison
 from incdec.studies.execution.runner import Runner
 from incdec.studies.game import Progress, Study, part_of
@@ -76,7 +74,9 @@ def _prices(study: Study, comparison: Comparison, expected: Sums) -> dict[str, p
         )
     flowgates = system.branches[["kind", "bus0", "bus1"]].assign(
         rating_mw=study.mean_rating,
-        flow_mw=comparison.tables["branches"].final_flow_mw["nodal"],
+        flow_mw=comparison.tables["branches"].final_flow_mw.to_numpy()[
+            : len(system.branches)
+        ],  # The nodal design is first.
         flowgate_price=(forward + backward) / hours,
         forward_price=forward / hours,
         backward_price=backward / hours,
@@ -136,16 +136,13 @@ def _beyond(payout: Floats, rent: Floats) -> Floats:
 def _transition(
     study: Study, holdings: Holdings, comparison: Comparison, expected: Sums
 ) -> dict[str, pd.DataFrame]:
-    buses, rent = study.system.buses.index, float(expected["rent"])
-    grantor = Grantor(holdings.grid, buses, expected["price"], holdings.places.part, study.weights.sum())
+    grantor, rent = Grantor(study, holdings, expected["price"]), float(expected["rent"])
     units, grants, summaries = changes(study.rules, comparison, expected["averaging"]), {}, {}
     for design in ZONAL:
         own = units.loc[[design]].droplevel(0)
         own = own.assign(loss=(-own.change).clip(lower=0) * (own.kind != "trader"))
         grants[design] = grant = grantor.grant(own, rent)
-        sources, sinks = (buses.get_indexer(pd.Index(grant[end])) for end in ("source", "sink"))
-        granted = holdings.grid.routed(Book.of_obligations(sources, sinks, grant.mw.to_numpy(), len(buses)))
-        if len(grant) and overload(holdings.grid, granted).max(initial=0) > ALLOWED_MW:
+        if grantor.overloads(grant):
             raise EngineError(f"The grant for the move from the {design} design is not feasible.")
         losses, paid = own.loss.sum(), grant.payout.sum()
         summaries[design] = {

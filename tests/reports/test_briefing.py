@@ -54,7 +54,7 @@ def test_a_whole_briefing_and_drawing_it_again(command, monkeypatch):
         f"{name}.{kind}" for name in names for kind in ("svg", "png", "pdf", "csv")
     }
     links = re.findall(r'(?:src|srcset|href)="([^"]{5})', Path("first/briefing.html").read_text("utf-8"))
-    assert links == ["data:"] * 20
+    assert links == ["data:"] * 24
 
     pages = PdfReader("first/briefing.pdf").pages
     assert 3 <= len(pages) <= 7

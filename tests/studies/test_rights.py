@@ -206,6 +206,42 @@ def test_a_right_may_cross_a_link_between_islands():
     assert [list(result.overloads.index) for result in results] == [[], ["cable"], ["cable"]]
 
 
+def test_a_single_bus_has_no_rent():
+    result = incdec.rights(
+        load(buses="name / b", generators="name,bus,p_nom,marginal_cost / g,b,9,5", loads="name,bus,p_set / d,b,4")
+    )
+    assert (result.feasible, result.to_dict()["congestion_rent"], len(result.grant), len(result.upgrades)) == (
+        True,
+        0,
+        0,
+        0,
+    )
+
+
+def test_rights_name_zones_that_the_spot_market_merges_and_buses_named_like_them():
+    rights = f"{R} / a,zone:1,x,100, / b,bus:1,bus:3,10,flowgate"
+    tables = {"buses": "name,zone / 1,1 / 2,1 / 3,x"}
+    result = triangle({"spot.coupling": "single"}, **tables, rights=rights)
+    assert result.rights.payout.tolist() == [100 * (50 - 27.5), 450]
+    again = triangle(**tables, rights=result.grant.loc["cost-based"])
+    assert (again.feasible, again.to_dict()["payout"]) == (True, 180_000)
+
+
+def test_an_upgrade_can_be_swept():
+    table = incdec.sweep("triangle", {"grid.upgrades.1-3": [100, 200]}, designs="nodal").table
+    assert table.generation_cost.diff().iloc[1] == -4500
+
+
+@needs_data
+@pytest.mark.parametrize("hour", [7, 17])
+def test_german_hours_whose_grant_defeats_the_dual_simplex(hour):
+    result = incdec.rights(
+        DATA / "scigrid-de-tight", snapshots=f"{hour}:{hour + 1}", settings={"rights.upgrades": {}}
+    )
+    move = result.transition.loc["cost-based"]
+    assert move.compensation == pytest.approx(move.congestion_rent, rel=1e-4)
+
+
 def test_results_are_saved_whole(tmp_path):
     result = incdec.rights("two-node-day", settings={"horizon.window": 12}, checkpoints=tmp_path / "blocks")
     result.save(tmp_path / "out")
