@@ -7,7 +7,7 @@ from scipy import sparse
 
 from incdec.cases.arrays import Floats, Ints
 from incdec.markets.horizon.face import Face
-from incdec.markets.horizon.programme import Programme, Vertex, solve_linear
+from incdec.markets.horizon.programme import Programme, Simplex
 from incdec.markets.horizon.squares import nearest
 from incdec.markets.precision import SAME_MW, SAME_PRICE
 from incdec.markets.rights.feasibility import exchange_sides, worst
@@ -28,30 +28,30 @@ class Sale:
         rows = sparse.csr_array(balances)
         bounds = np.append(0 * value, -free), np.append(size, free)
         self._programme, self._size = Programme(np.pad(-value, (0, len(free))), *bounds, rows, zero, zero), size
-        self._vertex: Vertex | None = None
+        self._simplex = Simplex(self._programme)
         self._aim = np.pad(size * fills, (0, len(free)))
 
     def limit(self, rows: Floats, room: Floats) -> None:
         rows = np.pad(rows, ((0, 0), (0, len(self._programme.cost) - rows.shape[1])))
-        self._programme = self._programme.with_rows(sparse.csr_array(rows), np.full(len(room), -np.inf), room)
-        self._vertex = None
+        limits = sparse.csr_array(rows), np.full(len(room), -np.inf), room
+        self._programme = self._programme.with_rows(*limits)
+        self._simplex.add_rows(*limits)
 
     def point(self, settled: bool) -> Floats:
         """A best one. If `settled`, equal bids share pro rata."""
-        count, self._vertex = len(self._programme.cost), self._vertex or solve_linear(self._programme)
+        count, point = len(self._programme.cost), self._simplex.solve()
         if not settled:
-            return self._vertex.value[:count]
+            return point
         pro_rata = np.pad(1 / self._size.clip(min=SAME_MW), (0, count - len(self._size)))
-        face = Face.of_optima(self._programme, self._vertex, SAME_PRICE)
+        face = Face.of_optima(self._programme, self._simplex.vertex(), SAME_PRICE)
         return nearest(face, np.arange(count), self._aim, pro_rata, 1.0 * (pro_rata == 0))
 
     def award(self) -> Award:
         """Of the prices that clear it: the least revenue, and then the least squares of the shadow prices."""
         mw, programme = self.point(settled=True)[: len(self._size)].clip(0, self._size), self._programme
-        assert self._vertex is not None
         duals = len(programme.cost) + np.arange(len(programme.row_upper))
         needs, is_limit = programme.rows[:, : len(mw)], 1.0 * np.isinf(programme.row_lower)
-        face = Face.of_duals(programme, self._vertex).least(duals, -(needs @ mw) / max(mw.sum(), 1))
+        face = Face.of_duals(programme, self._simplex.vertex()).least(duals, -(needs @ mw) / max(mw.sum(), 1))
         return Award(mw.round(9), (-nearest(face, duals, 0 * is_limit, is_limit) @ needs).round(9) + 0.0)
 
 
@@ -66,16 +66,22 @@ class GridSale(Sale):
         self._watch(exchange_sides(grid))
 
     def point(self, settled: bool) -> Floats:
-        """A side gets a row once it is overloaded, and in the end if it is just full, as it can have a price."""
-        grid, count = self._grid, len(self._bids.book)
+        """A side gets a row once it is overloaded."""
         for last in (False, True)[: 1 + settled]:
-            while True:
-                point = super().point(last)
-                excess = grid.loading(self._bids, point[:count]) + grid.steering(point[count:]) - self._room
-                if not (new := worst(excess + 2 * SAME_MW * last, self._watched)).size:
-                    break
+            while (new := worst(self._excess(point := super().point(last)), self._watched)).size:
                 self._watch(new)
         return point
+
+    def award(self) -> Award:
+        """A side that is only just full can have a price too."""
+        full = self._excess(self.point(settled=True)) >= -SAME_MW
+        if (new := np.setdiff1d(np.flatnonzero(full), self._watched)).size:
+            self._watch(new)
+        return super().award()
+
+    def _excess(self, point: Floats) -> Floats:
+        awards, setting = np.split(point, [len(self._bids.book)])
+        return self._grid.loading(self._bids, awards) + self._grid.steering(setting) - self._room
 
     def _watch(self, sides: Ints) -> None:
         self.limit(np.hstack(self._grid.rows(self._bids, sides)), self._room[sides])
