@@ -110,6 +110,8 @@ class Books:
                 f"After commitment.time_limit = {commitment.time_limit:g} seconds a commitment was still {gap:.3%} "
                 f"from its bound, against a commitment.gap of {commitment.gap:.3%}. A rerun may find another."
             )
+        if (tables["totals"].welfare_loss > 0).any() and tables["totals"].spot_shortage_mwh.round(3).any():
+            warnings.append("Euphemia's loop may have barred plants that the spot market needs to serve its load.")
         if not self._nodal_settled:
             warnings.append(
                 "In the nodal design, price-making firms reached no pure equilibrium. "

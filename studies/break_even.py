@@ -13,6 +13,7 @@ from incdec.studies.game import Game, Solved
 from incdec.studies.gamers import gamed_mw
 
 RESOLUTION = 0.001
+COARSE = 0.051  # for linked snapshots once no solves are left, since even clearing their spot market takes a while
 # By default, equilibria are solved until they have covered this many offers, counted per state and snapshot.
 OFFERS_SOLVED = 2_000_000
 MOST_SOLVES = 500
@@ -63,7 +64,8 @@ class BreakEven:
         while queue:
             low, high, entering = queue.popleft()
             entering &= self._found[:, 0] > low.probability
-            if entering.any() and high.probability - low.probability <= RESOLUTION:
+            coarse = solves <= 0 and self._game.study.system.linked.any()
+            if entering.any() and high.probability - low.probability <= (COARSE if coarse else RESOLUTION):
                 self._record(low, high, entering)
             elif entering.any():
                 halfway = (low.probability + high.probability) / 2

@@ -4,14 +4,15 @@ from typing import Any, NamedTuple
 
 from incdec.markets.states import States
 from incdec.markets.system import PowerSystem
-from incdec.studies.game import LONGEST_WHOLE
 from incdec.studies.request import Request
 
 # In offers, counted per state and snapshot. A day of the German grid is just within the first.
 LARGEST = 50_000
 SMALL = 1_000
 TINY = 100
-LINKED_EFFORT, SHORTEST_LINKED = 6, 4  # how much slower a linked snapshot is, and the fewest that make a window
+LINKED_EFFORT, OFFERS_PER_LINKED_UNIT = 6, 100  # A linked snapshot takes that many times as long, and then some.
+SHORTEST_LINKED = 4  # snapshots
+FEWEST_ROUNDS = 6  # of a linked search. One that needs more on a large case needs hundreds.
 FINE = {"load": (0.7, 0.8, 0.9, 1, 1.1), "lines": (0.8, 0.9, 1, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6)}
 COARSE = {"load": (0.8, 0.9, 1, 1.1), "lines": (0.8, 1, 1.25, 1.5, 2)}
 
@@ -35,8 +36,11 @@ def plan_further_studies(request: Request, peak: str) -> Plan:
     count = for_rights = min(len(whole), max(1, LARGEST // per_snapshot))
     settings: dict[str, Any] = {"agents.conduct": "price-taker", "equilibrium.check_deviations": False}
     if system.linked.any():
-        count = min(len(whole), LONGEST_WHOLE, max(SHORTEST_LINKED, LARGEST // LINKED_EFFORT // per_snapshot))
-        per_snapshot, for_rights = per_snapshot * LINKED_EFFORT, max(count, for_rights)
+        per_snapshot = per_snapshot * LINKED_EFFORT + OFFERS_PER_LINKED_UNIT * int(system.linked.sum())
+        count = min(len(whole), max(SHORTEST_LINKED, LARGEST // per_snapshot))
+        for_rights = max(count, for_rights)
+        rounds = max(FEWEST_ROUNDS, FEWEST_ROUNDS * (LARGEST // (count * per_snapshot)) ** 2)
+        settings["equilibrium.max_rounds"] = min(rounds, case.settings.equilibrium.max_rounds)
         if system.committed.any() and case.settings.commitment.mode == "integer":
             settings |= {"commitment.mode": "linear", "spot.pricing": "ip"}
     elif system.linking.left_out:  # as in the comparison
