@@ -18,6 +18,11 @@ from incdec.reports.wording import CENT, KWH
 from incdec.reports.zones import ZonesResult
 from incdec.studies.selection import DESIGNS
 
+LINKED_CAVEATS = {
+    "uncertainty": " Storage, and plants with ramps or start-ups, are not counted among the units that game.",
+    "remedies": " Fines and rejection spare storage and plants with ramps or start-ups, and caps spare storage.",
+}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evidence:
@@ -78,6 +83,7 @@ class Evidence:
         """Says so where a further study covers less than the comparison."""
         span, conduct = study._summary["snapshots"], study._summary["settings"]["agents"]["conduct"]
         text = " This is for price-takers." * (conduct != self.about["settings"]["agents"]["conduct"])
+        text += "" if self.result.schedules.empty else LINKED_CAVEATS.get(study.study, "")
         modes = [about["settings"].get("commitment", {}).get("mode") for about in (study._summary, self.about)]
         text += f" Commitment is {modes[0]} here." * (modes[0] != modes[1])
         if span != self.about["snapshots"]:

@@ -107,6 +107,10 @@ class Study:
                     f"windows of {len(window)}, which see {self.case.settings.horizon.look_ahead} more. "
                     "Set horizon.window to choose."
                 )
+        if self.system.linked.any() and not self.rolls:
+            warnings.append(
+                "Storage, shifting, and plants with ramps or commitment are not counted among the gamers."
+            )
         if names := list(self.system.units.index[real[outside[real]]]):
             warnings.append(
                 f"The cost of {some(names)} lies outside a market's price floor and cap. "
