@@ -117,6 +117,9 @@ def fingerprint(case: Case) -> str:
     digest.update(repr(sorted(case._series)).encode())
     digest.update(b"" if case._storage_hours is None else case._storage_hours.tobytes())
     for table in (case.snapshots, *case._tables.values(), *series):
+        if not len(table):
+            digest.update(b"none")
+            continue
         numbers = table.select_dtypes("number")
         labels = [
             table.index.tolist(),

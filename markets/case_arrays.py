@@ -27,8 +27,8 @@ class CaseArrays:
 def stacked(**tables: pd.DataFrame) -> pd.DataFrame:
     """One table with a `kind` column. Where two kinds share a name, the labels are `kind:name`."""
     columns = list(dict.fromkeys(column for table in tables.values() for column in table.columns))
-    parts = [table.assign(kind=kind) for kind, table in tables.items()]
-    whole = pd.concat([part for part in parts if len(part)] or parts[:1]).reindex(columns=["kind", *columns])
+    parts = [tables[kind].assign(kind=kind) for kind in [k for k in tables if len(tables[k])] or list(tables)[:1]]
+    whole = pd.concat(parts).reindex(columns=["kind", *columns])
     shared = whole.index.duplicated(keep=False)
     rows = zip(whole.kind, whole.index, shared, strict=True)
     labels = [f"{kind}:{name}" if clash else name for kind, name, clash in rows]
