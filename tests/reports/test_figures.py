@@ -31,14 +31,19 @@ def with_awkward_names():
 def briefing(name):
     if name == "two-node":
         return incdec.brief("two-node")
+    if name == "two-node-day":
+        return incdec.brief(incdec.run(name))
     if name in ("six-node", "three zones"):
         case = incdec.load_case("triangle", settings={"zones.clusters": 3}) if name == "three zones" else name
-        return incdec.Briefing(incdec.run(case), zones=incdec.zones(case))
+        return incdec.Briefing(incdec.run(case), zones=incdec.zones(case), rights=incdec.rights(case))
     if name == "awkward":
         case = with_awkward_names()
         scales = {"scale.load": [1, 2], "scale.lines": [1, 1.5]}
         return incdec.Briefing(
-            incdec.run(case), incdec.uncertainty(case, probabilities="0.5,1"), incdec.sweep(case, scales)
+            incdec.run(case),
+            incdec.uncertainty(case, probabilities="0.5,1"),
+            incdec.sweep(case, scales),
+            rights=incdec.rights(case),
         )
     if name == "german":
         if not DATA.is_dir():
@@ -69,7 +74,19 @@ def visible_texts(figure):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
-    "name", ["two-node", "awkward", "german", "uncongested", "short", "triangle", "mesh", "six-node", "three zones"]
+    "name",
+    [
+        "two-node",
+        "awkward",
+        "german",
+        "uncongested",
+        "short",
+        "triangle",
+        "mesh",
+        "six-node",
+        "three zones",
+        "two-node-day",
+    ],
 )
 def test_no_text_overlaps_or_is_cut_off(name):
     faults = []
@@ -89,6 +106,14 @@ def test_no_text_overlaps_or_is_cut_off(name):
 
 def bars(ax):
     return [bar.get_width() for bar in ax.containers[0]]
+
+
+def test_winners_and_siting():
+    at_cost, _ = figures.winners(briefing("two-node")).axes
+    assert bars(at_cost) == [-0.745, 0.145, -0.3]
+    assert list(at_cost.lines[0].get_xdata()) == pytest.approx([-0.745 * 145 / 1045, 0.145, -0.3 * 145 / 1045])
+    _, too_dear = figures.siting(briefing("two-node")).axes
+    assert [bar.get_height() for bar in too_dear.patches] == [0, 0, 0, 0, 30, 0]
 
 
 def test_merit_order():

@@ -1,10 +1,11 @@
 """Rights on the textbook cases, and their errors."""
 
 import json
+import re
 
 import pandas as pd
 import pytest
-from grids import DATA, load, needs_data, tables_of
+from grids import CHECKOUT, DATA, load, needs_data, tables_of
 
 import incdec
 
@@ -240,6 +241,13 @@ def test_german_hours_whose_grant_defeats_the_dual_simplex(hour):
     )
     move = result.transition.loc["cost-based"]
     assert move.compensation == pytest.approx(move.congestion_rent, rel=1e-4)
+
+
+def test_every_key_and_column_is_documented():
+    page, result = (CHECKOUT / "docs" / "rights.md").read_text("utf-8"), incdec.rights("triangle")
+    usual = {*incdec.run("triangle").to_dict(), "bus", "bus0", "bus1", "carrier", "owner", "nodal", "market"}
+    names = {*result.to_dict(), *(column for table in result._tables.values() for column in table)} - usual
+    assert [name for name in names if not re.search(rf"[` ]{name}[` ]", page)] == []
 
 
 def test_results_are_saved_whole(tmp_path):

@@ -7,6 +7,8 @@ from hypothesis import given, settings
 from linked import Enumeration, committed_tables, least_loss, loss_at
 
 import incdec
+from incdec.reports.briefing.sections import the_plants
+from incdec.reports.terminal import print_result
 
 ONE_BUS = {
     "buses": "name / b",
@@ -34,6 +36,13 @@ def test_one_bus(rule, cost, price, make_whole, lost, local):
         assert (totals.local_lost_opportunity_cost, totals.welfare_loss) == (local, cost - 4200)
         assert totals.consumer_cost == totals.generator_revenue == 140 * price + make_whole
         assert result.units.make_whole_payments[design, "fixed"] == make_whole
+
+
+def test_the_terminal_and_the_briefing_show_the_payments(capsys):
+    result = incdec.run(load({"spot.pricing": "join"}, **ONE_BUS))
+    print_result(result)
+    assert "gap of 0% at worst, with join pricing" in capsys.readouterr().out
+    assert the_plants(incdec.brief(result)).table[1] == ["Make-whole payments, spot, €", *["600"] * 4]
 
 
 @pytest.mark.parametrize(("mode", "cost", "price"), [("linear", 3600, 40), ("off", 3200, 30)])
