@@ -34,11 +34,9 @@ class Planner(mesa.Agent):
     def plan_window(self) -> None:
         if not any(isinstance(bidder.strategy, BestResponse) for bidder in self.bidders):
             return
-        record, offers, weights = (
-            self.model.record,
-            [bidder.offer for bidder in self.bidders],
-            self.bidders[0].weights,
-        )
+        record = self.model.record
+        offers = [bidder.offer for bidder in self.bidders]
+        weights = self.bidders[0].weights
         prices = (
             record.spot_price[..., record.bus_of_offer[offers]],
             record.raise_price[..., offers],

@@ -41,9 +41,8 @@ class WindowGame(Game):
 
     def exchanges_of(self, design: str) -> list[Exchange]:
         starts = self._starts.get(design, {})
-        if (
-            key := tuple((state, spot.key, final.key) for state, (spot, final) in starts.items())
-        ) not in self._exchanges:
+        key = tuple((state, spot.key, final.key) for state, (spot, final) in starts.items())
+        if key not in self._exchanges:
             self._exchanges[key] = self.study.states.window_exchanges(self.study.rules, self._horizon, starts)
         return self._exchanges[key]
 
@@ -68,16 +67,12 @@ class WindowGame(Game):
         }
 
     def _handover(self, design: str, state: int, ledger: Ledger) -> Handover:
-        assets, (conditions, spot, redispatch) = (
-            self.study.rules.assets,
-            (ledger.outcome.conditions, ledger.outcome.spot, ledger.outcome.redispatch),
-        )
+        assets = self.study.rules.assets
+        conditions, spot, redispatch = ledger.outcome.conditions, ledger.outcome.spot, ledger.outcome.redispatch
         before = self._starts.get(design, {}).get(state) or Handover(*[assets.first_start()] * 2)
         assert spot.operation is not None and redispatch.operation is not None
-        schedule, dispatch = (
-            np.hstack([spot.schedule, spot.operation]),
-            np.hstack([redispatch.dispatch, redispatch.operation]),
-        )
+        schedule = np.hstack([spot.schedule, spot.operation])
+        dispatch = np.hstack([redispatch.dispatch, redispatch.operation])
         sold = assets.next_start(
             before.spot, conditions, schedule, len(self.block), spot.uplift.unpaid if spot.uplift else None
         )

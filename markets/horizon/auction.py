@@ -36,10 +36,8 @@ class WindowAuction:
         bids = own.completed(conditions.offers.bounded(bids, terms.floor, terms.cap))
         links = zip(conditions.link_lower, conditions.link_upper, strict=True)
         limits = limits or list(map(self.domain.limits, conditions.rating, links))
-        offered, precedence = (
-            own.offering(bids, conditions.lower, conditions.upper),
-            Precedence(conditions.offers.kind, own.cost),
-        )
+        offered = own.offering(bids, conditions.lower, conditions.upper)
+        precedence = Precedence(conditions.offers.kind, own.cost)
         return Order(conditions, self._space, limits, bids, offered, terms, precedence, hindrance)
 
     def redispatch(self, order: Order) -> Priced:

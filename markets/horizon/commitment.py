@@ -58,11 +58,8 @@ class Committer:
         own, deadline = order.own, monotonic() + self._settings.time_limit
         point, gap = self._least(order, offered, None, deadline)
         rank = (own.weights[:, None] * order.precedence.rank).ravel()
-        if (
-            order.schedule is None
-            and rank.any()
-            and not np.allclose(rank[own.flat(own.bids)], offered.cost[own.flat(own.bids)])
-        ):
+        truthful = np.allclose(rank[own.flat(own.bids)], offered.cost[own.flat(own.bids)])
+        if order.schedule is None and rank.any() and not truthful:
             # Equal bids clear by true cost. Gaming leaves the bids so alike that most of the choice is made here.
             bids = np.where(offered.lower < offered.upper, offered.cost, 0)
             cost = float(bids @ point[: len(bids)])
@@ -106,15 +103,8 @@ class Committer:
         own, twins = order.own, defaultdict[bytes, list[tuple[str, Ints]]](list)
         for unit in np.unique(own.unit[own.commitment]).tolist():
             part, columns = own.of_units(order.offered, np.array([unit]))
-            traits = [
-                part.cost,
-                part.lower,
-                part.upper,
-                part.rows.data,
-                part.rows.indices,
-                part.row_lower,
-                part.row_upper,
-            ]
+            traits = [part.cost, part.lower, part.upper, part.row_lower, part.row_upper]
+            traits += [part.rows.data, part.rows.indices]
             traits += [order.space.point_of_offer[:, columns[0]], order.precedence.rank[:, columns].ravel()]
             traits += [] if order.schedule is None else [order.schedule[:, columns[0]]]
             twins[np.concatenate(traits).tobytes()].append((self._names[unit], columns[1:]))

@@ -77,7 +77,7 @@ class WindowExchange(Exchange):
         return _with_operation(spot, priced), self._flows(spot.schedule, np.array(priced.allocation.exchanges))
 
     def redispatch(self, spot: Spot, bids: Floats, terms: Terms) -> Redispatch:
-        """The first clearing and the latest are kept."""
+        """The two at cost, which come first, and the latest are kept."""
         parts = (spot.schedule, spot.operation, spot.links, bids)
         key = terms, b"".join(part.tobytes() for part in parts if part is not None)
         if key not in self._results:

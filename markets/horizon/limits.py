@@ -136,10 +136,8 @@ class Draft:
         known, entries = np.zeros(shape), []
         for factor, column, lag, wraps in terms:
             factors, then = np.broadcast_to(factor, shape), snapshot - lag
-            inside, before = (
-                ((then >= 0) | wraps) & (factors != 0),
-                (then < 0) & ~np.asarray(wraps) & (factors != 0),
-            )
+            inside = ((then >= 0) | wraps) & (factors != 0)
+            before = (then < 0) & ~np.asarray(wraps) & (factors != 0)
             known[before] += factors[before] * self.start.past[then[before], column[member[before]]]
             variable = then % self.count * width + column
             entries.append((factors[inside], np.flatnonzero(inside), variable[inside]))

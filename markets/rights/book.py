@@ -69,7 +69,7 @@ class Places:
                 else:
                     injection[row] = self._path(source, sink)
             except InputError as error:
-                findings.refuse_cell(name, row, "source", f"{case._rows[name][row]}: {error}".__str__)
+                findings.refuse_row(name, row, f"{case._rows[name][row]}: {error}")
         findings.stop_on_errors()
         return Book(injection, kind == "option", branch, backward, table.mw.to_numpy())
 

@@ -17,14 +17,11 @@ SIDES_ADDED_AT_ONCE = 50
 def overload(grid: Headroom, rights: Routed) -> Floats:
     """MW by side, once the operator has set links and phase shifters to leave the least."""
     excess, count = grid.loading(rights, rights.book.mw) - grid.room, grid.domain.exchanges
-    setting, watched = np.zeros(count), exchange_sides(grid)
-    while (
-        count and (new := worst(excess + grid.steering(setting), watched)).size + (excess[watched] > SAME_MW).any()
-    ):
+    setting, watched, new = np.zeros(count), np.zeros(0, dtype=int), exchange_sides(grid)
+    while new.size and (excess > SAME_MW).any():
         watched = np.append(watched, new)
         setting = _least_overload(grid, grid.rows(rights, watched)[1], excess[watched])
-        if not worst(excess + grid.steering(setting), watched).size:
-            break
+        new = worst(excess + grid.steering(setting), watched)
     return (excess + grid.steering(setting)).clip(min=0)
 
 

@@ -41,10 +41,8 @@ class Headroom:
         """Rights hold throughout a run, so each limit is the tightest of any snapshot that counts."""
         tightest = []
         for block in system.blocks(snapshots):
-            (rating, lower, upper), counts = (
-                system.ratings(block),
-                system.weights[block.start : block.stop, None] > 0,
-            )
+            rating, lower, upper = system.ratings(block)
+            counts = system.weights[block.start : block.stop, None] > 0
             tightest.append(np.hstack([rating, -lower, upper]).min(axis=0, where=counts, initial=np.inf))
         network = system.network
         rating, backward, forward = np.split(
@@ -103,10 +101,8 @@ class Headroom:
         if np.abs(need).max() <= NEGLIGIBLE:
             return np.zeros(count)
         size = np.append(self._limits.exchange_upper, -self._limits.exchange_lower)
-        rows, length = (
-            np.hstack([self.balances[:, places:], -self.balances[:, places:]]),
-            np.where(size > 0, 1, WRONG_WAY),
-        )
+        rows = np.hstack([self.balances[:, places:], -self.balances[:, places:]])
+        length = np.where(size > 0, 1, WRONG_WAY)
         none, endless = np.zeros(2 * count), np.full(2 * count, np.inf)
         start = LinearProgramme(rows).solve(length, none, endless, need, need).point
         ways = Polytope.around(start, none, endless, rows, 0 * need, 0 * need).least(length)

@@ -15,7 +15,7 @@ from incdec.reports.rights import share
 from incdec.reports.wording import CENT
 
 MOST_BARS = 8
-LEFT = {"cost-based": "From cost-based redispatch", "gaming": "From a gamed market"}
+LEFT = {"cost-based": "From cost-based", "gaming": "From gaming"}
 
 
 def winners(evidence: Evidence) -> Chart | None:

@@ -30,12 +30,10 @@ class Grantor:
     """`value` is each bus's expected price, summed over the run."""
 
     def __init__(self, study: Study, holdings: Holdings, value: Floats) -> None:
-        system, buses, part, hours = (
-            study.system,
-            study.system.buses.index,
-            holdings.places.part,
-            study.weights.sum(),
-        )
+        system = study.system
+        buses = study.system.buses.index
+        part = holdings.places.part
+        hours = study.weights.sum()
         self._grid, self._buses, self._value, self._hours = holdings.grid, buses, value, hours
         self._names = pd.Index([f"bus:{bus}" if holdings.places.is_zone(bus) else bus for bus in buses])
         # No bus can take more than its branches, and behind unlimited ones a multiple of all units is ample.
@@ -51,10 +49,8 @@ class Grantor:
         paths = self._paths(min(float(losers.loss.sum()), rent)) if len(losers) and rent > CENT else []
         worth = np.array([self._value[sink] - self._value[source] for source, sink, _ in paths])
         left, ends = np.array([path.mw for path in paths]), np.array([path[:2] for path in paths]).reshape(-1, 2)
-        due, pays = (
-            losers.loss.to_numpy() * (worth @ left / (losers.loss.sum() or 1)),
-            worth > SAME_PRICE * self._hours,
-        )
+        due = losers.loss.to_numpy() * (worth @ left / (losers.loss.sum() or 1))
+        pays = worth > SAME_PRICE * self._hours
         rows = []
         for own_bus_only in (True, False):
             for i, bus in enumerate(self._buses.get_indexer(pd.Index(losers.bus)).tolist()):
@@ -85,9 +81,8 @@ class Grantor:
         if budget not in self._known:
             try:
                 self._known[budget] = list(self._matched(self._injection(budget)))
-            except (
-                InfeasibleError
-            ):  # A phase shift or a link's minimum flow overloads the grid whatever is granted.
+            except InfeasibleError:
+                # A phase shift or a link's minimum flow overloads the grid whatever is granted.
                 self._known[budget] = []
         return self._known[budget]
 

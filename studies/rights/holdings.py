@@ -25,17 +25,13 @@ class Holdings:
         self.places, self.grid = Places(rules, snapshots), Headroom.of_grid(rules.system, snapshots)
         self.held, self.bids = self.places.book("rights"), self.places.book("rights_bids")
         self._routed = self.grid.routed(self.held)
-        self._loading, self._overload = (
-            self.grid.loading(self._routed, self.held.mw),
-            overload(self.grid, self._routed),
-        )
+        self._loading = self.grid.loading(self._routed, self.held.mw)
+        self._overload = overload(self.grid, self._routed)
         self.taken = self._loading - self._overload  # by side. One that the rights overload is just full.
         self.feasible = bool(self._overload.max(initial=0) <= ALLOWED_MW)
 
-        asked, between_zones = (
-            rules.system.settings.rights.auction,
-            (self.places.zones_of(self._tables["rights_bids"]) >= 0).all(axis=1),
-        )
+        asked = rules.system.settings.rights.auction
+        between_zones = (self.places.zones_of(self._tables["rights_bids"]) >= 0).all(axis=1)
         self.explicit = len(self.bids) > 0 and bool(
             asked == "explicit" or (asked is None and len(rules.zones) > 1 and between_zones.all())
         )
