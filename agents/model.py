@@ -57,7 +57,7 @@ class BiddingModel(mesa.Model):
         self.planners: list[Planner] = []
         if (own := exchanges[0].conditions.own) is not None:
             for owner in np.flatnonzero(system.linked).tolist():
-                columns = np.flatnonzero((own.unit == owner) & own.bids)
+                columns = own.columns_of(owner)
                 offers, columns = columns[columns < len(system.offers)], columns[columns >= len(system.offers)]
                 bidders = [self.bidders[offer] for offer in offers]
                 kind = PLANNERS[bidders[0].unit.kind]

@@ -35,6 +35,14 @@ class Limits(NamedTuple):
     exchange_upper: Floats
 
 
+def limit_rows(domain: Domain, limits: Ints, constraints: int) -> Floats:
+    """Coefficients on the points. `limits` count the `constraints` beyond the balances, and then the exchanges."""
+    rows, is_exchange = np.zeros((len(limits), domain.places + domain.exchanges)), limits >= constraints
+    rows[~is_exchange] = domain.rows(domain.balances + limits[~is_exchange])
+    rows[is_exchange, domain.places + limits[is_exchange] - constraints] = 1
+    return rows
+
+
 class DenseDomain:
     def __init__(self, matrix: Floats, places: int, balances: int) -> None:
         self.matrix, self.places, self.exchanges, self.balances = matrix, places, matrix.shape[1] - places, balances

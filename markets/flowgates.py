@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from incdec.cases.arrays import Floats
-from incdec.markets.domain import GridDomain
+from incdec.markets.domain import GridDomain, limit_rows
 from incdec.markets.outcome import Outcome
 from incdec.markets.polytope import Polytope
 from incdec.markets.precision import SAME_MW, SAME_PRICE, EngineError
@@ -34,10 +34,7 @@ def flowgates(outcome: Outcome) -> Flowgates:
         )
         backward, tight = np.nonzero(np.outer([1, -1], np.append(flow, links)) >= limit - 100 * SAME_MW)
         way, is_link = 1 - 2 * backward, tight >= len(flow)
-        rows = np.vstack(
-            [domain.rows(domain.balances + tight[~is_link]), _link_rows(domain, tight[is_link] - len(flow))]
-        )
-        rows = rows[np.argsort(np.argsort(is_link, kind="stable"))] * way[:, None]
+        rows = limit_rows(domain, tight, len(flow)) * way[:, None]
         price = _explaining(domain, rows, outcome.spot.price[t], conditions.names[t])
         subject = np.where(is_link, tight - len(flow) + count, tight % max(count, 1))
         for side, values in enumerate(found[:2]):
@@ -48,10 +45,6 @@ def flowgates(outcome: Outcome) -> Flowgates:
         found.rent[t, shifting] -= angle[shifting] * (per_radian[:, tight[~is_link]] @ (price * way)[~is_link])
     found.rent[:, flows.shape[1] - len(network.shifters) :] = 0  # It is in that of their transformers.
     return found
-
-
-def _link_rows(domain: GridDomain, links: "np.ndarray") -> Floats:
-    return np.pad(np.eye(domain.exchanges)[links], ((0, 0), (domain.places, 0)))
 
 
 def _explaining(domain: GridDomain, rows: Floats, price: Floats, snapshot: str) -> Floats:

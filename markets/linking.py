@@ -29,6 +29,7 @@ class Linking:
             ]
             self.committed, self.ramped, shifts = (flags & False for flags in (self.committed, self.ramped, shifts))
             storage = storage.iloc[:0]
+        self.has_choice = bool(self.committed.any()) and settings.commitment.mode == "integer"  # on or off
         at_switch = (generators.ramp_limit_start_up.lt(1) | generators.ramp_limit_shut_down.lt(1)).to_numpy()
         self._switch_ramps = bool((self.committed & (self.ramped | at_switch)).any())
         self._has_weightless = not case._weights.all()
@@ -40,8 +41,11 @@ class Linking:
         """What the settings ask for that does not hold for linked units, or holds only roughly."""
         settings, remedies = self._settings, self._settings.remedies
         stores = bool(len(self.storage) or len(self.shifting))
-        linked, integer = stores or (self.committed | self.ramped).any(), settings.commitment.mode == "integer"
-        has_choice, rule = integer and self.committed.any(), settings.spot.pricing
+        linked, has_choice, rule = (
+            stores or (self.committed | self.ramped).any(),
+            self.has_choice,
+            settings.spot.pricing,
+        )
         capped = remedies.markup_cap or remedies.availability_share or settings.redispatch.pricing == "pay-as-bid"
         caveats = {
             f"spot.pricing={rule} changes nothing, since no plant has an integer commitment.": rule != "ip"

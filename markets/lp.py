@@ -9,11 +9,10 @@ from incdec.cases.arrays import Floats
 from incdec.markets.precision import EngineError
 
 Status = highspy.HighsModelStatus
-OPTIONS: dict[str, bool | str | float] = {
-    "output_flag": False,
+Options = dict[str, bool | str | float]
+SIMPLEX: Options = {
     "presolve": "off",  # It would discard the basis.
     "solver": "simplex",  # Rules on prices and ties need a vertex.
-    "small_matrix_value": 1e-12,
 }
 
 
@@ -23,6 +22,19 @@ class InfeasibleError(EngineError):
 
 class UnboundedError(EngineError):
     pass
+
+
+def new_highs(options: Options) -> Any:
+    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]  # Its stubs are incomplete.
+    for option, value in ({"output_flag": False, "small_matrix_value": 1e-12} | options).items():
+        highs.setOptionValue(option, value)
+    return highs
+
+
+def require_optimum(highs: Any) -> None:
+    if (status := highs.getModelStatus()) != Status.kOptimal:
+        error = {Status.kInfeasible: InfeasibleError, Status.kUnbounded: UnboundedError}
+        raise error.get(status, EngineError)(f"HiGHS ended with '{highs.modelStatusToString(status)}'.")
 
 
 class Vertex(NamedTuple):
@@ -35,9 +47,7 @@ class LinearProgramme:
     """Minimise `cost @ x` within bounds on `x` and on `rows @ x`."""
 
     def __init__(self, rows: Floats) -> None:
-        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]  # Its stubs are incomplete.
-        for option, value in OPTIONS.items():
-            self._highs.setOptionValue(option, value)
+        self._highs = new_highs(SIMPLEX)
         count = rows.shape[1]
         self._columns = np.arange(count, dtype=np.int32)
         self._highs.addVars(count, np.zeros(count), np.zeros(count))
@@ -59,9 +69,6 @@ class LinearProgramme:
             # An old basis can be ill-conditioned for the new numbers, so only a fresh start is believed.
             highs.clearSolver()
             highs.run()
-        status = highs.getModelStatus()
-        if status != Status.kOptimal:
-            error = {Status.kInfeasible: InfeasibleError, Status.kUnbounded: UnboundedError}
-            raise error.get(status, EngineError)(f"HiGHS ended with '{highs.modelStatusToString(status)}'.")
+        require_optimum(highs)
         solution = highs.getSolution()
         return Vertex(np.array(solution.col_value), np.array(solution.col_dual), np.array(solution.row_dual))

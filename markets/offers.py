@@ -45,6 +45,11 @@ class Offers:
         """The flexible offers of real units whose every snapshot stands alone."""
         return (self.kind == FLEXIBLE) & (self.virtual_mw == 0) & ~self.linked
 
+    @cached_property
+    def stores(self) -> Flags:
+        """The offers of storage and shifting."""
+        return self.linked & (self.side != 0)
+
     def by_bus(self, values: Floats) -> Floats:
         """Sum the last axis by bus."""
         return np.ascontiguousarray((self._bus_sums @ values.T).T)
@@ -66,13 +71,13 @@ class Offers:
 
     @cached_property
     def _bus_sums(self) -> sparse.csr_array:
-        return _sums(self.bus, self.bus_count)
+        return sums_by(self.bus, self.bus_count)
 
     @cached_property
     def _unit_sums(self) -> sparse.csr_array:
-        return _sums(self.unit, self.unit_count)
+        return sums_by(self.unit, self.unit_count)
 
 
-def _sums(group: Ints, count: int) -> sparse.csr_array:
+def sums_by(group: Ints, count: int) -> sparse.csr_array:
     members = np.arange(len(group))
     return sparse.csr_array((np.ones(len(group)), (group, members)), shape=(count, len(group)))

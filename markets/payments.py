@@ -49,7 +49,7 @@ def unit_prices(outcome: Outcome, rules: Rules, foresees: Flags | bool) -> UnitP
             own = np.where(
                 offers.linked & (rules.markup_cap == 0),
                 cost + 0 * price,
-                np.where(offers.linked & (offers.side != 0), price, own),
+                np.where(offers.stores, price, own),
             )
         paid.append(sign * np.where(offers.virtual_mw != 0, np.minimum(price, cap), own))
     return UnitPrices(*paid)
@@ -59,9 +59,8 @@ def prospects(outcome: Outcome, rules: Rules, foresees: bool = True) -> UnitPric
     """What a move is worth on average to a bidder that foresees the auction, and whose bid may be rejected."""
     prices, cost = unit_prices(outcome, rules, foresees), outcome.conditions.cost
     if (ordered := outcome.conditions.offers.linked & (rules.markup_cap == 0)).any():
-        prices = UnitPrices(
-            *(np.where(ordered, np.nan, price) for price in prices)
-        )  # A move leaves it no better off.
+        # A move leaves such a unit no better off.
+        prices = UnitPrices(*(np.where(ordered, np.nan, price) for price in prices))
     if not rules.rejected_share.any():
         return prices
     return UnitPrices(*(price + rules.rejected_share * (cost - price) for price in prices))
@@ -71,7 +70,7 @@ def availability_payment(outcome: Outcome, rules: Rules) -> Floats:
     """For each offer's whole range, so that its spot bid cannot change it."""
     conditions, remedies = outcome.conditions, rules.system.settings.remedies
     price = remedies.availability_share * remedies.availability_price * (conditions.offers.kind == FLEXIBLE)
-    price = price * ~(conditions.offers.linked & (conditions.offers.side != 0))
+    price = price * ~conditions.offers.stores
     return price * (conditions.upper - conditions.lower)
 
 

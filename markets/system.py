@@ -71,7 +71,7 @@ class PowerSystem(Fleet, Grid):
     def snapshot(self, t: int) -> Conditions:
         """On its own, so that storage and shifting are idle and plants are free."""
         conditions, offers = self.conditions(range(t, t + 1)), self.offers
-        idle, spills = self.stores[offers.unit], offers.kind == MUST_RUN
+        idle, spills = offers.stores, offers.kind == MUST_RUN
         return replace(conditions, lower=conditions.lower * ~(idle | spills), upper=conditions.upper * ~idle)
 
     def _offers(self) -> Offers:

@@ -144,18 +144,14 @@ class Books:
         }
         for name, (subject, labels, figures) in layouts.items():
             tables[name] = by_design(subject, labels, {design: figures(each) for design, each in accounts.items()})
-        followed = (
-            {
-                "schedules": system.units.loc[system.linked, ["kind", "bus"]].rename_axis("unit"),
-                "phase_shifts": system.branches.iloc[system.shifters.branches, :0].rename_axis("branch"),
-            }
-            if system.linked.any() or system.shifters.branches.size
-            else {}
-        )
+        followed = {}
+        if system.linked.any():
+            followed["schedules"] = system.units.loc[system.linked, ["kind", "bus"]].rename_axis("unit")
+        if system.shifters.branches.size:
+            followed["phase_shifts"] = system.branches.iloc[system.shifters.branches, :0].rename_axis("branch")
         for name, subjects in followed.items():
-            if len(subjects):
-                paths = {design: each.paths(name) for design, each in accounts.items()}
-                tables[name] = by_design_and_snapshot(system.snapshot_names[run.start : run.stop], subjects, paths)
+            paths = {design: each.paths(name) for design, each in accounts.items()}
+            tables[name] = by_design_and_snapshot(system.snapshot_names[run.start : run.stop], subjects, paths)
         assert self._peak is not None
         return tables | self._peak.tables(system)
 

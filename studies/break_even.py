@@ -36,9 +36,8 @@ class BreakEven:
         self._game, study = game, game.study
         chosen = study.case.settings.uncertainty.break_even_solves
         size = len(study.states.states) * len(study.snapshots) * len(study.system.offers)
-        if (
-            study.system.linked.any()
-        ):  # A window takes longer than its snapshots would, and a commitment far longer.
+        # A window takes longer than its snapshots would, and a commitment far longer.
+        if study.system.linked.any():
             size *= OFFERS_SOLVED if study.system.committed.any() else 20
         self._solves = min(OFFERS_SOLVED // size, MOST_SOLVES) if chosen is None else chosen
         self._found = np.full((study.system.offers.flexible.stop, len(COLUMNS)), np.inf)

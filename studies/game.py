@@ -96,7 +96,7 @@ class Study:
                     f"This study solves each window of {len(window)} snapshots on its own, without look-ahead, "
                     "and each starts from the case's initial levels and statuses."
                 )
-            elif self.system.committed.any() and self.case.settings.commitment.mode == "integer":
+            elif self.system.linking.has_choice:
                 warnings.append(
                     "In rolling windows, lost opportunity costs are measured from where the last window left each "
                     "plant, so they are approximate."
@@ -139,11 +139,12 @@ class Game:
 
     @cached_property
     def exchanges(self) -> list[Exchange]:
-        return self.exchanges_of("gaming")
+        """By state, for the `gaming` design."""
+        return self.study.states.exchanges(self.study.rules, self.block)
 
     def exchanges_of(self, design: str) -> list[Exchange]:
         """All designs share the same, unless snapshots are linked."""
-        return self.study.states.exchanges(self.study.rules, self.block) if design == "gaming" else self.exchanges
+        return self.exchanges
 
     def _kept(self, design: str, state: int, ledger: Ledger) -> Ledger:
         return audit(design, ledger)

@@ -11,15 +11,19 @@ BY_UNIT = ("make_whole_payments", "lost_opportunity_cost", "local_lost_opportuni
 
 
 def uplift_by_unit(ledger: Ledger) -> Figures:
-    none, uplift = np.zeros(ledger.surplus.shape), ledger.outcome.spot.uplift
-    later = none if ledger.redispatch_make_whole is None else ledger.redispatch_make_whole
-    return dict(zip(BY_UNIT, (*(uplift or [none] * 3)[:3], later), strict=True))
+    uplift, later = ledger.outcome.spot.uplift, ledger.redispatch_make_whole
+    figures = dict.fromkeys(BY_UNIT, np.zeros(ledger.surplus.shape))
+    if uplift is not None:
+        figures["make_whole_payments"] = uplift.make_whole
+        figures["lost_opportunity_cost"] = uplift.lost_opportunity
+        figures["local_lost_opportunity_cost"] = uplift.local_lost_opportunity
+    return figures if later is None else figures | {"redispatch_make_whole": later}
 
 
 def uplift_by_snapshot(ledger: Ledger, units: Figures) -> Figures:
     """The operator's lost rent counts in both kinds of lost opportunity cost."""
     none, uplift, gap = np.zeros(len(ledger.surplus)), ledger.outcome.spot.uplift, ledger.outcome.redispatch.gap
-    rent, welfare, spot_gap = uplift[4:] if uplift else [none] * 3
+    rent, welfare, spot_gap = (uplift.lost_rent, uplift.welfare_loss, uplift.gap) if uplift else [none] * 3
     totals = {name: units[name].sum(axis=1) + rent * ("opportunity" in name) for name in BY_UNIT}
     return totals | {
         "lost_congestion_rent": rent,

@@ -10,6 +10,7 @@ import pandas as pd
 
 from incdec.cases.arrays import Floats
 from incdec.equilibrium.regret import Plans
+from incdec.markets.precision import CENT
 from incdec.studies.books import Books, Comparison, Entry, make_entry
 from incdec.studies.break_even import BreakEven, break_even_table, earliest
 from incdec.studies.execution.runner import Runner
@@ -17,8 +18,6 @@ from incdec.studies.execution.task import Finished, Task
 from incdec.studies.game import Game, Progress, Solved, Study
 from incdec.studies.gamers import gain_from_gaming, gamed_mw
 from incdec.studies.request import Request
-
-CENT = 0.005
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -38,6 +39,10 @@ class WindowGame(Game):
         self._exchanges: dict[tuple[object, ...], list[Exchange]] = {}
         self._whole: dict[str, dict[int, Ledger]] = {}
         super().__init__(study, block, progress)
+
+    @cached_property
+    def exchanges(self) -> list[Exchange]:
+        return self.exchanges_of("gaming")
 
     def exchanges_of(self, design: str) -> list[Exchange]:
         starts = self._starts.get(design, {})

@@ -85,10 +85,8 @@ class FlowBased(Coupling):
         # The error of the shift keys in a trial clearing at cost, but never so much that it excludes the base case.
         trial = with_margins(0 * without_trade, 0 * without_trade)
         at_cost = offers.bounded(conditions.cost[t], self.rules.spot.floor, self.rules.spot.cap)
-        if (
-            held := self.system.stores[offers.unit]
-        ).any():  # In one snapshot, storage can only follow the base case.
-            lower, upper = (np.where(held, dispatch, end) for end in (conditions.lower, conditions.upper))
+        if offers.stores.any():  # In one snapshot, storage can only follow the base case.
+            lower, upper = (np.where(offers.stores, dispatch, end) for end in (conditions.lower, conditions.upper))
             conditions = replace(conditions, lower=lower, upper=upper)
         point = break_ties(
             self.optimum(conditions, t, trial, at_cost, Precedence(offers.kind, conditions.cost[t])), None

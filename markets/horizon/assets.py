@@ -57,8 +57,7 @@ class Assets:
     ) -> Start:
         """After the first `kept` snapshots of `plan`. `unpaid` is each unit's loss that was not made whole."""
         done = plan[:kept].copy()
-        done[:, self._offers(self.ramped)] += conditions.upper[:kept, self._offers(self.ramped, MUST_RUN)]
-        done[:, self._offers(self.ramped)] -= self._must_buy(conditions)[:kept]
+        done[:, self._offers(self.ramped)] += self._forced(conditions)[:kept]
         chosen = np.where(np.isnan(start.past[-1, self.level]), plan[-1, self.level], start.cycle_level)
         weights = self._system.weights[conditions.snapshots.start :][:kept]
         balance = start.balance if unpaid is None else start.balance + weights @ unpaid[:kept]
@@ -81,8 +80,7 @@ class Assets:
         output, switches = self._offers(self.committed), (self.status, self.start_up, self.shut_down)
         constraints.commitment(draft, committed, weights, output, *switches)
         constraints.ramps(draft, committed, output, np.zeros((len(block), len(output))), switches)
-        forced = conditions.upper[:, self._offers(self.ramped, MUST_RUN)] - self._must_buy(conditions)
-        constraints.ramps(draft, ramped, self._offers(self.ramped), forced, None)
+        constraints.ramps(draft, ramped, self._offers(self.ramped), self._forced(conditions), None)
         plants = np.append(self.committed, self.ramped)
         flexible, spill = self._offers(plants), self._offers(plants, MUST_RUN)
         buying = conditions.lower[:, flexible]
@@ -99,10 +97,10 @@ class Assets:
             operating_unit=self.unit[operating],
         )
 
-    def _must_buy(self, conditions: Conditions) -> Floats:
-        """Of each ramped generator whose whole range is below zero."""
-        serves = conditions.offers.kind == MUST_SERVE
-        return conditions.offers.by_unit(-conditions.lower * serves)[:, self.ramped]
+    def _forced(self, conditions: Conditions) -> Floats:
+        """What each ramped generator must run, or must buy if its whole range is below zero."""
+        must_buy = conditions.offers.by_unit(conditions.lower * (conditions.offers.kind == MUST_SERVE))
+        return conditions.upper[:, self._offers(self.ramped, MUST_RUN)] + must_buy[:, self.ramped]
 
     def _rows(self, units: Ints) -> constraints.Values:
         return lambda column: self._system.units[column].to_numpy()[units].astype(float)

@@ -42,10 +42,11 @@ class WindowAuction:
 
     def redispatch(self, order: Order) -> Priced:
         """As within one snapshot, a last resort is held to what a dispatch at true costs needs."""
-        priced, truthful = ip(order, self.committer), self.order(self.conditions.cost, self._true_terms)
-        if not priced.allocation.uses_last_resort or (
-            not order.penalised and np.array_equal(order.bids, truthful.bids)
-        ):
+        priced = ip(order, self.committer)
+        if not priced.allocation.uses_last_resort:
+            return priced
+        truthful = self.order(self.conditions.cost, self._true_terms)
+        if not order.penalised and np.array_equal(order.bids, truthful.bids):
             return priced
         assert order.schedule is not None
         at_cost = replace(order.offered, cost=truthful.offered.cost)

@@ -102,7 +102,7 @@ class Committer:
         """Of plants that the market cannot tell apart, the first by name runs most."""
         own, twins = order.own, defaultdict[bytes, list[tuple[str, Ints]]](list)
         for unit in np.unique(own.unit[own.commitment]).tolist():
-            part, columns = own.of_units(order.offered, np.array([unit]))
+            part, columns = own.of_unit(order.offered, unit), own.columns_of(unit)
             traits = [part.cost, part.lower, part.upper, part.row_lower, part.row_upper]
             traits += [part.rows.data, part.rows.indices]
             traits += [order.space.point_of_offer[:, columns[0]], order.precedence.rank[:, columns].ravel()]

@@ -69,7 +69,7 @@ def commitment(
     for column, switch, sign, most in (("min_up_time", start_up, -1, 0), ("min_down_time", shut_down, 1, 1)):
         time = of(column)[0].clip(min=1)
         recent = [Term(1.0 * (lag < time), switch, lag) for lag in range(int(time.max(initial=0)))]
-        draft.require(f"{column}", [Term(sign, status), *recent], most=most)
+        draft.require(column, [Term(sign, status), *recent], most=most)
 
 
 def ramps(draft: Draft, of: Values, output: Ints, forced: Floats, switches: tuple[Ints, Ints, Ints] | None) -> None:

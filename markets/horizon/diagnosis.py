@@ -54,10 +54,11 @@ def _own_fault(own: OwnLimits, unit: int, names: list[str]) -> str:
 
 
 def _feasible(own: OwnLimits, unit: int, rows: Flags) -> bool:
-    columns = np.flatnonzero(own.flat((own.unit == unit) & own.bids))
-    part = own.programme.part(columns, rows)
+    part = own.of_unit(own.programme, unit, rows)
     try:
-        solve_integer(replace(part, cost=0 * part.cost), own.flat(own.commitment)[columns] & own.integer)
+        solve_integer(
+            replace(part, cost=0 * part.cost), own.flat(own.commitment[own.columns_of(unit)]) & own.integer
+        )
     except InfeasibleError:
         return False
     return True

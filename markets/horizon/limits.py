@@ -14,6 +14,7 @@ from scipy import sparse
 
 from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.markets.horizon.programme import Programme
+from incdec.markets.offers import sums_by
 
 SHARED = -1  # the owner of a row that only keeps a last resort within what is there to shed or spill
 
@@ -77,11 +78,14 @@ class OwnLimits:
         cost = (self.weights[:, None] * bids).ravel()
         return replace(self.programme, cost=cost, lower=bounds[0].ravel(), upper=bounds[1].ravel())
 
-    def of_units(self, programme: Programme, units: Ints) -> tuple[Programme, Ints]:
-        """Their part of a programme like this one, and the columns of a plan that it has."""
-        columns = np.isin(self.unit, units) & self.bids
-        part = programme.part(np.flatnonzero(self.flat(columns)), np.flatnonzero(np.isin(self.row_unit, units)))
-        return part, np.flatnonzero(columns)
+    def columns_of(self, unit: int) -> Ints:
+        """Of a plan: its flexible offers, and then its operating variables."""
+        return np.flatnonzero((self.unit == unit) & self.bids)
+
+    def of_unit(self, programme: Programme, unit: int, rows: Flags | None = None) -> Programme:
+        """Its part of a programme like this one, with all of its rows unless some are given."""
+        variables = np.flatnonzero(self.flat((self.unit == unit) & self.bids))
+        return programme.part(variables, self.row_unit == unit if rows is None else rows)
 
     def violation(self, power: Floats, operation: Floats) -> Floats:
         """The most by which a plan misses a limit, with a row per snapshot."""
@@ -93,10 +97,7 @@ class OwnLimits:
 
     def by_unit(self, values: Floats) -> Floats:
         """Sum an array like a plan by unit."""
-        columns = np.arange(len(self.unit))
-        return values @ sparse.csr_array(
-            (np.ones(len(columns)), (columns, self.unit)), (len(columns), len(self.names))
-        )
+        return values @ sums_by(self.unit, len(self.names)).T
 
     @cached_property
     def status(self) -> Ints:

@@ -29,7 +29,7 @@ class OwnProblem:
     """At one path of spot prices. With whatever probability the auctions leave, the schedule is final."""
 
     def __init__(self, own: OwnLimits, unit: int, spot_price: Floats, auctions: Sequence[Auction]) -> None:
-        self._own, self._unit, columns = own, np.array([unit]), np.flatnonzero((own.unit == unit) & own.bids)
+        self._own, self._unit, columns = own, unit, own.columns_of(unit)
         self._price, self._auctions, self._hours = spot_price, auctions, own.weights[:, None]
         self.cost = own.cost[:, columns]  # like its plan, which starts with its offers
         self.final = max(0.0, 1 - sum(auction.probability for auction in auctions))
@@ -85,7 +85,7 @@ class OwnProblem:
     def _programme(self) -> Programme:
         """The columns are the schedule, each auction's final plan, and then all moves up and all moves down."""
         auctions, plans = self._auctions, 1 + len(self._auctions)
-        limits = [own.of_units(own.programme, self._unit)[0] for own in (self._own, *(a.own for a in auctions))]
+        limits = [own.of_unit(own.programme, self._unit) for own in (self._own, *(a.own for a in auctions))]
         cost = np.outer([self.final, *(auction.probability for auction in auctions)], limits[0].cost)
         cost[0, self._offers] -= (self._hours * self._price).ravel()
         weight = np.array([auction.probability * self._hours for auction in auctions])

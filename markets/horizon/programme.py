@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from incdec.cases.arrays import Flags, Floats, Ints
-from incdec.markets.lp import InfeasibleError, Status, UnboundedError
+from incdec.markets.lp import SIMPLEX, InfeasibleError, Options, Status, new_highs, require_optimum
 from incdec.markets.precision import SAME_MW, EngineError
 
 CONCLUSIVE = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded)
@@ -91,7 +91,7 @@ class Simplex:
     """Rows can be added, and each solve starts from the last basis."""
 
     def __init__(self, programme: Programme, basis: Any = None) -> None:
-        self._highs = _loaded(programme, solver="simplex", presolve="off")
+        self._highs = _loaded(programme, SIMPLEX)
         if basis is not None:
             self._highs.setBasis(basis)
 
@@ -144,7 +144,8 @@ def solve_integer(
     offset: float = 0,
 ) -> Incumbent:
     """`integer` marks the first columns. The best point is returned even if the time runs out."""
-    highs, columns = _loaded(programme, mip_rel_gap=gap, time_limit=seconds), np.flatnonzero(integer)
+    highs = _loaded(programme, {"mip_rel_gap": float(gap), "time_limit": float(seconds)})
+    columns = np.flatnonzero(integer)
     highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8))
     highs.changeObjectiveOffset(offset)
     if start is not None:
@@ -159,10 +160,8 @@ def solve_integer(
     return Incumbent(np.array(highs.getSolution().col_value), cost, info.mip_dual_bound if columns.size else cost)
 
 
-def _loaded(programme: Programme, **options: str | float) -> Any:
-    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]  # Its stubs are incomplete.
-    for option, value in ({"output_flag": False, "small_matrix_value": 1e-12} | options).items():
-        highs.setOptionValue(option, float(value) if option in ("mip_rel_gap", "time_limit") else value)
+def _loaded(programme: Programme, options: Options) -> Any:
+    highs = new_highs(options)
     rows, none = programme.rows, np.zeros(0)
     highs.addCols(len(programme.cost), programme.cost, programme.lower, programme.upper, 0, none, none, none)
     bounds = programme.row_lower, programme.row_upper
@@ -171,10 +170,6 @@ def _loaded(programme: Programme, **options: str | float) -> Any:
 
 
 def _require_optimum(highs: Any) -> None:
-    if (status := highs.getModelStatus()) != Status.kOptimal:
-        errors = {
-            Status.kInfeasible: InfeasibleError,
-            Status.kUnboundedOrInfeasible: InfeasibleError,  # Only presolve is unsure, and dispatch is bounded.
-            Status.kUnbounded: UnboundedError,
-        }
-        raise errors.get(status, EngineError)(f"HiGHS ended with '{highs.modelStatusToString(status)}'.")
+    if highs.getModelStatus() == Status.kUnboundedOrInfeasible:  # Only presolve is unsure, and dispatch is bounded.
+        raise InfeasibleError("HiGHS found the programme infeasible or unbounded.")
+    require_optimum(highs)

@@ -22,7 +22,7 @@ def with_side_payments(ledger: Ledger, at_cost: Flags | bool = True) -> Ledger:
     if ledger.auction_price is not None and redispatch.opens.any():
         gain = offers.by_unit((ledger.auction_price - redispatch.bids) * redispatch.awarded * offers.linked)
         ordered = offers.by_unit((offers.linked & at_cost).astype(float)) > 0
-        plants = offers.by_unit((offers.linked & (offers.side == 0)).astype(float)) > 0
+        plants = offers.by_unit((offers.linked & ~offers.stores).astype(float)) > 0
         loss = (added - gain) * (plants & ~ordered)
         whole = made_whole(loss, conditions.own)
         paid = np.where(ordered, added, whole)

@@ -132,4 +132,4 @@ class Places:
         system, load = self._system, np.zeros(len(self._system.units))
         for block in system.blocks(self._snapshots):
             load += system.weights[block.start : block.stop] @ (-system.unit_ranges(block)[0]).clip(min=0)
-        return np.bincount(system.unit_bus, load * (system.units.kind == "load"), len(system.buses)).astype(float)
+        return np.bincount(system.unit_bus, load * system.is_load, len(system.buses)).astype(float)

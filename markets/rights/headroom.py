@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from incdec.cases.arrays import Floats, Ints
-from incdec.markets.domain import Domain, GridDomain, Limits
+from incdec.markets.domain import Domain, GridDomain, Limits, limit_rows
 from incdec.markets.lp import LinearProgramme
 from incdec.markets.polytope import NEGLIGIBLE, Polytope
 from incdec.markets.rights.book import NO_BRANCH, Book
@@ -75,11 +75,7 @@ class Headroom:
     def rows(self, rights: Routed, sides: Ints) -> tuple[Floats, Floats]:
         """What one MW of each right, and of each exchange, puts on these sides."""
         domain, (backward, limit) = self.domain, np.divmod(sides, max(self.per_way, 1))
-        exchange = limit - (self.per_way - domain.exchanges)
-        on_points = np.zeros((len(sides), domain.places + domain.exchanges))
-        on_points[exchange < 0] = domain.rows(domain.balances + limit[exchange < 0])
-        on_points[exchange >= 0, domain.places + exchange[exchange >= 0]] = 1
-        on_points *= (1 - 2 * backward)[:, None]
+        on_points = limit_rows(domain, limit, self.per_way - domain.exchanges) * (1 - 2 * backward)[:, None]
         effect = on_points @ rights.route.T
         effect = np.where(rights.book.option, effect.clip(min=0), effect) + self._is_flowgate(rights.book, sides)
         return np.where(np.abs(effect) > NEGLIGIBLE, effect, 0), on_points[:, domain.places :]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from incdec.cases.arrays import Floats
 from incdec.markets.lp import InfeasibleError
-from incdec.markets.precision import SAME_MW, SAME_PRICE
+from incdec.markets.precision import CENT, SAME_MW, SAME_PRICE
 from incdec.markets.rights.auction import GridSale
 from incdec.markets.rights.book import NO_BRANCH, Book
 from incdec.markets.rights.feasibility import ALLOWED_MW, overload
@@ -16,7 +16,6 @@ from incdec.markets.rights.headroom import Routed
 from incdec.studies.game import Study
 from incdec.studies.rights.holdings import Holdings
 
-CENT = 0.005
 LEAST_WORTH = 1e-4  # €/MWh. A right that adds less to the payout is not granted.
 
 

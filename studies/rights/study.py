@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats
-from incdec.markets.precision import EngineError
+from incdec.markets.precision import CENT, EngineError
 from incdec.markets.rights.auction import Award
 from incdec.studies.books import Comparison
 from incdec.studies.execution.runner import Runner
@@ -72,11 +72,10 @@ def _prices(study: Study, comparison: Comparison, expected: Sums) -> dict[str, p
         raise EngineError(
             f"The rent is {expected['rent']:,.2f} by nodal prices and {rent.sum():,.2f} by shadow prices."
         )
+    flows = comparison.tables["branches"].final_flow_mw.to_numpy()  # The nodal design is first.
     flowgates = system.branches[["kind", "bus0", "bus1"]].assign(
         rating_mw=study.mean_rating,
-        flow_mw=comparison.tables["branches"].final_flow_mw.to_numpy()[
-            : len(system.branches)
-        ],  # The nodal design is first.
+        flow_mw=flows[: len(system.branches)],
         flowgate_price=(forward + backward) / hours,
         forward_price=forward / hours,
         backward_price=backward / hours,
@@ -130,7 +129,7 @@ def _rights(
 
 def _beyond(payout: Floats, rent: Floats) -> Floats:
     """What is within the solver's rounding is no shortfall."""
-    return np.where(payout - rent > 0.005 + 1e-8 * np.abs(rent), payout - rent, 0)
+    return np.where(payout - rent > CENT + 1e-8 * np.abs(rent), payout - rent, 0)
 
 
 def _transition(
@@ -150,7 +149,7 @@ def _transition(
             "losses": losses,
             "congestion_rent": rent,
             "compensation": paid,
-            "compensated_share": paid / losses if losses > 0.005 else 1.0,
+            "compensated_share": paid / losses if losses > CENT else 1.0,
             "rent_left": rent - paid,
         }
     grant = pd.concat(grants, names=["design"])

@@ -40,12 +40,13 @@ def changes(rules: Rules, comparison: Comparison, averaging: Floats) -> pd.DataF
     """
     units, cost = comparison.tables["units"], comparison.tables["totals"].congestion_cost
     nodal, is_load, tables = units.loc[["nodal"]].droplevel(0), rules.system.is_load, {}
+    region = nodal.bus.map(regions(rules))
     for design in ZONAL:
         own = units.loc[[design]].droplevel(0).reindex(nodal.index)
         consumed = (-own.final_mwh).clip(lower=0) * is_load
         before = own.surplus - cost[design] * consumed / (consumed.sum() or 1)
         tables[design] = nodal[["kind", "bus", "carrier", "owner"]].assign(
-            region=nodal.bus.map(regions(rules)),
+            region=region,
             surplus_before=before,
             surplus_nodal=nodal.surplus,
             change=nodal.surplus - before,
