@@ -6,7 +6,7 @@ import pandas as pd
 
 from incdec.cases.settings import written_value
 from incdec.reports.base import Report, records
-from incdec.reports.result import Result
+from incdec.reports.result import warnings_of
 from incdec.reports.screen import Screen, aligned
 from incdec.reports.sweep import merged
 from incdec.reports.wording import CENT, euros, listing
@@ -28,7 +28,7 @@ class RemediesResult(Report):
             0, "settings", [as_flags(trials.runs[name][0]) if name in trials.runs else "" for name in table.index]
         )
         runs = {"no remedy": trials.plain} | {name: run for name, (_, run) in trials.runs.items()}
-        warnings = merged({name: Result._of(request, run).warnings for name, run in runs.items()})
+        warnings = merged({name: warnings_of(run) for name, run in runs.items()})
         tables = {"remedies": table, "baselines": trials.plain.tables["totals"]}
         return cls._assemble(request, warnings, tables, remedies=records(table), thresholds=trials.thresholds)
 
@@ -52,13 +52,15 @@ class RemediesResult(Report):
         if table.gaming_stops["none"]:
             return f"{start}Nobody games even without a remedy."
         text = f"{start}Without a remedy the windfall is {euros(table.windfall['none'])}. "
-        stopping = list(table.index[table.gaming_stops])
-        text += (
-            f"Gaming stops under {listing(stopping)}." if stopping else "No remedy stops gaming at these strengths."
-        )
+        text += f"{what_stops_gaming(table)}."
         if (waste := table.generation_cost - table.generation_cost["none"]).max() >= CENT:
             text += f" Under {waste.idxmax()}, generation costs {euros(waste.max())} more."
         return text
+
+
+def what_stops_gaming(table: pd.DataFrame) -> str:
+    stopping = list(table.index[table.gaming_stops])
+    return f"Gaming stops under {listing(stopping)}" if stopping else "No remedy stops gaming at these strengths"
 
 
 def as_flags(settings: dict[str, Any]) -> str:

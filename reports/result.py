@@ -32,8 +32,7 @@ class Result(Report):
     @classmethod
     def _of(cls, request: Request, comparison: Comparison) -> "Result":
         designs = {str(name): _design(str(name), comparison) for name in comparison.tables["totals"].index}
-        warnings = [*comparison.warnings, *convergence_warning(comparison.verdict)]
-        result = cls._assemble(request, warnings, comparison.tables, designs=designs)
+        result = cls._assemble(request, warnings_of(comparison), comparison.tables, designs=designs)
         result._summary["settings"]["spot"]["coupling"] = comparison.coupling
         result._detail = {name: partial(_still_there, path) for name, path in comparison.detail.items()}
         return result
@@ -112,6 +111,10 @@ class Result(Report):
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}\n\n{self.summary.T.to_string(float_format='{:,.2f}'.format)}"
+
+
+def warnings_of(comparison: Comparison) -> list[str]:
+    return [*comparison.warnings, *convergence_warning(comparison.verdict)]
 
 
 def _still_there(path: Path) -> Path:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from incdec.reports.base import Report, by_name, records, verdict_as_dict
-from incdec.reports.wording import CENT, convergence_warning, euros
+from incdec.reports.result import warnings_of
+from incdec.reports.wording import CENT, euros
 from incdec.studies.rights.study import RightsFindings
 
 LISTED = ("rights", "overloads", "states", "upgrades", "regions", "siting")
@@ -22,7 +23,7 @@ class RightsResult(Report):
         tables, verdict = found.tables, found.comparison.verdict
         assert verdict is not None
         states, gates, prices = tables["states"], tables["flowgates"], tables["prices"]
-        warnings = [*found.comparison.warnings, *convergence_warning(verdict), *found.warnings]
+        warnings = [*warnings_of(found.comparison), *found.warnings]
         if not tables["upgrades"].converged.all():
             warnings.append(
                 "After an upgrade no equilibrium was found, so the windfall that it removes is uncertain."

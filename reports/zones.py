@@ -3,10 +3,10 @@
 import pandas as pd
 
 from incdec.reports.base import Report, records
-from incdec.reports.result import Result, of_design
+from incdec.reports.result import of_design, warnings_of
 from incdec.reports.screen import Screen, aligned
 from incdec.reports.sweep import merged
-from incdec.reports.wording import euros
+from incdec.reports.wording import euros, net_bill
 from incdec.studies.request import Request
 from incdec.studies.zones import Layouts, layout_table
 
@@ -33,7 +33,7 @@ class ZonesResult(Report):
     @classmethod
     def _of(cls, request: Request, layouts: Layouts) -> "ZonesResult":
         table = layout_table(layouts)
-        warnings = merged({", ".join(key): Result._of(request, run).warnings for key, run in layouts.runs.items()})
+        warnings = merged({", ".join(key): warnings_of(run) for key, run in layouts.runs.items()})
         tables = {"layouts": table, "zones": layouts.zones} | (
             {"domains": layouts.domains} if len(layouts.domains) else {}
         )
@@ -73,7 +73,7 @@ class ZonesResult(Report):
 def print_zones(result: ZonesResult) -> None:
     screen, table = Screen.headed_by(result), result.table
     at_cost = pd.concat([of_design(table, "nodal"), of_design(table, "cost-based")])
-    at_cost["bill"] = at_cost.consumer_cost - at_cost.load_redispatch_revenue
+    at_cost["bill"] = net_bill(at_cost)
     for title, rows, shown in (
         ("Bids at cost", at_cost, AT_COST),
         ("", at_cost, SPLIT),

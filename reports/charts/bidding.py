@@ -52,9 +52,8 @@ def merit_order(evidence: Evidence) -> Chart | None:
                 ax.stairs(part.bid.where(part.location == location, 0), edges, fill=True, color=colour, linewidth=0)
                 flat = part[(part.location == location) & (part.bid.abs() < 0.02 * data.bid.abs().quantile(0.98))]
                 ends = flat.from_mw / scale.factor, (flat.from_mw + flat.mw) / scale.factor
-                ax.hlines(
-                    flat.bid, *ends, colour, linewidth=2.5, clip_on=False, zorder=2.6
-                )  # Too low to see as bars.
+                # Too low to see as bars.
+                ax.hlines(flat.bid, *ends, colour, linewidth=2.5, clip_on=False, zorder=2.6)
             for conduct, (marker, _) in CONDUCT.items():
                 who = part[part.conduct == conduct]
                 size = (1500 * who.mw / end).clip(upper=14)

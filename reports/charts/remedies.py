@@ -8,7 +8,7 @@ from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
 from incdec.reports.evidence import Evidence
 from incdec.reports.quantities import energy_scale
-from incdec.reports.wording import listing
+from incdec.reports.remedies import what_stops_gaming
 
 
 def remedies(evidence: Evidence) -> Chart | None:
@@ -33,8 +33,7 @@ def remedies(evidence: Evidence) -> Chart | None:
             style.heading(ax, title)
             style.numbers_on(ax, "x", scale.unit, ticks=3)
 
-    stopping = list(data.index[data.gaming_stops])
-    title = f"Gaming stops under {listing(stopping)}" if stopping else "No remedy stops gaming at these strengths"
+    title = what_stops_gaming(data)
     caption = "Each is measured against cost-based redispatch, once bidders have adapted to the remedy."
     caption += " A question mark means that no equilibrium was found." * (not study.converged)
     return Chart(

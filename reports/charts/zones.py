@@ -92,9 +92,8 @@ def domains(evidence: Evidence) -> Chart | None:
     data = outlines[outlines.index.get_level_values("split") == outlines.index[0][0]].droplevel("split")
     x_zone, y_zone = (style.short(zone) for zone in data[["x_zone", "y_zone"]].iloc[0])
     shapes = {str(coupling): rows for coupling, rows in data.groupby("coupling")}
-    flat = bool(
-        np.allclose(data.x_mw, -data.y_mw, atol=0.01)
-    )  # With two zones, one's export is the other's import.
+    # With two zones, one's export is the other's import.
+    flat = bool(np.allclose(data.x_mw, -data.y_mw, atol=0.01))
 
     def draw(axes: Sequence[Axes]) -> None:
         (ax,), scale = axes, power_scale(data[["x_mw", "y_mw"]].abs().to_numpy().max())
