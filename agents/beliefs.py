@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from incdec.agents.risk import Risk
 from incdec.cases.arrays import Flags, Floats
-from incdec.markets.monitoring import Monitoring
+from incdec.markets.remedies.monitoring import Monitoring
 
 
 @dataclass(frozen=True)

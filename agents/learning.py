@@ -7,14 +7,14 @@ import mesa
 import numpy as np
 
 from incdec.agents.model import BiddingModel
-from incdec.agents.record import Record, stacked
+from incdec.agents.observed_prices import Record, stacked
 from incdec.agents.strategies import Strategy
 from incdec.cases.arrays import Ints
 from incdec.markets.designs import redispatch_auction
-from incdec.markets.exchange import Exchange
-from incdec.markets.outcome import Outcome
-from incdec.markets.payments import UnitPrices, prospects
-from incdec.markets.settlement import Ledger
+from incdec.markets.redispatch import Exchange
+from incdec.markets.settlement.payments import UnitPrices, prospects
+from incdec.markets.settlement.settlement import Ledger
+from incdec.markets.system.outcome import Outcome
 
 
 class LearningModel(BiddingModel):

@@ -7,18 +7,18 @@ import numpy as np
 
 from incdec.agents.beliefs import Unit
 from incdec.agents.bidders import Bidder, Generator, Load, Trader
+from incdec.agents.observed_prices import Record
 from incdec.agents.planners import Planner, Plant, ShiftingLoad, Storage
-from incdec.agents.record import Record
 from incdec.agents.risk import Risk
 from incdec.agents.strategies import BestResponse, Strategy, foresight
 from incdec.cases.arrays import Floats
 from incdec.cases.errors import InputError
 from incdec.markets.designs import redispatch_auction
-from incdec.markets.exchange import Exchange
-from incdec.markets.outcome import Spot
-from incdec.markets.payments import prospects
-from incdec.markets.settlement import Ledger
-from incdec.markets.states import Odds
+from incdec.markets.redispatch import Exchange
+from incdec.markets.settlement.payments import prospects
+from incdec.markets.settlement.settlement import Ledger
+from incdec.markets.system.outcome import Spot
+from incdec.markets.system.states import Odds
 
 AGENTS: dict[str, type[Bidder]] = {"generator": Generator, "load": Load, "trader": Trader}
 PLANNERS: dict[str, type[Planner]] = {"generator": Plant, "storage": Storage, "shifting": ShiftingLoad}

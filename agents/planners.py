@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import mesa
 import numpy as np
 
+from incdec.agents.best_plan import OwnProblem, own_problems
 from incdec.agents.bidders import Bidder
 from incdec.agents.strategies import BestResponse
 from incdec.cases.arrays import Floats, Ints
-from incdec.markets.horizon.planning import OwnProblem, own_problems
-from incdec.markets.precision import SAME_MW
+from incdec.markets.solvers.tolerances import SAME_MW
 
 if TYPE_CHECKING:
     from incdec.agents.model import BiddingModel

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from incdec.agents.beliefs import Belief, Unit
-from incdec.agents.thresholds import best_threshold
+from incdec.agents.uncertain_price import best_threshold
 from incdec.cases.arrays import Flags, Floats
 
 

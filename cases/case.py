@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats, Ints
-from incdec.cases.settings import Settings
+from incdec.cases.settings.layering import Settings
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -16,7 +16,7 @@ from incdec.cases.readers.matpower import read_matpower
 from incdec.cases.readers.pypsa_network import is_network, read_netcdf, read_network
 from incdec.cases.readers.table import Table
 from incdec.cases.readers.workbook import STUDY_SHEET, read_workbook
-from incdec.cases.settings import Settings, read_study, without_version
+from incdec.cases.settings.layering import Settings, read_study, without_version
 from incdec.cases.validation import validate
 
 BUILT_IN = {

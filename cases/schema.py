@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from math import inf, isnan, nan
 from typing import Literal
 
-from incdec.cases.sections import LARGEST_PRICE
+from incdec.cases.settings.sections import LARGEST_PRICE
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from incdec.cases.readers.table import Table
 from incdec.cases.rights_tables import RIGHTS_TABLES, check_rights
 from incdec.cases.schema import COMPONENTS, SERIES, TYPE_TABLES
 from incdec.cases.series import series_frame, settle_series
-from incdec.cases.settings import Settings
+from incdec.cases.settings.layering import Settings
 from incdec.cases.standard_types import STANDARD_TYPES
 from incdec.cases.timeline import Timeline
 from incdec.cases.unmodelled import check_columns, warn_of_tables

@@ -14,7 +14,7 @@ from incdec.cases.errors import InputError
 from incdec.cases.loading import STUDY_FILE, Source, read_case
 from incdec.cases.readers.workbook import STUDY_SHEET
 from incdec.cases.schema import COMPONENTS, OPTIONAL
-from incdec.cases.settings import FORMAT_VERSION, Settings, written_value
+from incdec.cases.settings.layering import FORMAT_VERSION, Settings, written_value
 from incdec.cases.spreadsheet_text import guard_table
 
 # Written even where they hold only defaults, since they are what a user comes to edit.

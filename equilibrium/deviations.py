@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from incdec.cases.arrays import Floats, Ints
-from incdec.equilibrium.arena import Arena, Profile
-from incdec.markets.grid_auction import Terms
-from incdec.markets.precision import SAME_MW, SAME_PRICE
-from incdec.markets.settlement import Ledger
+from incdec.equilibrium.deviation_markets import Arena, Profile
+from incdec.markets.clearing.hourly.auction import Terms
+from incdec.markets.settlement.settlement import Ledger
+from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
 
 SEARCHED = (
     "Each unit alone tried pairs of a spot and a redispatch bid. A firm's units at one bus, and all its units, "

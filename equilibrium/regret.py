@@ -8,13 +8,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from incdec.agents.best_plan import own_problems
 from incdec.agents.risk import Risk
 from incdec.cases.arrays import Floats, Ints
-from incdec.markets.horizon.planning import own_problems
-from incdec.markets.payments import availability_payment, prospects
-from incdec.markets.precision import SAME_PRICE
-from incdec.markets.rules import Rules
-from incdec.markets.settlement import Ledger
+from incdec.markets.settlement.payments import availability_payment, prospects
+from incdec.markets.settlement.settlement import Ledger
+from incdec.markets.setup import Rules
+from incdec.markets.solvers.tolerances import SAME_PRICE
 
 
 def regret(ledgers: Sequence[Ledger], believed: Floats, risk: Risk, rules: Rules) -> Floats:

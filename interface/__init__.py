@@ -31,15 +31,15 @@ if TYPE_CHECKING:
     from incdec.cases.case import Case
     from incdec.cases.errors import InputError
     from incdec.cases.writing import write_case
-    from incdec.markets.precision import EngineError
+    from incdec.markets.solvers.tolerances import EngineError
     from incdec.reports.briefing.briefing import Briefing
-    from incdec.reports.learning import LearningResult
-    from incdec.reports.remedies import RemediesResult
-    from incdec.reports.result import Result
-    from incdec.reports.rights import RightsResult
-    from incdec.reports.sweep import SweepResult
-    from incdec.reports.uncertainty import UncertaintyResult
-    from incdec.reports.zones import ZonesResult
+    from incdec.reports.results.learning import LearningResult
+    from incdec.reports.results.remedies import RemediesResult
+    from incdec.reports.results.rights import RightsResult
+    from incdec.reports.results.run import Result
+    from incdec.reports.results.sweep import SweepResult
+    from incdec.reports.results.uncertainty import UncertaintyResult
+    from incdec.reports.results.zones import ZonesResult
 
 __version__ = "0.1.0"
 __all__ = [
@@ -80,15 +80,15 @@ _HOMES = {
     "cases.case": ("Case",),
     "cases.errors": ("InputError",),
     "cases.writing": ("write_case",),
-    "markets.precision": ("EngineError",),
+    "markets.solvers.tolerances": ("EngineError",),
     "reports.briefing.briefing": ("Briefing",),
-    "reports.learning": ("LearningResult",),
-    "reports.remedies": ("RemediesResult",),
-    "reports.result": ("Result",),
-    "reports.rights": ("RightsResult",),
-    "reports.zones": ("ZonesResult",),
-    "reports.sweep": ("SweepResult",),
-    "reports.uncertainty": ("UncertaintyResult",),
+    "reports.results.learning": ("LearningResult",),
+    "reports.results.remedies": ("RemediesResult",),
+    "reports.results.run": ("Result",),
+    "reports.results.rights": ("RightsResult",),
+    "reports.results.zones": ("ZonesResult",),
+    "reports.results.sweep": ("SweepResult",),
+    "reports.results.uncertainty": ("UncertaintyResult",),
 }
 
 if not TYPE_CHECKING:

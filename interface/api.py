@@ -8,28 +8,28 @@ from typing import Any
 from incdec.cases.case import Case
 from incdec.cases.errors import InputError
 from incdec.cases.loading import BUILT_IN, Source, read_case
-from incdec.reports.base import SUMMARY, Report
 from incdec.reports.briefing.briefing import Briefing
 from incdec.reports.files import SCHEMA_VERSION, SavedFolder, holds_results
-from incdec.reports.learning import LearningResult
-from incdec.reports.remedies import RemediesResult
-from incdec.reports.result import Result
-from incdec.reports.rights import RightsResult
-from incdec.reports.sweep import SweepResult
-from incdec.reports.uncertainty import UncertaintyResult
-from incdec.reports.zones import ZonesResult
-from incdec.studies.comparison import Variant, compare, compare_each
+from incdec.reports.results.base import SUMMARY, Report
+from incdec.reports.results.learning import LearningResult
+from incdec.reports.results.remedies import RemediesResult
+from incdec.reports.results.rights import RightsResult
+from incdec.reports.results.run import Result
+from incdec.reports.results.sweep import SweepResult
+from incdec.reports.results.uncertainty import UncertaintyResult
+from incdec.reports.results.zones import ZonesResult
+from incdec.studies.blocks.game import Progress, Study, part_of, quiet
+from incdec.studies.blocks.request import Request
+from incdec.studies.blocks.selection import Snapshots, Strategies, listed, select_designs, select_snapshots
+from incdec.studies.briefing_plan import affords_deviation_check, plan_further_studies
+from incdec.studies.check import overview
+from incdec.studies.comparison.study import Variant, compare, compare_each
 from incdec.studies.execution.runner import Runner
-from incdec.studies.further import affords_deviation_check, plan_further_studies
-from incdec.studies.game import Progress, Study, part_of, quiet
 from incdec.studies.learning import play
-from incdec.studies.overview import overview
 from incdec.studies.remedies import try_remedies
-from incdec.studies.request import Request
 from incdec.studies.rights.study import study_rights
-from incdec.studies.selection import Snapshots, Strategies, listed, select_designs, select_snapshots
 from incdec.studies.sweep import Values, sweep_points, values_of
-from incdec.studies.uncertainty import vary_congestion
+from incdec.studies.uncertainty.study import vary_congestion
 from incdec.studies.zones import METHODS, compare_layouts, default_splits
 
 

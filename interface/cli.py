@@ -17,12 +17,12 @@ from rich.console import Console
 
 import incdec
 from incdec.cases.errors import InputError
-from incdec.markets.precision import EngineError
+from incdec.markets.solvers.tolerances import EngineError
 
 if TYPE_CHECKING:
     from incdec.cases.case import Case
-    from incdec.reports.base import Report
     from incdec.reports.briefing.briefing import Briefing
+    from incdec.reports.results.base import Report
 
 R = TypeVar("R", bound="Report | Briefing")
 FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
@@ -103,7 +103,7 @@ def check(
 ) -> None:
     """Validate and summarise a case, without solving it."""
     from incdec.reports.files import to_json
-    from incdec.reports.terminal import print_overview
+    from incdec.reports.results.run_terminal import print_overview
 
     overview = incdec.check(_load(case, study, changes), snapshots=snapshots)
     _warn(overview["warnings"])
@@ -128,7 +128,7 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Compare the four market designs on a case."""
-    from incdec.reports.terminal import print_result
+    from incdec.reports.results.run_terminal import print_result
 
     solve = partial(incdec.run, _load(case, study, changes), snapshots=snapshots, designs=designs, detail=detail)
     _deliver(solve, print_result, out, force, as_json, (workers, scheduler))
@@ -152,7 +152,7 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Run the comparison for every combination of some settings."""
-    from incdec.reports.sweep import print_sweep
+    from incdec.reports.results.sweep import print_sweep
 
     axes = _pairs("--vary", vary)
     if len(axes) < len(vary):
@@ -177,7 +177,7 @@ def uncertainty(
     as_json: Json = False,
 ) -> None:
     """Show how gaming depends on the probability of congestion."""
-    from incdec.reports.uncertainty import print_uncertainty
+    from incdec.reports.results.uncertainty import print_uncertainty
 
     loaded = _load(case, study, changes)
     solve = partial(incdec.uncertainty, loaded, probabilities=probabilities, snapshots=snapshots)
@@ -195,7 +195,7 @@ def learn(
     as_json: Json = False,
 ) -> None:
     """Show how soon naive bidders learn to game."""
-    from incdec.reports.learning import print_learning
+    from incdec.reports.results.learning import print_learning
 
     _deliver(
         partial(incdec.learn, _load(case, study, changes), snapshots=snapshots), print_learning, out, force, as_json
@@ -215,7 +215,7 @@ def remedies(
     as_json: Json = False,
 ) -> None:
     """Compare measures against gaming."""
-    from incdec.reports.remedies import print_remedies
+    from incdec.reports.results.remedies import print_remedies
 
     solve = partial(incdec.remedies, _load(case, study, changes), snapshots=snapshots)
     _deliver(solve, print_remedies, out, force, as_json, (workers, scheduler))
@@ -240,7 +240,7 @@ def zones(
     as_json: Json = False,
 ) -> None:
     """Compare zone splits and coupling methods."""
-    from incdec.reports.zones import print_zones
+    from incdec.reports.results.zones import print_zones
 
     solve = partial(
         incdec.zones, _load(case, study, changes), splits=splits, couplings=couplings, snapshots=snapshots
@@ -265,8 +265,8 @@ def rights(
 ) -> None:
     """Value transmission rights, and show who wins and loses under nodal prices."""
     from incdec.cases.loading import read_case
-    from incdec.cases.settings import parse_value
-    from incdec.reports.rights_terminal import print_rights
+    from incdec.cases.settings.layering import parse_value
+    from incdec.reports.results.rights_terminal import print_rights
 
     loaded = _load(case, study, changes)
     if upgrade:
@@ -296,7 +296,7 @@ def brief(
     as_json: Json = False,
 ) -> None:
     """Write a policy briefing as HTML and PDF, with its figures."""
-    from incdec.cases.settings import read_study
+    from incdec.cases.settings.layering import read_study
     from incdec.reports.files import holds_results
 
     if holds_results(source):
@@ -361,7 +361,7 @@ def _load(case: str, study: Path | None, changes: list[str] | None) -> "Case":
 
 
 def _values(changes: list[str] | None) -> dict[str, Any]:
-    from incdec.cases.settings import parse_value
+    from incdec.cases.settings.layering import parse_value
 
     return {key: parse_value(text) for key, text in _pairs("--set", changes or []).items()}
 

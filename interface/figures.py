@@ -19,12 +19,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from incdec.cases.errors import InputError
+from incdec.reports.briefing_data import Evidence
 from incdec.reports.charts import bidding, congestion, payments, rights, search, sensitivity, storage, zones
 from incdec.reports.charts import grid_map as maps
 from incdec.reports.charts import remedies as remedy_charts
 from incdec.reports.charts.chart import Chart, house_style
-from incdec.reports.evidence import Evidence
-from incdec.reports.result import Result
+from incdec.reports.results.run import Result
 
 __all__ = [
     "domains",

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
-from incdec.markets.exchange import Exchange
-from incdec.markets.horizon.settlement import with_side_payments
-from incdec.markets.load_price import averaging
-from incdec.markets.outcome import Outcome, Redispatch, Spot
-from incdec.markets.settlement import Ledger, settle_at_auction_prices, settle_at_cost, settle_nodal
+from incdec.markets.redispatch import Exchange
+from incdec.markets.settlement.load_price import averaging
+from incdec.markets.settlement.settlement import Ledger, settle_at_auction_prices, settle_at_cost, settle_nodal
+from incdec.markets.settlement.side_payments import with_side_payments
+from incdec.markets.system.outcome import Outcome, Redispatch, Spot
 
 
 def nodal(exchange: Exchange, bids: Floats | None = None) -> Ledger:

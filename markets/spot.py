@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from incdec.cases.arrays import Floats
-from incdec.markets.conditions import Conditions
-from incdec.markets.optimum import Precedence
-from incdec.markets.outcome import Spot
-from incdec.markets.rules import Rules
+from incdec.markets.clearing.hourly.dispatch import Precedence
+from incdec.markets.setup import Rules
+from incdec.markets.system.inputs import Conditions
+from incdec.markets.system.outcome import Spot
 
 
 class SpotMarket:

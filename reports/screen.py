@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from incdec.reports.base import Report
+from incdec.reports.results.base import Report
 from incdec.reports.wording import number
 
 Row = Sequence[str]

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from incdec.studies.convergence import Verdict
+from incdec.studies.metrics.convergence import Verdict
 
 CENT = 0.005
 KWH = 0.0005

@@ -11,14 +11,14 @@ import pandas as pd
 
 from incdec.agents.learning import LearningModel
 from incdec.cases.errors import InputError
-from incdec.markets.audit import audit
-from incdec.markets.precision import SAME_MW
-from incdec.markets.sampling import Stream, generator
-from incdec.markets.states import Odds
-from incdec.studies.convergence import Convergence, Verdict, summarise
-from incdec.studies.game import Game, Progress, Solved, Study
-from incdec.studies.gamers import gamed_mw
-from incdec.studies.windows import games
+from incdec.markets.settlement.audit import audit
+from incdec.markets.solvers.tolerances import SAME_MW
+from incdec.markets.system.sampling import Stream, generator
+from incdec.markets.system.states import Odds
+from incdec.studies.blocks.game import Game, Progress, Solved, Study
+from incdec.studies.blocks.windows import games
+from incdec.studies.metrics.convergence import Convergence, Verdict, summarise
+from incdec.studies.metrics.gaming import gamed_mw
 
 FIGURES = ("spot_price", "overload_mwh", "redispatch_mwh", "congestion_cost", "windfall")
 CLOSE_ENOUGH = 0.01  # of the equilibrium's spot price and volume

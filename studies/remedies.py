@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from incdec.markets.precision import SAME_MW, SAME_PRICE
-from incdec.studies.books import Comparison
-from incdec.studies.comparison import Variant, compare, compare_each
+from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
+from incdec.studies.blocks.game import Progress, part_of, quiet
+from incdec.studies.blocks.request import Request
+from incdec.studies.blocks.selection import DESIGNS
+from incdec.studies.comparison.study import Variant, compare, compare_each
+from incdec.studies.comparison.totals import Comparison
 from incdec.studies.execution.runner import Runner
-from incdec.studies.game import Progress, part_of, quiet
-from incdec.studies.request import Request
-from incdec.studies.selection import DESIGNS
 
 Changes = dict[str, Any]
 RANKED_BY = ("windfall", "overload_mwh", "consumer_cost", "generation_cost")

@@ -8,7 +8,7 @@ from typing import Any
 
 from incdec.cases.errors import InputError
 from incdec.cases.limits import SWEEP_POINTS
-from incdec.cases.settings import parse_value
+from incdec.cases.settings.layering import parse_value
 
 Values = str | Iterable[Any]
 

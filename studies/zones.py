@@ -10,17 +10,17 @@ import pandas as pd
 from incdec.cases.arrays import Floats
 from incdec.cases.case import Case
 from incdec.cases.errors import InputError
-from incdec.cases.sections import Zones
-from incdec.cases.settings import parse_value
+from incdec.cases.settings.layering import parse_value
+from incdec.cases.settings.sections import Zones
+from incdec.markets.clearing.hourly.dispatch import solve
+from incdec.markets.clearing.hourly.lp import DomainLP
 from incdec.markets.coupling import COUPLINGS
 from incdec.markets.coupling.base import AMPLE_MW
-from incdec.markets.domain_lp import DomainLP
-from incdec.markets.optimum import solve
-from incdec.studies.books import Comparison
-from incdec.studies.comparison import Variant, compare_each
+from incdec.studies.blocks.game import Progress, Study
+from incdec.studies.blocks.request import Request
+from incdec.studies.comparison.study import Variant, compare_each
+from incdec.studies.comparison.totals import Comparison
 from incdec.studies.execution.runner import Runner
-from incdec.studies.game import Progress, Study
-from incdec.studies.request import Request
 
 METHODS = tuple(name for name in COUPLINGS if name != "single")
 DRAWN = ("flow-based", "ntc")

@@ -14,7 +14,7 @@ from incdec.cases.readers.collection import Candidate, collect, table_name
 from incdec.cases.readers.frames import cell_text
 from incdec.cases.readers.numbers import Exact
 from incdec.cases.readers.table import Table
-from incdec.cases.settings import parse_value
+from incdec.cases.settings.layering import parse_value
 from incdec.cases.unmodelled import TRUTH
 
 STUDY_SHEET = "study"

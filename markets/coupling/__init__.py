@@ -12,7 +12,7 @@ from incdec.markets.coupling.single import SingleZone
 from incdec.markets.coupling.tie_lines import TieLines
 
 if TYPE_CHECKING:
-    from incdec.markets.rules import Rules
+    from incdec.markets.setup import Rules
 
 COUPLINGS: dict[str, Callable[["Rules"], Coupling]] = {
     "single": SingleZone,

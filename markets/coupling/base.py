@@ -8,16 +8,16 @@ import numpy as np
 
 from incdec.cases.arrays import Floats, Ints
 from incdec.cases.errors import InputError
-from incdec.markets.conditions import Conditions
-from incdec.markets.domain import DenseDomain, Limits
-from incdec.markets.domain_lp import DomainLP
-from incdec.markets.lp import InfeasibleError
-from incdec.markets.optimum import Optimum, Precedence, optimise
-from incdec.markets.outcome import Spot
-from incdec.markets.ties import break_ties
+from incdec.markets.clearing.domain import DenseDomain, Limits
+from incdec.markets.clearing.hourly.dispatch import Optimum, Precedence, optimise
+from incdec.markets.clearing.hourly.lp import DomainLP
+from incdec.markets.clearing.hourly.ties import break_ties
+from incdec.markets.solvers.highs import InfeasibleError
+from incdec.markets.system.inputs import Conditions
+from incdec.markets.system.outcome import Spot
 
 if TYPE_CHECKING:
-    from incdec.markets.rules import Rules
+    from incdec.markets.setup import Rules
 
 AMPLE_MW = 1e7
 LONG_SEARCH = 6  # clearings, from which a snapshot is worth an LP of its own

@@ -7,16 +7,16 @@ import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
 from incdec.cases.errors import InputError
-from incdec.markets.conditions import Conditions
+from incdec.markets.clearing.domain import Limits
+from incdec.markets.clearing.hourly.auction import GridAuction, Grids, Room
+from incdec.markets.clearing.linked.allocation import Allocation, allocate
+from incdec.markets.clearing.linked.auction import WindowAuction
 from incdec.markets.coupling.coarse_grid import borders
-from incdec.markets.domain import Limits
-from incdec.markets.grid_auction import GridAuction, Grids, Room
-from incdec.markets.horizon.allocation import Allocation, allocate
-from incdec.markets.horizon.auction import WindowAuction
-from incdec.markets.horizon.limits import OwnLimits
+from incdec.markets.system.inputs import Conditions
+from incdec.markets.system.unit_limits import OwnLimits
 
 if TYPE_CHECKING:
-    from incdec.markets.rules import Rules
+    from incdec.markets.setup import Rules
 
 ADVICE = "That is in the base case, so raise spot.base_case_share."
 

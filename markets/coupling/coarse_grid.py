@@ -3,10 +3,10 @@
 import numpy as np
 
 from incdec.cases.arrays import Flags, Ints
-from incdec.markets.conditions import Conditions
 from incdec.markets.coupling.base import Capacity, Coupling
 from incdec.markets.coupling.tie_lines import voltage_law
-from incdec.markets.zoning import Zones
+from incdec.markets.system.inputs import Conditions
+from incdec.markets.system.zones import Zones
 
 
 class CoarseGrid(Coupling):

@@ -8,15 +8,15 @@ import numpy as np
 from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.cases.columns import tidy
 from incdec.cases.errors import InputError, some
-from incdec.markets.conditions import Conditions
+from incdec.markets.clearing.domain import DenseDomain, Limits
+from incdec.markets.clearing.hourly.dispatch import Precedence
+from incdec.markets.clearing.hourly.ties import break_ties
 from incdec.markets.coupling.base import Capacity, Coupling
 from incdec.markets.coupling.base_case import BaseCase
-from incdec.markets.domain import DenseDomain, Limits
-from incdec.markets.optimum import Precedence
-from incdec.markets.ties import break_ties
+from incdec.markets.system.inputs import Conditions
 
 if TYPE_CHECKING:
-    from incdec.markets.rules import Rules
+    from incdec.markets.setup import Rules
 
 
 class FlowBased(Coupling):

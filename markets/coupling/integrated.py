@@ -7,18 +7,18 @@ import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
 from incdec.cases.errors import InputError, suggestion
-from incdec.markets.conditions import Conditions
-from incdec.markets.congestion import congestion
+from incdec.markets.clearing.congestion import congestion
+from incdec.markets.clearing.hourly.dispatch import Precedence
+from incdec.markets.clearing.hourly.merit_order import merit_order
 from incdec.markets.coupling.base import Capacity
 from incdec.markets.coupling.flow_based import FlowBased
-from incdec.markets.merit_order import merit_order
-from incdec.markets.offers import FLEXIBLE
-from incdec.markets.optimum import Precedence
-from incdec.markets.outcome import Spot
-from incdec.markets.precision import SAME_MW, SAME_PRICE
+from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
+from incdec.markets.system.inputs import Conditions
+from incdec.markets.system.offers import FLEXIBLE
+from incdec.markets.system.outcome import Spot
 
 if TYPE_CHECKING:
-    from incdec.markets.rules import Rules
+    from incdec.markets.setup import Rules
 
 SNAPSHOTS_FOR_CHOOSING = 24
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from incdec.cases.arrays import Floats
 from incdec.cases.errors import InputError, some
-from incdec.markets.conditions import Conditions
 from incdec.markets.coupling.base import AMPLE_MW, Capacity, Coupling
 from incdec.markets.coupling.coarse_grid import borders
 from incdec.markets.coupling.flow_based import FlowBased
+from incdec.markets.system.inputs import Conditions
 
 if TYPE_CHECKING:
-    from incdec.markets.rules import Rules
+    from incdec.markets.setup import Rules
 
 
 class NetTransferCapacity(Coupling):

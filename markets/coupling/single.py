@@ -3,11 +3,11 @@
 import numpy as np
 
 from incdec.cases.arrays import Floats
-from incdec.markets.conditions import Conditions
+from incdec.markets.clearing.hourly.dispatch import Precedence
+from incdec.markets.clearing.hourly.merit_order import merit_order
 from incdec.markets.coupling.base import Capacity, Coupling
-from incdec.markets.merit_order import merit_order
-from incdec.markets.optimum import Precedence
-from incdec.markets.outcome import Spot
+from incdec.markets.system.inputs import Conditions
+from incdec.markets.system.outcome import Spot
 
 BEYOND_ANY_RANK = 1e12
 

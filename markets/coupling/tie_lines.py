@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import null_space
 
 from incdec.cases.arrays import Floats, Ints
-from incdec.markets.conditions import Conditions
 from incdec.markets.coupling.base import Capacity, Coupling
+from incdec.markets.system.inputs import Conditions
 
 
 class TieLines(Coupling):

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from incdec.cases.arrays import Floats, Ints
-from incdec.markets.horizon.face import Face
-from incdec.markets.horizon.programme import Programme, Simplex
-from incdec.markets.horizon.squares import nearest
-from incdec.markets.precision import SAME_MW, SAME_PRICE
 from incdec.markets.rights.feasibility import exchange_sides, worst
 from incdec.markets.rights.headroom import Headroom, Routed
+from incdec.markets.solvers.least_squares import nearest
+from incdec.markets.solvers.programme import Programme, Simplex
+from incdec.markets.solvers.sparse_face import Face
+from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
 
 
 class Award(NamedTuple):

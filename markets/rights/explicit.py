@@ -7,12 +7,12 @@ import numpy as np
 from incdec.cases.arrays import Floats, Ints
 from incdec.cases.errors import InputError
 from incdec.markets.coupling.flow_based import FlowBased
-from incdec.markets.lp import InfeasibleError
-from incdec.markets.precision import SAME_MW
 from incdec.markets.rights.auction import Award, Sale
-from incdec.markets.rights.book import Book
 from incdec.markets.rights.headroom import Headroom
-from incdec.markets.rules import Rules
+from incdec.markets.rights.table import Book
+from incdec.markets.setup import Rules
+from incdec.markets.solvers.highs import InfeasibleError
+from incdec.markets.solvers.tolerances import SAME_MW
 
 
 def sell_explicitly(rules: Rules, snapshots: range, ends: Ints, mw: Floats, value: Floats) -> Award:

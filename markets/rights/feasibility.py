@@ -4,11 +4,11 @@ import numpy as np
 from scipy import sparse
 
 from incdec.cases.arrays import Floats, Ints
-from incdec.markets.horizon.face import Face
-from incdec.markets.horizon.programme import Programme, solve_linear
-from incdec.markets.horizon.squares import nearest
-from incdec.markets.precision import SAME_MW
 from incdec.markets.rights.headroom import Headroom, Routed
+from incdec.markets.solvers.least_squares import nearest
+from incdec.markets.solvers.programme import Programme, solve_linear
+from incdec.markets.solvers.sparse_face import Face
+from incdec.markets.solvers.tolerances import SAME_MW
 
 ALLOWED_MW = 1e-3  # A saved set has six decimals, and their rounding adds up.
 SIDES_ADDED_AT_ONCE = 50

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from incdec.cases.arrays import Floats, Ints
-from incdec.markets.domain import Domain, GridDomain, Limits, limit_rows
-from incdec.markets.lp import LinearProgramme
-from incdec.markets.polytope import NEGLIGIBLE, Polytope
-from incdec.markets.rights.book import NO_BRANCH, Book
-from incdec.markets.system import PowerSystem
+from incdec.markets.clearing.domain import Domain, GridDomain, Limits, limit_rows
+from incdec.markets.rights.table import NO_BRANCH, Book
+from incdec.markets.solvers.dense_face import NEGLIGIBLE, Polytope
+from incdec.markets.solvers.highs import LinearProgramme
+from incdec.markets.system.power_system import PowerSystem
 
 OPTIONS_AT_ONCE = 16
 WRONG_WAY = 1e3  # how much longer a route counts where an exchange allows nothing in its direction

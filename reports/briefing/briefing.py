@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from incdec.cases.errors import InputError
-from incdec.cases.settings import Settings
-from incdec.reports.base import SUMMARY, Report
-from incdec.reports.evidence import Evidence
+from incdec.cases.settings.layering import Settings
+from incdec.reports.briefing_data import Evidence
 from incdec.reports.files import SavedFolder, publishing
-from incdec.reports.remedies import RemediesResult
-from incdec.reports.result import Result
-from incdec.reports.rights import RightsResult
-from incdec.reports.sweep import SweepResult
-from incdec.reports.uncertainty import UncertaintyResult
-from incdec.reports.zones import ZonesResult
+from incdec.reports.results.base import SUMMARY, Report
+from incdec.reports.results.remedies import RemediesResult
+from incdec.reports.results.rights import RightsResult
+from incdec.reports.results.run import Result
+from incdec.reports.results.sweep import SweepResult
+from incdec.reports.results.uncertainty import UncertaintyResult
+from incdec.reports.results.zones import ZonesResult
 
 FURTHER_STUDIES: dict[str, type[Report]] = {
     "uncertainty": UncertaintyResult,

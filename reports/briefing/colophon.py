@@ -2,8 +2,8 @@
 
 import shlex
 
-from incdec.cases.settings import written_value
-from incdec.reports.evidence import Evidence
+from incdec.cases.settings.layering import written_value
+from incdec.reports.briefing_data import Evidence
 from incdec.reports.wording import number
 
 ALWAYS_LISTED = (

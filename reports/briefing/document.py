@@ -8,15 +8,15 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, get_font
 
 from incdec.cases.errors import some
-from incdec.reports.base import rounded
 from incdec.reports.briefing.colophon import scope
 from incdec.reports.briefing.content import Content, Drawn
 from incdec.reports.briefing.findings import alerts, findings
 from incdec.reports.briefing.page import write_page
 from incdec.reports.briefing.pdf import write_pdf
 from incdec.reports.briefing.sections import SECTIONS
+from incdec.reports.briefing_data import Evidence
 from incdec.reports.charts.chart import PHONE_WIDTH, Chart, house_style
-from incdec.reports.evidence import Evidence
+from incdec.reports.results.base import rounded
 from incdec.reports.tables import write_table
 
 PRINT_DPI = 250

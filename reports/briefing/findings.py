@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
+from incdec.reports.briefing_data import Evidence
 from incdec.reports.charts.sensitivity import entry_finding, heat_map
-from incdec.reports.evidence import Evidence
 from incdec.reports.quantities import energy_scale
 from incdec.reports.wording import CENT, KWH, change, net_bill, overlap
 

@@ -1,6 +1,6 @@
 """The briefing's words on market power and remedies."""
 
-from incdec.reports.evidence import Evidence
+from incdec.reports.briefing_data import Evidence
 from incdec.reports.wording import deviation_sentence, market_power_sentence, pivotal_sentence
 
 

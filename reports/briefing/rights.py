@@ -1,7 +1,7 @@
 """The briefing's sentences on transmission rights."""
 
+from incdec.reports.briefing_data import Evidence
 from incdec.reports.charts import style
-from incdec.reports.evidence import Evidence
 from incdec.reports.quantities import power
 from incdec.reports.wording import CENT
 

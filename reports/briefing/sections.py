@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from incdec.reports.briefing import colophon, market_power
 from incdec.reports.briefing.rights import way_to_nodal_prices
+from incdec.reports.briefing_data import Evidence
 from incdec.reports.charts import bidding, congestion, payments, rights, search, sensitivity, storage, zones
 from incdec.reports.charts.chart import Chart
 from incdec.reports.charts.grid_map import grid_map
 from incdec.reports.charts.remedies import remedies
 from incdec.reports.charts.style import DESIGN_NAMES
-from incdec.reports.evidence import Evidence
 from incdec.reports.quantities import Scale, energy_scale
 from incdec.reports.wording import net_bill
 

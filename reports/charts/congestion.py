@@ -8,12 +8,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from incdec.reports.briefing_data import Evidence
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
-from incdec.reports.evidence import Evidence
 from incdec.reports.quantities import energy, power, power_scale
 from incdec.reports.wording import KWH
-from incdec.studies.selection import DESIGNS
+from incdec.studies.blocks.selection import DESIGNS
 
 
 def scheduled_flow(evidence: Evidence) -> Chart | None:

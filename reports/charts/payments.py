@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import pandas as pd
 from matplotlib.axes import Axes
 
+from incdec.reports.briefing_data import Evidence
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
-from incdec.reports.evidence import Evidence
-from incdec.reports.result import bidders_of, windfall_by_carrier
+from incdec.reports.results.run import bidders_of, windfall_by_carrier
 from incdec.reports.wording import CENT, largest, net_bill
 
 MOST_BARS = 7

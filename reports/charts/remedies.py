@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
+from incdec.reports.briefing_data import Evidence
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
-from incdec.reports.evidence import Evidence
 from incdec.reports.quantities import energy_scale
-from incdec.reports.remedies import what_stops_gaming
+from incdec.reports.results.remedies import what_stops_gaming
 
 
 def remedies(evidence: Evidence) -> Chart | None:

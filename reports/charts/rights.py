@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from incdec.reports.briefing_data import Evidence
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
-from incdec.reports.evidence import Evidence
-from incdec.reports.result import of_design
-from incdec.reports.rights import share
+from incdec.reports.results.rights import share
+from incdec.reports.results.run import of_design
 from incdec.reports.wording import CENT
 
 MOST_BARS = 8

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from incdec.reports.briefing_data import Evidence
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
-from incdec.reports.evidence import Evidence
 from incdec.reports.wording import CENT
 
 MOST_LINES = 80

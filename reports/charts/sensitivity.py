@@ -9,10 +9,10 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import PercentFormatter
 
+from incdec.reports.briefing_data import Evidence
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
-from incdec.reports.evidence import Evidence
-from incdec.reports.uncertainty import UncertaintyResult
+from incdec.reports.results.uncertainty import UncertaintyResult
 from incdec.reports.wording import CENT, KWH
 
 SHADES = LinearSegmentedColormap.from_list("windfall", [style.UP, "#ffffff", style.GAMING])

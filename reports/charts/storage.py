@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from incdec.reports.briefing_data import Evidence
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
-from incdec.reports.evidence import Evidence
 from incdec.reports.quantities import energy, power_scale
 from incdec.reports.wording import KWH
 

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
+from incdec.reports.briefing_data import Evidence
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
 from incdec.reports.charts.grid_map import positions
-from incdec.reports.evidence import Evidence
 from incdec.reports.quantities import power_scale
 
 MARKERS = "osD^vP"

@@ -11,8 +11,8 @@ from weakref import WeakKeyDictionary
 
 from incdec.cases.case import fingerprint
 from incdec.cases.errors import InputError
+from incdec.studies.blocks.game import Study
 from incdec.studies.execution.task import Finished, Task, engine_version
-from incdec.studies.game import Study
 
 NUMPY_PARTS = {"_frombuffer", "_reconstruct", "dtype", "ndarray", "scalar"}
 

@@ -10,7 +10,7 @@ from uuid import uuid4
 
 from incdec.cases.errors import InputError
 from incdec.cases.limits import WORKERS
-from incdec.markets.precision import EngineError
+from incdec.markets.solvers.tolerances import EngineError
 from incdec.studies.execution.checkpoints import Checkpoints, Kept
 from incdec.studies.execution.task import Finished, Task
 

@@ -12,11 +12,11 @@ from threadpoolctl import ThreadpoolController
 
 from incdec.cases.case import Case
 from incdec.cases.errors import InputError
-from incdec.cases.settings import Settings
-from incdec.studies.game import Game, Progress, Study, quiet
-from incdec.studies.request import Request
-from incdec.studies.selection import Strategies
-from incdec.studies.windows import games
+from incdec.cases.settings.layering import Settings
+from incdec.studies.blocks.game import Game, Progress, Study, quiet
+from incdec.studies.blocks.request import Request
+from incdec.studies.blocks.selection import Strategies
+from incdec.studies.blocks.windows import games
 
 
 class Finished(NamedTuple):

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats
-from incdec.markets.lp import InfeasibleError
-from incdec.markets.precision import CENT, SAME_MW, SAME_PRICE
 from incdec.markets.rights.auction import GridSale
-from incdec.markets.rights.book import NO_BRANCH, Book
 from incdec.markets.rights.feasibility import ALLOWED_MW, overload
 from incdec.markets.rights.headroom import Routed
-from incdec.studies.game import Study
+from incdec.markets.rights.table import NO_BRANCH, Book
+from incdec.markets.solvers.highs import InfeasibleError
+from incdec.markets.solvers.tolerances import CENT, SAME_MW, SAME_PRICE
+from incdec.studies.blocks.game import Study
 from incdec.studies.rights.holdings import Holdings
 
 LEAST_WORTH = 1e-4  # €/MWh. A right that adds less to the payout is not granted.

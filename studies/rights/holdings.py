@@ -7,13 +7,13 @@ import pandas as pd
 
 from incdec.cases.arrays import Floats
 from incdec.cases.errors import InputError, some
-from incdec.markets.lp import InfeasibleError
 from incdec.markets.rights.auction import Award, GridSale
-from incdec.markets.rights.book import Book, Places
 from incdec.markets.rights.explicit import sell_explicitly
 from incdec.markets.rights.feasibility import ALLOWED_MW, overload
 from incdec.markets.rights.headroom import Headroom
-from incdec.markets.rules import Rules
+from incdec.markets.rights.table import Book, Places
+from incdec.markets.setup import Rules
+from incdec.markets.solvers.highs import InfeasibleError
 
 MOST_SIZED = 50  # rights for which the largest feasible size is found, since each takes an LP
 AMPLE_MW = 1e8

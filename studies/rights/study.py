@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats
-from incdec.markets.precision import CENT, EngineError
 from incdec.markets.rights.auction import Award
-from incdec.studies.books import Comparison
+from incdec.markets.solvers.tolerances import CENT, EngineError
+from incdec.studies.blocks.game import Progress, Study, part_of
+from incdec.studies.blocks.request import Request
+from incdec.studies.blocks.selection import DESIGNS
+from incdec.studies.comparison.totals import Comparison
 from incdec.studies.execution.runner import Runner
-from incdec.studies.game import Progress, Study, part_of
-from incdec.studies.request import Request
 from incdec.studies.rights.grant import Grantor
 from incdec.studies.rights.holdings import Holdings
 from incdec.studies.rights.transition import ZONAL, by_region, changes
 from incdec.studies.rights.upgrades import try_upgrades
 from incdec.studies.rights.valuation import Sums, Value, value_blocks
-from incdec.studies.selection import DESIGNS
 
 NO_SHADOW_PRICES = ("convex-hull", "join")
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats
-from incdec.markets.rules import Rules
-from incdec.studies.books import Comparison
-from incdec.studies.selection import DESIGNS
+from incdec.markets.setup import Rules
+from incdec.studies.blocks.selection import DESIGNS
+from incdec.studies.comparison.totals import Comparison
 
 ZONAL = DESIGNS[1:]
 FEW_BUSES = 12

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from incdec.markets.rights.book import Book
 from incdec.markets.rights.headroom import Headroom
-from incdec.studies.books import Comparison
+from incdec.markets.rights.table import Book
+from incdec.studies.blocks.game import Progress, Study, part_of
+from incdec.studies.comparison.totals import Comparison
 from incdec.studies.execution.runner import Runner
-from incdec.studies.game import Progress, Study, part_of
 from incdec.studies.rights.holdings import Holdings, most_of
 from incdec.studies.rights.valuation import Value, value_blocks
 

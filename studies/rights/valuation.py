@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from incdec.cases.arrays import Floats
-from incdec.equilibrium import siting
-from incdec.markets.flowgates import flowgates
-from incdec.markets.load_price import averaging
-from incdec.markets.rights.book import Book
-from incdec.markets.settlement import zonal_rent
-from incdec.studies.books import Books, Comparison, Entry, make_entry
+from incdec.markets.rights.flowgates import flowgates
+from incdec.markets.rights.table import Book
+from incdec.markets.settlement.load_price import averaging
+from incdec.markets.settlement.settlement import zonal_rent
+from incdec.studies.blocks.game import Game, Progress, Solved, Study
+from incdec.studies.blocks.selection import DESIGNS
+from incdec.studies.comparison.totals import Books, Comparison, Entry, make_entry
 from incdec.studies.execution.runner import Runner
 from incdec.studies.execution.task import Finished, Task
-from incdec.studies.game import Game, Progress, Solved, Study
-from incdec.studies.selection import DESIGNS
+from incdec.studies.rights import siting
 
 Sums = dict[str, Floats]  # over the snapshots, with their weights
 

@@ -4,7 +4,7 @@ import pytest
 from grids import CHECKOUT
 
 import incdec
-from incdec.cases.settings import KEYS
+from incdec.cases.settings.layering import KEYS
 
 
 def test_the_folder_then_the_study_file_then_the_arguments(tmp_path):

@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import incdec
-from incdec.equilibrium.arena import Arena, Profile
+from incdec.equilibrium.deviation_markets import Arena, Profile
 from incdec.equilibrium.deviations import best_deviation
-from incdec.equilibrium.firms import compete, firms_of
-from incdec.studies.game import Study
-from incdec.studies.request import Request
+from incdec.equilibrium.price_makers import compete, firms_of
+from incdec.studies.blocks.game import Study
+from incdec.studies.blocks.request import Request
 
 CHECK = {"equilibrium.check_deviations": True}
 

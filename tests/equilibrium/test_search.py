@@ -8,10 +8,10 @@ import incdec
 from incdec.agents.risk import Risk
 from incdec.equilibrium.regret import regret
 from incdec.markets import designs
-from incdec.markets.exchange import Exchange
-from incdec.markets.rules import Rules
+from incdec.markets.redispatch import Exchange
+from incdec.markets.setup import Rules
 from incdec.markets.spot import SpotMarket
-from incdec.markets.system import PowerSystem
+from incdec.markets.system.power_system import PowerSystem
 
 
 def test_the_regret_of_bids_at_cost_on_two_nodes():

@@ -7,11 +7,11 @@ import pytest
 
 import incdec
 from incdec.markets import designs
-from incdec.markets.audit import audit
-from incdec.markets.exchange import Exchange
-from incdec.markets.rules import Rules
+from incdec.markets.redispatch import Exchange
+from incdec.markets.settlement.audit import audit
+from incdec.markets.setup import Rules
 from incdec.markets.spot import SpotMarket
-from incdec.markets.system import PowerSystem
+from incdec.markets.system.power_system import PowerSystem
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from hypothesis import given
 from scipy.optimize import linprog
 
 import incdec
-from incdec.markets.merit_order import merit_order
+from incdec.markets.clearing.hourly.merit_order import merit_order
 
 
 @given(seeds)

@@ -7,8 +7,8 @@ from grids import load, random_tables, seeds, tables_of
 from hypothesis import given
 
 import incdec
-from incdec.markets import sampling
-from incdec.markets.system import PowerSystem
+from incdec.markets.system import sampling
+from incdec.markets.system.power_system import PowerSystem
 
 TOTALS = ["redispatch_mwh", "congestion_cost", "generation_cost", "load_payment"]
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 import incdec
-from incdec.reports.terminal import print_result
+from incdec.reports.results.run_terminal import print_result
 
 RELEASE = Path(__file__).parents[1] / "fixtures" / "release-1"
 

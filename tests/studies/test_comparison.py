@@ -3,7 +3,7 @@ import pytest
 from grids import load, random_tables, tables_of
 
 import incdec
-from incdec.markets import system
+from incdec.markets.system import power_system as system
 
 
 def test_weights_scale_totals_and_average_prices():

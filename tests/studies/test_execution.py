@@ -35,7 +35,7 @@ def tables(hours=HOURS):
 
 @pytest.fixture
 def case(monkeypatch):
-    monkeypatch.setattr("incdec.markets.system.NUMBERS_PER_BLOCK", 1)
+    monkeypatch.setattr("incdec.markets.system.power_system.NUMBERS_PER_BLOCK", 1)
     return incdec.load_case(tables())
 
 

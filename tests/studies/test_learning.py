@@ -47,7 +47,7 @@ def test_days_follow_the_seed_and_not_the_blocks(monkeypatch):
     case = load(settings, **tables_of("two-node"), loads__p_set=",demand / 0,41000 / 1,50000")
     whole = incdec.learn(case).days
     assert not whole.equals(incdec.learn(case, settings={"seed": 1}).days)
-    monkeypatch.setattr("incdec.markets.system.NUMBERS_PER_BLOCK", 1)
+    monkeypatch.setattr("incdec.markets.system.power_system.NUMBERS_PER_BLOCK", 1)
     pd.testing.assert_frame_equal(incdec.learn(case).days, whole, atol=1e-4)
 
 

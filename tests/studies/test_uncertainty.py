@@ -80,7 +80,7 @@ def test_interpolated_thresholds_state_what_was_solved():
 
 def test_the_earliest_snapshot_gives_the_threshold(monkeypatch):
     # With less load the price is lower, and the diesels enter later or never.
-    monkeypatch.setattr("incdec.markets.system.NUMBERS_PER_BLOCK", 1)
+    monkeypatch.setattr("incdec.markets.system.power_system.NUMBERS_PER_BLOCK", 1)
     settings = {"redispatch.volume_penalty": 1000, "uncertainty.relaxed_line_scale": 1.5}
     case = load(settings, **tables_of("two-node"), loads__p_set=",demand / 0,41000 / 1,50000 / 2,40000")
     found = incdec.uncertainty(case, probabilities=[1]).break_even.break_even_probability

@@ -1,0 +1,39 @@
+"""Clear one price zone. Its LP has a single constraint, so sorting the bids solves it exactly."""
+
+import numpy as np
+
+from incdec.cases.arrays import Flags, Floats
+from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
+
+
+def merit_order(bids: Floats, rank: Floats, lower: Floats, upper: Floats, floor: float) -> tuple[Floats, Floats]:
+    """The schedule and the lowest price that supports it, for a row of offers per snapshot.
+
+    Equal bids clear in order of `rank`, and equal ranks share pro rata.
+
+    >>> bids, rank = np.array([[10.0, 30, 30, 99]]), np.zeros((1, 4))
+    >>> lower, upper = np.array([[0.0, 0, 0, -90]]), np.array([[50.0, 20, 60, 0]])
+    >>> merit_order(bids, rank, lower, upper, floor=-500)
+    (array([[ 50.,  10.,  30., -90.]]), array([30.]))
+    """
+    size, demand = upper - lower, -lower.sum(axis=1, keepdims=True)
+    price, cheaper, equal = _margin(bids, size, demand)
+    left = demand - (size * cheaper).sum(axis=1, keepdims=True)
+    _, earlier, level = _margin(rank, size * equal, left)
+    taken, shared = cheaper | (equal & earlier), equal & level
+    left = demand - (size * taken).sum(axis=1, keepdims=True)
+    on_margin = (size * shared).sum(axis=1, keepdims=True)
+    share = np.divide(left, on_margin, out=np.zeros_like(left), where=on_margin > 0).clip(0, 1)
+    schedule = np.where(taken, upper, lower + size * shared * share)
+    return schedule, np.where(demand > SAME_MW, price, floor)[:, 0]
+
+
+def _margin(key: Floats, size: Floats, demand: Floats) -> tuple[Floats, Flags, Flags]:
+    """The key at which rising supply meets demand, the offers below it, and those level with it."""
+    order = np.argsort(key, axis=1)
+    supply = np.take_along_axis(size, order, axis=1).cumsum(axis=1)
+    # A hair short is enough, or rounding would let the next step set the price.
+    enough = (supply >= np.minimum(demand, supply[:, -1:]) - SAME_MW / 2) & (supply > 0)
+    marginal = np.take_along_axis(order, enough.argmax(axis=1, keepdims=True), axis=1)
+    level = np.take_along_axis(key, marginal, axis=1)
+    return level, key < level - SAME_PRICE, np.abs(key - level) <= SAME_PRICE

@@ -1,0 +1,1 @@
+"""Who pays whom for an outcome, and the checks on that."""

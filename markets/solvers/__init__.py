@@ -1,0 +1,1 @@
+"""Linear, integer and quadratic programmes. Nothing here knows about electricity."""

@@ -1,0 +1,74 @@
+"""A linear programme that is kept, so that each solve starts from the last basis."""
+
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from incdec.cases.arrays import Floats
+from incdec.markets.solvers.tolerances import EngineError
+
+Status = highspy.HighsModelStatus
+Options = dict[str, bool | str | float]
+SIMPLEX: Options = {
+    "presolve": "off",  # It would discard the basis.
+    "solver": "simplex",  # Rules on prices and ties need a vertex.
+}
+
+
+class InfeasibleError(EngineError):
+    pass
+
+
+class UnboundedError(EngineError):
+    pass
+
+
+def new_highs(options: Options) -> Any:
+    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]  # Its stubs are incomplete.
+    for option, value in ({"output_flag": False, "small_matrix_value": 1e-12} | options).items():
+        highs.setOptionValue(option, value)
+    return highs
+
+
+def require_optimum(highs: Any) -> None:
+    if (status := highs.getModelStatus()) != Status.kOptimal:
+        error = {Status.kInfeasible: InfeasibleError, Status.kUnbounded: UnboundedError}
+        raise error.get(status, EngineError)(f"HiGHS ended with '{highs.modelStatusToString(status)}'.")
+
+
+class Vertex(NamedTuple):
+    point: Floats
+    reduced_cost: Floats
+    row_dual: Floats
+
+
+class LinearProgramme:
+    """Minimise `cost @ x` within bounds on `x` and on `rows @ x`."""
+
+    def __init__(self, rows: Floats) -> None:
+        self._highs = new_highs(SIMPLEX)
+        count = rows.shape[1]
+        self._columns = np.arange(count, dtype=np.int32)
+        self._highs.addVars(count, np.zeros(count), np.zeros(count))
+        self.add_rows(rows)
+
+    def add_rows(self, rows: Floats) -> None:
+        row, column = np.nonzero(rows)
+        starts = np.searchsorted(row, np.arange(len(rows))).astype(np.int32)
+        zero = np.zeros(len(rows))
+        self._highs.addRows(len(rows), zero, zero, len(row), starts, column.astype(np.int32), rows[row, column])
+
+    def solve(self, cost: Floats, lower: Floats, upper: Floats, row_lower: Floats, row_upper: Floats) -> Vertex:
+        highs, columns = self._highs, self._columns
+        highs.changeColsCost(len(columns), columns, cost)
+        highs.changeColsBounds(len(columns), columns, lower, upper)
+        highs.changeRowsBounds(len(row_lower), np.arange(len(row_lower), dtype=np.int32), row_lower, row_upper)
+        highs.run()
+        if highs.getModelStatus() != Status.kOptimal:
+            # An old basis can be ill-conditioned for the new numbers, so only a fresh start is believed.
+            highs.clearSolver()
+            highs.run()
+        require_optimum(highs)
+        solution = highs.getSolution()
+        return Vertex(np.array(solution.col_value), np.array(solution.col_dual), np.array(solution.row_dual))

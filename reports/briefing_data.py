@@ -1,0 +1,94 @@
+"""Everything that a briefing is drawn from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from incdec.cases.errors import InputError
+from incdec.reports.quantities import Money
+from incdec.reports.results.base import Report
+from incdec.reports.results.remedies import RemediesResult
+from incdec.reports.results.rights import RightsResult
+from incdec.reports.results.run import Result, of_design
+from incdec.reports.results.sweep import SweepResult
+from incdec.reports.results.uncertainty import UncertaintyResult
+from incdec.reports.results.zones import ZonesResult
+from incdec.reports.wording import CENT, KWH
+from incdec.studies.blocks.selection import DESIGNS
+
+LINKED_CAVEATS = {
+    "uncertainty": " Storage, and plants with ramps or start-ups, are not counted among the units that game.",
+    "remedies": " Fines and rejection spare storage and plants with ramps or start-ups, and caps spare storage.",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evidence:
+    """A comparison of all four designs, and any further studies. Each of those is saved in a folder of its name."""
+
+    result: Result
+    uncertainty: UncertaintyResult | None = None
+    sweep: SweepResult | None = None
+    remedies: RemediesResult | None = None
+    zones: ZonesResult | None = None
+    rights: RightsResult | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.result, Result):
+            raise InputError("A briefing needs a case, or the results of `incdec run` or `incdec brief`.")
+        if missing := [design for design in DESIGNS if design not in self.totals]:
+            raise InputError(f"A briefing needs all four designs, and these results lack {', '.join(missing)}.")
+
+    @cached_property
+    def about(self) -> dict[str, Any]:
+        return self.result.to_dict()
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        """A column per design."""
+        return self.result.summary.T
+
+    @cached_property
+    def money(self) -> Money:
+        return Money(self.about["settings"]["report"]["currency"])
+
+    @property
+    def congested(self) -> bool:
+        return bool(self.totals.loc["redispatch_mwh"].max() >= KWH or abs(self.totals.gaming.windfall) >= CENT)
+
+    @property
+    def when(self) -> str:
+        """Names the snapshot that the detailed figures show, where there is a choice."""
+        peak = self.result._table("peak")
+        parts = [] if len(self.table("snapshots")) == 1 else [f"snapshot {peak.index[0]}"]
+        if (probability := peak.probability.iloc[0]) < 1:
+            parts.append(f"a state with a probability of {probability:.3g}")
+        reason = "where the schedule strains the grid most" if self.congested else "with the highest price"
+        return f" It shows {' in '.join(parts)}, {reason}." if parts else ""
+
+    def at_peak(self, finding: str) -> str:
+        """A title must not pass one snapshot's finding off as that of the whole run."""
+        if not self.when:
+            return finding
+        return (
+            f"At the {'most strained' if self.congested else 'dearest'} moment, {finding[0].lower()}{finding[1:]}"
+        )
+
+    def table(self, name: str, design: str = "gaming") -> pd.DataFrame:
+        return of_design(self.result._tables[name], design)
+
+    def window(self, study: Report) -> str:
+        """Says so where a further study covers less than the comparison."""
+        span, conduct = study._summary["snapshots"], study._summary["settings"]["agents"]["conduct"]
+        text = " This is for price-takers." * (conduct != self.about["settings"]["agents"]["conduct"])
+        text += "" if self.result.schedules.empty else LINKED_CAVEATS.get(study.study, "")
+        modes = [about["settings"].get("commitment", {}).get("mode") for about in (study._summary, self.about)]
+        text += f" Commitment is {modes[0]} here." * (modes[0] != modes[1])
+        if span != self.about["snapshots"]:
+            text += (
+                f" To save time, this covers only snapshots {span['start']}:{span['stop']}, "
+                "around the most strained."
+            )
+        return text

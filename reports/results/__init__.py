@@ -1,0 +1,1 @@
+"""What each study returns, and how the terminal shows it."""

@@ -1,0 +1,138 @@
+"""What the results of all studies have in common."""
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from copy import deepcopy
+from dataclasses import asdict
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import pandas as pd
+
+from incdec.cases.case import fingerprint
+from incdec.reports.files import SCHEMA_VERSION, SavedFolder, link_or_copy, publishing, to_json
+from incdec.reports.tables import read_table, write_table
+from incdec.studies.blocks.request import Request
+from incdec.studies.metrics.convergence import Verdict
+
+DECIMALS = 6  # Beyond these is only the solvers' rounding.
+SUMMARY, LAYOUTS = "summary.json", "tables.json"
+
+
+class Report(ABC):
+    """A JSON object and some tables. With any files of detail, that is all, so a saved one opens whole."""
+
+    study: ClassVar[str]
+
+    def __init__(self, summary: dict[str, Any], tables: Mapping[str, pd.DataFrame]) -> None:
+        self._summary, self._tables = summary, tables
+        # Files too large to hold, by their place in a saved folder.
+        self._detail: dict[str, Callable[[], Path]] = {}
+
+    @classmethod
+    def _assemble(
+        cls, request: Request, warnings: list[str], tables: Mapping[str, pd.DataFrame], **findings: Any
+    ) -> Self:
+        case = request.case
+        summary = {
+            "schema_version": SCHEMA_VERSION,
+            "incdec_version": version("incdec"),
+            "study": cls.study,
+            "case": case.name,
+            "source": case.source,
+            "input_hash": fingerprint(case),
+            "snapshots": {
+                "start": request.snapshots.start,
+                "stop": request.snapshots.stop,
+                "of": len(case.snapshots),
+            },
+            "settings": case.settings.in_force(),
+            "changed_settings": case.settings.differences(case.own_settings),
+            "strategies": request.strategy_names,
+            "warnings": [text.replace("€", case.settings.report.currency) for text in warnings],
+            "tables": list(tables),
+        }
+        return cls(summary | findings, {name: rounded(table) for name, table in tables.items()})
+
+    @classmethod
+    def _read(cls, folder: SavedFolder, prefix: str = "") -> Self:
+        summary, layouts = (
+            json.loads(folder.file(prefix + name).read_text("utf-8")) for name in (SUMMARY, LAYOUTS)
+        )
+        report = cls(
+            summary, {n: read_table(folder.file(f"{prefix}{n}.csv"), layout) for n, layout in layouts.items()}
+        )
+        report._detail = {
+            name.removeprefix(prefix): partial(folder.file, name) for name in folder.within(f"{prefix}detail/")
+        }
+        return report
+
+    @property
+    @abstractmethod
+    def converged(self) -> bool:
+        """False if the regret of any equilibrium in it is above the tolerance."""
+
+    @abstractmethod
+    def _headline(self) -> str: ...
+
+    @property
+    def headline(self) -> str:
+        """The main finding in plain sentences."""
+        return self._headline().replace("€", self._summary["settings"]["report"]["currency"])
+
+    @property
+    def warnings(self) -> list[str]:
+        """What a reader must know before trusting the figures."""
+        return list(self._summary["warnings"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        return deepcopy(self._summary)
+
+    def save(self, folder: str | Path, force: bool = False) -> None:
+        """Write summary.json and the tables. Without `force`, the folder must be new, empty or earlier results."""
+        with publishing(folder, force) as draft:
+            self._write(draft)
+        saved = SavedFolder(Path(folder).expanduser().absolute())
+        self._detail = {name: partial(saved.file, name) for name in self._detail}  # It outlives any checkpoints.
+
+    def __repr__(self) -> str:
+        return "\n\n".join([self.headline, *(f"Warning: {text}" for text in self.warnings)])
+
+    def _write(self, folder: Path) -> None:
+        folder.mkdir(exist_ok=True)
+        layouts = {name: write_table(table, folder / f"{name}.csv") for name, table in self._tables.items()}
+        (folder / LAYOUTS).write_text(json.dumps(layouts) + "\n", encoding="utf-8")
+        (folder / SUMMARY).write_text(to_json(self._summary) + "\n", encoding="utf-8")
+        for name, source in self._detail.items():
+            link_or_copy(source(), folder / name)
+
+    def _table(self, name: str) -> pd.DataFrame:
+        return self._tables.get(name, pd.DataFrame()).copy()
+
+
+def rounded(table: pd.DataFrame) -> pd.DataFrame:
+    numbers = table.select_dtypes(float)
+    exact = pd.DataFrame(numbers.to_numpy().round(DECIMALS) + 0.0, table.index, numbers.columns)
+    if numbers.shape == table.shape:
+        return exact
+    return pd.concat([table.drop(columns=numbers.columns), exact], axis=1)[table.columns]
+
+
+def by_name(values: "pd.Series[float] | Mapping[str, float]") -> dict[str, float]:
+    series = pd.Series(values, dtype=float)
+    return dict(
+        zip(map(str, series.index.tolist()), (series.to_numpy().round(DECIMALS) + 0.0).tolist(), strict=True)
+    )
+
+
+def records(table: pd.DataFrame) -> list[Any]:
+    return rounded(table).reset_index().to_dict("records")
+
+
+def verdict_as_dict(verdict: Verdict) -> dict[str, Any]:
+    given = {name: value for name, value in asdict(verdict).items() if value is not None}
+    return given | by_name({"regret": verdict.regret, "tolerance": verdict.tolerance})

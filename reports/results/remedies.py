@@ -1,0 +1,81 @@
+"""The result of the comparison of remedies."""
+
+from typing import Any
+
+import pandas as pd
+
+from incdec.cases.settings.layering import written_value
+from incdec.reports.results.base import Report, records
+from incdec.reports.results.run import warnings_of
+from incdec.reports.results.sweep import merged
+from incdec.reports.screen import Screen, aligned
+from incdec.reports.wording import CENT, euros, listing
+from incdec.studies.blocks.request import Request
+from incdec.studies.remedies import RANKED_BY, Trials, ranking
+
+TITLES = ("Windfall\n€", "Overload\nMWh", "Consumer\ncost, €", "Generation\ncost, €")
+
+
+class RemediesResult(Report):
+    """What `incdec.remedies` returns. docs/market-power.md defines every column."""
+
+    study = "remedies"
+
+    @classmethod
+    def _of(cls, request: Request, trials: Trials) -> "RemediesResult":
+        table = ranking(trials)
+        table.insert(
+            0, "settings", [as_flags(trials.runs[name][0]) if name in trials.runs else "" for name in table.index]
+        )
+        runs = {"no remedy": trials.plain} | {name: run for name, (_, run) in trials.runs.items()}
+        warnings = merged({name: warnings_of(run) for name, run in runs.items()})
+        tables = {"remedies": table, "baselines": trials.plain.tables["totals"]}
+        return cls._assemble(request, warnings, tables, remedies=records(table), thresholds=trials.thresholds)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The totals of the `gaming` design under each remedy, with its ranks."""
+        return self._table("remedies")
+
+    @property
+    def thresholds(self) -> dict[str, dict[str, float] | None]:
+        """The weakest settings at which gaming stops, by remedy. None where it never does."""
+        return self.to_dict()["thresholds"]
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.table.converged.all())
+
+    def _headline(self) -> str:
+        table = self.table
+        start = "" if self.converged else "NOT CONVERGED under some remedies. "
+        if table.gaming_stops["none"]:
+            return f"{start}Nobody games even without a remedy."
+        text = f"{start}Without a remedy the windfall is {euros(table.windfall['none'])}. "
+        text += f"{what_stops_gaming(table)}."
+        if (waste := table.generation_cost - table.generation_cost["none"]).max() >= CENT:
+            text += f" Under {waste.idxmax()}, generation costs {euros(waste.max())} more."
+        return text
+
+
+def what_stops_gaming(table: pd.DataFrame) -> str:
+    stopping = list(table.index[table.gaming_stops])
+    return f"Gaming stops under {listing(stopping)}" if stopping else "No remedy stops gaming at these strengths"
+
+
+def as_flags(settings: dict[str, Any]) -> str:
+    return " ".join(f"{key}={written_value(value).strip(chr(34))}" for key, value in settings.items())
+
+
+def print_remedies(result: RemediesResult) -> None:
+    screen, table = Screen.headed_by(result), result.table
+    names = [f"{name}{'' if ok else ' (not converged)'}" for name, ok in table.converged.items()]
+    ranked = [[f"{v} ({r})" for v, r in zip(aligned(table[f]), table[f"{f}_rank"], strict=True)] for f in RANKED_BY]
+    stops = ["yes" if stopped else "no" for stopped in table.gaming_stops]
+    screen.table(["Remedy (rank)", *TITLES, "Gaming\nstops"], zip(names, *ranked, stops, strict=True))
+    for name, flags in table.settings[table.settings != ""].items():
+        screen.say(f"{name}: {flags}")
+    if result.thresholds:
+        screen.say("\nThe weakest settings at which gaming stops:")
+    for name, settings in result.thresholds.items():
+        screen.say(f"{name}: {as_flags(settings) if settings else 'there is none'}")

@@ -1,0 +1,169 @@
+"""The result of a study, as pandas tables and as JSON."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from incdec.cases.errors import InputError
+from incdec.reports.results.base import Report, by_name, rounded, verdict_as_dict
+from incdec.reports.wording import convergence_warning, headline
+from incdec.studies.blocks.request import Request
+from incdec.studies.comparison.totals import Comparison
+from incdec.studies.metrics.convergence import Verdict
+from incdec.studies.metrics.figures import CAUSES
+
+
+class Result(Report):
+    """What `incdec.run` returns. docs/results.md defines every column.
+
+    >>> import incdec
+    >>> result = incdec.run("two-node")
+    >>> result.summary.windfall.to_dict()
+    {'nodal': -600000.0, 'cost-based': 0.0, 'market': 100000.0, 'gaming': 750000.0}
+    >>> float(result.units.loc["gaming"].bid["diesel-70"])
+    30.0
+    """
+
+    study = "run"
+
+    @classmethod
+    def _of(cls, request: Request, comparison: Comparison) -> "Result":
+        designs = {str(name): _design(str(name), comparison) for name in comparison.tables["totals"].index}
+        result = cls._assemble(request, warnings_of(comparison), comparison.tables, designs=designs)
+        result._summary["settings"]["spot"]["coupling"] = comparison.coupling
+        result._detail = {name: partial(_still_there, path) for name, path in comparison.detail.items()}
+        return result
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """The totals, with a row per design."""
+        return self._table("totals")
+
+    @property
+    def units(self) -> pd.DataFrame:
+        """The settlement of each generator and load, by design."""
+        return self._table("units")
+
+    @property
+    def buses(self) -> pd.DataFrame:
+        """Prices, redispatch and windfall, by design and bus."""
+        return self._table("buses")
+
+    @property
+    def branches(self) -> pd.DataFrame:
+        """Flows and overloads, by design and branch."""
+        return self._table("branches")
+
+    @property
+    def snapshots(self) -> pd.DataFrame:
+        """The totals, by design and snapshot."""
+        return self._table("snapshots")
+
+    @property
+    def schedules(self) -> pd.DataFrame:
+        """What each linked unit sold and what it really does, by design and snapshot. Empty without such units."""
+        return self._table("schedules")
+
+    @property
+    def phase_shifts(self) -> pd.DataFrame:
+        """The angle of each phase shifter, by design and snapshot. Empty without any."""
+        return self._table("phase_shifts")
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """The search for the equilibrium, with a row per round. Empty without the `gaming` design."""
+        return self._table("history")
+
+    @property
+    def confidence(self) -> pd.DataFrame:
+        """The 95% interval of each total, by design and figure. Empty where nothing was sampled."""
+        return self._table("confidence")
+
+    @property
+    def indicators(self) -> pd.DataFrame:
+        """Signs of market power, by congested branch and side. Empty unless the settings ask for them."""
+        return self._table("indicators")
+
+    def detail(self, table: str) -> pd.DataFrame:
+        """Read `units`, `buses` or `branches` by snapshot. Only runs with `checkpoints` or `--out` have them."""
+        if table not in ("units", "buses", "branches"):
+            raise InputError(f"There is no detail on '{table}'. Choose units, buses or branches.")
+        if not (files := [file() for name, file in self._detail.items() if name.startswith(f"detail/{table}/")]):
+            raise InputError("This result has no detail. Run it with --out, or with checkpoints in Python.")
+        rows = pd.concat(map(pd.read_parquet, files))
+        labels = list(rows.columns[:3])
+        return rows.astype(dict.fromkeys(labels, str)).set_index(labels)
+
+    @property
+    def converged(self) -> bool:
+        return self._verdict is None or self._verdict.converged
+
+    @property
+    def _verdict(self) -> Verdict | None:
+        gaming = self._summary["designs"].get("gaming")
+        return Verdict(**gaming["equilibrium"]) if gaming else None
+
+    def _headline(self) -> str:
+        return headline(self.summary, self._verdict)
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n\n{self.summary.T.to_string(float_format='{:,.2f}'.format)}"
+
+
+def warnings_of(comparison: Comparison) -> list[str]:
+    return [*comparison.warnings, *convergence_warning(comparison.verdict)]
+
+
+def _still_there(path: Path) -> Path:
+    if not path.is_file():
+        raise InputError(f"{path.parent} no longer holds this result's detail. Keep it until the result is saved.")
+    return path
+
+
+def _design(design: str, comparison: Comparison) -> dict[str, Any]:
+    tables = comparison.tables
+    units, buses = of_design(tables["units"], design), of_design(tables["buses"], design)
+    figures: dict[str, Any] = dict(by_name(tables["totals"].T[design].drop("spot_price")))
+    if design == "nodal":
+        figures["nodal_price"] = by_name(buses.spot_price)
+    else:
+        figures["spot_price"] = by_name(
+            dict(sorted(zip(buses.zone.tolist(), buses.spot_price.tolist(), strict=True)))
+        )
+    figures["redispatch_price"] = by_name(buses.redispatch_price.dropna())
+    figures["windfall_by_cause"] = by_name({cause: units[f"windfall_{cause}"].sum() for cause in CAUSES})
+    power = figures["market_power_windfall"]
+    figures["windfall_by_conduct"] = by_name({"price_takers": figures["windfall"] - power, "market_power": power})
+    figures["windfall_by_carrier"] = by_name(windfall_by_carrier(units))
+    figures["windfall_by_bus"] = by_name(buses.windfall)
+    if "confidence" in tables:
+        bounds = rounded(of_design(tables["confidence"], design)[["low", "high"]])
+        figures["confidence_interval"] = {figure: row.tolist() for figure, row in bounds.iterrows()}
+    if design == "gaming" and comparison.verdict:
+        figures["equilibrium"] = verdict_as_dict(comparison.verdict)
+    return figures
+
+
+def of_design(table: pd.DataFrame, design: str) -> pd.DataFrame:
+    index = cast(pd.MultiIndex, table.index)
+    level = index.names.index("design")
+    return table[(index.levels[level] == design)[index.codes[level]]].droplevel(level)
+
+
+def windfall_by_carrier(units: pd.DataFrame) -> "pd.Series[float]":
+    """For one design. Units without a carrier count under their kind, and fixed loads not at all."""
+    bidders = bidders_of(units[["kind", "carrier", "bid", "windfall"]])
+    labels = [
+        carrier or kind for carrier, kind in zip(bidders.carrier.tolist(), bidders.kind.tolist(), strict=True)
+    ]
+    names, group = np.unique(labels, return_inverse=True)
+    return pd.Series(
+        np.bincount(group, bidders.windfall.to_numpy()), pd.Index(names.tolist(), name="carrier"), float, "windfall"
+    )
+
+
+def bidders_of(units: pd.DataFrame) -> pd.DataFrame:
+    return units[units.bid.notna() | units.kind.isin(["trader", "storage", "shifting"])]

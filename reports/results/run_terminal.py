@@ -1,0 +1,165 @@
+"""Results and cases as tables for the terminal."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from incdec.reports.results.run import Result, bidders_of
+from incdec.reports.screen import Row, Screen, aligned
+from incdec.reports.wording import deviation_sentence, equilibrium_sentence, largest, number, pivotal_sentence
+from incdec.studies.metrics.convergence import Verdict
+
+MOST_LISTED = 5  # More buses, branches or units than this are summed up, or cut to the largest.
+TOTALS = {
+    "overload_mwh": "Overload, MWh",
+    "island_imbalance_mwh": "Island imbalance, MWh",
+    "redispatch_mwh": "Redispatch, MWh",
+    "integrated_mwh": "  inside the spot market",
+    "cross_border_mwh": "Cross-border trade, MWh",
+    "unserved_mwh": "Unserved load, MWh",
+    "spilled_mwh": "Spilled output, MWh",
+    "congestion_cost": "Congestion cost, €",
+    "congestion_rent": "  after a rent of",
+    "load_payment": "Load payment, €",
+    "load_redispatch_revenue": "Loads' redispatch revenue, €",
+    "consumer_cost": "Consumer cost, €",
+    "generation_cost": "Generation cost, €",
+    "generator_margin": "Generator margin, €",
+    "storage_profit": "  of storage",
+    "make_whole_payments": "Make-whole payments, €",
+    "redispatch_make_whole": "Make-whole in redispatch, €",
+    "lost_opportunity_cost": "Lost opportunity cost, €",
+    "local_lost_opportunity_cost": "  with commitment held",
+    "welfare_loss": "Welfare given up, €",
+    "trader_profit": "Traders' profit, €",
+    "windfall": "Windfall, €",
+    "market_power_windfall": "  due to market power",
+}
+SHOWN_ONLY_IF_USED = (
+    "island_imbalance_mwh",
+    "unserved_mwh",
+    "spilled_mwh",
+    "load_redispatch_revenue",
+    "trader_profit",
+    "storage_profit",
+    "make_whole_payments",
+    "redispatch_make_whole",
+    "lost_opportunity_cost",
+    "local_lost_opportunity_cost",
+    "welfare_loss",
+    "integrated_mwh",
+    "cross_border_mwh",
+    "market_power_windfall",
+)
+COUNTED_ONLY_IF_THERE = (
+    "storage_units",
+    "shifting_loads",
+    "committable_generators",
+    "ramp_limited_generators",
+    "phase_shifters",
+    "rights",
+    "rights_bids",
+)
+CAUSES = {
+    "spot_price": "spot price",
+    "redispatch_pricing": "redispatch pricing",
+    "extra_volume": "extra volume",
+}
+OVERVIEW = {
+    "islands": "AC islands",
+    "load_mwh": "Load, MWh",
+    "peak_load_mw": "Peak load, MW",
+    "peak_supply_mw": "Peak available supply, MW",
+}
+
+
+def print_result(result: Result) -> None:
+    summary = result.to_dict()
+    designs = summary["designs"]
+    screen = Screen.headed_by(result)
+    screen.table(["", *designs], [*_prices_and_flows(result), *_totals(result.summary)])
+    if "final_status" in (schedules := result.schedules) and schedules.final_status.notna().any():
+        screen.say(_commitment(summary["settings"], result.summary.commitment_gap.max()))
+    if not (bounds := result.confidence).empty:
+        margins = ((bounds.high - bounds.low) / 2).unstack("figure").reindex(list(designs))
+        rows = ([label, *(f"± {text}" for text in margin)] for label, *margin in _totals(margins))
+        screen.table(["95% confidence", *designs], rows)
+    if "gaming" in designs:
+        if np.abs(result.units.loc["gaming"].windfall).max() >= 0.005:
+            screen.table(["Windfall under gaming", "€"], _windfall(result, designs["gaming"]))
+        screen.say(equilibrium_sentence(Verdict(**designs["gaming"]["equilibrium"])))
+        if "deviation" in (found := designs["gaming"]["equilibrium"]):
+            screen.say(f"\n{deviation_sentence(found)} {found['deviation']['searched']}")
+    if len(result.indicators):
+        screen.say(f"\n{pivotal_sentence(result.indicators)}")
+
+
+def print_overview(overview: Mapping[str, Any]) -> None:
+    counts = ((key, value) for key, value in overview.items() if key not in ("case", "schema_version", "warnings"))
+    counts = ((key, value) for key, value in counts if value or key not in COUNTED_ONLY_IF_THERE)
+    rows = [[OVERVIEW.get(key, key.replace("_", " ").capitalize()), number(value)] for key, value in counts]
+    screen = Screen()
+    screen.table([overview["case"], ""], rows)
+    count = len(overview["warnings"])
+    screen.say("The case is valid" + (f", with {count} warning{'s' * (count != 1)}." if count else "."))
+
+
+def _commitment(settings: Mapping[str, Any], gap: float) -> str:
+    if settings["commitment"]["mode"] == "linear":
+        return "Commitment is linear, so plants may be partly on and costs are a lower bound.\n"
+    return (
+        f"Commitment was solved to a gap of {100 * gap:.2g}% at worst, "
+        f"with {settings['spot']['pricing']} pricing.\n"
+    )
+
+
+def _prices_and_flows(result: Result) -> Iterator[Row]:
+    designs, buses, branches = result.summary.index, result.buses, result.branches
+    names = list(buses.index.unique("bus"))
+    for column, label in (("spot_price", "Spot price"), ("redispatch_price", "Redispatch price")):
+        prices = buses[column].unstack("design").reindex(index=names, columns=designs)
+        if prices.isna().to_numpy().all():
+            continue
+        if len(names) > MOST_LISTED or (prices.nunique(dropna=False) == 1).all():
+            yield [f"{label}, €/MWh", *(_span(prices[design].dropna()) for design in designs)]
+        else:
+            yield [f"{label}, €/MWh"]
+            yield from ([f"  {bus}", *map(_price, row)] for bus, row in prices.iterrows())
+    if 0 < len(names := list(branches.index.unique("branch"))) <= MOST_LISTED:
+        flows = branches.scheduled_flow_mw.unstack("design").reindex(index=names, columns=designs)
+        yield ["Scheduled flow, MW"]
+        yield from ([f"  {branch}", *map(number, row)] for branch, row in flows.iterrows())
+
+
+def _totals(summary: pd.DataFrame) -> Iterator[Row]:
+    for column, label in TOTALS.items():
+        if column == "congestion_rent" and not summary.cross_border_mwh.any():
+            continue
+        if column not in SHOWN_ONLY_IF_USED or (column in summary and summary[column].round(2).any()):
+            yield [label, *aligned(summary[column])]
+
+
+def _windfall(result: Result, gaming: Mapping[str, Any]) -> Iterator[Row]:
+    units = result.units.loc[["gaming"]].droplevel(0)
+    splits = {
+        "By cause": pd.Series(gaming["windfall_by_cause"]).rename(CAUSES),
+        "By carrier": largest(pd.Series(gaming["windfall_by_carrier"]), MOST_LISTED),
+        "By bus": largest(pd.Series(gaming["windfall_by_bus"]), MOST_LISTED),
+        "By unit": largest(bidders_of(units).windfall, MOST_LISTED),
+    }
+    for title, split in splits.items():
+        if len(split) > 1:
+            yield [title]
+            yield from ([f"  {name}", value] for name, value in zip(split.index, aligned(split), strict=True))
+
+
+def _price(value: float) -> str:
+    return "" if np.isnan(value) else number(value)
+
+
+def _span(prices: "pd.Series[float]") -> str:
+    if prices.empty or number(prices.min()) == number(prices.max()):
+        return _price(prices.min())
+    return f"{number(round(prices.min()))} to {number(round(prices.max()))}"

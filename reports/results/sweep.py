@@ -1,0 +1,138 @@
+"""The result of a sweep."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from incdec.cases.errors import InputError
+from incdec.markets.solvers.tolerances import EngineError
+from incdec.reports.results.base import Report
+from incdec.reports.results.run import Result
+from incdec.reports.screen import Screen, aligned
+from incdec.reports.wording import euros, listing
+from incdec.studies.blocks.request import Request
+
+SHOWN = {
+    "spot_price": "Spot price\n€/MWh",
+    "redispatch_mwh": "Redispatch\nMWh",
+    "congestion_cost": "Congestion\ncost, €",
+    "windfall": "Windfall\n€",
+}
+
+
+class SweepResult(Report):
+    """What `incdec.sweep` returns."""
+
+    study = "sweep"
+
+    @classmethod
+    def _of(cls, request: Request, runs: Iterable[tuple[dict[str, Any], Result | Exception]]) -> "SweepResult":
+        """Each run is reduced as it comes, so that a long sweep does not hold every unit of every point."""
+        rows, entries, warnings = [], [], {}
+        failed = []
+        for point, run in runs:
+            point = {key: _cell(value) for key, value in point.items()}
+            if isinstance(run, Exception):
+                failed.append((point, run))
+                continue
+            table = with_intervals(run).reset_index()
+            table["converged"] = (table.design != "gaming") | run.converged
+            rows.append(pd.DataFrame(point, table.index).join(table).set_index([*point, "design"]))
+            summary = run.to_dict()
+            entries.append(
+                {"varied": _finite(point)} | {k: summary[k] for k in ("settings", "warnings", "designs")}
+            )
+            warnings[_label(point)] = run.warnings
+        if not rows:
+            raise failed[0][1]
+        failures = [{"varied": _finite(point), "error": _cause(error)} for point, error in failed]
+        told = [f"At {_label(point)} the run FAILED, and is left out: {_cause(error)}" for point, error in failed]
+        return cls._assemble(
+            request, [*merged(warnings), *told], {"sweep": pd.concat(rows)}, runs=entries, failures=failures
+        )
+
+    @property
+    def failures(self) -> list[dict[str, Any]]:
+        """The `varied` settings and the `error` of each point that could not be solved."""
+        return self.to_dict()["failures"]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row per point and design, and a column per varied setting and per total."""
+        return self._table("sweep").reset_index()
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.table.converged.all())
+
+    def _headline(self) -> str:
+        runs = self._summary["runs"]
+        text = f"{len(runs):,} run{'s' * (len(runs) != 1)} over {listing(list(runs[0]['varied']))}."
+        if failed := len(self._summary["failures"]):
+            text += f" {failed:,} more FAILED."
+        if "gaming" in runs[0]["designs"]:
+            windfall = [run["designs"]["gaming"]["windfall"] for run in runs]
+            most = _label(runs[windfall.index(max(windfall))]["varied"])
+            text += f" The windfall under gaming ranges from {euros(min(windfall))} to {euros(max(windfall))}"
+            text += f", which it reaches at {most}."
+        return text if self.converged else f"NOT CONVERGED at some points. {text}"
+
+
+def with_intervals(run: Result) -> pd.DataFrame:
+    """The totals, and where they were sampled, columns such as `windfall_low` and `windfall_high`."""
+    if run.confidence.empty:
+        return run.summary
+    ends = (run.confidence[end].unstack("figure").add_suffix(f"_{end}") for end in ("low", "high"))
+    return run.summary.join(list(ends)).rename_axis(index="design")
+
+
+def merged(warnings: dict[str, list[str]]) -> list[str]:
+    """A warning that all runs share is given once, and any other with the label of its run."""
+    first, *others = warnings.values()
+    shared = [text for text in first if all(text in texts for texts in others)]
+    return shared + [
+        f"At {label}: {text}" for label, texts in warnings.items() for text in texts if text not in shared
+    ]
+
+
+def shown_column(table: pd.DataFrame, figure: str) -> list[str]:
+    """With the margin of its confidence interval, where there is one."""
+    if f"{figure}_high" not in table:
+        return aligned(table[figure])
+    margins = (table[f"{figure}_high"] - table[figure]).fillna(0)
+    texts = aligned(pd.concat([table[figure], margins]))
+    return [f"{value} ± {margin}" for value, margin in zip(texts, texts[len(table) :], strict=False)]
+
+
+def print_sweep(result: SweepResult) -> None:
+    screen = Screen.headed_by(result)
+    table = result.table
+    keys = list(table.columns[: list(table.columns).index("design")])
+    labels = [[_text(value) for value in table[key]] for key in keys]
+    design = table.design.where(table.converged, table.design + " (not converged)")
+    columns = [*labels, list(design), *(shown_column(table, figure) for figure in SHOWN)]
+    header = [*(key.replace(".", ".\n", 1) for key in keys), "Design", *SHOWN.values()]
+    screen.table(header, zip(*columns, strict=True))
+
+
+def _cause(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError | EngineError) else f"{type(error).__name__}: {error}"
+
+
+def _cell(value: Any) -> Any:
+    value = value.item() if hasattr(value, "item") else value
+    return json.dumps(value) if isinstance(value, dict | list | tuple) else value
+
+
+def _finite(point: dict[str, Any]) -> dict[str, Any]:
+    return {key: None if value == float("inf") else value for key, value in point.items()}
+
+
+def _text(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _label(point: dict[str, Any]) -> str:
+    return ", ".join(f"{key}={_text(value)}" for key, value in point.items())

@@ -1,0 +1,90 @@
+"""The result of the comparison of zone splits and coupling methods."""
+
+import pandas as pd
+
+from incdec.reports.results.base import Report, records
+from incdec.reports.results.run import of_design, warnings_of
+from incdec.reports.results.sweep import merged
+from incdec.reports.screen import Screen, aligned
+from incdec.reports.wording import euros, net_bill
+from incdec.studies.blocks.request import Request
+from incdec.studies.zones import Layouts, layout_table
+
+AT_COST = {
+    "generation_cost": "Generation\ncost, €",
+    "redispatch_mwh": "Redispatch\nMWh",
+    "cross_border_mwh": "Trade\nMWh",
+    "congestion_rent": "Rent\n€",
+}
+SPLIT = {
+    "bill": "Consumers'\nbill, €",
+    "generator_margin": "Generator\nmargin, €",
+    "price_spread_over_time": "Price spread\nin time, €",
+    "price_spread": "over\nbuses, €",
+}
+GAMED = {"redispatch_mwh": "Redispatch\nMWh", "spot_price": "Spot price\n€/MWh", "windfall": "Windfall\n€"}
+
+
+class ZonesResult(Report):
+    """What `incdec.zones` returns. docs/zones.md defines every column."""
+
+    study = "zones"
+
+    @classmethod
+    def _of(cls, request: Request, layouts: Layouts) -> "ZonesResult":
+        table = layout_table(layouts)
+        warnings = merged({", ".join(key): warnings_of(run) for key, run in layouts.runs.items()})
+        tables = {"layouts": table, "zones": layouts.zones} | (
+            {"domains": layouts.domains} if len(layouts.domains) else {}
+        )
+        return cls._assemble(request, [*warnings, *layouts.failures], tables, layouts=records(table))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The totals, by split, coupling and design."""
+        return self._table("layouts")
+
+    @property
+    def zones(self) -> pd.DataFrame:
+        """Each bus's zone, by split."""
+        return self._table("zones")
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.table.converged.all())
+
+    @property
+    def _gamed(self) -> pd.DataFrame:
+        """A windfall within the regret of a converged run is what averaging left over, and no finding."""
+        gamed = of_design(self.table, "gaming")
+        return gamed.assign(
+            windfall=gamed.windfall.mask(gamed.converged & (gamed.windfall.abs() <= gamed.regret), 0)
+        )
+
+    def _headline(self) -> str:
+        gamed = self._gamed
+        text = f"With one zone, the windfall from gaming is {euros(gamed.windfall.iloc[0])}."
+        if len(split := gamed.windfall.iloc[1:][gamed.converged.iloc[1:]]):
+            least, most = euros(split.min()), euros(split.max())
+            text += f" With several, it is {least if least == most else f'between {least} and {most}'}."
+        return text if self.converged else f"NOT CONVERGED for some layouts. {text}"
+
+
+def print_zones(result: ZonesResult) -> None:
+    screen, table = Screen.headed_by(result), result.table
+    at_cost = pd.concat([of_design(table, "nodal"), of_design(table, "cost-based")])
+    at_cost["bill"] = net_bill(at_cost)
+    for title, rows, shown in (
+        ("Bids at cost", at_cost, AT_COST),
+        ("", at_cost, SPLIT),
+        ("With gaming", result._gamed, GAMED),
+    ):
+        names = [
+            f"{split}, {coupling}".replace("none, single", "one zone") for split, coupling in rows.index.to_list()
+        ]
+        names[0] = "nodal" if rows is at_cost else names[0]
+        names = [name + " (not converged)" * (not ok) for name, ok in zip(names, rows.converged, strict=True)]
+        columns = {figure: aligned(rows[figure]) for figure in shown}
+        if "cross_border_mwh" in columns:
+            columns["cross_border_mwh"][:2] = "", ""  # Both are solved without borders.
+        screen.table([title, *shown.values()], zip(names, *columns.values(), strict=True))

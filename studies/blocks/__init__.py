@@ -1,0 +1,1 @@
+"""A case made ready to solve, and the game in each block of its snapshots."""

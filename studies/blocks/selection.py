@@ -1,0 +1,77 @@
+"""Check what a caller asks a study to cover: its snapshots, designs and strategies."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from incdec.agents.strategies import BestResponse, Strategy
+from incdec.cases.arrays import Flags
+from incdec.cases.case import Case
+from incdec.cases.errors import InputError, suggestion
+from incdec.markets.system.power_system import PowerSystem
+from incdec.markets.system.sampling import Stream, generator
+
+DESIGNS = ("nodal", "cost-based", "market", "gaming")
+
+Snapshots = str | slice | range | None
+Strategies = Strategy | Mapping[str, Strategy] | None
+
+
+def select_snapshots(case: Case, wanted: Snapshots) -> range:
+    """A half-open range of positions. One that reaches past the case is an error, not cut short."""
+    weights = case.snapshots.weight
+    if wanted is None:
+        return range(len(weights))
+    if isinstance(wanted, slice | range) and wanted.step in (None, 1):
+        wanted = ":".join("" if end is None else str(end) for end in (wanted.start, wanted.stop))
+    ends = [end.strip() for end in str(wanted).split(":")]
+    if len(ends) != 2 or not all(end == "" or end.isdecimal() for end in ends):
+        raise InputError(f"snapshots '{wanted}': write START:STOP with positions from 0, such as 0:24.")
+    chosen = range(int(ends[0] or 0), int(ends[1] or len(weights)))
+    if not chosen or chosen.stop > len(weights):
+        raise InputError(
+            f"snapshots '{wanted}': choose a range within 0:{len(weights)} that is not empty. STOP is left out."
+        )
+    if not weights.iloc[chosen.start : chosen.stop].any():
+        raise InputError(f"snapshots '{wanted}': all of them have a weight of 0.")
+    return chosen
+
+
+def listed(names: str | Sequence[str] | None) -> list[str]:
+    """From a sequence, or from text with commas."""
+    return [name.strip() for name in (names.split(",") if isinstance(names, str) else names or ())]
+
+
+def select_designs(wanted: str | Sequence[str] | None) -> tuple[str, ...]:
+    if wanted is None:
+        return DESIGNS
+    names = listed(wanted)
+    for name in names or [""]:
+        if name not in DESIGNS:
+            raise InputError(f"unknown design '{name}'. The designs are {', '.join(DESIGNS)}.")
+    return tuple(design for design in DESIGNS if design in names)
+
+
+def select_strategies(system: PowerSystem, wanted: Strategies) -> tuple[list[Strategy], Flags]:
+    """A strategy for each flexible offer, and whether it is strategic. A unit named in `wanted` always is."""
+    bidders = system.units.iloc[system.offers.unit[system.offers.flexible]]
+    named = wanted if isinstance(wanted, Mapping) else {}
+    default = BestResponse() if wanted is None or isinstance(wanted, Mapping) else wanted
+    for strategy in (default, *named.values()):
+        if not isinstance(strategy, Strategy):
+            raise InputError(f"strategy: {strategy!r} is not an instance of a subclass of incdec.Strategy.")
+    for name in named:
+        if name not in bidders.index:
+            raise InputError(f"strategy: '{name}' is no unit that bids.{suggestion(str(name), bidders.index)}")
+    strategic = _anticipating(system, bidders) | bidders.index.isin(list(named))
+    at_cost = Strategy()
+    games = zip(bidders.index, strategic, strict=True)
+    return [named.get(name, default) if anticipates else at_cost for name, anticipates in games], strategic
+
+
+def _anticipating(system: PowerSystem, bidders: pd.DataFrame) -> Flags:
+    """A seeded share of the owners of strategic units. A larger share keeps those of a smaller one."""
+    marked = bidders.strategic.to_numpy(dtype=bool)
+    owners = generator(system.settings, Stream.ANTICIPATION).permutation(sorted(set(bidders.owner[marked])))
+    count = int(system.settings.agents.anticipating_share * len(owners) + 0.5)
+    return marked & bidders.owner.isin(owners[:count]).to_numpy()

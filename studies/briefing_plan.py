@@ -1,0 +1,64 @@
+"""Size the further studies of a briefing, so that a large case takes about a minute and not hours."""
+
+from typing import Any, NamedTuple
+
+from incdec.markets.system.power_system import PowerSystem
+from incdec.markets.system.states import States
+from incdec.studies.blocks.request import Request
+
+# In offers, counted per state and snapshot. A day of the German grid is just within the first.
+LARGEST = 50_000
+SMALL = 1_000
+TINY = 100
+LINKED_EFFORT, OFFERS_PER_LINKED_UNIT = 6, 100  # A linked snapshot takes that many times as long, and then some.
+SHORTEST_LINKED = 4  # snapshots
+FEWEST_ROUNDS = 6  # of a linked search. One that needs more on a large case needs hundreds.
+FINE = {"load": (0.7, 0.8, 0.9, 1, 1.1), "lines": (0.8, 0.9, 1, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6)}
+COARSE = {"load": (0.8, 0.9, 1, 1.1), "lines": (0.8, 1, 1.25, 1.5, 2)}
+
+
+class Plan(NamedTuple):
+    snapshots: range
+    for_rights: range  # That study is only two runs.
+    scales: dict[str, list[float]]
+    small: bool  # enough for a search of each remedy's threshold
+    settings: dict[str, Any]
+
+
+def plan_further_studies(request: Request, peak: str) -> Plan:
+    """Where the run is too long, they cover a window around its `peak` snapshot.
+
+    They are many runs, and with price-makers or an integer commitment each could take minutes. So they do without.
+    """
+    case, whole, _ = request
+    system = PowerSystem(case)
+    per_snapshot = len(system.offers) * len(States(system).states)
+    count = for_rights = min(len(whole), max(1, LARGEST // per_snapshot))
+    settings: dict[str, Any] = {"agents.conduct": "price-taker", "equilibrium.check_deviations": False}
+    if system.linked.any():
+        per_snapshot = per_snapshot * LINKED_EFFORT + OFFERS_PER_LINKED_UNIT * int(system.linked.sum())
+        count = min(len(whole), max(SHORTEST_LINKED, LARGEST // per_snapshot))
+        for_rights = max(count, for_rights)
+        rounds = max(FEWEST_ROUNDS, FEWEST_ROUNDS * (LARGEST // (count * per_snapshot)) ** 2)
+        settings["equilibrium.max_rounds"] = min(rounds, case.settings.equilibrium.max_rounds)
+        if system.linking.has_choice:
+            settings |= {"commitment.mode": "linear", "spot.pricing": "ip"}
+    elif system.linking.left_out:  # as in the comparison
+        settings["horizon.linked"] = False
+
+    def around_peak(size: int) -> range:
+        start = min(max(list(case.snapshots.index).index(peak) - size // 2, whole.start), whole.stop - size)
+        return range(start, start + size)
+
+    scales = {
+        f"scale.{name}": sorted({round(getattr(case.settings.scale, name) * factor, 9) for factor in factors})
+        for name, factors in (FINE if count * per_snapshot <= SMALL else COARSE).items()
+    }
+    return Plan(around_peak(count), around_peak(for_rights), scales, count * per_snapshot <= SMALL, settings)
+
+
+def affords_deviation_check(request: Request) -> bool:
+    system = PowerSystem(request.case)
+    return (
+        not system.linked.any() and len(system.offers) * len(States(system).states) * len(request.snapshots) <= TINY
+    )

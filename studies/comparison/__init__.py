@@ -1,0 +1,1 @@
+"""The main study, behind `incdec run`: the designs side by side."""

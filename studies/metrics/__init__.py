@@ -1,0 +1,1 @@
+"""From settlements to the figures that are reported."""

@@ -1,0 +1,205 @@
+"""Reduce one ledger to the figures that are reported."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from incdec.markets.settlement.settlement import Ledger, integrated_cost, zonal_rent
+from incdec.markets.setup import Rules
+from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
+from incdec.studies.metrics import linked_figures
+from incdec.studies.metrics.linked_figures import Figures as Figures
+
+CAUSES = ("spot_price", "redispatch_pricing", "extra_volume")
+MEANS = ("spot_price", "price_spread", "commitment_gap")  # Over time, where all other figures are sums.
+
+
+class Tally(NamedTuple):
+    """Figures by unit, bus and branch are weighted sums over the snapshots. `hourly` has a rate per snapshot."""
+
+    units: Figures
+    buses: Figures
+    branches: Figures
+    hourly: Figures
+    # By snapshot, and then by unit, bus or branch.
+    unit_detail: Figures
+    bus_detail: Figures
+    branch_detail: Figures
+    # By snapshot, and then by linked unit or phase shifter.
+    schedules: Figures
+    phase_shifts: Figures
+
+    def without_detail(self) -> "Tally":
+        return self._replace(unit_detail={}, bus_detail={}, branch_detail={})
+
+
+def weighted_sum(total: Tally | None, weight: float, more: Tally) -> Tally:
+    return Tally(
+        *(
+            {name: (total[i][name] if total else 0) + weight * values for name, values in figures.items()}
+            for i, figures in enumerate(more)
+        )
+    )
+
+
+def tally(
+    rules: Rules,
+    ledger: Ledger,
+    cost_based: Ledger,
+    unanticipated: Ledger | None,
+    price_takers: Ledger | None = None,
+) -> Tally:
+    """`unanticipated` is the `market` design, for the designs that have a redispatch auction.
+
+    `price_takers` is the same design without market power, where firms have used any.
+    """
+    block, system = ledger.outcome.conditions.snapshots, rules.system
+    bids = np.isin(np.arange(len(system.units)), system.offers.unit[system.offers.flexible])
+    units = _by_unit(ledger)
+    units |= {name: values * bids for name, values in _windfall(ledger, cost_based, unanticipated).items()}
+    units |= linked_figures.uplift_by_unit(ledger)
+    branches = _by_branch(ledger, cost_based, len(system.branches))
+    weights = system.weights[block.start : block.stop]
+    buses = _by_bus(ledger, rules)
+    levels = units, buses, branches
+    by_unit, by_bus, by_branch = ({name: weights @ values for name, values in level.items()} for level in levels)
+    hourly = _hourly(rules, ledger, cost_based, units, branches)
+    hourly["market_power_windfall"] = (
+        (units["surplus"] - price_takers.surplus) @ bids if price_takers else 0 * weights
+    )
+    hourly |= linked_figures.uplift_by_snapshot(ledger, units)
+    return Tally(
+        by_unit,
+        by_bus,
+        by_branch,
+        hourly,
+        {
+            "bid": units["bid"],
+            "spot_mw": units["spot_mwh"],
+            "final_mw": units["final_mwh"],
+            "windfall": units["windfall"],
+        },
+        {
+            "spot_price": buses["spot_price"],
+            "redispatch_price": buses["redispatch_price"],
+            "traded": buses["traded_hours"],
+        },
+        {name: branches[name] for name in ("scheduled_flow_mw", "final_flow_mw")},
+        linked_figures.schedules(rules, ledger),
+        linked_figures.phase_shifts(rules, ledger),
+    )
+
+
+def _hourly(rules: Rules, ledger: Ledger, cost_based: Ledger, units: Figures, branches: Figures) -> Figures:
+    outcome, system = ledger.outcome, rules.system
+    kind = system.units.kind.to_numpy()
+    storage, traders = kind == "storage", kind == "trader"
+    generators, loads = (kind == "generator") | storage, (kind == "load") | (kind == "shifting")
+    load_payment = -units["spot_revenue"] @ loads
+    revenue = (units["spot_revenue"] + units["redispatch_revenue"]) @ generators
+    cost = units["true_cost"] @ generators
+    added_cost = outcome.conditions.cost * (outcome.redispatch.dispatch - cost_based.outcome.redispatch.dispatch)
+    added_otherwise = (ledger.other_cost - cost_based.other_cost) @ generators
+    # Weighted by what loads buy, so that a bus without any does not move a nodal market's mean.
+    bought = (-units["spot_mwh"] * loads).clip(min=0) + 1e-12
+    scheduled_outflow = (outcome.conditions.network.incidence.T @ outcome.redispatch.scheduled_flow.T).T
+    rescheduled = outcome.spot.schedule - cost_based.outcome.spot.schedule
+    in_merit = outcome.spot.schedule if outcome.spot.in_merit is None else outcome.spot.in_merit
+    undeliverable = system.offers.by_bus(outcome.spot.schedule) - scheduled_outflow
+    return {
+        "spot_price": np.average(outcome.spot.price[:, system.unit_bus], axis=1, weights=bought),
+        "price_spread": outcome.spot.price.std(axis=1),
+        "overload_mwh": branches["overload_mwh"].sum(axis=1),
+        "aggravation_mwh": branches["aggravation_mwh"].sum(axis=1),
+        "island_imbalance_mwh": (undeliverable * (undeliverable > SAME_MW)).sum(axis=1),
+        "rescheduled_mwh": rescheduled.clip(min=0).sum(axis=1),
+        "redispatch_mwh": units["raised_mwh"].sum(axis=1),
+        "integrated_mwh": np.abs(outcome.spot.schedule - in_merit).sum(axis=1) / 2,
+        "cross_border_mwh": (system.offers.by_bus(outcome.spot.schedule) @ rules.zones.members.T)
+        .round(9)
+        .clip(min=0)
+        .sum(axis=1),
+        "congestion_rent": (rent := zonal_rent(outcome)),
+        "integrated_cost": (inside := integrated_cost(outcome)),
+        "redispatch_cost": ledger.congestion_cost + rent - inside,
+        "absolute_compensation": np.abs(outcome.conditions.cost * outcome.moved).sum(axis=1),
+        "congestion_cost": ledger.congestion_cost,
+        "load_payment": load_payment,
+        "load_redispatch_revenue": units["redispatch_revenue"] @ loads,
+        "consumer_cost": load_payment + ledger.congestion_cost,
+        "generator_revenue": revenue,
+        "generation_cost": cost,
+        "wasted_generation_cost": added_cost @ generators[system.offers.unit] + added_otherwise,
+        "generator_margin": revenue - cost,
+        "storage_profit": units["surplus"] @ storage,
+        "trader_profit": units["surplus"] @ traders,
+        "windfall": units["windfall"].sum(axis=1),
+        "spot_shortage_mwh": outcome.conditions.shed(outcome.spot.schedule).sum(axis=1),
+        "unserved_mwh": units["unserved_mwh"].sum(axis=1),
+        "spilled_mwh": units["spilled_mwh"].sum(axis=1),
+    }
+
+
+def _by_unit(ledger: Ledger) -> Figures:
+    outcome, conditions = ledger.outcome, ledger.outcome.conditions
+    total, dispatch = conditions.offers.by_unit, outcome.redispatch.dispatch
+    bids = np.arange(len(conditions.offers)) < conditions.offers.flexible.stop
+    return {
+        "marginal_cost": total(conditions.cost * bids),
+        "bid": total(outcome.spot.bids * bids),
+        "min_mw": total(conditions.spot_range[0] + conditions.spilled(conditions.lower)),
+        "max_mw": total(conditions.spot_range[1] - conditions.shed(conditions.upper)),
+        "spot_mwh": total(outcome.spot.schedule),
+        "raised_mwh": total(outcome.moved.clip(min=0)),
+        "lowered_mwh": total((-outcome.moved).clip(min=0)),
+        "final_mwh": total(dispatch),
+        "unserved_mwh": total(conditions.shed(dispatch)),
+        "spilled_mwh": total(conditions.spilled(dispatch)),
+        "spot_revenue": total(ledger.spot_revenue),
+        "redispatch_revenue": total(ledger.redispatch_revenue),
+        "true_cost": total(conditions.cost * dispatch) + ledger.other_cost,
+        "surplus": ledger.surplus,
+    }
+
+
+def _windfall(ledger: Ledger, cost_based: Ledger, unanticipated: Ledger | None) -> Figures:
+    """The new spot price on the old schedule, the auction's prices on the old redispatch, and the rest."""
+    offers, baseline, old = ledger.outcome.conditions.offers, cost_based.surplus, cost_based.outcome.spot
+    windfall = ledger.surplus - baseline
+    spot_price = offers.by_unit((ledger.outcome.spot.price - old.price)[:, offers.bus] * old.schedule)
+    pricing = np.zeros_like(windfall) if unanticipated is None else unanticipated.surplus - baseline
+    parts = zip(CAUSES, (spot_price, pricing, windfall - spot_price - pricing), strict=True)
+    return {"windfall": windfall} | {f"windfall_{cause}": part for cause, part in parts}
+
+
+def _by_bus(ledger: Ledger, rules: Rules) -> Figures:
+    outcome, by_bus = ledger.outcome, ledger.outcome.conditions.offers.by_bus
+    # Units at one bus can trade in both directions, and at prices of their own. These are weighted by volume.
+    volume = np.abs(outcome.redispatch.awarded) * (ledger.auction_price is not None)
+    volume_by_bus = by_bus(volume)
+    traded = volume_by_bus > SAME_MW
+    value = by_bus(volume * (0 if ledger.auction_price is None else ledger.auction_price))
+    price = np.divide(value, volume_by_bus, out=np.zeros_like(value), where=traded)
+    at_floor = np.abs(outcome.spot.price - rules.spot.floor) <= SAME_PRICE
+    at_floor |= traded & (np.abs(price - rules.auction.floor) <= SAME_PRICE)
+    return {
+        "spot_price": outcome.spot.price,
+        "hours_at_floor": at_floor.astype(float),
+        "traded_hours": traded.astype(float),
+        "redispatch_price": price,
+    }
+
+
+def _by_branch(ledger: Ledger, cost_based: Ledger, count: int) -> Figures:
+    redispatch, links = ledger.outcome.redispatch, ((0, 0), (0, count - ledger.outcome.overload.shape[1]))
+    overload, at_cost = (
+        np.pad(excess * (excess > SAME_MW), links)
+        for excess in (ledger.outcome.overload, cost_based.outcome.overload)
+    )
+    return {
+        "scheduled_flow_mw": redispatch.scheduled_flow[:, :count],
+        "final_flow_mw": redispatch.flow[:, :count],
+        "overloaded_hours": (overload > 0).astype(float),
+        "overload_mwh": overload,
+        "aggravation_mwh": overload - at_cost,
+    }
