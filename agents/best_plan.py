@@ -8,12 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from incdec.cases.arrays import Floats
-from incdec.markets.solvers.least_squares import nearest
+from incdec.markets.solvers.least_squares import nearest_point
 from incdec.markets.solvers.programme import Programme, Vertex, solve_integer, solve_linear
-from incdec.markets.solvers.sparse_face import Face
+from incdec.markets.solvers.sparse_face import SparseFace
 from incdec.markets.solvers.tolerances import SAME_PRICE
-from incdec.markets.system.inputs import Conditions
-from incdec.markets.system.unit_limits import OwnLimits
+from incdec.markets.system.inputs import MarketInputs
+from incdec.markets.system.unit_limits import UnitLimits
 
 
 class Auction(NamedTuple):
@@ -22,13 +22,13 @@ class Auction(NamedTuple):
     probability: float
     up: Floats
     down: Floats
-    own: OwnLimits  # of the final dispatch
+    own: UnitLimits  # of the final dispatch
 
 
-class OwnProblem:
+class UnitProblem:
     """At one path of spot prices. With whatever probability the auctions leave, the schedule is final."""
 
-    def __init__(self, own: OwnLimits, unit: int, spot_price: Floats, auctions: Sequence[Auction]) -> None:
+    def __init__(self, own: UnitLimits, unit: int, spot_price: Floats, auctions: Sequence[Auction]) -> None:
         self._own, self._unit, columns = own, unit, own.columns_of(unit)
         self._price, self._auctions, self._hours = spot_price, auctions, own.weights[:, None]
         self.cost = own.cost[:, columns]  # like its plan, which starts with its offers
@@ -54,9 +54,10 @@ class OwnProblem:
     def way_to_best(self, sold: Floats) -> Floats:
         """The least change from `sold` that gives a best spot schedule."""
         programme = self._programme
-        face = Face.of_optima(programme, self._vertex, SAME_PRICE * self._hours.min())
+        face = SparseFace.of_optima(programme, self._vertex, SAME_PRICE * self._hours.min())
         return (
-            nearest(face, self._offers, sold.ravel(), (self._hours + 0 * sold).ravel()).reshape(sold.shape) - sold
+            nearest_point(face, self._offers, sold.ravel(), (self._hours + 0 * sold).ravel()).reshape(sold.shape)
+            - sold
         )
 
     def values(self) -> Floats:
@@ -69,10 +70,10 @@ class OwnProblem:
         if self.is_linear:
             values[:, :count] += sum(auction.probability * auction.up for auction in self._auctions)
             return values
-        face = Face.of_duals(self._programme, self._vertex)
+        face = SparseFace.of_duals(self._programme, self._vertex)
         weight = np.array([auction.probability * self._hours + 0 * self._price for auction in self._auctions])
         moves = len(face.value) - weight.size + np.arange(weight.size)
-        worth = nearest(face, moves, (weight * self.cost[:, :count]).ravel(), 1 / weight.ravel())
+        worth = nearest_point(face, moves, (weight * self.cost[:, :count]).ravel(), 1 / weight.ravel())
         values[:, :count] += worth.reshape(weight.shape).sum(axis=0) / self._hours
         return values.round(9)
 
@@ -108,24 +109,24 @@ class OwnProblem:
         return stages.with_columns(np.append(-up, down), none, none + np.inf).with_rows(moves, 0 * up, 0 * up)
 
 
-def own_problems(
-    conditions: Sequence[Conditions], unit: int, probability: Floats, price: Floats, up: Floats, down: Floats
-) -> list[tuple[float, int, OwnProblem]]:
+def unit_problems(
+    inputs: Sequence[MarketInputs], unit: int, probability: Floats, price: Floats, up: Floats, down: Floats
+) -> list[tuple[float, int, UnitProblem]]:
     """One for each spot market among some states, with its probability and one of its states.
 
     The arrays are by state, snapshot and offer of the unit, and NaN where it cannot trade in redispatch.
     """
-    markets: dict[tuple[OwnLimits, bytes], list[int]] = {}
+    spot_markets: dict[tuple[UnitLimits, bytes], list[int]] = {}
     for state in np.flatnonzero(probability).tolist():
-        spot_own = conditions[state].spot_own
+        spot_own = inputs[state].spot_own
         assert spot_own is not None
-        markets.setdefault((spot_own, price[state].tobytes()), []).append(state)
+        spot_markets.setdefault((spot_own, price[state].tobytes()), []).append(state)
     problems = []
-    for (own, _), states in markets.items():
-        total, auctions = float(probability[states].sum()), dict[tuple[OwnLimits, bytes], Auction]()
+    for (own, _), states in spot_markets.items():
+        total, auctions = float(probability[states].sum()), dict[tuple[UnitLimits, bytes], Auction]()
         for state in (state for state in states if not np.isnan(up[state]).any()):
-            key = conditions[state].own or own, up[state].tobytes() + down[state].tobytes()
+            key = inputs[state].own or own, up[state].tobytes() + down[state].tobytes()
             before = auctions[key].probability if key in auctions else 0.0
             auctions[key] = Auction(before + probability[state] / total, up[state], down[state], key[0])
-        problems.append((total, states[0], OwnProblem(own, unit, price[states[0]], list(auctions.values()))))
+        problems.append((total, states[0], UnitProblem(own, unit, price[states[0]], list(auctions.values()))))
     return problems

@@ -37,7 +37,7 @@ class Bidder(mesa.Agent):
             *self.model.record.seen_by(self.offer),
             self.spot_bid.copy(),
             self.risk,
-            self.model.rules.monitoring,
+            self.model.setup.monitoring,
             self.planned_value,
         )
 

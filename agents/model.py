@@ -7,17 +7,17 @@ import numpy as np
 
 from incdec.agents.beliefs import Unit
 from incdec.agents.bidders import Bidder, Generator, Load, Trader
-from incdec.agents.observed_prices import Record
+from incdec.agents.observed_prices import ObservedPrices
 from incdec.agents.planners import Planner, Plant, ShiftingLoad, Storage
 from incdec.agents.risk import Risk
 from incdec.agents.strategies import BestResponse, Strategy, foresight
 from incdec.cases.arrays import Floats
 from incdec.cases.errors import InputError
 from incdec.markets.designs import redispatch_auction
-from incdec.markets.redispatch import Exchange
+from incdec.markets.redispatch import StateMarkets
 from incdec.markets.settlement.payments import prospects
-from incdec.markets.settlement.settlement import Ledger
-from incdec.markets.system.outcome import Spot
+from incdec.markets.settlement.settlement import Settlement
+from incdec.markets.system.outcome import SpotResult
 from incdec.markets.system.states import Odds
 
 AGENTS: dict[str, type[Bidder]] = {"generator": Generator, "load": Load, "trader": Trader}
@@ -27,14 +27,14 @@ PLANNERS: dict[str, type[Planner]] = {"generator": Plant, "storage": Storage, "s
 class BiddingModel(mesa.Model):
     """The agents of a block of snapshots, with an exchange per state and a strategy per flexible offer."""
 
-    record: Record
+    record: ObservedPrices
 
-    def __init__(self, exchanges: Sequence[Exchange], strategies: Sequence[Strategy]) -> None:
-        self.exchanges, self.rules = exchanges, exchanges[0].rules
-        system, settings = self.rules.system, self.rules.system.settings
+    def __init__(self, markets_by_state: Sequence[StateMarkets], strategies: Sequence[Strategy]) -> None:
+        self.markets_by_state, self.setup = markets_by_state, markets_by_state[0].setup
+        system, settings = self.setup.system, self.setup.system.settings
         super().__init__(rng=settings.seed)
         self.risk = Risk(settings.agents.risk_aversion, settings.agents.cvar_level)
-        self.forecast = system.conditions(exchanges[0].conditions.snapshots)
+        self.forecast = system.inputs(markets_by_state[0].inputs.snapshots)
 
         units = system.units.iloc[system.offers.unit[system.offers.flexible]]
         labels = zip(
@@ -55,7 +55,7 @@ class BiddingModel(mesa.Model):
             self.bidders.append(AGENTS.get(unit.kind, Bidder)(self, i, unit, strategy, self.risk))
         self.all_bidders = self.agents.select()
         self.planners: list[Planner] = []
-        if (own := exchanges[0].conditions.own) is not None:
+        if (own := markets_by_state[0].inputs.own) is not None:
             for owner in np.flatnonzero(system.linked).tolist():
                 columns = own.columns_of(owner)
                 offers, columns = columns[columns < len(system.offers)], columns[columns >= len(system.offers)]
@@ -64,7 +64,7 @@ class BiddingModel(mesa.Model):
                 self.planners.append(kind(self, owner, bidders, columns, own.cost[:, columns]))
         self.spot_bids, self.redispatch_bids = self._collect_bids()
 
-    def publish(self, record: Record) -> None:
+    def publish(self, record: ObservedPrices) -> None:
         """Every agent sees its prices and bids anew."""
         self.record = record
         for planner in self.planners:
@@ -89,9 +89,9 @@ class BiddingModel(mesa.Model):
                 f"{type(bidder.strategy).__name__} gave '{bidder.unit.name}' no number as its bid in snapshot "
                 f"'{snapshot}'. Does it return one? Redispatch prices are NaN wherever belief.opens is false."
             )
-        spot, auction = self.rules.spot, self.rules.auction
+        spot, auction = self.setup.spot, self.setup.auction
         spot_bids = bids[0].clip(spot.floor, spot.cap)
-        if (own := self.exchanges[0].conditions.own) is not None:
+        if (own := self.markets_by_state[0].inputs.own) is not None:
             spot_bids = own.completed(spot_bids)
             for planner in self.planners:
                 spot_bids[:, planner.columns] = planner.operating_bids
@@ -101,25 +101,27 @@ class BiddingModel(mesa.Model):
 class MarketModel(BiddingModel):
     """Agents know every state and its odds, and expect each state's prices to be those of the last round."""
 
-    def __init__(self, exchanges: Sequence[Exchange], odds: Odds, strategies: Sequence[Strategy]) -> None:
-        super().__init__(exchanges, strategies)
+    def __init__(
+        self, markets_by_state: Sequence[StateMarkets], odds: Odds, strategies: Sequence[Strategy]
+    ) -> None:
+        super().__init__(markets_by_state, strategies)
         self.odds = odds
         self.best_responds = all(type(strategy) in (BestResponse, Strategy) for strategy in strategies)
-        self.ledgers: list[Ledger] = []
-        self.cleared: dict[int, Spot] = {}  # by state, before any averaging
+        self.settlements: list[Settlement] = []
+        self.cleared: dict[int, SpotResult] = {}  # by state, before any averaging
         # The share of each snapshot's schedule that a round may revise. Below 1, schedules are averaged.
         self.step_size: Floats = np.ones(len(self.forecast.snapshots))
         self.all_bidders.set("weights", odds.believed[odds.believed > 0])
 
     def step(self) -> None:
         """Both markets clear in every state on the standing bids. Then the agents respond."""
-        self.ledgers = [self._clear_markets(state) for state in range(len(self.exchanges))]
-        seen = [self.ledgers[state].outcome for state in np.flatnonzero(self.odds.believed)]
-        self.publish(Record.of(seen, [prospects(outcome, self.rules) for outcome in seen]))
+        self.settlements = [self._clear_markets(state) for state in range(len(self.markets_by_state))]
+        seen = [self.settlements[state].outcome for state in np.flatnonzero(self.odds.believed)]
+        self.publish(ObservedPrices.of(seen, [prospects(outcome, self.setup) for outcome in seen]))
 
-    def _clear_markets(self, state: int) -> Ledger:
-        spot = self.exchanges[state].spot.clear(self.spot_bids)
+    def _clear_markets(self, state: int) -> Settlement:
+        spot = self.markets_by_state[state].spot.clear(self.spot_bids)
         self.cleared[state] = spot
-        if self.ledgers and (self.step_size < 1).any():
-            spot = spot.blended(self.ledgers[state].outcome.spot, self.step_size)
-        return redispatch_auction(self.exchanges[state], spot, self.redispatch_bids, self.foresees)
+        if self.settlements and (self.step_size < 1).any():
+            spot = spot.blended(self.settlements[state].outcome.spot, self.step_size)
+        return redispatch_auction(self.markets_by_state[state], spot, self.redispatch_bids, self.foresees)

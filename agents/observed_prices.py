@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats, Ints
-from incdec.markets.settlement.payments import UnitPrices
-from incdec.markets.system.inputs import Conditions
+from incdec.markets.settlement.payments import RedispatchPrices
+from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.outcome import Outcome
 
 
 @dataclass(frozen=True)
-class Record:
+class ObservedPrices:
     """Arrays are by row and snapshot, and then by bus for the spot price, or else by offer."""
 
     bus_of_offer: Ints
@@ -25,7 +25,7 @@ class Record:
     sold: Floats
     moved: Floats
     local_price: Floats | None
-    conditions: list[Conditions]  # by row, for the limits of linked units
+    inputs: list[MarketInputs]  # by row, for the limits of linked units
 
     def __post_init__(self) -> None:
         # Agents share these arrays, so a strategy must not be able to change them.
@@ -34,19 +34,19 @@ class Record:
                 array.flags.writeable = False
 
     @classmethod
-    def of(cls, outcomes: Sequence[Outcome], prices: Sequence[UnitPrices]) -> "Record":
+    def of(cls, outcomes: Sequence[Outcome], prices: Sequence[RedispatchPrices]) -> "ObservedPrices":
         return cls(
-            outcomes[0].conditions.offers.bus.view(),
+            outcomes[0].inputs.offers.bus.view(),
             stacked([outcome.spot.price for outcome in outcomes]),
             np.stack([outcome.redispatch.opens for outcome in outcomes]),
             stacked([up for up, _ in prices]),
             stacked([down for _, down in prices]),
-            stacked([outcome.conditions.spot_range[0] for outcome in outcomes]),
-            stacked([outcome.conditions.spot_range[1] for outcome in outcomes]),
+            stacked([outcome.inputs.spot_range[0] for outcome in outcomes]),
+            stacked([outcome.inputs.spot_range[1] for outcome in outcomes]),
             stacked([outcome.spot.schedule for outcome in outcomes]),
             stacked([outcome.redispatch.awarded for outcome in outcomes]),
             None if outcomes[0].spot.local_price is None else stacked([o.clearing_price for o in outcomes]),
-            [outcome.conditions for outcome in outcomes],
+            [outcome.inputs for outcome in outcomes],
         )
 
     def seen_by(self, offer: int) -> tuple[Floats, Flags, Floats, Floats, Floats, Floats, Floats, Floats, Floats]:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import mesa
 import numpy as np
 
-from incdec.agents.best_plan import OwnProblem, own_problems
+from incdec.agents.best_plan import UnitProblem, unit_problems
 from incdec.agents.bidders import Bidder
 from incdec.agents.strategies import BestResponse
 from incdec.cases.arrays import Floats, Ints
@@ -42,7 +42,7 @@ class Planner(mesa.Agent):
             record.raise_price[..., offers],
             record.lower_price[..., offers],
         )
-        problems = own_problems(record.conditions, self.unit, weights / weights.sum(), *prices)
+        problems = unit_problems(record.inputs, self.unit, weights / weights.sum(), *prices)
         last = np.column_stack([*(bidder.spot_bid for bidder in self.bidders), self.operating_bids])
         bids = sum(
             chance * _bids(problem, record.sold[state][:, offers], last) for chance, state, problem in problems
@@ -52,7 +52,7 @@ class Planner(mesa.Agent):
             bidder.planned_value = value
 
 
-def _bids(problem: OwnProblem, sold: Floats, last: Floats) -> Floats:
+def _bids(problem: UnitProblem, sold: Floats, last: Floats) -> Floats:
     """What each MWh is worth. Where that depends on how much it sells, it leans towards its best schedule."""
     if problem.is_linear:
         return problem.values()

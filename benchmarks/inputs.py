@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import incdec
+from incdec.cases.case import contents
 
 SEED = 0
 
@@ -19,7 +20,7 @@ def german_year(data: Path, folder: Path) -> None:
     case, draw = incdec.load_case(folder), np.random.default_rng(SEED)
     hours = pd.date_range("2011-01-01", periods=8760, freq="h", name="snapshot")
     pd.DataFrame(index=hours).to_csv(folder / "snapshots.csv")
-    for (component, column), day in case._series.items():
+    for (component, column), day in contents(case).series.items():
         groups, names = pd.factorize(getattr(case, component).carrier[day.columns])
         least, most = (0.85, 1.0) if component == "loads" else (0.3, 1.2)
         by_day = draw.uniform(least, most, (365, len(names))).repeat(24, axis=0)[:, groups]

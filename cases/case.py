@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -88,6 +88,20 @@ class Case:
     def __repr__(self) -> str:
         counts = ", ".join(f"{len(table)} {name}" for name, table in self._tables.items() if len(table))
         return f"<Case '{self.name}': {counts}, {len(self._weights)} snapshots>"
+
+
+class CaseContents(NamedTuple):
+    """A case's own data, where its public properties give copies. Nothing may change it."""
+
+    tables: Mapping[str, pd.DataFrame]
+    series: Mapping[tuple[str, str], pd.DataFrame]  # by table and column
+    weights: "pd.Series[float]"
+    storage_hours: Floats | None
+    rows: Mapping[str, list[str]]
+
+
+def contents(case: Case) -> CaseContents:
+    return CaseContents(case._tables, case._series, case._weights, case._storage_hours, case._rows)
 
 
 def series_reader(case: Case) -> Callable[[str, str, range], Floats]:

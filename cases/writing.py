@@ -9,7 +9,7 @@ import pandas as pd
 import tomli_w
 
 from incdec.cases import limits
-from incdec.cases.case import Case
+from incdec.cases.case import Case, contents
 from incdec.cases.errors import InputError
 from incdec.cases.loading import STUDY_FILE, Source, read_case
 from incdec.cases.readers.workbook import STUDY_SHEET
@@ -50,15 +50,17 @@ def write_case(case: Source, path: str | Path) -> None:
 def _tables(case: Case) -> dict[str, pd.DataFrame]:
     tables = {
         name: _without_defaults(name, table)
-        for name, table in case._tables.items()
+        for name, table in contents(case).tables.items()
         if len(table) or name not in OPTIONAL
     }
-    if (weights := case.snapshots.weight).to_dict() != {"now": 1} or case._storage_hours is not None:
+    if (weights := case.snapshots.weight).to_dict() != {"now": 1} or contents(case).storage_hours is not None:
         # PyPSA needs all three of its weights.
         tables["snapshots"] = pd.DataFrame(dict.fromkeys(("objective", "stores", "generators"), weights))
-        if case._storage_hours is not None:
-            tables["snapshots"]["stores"] = case._storage_hours
-    tables |= {f"{name}-{column}": series for (name, column), series in case._series.items() if not series.empty}
+        if contents(case).storage_hours is not None:
+            tables["snapshots"]["stores"] = contents(case).storage_hours
+    tables |= {
+        f"{name}-{column}": series for (name, column), series in contents(case).series.items() if not series.empty
+    }
     return {name: table.reset_index(allow_duplicates=True) for name, table in tables.items()}
 
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from incdec.cases.arrays import Floats, Ints
-from incdec.equilibrium.deviation_markets import Arena, Profile
-from incdec.markets.clearing.hourly.auction import Terms
-from incdec.markets.settlement.settlement import Ledger
+from incdec.equilibrium.deviation_markets import BidProfile, DeviationMarkets
+from incdec.markets.clearing.hourly.auction import AuctionTerms
+from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
 
 SEARCHED = (
@@ -22,11 +22,11 @@ MOST_BREAKPOINTS = 200
 
 
 class Deviation(NamedTuple):
-    profile: Profile
+    profile: BidProfile
     profit: float
 
 
-def best_deviation(arena: Arena, profile: Profile, offers: Ints) -> tuple[Profile, float]:
+def best_deviation(arena: DeviationMarkets, profile: BidProfile, offers: Ints) -> tuple[BidProfile, float]:
     """The bids that the owner of `offers` moves to, and its gain. Each group of its units moves in turn."""
     best = start = Deviation(profile, arena.profit(arena.clear(profile), offers))
     for group in _groups(arena, offers):
@@ -38,35 +38,35 @@ def best_deviation(arena: Arena, profile: Profile, offers: Ints) -> tuple[Profil
     return best.profile, best.profit - start.profit
 
 
-def _groups(arena: Arena, offers: Ints) -> list[Ints]:
+def _groups(arena: DeviationMarkets, offers: Ints) -> list[Ints]:
     """The whole firm, its units at each bus, and each unit alone, dearest first."""
-    size = sum(
-        exchange.conditions.spot_range[1] - exchange.conditions.spot_range[0] for exchange in arena.exchanges
-    )
+    size = sum(markets.inputs.spot_range[1] - markets.inputs.spot_range[0] for markets in arena.markets_by_state)
     offers = offers[np.asarray(size)[0, offers] > SAME_MW]
-    offers, bus = offers[np.argsort(-arena.cost[offers], kind="stable")], arena.rules.system.offers.bus
+    offers, bus = offers[np.argsort(-arena.cost[offers], kind="stable")], arena.setup.system.offers.bus
     groups = [offers, *(offers[bus[offers] == here] for here in dict.fromkeys(bus[offers])), *offers[:, None]]
     return [np.array(group) for group in dict.fromkeys(tuple(group) for group in groups) if group]
 
 
-def _deviations(arena: Arena, profile: Profile, offers: Ints, group: Ints) -> Iterator[Deviation]:
+def _deviations(arena: DeviationMarkets, profile: BidProfile, offers: Ints, group: Ints) -> Iterator[Deviation]:
     spots = [profile.spot] if arena.nodal else _spot_choices(arena, profile.spot, offers, group)
     for position, spot in enumerate(spots):
-        ledgers = arena.clear(kept := profile._replace(spot=spot))
-        yield Deviation(kept, arena.profit(ledgers, offers))
+        settlements = arena.clear(kept := profile._replace(spot=spot))
+        yield Deviation(kept, arena.profit(settlements, offers))
         # A large group has too many schedules to try each with every redispatch bid.
         worth_trying = len(spots) <= 12 or position in (0, 1, len(spots) - 1)
-        if worth_trying and (arena.nodal or any(ledger.outcome.redispatch.opens[0] for ledger in ledgers)):
-            yield from _grid_deviations(arena, kept, ledgers, offers, group)
+        if worth_trying and (
+            arena.nodal or any(settlement.outcome.redispatch.opens[0] for settlement in settlements)
+        ):
+            yield from _grid_deviations(arena, kept, settlements, offers, group)
 
 
-def _spot_choices(arena: Arena, bids: Floats, offers: Ints, group: Ints) -> list[Floats]:
+def _spot_choices(arena: DeviationMarkets, bids: Floats, offers: Ints, group: Ints) -> list[Floats]:
     """The standing bids, then for each schedule that the group can bring about, the bids that earn most with it.
 
     They run from the highest bid down, so of equally good ones a firm takes the highest. A firm that withholds
     would otherwise stop one tick above the price, and prices would creep up a tick a round.
     """
-    terms, cost = arena.rules.spot, arena.cost[group]
+    terms, cost = arena.setup.spot, arena.cost[group]
     levels = _around(np.delete(bids, group), arena.tick, terms)[::-1, None]
     common = np.broadcast_to(levels, (len(levels), len(group)))
     own = np.vstack([common, np.maximum(cost, levels), np.minimum(cost, levels)] if len(group) > 1 else [common])
@@ -81,11 +81,11 @@ def _spot_choices(arena: Arena, bids: Floats, offers: Ints, group: Ints) -> list
 
 
 def _grid_deviations(
-    arena: Arena, profile: Profile, ledgers: list[Ledger], offers: Ints, group: Ints
+    arena: DeviationMarkets, profile: BidProfile, settlements: list[Settlement], offers: Ints, group: Ints
 ) -> Iterator[Deviation]:
     """Between two breakpoints the dispatch stays and profit is monotone, so the best bid lies next to one."""
 
-    def with_bid(bid: float) -> Profile:
+    def with_bid(bid: float) -> BidProfile:
         grid = profile.grid.copy()
         grid[group] = bid
         return profile._replace(grid=grid)
@@ -93,9 +93,9 @@ def _grid_deviations(
     @cache
     def line(bid: float, state: int) -> tuple[float, float]:
         """The LP's objective as a function of the group's bid, while this dispatch is kept."""
-        exchange, outcome = arena.exchanges[state], None if arena.nodal else ledgers[state].outcome
-        bids = exchange.conditions.offers.bounded(with_bid(bid).grid, *arena.grid_terms[:2])
-        dispatch = exchange.any_dispatch(bids, arena.grid_terms, outcome)
+        markets, outcome = arena.markets_by_state[state], None if arena.nodal else settlements[state].outcome
+        bids = markets.inputs.offers.bounded(with_bid(bid).grid, *arena.grid_terms[:2])
+        dispatch = markets.any_dispatch(bids, arena.grid_terms, outcome)
         penalty = (
             0 if outcome is None else arena.grid_terms.penalty * np.abs(dispatch - outcome.spot.schedule[0]).sum()
         )
@@ -105,7 +105,11 @@ def _grid_deviations(
     floor, cap = arena.grid_terms[:2]
     breakpoints, spans = (
         [],
-        [(s, floor, cap) for s, ledger in enumerate(ledgers) if arena.nodal or ledger.outcome.redispatch.opens[0]],
+        [
+            (s, floor, cap)
+            for s, settlement in enumerate(settlements)
+            if arena.nodal or settlement.outcome.redispatch.opens[0]
+        ],
     )
     while spans and line.cache_info().currsize < MOST_BREAKPOINTS:
         state, low, high = spans.pop(0)
@@ -126,7 +130,7 @@ def _grid_deviations(
         yield Deviation(with_bid(bid), arena.profit(arena.clear(with_bid(bid)), offers))
 
 
-def _around(prices: Floats, tick: float, terms: Terms) -> Floats:
+def _around(prices: Floats, tick: float, terms: AuctionTerms) -> Floats:
     """The ticks just below, at and above each price, and the floor and cap."""
     steps = np.unique(np.append(prices, [terms.floor, terms.cap])) / tick
     ticks = np.concatenate([np.ceil(steps - SAME_PRICE) - 1, steps.round(), np.floor(steps + SAME_PRICE) + 1])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from incdec.cases.arrays import Flags, Ints
-from incdec.equilibrium.deviation_markets import Arena, Profile
+from incdec.equilibrium.deviation_markets import BidProfile, DeviationMarkets
 from incdec.equilibrium.deviations import best_deviation
 from incdec.markets.system.power_system import PowerSystem
 
@@ -14,17 +14,17 @@ Firms = Mapping[str, Ints]  # each firm's flexible offers
 
 
 @dataclass(frozen=True)
-class Contest:
+class FirmRounds:
     """How one snapshot's game went. `profiles` has the bids after each round, and starts with those before any."""
 
-    profiles: list[Profile]
+    profiles: list[BidProfile]
     gains: list[float]  # by the firms that moved in each round
     regret: float  # at the last profile
     settled: bool
     cycle_from: int | None  # the earlier profile that the last one repeats
 
     @property
-    def unsettled_profiles(self) -> list[Profile]:
+    def unsettled_profiles(self) -> list[BidProfile]:
         """Those among which play goes on: the cycle, or else the later half of the rounds."""
         first = len(self.profiles) - 1 if self.settled else self.cycle_from
         return self.profiles[len(self.profiles) // 2 if first is None else first :]
@@ -36,10 +36,12 @@ def firms_of(system: PowerSystem, strategic: Flags) -> Firms:
     return {name: np.flatnonzero(strategic & (owner == name)) for name in sorted(set(owner[strategic]))}
 
 
-def compete(arena: Arena, start: Profile, firms: Firms, on_round: Callable[[int], None]) -> Contest:
+def compete(
+    arena: DeviationMarkets, start: BidProfile, firms: Firms, on_round: Callable[[int], None]
+) -> FirmRounds:
     profiles, gains, profile = [start], [], start
     content: set[str] = set()  # firms that found no gain at the standing bids
-    for round_number in range(1, arena.rules.system.settings.equilibrium.max_firm_rounds + 1):
+    for round_number in range(1, arena.setup.system.settings.equilibrium.max_firm_rounds + 1):
         on_round(round_number)
         gains.append(0.0)
         for name, offers in firms.items():
@@ -50,8 +52,8 @@ def compete(arena: Arena, start: Profile, firms: Firms, on_round: Callable[[int]
         repeated = [i for i, old in enumerate(profiles) if np.array_equal(old, profile)]
         profiles.append(profile)
         if len(content) == len(firms):
-            return Contest(profiles, gains, 0.0, True, None)
+            return FirmRounds(profiles, gains, 0.0, True, None)
         if repeated:
             break
     regret = sum(best_deviation(arena, profile, offers)[1] for name, offers in firms.items() if name not in content)
-    return Contest(profiles, gains, regret, not regret, repeated[0] if repeated else None)
+    return FirmRounds(profiles, gains, regret, not regret, repeated[0] if repeated else None)

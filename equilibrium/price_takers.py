@@ -9,9 +9,9 @@ from incdec.agents.model import MarketModel
 from incdec.cases.arrays import Flags, Floats
 from incdec.equilibrium.regret import regret
 from incdec.markets.designs import redispatch_auction
-from incdec.markets.settlement.settlement import Ledger
+from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.solvers.tolerances import SAME_PRICE
-from incdec.markets.system.outcome import Spot
+from incdec.markets.system.outcome import SpotResult
 from incdec.markets.system.states import Odds
 
 UNCHANGED = 1e-8  # €/MWh. Far below the gap at which bids tie, since a tiny gain can tip a unit.
@@ -22,7 +22,7 @@ MOST_PLAIN_ROUNDS = 30  # A cycle longer than this is not waited for.
 class Equilibrium:
     """Arrays have a value per snapshot. Those in `history` have a row per round."""
 
-    ledgers: list[Ledger]  # by state
+    settlements: list[Settlement]  # by state
     odds: Odds
     redispatch_bids: Floats
     regret: Floats  # €/h
@@ -40,7 +40,7 @@ def find_equilibrium(
 ) -> Equilibrium:
     """`strategic` marks the flexible offers whose regret counts, and `weights` are for the record of the bids."""
     count, odds = len(model.step_size), model.odds
-    settings, own = model.rules.system.settings, model.exchanges[0].conditions.own
+    settings, own = model.setup.system.settings, model.markets_by_state[0].inputs.own
     integer = own is not None and own.has_choice
     most_rounds = min(settings.equilibrium.max_rounds, settings.commitment.max_rounds if integer else np.inf)
 
@@ -60,7 +60,7 @@ def find_equilibrium(
             break  # The bids go round in a cycle, and a mean of commitments is none.
         model.step()
         change = np.abs(np.hstack([model.spot_bids, model.redispatch_bids]) - bids).max(axis=1)
-        lost = regret(model.ledgers, odds.believed, model.risk, model.rules)[:, strategic].sum(axis=1)
+        lost = regret(model.settlements, odds.believed, model.risk, model.setup)[:, strategic].sum(axis=1)
         misfit = _misfit(model)
         # An averaged schedule is at a fixed point only if it also clears the bids.
         fixed = ~settled & (by_game(1.0 * ((change > UNCHANGED) | misfit.any(axis=1))) == 0)
@@ -69,20 +69,27 @@ def find_equilibrium(
         if not history and not model.best_responds:
             score = np.full(count, np.inf)  # Bids at cost were no part of a user's strategy.
         kept.offer(model, redispatch_bids, lost, np.where(fixed, -np.inf, np.where(settled, np.inf, score)))
-        figures = {"regret": lost, "bid_change": change} | expected_figures(model.ledgers, odds.true)
+        figures = {"regret": lost, "bid_change": change} | expected_figures(model.settlements, odds.true)
         if history:
             figures = {name: np.where(settled, history[-1][name], now) for name, now in figures.items()}
         settled |= fixed
         history.append(figures | {"unsettled": (~settled).astype(float)})
         on_round(len(history))
 
-    by_state = zip(model.exchanges, kept.spots, strict=True)
-    ledgers = [
-        redispatch_auction(exchange, spot, kept.redispatch_bids, model.foresees) for exchange, spot in by_state
+    by_state = zip(model.markets_by_state, kept.spots, strict=True)
+    settlements = [
+        redispatch_auction(markets, spot, kept.redispatch_bids, model.foresees) for markets, spot in by_state
     ]
     by_round = {name: np.array([figures[name] for figures in history]) for name in history[0]}
     return Equilibrium(
-        ledgers, odds, kept.redispatch_bids, kept.regret, settled, kept.averaged, by_round, np.array(bids_by_round)
+        settlements,
+        odds,
+        kept.redispatch_bids,
+        kept.regret,
+        settled,
+        kept.averaged,
+        by_round,
+        np.array(bids_by_round),
     )
 
 
@@ -111,10 +118,10 @@ class _BestRounds:
     """For each snapshot, the round with the lowest score so far."""
 
     def __init__(self) -> None:
-        self.spots: list[Spot] = []
+        self.spots: list[SpotResult] = []
 
     def offer(self, model: MarketModel, redispatch_bids: Floats, lost: Floats, score: Floats) -> None:
-        spots, averaged = [ledger.outcome.spot for ledger in model.ledgers], model.step_size < 1
+        spots, averaged = [settlement.outcome.spot for settlement in model.settlements], model.step_size < 1
         if self.spots:
             # Of rounds that differ only by rounding the first is kept, or the order of rows would decide.
             worse = (score >= self._score) | np.isclose(score, self._score, rtol=1e-7, atol=1e-4)
@@ -133,39 +140,39 @@ class _BestRounds:
         self._score: Floats = score
 
 
-def _merged(old: Spot, new: Spot, keep_old: Flags) -> Spot:
+def _merged(old: SpotResult, new: SpotResult, keep_old: Flags) -> SpotResult:
     given = {name: values for name, values in vars(new).items() if values is not None}
-    return Spot(**{name: np.where(keep_old, getattr(old, name), values) for name, values in given.items()})
+    return SpotResult(**{name: np.where(keep_old, getattr(old, name), values) for name, values in given.items()})
 
 
 def _misfit(model: MarketModel) -> Floats:
     """€/h by offer that an averaged schedule leaves on the table, judged by the offer's own bid."""
     total, averaged = np.zeros_like(model.redispatch_bids), (model.step_size > 0) & (model.step_size < 1)
-    for state, (ledger, weight) in enumerate(
-        zip(model.ledgers, (model.odds.true + model.odds.believed) / 2, strict=True)
+    for state, (settlement, weight) in enumerate(
+        zip(model.settlements, (model.odds.true + model.odds.believed) / 2, strict=True)
     ):
-        conditions, spot = ledger.outcome.conditions, ledger.outcome.spot
-        margin = (ledger.outcome.clearing_price - spot.bids)[averaged]
-        lower, upper = (end[averaged] for end in conditions.spot_range)
+        inputs, spot = settlement.outcome.inputs, settlement.outcome.spot
+        margin = (settlement.outcome.clearing_price - spot.bids)[averaged]
+        lower, upper = (end[averaged] for end in inputs.spot_range)
         missed = margin * (np.where(margin > 0, upper, lower) - spot.schedule[averaged])
-        if conditions.own is not None and averaged.any():
+        if inputs.own is not None and averaged.any():
             # A linked unit can do no better over the window than the market's own schedule for it.
-            offers, cleared = conditions.offers, model.cleared[state].schedule
+            offers, cleared = inputs.offers, model.cleared[state].schedule
             by_snapshot = offers.by_unit(margin * (cleared - spot.schedule) * offers.linked)
-            by_unit = np.average(by_snapshot, axis=0, weights=conditions.own.weights).clip(min=0)
+            by_unit = np.average(by_snapshot, axis=0, weights=inputs.own.weights).clip(min=0)
             missed = np.where(offers.linked, by_unit[offers.unit], missed)
         total[averaged] += weight * missed
     return total.round(6)
 
 
-def expected_figures(ledgers: list[Ledger], probability: Floats) -> dict[str, Floats]:
+def expected_figures(settlements: list[Settlement], probability: Floats) -> dict[str, Floats]:
     by_state = [
         {
-            "spot_price": ledger.outcome.spot.price.mean(axis=1),
-            "overload_mwh": ledger.outcome.overload.sum(axis=1),
-            "redispatch_mwh": ledger.outcome.moved.clip(min=0).sum(axis=1),
-            "congestion_cost": ledger.congestion_cost,
+            "spot_price": settlement.outcome.spot.price.mean(axis=1),
+            "overload_mwh": settlement.outcome.overload.sum(axis=1),
+            "redispatch_mwh": settlement.outcome.moved.clip(min=0).sum(axis=1),
+            "congestion_cost": settlement.congestion_cost,
         }
-        for ledger in ledgers
+        for settlement in settlements
     ]
     return {name: probability @ np.array([figures[name] for figures in by_state]) for name in by_state[0]}

@@ -8,18 +8,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from incdec.agents.best_plan import own_problems
+from incdec.agents.best_plan import unit_problems
 from incdec.agents.risk import Risk
 from incdec.cases.arrays import Floats, Ints
 from incdec.markets.settlement.payments import availability_payment, prospects
-from incdec.markets.settlement.settlement import Ledger
-from incdec.markets.setup import Rules
+from incdec.markets.settlement.settlement import Settlement
+from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.tolerances import SAME_PRICE
 
 
-def regret(ledgers: Sequence[Ledger], believed: Floats, risk: Risk, rules: Rules) -> Floats:
+def regret(settlements: Sequence[Settlement], believed: Floats, risk: Risk, setup: MarketSetup) -> Floats:
     """€ per hour, by snapshot and flexible offer, under the bidders' own odds and attitude to risk."""
-    plans = [Plans(ledgers[state], rules) for state in np.flatnonzero(believed).tolist()]
+    plans = [ProfitOptions(settlements[state], setup) for state in np.flatnonzero(believed).tolist()]
     probability = believed[believed > 0]
     price = np.stack([plan.price for plan in plans])
     if_not, if_sold = (np.stack([plan.best_profit(plan.reachable[end]) for plan in plans]) for end in (0, 1))
@@ -28,58 +28,60 @@ def regret(ledgers: Sequence[Ledger], believed: Floats, risk: Risk, rules: Rules
     for bid in {id(plan.outcome.spot.price): plan.price for plan in plans}.values():
         best = np.maximum(best, risk.worth(probability, np.where(price >= bid - SAME_PRICE, if_sold, if_not)))
     lost = np.maximum(best - risk.worth(probability, np.stack([plan.earned for plan in plans])), 0)
-    offers = rules.system.offers
-    for unit in np.flatnonzero(rules.system.linked).tolist():
+    offers = setup.system.offers
+    for unit in np.flatnonzero(setup.system.linked).tolist():
         own = np.flatnonzero(offers.linked & (offers.unit == unit))
         lost[:, own] = _linked_regret(plans, probability, unit, own) / len(own)
     return lost
 
 
-def _linked_regret(plans: Sequence["Plans"], probability: Floats, unit: int, offers: Ints) -> float:
+def _linked_regret(plans: Sequence["ProfitOptions"], probability: Floats, unit: int, offers: Ints) -> float:
     """€ per hour of the window, against the unit's own best schedule. For a plant that is an integer programme."""
-    states = [plan.outcome.conditions for plan in plans]
+    states = [plan.outcome.inputs for plan in plans]
     assert states[0].own is not None
     prices = (np.stack([getattr(plan, name)[:, offers] for plan in plans]) for name in ("price", "up", "down"))
-    problems = own_problems(states, unit, probability, *prices)
+    problems = unit_problems(states, unit, probability, *prices)
     best = sum(chance * problem.best_profit() for chance, _, problem in problems)
     earned = [plan.earned[:, offers].sum(axis=1) - plan.outcome.operating_cost[:, unit] for plan in plans]
     return max(best - float(np.average(probability @ np.array(earned), weights=states[0].own.weights)), 0)
 
 
-class Plans:
+class ProfitOptions:
     """What each flexible offer earned in one state, and what it could have earned at the same prices."""
 
-    def __init__(self, ledger: Ledger, rules: Rules, foresees: bool = True) -> None:
-        self.outcome, self._penalty = ledger.outcome, rules.system.settings.traders.penalty
-        conditions, spot, redispatch = self.outcome.conditions, self.outcome.spot, self.outcome.redispatch
-        flexible = conditions.offers.flexible
-        own, at_bus = np.s_[:, flexible], np.s_[:, conditions.offers.bus[flexible]]
+    def __init__(self, settlement: Settlement, setup: MarketSetup, foresees: bool = True) -> None:
+        self.outcome, self._penalty = settlement.outcome, setup.system.settings.traders.penalty
+        inputs, spot, redispatch = self.outcome.inputs, self.outcome.spot, self.outcome.redispatch
+        flexible = inputs.offers.flexible
+        own, at_bus = np.s_[:, flexible], np.s_[:, inputs.offers.bus[flexible]]
         self.price, self.cost, self.sold = (
             self.outcome.clearing_price[own],
-            conditions.cost[own],
+            inputs.cost[own],
             spot.schedule[own],
         )
-        receipts = ledger.spot_revenue + ledger.redispatch_revenue - availability_payment(self.outcome, rules)
+        receipts = (
+            settlement.spot_revenue + settlement.redispatch_revenue - availability_payment(self.outcome, setup)
+        )
         self.earned = receipts[own] - self.cost * redispatch.dispatch[own]
-        self.range = conditions.spot_range[0][own], conditions.spot_range[1][own]
+        self.range = inputs.spot_range[0][own], inputs.spot_range[1][own]
         # An integrated unit that bids its local price also keeps what the zonal price lies above it.
         gap = spot.price[at_bus] - self.price
         self._lump = gap * np.where(gap > 0, self.range[1], self.range[0])
-        self._deliverable = conditions.lower[own], conditions.upper[own]
-        self.up, self.down = (price[own] for price in prospects(self.outcome, rules, foresees))
+        self._deliverable = inputs.lower[own], inputs.upper[own]
+        self.up, self.down = (price[own] for price in prospects(self.outcome, setup, foresees))
         # A unit cannot escape a move at a loss if its redispatch bid is already at the cap or the floor.
         awarded, bid = redispatch.awarded[own], redispatch.bids[own]
-        forced_up = (awarded > 0) & (bid >= rules.auction.cap) & (self.cost > bid)
-        self._forced = forced_up | ((awarded < 0) & (bid <= rules.auction.floor) & (self.cost < bid))
-        self._final, self._spot_bid, self._monitoring = self.sold + awarded, spot.bids[own], rules.monitoring
-        self._virtual = conditions.offers.virtual_mw[flexible] != 0
+        forced_up = (awarded > 0) & (bid >= setup.auction.cap) & (self.cost > bid)
+        self._forced = forced_up | ((awarded < 0) & (bid <= setup.auction.floor) & (self.cost < bid))
+        self._final, self._spot_bid, self._monitoring = self.sold + awarded, spot.bids[own], setup.monitoring
+        self._virtual = inputs.offers.virtual_mw[flexible] != 0
         # No bid can go beyond the cap or the floor, so a unit tied there cannot escape the share that it got.
         self.reachable = (
             np.where(
-                np.minimum(self.price, spot.bids[own]) >= rules.spot.cap - SAME_PRICE, self.sold, self.range[0]
+                np.minimum(self.price, spot.bids[own]) >= setup.spot.cap - SAME_PRICE, self.sold, self.range[0]
             ),
             np.where(
-                np.maximum(self.price, spot.bids[own]) <= rules.spot.floor + SAME_PRICE, self.sold, self.range[1]
+                np.maximum(self.price, spot.bids[own]) <= setup.spot.floor + SAME_PRICE, self.sold, self.range[1]
             ),
         )
 

@@ -18,7 +18,7 @@ from incdec.reports.results.run import Result
 from incdec.reports.results.sweep import SweepResult
 from incdec.reports.results.uncertainty import UncertaintyResult
 from incdec.reports.results.zones import ZonesResult
-from incdec.studies.blocks.game import Progress, Study, part_of, quiet
+from incdec.studies.blocks.game import PreparedCase, Progress, part_of, quiet
 from incdec.studies.blocks.request import Request
 from incdec.studies.blocks.selection import Snapshots, Strategies, listed, select_designs, select_snapshots
 from incdec.studies.briefing_plan import affords_deviation_check, plan_further_studies
@@ -181,7 +181,7 @@ def learn(
     6
     """
     request = _request(case, settings, snapshots, strategy)
-    return LearningResult._of(request, play(Study(request), progress or quiet))
+    return LearningResult._of(request, play(PreparedCase(request), progress or quiet))
 
 
 def remedies(

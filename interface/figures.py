@@ -19,7 +19,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from incdec.cases.errors import InputError
-from incdec.reports.briefing_data import Evidence
+from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import bidding, congestion, payments, rights, search, sensitivity, storage, zones
 from incdec.reports.charts import grid_map as maps
 from incdec.reports.charts import remedies as remedy_charts
@@ -48,12 +48,12 @@ __all__ = [
 
 
 class _Drawing(Protocol):
-    def __call__(self, results: Evidence | Result, axes: Axes | Iterable[Axes] | None = None) -> Figure: ...
+    def __call__(self, results: BriefingData | Result, axes: Axes | Iterable[Axes] | None = None) -> Figure: ...
 
 
-def _drawing(build: Callable[[Evidence], Chart | None]) -> _Drawing:
-    def draw(results: Evidence | Result, axes: Axes | Iterable[Axes] | None = None) -> Figure:
-        chart = build(results if isinstance(results, Evidence) else Evidence(results))
+def _drawing(build: Callable[[BriefingData], Chart | None]) -> _Drawing:
+    def draw(results: BriefingData | Result, axes: Axes | Iterable[Axes] | None = None) -> Figure:
+        chart = build(results if isinstance(results, BriefingData) else BriefingData(results))
         if chart is None:
             raise InputError(f"These results have nothing for {build.__name__} to show. See docs/briefing.md.")
         if axes is None:

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Flags, Floats
+from incdec.cases.case import contents
 from incdec.cases.errors import some
 from incdec.cases.settings.sections import DEFAULT_PRICE_FLOOR
-from incdec.markets.clearing.hourly.auction import GridAuction, Grids, Terms
+from incdec.markets.clearing.hourly.auction import AuctionTerms, GridAuction, SolverCache
 from incdec.markets.coupling import COUPLINGS
 from incdec.markets.remedies.monitoring import Monitoring
-from incdec.markets.system.linked_units import Assets
+from incdec.markets.system.linked_units import LinkedUnits
 from incdec.markets.system.offers import MUST_SERVE
 from incdec.markets.system.power_system import PowerSystem
 from incdec.markets.system.restrictions import Restrictions
@@ -22,17 +23,17 @@ ORDERED_VOLUME_PENALTY, AUCTION_VOLUME_PENALTY = 1e6, 1e3
 CLUSTERED_SNAPSHOTS = 168
 
 
-class Rules:
+class MarketSetup:
     """What stays the same throughout a run."""
 
     def __init__(self, system: PowerSystem, zones: list[str] | None = None) -> None:
         self.system, settings = system, system.settings
         penalty, objective = settings.redispatch.volume_penalty, settings.redispatch.objective
         least = (AUCTION_VOLUME_PENALTY, ORDERED_VOLUME_PENALTY) if objective == "volume" else (0.0, 0.0)
-        self.spot = Terms(*settings.price_range(settings.spot))
-        self.auction = Terms(*settings.price_range(settings.redispatch), max(penalty, least[0]))
+        self.spot = AuctionTerms(*settings.price_range(settings.spot))
+        self.auction = AuctionTerms(*settings.price_range(settings.redispatch), max(penalty, least[0]))
         # Orders at cost are no bids, so the auction's floor and cap do not narrow them.
-        self.true_terms = Terms(
+        self.true_terms = AuctionTerms(
             min(DEFAULT_PRICE_FLOOR, self.spot.floor, self.auction.floor), settings.market.value_of_lost_load
         )
         self.at_cost = self.true_terms._replace(
@@ -41,7 +42,7 @@ class Rules:
 
         self.zones = Zones(system, pd.Series(zones)) if zones else zones_of(system, self._nodal_prices)
         self.restrictions = Restrictions(system, self.zones)
-        self.grids = Grids(system.offers, self.restrictions.rows)
+        self.grids = SolverCache(system.offers, self.restrictions.rows)
         self.coupling_name: str = settings.spot.coupling or "flow-based"
         if len(self.zones) == 1 and self.coupling_name != "integrated":
             self.coupling_name = "single"
@@ -70,8 +71,8 @@ class Rules:
         return np.where(large | (settings.redispatch.pricing == "cost"), 0.0, usual)
 
     @cached_property
-    def assets(self) -> Assets:
-        return Assets(self.system)
+    def linked_units(self) -> LinkedUnits:
+        return LinkedUnits(self.system)
 
     def forget(self) -> None:
         """So that what follows does not depend, even in its last digits, on what was solved before."""
@@ -87,7 +88,7 @@ class Rules:
                 f"spot.coupling={asked} has nothing to couple, "
                 "since there is only one zone. See the settings of zones."
             )
-        tables, ntc = self.system.case._tables, self.system.settings.spot.ntc
+        tables, ntc = contents(self.system.case).tables, self.system.settings.spot.ntc
         if asked is None and (ntc is not None or len(tables["ntc"])):
             warnings.append(
                 f"The NTCs are not used, since the coupling is {self.coupling_name}. Set spot.coupling=ntc."
@@ -100,7 +101,7 @@ class Rules:
 
     def _nodal_prices(self) -> Floats:
         """Spread over the whole case, so that the zones do not depend on which snapshots are run."""
-        count, grids, prices = len(self.system.weights), Grids(self.system.offers), []
+        count, grids, prices = len(self.system.weights), SolverCache(self.system.offers), []
         for t in np.unique(np.linspace(0, count - 1, CLUSTERED_SNAPSHOTS).round().astype(int)).tolist():
             auction = GridAuction(self.system.snapshot(t), grids, self.true_terms)
             prices.append(auction.clear(0, auction.true_bids[0], self.true_terms).price)

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from incdec.cases.errors import InputError
+from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.quantities import Money
 from incdec.reports.results.base import Report
 from incdec.reports.results.remedies import RemediesResult
@@ -15,7 +16,7 @@ from incdec.reports.results.run import Result, of_design
 from incdec.reports.results.sweep import SweepResult
 from incdec.reports.results.uncertainty import UncertaintyResult
 from incdec.reports.results.zones import ZonesResult
-from incdec.reports.wording import CENT, KWH
+from incdec.reports.wording import KWH
 from incdec.studies.blocks.selection import DESIGNS
 
 LINKED_CAVEATS = {
@@ -25,7 +26,7 @@ LINKED_CAVEATS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Evidence:
+class BriefingData:
     """A comparison of all four designs, and any further studies. Each of those is saved in a folder of its name."""
 
     result: Result
@@ -56,7 +57,7 @@ class Evidence:
 
     @property
     def congested(self) -> bool:
-        return bool(self.totals.loc["redispatch_mwh"].max() >= KWH or abs(self.totals.gaming.windfall) >= CENT)
+        return bool(self.totals.loc["redispatch_mwh"].max() >= KWH or abs(self.totals.gaming.windfall) >= HALF_CENT)
 
     @property
     def when(self) -> str:

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.studies.metrics.convergence import Verdict
 
-CENT = 0.005
 KWH = 0.0005
 HALF_UP = 1 + 1e-12  # Halves round away from zero, as readers expect.
 
@@ -31,7 +31,7 @@ def euros(value: float) -> str:
     text = f"{number(size / 1e6)} million" if size >= 1e6 else number(size)
     if size < 1000 and "." in text:
         text = f"{size * HALF_UP:.2f}"
-    return f"{'-' if value <= -CENT else ''}€{text}"
+    return f"{'-' if value <= -HALF_CENT else ''}€{text}"
 
 
 def headline(summary: pd.DataFrame, verdict: Verdict | None) -> str:
@@ -51,7 +51,7 @@ def headline(summary: pd.DataFrame, verdict: Verdict | None) -> str:
 
 def _gaming(gaming: "pd.Series[float]", baseline: "pd.Series[float] | None") -> list[str]:
     moved = max(gaming.redispatch_mwh, gaming.integrated_mwh, gaming.overload_mwh, abs(gaming.aggravation_mwh))
-    if moved < KWH and abs(gaming.windfall) < CENT:
+    if moved < KWH and abs(gaming.windfall) < HALF_CENT:
         return ["The grid can carry the spot schedule, so nothing is redispatched and there is nothing to game."]
     changes = []
     if max(gaming.overload_mwh, abs(gaming.aggravation_mwh)) >= KWH:
@@ -62,10 +62,10 @@ def _gaming(gaming: "pd.Series[float]", baseline: "pd.Series[float] | None") -> 
         changes.append(change("the spot price", baseline.spot_price, gaming.spot_price, euros) + " per MWh")
     sentences = [f"When bidders anticipate the redispatch market, {listing(changes)}."] if changes else []
     gain = "earn the same as"
-    if abs(gaming.windfall) >= CENT:
+    if abs(gaming.windfall) >= HALF_CENT:
         gain = f"earn {euros(abs(gaming.windfall))} {'more' if gaming.windfall > 0 else 'less'} than"
     sentence = f"Bidders {gain} under cost-based redispatch"
-    if baseline is not None and abs(extra := net_bill(gaming) - net_bill(baseline)) >= CENT:
+    if baseline is not None and abs(extra := net_bill(gaming) - net_bill(baseline)) >= HALF_CENT:
         sentence += f", and consumers pay {euros(abs(extra))} {'more' if extra > 0 else 'less'}"
     return [*sentences, f"{sentence}." + (overlap(gaming, baseline) if baseline is not None else "")]
 

@@ -17,7 +17,7 @@ FINE = {"load": (0.7, 0.8, 0.9, 1, 1.1), "lines": (0.8, 0.9, 1, 1.1, 1.2, 1.3, 1
 COARSE = {"load": (0.8, 0.9, 1, 1.1), "lines": (0.8, 1, 1.25, 1.5, 2)}
 
 
-class Plan(NamedTuple):
+class BriefingPlan(NamedTuple):
     snapshots: range
     for_rights: range  # That study is only two runs.
     scales: dict[str, list[float]]
@@ -25,7 +25,7 @@ class Plan(NamedTuple):
     settings: dict[str, Any]
 
 
-def plan_further_studies(request: Request, peak: str) -> Plan:
+def plan_further_studies(request: Request, peak: str) -> BriefingPlan:
     """Where the run is too long, they cover a window around its `peak` snapshot.
 
     They are many runs, and with price-makers or an integer commitment each could take minutes. So they do without.
@@ -54,7 +54,9 @@ def plan_further_studies(request: Request, peak: str) -> Plan:
         f"scale.{name}": sorted({round(getattr(case.settings.scale, name) * factor, 9) for factor in factors})
         for name, factors in (FINE if count * per_snapshot <= SMALL else COARSE).items()
     }
-    return Plan(around_peak(count), around_peak(for_rights), scales, count * per_snapshot <= SMALL, settings)
+    return BriefingPlan(
+        around_peak(count), around_peak(for_rights), scales, count * per_snapshot <= SMALL, settings
+    )
 
 
 def affords_deviation_check(request: Request) -> bool:

@@ -8,9 +8,9 @@ import pandas as pd
 from incdec.cases.arrays import Floats
 from incdec.cases.case import Case
 from incdec.cases.errors import some
-from incdec.markets.setup import Rules
+from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.tolerances import SAME_MW
-from incdec.markets.system.inputs import Conditions
+from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.power_system import PowerSystem
 from incdec.markets.system.states import States
 from incdec.studies.rights.holdings import Holdings
@@ -28,17 +28,21 @@ def overview(case: Case, snapshots: range) -> dict[str, Any]:
         least, most, _ = system.unit_ranges(block)
         load.append(-least[:, is_load].sum(axis=1))
         supply.append(most[:, ~is_load].sum(axis=1))
-        conditions = system.conditions(block)
+        inputs = system.inputs(block)
         own, links = (
-            system.offers.by_bus(_most_without_shedding(conditions)),
-            np.maximum(conditions.link_upper, -conditions.link_lower),
+            system.offers.by_bus(_most_without_shedding(inputs)),
+            np.maximum(inputs.link_upper, -inputs.link_lower),
         )
-        imports = (abs(network.incidence).T @ np.hstack([conditions.rating.clip(max=1e15), links]).T).T
+        imports = (abs(network.incidence).T @ np.hstack([inputs.rating.clip(max=1e15), links]).T).T
         by_group = own @ groups.T + links @ np.abs(network.link_injection @ groups.T)
         lacking = np.maximum(lacking, -np.hstack([by_group, own + imports]).min(axis=0))
-    warnings = [*case.warnings, *(rules := Rules(system)).warnings, *_shortage_warnings(buses, groups, lacking)]
+    warnings = [
+        *case.warnings,
+        *(setup := MarketSetup(system)).warnings,
+        *_shortage_warnings(buses, groups, lacking),
+    ]
     if len(case.rights) or len(case.rights_bids):
-        warnings += Holdings(rules, snapshots).warnings
+        warnings += Holdings(setup, snapshots).warnings
     if len(network.islands) > 1:
         cut_off = list(buses[network.islands[network.islands.sum(axis=1).argmax()] == 0])
         warnings.append(f"The grid has {len(network.islands)} AC islands. Outside the largest: {some(cut_off)}.")
@@ -50,7 +54,7 @@ def overview(case: Case, snapshots: range) -> dict[str, Any]:
     return {
         "buses": len(system.buses),
         "islands": len(system.network.islands),
-        "zones": len(rules.zones),
+        "zones": len(setup.zones),
         "lines": len(case.lines),
         "transformers": len(case.transformers),
         "links": len(case.links),
@@ -75,8 +79,8 @@ def overview(case: Case, snapshots: range) -> dict[str, Any]:
     }
 
 
-def _most_without_shedding(conditions: Conditions) -> Floats:
-    return conditions.upper - conditions.shed(conditions.upper)
+def _most_without_shedding(inputs: MarketInputs) -> Floats:
+    return inputs.upper - inputs.shed(inputs.upper)
 
 
 def _shortage_warnings(buses: "pd.Index[str]", groups: Floats, lacking: Floats) -> list[str]:

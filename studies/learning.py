@@ -15,7 +15,7 @@ from incdec.markets.settlement.audit import audit
 from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.sampling import Stream, generator
 from incdec.markets.system.states import Odds
-from incdec.studies.blocks.game import Game, Progress, Solved, Study
+from incdec.studies.blocks.game import BlockGame, PreparedCase, Progress, Solved
 from incdec.studies.blocks.windows import games
 from incdec.studies.metrics.convergence import Convergence, Verdict, summarise
 from incdec.studies.metrics.gaming import gamed_mw
@@ -26,7 +26,7 @@ LAST_STRETCH = 0.1  # of the days. Play must stay close for this long, since one
 
 
 @dataclass(frozen=True)
-class Play:
+class LearningFindings:
     days: pd.DataFrame
     gaming_from_day: int | None
     equilibrium_from_day: int | None
@@ -34,7 +34,7 @@ class Play:
     warnings: tuple[str, ...]
 
 
-def play(study: Study, progress: Progress) -> Play:
+def play(study: PreparedCase, progress: Progress) -> LearningFindings:
     if study.price_makers:
         raise InputError("Learning is for price-takers, who see only prices. Set agents.conduct=price-taker.")
     study.rolls = False  # Days are played one window at a time.
@@ -46,7 +46,7 @@ def play(study: Study, progress: Progress) -> Play:
         solved = game.solve(Odds(true, true))  # Learners come to believe the true odds, whatever the settings say.
         convergence.add(summarise(solved.equilibrium, game.weights, settings.equilibrium.tolerance))
         with closing(
-            LearningModel(game.exchanges, state_by_day, study.strategies, _reporters(game, solved))
+            LearningModel(game.markets_by_state, state_by_day, study.strategies, _reporters(game, solved))
         ) as model:
             for day in range(len(state_by_day)):
                 game.report(day / len(state_by_day), f", day {day + 1}")
@@ -59,7 +59,7 @@ def play(study: Study, progress: Progress) -> Play:
     close &= days.schedule_gap_mwh <= CLOSE_ENOUGH * days.pop("volume")
     stays_close = close[::-1].cummin()[::-1]
     reached = stays_close.sum() >= max(2, ceil(LAST_STRETCH * len(days)))
-    return Play(
+    return LearningFindings(
         days,
         _first_day(days.gamed_mwh > SAME_MW),
         _first_day(stays_close) if reached else None,
@@ -68,18 +68,18 @@ def play(study: Study, progress: Progress) -> Play:
     )
 
 
-def _reporters(game: Game, solved: Solved) -> dict[str, Callable[[LearningModel], float]]:
+def _reporters(game: BlockGame, solved: Solved) -> dict[str, Callable[[LearningModel], float]]:
     """For Mesa's data collector. Each figure is a weighted sum over the block's snapshots."""
     offers = game.study.system.offers
-    at_equilibrium = lru_cache(lambda state: game.tally_gamed(solved.ledgers[state], state).hourly)
+    at_equilibrium = lru_cache(lambda state: game.tally_gamed(solved.settlements[state], state).hourly)
 
     @lru_cache(maxsize=1)
     def today(model: LearningModel, _day: int) -> dict[str, float]:
-        ledger, target = audit("gaming", model.ledger), solved.ledgers[model.state].outcome.spot
-        played, expected = game.tally_gamed(ledger, model.state).hourly, at_equilibrium(model.state)
-        spot, at_cost = ledger.outcome.spot, game.at_cost("market", model.state).outcome.spot
+        settlement, target = audit("gaming", model.settlement), solved.settlements[model.state].outcome.spot
+        played, expected = game.tally_gamed(settlement, model.state).hourly, at_equilibrium(model.state)
+        spot, at_cost = settlement.outcome.spot, game.at_cost("market", model.state).outcome.spot
         hourly = {name: played[name] for name in FIGURES} | {
-            "gamed_mwh": np.abs(gamed_mw(ledger.outcome.conditions, spot, at_cost)).sum(axis=1),
+            "gamed_mwh": np.abs(gamed_mw(settlement.outcome.inputs, spot, at_cost)).sum(axis=1),
             "equilibrium_spot_price": expected["spot_price"],
             "equilibrium_windfall": expected["windfall"],
             "price_gap": np.abs(spot.price - target.price).mean(axis=1),

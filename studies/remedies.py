@@ -31,7 +31,7 @@ class Dial(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Trials:
+class RemedyFindings:
     plain: Comparison  # all four designs, without a further remedy
     runs: dict[str, tuple[Changes, Comparison]]
     thresholds: dict[str, Changes | None]  # None where gaming goes on at any strength
@@ -53,7 +53,7 @@ def standard_remedies(request: Request, spot_price: float) -> dict[str, Changes]
     return remedies
 
 
-def try_remedies(request: Request, find_thresholds: bool, runner: Runner, progress: Progress) -> Trials:
+def try_remedies(request: Request, find_thresholds: bool, runner: Runner, progress: Progress) -> RemedyFindings:
     def changed(changes: Changes) -> Request:
         # The checks of market power say nothing that is reported here.
         return request._replace(case=request.case.with_settings(changes | {"equilibrium.check_deviations": False}))
@@ -80,7 +80,7 @@ def try_remedies(request: Request, find_thresholds: bool, runner: Runner, progre
     for done, (name, dial) in enumerate(dials.items() if find_thresholds and not gaming_stops(plain) else ()):
         progress((len(remedies) + 12 * done) / steps, f"the weakest {name} that stops gaming")
         thresholds[name] = _weakest(dial, stops)
-    return Trials(plain, runs, thresholds)
+    return RemedyFindings(plain, runs, thresholds)
 
 
 def gaming_stops(comparison: Comparison) -> bool:
@@ -91,7 +91,7 @@ def gaming_stops(comparison: Comparison) -> bool:
     return bool(same and comparison.verdict and comparison.verdict.converged)
 
 
-def ranking(trials: Trials) -> pd.DataFrame:
+def ranking(trials: RemedyFindings) -> pd.DataFrame:
     """A row per remedy, and a rank on each figure, where 1 is the least."""
     runs = {"none": trials.plain} | {name: comparison for name, (_, comparison) in trials.runs.items()}
     table = pd.DataFrame({name: run.tables["totals"].T["gaming"] for name, run in runs.items()}).T

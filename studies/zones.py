@@ -11,12 +11,12 @@ from incdec.cases.arrays import Floats
 from incdec.cases.case import Case
 from incdec.cases.errors import InputError
 from incdec.cases.settings.layering import parse_value
-from incdec.cases.settings.sections import Zones
+from incdec.cases.settings.sections import ZonesSettings
 from incdec.markets.clearing.hourly.dispatch import solve
 from incdec.markets.clearing.hourly.lp import DomainLP
 from incdec.markets.coupling import COUPLINGS
 from incdec.markets.coupling.base import AMPLE_MW
-from incdec.studies.blocks.game import Progress, Study
+from incdec.studies.blocks.game import PreparedCase, Progress
 from incdec.studies.blocks.request import Request
 from incdec.studies.comparison.study import Variant, compare_each
 from incdec.studies.comparison.totals import Comparison
@@ -25,11 +25,11 @@ from incdec.studies.execution.runner import Runner
 METHODS = tuple(name for name in COUPLINGS if name != "single")
 DRAWN = ("flow-based", "ntc")
 DIRECTIONS = 180
-NO_SPLIT = Zones().model_dump()
+NO_SPLIT = ZonesSettings().model_dump()
 
 
 @dataclass(frozen=True)
-class Layouts:
+class ZoneFindings:
     runs: dict[tuple[str, str], Comparison]  # by split and coupling
     zones: pd.DataFrame  # each bus's, by split
     domains: pd.DataFrame
@@ -56,7 +56,7 @@ def split_settings(split: str) -> dict[str, Any]:
 
 def compare_layouts(
     request: Request, splits: Sequence[str], couplings: Sequence[str], runner: Runner, progress: Progress
-) -> Layouts:
+) -> ZoneFindings:
     if unknown := [name for name in couplings if name not in METHODS]:
         raise InputError(f"unknown coupling '{unknown[0]}'. The methods are {', '.join(METHODS)}.")
     cases = {("none", "single"): request.case.with_settings({"spot.coupling": "single", "zones": NO_SPLIT})}
@@ -64,7 +64,7 @@ def compare_layouts(
         case = request.case.with_settings(
             split_settings(split) | {"spot.coupling": "tie-lines", "spot.reliability_margin": 0}
         )
-        if len(Study(request._replace(case=case)).rules.zones) < 2:
+        if len(PreparedCase(request._replace(case=case)).setup.zones) < 2:
             raise InputError(f"The split '{split}' gives only one zone.")
         cases |= {
             (split, c): request.case.with_settings(split_settings(split) | {"spot.coupling": c}) for c in couplings
@@ -89,19 +89,19 @@ def compare_layouts(
         runs[split, coupling] = found
         zones[split] = runs[split, coupling].tables["buses"].loc[["gaming"]].droplevel(0)[["zone"]]
         if coupling in DRAWN:
-            domains[split, coupling] = _outline(Study(variant.request))
+            domains[split, coupling] = _outline(PreparedCase(variant.request))
     outlines = pd.concat(domains, names=["split", "coupling", "corner"]) if domains else pd.DataFrame()
-    return Layouts(runs, pd.concat(zones, names=["split"]), outlines, failures)
+    return ZoneFindings(runs, pd.concat(zones, names=["split"]), outlines, failures)
 
 
-def _outline(study: Study) -> pd.DataFrame:
+def _outline(study: PreparedCase) -> pd.DataFrame:
     """The first snapshot's domain, as the net positions that it allows the two largest zones."""
-    conditions, zones = study.system.snapshot(study.snapshots[0]), study.rules.zones
-    domain, limits, _ = study.rules.coupling.capacity(conditions, 0)
-    size = zones.members @ conditions.offers.by_bus(conditions.upper[0].clip(min=0))
+    inputs, zones = study.system.snapshot(study.snapshots[0]), study.setup.zones
+    domain, limits, _ = study.setup.coupling.capacity(inputs, 0)
+    size = zones.members @ inputs.offers.by_bus(inputs.upper[0].clip(min=0))
     pair, lp = np.sort(np.argsort(-size, kind="stable")[:2]), DomainLP(domain, np.arange(len(zones)))
     # An unlimited domain is drawn as far as any zone could trade.
-    reach = np.full(len(zones), min(AMPLE_MW, (conditions.upper[0] - conditions.lower[0]).sum()))
+    reach = np.full(len(zones), min(AMPLE_MW, (inputs.upper[0] - inputs.lower[0]).sum()))
     corners: list[Floats] = []
     for angle in np.linspace(0, 2 * np.pi, DIRECTIONS, endpoint=False) + 0.01:
         pull = np.zeros(len(zones))
@@ -111,7 +111,7 @@ def _outline(study: Study) -> pd.DataFrame:
     return outline.assign(x_zone=zones.names[pair[0]], y_zone=zones.names[pair[1]])
 
 
-def layout_table(layouts: Layouts) -> pd.DataFrame:
+def layout_table(layouts: ZoneFindings) -> pd.DataFrame:
     """A row per split, coupling and design."""
     tables = {}
     for key, run in layouts.runs.items():

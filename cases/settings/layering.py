@@ -13,32 +13,32 @@ from pydantic import Field, ValidationError, model_validator
 from incdec.cases.errors import Findings, InputError, suggestion
 from incdec.cases.readers.text import read_text
 from incdec.cases.settings.sections import (
-    Agents,
-    Commitment,
-    Equilibrium,
-    Grid,
-    Horizon,
-    Learning,
+    AgentsSettings,
+    CommitmentSettings,
+    EquilibriumSettings,
+    GridSettings,
+    HorizonSettings,
+    LearningSettings,
     ListedState,
-    Market,
-    Redispatch,
-    Remedies,
-    Report,
-    Rights,
-    Scale,
-    Section,
-    Spot,
-    Stage,
-    Traders,
-    Uncertainty,
-    Zones,
+    MarketSettings,
+    RedispatchSettings,
+    RemediesSettings,
+    ReportSettings,
+    RightsSettings,
+    ScaleSettings,
+    SettingsSection,
+    SpotSettings,
+    StageSettings,
+    TradersSettings,
+    UncertaintySettings,
+    ZonesSettings,
 )
 
 FORMAT_VERSION = 1
 BY_NAME = ("uncertainty.forecast_error", "grid.upgrades", "rights.upgrades")  # Each also takes a name after a dot.
 
 
-class Settings(Section):
+class Settings(SettingsSection):
     """Everything about a study that is not in the case's tables.
 
     >>> Settings().updated({"scale.load": 0.8}).scale.load
@@ -46,22 +46,22 @@ class Settings(Section):
     """
 
     seed: int = Field(default=0, ge=0)
-    scale: Scale = Field(default_factory=Scale)
-    market: Market = Field(default_factory=Market)
-    grid: Grid = Field(default_factory=Grid)
-    zones: Zones = Field(default_factory=Zones)
-    spot: Spot = Field(default_factory=Spot)
-    redispatch: Redispatch = Field(default_factory=Redispatch)
-    horizon: Horizon = Field(default_factory=Horizon)
-    commitment: Commitment = Field(default_factory=Commitment)
-    equilibrium: Equilibrium = Field(default_factory=Equilibrium)
-    agents: Agents = Field(default_factory=Agents)
-    uncertainty: Uncertainty = Field(default_factory=Uncertainty)
-    remedies: Remedies = Field(default_factory=Remedies)
-    traders: Traders = Field(default_factory=Traders)
-    learning: Learning = Field(default_factory=Learning)
-    rights: Rights = Field(default_factory=Rights)
-    report: Report = Field(default_factory=Report)
+    scale: ScaleSettings = Field(default_factory=ScaleSettings)
+    market: MarketSettings = Field(default_factory=MarketSettings)
+    grid: GridSettings = Field(default_factory=GridSettings)
+    zones: ZonesSettings = Field(default_factory=ZonesSettings)
+    spot: SpotSettings = Field(default_factory=SpotSettings)
+    redispatch: RedispatchSettings = Field(default_factory=RedispatchSettings)
+    horizon: HorizonSettings = Field(default_factory=HorizonSettings)
+    commitment: CommitmentSettings = Field(default_factory=CommitmentSettings)
+    equilibrium: EquilibriumSettings = Field(default_factory=EquilibriumSettings)
+    agents: AgentsSettings = Field(default_factory=AgentsSettings)
+    uncertainty: UncertaintySettings = Field(default_factory=UncertaintySettings)
+    remedies: RemediesSettings = Field(default_factory=RemediesSettings)
+    traders: TradersSettings = Field(default_factory=TradersSettings)
+    learning: LearningSettings = Field(default_factory=LearningSettings)
+    rights: RightsSettings = Field(default_factory=RightsSettings)
+    report: ReportSettings = Field(default_factory=ReportSettings)
 
     @model_validator(mode="after")
     def _prices_are_in_order(self) -> Self:
@@ -76,7 +76,7 @@ class Settings(Section):
                 )
         return self
 
-    def price_range(self, stage: Stage) -> tuple[float, float]:
+    def price_range(self, stage: StageSettings) -> tuple[float, float]:
         cap = self.market.value_of_lost_load if stage.price_cap is None else stage.price_cap
         return stage.price_floor, cap
 

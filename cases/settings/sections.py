@@ -17,28 +17,28 @@ AddedMW = Annotated[float, Field(gt=0, le=1e7)]
 LineScale = Annotated[float, Field(gt=0, le=1e9)]
 
 
-class Section(BaseModel):
+class SettingsSection(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
 
 
-class Scale(Section):
+class ScaleSettings(SettingsSection):
     load: float = Field(default=1.0, ge=0, le=1e6)
     lines: LineScale = 1.0
 
 
-class Market(Section):
+class MarketSettings(SettingsSection):
     value_of_lost_load: float = Field(default=10_000.0, gt=0, le=LARGEST_PRICE)
     tick: float = Field(default=0.01, ge=1e-4, le=LARGEST_PRICE)
     indicators: bool = False
     load_price: Literal["nodal", "zonal", "average"] = "nodal"
 
 
-class Stage(Section):
+class StageSettings(SettingsSection):
     price_floor: Price = DEFAULT_PRICE_FLOOR
     price_cap: Price | None = None
 
 
-class Spot(Stage):
+class SpotSettings(StageSettings):
     coupling: Literal["single", "ntc", "tie-lines", "coarse-grid", "flow-based", "integrated"] | None = None
     ntc: Literal["table", "secure"] | Probability | None = None
     base_case_share: Probability = 0.5
@@ -53,7 +53,7 @@ class Spot(Stage):
     pricing: Literal["ip", "convex-hull", "join", "euphemia"] = "ip"
 
 
-class Redispatch(Stage):
+class RedispatchSettings(StageSettings):
     objective: Literal["cost", "volume", "compensation"] = "cost"
     scope: Literal["across-borders", "within-zones", "capped-ties"] = "across-borders"
     pricing: Literal["uniform", "pay-as-bid", "cost"] = "uniform"
@@ -61,25 +61,25 @@ class Redispatch(Stage):
     storage: bool = True
 
 
-class Grid(Section):
+class GridSettings(SettingsSection):
     contingencies: Literal["none", "lines", "all"] | list[str] = "none"
     upgrades: dict[str, AddedMW] = Field(default_factory=dict)
 
 
-class Horizon(Section):
+class HorizonSettings(SettingsSection):
     linked: bool = True
     window: int | None = Field(default=None, ge=1)
     look_ahead: int = Field(default=24, ge=0)
 
 
-class Commitment(Section):
+class CommitmentSettings(SettingsSection):
     mode: Literal["integer", "linear", "off"] = "integer"
     gap: Probability = 1e-4
     time_limit: float = Field(default=300.0, gt=0)
     max_rounds: int = Field(default=5, ge=1, le=100_000)
 
 
-class Zones(Section):
+class ZonesSettings(SettingsSection):
     """Without any of these, zones come from the buses' column `zone`."""
 
     file: str | None = None
@@ -94,14 +94,14 @@ class Zones(Section):
         return self
 
 
-class Equilibrium(Section):
+class EquilibriumSettings(SettingsSection):
     max_rounds: int = Field(default=300, ge=1, le=100_000)
     tolerance: float = Field(default=0.001, ge=0)
     check_deviations: bool = False
     max_firm_rounds: int = Field(default=10, ge=1, le=100_000)
 
 
-class Remedies(Section):
+class RemediesSettings(SettingsSection):
     """Each default leaves the auction as it is."""
 
     price_cap: Price | None = None
@@ -117,7 +117,7 @@ class Remedies(Section):
     availability_price: float = Field(default=1.0, ge=0, le=LARGEST_PRICE)
 
 
-class Agents(Section):
+class AgentsSettings(SettingsSection):
     conduct: Literal["price-taker", "price-maker"] = "price-taker"
     anticipating_share: Probability = 1.0
     risk_aversion: Probability = 0.0
@@ -125,18 +125,18 @@ class Agents(Section):
     believed_congestion_probability: Probability | None = None
 
 
-class Traders(Section):
+class TradersSettings(SettingsSection):
     allowed: bool = True
     penalty: float = Field(default=100.0, gt=0, le=LARGEST_PRICE)
 
 
-class Learning(Section):
+class LearningSettings(SettingsSection):
     days: int = Field(default=100, ge=1, le=5000)
     naive_days: float = Field(default=10.0, ge=0)
     memory: float = Field(default=0.95, gt=0, le=1)
 
 
-class Rights(Section):
+class RightsSettings(SettingsSection):
     auction: Literal["grid", "explicit"] | None = None
     upgrades: dict[str, AddedMW] | None = None
     upgrade_mw: AddedMW = 100.0
@@ -149,18 +149,18 @@ class Rights(Section):
         return self
 
 
-class Report(Section):
+class ReportSettings(SettingsSection):
     currency: str = Field(default="€", min_length=1, max_length=5)
 
 
-class ListedState(Section):
+class ListedState(SettingsSection):
     probability: Probability
     believed_probability: Probability | None = None
     line_scale: LineScale | dict[str, LineScale] = 1.0
     outages: list[str] = Field(default_factory=list)
 
 
-class Uncertainty(Section):
+class UncertaintySettings(SettingsSection):
     states: list[ListedState] = Field(default_factory=list)
     congestion_probability: Probability = 1.0
     relaxed_line_scale: Annotated[float, Field(gt=0, allow_inf_nan=True)] = inf

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats, Ints
-from incdec.markets.solvers.dense_face import NEGLIGIBLE, ZERO_DUAL, Polytope
+from incdec.markets.solvers.dense_face import NEGLIGIBLE, ZERO_DUAL, DenseFace
 from incdec.markets.solvers.tolerances import SAME_MW
-from incdec.markets.system.inputs import Conditions
+from incdec.markets.system.inputs import MarketInputs
 
 
 class Congestion(NamedTuple):
@@ -15,54 +15,54 @@ class Congestion(NamedTuple):
     opens: Flags  # whether redispatch is needed
 
 
-def congestion(conditions: Conditions, rows: Ints, schedule: Floats, traded: Floats | None) -> Congestion:
+def congestion(inputs: MarketInputs, rows: Ints, schedule: Floats, traded: Floats | None) -> Congestion:
     """For the snapshots at `rows`, with a row each of `schedule`, and of the link flows that were `traded`."""
-    network = conditions.network
-    rating = network.ratings_in_contingencies(conditions.rating[rows])
-    lower, upper = conditions.link_lower[rows], conditions.link_upper[rows]
+    network = inputs.network
+    rating = network.ratings_in_contingencies(inputs.rating[rows])
+    lower, upper = inputs.link_lower[rows], inputs.link_upper[rows]
     if traded is not None:
         lower, upper = (np.where(np.isnan(traded), end, traded.clip(lower, upper)) for end in (lower, upper))
-    injection = conditions.offers.by_bus(schedule)
+    injection = inputs.offers.by_bus(schedule)
     links = np.zeros_like(lower).clip(lower, upper)
-    exchange = network.islands @ network.link_injection.T
-    if exchange.any():
+    transfer = network.islands @ network.link_injection.T
+    if transfer.any():
         for i, by_island in enumerate(injection @ network.islands.T):
-            links[i] = _balancing_links(exchange, by_island, lower[i], upper[i])
-    imbalance = injection @ network.islands.T + links @ exchange.T
-    injection = _deliverable(conditions, injection + links @ network.link_injection, imbalance)
+            links[i] = _balancing_links(transfer, by_island, lower[i], upper[i])
+    imbalance = injection @ network.islands.T + links @ transfer.T
+    injection = _deliverable(inputs, injection + links @ network.link_injection, imbalance)
     flow = network.in_contingencies(network.flows(injection))
     if network.link_count:
         direct = network.flows_without_shifts(network.link_injection) + network.steered(np.eye(network.link_count))
         flow_per_link = network.in_contingencies(direct).T
-        strained = np.flatnonzero((np.abs(flow) > rating + SAME_MW).any(axis=1) | exchange.any())
-        if network.link_count == 1 and not exchange.any():
+        strained = np.flatnonzero((np.abs(flow) > rating + SAME_MW).any(axis=1) | transfer.any())
+        if network.link_count == 1 and not transfer.any():
             ends = (lower - links)[strained], (upper - links)[strained]
             change = _relieving_link(flow[strained], rating[strained], flow_per_link[:, 0], *ends)
             flow[strained] += change * flow_per_link.T
             links[strained] += change
             strained = strained[:0]
         for i in strained.tolist():
-            best = _relieving_links(flow[i], rating[i], flow_per_link, exchange, links[i], lower[i], upper[i])
+            best = _relieving_links(flow[i], rating[i], flow_per_link, transfer, links[i], lower[i], upper[i])
             flow[i] += flow_per_link @ (best - links[i])
             links[i] = best
     opens = (np.abs(flow) > rating + SAME_MW).any(axis=1) | (np.abs(imbalance) > SAME_MW).any(axis=1)
     return Congestion(np.hstack([flow[:, : network.branch_count], links]), np.asarray(opens))
 
 
-def _balancing_links(exchange: Floats, surplus: Floats, lower: Floats, upper: Floats) -> Floats:
+def _balancing_links(transfer: Floats, surplus: Floats, lower: Floats, upper: Floats) -> Floats:
     """Link flows that leave the islands the least imbalance, as a sum of squares."""
-    links, free = np.zeros_like(lower).clip(lower, upper), (lower < upper) & exchange.any(axis=0)
+    links, free = np.zeros_like(lower).clip(lower, upper), (lower < upper) & transfer.any(axis=0)
     if free.any():
         from scipy.optimize import lsq_linear  # Slow to import, and only grids with islands need it.
 
-        target = -surplus - exchange[:, ~free] @ links[~free]
-        links[free] = lsq_linear(exchange[:, free], target, (lower[free], upper[free]), "bvls", tol=1e-14).x
+        target = -surplus - transfer[:, ~free] @ links[~free]
+        links[free] = lsq_linear(transfer[:, free], target, (lower[free], upper[free]), "bvls", tol=1e-14).x
     return links
 
 
-def _deliverable(conditions: Conditions, injection: Floats, imbalance: Floats) -> Floats:
+def _deliverable(inputs: MarketInputs, injection: Floats, imbalance: Floats) -> Floats:
     """Flows exist only for a balanced island, so the buses on its long side are cut back pro rata."""
-    network = conditions.network
+    network = inputs.network
     excess = imbalance[:, network.island]
     long_side = np.maximum(injection * np.sign(excess), 0)
     total = (long_side @ network.islands.T)[:, network.island]
@@ -89,7 +89,7 @@ def _relieving_links(
     flow: Floats,
     rating: Floats,
     flow_per_link: Floats,
-    exchange: Floats,
+    transfer: Floats,
     links: Floats,
     lower: Floats,
     upper: Floats,
@@ -100,12 +100,12 @@ def _relieving_links(
     flow, rating, effect = flow[exposed], rating[exposed], flow_per_link[exposed]
     # The variables are the links, then each exposed branch's overload forward and backward.
     forward, backward = np.maximum(flow - rating, 0), np.maximum(-flow - rating, 0)
-    within, count, balanced = flow - forward + backward, len(flow), np.zeros(len(exchange))
-    choice = Polytope.around(
+    within, count, balanced = flow - forward + backward, len(flow), np.zeros(len(transfer))
+    choice = DenseFace.around(
         np.concatenate([links, forward, backward]),
         np.concatenate([lower, np.zeros(2 * count)]),
         np.concatenate([upper, np.full(2 * count, np.inf)]),
-        np.block([[exchange, np.zeros((len(exchange), 2 * count))], [effect, -np.eye(count), np.eye(count)]]),
+        np.block([[transfer, np.zeros((len(transfer), 2 * count))], [effect, -np.eye(count), np.eye(count)]]),
         np.concatenate([balanced, rating + within]),
         np.concatenate([balanced, rating - within]),
     )

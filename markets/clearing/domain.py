@@ -16,7 +16,7 @@ SETS_KEPT = 32  # The same few sets of constraints bind again and again.
 
 class Domain(Protocol):
     places: int
-    exchanges: int
+    transfers: int
     balances: int  # The first constraints. They are in every LP, while the others join when first violated.
 
     def values(self, injection: Floats) -> Floats:
@@ -31,21 +31,21 @@ class Limits(NamedTuple):
 
     lower: Floats
     upper: Floats
-    exchange_lower: Floats
-    exchange_upper: Floats
+    transfer_lower: Floats
+    transfer_upper: Floats
 
 
 def limit_rows(domain: Domain, limits: Ints, constraints: int) -> Floats:
     """Coefficients on the points. `limits` count the `constraints` beyond the balances, and then the exchanges."""
-    rows, is_exchange = np.zeros((len(limits), domain.places + domain.exchanges)), limits >= constraints
-    rows[~is_exchange] = domain.rows(domain.balances + limits[~is_exchange])
-    rows[is_exchange, domain.places + limits[is_exchange] - constraints] = 1
+    rows, is_transfer = np.zeros((len(limits), domain.places + domain.transfers)), limits >= constraints
+    rows[~is_transfer] = domain.rows(domain.balances + limits[~is_transfer])
+    rows[is_transfer, domain.places + limits[is_transfer] - constraints] = 1
     return rows
 
 
 class DenseDomain:
     def __init__(self, matrix: Floats, places: int, balances: int) -> None:
-        self.matrix, self.places, self.exchanges, self.balances = matrix, places, matrix.shape[1] - places, balances
+        self.matrix, self.places, self.transfers, self.balances = matrix, places, matrix.shape[1] - places, balances
 
     def values(self, injection: Floats) -> Floats:
         return injection @ self.matrix.T
@@ -58,9 +58,9 @@ class GridDomain:
     """Each island's balance, each branch's flow before and after each contingency, and any `further` rows."""
 
     def __init__(self, network: Network, further: Floats | None = None) -> None:
-        self.network, self.places, self.exchanges = network, network.bus_count, network.link_count
+        self.network, self.places, self.transfers = network, network.bus_count, network.link_count
         self.balances = len(network.islands)
-        self._further = np.zeros((0, self.places + self.exchanges)) if further is None else further
+        self._further = np.zeros((0, self.places + self.transfers)) if further is None else further
         self._first_further = self.balances + len(network.loop_flows)
         self._rows: dict[bytes, Floats] = {}
 

@@ -12,9 +12,9 @@ from incdec.markets.coupling.single import SingleZone
 from incdec.markets.coupling.tie_lines import TieLines
 
 if TYPE_CHECKING:
-    from incdec.markets.setup import Rules
+    from incdec.markets.setup import MarketSetup
 
-COUPLINGS: dict[str, Callable[["Rules"], Coupling]] = {
+COUPLINGS: dict[str, Callable[["MarketSetup"], Coupling]] = {
     "single": SingleZone,
     "ntc": NetTransferCapacity,
     "tie-lines": TieLines,

@@ -9,21 +9,21 @@ import numpy as np
 from incdec.cases.arrays import Floats, Ints
 from incdec.cases.errors import InputError
 from incdec.markets.clearing.domain import DenseDomain, Limits
-from incdec.markets.clearing.hourly.dispatch import Optimum, Precedence, optimise
+from incdec.markets.clearing.hourly.dispatch import Optimum, TieOrder, optimise
 from incdec.markets.clearing.hourly.lp import DomainLP
 from incdec.markets.clearing.hourly.ties import break_ties
 from incdec.markets.solvers.highs import InfeasibleError
-from incdec.markets.system.inputs import Conditions
-from incdec.markets.system.outcome import Spot
+from incdec.markets.system.inputs import MarketInputs
+from incdec.markets.system.outcome import SpotResult
 
 if TYPE_CHECKING:
-    from incdec.markets.setup import Rules
+    from incdec.markets.setup import MarketSetup
 
 AMPLE_MW = 1e7
 LONG_SEARCH = 6  # clearings, from which a snapshot is worth an LP of its own
 
 
-class Capacity(NamedTuple):
+class TradeCapacity(NamedTuple):
     """What the market may do in one snapshot. The domain's places start with the zones."""
 
     domain: DenseDomain
@@ -33,17 +33,17 @@ class Capacity(NamedTuple):
 
 @dataclass
 class _Snapshot:
-    capacity: Capacity
-    spot: Spot | None = None  # its latest result
+    capacity: TradeCapacity
+    spot: SpotResult | None = None  # its latest result
     clearings: int = 0
     lp: DomainLP | None = None
 
 
-def joined(rows: list[Spot]) -> Spot:
+def joined(rows: list[SpotResult]) -> SpotResult:
     """The results of single snapshots, as one."""
     given = [name for name, value in vars(rows[0]).items() if value is not None]
     parts: dict[str, Any] = {name: np.array([vars(spot)[name] for spot in rows]) for name in given}
-    return Spot(**parts)
+    return SpotResult(**parts)
 
 
 class Coupling:
@@ -51,61 +51,61 @@ class Coupling:
 
     has_links = True
 
-    def __init__(self, rules: "Rules") -> None:
-        self.rules, self.system, self.zones = rules, rules.system, rules.zones
-        self.settings, self.zone_of_offer = rules.system.settings.spot, rules.zones.of_bus[rules.system.offers.bus]
-        self._known: WeakKeyDictionary[Conditions, dict[int, _Snapshot]] = WeakKeyDictionary()
-        self._lp: tuple[Capacity, DomainLP] | None = None
+    def __init__(self, setup: "MarketSetup") -> None:
+        self.setup, self.system, self.zones = setup, setup.system, setup.zones
+        self.settings, self.zone_of_offer = setup.system.settings.spot, setup.zones.of_bus[setup.system.offers.bus]
+        self._known: WeakKeyDictionary[MarketInputs, dict[int, _Snapshot]] = WeakKeyDictionary()
+        self._lp: tuple[TradeCapacity, DomainLP] | None = None
 
-    def capacity(self, conditions: Conditions, t: int) -> Capacity:
+    def capacity(self, inputs: MarketInputs, t: int) -> TradeCapacity:
         raise NotImplementedError
 
     def forget(self) -> None:
         self._lp = None
         self._known.clear()
 
-    def clear(self, conditions: Conditions, bids: Floats, precedence: Precedence) -> Spot:
+    def clear(self, inputs: MarketInputs, bids: Floats, tie_order: TieOrder) -> SpotResult:
         """A row of bids per snapshot, or any number of rows for a single snapshot."""
-        known, rows = self._known.setdefault(conditions, {}), []
+        known, rows = self._known.setdefault(inputs, {}), []
         for row, offered in enumerate(bids):
-            if (t := min(row, len(conditions.snapshots) - 1)) not in known:
-                known[t] = _Snapshot(self.capacity(conditions, t))
+            if (t := min(row, len(inputs.snapshots) - 1)) not in known:
+                known[t] = _Snapshot(self.capacity(inputs, t))
             last = known[t]
             if last.spot is None or not np.array_equal(last.spot.bids, offered):
                 last.clearings += 1
                 if last.clearings == LONG_SEARCH:
                     last.lp = DomainLP(last.capacity.domain, last.capacity.place_of_offer)
                 optimum = self.optimum(
-                    conditions, t, last.capacity, offered, precedence._replace(rank=precedence.rank[t]), last.lp
+                    inputs, t, last.capacity, offered, tie_order._replace(rank=tie_order.rank[t]), last.lp
                 )
                 last.spot = self.result(
-                    conditions, t, last.capacity, offered.copy(), break_ties(optimum, None), optimum.price
+                    inputs, t, last.capacity, offered.copy(), break_ties(optimum, None), optimum.price
                 )
             rows.append(last.spot)
         return joined(rows)
 
     def result(
-        self, conditions: Conditions, t: int, capacity: Capacity, bids: Floats, point: Floats, price: Floats
-    ) -> Spot:
+        self, inputs: MarketInputs, t: int, capacity: TradeCapacity, bids: Floats, point: Floats, price: Floats
+    ) -> SpotResult:
         """For one snapshot. The market schedules the links between zones, and the operator those within one."""
-        count = conditions.network.link_count
+        count = inputs.network.link_count
         between = self.zones.crossing[len(self.zones.crossing) - count :] & self.has_links
         links = np.where(between, point[len(point) - count :], np.nan) if between.any() else None
-        return Spot(bids, point[: len(bids)], price[self.zones.of_bus], links)
+        return SpotResult(bids, point[: len(bids)], price[self.zones.of_bus], links)
 
     def optimum(
         self,
-        conditions: Conditions,
+        inputs: MarketInputs,
         t: int,
-        capacity: Capacity,
+        capacity: TradeCapacity,
         bids: Floats,
-        precedence: Precedence,
+        tie_order: TieOrder,
         lp: DomainLP | None = None,
     ) -> Optimum:
         lp = lp or self._shared_lp(capacity)
-        curve = [(bids, conditions.spot_range[0][t], conditions.spot_range[1][t])]
+        curve = [(bids, inputs.spot_range[0][t], inputs.spot_range[1][t])]
         try:
-            return optimise(lp, curve, capacity.limits, precedence, self.rules.spot.floor, self.rules.spot.cap)
+            return optimise(lp, curve, capacity.limits, tie_order, self.setup.spot.floor, self.setup.spot.cap)
         except InfeasibleError:
             advice = (
                 "Lower spot.reliability_margin, or set spot.minimum_margin."
@@ -113,11 +113,11 @@ class Coupling:
                 else "Check the margins in flow_based.csv."
             )
             raise InputError(
-                f"In snapshot '{conditions.names[t]}' the {self.rules.coupling_name} domain is empty: "
+                f"In snapshot '{inputs.names[t]}' the {self.setup.coupling_name} domain is empty: "
                 f"no exchange between the zones meets all its limits. {advice}"
             ) from None
 
-    def _shared_lp(self, capacity: Capacity) -> DomainLP:
+    def _shared_lp(self, capacity: TradeCapacity) -> DomainLP:
         if self._lp is None or not (
             np.array_equal(self._lp[0].domain.matrix, capacity.domain.matrix)
             and np.array_equal(self._lp[0].place_of_offer, capacity.place_of_offer)
@@ -125,9 +125,9 @@ class Coupling:
             self._lp = capacity, DomainLP(capacity.domain, capacity.place_of_offer)
         return self._lp[1]
 
-    def exchanges(
+    def transfers(
         self, ends: Ints, lower: Floats, upper: Floats, loops: tuple[Floats, Floats] | None = None
-    ) -> Capacity:
+    ) -> TradeCapacity:
         """Exchanges between the zones `ends`. `loops` are rows over the first exchanges, and their values."""
         count = len(self.zones)
         delivered = (ends[:, 1] == np.arange(count)[:, None]) * 1.0 - (ends[:, 0] == np.arange(count)[:, None])
@@ -138,16 +138,16 @@ class Coupling:
         values = np.concatenate([np.zeros(count), values])
         # An exchange needs a bound for the tie rule, and none can use more than all offers together.
         limits = Limits(values, values, lower.clip(min=-AMPLE_MW), upper.clip(max=AMPLE_MW))
-        return Capacity(DenseDomain(matrix, count, len(matrix)), limits, self.zone_of_offer)
+        return TradeCapacity(DenseDomain(matrix, count, len(matrix)), limits, self.zone_of_offer)
 
     def with_links(
-        self, conditions: Conditions, t: int, ends: Ints, lower: Floats, upper: Floats
+        self, inputs: MarketInputs, t: int, ends: Ints, lower: Floats, upper: Floats
     ) -> tuple[Ints, Floats, Floats]:
-        link_ends = self.zones.ends[conditions.network.branch_count :]
+        link_ends = self.zones.ends[inputs.network.branch_count :]
         return (
             np.vstack([ends, link_ends]),
-            np.append(lower, conditions.link_lower[t]),
-            np.append(upper, conditions.link_upper[t]),
+            np.append(lower, inputs.link_lower[t]),
+            np.append(upper, inputs.link_upper[t]),
         )
 
     def usable(self, rating: Floats) -> Floats:

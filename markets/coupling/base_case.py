@@ -8,15 +8,15 @@ import numpy as np
 from incdec.cases.arrays import Flags, Floats
 from incdec.cases.errors import InputError
 from incdec.markets.clearing.domain import Limits
-from incdec.markets.clearing.hourly.auction import GridAuction, Grids, Room
+from incdec.markets.clearing.hourly.auction import DispatchBounds, GridAuction, SolverCache
 from incdec.markets.clearing.linked.allocation import Allocation, allocate
 from incdec.markets.clearing.linked.auction import WindowAuction
 from incdec.markets.coupling.coarse_grid import borders
-from incdec.markets.system.inputs import Conditions
-from incdec.markets.system.unit_limits import OwnLimits
+from incdec.markets.system.inputs import MarketInputs
+from incdec.markets.system.unit_limits import UnitLimits
 
 if TYPE_CHECKING:
-    from incdec.markets.setup import Rules
+    from incdec.markets.setup import MarketSetup
 
 ADVICE = "That is in the base case, so raise spot.base_case_share."
 
@@ -24,8 +24,8 @@ ADVICE = "That is in the base case, so raise spot.base_case_share."
 class BaseCase:
     """A nodal dispatch at cost, in which each border may carry only a share of its flow in the optimum."""
 
-    def __init__(self, rules: "Rules") -> None:
-        self._rules, network, zones = rules, rules.system.network, rules.zones
+    def __init__(self, setup: "MarketSetup") -> None:
+        self._setup, network, zones = setup, setup.system.network, setup.zones
         _, parts = borders(zones, network.branch_count)
         ties = np.flatnonzero(parts.any(axis=0))
         forward = np.where(zones.ends[ties, 0] < zones.ends[ties, 1], 1.0, -1.0)
@@ -34,57 +34,57 @@ class BaseCase:
             [ptdf, network.link_effects(ties, ptdf)]
         )
         self._border_loop_flow = (parts[:, ties] * forward) @ network.loop_flow[ties]
-        self._share = rules.system.settings.spot.base_case_share
+        self._share = setup.system.settings.spot.base_case_share
         self._is_nodal = self._share == 1 or not len(self._border_rows)
-        self.grids = Grids(rules.system.offers, self._border_rows)
+        self.grids = SolverCache(setup.system.offers, self._border_rows)
         self._auction: GridAuction | None = None
-        self._window: tuple[Conditions, Allocation] | None = None
+        self._window: tuple[MarketInputs, Allocation] | None = None
 
     def forget(self) -> None:
         self.grids.forget()
         self._auction = self._window = None
 
-    def dispatch(self, conditions: Conditions, t: int) -> tuple[Floats, Floats]:
+    def dispatch(self, inputs: MarketInputs, t: int) -> tuple[Floats, Floats]:
         """By offer, and by link."""
-        if conditions.own is not None:
-            if self._window is None or self._window[0] is not conditions:
-                self._window = conditions, self._over_window(conditions, conditions.own)
-            return self._window[1].plan[t, : len(conditions.offers)], self._window[1].exchanges[t]
-        if self._auction is None or self._auction.conditions is not conditions:
-            self._auction = GridAuction(conditions, self.grids, self._rules.true_terms)
-        auction, terms = self._auction, self._rules.true_terms
+        if inputs.own is not None:
+            if self._window is None or self._window[0] is not inputs:
+                self._window = inputs, self._over_window(inputs, inputs.own)
+            return self._window[1].plan[t, : len(inputs.offers)], self._window[1].transfers[t]
+        if self._auction is None or self._auction.inputs is not inputs:
+            self._auction = GridAuction(inputs, self.grids, self._setup.true_terms)
+        auction, terms = self._auction, self._setup.true_terms
         nodal = auction.clear(t, auction.true_bids[t], terms)
         if self._is_nodal:
             return nodal.dispatch, nodal.link_flow
-        limits = self._limits(conditions, t, np.append(conditions.offers.by_bus(nodal.dispatch), nodal.link_flow))
-        return auction.clear(t, auction.true_bids[t], terms, None, Room(auction.room(t).offers, limits, ADVICE))[:2]
+        limits = self._limits(inputs, t, np.append(inputs.offers.by_bus(nodal.dispatch), nodal.link_flow))
+        return auction.clear(
+            t, auction.true_bids[t], terms, None, DispatchBounds(auction.room(t).offers, limits, ADVICE)
+        )[:2]
 
-    def _over_window(self, conditions: Conditions, own: OwnLimits) -> Allocation:
+    def _over_window(self, inputs: MarketInputs, own: UnitLimits) -> Allocation:
         """A forecast need not settle which plants are on, so commitment is linear."""
-        relaxed, terms = replace(conditions, own=replace(own, integer=False)), self._rules.true_terms
-        auction = WindowAuction(self._rules.system, relaxed, self.grids.domain(conditions.network), terms)
-        nodal = allocate(auction.order(conditions.cost, terms), auction.committer)
+        relaxed, terms = replace(inputs, own=replace(own, integer=False)), self._setup.true_terms
+        auction = WindowAuction(self._setup.system, relaxed, self.grids.domain(inputs.network), terms)
+        nodal = allocate(auction.problem(inputs.cost, terms), auction.unit_commitment)
         if self._is_nodal:
             return nodal
-        limits = [
-            self._limits(conditions, t, own) for t, own in enumerate(nodal.order.space.split(nodal.injection))
-        ]
-        return allocate(auction.order(conditions.cost, terms, limits, ADVICE), auction.committer)
+        limits = [self._limits(inputs, t, own) for t, own in enumerate(nodal.problem.space.split(nodal.injection))]
+        return allocate(auction.problem(inputs.cost, terms, limits, ADVICE), auction.unit_commitment)
 
-    def _limits(self, conditions: Conditions, t: int, nodal: Floats) -> Limits:
+    def _limits(self, inputs: MarketInputs, t: int, nodal: Floats) -> Limits:
         """Given the injection of the nodal optimum."""
-        loop_flow, links = self._border_loop_flow, (conditions.link_lower[t], conditions.link_upper[t])
+        loop_flow, links = self._border_loop_flow, (inputs.link_lower[t], inputs.link_upper[t])
         allowed = self._share * np.abs(self._border_rows @ nodal + loop_flow)
-        domain = self.grids.domain(conditions.network)
-        return domain.limits(conditions.rating[t], links, (-allowed - loop_flow, allowed - loop_flow))
+        domain = self.grids.domain(inputs.network)
+        return domain.limits(inputs.rating[t], links, (-allowed - loop_flow, allowed - loop_flow))
 
-    def shift_keys(self, conditions: Conditions, t: int, dispatch: Floats, left_out: Flags) -> Floats:
+    def shift_keys(self, inputs: MarketInputs, t: int, dispatch: Floats, left_out: Flags) -> Floats:
         """For each zone, the share of a change in its net position that each bus takes."""
-        system, zones, network = self._rules.system, self._rules.zones, conditions.network
-        method, offers = system.settings.spot.shift_keys, conditions.offers
+        system, zones, network = self._setup.system, self._setup.zones, inputs.network
+        method, offers = system.settings.spot.shift_keys, inputs.offers
         generates = (system.units.kind.to_numpy()[offers.unit] == "generator") & ~left_out
         size = {
-            "capacity": (conditions.upper[t] - conditions.lower[t]) * (offers.kind == 0),
+            "capacity": (inputs.upper[t] - inputs.lower[t]) * (offers.kind == 0),
             "base-case": dispatch.clip(min=0),
         }
         if method in size:

@@ -6,25 +6,26 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats, Ints
+from incdec.cases.case import contents
 from incdec.cases.columns import tidy
 from incdec.cases.errors import InputError, some
 from incdec.markets.clearing.domain import DenseDomain, Limits
-from incdec.markets.clearing.hourly.dispatch import Precedence
+from incdec.markets.clearing.hourly.dispatch import TieOrder
 from incdec.markets.clearing.hourly.ties import break_ties
-from incdec.markets.coupling.base import Capacity, Coupling
+from incdec.markets.coupling.base import Coupling, TradeCapacity
 from incdec.markets.coupling.base_case import BaseCase
-from incdec.markets.system.inputs import Conditions
+from incdec.markets.system.inputs import MarketInputs
 
 if TYPE_CHECKING:
-    from incdec.markets.setup import Rules
+    from incdec.markets.setup import MarketSetup
 
 
 class FlowBased(Coupling):
     """A flow is that of the base case, plus each zone's change times its zonal PTDF. Links count where they are."""
 
-    def __init__(self, rules: "Rules") -> None:
-        super().__init__(rules)
-        self.base_case, self._table = BaseCase(rules), rules.system.case._tables["flow_based"]
+    def __init__(self, setup: "MarketSetup") -> None:
+        super().__init__(setup)
+        self.base_case, self._table = BaseCase(setup), contents(setup.system.case).tables["flow_based"]
         self.has_links = self._table.empty
         # Offers that the market sees at their own bus, and not through their zone's shift keys.
         self.nodal: Flags = np.zeros(len(self.zone_of_offer), dtype=bool)
@@ -33,17 +34,17 @@ class FlowBased(Coupling):
         super().forget()
         self.base_case.forget()
 
-    def capacity(self, conditions: Conditions, t: int) -> Capacity:
+    def capacity(self, inputs: MarketInputs, t: int) -> TradeCapacity:
         if not self._table.empty:
             return self._given()
-        network, offers, count = conditions.network, conditions.offers, len(self.zones)
-        dispatch, links = self.base_case.dispatch(conditions, t)
+        network, offers, count = inputs.network, inputs.offers, len(self.zones)
+        dispatch, links = self.base_case.dispatch(inputs, t)
         grid, own_buses = self.base_case.grids.domain(network), np.unique(offers.bus[self.nodal])
         place = np.where(self.nodal, count + np.searchsorted(own_buses, offers.bus), self.zone_of_offer)
         # What one MW at each of the market's points injects at the grid's points.
         keys = np.vstack(
             [
-                self.base_case.shift_keys(conditions, t, dispatch, self.nodal),
+                self.base_case.shift_keys(inputs, t, dispatch, self.nodal),
                 own_buses[:, None] == np.arange(network.bus_count),
             ]
         )
@@ -57,7 +58,7 @@ class FlowBased(Coupling):
         matrix = grid.values(spread).T[flows]
         kept = np.append(
             np.arange(grid.balances),
-            grid.balances + self._critical(conditions, keys),
+            grid.balances + self._critical(inputs, keys),
         )
 
         def unseen(schedule: Floats, link_flow: Floats) -> Floats:
@@ -66,10 +67,10 @@ class FlowBased(Coupling):
             return actual - matrix[kept] @ np.append(np.bincount(place, schedule, len(keys)), link_flow)
 
         domain = DenseDomain(matrix[kept].round(12), len(keys), grid.balances)
-        rating = np.append(np.zeros(grid.balances), network.ratings_in_contingencies(conditions.rating[t]))[kept]
+        rating = np.append(np.zeros(grid.balances), network.ratings_in_contingencies(inputs.rating[t]))[kept]
         without_trade = unseen(dispatch, links) + np.append(np.zeros(grid.balances), network.loop_flows)[kept]
 
-        def with_margins(backward: Floats, forward: Floats) -> Capacity:
+        def with_margins(backward: Floats, forward: Floats) -> TradeCapacity:
             lower, upper = backward - rating - without_trade, rating - forward - without_trade
             if least := self.settings.minimum_margin:
                 branches = slice(grid.balances, None)
@@ -77,27 +78,25 @@ class FlowBased(Coupling):
                     np.minimum(lower, -least * rating)[branches],
                     np.maximum(upper, least * rating)[branches],
                 )
-            return Capacity(domain, Limits(lower, upper, conditions.link_lower[t], conditions.link_upper[t]), place)
+            return TradeCapacity(domain, Limits(lower, upper, inputs.link_lower[t], inputs.link_upper[t]), place)
 
         if self.settings.reliability_margin != "estimated":
             margin = np.nan_to_num(rating, posinf=0) * self.settings.reliability_margin
             return with_margins(margin, margin)
         # The error of the shift keys in a trial clearing at cost, but never so much that it excludes the base case.
         trial = with_margins(0 * without_trade, 0 * without_trade)
-        at_cost = offers.bounded(conditions.cost[t], self.rules.spot.floor, self.rules.spot.cap)
+        at_cost = offers.bounded(inputs.cost[t], self.setup.spot.floor, self.setup.spot.cap)
         if offers.stores.any():  # In one snapshot, storage can only follow the base case.
-            lower, upper = (np.where(offers.stores, dispatch, end) for end in (conditions.lower, conditions.upper))
-            conditions = replace(conditions, lower=lower, upper=upper)
-        point = break_ties(
-            self.optimum(conditions, t, trial, at_cost, Precedence(offers.kind, conditions.cost[t])), None
-        )
+            lower, upper = (np.where(offers.stores, dispatch, end) for end in (inputs.lower, inputs.upper))
+            inputs = replace(inputs, lower=lower, upper=upper)
+        point = break_ties(self.optimum(inputs, t, trial, at_cost, TieOrder(offers.kind, inputs.cost[t])), None)
         error = unseen(point[: len(offers)], point[len(offers) :]) - unseen(dispatch, links)
         base_flow = without_trade + domain.values(np.append(np.bincount(place, dispatch, len(keys)), links))
         return with_margins(*((side * error).clip(0, (rating - side * base_flow).clip(min=0)) for side in (-1, 1)))
 
-    def _critical(self, conditions: Conditions, keys: Floats) -> Ints:
+    def _critical(self, inputs: MarketInputs, keys: Floats) -> Ints:
         """Among the flows before and after each contingency."""
-        chosen, network = self.settings.critical_branches, conditions.network
+        chosen, network = self.settings.critical_branches, inputs.network
         ties = self.zones.crossing[: network.branch_count]
         if isinstance(chosen, list):
             critical = self.system.named_branches(chosen, "spot.critical_branches")[: network.branch_count]
@@ -105,12 +104,12 @@ class FlowBased(Coupling):
             critical = ties | (chosen == "all")
         critical = np.tile(critical, 1 + len(network.contingencies))
         if chosen == "sensitive":
-            critical |= self._sensitivity(conditions, keys) >= self.settings.critical_threshold - 1e-9
+            critical |= self._sensitivity(inputs, keys) >= self.settings.critical_threshold - 1e-9
         return np.flatnonzero(critical)
 
-    def _sensitivity(self, conditions: Conditions, keys: Floats) -> Floats:
+    def _sensitivity(self, inputs: MarketInputs, keys: Floats) -> Floats:
         """The most that each flow carries of a trade within its island, between zones or the ends of links."""
-        network, ends = conditions.network, self.system.ends
+        network, ends = inputs.network, self.system.ends
         trading = (self.zones.crossing | (network.island[ends[:, 0]] != network.island[ends[:, 1]]))[
             network.branch_count :
         ]
@@ -123,7 +122,7 @@ class FlowBased(Coupling):
             ptdf.max(axis=0, where=inside, initial=-np.inf) - ptdf.min(axis=0, where=inside, initial=np.inf), 0
         )
 
-    def _given(self) -> Capacity:
+    def _given(self) -> TradeCapacity:
         columns, wanted = self._table.columns.drop("ram"), [f"ptdf_{tidy(zone)}" for zone in self.zones.names]
         if stray := [column for column in columns if column not in wanted]:
             raise InputError(
@@ -136,4 +135,4 @@ class FlowBased(Coupling):
             )
         matrix, none = np.vstack([np.ones(len(wanted)), self._table[wanted]]), np.zeros(0)
         limits = Limits(np.append(0, np.full(len(self._table), -np.inf)), np.append(0, self._table.ram), none, none)
-        return Capacity(DenseDomain(matrix, len(wanted), 1), limits, self.zone_of_offer)
+        return TradeCapacity(DenseDomain(matrix, len(wanted), 1), limits, self.zone_of_offer)

@@ -8,17 +8,17 @@ import numpy as np
 from incdec.cases.arrays import Flags, Floats
 from incdec.cases.errors import InputError, suggestion
 from incdec.markets.clearing.congestion import congestion
-from incdec.markets.clearing.hourly.dispatch import Precedence
+from incdec.markets.clearing.hourly.dispatch import TieOrder
 from incdec.markets.clearing.hourly.merit_order import merit_order
-from incdec.markets.coupling.base import Capacity
+from incdec.markets.coupling.base import TradeCapacity
 from incdec.markets.coupling.flow_based import FlowBased
 from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
-from incdec.markets.system.inputs import Conditions
+from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.offers import FLEXIBLE
-from incdec.markets.system.outcome import Spot
+from incdec.markets.system.outcome import SpotResult
 
 if TYPE_CHECKING:
-    from incdec.markets.setup import Rules
+    from incdec.markets.setup import MarketSetup
 
 SNAPSHOTS_FOR_CHOOSING = 24
 
@@ -26,8 +26,8 @@ SNAPSHOTS_FOR_CHOOSING = 24
 class Integrated(FlowBased):
     """Such a unit sells at the zonal price by its bid, and is paid that bid for being moved from there."""
 
-    def __init__(self, rules: "Rules") -> None:
-        super().__init__(rules)
+    def __init__(self, setup: "MarketSetup") -> None:
+        super().__init__(setup)
         if not self.has_links:
             raise InputError(
                 "spot.coupling=integrated needs nodal PTDFs, which the table flow_based does not have."
@@ -42,12 +42,12 @@ class Integrated(FlowBased):
                 )
         self._dispatchable = (offers.kind == FLEXIBLE) & (offers.virtual_mw == 0)
         chosen = self._effective()[offers.bus] if listed is None else units.index.isin(listed)[offers.unit]
-        self.nodal = self._dispatchable & chosen & ~rules.restrictions.fixed & ~offers.linked
+        self.nodal = self._dispatchable & chosen & ~setup.restrictions.fixed & ~offers.linked
 
     def result(
-        self, conditions: Conditions, t: int, capacity: Capacity, bids: Floats, point: Floats, price: Floats
-    ) -> Spot:
-        schedule, lower, upper = point[: len(bids)], conditions.lower[t], conditions.upper[t]
+        self, inputs: MarketInputs, t: int, capacity: TradeCapacity, bids: Floats, point: Floats, price: Floats
+    ) -> SpotResult:
+        schedule, lower, upper = point[: len(bids)], inputs.lower[t], inputs.upper[t]
         zonal, in_merit = price[: len(self.zones)].copy(), schedule.copy()
         for zone in np.unique(self.zone_of_offer[self.nodal]).tolist():
             own = self.nodal & (self.zone_of_offer == zone)
@@ -55,7 +55,7 @@ class Integrated(FlowBased):
             size, output = (upper - lower)[own], (schedule - lower)[own].sum()
             ideal, ideal_price = merit_order(
                 np.append(bids[own], 1e12)[None],
-                np.append(conditions.cost[t, own], 0)[None],
+                np.append(inputs.cost[t, own], 0)[None],
                 np.append(0 * size, -output)[None],
                 np.append(size, -output)[None],
                 floor=np.nan,
@@ -67,7 +67,7 @@ class Integrated(FlowBased):
             in_merit[own] = np.select(
                 [margin > SAME_PRICE, margin < -SAME_PRICE], [upper[own], lower[own]], lower[own] + ideal[0, :-1]
             )
-        spot = super().result(conditions, t, capacity, bids, point, zonal)
+        spot = super().result(inputs, t, capacity, bids, point, zonal)
         return replace(
             spot, in_merit=in_merit, local_price=np.where(self.nodal, price[capacity.place_of_offer], np.nan)
         )
@@ -75,18 +75,18 @@ class Integrated(FlowBased):
     def _effective(self) -> Flags:
         """The buses whose effect on a branch that flow-based coupling overloads is far from their zone's."""
         count, effective = len(self.system.weights), np.zeros(len(self.system.buses), dtype=bool)
-        plain = FlowBased(self.rules)
+        plain = FlowBased(self.setup)
         for t in np.unique(np.linspace(0, count - 1, SNAPSHOTS_FOR_CHOOSING).round().astype(int)).tolist():
-            conditions = self.system.snapshot(t)
-            network, offers, terms = conditions.network, conditions.offers, self.rules.spot
+            inputs = self.system.snapshot(t)
+            network, offers, terms = inputs.network, inputs.offers, self.setup.spot
             spot = plain.clear(
-                conditions,
-                offers.bounded(conditions.cost, terms.floor, terms.cap),
-                Precedence(offers.kind, conditions.cost),
+                inputs,
+                offers.bounded(inputs.cost, terms.floor, terms.cap),
+                TieOrder(offers.kind, inputs.cost),
             )
-            flow = congestion(conditions, np.arange(1), spot.schedule, spot.links).flow
-            ptdf = network.ptdf(np.flatnonzero(conditions.overload(flow)[0] > SAME_MW))
-            keys = plain.base_case.shift_keys(conditions, 0, spot.schedule[0], plain.nodal)
+            flow = congestion(inputs, np.arange(1), spot.schedule, spot.links).flow
+            ptdf = network.ptdf(np.flatnonzero(inputs.overload(flow)[0] > SAME_MW))
+            keys = plain.base_case.shift_keys(inputs, 0, spot.schedule[0], plain.nodal)
             effective |= (
                 np.abs(ptdf - (ptdf @ keys.T)[:, self.zones.of_bus]) >= self.settings.integrated_threshold
             ).any(axis=0)

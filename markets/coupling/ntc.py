@@ -5,20 +5,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from incdec.cases.arrays import Floats
+from incdec.cases.case import contents
 from incdec.cases.errors import InputError, some
-from incdec.markets.coupling.base import AMPLE_MW, Capacity, Coupling
+from incdec.markets.coupling.base import AMPLE_MW, Coupling, TradeCapacity
 from incdec.markets.coupling.coarse_grid import borders
 from incdec.markets.coupling.flow_based import FlowBased
-from incdec.markets.system.inputs import Conditions
+from incdec.markets.system.inputs import MarketInputs
 
 if TYPE_CHECKING:
-    from incdec.markets.setup import Rules
+    from incdec.markets.setup import MarketSetup
 
 
 class NetTransferCapacity(Coupling):
-    def __init__(self, rules: "Rules") -> None:
-        super().__init__(rules)
-        self._table, self._flow_based = rules.system.case._tables["ntc"], FlowBased(rules)
+    def __init__(self, setup: "MarketSetup") -> None:
+        super().__init__(setup)
+        self._table, self._flow_based = contents(setup.system.case).tables["ntc"], FlowBased(setup)
         self._method = (
             self.settings.ntc if self.settings.ntc is not None else "secure" if self._table.empty else "table"
         )
@@ -28,19 +29,17 @@ class NetTransferCapacity(Coupling):
         super().forget()
         self._flow_based.forget()
 
-    def capacity(self, conditions: Conditions, t: int) -> Capacity:
+    def capacity(self, inputs: MarketInputs, t: int) -> TradeCapacity:
         if self._method == "table":
             return self._given()
-        ends, parts = borders(self.zones, conditions.network.branch_count)
-        rating = np.where(parts, conditions.rating[t], 0).sum(axis=1).clip(max=AMPLE_MW)
+        ends, parts = borders(self.zones, inputs.network.branch_count)
+        rating = np.where(parts, inputs.rating[t], 0).sum(axis=1).clip(max=AMPLE_MW)
         if self._method != "secure":
-            return self.exchanges(
-                *self.with_links(conditions, t, ends, -self._method * rating, self._method * rating)
-            )
+            return self.transfers(*self.with_links(inputs, t, ends, -self._method * rating, self._method * rating))
 
-        domain, limits, _ = self._flow_based.capacity(conditions, t)
+        domain, limits, _ = self._flow_based.capacity(inputs, t)
         ptdf, count = domain.matrix[domain.balances :], len(self.zones)
-        all_ends, lower, upper = self.with_links(conditions, t, ends, -rating, rating)
+        all_ends, lower, upper = self.with_links(inputs, t, ends, -rating, rating)
         effect = ptdf[:, all_ends[:, 0]] - ptdf[:, all_ends[:, 1]]
         if self.has_links:  # A ready table has them in its zonal PTDFs.
             effect[:, len(ends) :] += ptdf[:, count:]
@@ -49,11 +48,11 @@ class NetTransferCapacity(Coupling):
         shares = _secure_together(
             np.block([[effect, -effect], [-effect, effect]]).clip(min=0), room, np.append(upper, -lower).clip(min=0)
         )
-        return self.exchanges(
+        return self.transfers(
             all_ends, np.minimum(-shares[len(all_ends) :], upper), np.maximum(shares[: len(all_ends)], lower)
         )
 
-    def _given(self) -> Capacity:
+    def _given(self) -> TradeCapacity:
         if self._table.empty:
             raise InputError("spot.ntc=table needs the table ntc.csv, with the columns zone0, zone1 and mw.")
         named = self._table[["zone0", "zone1"]].to_numpy()
@@ -62,7 +61,7 @@ class NetTransferCapacity(Coupling):
                 f"ntc.csv: {some(stray)} is a zone with no buses. The zones are {some(self.zones.names, 9)}."
             )
         ends = np.array([[self.zones.names.index(zone) for zone in pair] for pair in named])
-        return self.exchanges(ends, np.zeros(len(ends)), self._table.mw.to_numpy())
+        return self.transfers(ends, np.zeros(len(ends)), self._table.mw.to_numpy())
 
 
 def _secure_together(loading: Floats, room: Floats, most: Floats) -> Floats:

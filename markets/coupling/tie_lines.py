@@ -6,18 +6,16 @@ import numpy as np
 from scipy.linalg import null_space
 
 from incdec.cases.arrays import Floats, Ints
-from incdec.markets.coupling.base import Capacity, Coupling
-from incdec.markets.system.inputs import Conditions
+from incdec.markets.coupling.base import Coupling, TradeCapacity
+from incdec.markets.system.inputs import MarketInputs
 
 
 class TieLines(Coupling):
     """Each has its own limit. Tie lines that form a loop, as parallel ones do, share flow by reactance."""
 
-    def capacity(self, conditions: Conditions, t: int) -> Capacity:
-        limit = self.usable(conditions.rating[t, self._ties])
-        return self.exchanges(
-            *self.with_links(conditions, t, self.zones.ends[self._ties], -limit, limit), self._loops
-        )
+    def capacity(self, inputs: MarketInputs, t: int) -> TradeCapacity:
+        limit = self.usable(inputs.rating[t, self._ties])
+        return self.transfers(*self.with_links(inputs, t, self.zones.ends[self._ties], -limit, limit), self._loops)
 
     @cached_property
     def _ties(self) -> Ints:

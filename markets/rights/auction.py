@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from incdec.cases.arrays import Floats, Ints
-from incdec.markets.rights.feasibility import exchange_sides, worst
+from incdec.markets.rights.feasibility import transfer_sides, worst
 from incdec.markets.rights.headroom import Headroom, Routed
-from incdec.markets.solvers.least_squares import nearest
+from incdec.markets.solvers.least_squares import nearest_point
 from incdec.markets.solvers.programme import Programme, Simplex
-from incdec.markets.solvers.sparse_face import Face
+from incdec.markets.solvers.sparse_face import SparseFace
 from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
 
 
@@ -43,16 +43,16 @@ class Sale:
         if not settled:
             return point
         pro_rata = np.pad(1 / self._size.clip(min=SAME_MW), (0, count - len(self._size)))
-        face = Face.of_optima(self._programme, self._simplex.vertex(), SAME_PRICE)
-        return nearest(face, np.arange(count), self._aim, pro_rata, 1.0 * (pro_rata == 0))
+        face = SparseFace.of_optima(self._programme, self._simplex.vertex(), SAME_PRICE)
+        return nearest_point(face, np.arange(count), self._aim, pro_rata, 1.0 * (pro_rata == 0))
 
     def award(self) -> Award:
         """Of the prices that clear it: the least revenue, and then the least squares of the shadow prices."""
         mw, programme = self.point(settled=True)[: len(self._size)].clip(0, self._size), self._programme
         duals = len(programme.cost) + np.arange(len(programme.row_upper))
         needs, is_limit = programme.rows[:, : len(mw)], 1.0 * np.isinf(programme.row_lower)
-        face = Face.of_duals(programme, self._simplex.vertex()).least(duals, -(needs @ mw) / max(mw.sum(), 1))
-        return Award(mw.round(9), (-nearest(face, duals, 0 * is_limit, is_limit) @ needs).round(9) + 0.0)
+        face = SparseFace.of_duals(programme, self._simplex.vertex()).least(duals, -(needs @ mw) / max(mw.sum(), 1))
+        return Award(mw.round(9), (-nearest_point(face, duals, 0 * is_limit, is_limit) @ needs).round(9) + 0.0)
 
 
 class GridSale(Sale):
@@ -63,7 +63,7 @@ class GridSale(Sale):
         super().__init__(value, bids.book.mw, balances, fills)
         self._grid, self._room, self._bids = grid, room, bids
         self._watched: Ints = np.zeros(0, dtype=int)
-        self._watch(exchange_sides(grid))
+        self._watch(transfer_sides(grid))
 
     def point(self, settled: bool) -> Floats:
         """A side gets a row once it is overloaded."""

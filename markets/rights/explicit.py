@@ -9,20 +9,20 @@ from incdec.cases.errors import InputError
 from incdec.markets.coupling.flow_based import FlowBased
 from incdec.markets.rights.auction import Award, Sale
 from incdec.markets.rights.headroom import Headroom
-from incdec.markets.rights.table import Book
-from incdec.markets.setup import Rules
+from incdec.markets.rights.table import RightsTable
+from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.highs import InfeasibleError
 from incdec.markets.solvers.tolerances import SAME_MW
 
 
-def sell_explicitly(rules: Rules, snapshots: range, ends: Ints, mw: Floats, value: Floats) -> Award:
+def sell_explicitly(setup: MarketSetup, snapshots: range, ends: Ints, mw: Floats, value: Floats) -> Award:
     """`ends` and `mw` have the bids and then the rights already held. Nobody must use one, so all are options."""
-    coupling = rules.coupling if rules.coupling_name == "ntc" else FlowBased(rules)
-    book, count = Book.of_obligations(ends[:, 0], ends[:, 1], mw, len(rules.zones)), len(value)
+    coupling = setup.coupling if setup.coupling_name == "ntc" else FlowBased(setup)
+    book, count = RightsTable.of_obligations(ends[:, 0], ends[:, 1], mw, len(setup.zones)), len(value)
     book = replace(book, option=np.ones(len(mw), dtype=bool))
     tightest: dict[bytes, tuple[Floats, float]] = {}
-    for t in (t for t in snapshots if rules.system.weights[t]):
-        domain = Headroom(*coupling.capacity(rules.system.snapshot(t), 0)[:2])
+    for t in (t for t in snapshots if setup.system.weights[t]):
+        domain = Headroom(*coupling.capacity(setup.system.snapshot(t), 0)[:2])
         try:
             needs = domain.rows(domain.routed(book), np.arange(len(domain.room)))[0]
         except InfeasibleError:

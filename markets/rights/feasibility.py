@@ -5,9 +5,9 @@ from scipy import sparse
 
 from incdec.cases.arrays import Floats, Ints
 from incdec.markets.rights.headroom import Headroom, Routed
-from incdec.markets.solvers.least_squares import nearest
+from incdec.markets.solvers.least_squares import nearest_point
 from incdec.markets.solvers.programme import Programme, solve_linear
-from incdec.markets.solvers.sparse_face import Face
+from incdec.markets.solvers.sparse_face import SparseFace
 from incdec.markets.solvers.tolerances import SAME_MW
 
 ALLOWED_MW = 1e-3  # A saved set has six decimals, and their rounding adds up.
@@ -16,8 +16,8 @@ SIDES_ADDED_AT_ONCE = 50
 
 def overload(grid: Headroom, rights: Routed) -> Floats:
     """MW by side, once the operator has set links and phase shifters to leave the least."""
-    excess, count = grid.loading(rights, rights.book.mw) - grid.room, grid.domain.exchanges
-    setting, watched, new = np.zeros(count), np.zeros(0, dtype=int), exchange_sides(grid)
+    excess, count = grid.loading(rights, rights.book.mw) - grid.room, grid.domain.transfers
+    setting, watched, new = np.zeros(count), np.zeros(0, dtype=int), transfer_sides(grid)
     while new.size and (excess > SAME_MW).any():
         watched = np.append(watched, new)
         setting = _least_overload(grid, grid.rows(rights, watched)[1], excess[watched])
@@ -25,8 +25,8 @@ def overload(grid: Headroom, rights: Routed) -> Floats:
     return (excess + grid.steering(setting)).clip(min=0)
 
 
-def exchange_sides(grid: Headroom) -> Ints:
-    forward = np.arange(grid.per_way - grid.domain.exchanges, grid.per_way)
+def transfer_sides(grid: Headroom) -> Ints:
+    forward = np.arange(grid.per_way - grid.domain.transfers, grid.per_way)
     return np.append(forward, forward + grid.per_way)
 
 
@@ -51,5 +51,5 @@ def _least_overload(grid: Headroom, effect: Floats, excess: Floats) -> Floats:
         np.append(zero, -excess),
     )
     is_slack = 1.0 * (np.arange(count + sides) >= count)
-    face = Face.of_optima(programme, solve_linear(programme))
-    return nearest(face, np.arange(count + sides), 0 * is_slack, is_slack, 1 - is_slack)[:count]
+    face = SparseFace.of_optima(programme, solve_linear(programme))
+    return nearest_point(face, np.arange(count + sides), 0 * is_slack, is_slack, 1 - is_slack)[:count]

@@ -6,8 +6,8 @@ import numpy as np
 
 from incdec.cases.arrays import Floats, Ints
 from incdec.markets.clearing.domain import Domain, GridDomain, Limits, limit_rows
-from incdec.markets.rights.table import NO_BRANCH, Book
-from incdec.markets.solvers.dense_face import NEGLIGIBLE, Polytope
+from incdec.markets.rights.table import NO_BRANCH, RightsTable
+from incdec.markets.solvers.dense_face import NEGLIGIBLE, DenseFace
 from incdec.markets.solvers.highs import LinearProgramme
 from incdec.markets.system.power_system import PowerSystem
 
@@ -19,7 +19,7 @@ WRONG_WAY = 1e3  # how much longer a route counts where an exchange allows nothi
 class Routed:
     """Rights with the way that each takes: its injection, and then the exchanges that balance it."""
 
-    book: Book
+    book: RightsTable
     route: Floats
 
 
@@ -30,7 +30,7 @@ class Headroom:
         """`branch` is the branch or link behind each constraint and exchange, for flowgate rights."""
         self.domain, self._limits, own = domain, limits, slice(domain.balances, None)
         self.room = np.concatenate(
-            [limits.upper[own], limits.exchange_upper, -limits.lower[own], -limits.exchange_lower]
+            [limits.upper[own], limits.transfer_upper, -limits.lower[own], -limits.transfer_lower]
         )
         self.per_way = len(self.room) // 2
         self.branch = np.tile(np.full(self.per_way, NO_BRANCH - 1) if branch is None else branch, 2)
@@ -52,9 +52,9 @@ class Headroom:
         domain, links = GridDomain(network), network.branch_count + np.arange(network.link_count)
         return cls(domain, domain.limits(rating, (-backward, forward)), np.append(flows, links))
 
-    def routed(self, book: Book) -> Routed:
-        exchanges = [self._route(injection) for injection in book.injection]
-        return Routed(book, np.hstack([book.injection, np.reshape(exchanges, (len(book), self.domain.exchanges))]))
+    def routed(self, book: RightsTable) -> Routed:
+        transfers = [self._route(injection) for injection in book.injection]
+        return Routed(book, np.hstack([book.injection, np.reshape(transfers, (len(book), self.domain.transfers))]))
 
     def loading(self, rights: Routed, mw: Floats) -> Floats:
         """MW on each side. An option need not be exercised, so it relieves none."""
@@ -68,19 +68,19 @@ class Headroom:
             total += mw[right] * self._is_flowgate(book[right : right + 1], np.arange(len(total)))[:, 0]
         return total
 
-    def steering(self, exchanges: Floats) -> Floats:
+    def steering(self, transfers: Floats) -> Floats:
         """MW on each side from the links and phase shifters that the operator sets."""
-        return self._on_sides(np.append(np.zeros(self.domain.places), exchanges))
+        return self._on_sides(np.append(np.zeros(self.domain.places), transfers))
 
     def rows(self, rights: Routed, sides: Ints) -> tuple[Floats, Floats]:
         """What one MW of each right, and of each exchange, puts on these sides."""
         domain, (backward, limit) = self.domain, np.divmod(sides, max(self.per_way, 1))
-        on_points = limit_rows(domain, limit, self.per_way - domain.exchanges) * (1 - 2 * backward)[:, None]
+        on_points = limit_rows(domain, limit, self.per_way - domain.transfers) * (1 - 2 * backward)[:, None]
         effect = on_points @ rights.route.T
         effect = np.where(rights.book.option, effect.clip(min=0), effect) + self._is_flowgate(rights.book, sides)
         return np.where(np.abs(effect) > NEGLIGIBLE, effect, 0), on_points[:, domain.places :]
 
-    def _is_flowgate(self, book: Book, sides: Ints) -> Floats:
+    def _is_flowgate(self, book: RightsTable, sides: Ints) -> Floats:
         return 1.0 * (self.branch[sides, None] == book.branch) * ((sides >= self.per_way)[:, None] == book.backward)
 
     def _on_sides(self, injection: Floats) -> Floats:
@@ -92,15 +92,15 @@ class Headroom:
 
     def _route(self, injection: Floats) -> Floats:
         """Over the fewest exchanges, and among parallel ones by their size."""
-        places, count = self.domain.places, self.domain.exchanges
+        places, count = self.domain.places, self.domain.transfers
         need = -self.balances[:, :places] @ injection
         if np.abs(need).max() <= NEGLIGIBLE:
             return np.zeros(count)
-        size = np.append(self._limits.exchange_upper, -self._limits.exchange_lower)
+        size = np.append(self._limits.transfer_upper, -self._limits.transfer_lower)
         rows = np.hstack([self.balances[:, places:], -self.balances[:, places:]])
         length = np.where(size > 0, 1, WRONG_WAY)
         none, endless = np.zeros(2 * count), np.full(2 * count, np.inf)
         start = LinearProgramme(rows).solve(length, none, endless, need, need).point
-        ways = Polytope.around(start, none, endless, rows, 0 * need, 0 * need).least(length)
+        ways = DenseFace.around(start, none, endless, rows, 0 * need, 0 * need).least(length)
         used = ways.least_weighted_squares(1 / np.where(size > 0, size, 1)).start
         return used[:count] - used[count:]

@@ -8,15 +8,16 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from incdec.cases.arrays import Flags, Floats, Ints
+from incdec.cases.case import contents
 from incdec.cases.errors import Findings, InputError, some, suggestion
 from incdec.markets.rights.flowgates import Flowgates
-from incdec.markets.setup import Rules
+from incdec.markets.setup import MarketSetup
 
 NO_BRANCH = -1
 
 
 @dataclass(frozen=True)
-class Book:
+class RightsTable:
     """Each array has a row per right."""
 
     injection: Floats  # by bus, per MW: in at its source and out at its sink. None at all for a flowgate right.
@@ -26,7 +27,7 @@ class Book:
     mw: Floats
 
     @classmethod
-    def of_obligations(cls, sources: Ints, sinks: Ints, mw: Floats, bus_count: int) -> "Book":
+    def of_obligations(cls, sources: Ints, sinks: Ints, mw: Floats, bus_count: int) -> "RightsTable":
         injection = 1.0 * (sources[:, None] == np.arange(bus_count)) - (sinks[:, None] == np.arange(bus_count))
         none = np.zeros(len(mw), dtype=bool)
         return cls(injection, none, np.full(len(mw), NO_BRANCH), none, mw)
@@ -34,8 +35,8 @@ class Book:
     def __len__(self) -> int:
         return len(self.mw)
 
-    def __getitem__(self, rows: Ints | Flags | slice) -> "Book":
-        return Book(*(getattr(self, field.name)[rows] for field in fields(self)))
+    def __getitem__(self, rows: Ints | Flags | slice) -> "RightsTable":
+        return RightsTable(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def payout(self, price: Floats, gates: Flowgates | None = None) -> Floats:
         """€/MWh by snapshot and right, at prices by bus."""
@@ -49,16 +50,16 @@ class Book:
 class Places:
     """What a right may start or end at. A zone stands for its buses, by their share of its load over the run."""
 
-    def __init__(self, rules: Rules, snapshots: range) -> None:
-        self._system, self._zones, self._snapshots = rules.system, rules.zones, snapshots
-        self._named = rules.zones_before_coupling()
-        joined = abs(rules.system.network.incidence)
+    def __init__(self, setup: MarketSetup, snapshots: range) -> None:
+        self._system, self._zones, self._snapshots = setup.system, setup.zones, snapshots
+        self._named = setup.zones_before_coupling()
+        joined = abs(setup.system.network.incidence)
         self.part: Ints = connected_components(joined.T @ joined, directed=False)[1]  # by bus; links join too
 
-    def book(self, name: str) -> Book:
+    def book(self, name: str) -> RightsTable:
         """Of one of the case's tables."""
         case, findings = self._system.case, Findings()
-        table = case._tables[name]
+        table = contents(case).tables[name]
         count, kind = len(table), table.kind.to_numpy()
         injection, branch = np.zeros((count, len(self._system.buses))), np.full(count, NO_BRANCH)
         backward = np.zeros(count, dtype=bool)
@@ -69,9 +70,9 @@ class Places:
                 else:
                     injection[row] = self._path(source, sink)
             except InputError as error:
-                findings.refuse_row(name, row, f"{case._rows[name][row]}: {error}")
+                findings.refuse_row(name, row, f"{contents(case).rows[name][row]}: {error}")
         findings.stop_on_errors()
-        return Book(injection, kind == "option", branch, backward, table.mw.to_numpy())
+        return RightsTable(injection, kind == "option", branch, backward, table.mw.to_numpy())
 
     def zones_of(self, table: pd.DataFrame) -> Ints:
         """The zone that each source and sink names, or -1."""

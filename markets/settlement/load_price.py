@@ -9,7 +9,7 @@ from incdec.markets.system.outcome import Outcome
 
 def averaging(outcome: Outcome, fixed_load: Flags, group: Ints) -> Floats:
     """€/h by offer that a fixed load saves by paying the mean price of its `group` of buses. It adds up to 0."""
-    bus = outcome.conditions.offers.bus
+    bus = outcome.inputs.offers.bus
     bought, price = (-outcome.spot.schedule).clip(min=0) * fixed_load, outcome.spot.price[:, bus]
     members = 1.0 * (group[bus, None] == np.arange(group.max() + 1))
     volume = bought @ members

@@ -7,13 +7,13 @@ import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
 from incdec.markets.settlement.payments import availability_payment, spot_fines, unit_prices
-from incdec.markets.setup import Rules
+from incdec.markets.setup import MarketSetup
 from incdec.markets.system.offers import Offers
-from incdec.markets.system.outcome import Outcome, Spot
+from incdec.markets.system.outcome import Outcome, SpotResult
 
 
 @dataclass(frozen=True)
-class Ledger:
+class Settlement:
     """The operator's side is worked out from the grid and not from the units, so that the two check each other."""
 
     outcome: Outcome
@@ -27,42 +27,42 @@ class Ledger:
     @cached_property
     def surplus(self) -> Floats:
         """Receipts less true cost, by unit."""
-        conditions = self.outcome.conditions
-        cost = conditions.cost * self.outcome.redispatch.dispatch
-        return conditions.offers.by_unit(self.spot_revenue + self.redispatch_revenue - cost) - self.other_cost
+        inputs = self.outcome.inputs
+        cost = inputs.cost * self.outcome.redispatch.dispatch
+        return inputs.offers.by_unit(self.spot_revenue + self.redispatch_revenue - cost) - self.other_cost
 
     @cached_property
     def other_cost(self) -> Floats:
         """By unit, beyond what its offers' dispatch costs."""
-        sunk = self.outcome.conditions.sunk_cost
+        sunk = self.outcome.inputs.sunk_cost
         return sunk if self.outcome.redispatch.operation is None else sunk + self.outcome.operating_cost
 
 
-def settle_nodal(outcome: Outcome) -> Ledger:
+def settle_nodal(outcome: Outcome) -> Settlement:
     rent = _congestion_rent(outcome, outcome.spot.price)
-    return Ledger(
-        outcome, spot_revenue(outcome.spot, outcome.conditions.offers), np.zeros_like(outcome.moved), -rent
+    return Settlement(
+        outcome, spot_revenue(outcome.spot, outcome.inputs.offers), np.zeros_like(outcome.moved), -rent
     )
 
 
-def settle_at_cost(outcome: Outcome) -> Ledger:
+def settle_at_cost(outcome: Outcome) -> Settlement:
     """A raised unit is paid its cost, and a lowered unit pays back the cost that it saves."""
-    cost = outcome.conditions.cost
+    cost = outcome.inputs.cost
     added_cost = (cost * outcome.redispatch.dispatch).sum(axis=1) - (cost * outcome.spot.schedule).sum(axis=1)
-    return Ledger(
+    return Settlement(
         outcome,
-        spot_revenue(outcome.spot, outcome.conditions.offers),
+        spot_revenue(outcome.spot, outcome.inputs.offers),
         cost * outcome.moved,
         added_cost + integrated_cost(outcome) - zonal_rent(outcome),
     )
 
 
-def settle_at_auction_prices(outcome: Outcome, rules: Rules, foresees: Flags | bool) -> Ledger:
+def settle_at_auction_prices(outcome: Outcome, setup: MarketSetup, foresees: Flags | bool) -> Settlement:
     """What the auction awards is paid at its prices, and any other move at cost.
 
     Where no auction is held, a trader's deal is undone at the spot price and it pays the penalty.
     """
-    offers, redispatch, moved = outcome.conditions.offers, outcome.redispatch, outcome.moved
+    offers, redispatch, moved = outcome.inputs.offers, outcome.redispatch, outcome.moved
     up, down = np.nan_to_num(redispatch.raise_price), np.nan_to_num(redispatch.lower_price)
     at_posted_prices = moved * np.where(moved > 0, up[:, offers.bus], down[:, offers.bus])
     # The operator in effect buys the final dispatch and sells back the schedule, both at the dual prices.
@@ -77,25 +77,25 @@ def settle_at_auction_prices(outcome: Outcome, rules: Rules, foresees: Flags | b
         - zonal_rent(outcome)
     )
 
-    prices, won = unit_prices(outcome, rules, foresees), redispatch.awarded * (1 - rules.rejected_share)
+    prices, won = unit_prices(outcome, setup, foresees), redispatch.awarded * (1 - setup.rejected_share)
     price, ordered = np.where(won > 0, *prices), moved - won
     price[np.isnan(price)] = 0
-    revenue, virtual = outcome.conditions.cost * ordered, np.flatnonzero(offers.virtual_mw)
-    undone, fee = ordered[:, virtual], rules.system.settings.traders.penalty
+    revenue, virtual = outcome.inputs.cost * ordered, np.flatnonzero(offers.virtual_mw)
+    undone, fee = ordered[:, virtual], setup.system.settings.traders.penalty
     revenue[:, virtual] = outcome.spot.price[:, offers.bus[virtual]] * undone - fee * np.abs(undone)
     revenue += price * won
-    if not rules.plain:
-        revenue += availability_payment(outcome, rules) - spot_fines(outcome, rules)
-    return Ledger(
+    if not setup.plain:
+        revenue += availability_payment(outcome, setup) - spot_fines(outcome, setup)
+    return Settlement(
         outcome,
-        spot_revenue(outcome.spot, outcome.conditions.offers),
+        spot_revenue(outcome.spot, outcome.inputs.offers),
         revenue,
         auction_cost + (revenue - at_posted_prices).sum(axis=1),
         price,
     )
 
 
-def spot_revenue(spot: Spot, offers: Offers) -> Floats:
+def spot_revenue(spot: SpotResult, offers: Offers) -> Floats:
     """An integrated unit is paid its bid for being moved from its place in the merit order."""
     price = spot.price[:, offers.bus]
     if spot.in_merit is None:
@@ -107,7 +107,7 @@ def zonal_rent(outcome: Outcome) -> Floats:
     """What the operator earns by buying in cheap zones and selling in dear ones. Within one zone it is nothing."""
     spot = outcome.spot
     cheapest = spot.price.min(axis=1, keepdims=True)
-    return -((spot.price - cheapest) * outcome.conditions.offers.by_bus(spot.schedule)).sum(axis=1)
+    return -((spot.price - cheapest) * outcome.inputs.offers.by_bus(spot.schedule)).sum(axis=1)
 
 
 def integrated_cost(outcome: Outcome) -> Floats:
@@ -115,11 +115,9 @@ def integrated_cost(outcome: Outcome) -> Floats:
     spot = outcome.spot
     if spot.in_merit is None:
         return np.zeros(len(spot.bids))
-    return ((spot.schedule - spot.in_merit) * (spot.bids - spot.price[:, outcome.conditions.offers.bus])).sum(
-        axis=1
-    )
+    return ((spot.schedule - spot.in_merit) * (spot.bids - spot.price[:, outcome.inputs.offers.bus])).sum(axis=1)
 
 
 def _congestion_rent(outcome: Outcome, price: Floats) -> Floats:
-    price_drop = (outcome.conditions.network.incidence @ price.T).T
+    price_drop = (outcome.inputs.network.incidence @ price.T).T
     return -(outcome.redispatch.flow * price_drop).sum(axis=1)

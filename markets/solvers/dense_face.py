@@ -21,7 +21,7 @@ EQUALITY = 5  # DAQP's code for one
 
 
 @dataclass(frozen=True)
-class Polytope:
+class DenseFace:
     """The steps `z` from a known point with `lower <= z <= upper` and `row_lower <= rows @ z <= row_upper`.
 
     `start` is the known point, so that `start + z` is the variable that the rules speak of.
@@ -37,7 +37,7 @@ class Polytope:
     @classmethod
     def around(
         cls, start: Floats, lower: Floats, upper: Floats, rows: Floats, room_below: Floats, room_above: Floats
-    ) -> "Polytope":
+    ) -> "DenseFace":
         """`start` may miss the bounds by a solver's tolerance. They give way, so that it is never empty."""
         return cls(
             start,
@@ -52,7 +52,7 @@ class Polytope:
         """Whether the equalities alone keep `rows @ z` at zero."""
         return bool(np.abs(self._along_equalities(rows)).max(initial=0) <= NEGLIGIBLE)
 
-    def least(self, cost: Floats) -> "Polytope":
+    def least(self, cost: Floats) -> "DenseFace":
         """The part of the polytope where `cost @ z` is least."""
         if not cost.any() or self.fixes(cost[None] / np.abs(cost).max()):
             return self
@@ -69,7 +69,7 @@ class Polytope:
             row_upper=np.where(binding, 0, np.maximum(self.row_upper - moved, 0)),
         )
 
-    def least_weighted_squares(self, weight: Floats) -> "Polytope":
+    def least_weighted_squares(self, weight: Floats) -> "DenseFace":
         """The part where the sum of `weight * (start + z)**2` is least. Weightless variables stay free."""
         weighted = weight > 0
         if not (weighted & (self.lower < self.upper)).any():

@@ -37,7 +37,7 @@ def require_optimum(highs: Any) -> None:
         raise error.get(status, EngineError)(f"HiGHS ended with '{highs.modelStatusToString(status)}'.")
 
 
-class Vertex(NamedTuple):
+class LPSolution(NamedTuple):
     point: Floats
     reduced_cost: Floats
     row_dual: Floats
@@ -59,7 +59,7 @@ class LinearProgramme:
         zero = np.zeros(len(rows))
         self._highs.addRows(len(rows), zero, zero, len(row), starts, column.astype(np.int32), rows[row, column])
 
-    def solve(self, cost: Floats, lower: Floats, upper: Floats, row_lower: Floats, row_upper: Floats) -> Vertex:
+    def solve(self, cost: Floats, lower: Floats, upper: Floats, row_lower: Floats, row_upper: Floats) -> LPSolution:
         highs, columns = self._highs, self._columns
         highs.changeColsCost(len(columns), columns, cost)
         highs.changeColsBounds(len(columns), columns, lower, upper)
@@ -71,4 +71,4 @@ class LinearProgramme:
             highs.run()
         require_optimum(highs)
         solution = highs.getSolution()
-        return Vertex(np.array(solution.col_value), np.array(solution.col_dual), np.array(solution.row_dual))
+        return LPSolution(np.array(solution.col_value), np.array(solution.col_dual), np.array(solution.row_dual))

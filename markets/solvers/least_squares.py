@@ -8,14 +8,14 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from incdec.cases.arrays import Floats, Ints
-from incdec.markets.solvers.dense_face import NEGLIGIBLE, Polytope
-from incdec.markets.solvers.sparse_face import Face
+from incdec.markets.solvers.dense_face import NEGLIGIBLE, DenseFace
+from incdec.markets.solvers.sparse_face import SparseFace
 from incdec.markets.solvers.tolerances import SAME_MW
 
 MOST_DENSE = 400  # directions in a group. The dense solver is exact, but its time grows with their cube.
 
 
-def nearest(face: Face, positions: Ints, target: Floats, *weights: Floats) -> Floats:
+def nearest_point(face: SparseFace, positions: Ints, target: Floats, *weights: Floats) -> Floats:
     """The quantities at `positions` with the least weighted squares from `target`, for each weight in turn."""
     value, aim, weight = face.value.copy(), np.zeros(len(face.value)), np.zeros((len(weights), len(face.value)))
     aim[positions], weight[:, positions] = target, weights
@@ -59,7 +59,7 @@ def _dense_step(directions: Floats, room: tuple[Floats, Floats], miss: Floats, w
         size = size[size > 1e-7 * size[0]]
         along, idle = (_without_noise(directions @ part.T) for part in np.split(axes, [len(size)]))
         free, left = np.full(len(axes), np.inf), (np.minimum(room[0] - step, 0), np.maximum(room[1] - step, 0))
-        choice = Polytope(np.zeros_like(free), -free, free, np.hstack([along / size, idle]), *left)
+        choice = DenseFace(np.zeros_like(free), -free, free, np.hstack([along / size, idle]), *left)
         aim = (root * (miss + step)) @ (root[:, None] * along / size)
         step += choice.rows @ choice.least_squares(np.eye(len(size), len(axes)), aim)
         directions = idle
@@ -70,7 +70,7 @@ def _without_noise(matrix: Floats) -> Floats:
     return np.where(np.abs(matrix) < 1e-13, 0, matrix)
 
 
-def _sparse_step(face: Face, moving: Ints, miss: Floats, weight: Floats) -> Floats:
+def _sparse_step(face: SparseFace, moving: Ints, miss: Floats, weight: Floats) -> Floats:
     """By an interior point method on the programme's own equations, which are far sparser than the directions."""
     import piqp  # Only long windows need it.
 

@@ -1,6 +1,6 @@
 """All optima of a sparse programme, or all of its duals, and the choice among them by rules applied in turn.
 
-A window has far too many variables for the dense `Polytope`, but only a few directions in which its optimum can
+A window has far too many variables for the dense `DenseFace`, but only a few directions in which its optimum can
 move. The basis gives those.
 """
 
@@ -28,7 +28,7 @@ class Definition(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Face:
+class SparseFace:
     """The quantities `value + directions @ z`, for any `z` that keeps them within `lower` and `upper`."""
 
     value: Floats
@@ -38,7 +38,7 @@ class Face:
     definitions: tuple[Definition, ...]
 
     @classmethod
-    def of_optima(cls, programme: Programme, vertex: Vertex, same: float = ZERO_DUAL) -> "Face":
+    def of_optima(cls, programme: Programme, vertex: Vertex, same: float = ZERO_DUAL) -> "SparseFace":
         """The quantities are the columns, and then the rows. Reduced costs within `same` count as none."""
         (lower, upper), basis = _bounds(programme), _Basis(programme, vertex)
         columns, rows = basis.units(~vertex.basic & (lower < upper) & (np.abs(vertex.dual) <= same))
@@ -47,7 +47,7 @@ class Face:
         return cls(vertex.value, lower, upper, directions, (Definition(len(programme.cost), programme.rows),))
 
     @classmethod
-    def of_duals(cls, programme: Programme, vertex: Vertex) -> "Face":
+    def of_duals(cls, programme: Programme, vertex: Vertex) -> "SparseFace":
         """The quantities are the reduced costs, and then the rows' duals."""
         (lower, upper), basis = _bounds(programme), _Basis(programme, vertex)
         can_fall, can_rise = vertex.value > lower + SAME_MW, vertex.value < upper - SAME_MW
@@ -58,10 +58,10 @@ class Face:
         directions = _cleaned(sparse.vstack([per_dual @ step, step]))
         return cls(vertex.dual, least, most, directions, (Definition(0, per_dual, len(programme.cost)),))
 
-    def with_quantities(self, sums: Any, offset: Floats | float = 0.0) -> tuple["Face", Ints]:
+    def with_quantities(self, sums: Any, offset: Floats | float = 0.0) -> tuple["SparseFace", Ints]:
         """Also `sums @ quantities + offset`, and their positions. `sums` may leave out the last quantities."""
         count, endless = sums.shape[1], np.full(sums.shape[0], np.inf)
-        extended = Face(
+        extended = SparseFace(
             np.append(self.value, sums @ self.value[:count] + offset),
             np.append(self.lower, -endless),
             np.append(self.upper, endless),
@@ -77,7 +77,7 @@ class Face:
     def moves(self, positions: Ints) -> Flags:
         return np.diff(self.directions.indptr)[positions] > 0
 
-    def least(self, positions: Ints, cost: Floats) -> "Face":
+    def least(self, positions: Ints, cost: Floats) -> "SparseFace":
         """The part where `cost @ quantities[positions]` is least."""
         slope = self.directions[positions].T @ cost
         if np.abs(slope).max(initial=0) <= NEGLIGIBLE:
@@ -85,17 +85,17 @@ class Face:
         rows = np.flatnonzero(self.limited & self.moves(np.arange(len(self.value))))
         endless = np.full(len(slope), np.inf)
         steps = Programme(slope, -endless, endless, self.directions[rows], *self.room(rows))
-        best, own = Face.of_optima(steps, solve_linear(steps)), slice(len(slope))
+        best, own = SparseFace.of_optima(steps, solve_linear(steps)), slice(len(slope))
         value = self.value + self.directions @ best.value[own]
         return replace(self, value=value, directions=_cleaned(self.directions @ best.directions[own]))
 
-    def least_excess(self, positions: Ints, lower: float, upper: float) -> "Face":
+    def least_excess(self, positions: Ints, lower: float, upper: float) -> "SparseFace":
         """The part where these quantities lie outside the range by the least sum."""
         positions = positions[self.moves(positions)]
         value, along, count = self.value[positions], self.directions[positions], len(positions)
         excess, own = np.maximum(np.maximum(lower - value, value - upper), 0), sparse.eye_array(count)
         picked = sparse.eye_array(len(self.value), format="csr")[positions]
-        extended = Face(
+        extended = SparseFace(
             np.concatenate([self.value, excess, value + excess, value - excess]),
             np.concatenate([self.lower, np.repeat([0, lower, -np.inf], count)]),
             np.concatenate([self.upper, np.repeat([np.inf, np.inf, upper], count)]),

@@ -2,7 +2,7 @@
 
 SAME_PRICE = 1e-6  # €/MWh
 SAME_MW = 1e-6
-CENT = 0.005  # €. Less rounds to none.
+HALF_CENT = 0.005  # €. Less rounds to none.
 
 
 class EngineError(RuntimeError):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats, Ints
-from incdec.cases.case import Case, series_reader
+from incdec.cases.case import Case, contents, series_reader
 
 
 class CaseArrays:
@@ -16,7 +16,7 @@ class CaseArrays:
 
     def _in_mw(self, component: str, per_unit: str, size: str, snapshots: range) -> Floats:
         share = self._by_snapshot(component, per_unit, snapshots)
-        nominal = self.case._tables[component][size].to_numpy()
+        nominal = contents(self.case).tables[component][size].to_numpy()
         # Nothing of an unlimited rating is nothing, where plain multiplication gives NaN.
         return np.multiply(share, nominal, out=np.zeros_like(share), where=(share != 0) & (nominal != 0))
 

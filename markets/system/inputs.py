@@ -11,11 +11,11 @@ from incdec.markets.system.network import Network
 from incdec.markets.system.offers import MUST_RUN, MUST_SERVE, Offers
 
 if TYPE_CHECKING:
-    from incdec.markets.system.unit_limits import OwnLimits
+    from incdec.markets.system.unit_limits import UnitLimits
 
 
 @dataclass(frozen=True, eq=False)
-class Conditions:
+class MarketInputs:
     """Every array has a row per snapshot."""
 
     snapshots: range  # positions in the case
@@ -30,8 +30,8 @@ class Conditions:
     link_lower: Floats  # MW by link, and then degrees by phase shifter
     link_upper: Floats
     # Where units tie the snapshots together: their limits, and the €/h and unit of each operating variable.
-    own: "OwnLimits | None" = None
-    spot_own: "OwnLimits | None" = None  # the same, from where the spot schedule left off
+    own: "UnitLimits | None" = None
+    spot_own: "UnitLimits | None" = None  # the same, from where the spot schedule left off
     operating_cost: Floats | None = None
     operating_unit: Ints | None = None
 

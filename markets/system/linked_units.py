@@ -8,9 +8,9 @@ import numpy as np
 
 from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.markets.system import constraints
-from incdec.markets.system.inputs import Conditions
+from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.offers import FLEXIBLE, MUST_RUN, MUST_SERVE
-from incdec.markets.system.unit_limits import Draft, Start, Term
+from incdec.markets.system.unit_limits import ConstraintBuilder, Start, Term
 
 if TYPE_CHECKING:
     from incdec.markets.system.power_system import PowerSystem
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 SLIGHT = 1e-3  # A snapshot of weight 0 counts this much beside the lightest, or it would have no prices.
 
 
-class Assets:
+class LinkedUnits:
     def __init__(self, system: "PowerSystem") -> None:
         self._system, kind, offers = system, system.units.kind.to_numpy(), system.offers
         self.storage, self.shifting = np.flatnonzero(kind == "storage"), np.flatnonzero(kind == "shifting")
@@ -53,54 +53,54 @@ class Assets:
         return Start(past, np.full(len(self.storage), np.nan), np.zeros(len(units)))
 
     def next_start(
-        self, start: Start, conditions: Conditions, plan: Floats, kept: int, unpaid: Floats | None
+        self, start: Start, inputs: MarketInputs, plan: Floats, kept: int, unpaid: Floats | None
     ) -> Start:
         """After the first `kept` snapshots of `plan`. `unpaid` is each unit's loss that was not made whole."""
         done = plan[:kept].copy()
-        done[:, self._offers(self.ramped)] += self._forced(conditions)[:kept]
+        done[:, self._offers(self.ramped)] += self._forced(inputs)[:kept]
         chosen = np.where(np.isnan(start.past[-1, self.level]), plan[-1, self.level], start.cycle_level)
-        weights = self._system.weights[conditions.snapshots.start :][:kept]
+        weights = self._system.weights[inputs.snapshots.start :][:kept]
         balance = start.balance if unpaid is None else start.balance + weights @ unpaid[:kept]
         return Start(np.vstack([start.past, done])[-len(start.past) :], chosen, balance, follows_another=True)
 
-    def linked(self, conditions: Conditions, start: Start) -> Conditions:
+    def linked(self, inputs: MarketInputs, start: Start) -> MarketInputs:
         """With the limits that hold across its snapshots."""
-        system, block = self._system, conditions.snapshots
-        draft = Draft(*conditions.spot_range, conditions.cost, self.unit, start)
+        system, block = self._system, inputs.snapshots
+        builder = ConstraintBuilder(*inputs.spot_range, inputs.cost, self.unit, start)
         weights = np.maximum(system.weights, SLIGHT * system.weights[system.weights > 0].min())
         weights, hours = (values[block.start : block.stop, None] for values in (weights, system.storage_hours))
         storage, shifting, committed, ramped = (
             partial(system.by_snapshot, units, block)
             for units in (self.storage, self.shifting, self.committed, self.ramped)
         )
-        constraints.storage(draft, storage, hours, *self._sides(self.storage), self.level, self.spill)
+        constraints.storage(builder, storage, hours, *self._sides(self.storage), self.level, self.spill)
         since = np.pad(system.weights, (len(start.past), 0))[block.start : block.stop + len(start.past), None]
         demand = self._offers(system.shifted_loads, MUST_SERVE)
-        constraints.shifting(draft, shifting, since, *self._sides(self.shifting), self.backlog, demand)
+        constraints.shifting(builder, shifting, since, *self._sides(self.shifting), self.backlog, demand)
         output, switches = self._offers(self.committed), (self.status, self.start_up, self.shut_down)
-        constraints.commitment(draft, committed, weights, output, *switches)
-        constraints.ramps(draft, committed, output, np.zeros((len(block), len(output))), switches)
-        constraints.ramps(draft, ramped, self._offers(self.ramped), self._forced(conditions), None)
+        constraints.commitment(builder, committed, weights, output, *switches)
+        constraints.ramps(builder, committed, output, np.zeros((len(block), len(output))), switches)
+        constraints.ramps(builder, ramped, self._offers(self.ramped), self._forced(inputs), None)
         plants = np.append(self.committed, self.ramped)
         flexible, spill = self._offers(plants), self._offers(plants, MUST_RUN)
-        buying = conditions.lower[:, flexible]
-        least = np.where(conditions.lower[:, spill] < 0, buying, -np.inf)
-        draft.require("output", [Term(1, flexible), Term(1, spill)], least, shared=True)
+        buying = inputs.lower[:, flexible]
+        least = np.where(inputs.lower[:, spill] < 0, buying, -np.inf)
+        builder.require("output", [Term(1, flexible), Term(1, spill)], least, shared=True)
         integer = system.settings.commitment.mode == "integer"
-        own = draft.finished(weights[:, 0], self.bids, self.commitment, integer, system.units.index.tolist())
+        own = builder.finished(weights[:, 0], self.bids, self.commitment, integer, system.units.index.tolist())
         operating = np.s_[..., len(system.offers) :]
         return replace(
-            conditions,
+            inputs,
             own=own,
             spot_own=own,
             operating_cost=own.cost[operating],
             operating_unit=self.unit[operating],
         )
 
-    def _forced(self, conditions: Conditions) -> Floats:
+    def _forced(self, inputs: MarketInputs) -> Floats:
         """What each ramped generator must run, or must buy if its whole range is below zero."""
-        must_buy = conditions.offers.by_unit(conditions.lower * (conditions.offers.kind == MUST_SERVE))
-        return conditions.upper[:, self._offers(self.ramped, MUST_RUN)] + must_buy[:, self.ramped]
+        must_buy = inputs.offers.by_unit(inputs.lower * (inputs.offers.kind == MUST_SERVE))
+        return inputs.upper[:, self._offers(self.ramped, MUST_RUN)] + must_buy[:, self.ramped]
 
     def _rows(self, units: Ints) -> constraints.Values:
         return lambda column: self._system.units[column].to_numpy()[units].astype(float)

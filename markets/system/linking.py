@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Flags
-from incdec.cases.case import Case, extremes
+from incdec.cases.case import Case, contents, extremes
 from incdec.cases.errors import some
 
 
@@ -12,7 +12,7 @@ class Linking:
     """The tables hold the units that are modelled, and the flags are by generator."""
 
     def __init__(self, case: Case) -> None:
-        settings, tables = case.settings, case._tables
+        settings, tables = case.settings, contents(case).tables
         generators, loads, storage = tables["generators"], tables["loads"], tables["storage_units"]
         self.committed: Flags = generators.committable.to_numpy() & (settings.commitment.mode != "off")
         self.ramped, shifts = _ramps_can_bind(case), loads.shift_share.to_numpy() > 0
@@ -32,7 +32,7 @@ class Linking:
         self.has_choice = bool(self.committed.any()) and settings.commitment.mode == "integer"  # on or off
         at_switch = (generators.ramp_limit_start_up.lt(1) | generators.ramp_limit_shut_down.lt(1)).to_numpy()
         self._switch_ramps = bool((self.committed & (self.ramped | at_switch)).any())
-        self._has_weightless = not case._weights.all()
+        self._has_weightless = not contents(case).weights.all()
         self.storage = storage if settings.redispatch.storage else storage.assign(redispatchable=False)
         self.shifting_loads = np.flatnonzero(shifts)
         self.shifting: pd.DataFrame = loads.iloc[self.shifting_loads].rename(index=lambda name: f"{name} shift")
@@ -83,12 +83,12 @@ def _why_apart(case: Case) -> str:
 
 
 def _ramps_can_bind(case: Case) -> Flags:
-    generators = case._tables["generators"]
+    generators = contents(case).tables["generators"]
     limit = np.fmin(*(extremes(case, "generators", f"ramp_limit_{way}")[0] for way in ("up", "down")))
     if np.isnan(limit).all():
         return np.zeros(len(generators), dtype=bool)
     before = (generators.p_init / generators.p_nom).to_numpy()
     least = np.fmin(extremes(case, "generators", "p_min_pu")[0], before)
     least = np.where(generators.committable, least.clip(max=0), least)
-    follows_one = (len(case._weights) > 1) | ~np.isnan(before)
+    follows_one = (len(contents(case).weights) > 1) | ~np.isnan(before)
     return follows_one & (limit < np.fmax(extremes(case, "generators", "p_max_pu")[1], before) - least)

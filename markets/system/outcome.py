@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
-from incdec.markets.system.inputs import Conditions
+from incdec.markets.system.inputs import MarketInputs
 
 
 class Uplift(NamedTuple):
@@ -23,7 +23,7 @@ class Uplift(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Spot:
+class SpotResult:
     bids: Floats  # €/MWh by offer
     schedule: Floats  # MW by offer
     price: Floats  # €/MWh by bus
@@ -34,7 +34,7 @@ class Spot:
     operation: Floats | None = None  # storage levels, statuses and the like, where snapshots are linked
     uplift: Uplift | None = None
 
-    def blended(self, earlier: "Spot", share: Floats) -> "Spot":
+    def blended(self, earlier: "SpotResult", share: Floats) -> "SpotResult":
         """With `share` of these quantities in each snapshot, and the rest from `earlier`."""
         names = [name for name in ("schedule", "links", "in_merit", "operation") if getattr(self, name) is not None]
         pairs = {name: (getattr(earlier, name), getattr(self, name)) for name in names}
@@ -46,7 +46,7 @@ class Spot:
 
 
 @dataclass(frozen=True)
-class Redispatch:
+class RedispatchResult:
     opens: Flags
     scheduled_flow: Floats  # MW on the branches, then the links
     bids: Floats  # €/MWh by offer
@@ -61,9 +61,9 @@ class Redispatch:
 
 @dataclass(frozen=True)
 class Outcome:
-    conditions: Conditions
-    spot: Spot
-    redispatch: Redispatch
+    inputs: MarketInputs
+    spot: SpotResult
+    redispatch: RedispatchResult
 
     @cached_property
     def moved(self) -> Floats:
@@ -71,15 +71,15 @@ class Outcome:
 
     @cached_property
     def operating_cost(self) -> Floats:
-        return self.conditions.operating_cost_of(self.redispatch.operation)
+        return self.inputs.operating_cost_of(self.redispatch.operation)
 
     @cached_property
     def overload(self) -> Floats:
         """Of the schedule, in MW by branch."""
-        return self.conditions.overload(self.redispatch.scheduled_flow)
+        return self.inputs.overload(self.redispatch.scheduled_flow)
 
     @property
     def clearing_price(self) -> Floats:
         """The price that each offer's spot bid must meet."""
-        zonal, local = self.spot.price[:, self.conditions.offers.bus], self.spot.local_price
+        zonal, local = self.spot.price[:, self.inputs.offers.bus], self.spot.local_price
         return zonal if local is None else np.where(np.isnan(local), zonal, local)

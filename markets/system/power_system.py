@@ -8,16 +8,16 @@ import numpy as np
 from incdec.cases.arrays import Floats
 from incdec.cases.case import Case
 from incdec.markets.system.grid import Grid
-from incdec.markets.system.inputs import Conditions
+from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.offers import FLEXIBLE, MUST_RUN, MUST_SERVE, Offers
-from incdec.markets.system.units import Fleet
+from incdec.markets.system.units import Units
 
 # Each array of a block has about this many numbers. That bounds its memory, and suits a processor's cache.
 NUMBERS_PER_BLOCK = 150_000
 NUMBERS_IN_ALL_STATES = 2_000_000
 
 
-class PowerSystem(Fleet, Grid):
+class PowerSystem(Units, Grid):
     """A case with its `scale` settings applied."""
 
     def __init__(self, case: Case) -> None:
@@ -29,7 +29,7 @@ class PowerSystem(Fleet, Grid):
         size = max(1, numbers // (len(self.units) + len(self.branches) + len(self.network.loop_flows) // 16))
         return (snapshots[start : start + size] for start in range(0, len(snapshots), size))
 
-    def conditions(self, snapshots: range, outturn: Floats | None = None) -> Conditions:
+    def inputs(self, snapshots: range, outturn: Floats | None = None) -> MarketInputs:
         """With the case's own grid. `outturn` is each unit's availability or demand, as a share of its forecast."""
         least, most, cost = self.unit_ranges(snapshots, outturn)
         must_run, must_serve = np.maximum(least, 0), np.minimum(most, 0)
@@ -54,7 +54,7 @@ class PowerSystem(Fleet, Grid):
             lower[:, selling] = upper[:, buying] = offered_at[:, buying] = 0
             spills = (self.offers.kind == MUST_RUN) & self.linked[self.offers.unit]
             lower[:, spills] = (forced - most).take(self.offers.unit[spills], axis=1)
-        return Conditions(
+        return MarketInputs(
             snapshots=snapshots,
             names=self.snapshot_names[snapshots.start : snapshots.stop].tolist(),
             network=self.network,
@@ -68,11 +68,11 @@ class PowerSystem(Fleet, Grid):
             link_upper=link_upper,
         )
 
-    def snapshot(self, t: int) -> Conditions:
+    def snapshot(self, t: int) -> MarketInputs:
         """On its own, so that storage and shifting are idle and plants are free."""
-        conditions, offers = self.conditions(range(t, t + 1)), self.offers
+        inputs, offers = self.inputs(range(t, t + 1)), self.offers
         idle, spills = offers.stores, offers.kind == MUST_RUN
-        return replace(conditions, lower=conditions.lower * ~(idle | spills), upper=conditions.upper * ~idle)
+        return replace(inputs, lower=inputs.lower * ~(idle | spills), upper=inputs.upper * ~idle)
 
     def _offers(self) -> Offers:
         runs, serves = self.linked & ~self.stores, np.isin(np.arange(len(self.units)), self.shifted_loads)

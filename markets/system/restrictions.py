@@ -3,7 +3,7 @@
 import numpy as np
 
 from incdec.cases.arrays import Floats
-from incdec.markets.system.inputs import Conditions
+from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.offers import FLEXIBLE
 from incdec.markets.system.power_system import PowerSystem
 from incdec.markets.system.zones import Zones
@@ -31,10 +31,10 @@ class Restrictions:
         return np.where(self.fixed, schedule, bounds[0]), np.where(self.fixed, schedule, bounds[1])
 
     def grid_limits(
-        self, conditions: Conditions, t: int, schedule: Floats, flow: Floats
+        self, inputs: MarketInputs, t: int, schedule: Floats, flow: Floats
     ) -> tuple[Floats, Range, Range | None, Floats | None]:
         """The ratings, the links' range, the bounds of `rows`, and any cap. `flow` is the scheduled one."""
-        rating, links = conditions.rating[t], (conditions.link_lower[t], conditions.link_upper[t])
+        rating, links = inputs.rating[t], (inputs.link_lower[t], inputs.link_upper[t])
         if self._scope == "capped-ties":
             cap = np.where(self._zones.crossing, np.abs(flow), np.inf)
             link_cap = cap[len(rating) :]
@@ -44,5 +44,5 @@ class Restrictions:
                 None,
                 cap[: len(rating)],
             )
-        position = self._zones.members @ conditions.offers.by_bus(schedule)
+        position = self._zones.members @ inputs.offers.by_bus(schedule)
         return rating, links, (position, position) if self._scope == "within-zones" else None, None

@@ -49,7 +49,7 @@ class Term(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class OwnLimits:
+class UnitLimits:
     programme: Programme  # at true cost, weighted
     weights: Floats  # by snapshot, with 1 as the largest
     cost: Floats  # €/h, like a plan
@@ -110,7 +110,7 @@ class OwnLimits:
         return self.integer and bool(self.commitment.any())
 
 
-class Draft:
+class ConstraintBuilder:
     """Collects bounds, costs and rows. Each array has a row per snapshot, or holds for all of them."""
 
     def __init__(self, lower: Floats, upper: Floats, cost: Floats, unit: Ints, start: Start) -> None:
@@ -153,13 +153,13 @@ class Draft:
 
     def finished(
         self, weights: Floats, bids: Flags, commitment: Flags, integer: bool, names: Sequence[str]
-    ) -> OwnLimits:
+    ) -> UnitLimits:
         matrices, *arrays = zip(*self.rows, strict=True)
         lower, upper, owner, snapshot = map(np.concatenate, arrays)
         weights, balance = weights / weights.max(), self.start.balance / weights.max()
         bounds = (weights[:, None] * self.cost).ravel(), self.lower.ravel(), self.upper.ravel()
         programme = Programme(*bounds, sparse.vstack(matrices, format="csr"), lower, upper)
-        return OwnLimits(
+        return UnitLimits(
             programme,
             weights,
             self.cost,

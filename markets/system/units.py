@@ -3,7 +3,7 @@
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats, Ints
-from incdec.cases.case import Case
+from incdec.cases.case import Case, contents
 from incdec.cases.schema import COMPONENTS
 from incdec.markets.system.columns import CaseArrays, stacked
 from incdec.markets.system.linking import Linking
@@ -11,7 +11,7 @@ from incdec.markets.system.linking import Linking
 TABLES = {"generator": "generators", "storage": "storage_units"}
 
 
-class Fleet(CaseArrays):
+class Units(CaseArrays):
     """The units are generators, loads, traders, storage and shifting, in that order."""
 
     def __init__(self, case: Case) -> None:
@@ -30,7 +30,8 @@ class Fleet(CaseArrays):
         self.is_load: Flags = kind == "load"
         self.has_one_bid: Flags = (kind == "generator") | units.willingness_to_pay.notna().to_numpy()
 
-        self.storage_hours = self.weights if case._storage_hours is None else case._storage_hours
+        storage_hours = contents(case).storage_hours
+        self.storage_hours = self.weights if storage_hours is None else storage_hours
         self.shifted_loads = len(linking.committed) + linking.shifting_loads
         others = (0, len(units) - len(linking.committed))
         self.committed: Flags = np.pad(linking.committed, others)
@@ -46,7 +47,7 @@ class Fleet(CaseArrays):
 
     def unit_ranges(self, snapshots: range, outturn: Floats | None = None) -> tuple[Floats, Floats, Floats]:
         """Each unit's least and most injection, and its cost per MWh injected."""
-        generators, loads = self.case._tables["generators"], self.case._tables["loads"]
+        generators, loads = contents(self.case).tables["generators"], contents(self.case).tables["loads"]
         least, most = (self._in_mw("generators", end, "p_nom", snapshots) for end in ("p_min_pu", "p_max_pu"))
         demand = self._by_snapshot("loads", "p_set", snapshots) * self.settings.scale.load
         if outturn is not None:
@@ -69,7 +70,7 @@ class Fleet(CaseArrays):
         )
 
     def unit_costs(self, snapshots: range) -> Floats:
-        generators, loads = self.case._tables["generators"], self.case._tables["loads"]
+        generators, loads = contents(self.case).tables["generators"], contents(self.case).tables["loads"]
         cost = self._by_snapshot("generators", "marginal_cost", snapshots) / generators.sign.to_numpy()
         others = np.append(np.nan_to_num(loads.willingness_to_pay.to_numpy()), np.zeros(len(self.traders)))
         parts = [cost, np.broadcast_to(others, (len(cost), len(others)))]

@@ -9,7 +9,7 @@ from typing import Any
 
 from incdec.cases.errors import InputError
 from incdec.cases.settings.layering import Settings
-from incdec.reports.briefing_data import Evidence
+from incdec.reports.briefing_data import BriefingData
 from incdec.reports.files import SavedFolder, publishing
 from incdec.reports.results.base import SUMMARY, Report
 from incdec.reports.results.remedies import RemediesResult
@@ -28,7 +28,7 @@ FURTHER_STUDIES: dict[str, type[Report]] = {
 }
 
 
-class Briefing(Evidence):
+class Briefing(BriefingData):
     """What `incdec.brief` returns: the `result` of the comparison, and each further study by its name."""
 
     @property

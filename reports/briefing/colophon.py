@@ -3,7 +3,7 @@
 import shlex
 
 from incdec.cases.settings.layering import written_value
-from incdec.reports.briefing_data import Evidence
+from incdec.reports.briefing_data import BriefingData
 from incdec.reports.wording import number
 
 ALWAYS_LISTED = (
@@ -21,7 +21,7 @@ ALWAYS_LISTED = (
 )
 
 
-def scope(evidence: Evidence) -> str:
+def scope(evidence: BriefingData) -> str:
     hours, units = evidence.table("snapshots").weight.sum(), evidence.table("units")
     counts = {
         "bus": len(evidence.table("buses")),
@@ -32,7 +32,7 @@ def scope(evidence: Evidence) -> str:
     return ", ".join(f"{number(count)} {word if count == 1 else words[word]}" for word, count in counts.items())
 
 
-def assumptions(evidence: Evidence) -> list[str]:
+def assumptions(evidence: BriefingData) -> list[str]:
     settings, money = evidence.about["settings"], evidence.money
     agents, penalty = settings["agents"], settings["redispatch"]["volume_penalty"]
     certain = evidence.result._table("peak").probability.iloc[0] == 1 and not any(
@@ -70,7 +70,7 @@ def assumptions(evidence: Evidence) -> list[str]:
     return [*texts, *(f"Warning: {text}" for text in evidence.result.warnings)]
 
 
-def _hours(evidence: Evidence) -> str:
+def _hours(evidence: BriefingData) -> str:
     if evidence.result.schedules.empty:
         return "Hours are independent, without storage, ramps or start-ups."
     horizon = evidence.about["settings"]["horizon"]
@@ -78,7 +78,7 @@ def _hours(evidence: Evidence) -> str:
     return f"Hours depend on each other, and are scheduled together{rolling * bool(horizon['window'])}."
 
 
-def provenance(evidence: Evidence) -> list[str]:
+def provenance(evidence: BriefingData) -> list[str]:
     about = evidence.about
     listed = {key: about["settings"][key.split(".")[0]][key.split(".")[1]] for key in ALWAYS_LISTED}
     listed |= {"seed": about["settings"]["seed"]} | about["changed_settings"]
@@ -93,7 +93,7 @@ def provenance(evidence: Evidence) -> list[str]:
     ]
 
 
-def command(evidence: Evidence) -> str:
+def command(evidence: BriefingData) -> str:
     about, span = evidence.about, evidence.about["snapshots"]
     words = ["incdec", "brief", about["source"] or "CASE"]
     for key, value in about["changed_settings"].items():

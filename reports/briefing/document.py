@@ -14,7 +14,7 @@ from incdec.reports.briefing.findings import alerts, findings
 from incdec.reports.briefing.page import write_page
 from incdec.reports.briefing.pdf import write_pdf
 from incdec.reports.briefing.sections import SECTIONS
-from incdec.reports.briefing_data import Evidence
+from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts.chart import PHONE_WIDTH, Chart, house_style
 from incdec.reports.results.base import rounded
 from incdec.reports.tables import write_table
@@ -22,7 +22,7 @@ from incdec.reports.tables import write_table
 PRINT_DPI = 250
 
 
-def write_document(evidence: Evidence, folder: Path) -> None:
+def write_document(evidence: BriefingData, folder: Path) -> None:
     (folder / "figures").mkdir()
     body, count = [], 0
     for section in (build(evidence) for build in SECTIONS):
@@ -59,7 +59,7 @@ def _laid_out(figure: Figure) -> Figure:
     return figure
 
 
-def glyph_warnings(evidence: Evidence) -> list[str]:
+def glyph_warnings(evidence: BriefingData) -> list[str]:
     known = get_font(findfont("DejaVu Sans")).get_charmap()
     units = evidence.table("units")
     names = {

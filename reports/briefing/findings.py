@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 
-from incdec.reports.briefing_data import Evidence
+from incdec.markets.solvers.tolerances import HALF_CENT
+from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts.sensitivity import entry_finding, heat_map
 from incdec.reports.quantities import energy_scale
-from incdec.reports.wording import CENT, KWH, change, net_bill, overlap
+from incdec.reports.wording import KWH, change, net_bill, overlap
 
 
-def alerts(evidence: Evidence) -> list[str]:
+def alerts(evidence: BriefingData) -> list[str]:
     """What a reader must know before anything else."""
     found, money, texts = evidence.about["designs"]["gaming"]["equilibrium"], evidence.money, []
     if not found["converged"]:
@@ -27,13 +28,13 @@ def alerts(evidence: Evidence) -> list[str]:
     return texts
 
 
-def findings(evidence: Evidence) -> list[str]:
+def findings(evidence: BriefingData) -> list[str]:
     if not evidence.congested:
         return _without_congestion(evidence)
     return [_congestion(evidence), _spot_price(evidence), _windfall(evidence), _outlook(evidence)]
 
 
-def _without_congestion(evidence: Evidence) -> list[str]:
+def _without_congestion(evidence: BriefingData) -> list[str]:
     totals, money, lines = evidence.totals, evidence.money, heat_map(evidence)
     return [
         "There is nothing to game. The grid can carry the spot schedule, so no plant is redispatched.",
@@ -44,7 +45,7 @@ def _without_congestion(evidence: Evidence) -> list[str]:
     ]
 
 
-def _congestion(evidence: Evidence) -> str:
+def _congestion(evidence: BriefingData) -> str:
     before, after = evidence.totals["cost-based"], evidence.totals.gaming
     energy = energy_scale(max(after.redispatch_mwh, after.overload_mwh))
     volume = change("redispatch", before.redispatch_mwh, after.redispatch_mwh, energy)
@@ -61,13 +62,13 @@ def _congestion(evidence: Evidence) -> str:
     return f"Gaming {verdict} congestion. When bidders anticipate a redispatch market, {overload}, and {volume}."
 
 
-def _spot_price(evidence: Evidence) -> str:
+def _spot_price(evidence: BriefingData) -> str:
     before, after = (evidence.totals[design].spot_price for design in ("cost-based", "gaming"))
     text = change(f"The {_mean(evidence)}spot price", before, after, evidence.money)
     return f"{text} per MWh" + ("." if "stays" in text else ", although no unit's cost has changed.")
 
 
-def _windfall(evidence: Evidence) -> str:
+def _windfall(evidence: BriefingData) -> str:
     totals, money = evidence.totals, evidence.money
     gain, extra = totals.gaming.windfall, net_bill(totals.gaming) - net_bill(totals["cost-based"])
     text = f"Bidders earn a windfall of {money(gain)} over cost-based redispatch, without any market power."
@@ -77,7 +78,7 @@ def _windfall(evidence: Evidence) -> str:
             f"Bidders earn a windfall of {money(gain)} over cost-based redispatch. "
             f"Market power accounts for {power}."
         )
-    if abs(gain) < CENT:
+    if abs(gain) < HALF_CENT:
         text = "Bidders earn no more than under cost-based redispatch."
     elif gain < 0:
         text = f"Bidders as a group earn {money(-gain)} less than under cost-based redispatch."
@@ -87,7 +88,7 @@ def _windfall(evidence: Evidence) -> str:
     return f"{text} Consumers pay {_more_or_less(extra, money)}.{overlap(totals.gaming, totals['cost-based'])}"
 
 
-def _outlook(evidence: Evidence) -> str:
+def _outlook(evidence: BriefingData) -> str:
     if (
         evidence.uncertainty is not None
         and not evidence.uncertainty.break_even.empty
@@ -100,9 +101,9 @@ def _outlook(evidence: Evidence) -> str:
     return f"Nodal pricing needs no redispatch. Compared with the gamed market, consumers pay {paid}."
 
 
-def _mean(evidence: Evidence) -> str:
+def _mean(evidence: BriefingData) -> str:
     return "mean " * bool(evidence.when)
 
 
 def _more_or_less(amount: float, money: Callable[[float], str]) -> str:
-    return "the same" if abs(amount) < CENT else f"{money(abs(amount))} {'more' if amount > 0 else 'less'}"
+    return "the same" if abs(amount) < HALF_CENT else f"{money(abs(amount))} {'more' if amount > 0 else 'less'}"

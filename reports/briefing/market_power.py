@@ -1,10 +1,10 @@
 """The briefing's words on market power and remedies."""
 
-from incdec.reports.briefing_data import Evidence
+from incdec.reports.briefing_data import BriefingData
 from incdec.reports.wording import deviation_sentence, market_power_sentence, pivotal_sentence
 
 
-def arbitrage_or_abuse(evidence: Evidence) -> list[str]:
+def arbitrage_or_abuse(evidence: BriefingData) -> list[str]:
     gaming, texts = evidence.about["designs"]["gaming"], []
     if "indicators" in evidence.about["tables"] and len(evidence.result.indicators):
         texts.append(pivotal_sentence(evidence.result.indicators))
@@ -15,7 +15,7 @@ def arbitrage_or_abuse(evidence: Evidence) -> list[str]:
     return [" ".join(texts).replace("€", evidence.money.currency)] if texts and evidence.congested else []
 
 
-def remedies_explained(evidence: Evidence) -> list[str]:
+def remedies_explained(evidence: BriefingData) -> list[str]:
     if evidence.remedies is None or evidence.remedies.table.gaming_stops["none"]:
         return []
     money, table, weakest = evidence.money, evidence.remedies.table, evidence.remedies.thresholds

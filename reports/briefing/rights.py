@@ -1,14 +1,14 @@
 """The briefing's sentences on transmission rights."""
 
-from incdec.reports.briefing_data import Evidence
+from incdec.markets.solvers.tolerances import HALF_CENT
+from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.quantities import power
-from incdec.reports.wording import CENT
 
 
-def way_to_nodal_prices(evidence: Evidence) -> list[str]:
+def way_to_nodal_prices(evidence: BriefingData) -> list[str]:
     study, money = evidence.rights, evidence.money
-    if study is None or (found := study.to_dict())["congestion_rent"] < CENT:
+    if study is None or (found := study.to_dict())["congestion_rent"] < HALF_CENT:
         return []
     move = found["transition"]["cost-based"]
     texts = [
@@ -24,14 +24,14 @@ def way_to_nodal_prices(evidence: Evidence) -> list[str]:
         verdict = "The grid can carry them."
         if not study.feasible:
             verdict = f"They are not feasible, since they overload {style.short(study.overloads.index[0], 40)}."
-        short = f" The rent falls short by {money(found['shortfall'])}." * (found["shortfall"] >= CENT)
+        short = f" The rent falls short by {money(found['shortfall'])}." * (found["shortfall"] >= HALF_CENT)
         texts.append(f"The rights that come with the case pay {money(found['payout'])}. {verdict}{short}")
     for upgrade in (upgrade for upgrade in found["upgrades"][:3] if upgrade["rights_mw"] is not None):
         removed, ends = upgrade["windfall_removed"], [style.place(upgrade[end]) for end in ("source", "sink")]
         effect = f"{'lower' if removed > 0 else 'raise'} the windfall by {money(abs(removed))}"
-        effect = "leave the windfall as it is" if abs(removed) < CENT else effect
+        effect = "leave the windfall as it is" if abs(removed) < HALF_CENT else effect
         created = f"{power(upgrade['rights_mw'])} of rights, worth {money(upgrade['merchant_value'])}"
-        if upgrade["flowgate_value"] > upgrade["merchant_value"] + CENT:
+        if upgrade["flowgate_value"] > upgrade["merchant_value"] + HALF_CENT:
             created = f"rights on that branch worth {money(upgrade['flowgate_value'])}"
         texts.append(
             f"Adding {power(upgrade['added_mw'])} to the branch from {ends[0]} to {ends[1]} would create {created} "

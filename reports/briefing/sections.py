@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from incdec.reports.briefing import colophon, market_power
 from incdec.reports.briefing.rights import way_to_nodal_prices
-from incdec.reports.briefing_data import Evidence
+from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import bidding, congestion, payments, rights, search, sensitivity, storage, zones
 from incdec.reports.charts.chart import Chart
 from incdec.reports.charts.grid_map import grid_map
@@ -29,7 +29,7 @@ class Section:
     command: str = ""
 
 
-def the_game(evidence: Evidence) -> Section:
+def the_game(evidence: BriefingData) -> Section:
     return Section(
         "What inc-dec gaming is",
         [
@@ -44,7 +44,7 @@ def the_game(evidence: Evidence) -> Section:
     )
 
 
-def the_designs(evidence: Evidence) -> Section:
+def the_designs(evidence: BriefingData) -> Section:
     totals, money = evidence.result.summary, evidence.money
     cash, volume = money.scale(totals.consumer_cost.abs().max()), energy_scale(totals.redispatch_mwh.max())
     rows = [
@@ -73,17 +73,17 @@ def the_designs(evidence: Evidence) -> Section:
     )
 
 
-def the_grid(evidence: Evidence) -> Section:
+def the_grid(evidence: BriefingData) -> Section:
     charts = [congestion.scheduled_flow(evidence), grid_map(evidence), congestion.over_time(evidence)]
     return Section("What it does to the grid", charts=charts)
 
 
-def the_money(evidence: Evidence) -> Section:
+def the_money(evidence: BriefingData) -> Section:
     charts = [payments.who_pays(evidence), payments.waterfall(evidence), payments.windfall(evidence)]
     return Section("Who pays and who earns", charts=charts)
 
 
-def the_batteries(evidence: Evidence) -> Section:
+def the_batteries(evidence: BriefingData) -> Section:
     chart = storage.schedules(evidence)
     text = (
         "A battery or a flexible load plays the same game over the whole day. It sells on the spot market when the "
@@ -93,7 +93,7 @@ def the_batteries(evidence: Evidence) -> Section:
     return Section("What storage does", [text] if chart else [], charts=[chart])
 
 
-def the_plants(evidence: Evidence) -> Section:
+def the_plants(evidence: BriefingData) -> Section:
     totals, money, paths = evidence.result.summary, evidence.money, evidence.result.schedules
     settings = evidence.about["settings"]
     if paths.empty or paths.final_status.isna().all() or settings["commitment"]["mode"] != "integer":
@@ -114,7 +114,7 @@ def the_plants(evidence: Evidence) -> Section:
     return Section("What start-up costs add", [text], table=[["", *DESIGN_NAMES.values()], *rows])
 
 
-def the_odds(evidence: Evidence) -> Section:
+def the_odds(evidence: BriefingData) -> Section:
     charts = [sensitivity.probability(evidence), sensitivity.heat_map(evidence)]
     text = "Gaming is a bet. If congestion fails to come, a plant that underbid must run at a loss."
     if evidence.uncertainty is None and evidence.sweep is None:
@@ -127,38 +127,38 @@ def the_odds(evidence: Evidence) -> Section:
     return Section("When gaming pays", [text], charts=charts)
 
 
-def the_power(evidence: Evidence) -> Section:
+def the_power(evidence: BriefingData) -> Section:
     return Section("Is it market power?", market_power.arbitrage_or_abuse(evidence))
 
 
-def the_remedies(evidence: Evidence) -> Section:
+def the_remedies(evidence: BriefingData) -> Section:
     return Section(
         "What would stop it", bullets=market_power.remedies_explained(evidence), charts=[remedies(evidence)]
     )
 
 
-def the_zones(evidence: Evidence) -> Section:
+def the_zones(evidence: BriefingData) -> Section:
     return Section("What better zones would do", charts=[zones.zone_map(evidence), zones.domains(evidence)])
 
 
-def the_rights(evidence: Evidence) -> Section:
+def the_rights(evidence: BriefingData) -> Section:
     charts = [rights.winners(evidence), rights.siting(evidence)]
     return Section("The way to nodal prices", way_to_nodal_prices(evidence), charts=charts)
 
 
-def the_search(evidence: Evidence) -> Section:
+def the_search(evidence: BriefingData) -> Section:
     return Section("How the equilibrium was found", charts=[search.rounds(evidence)])
 
 
-def assumptions(evidence: Evidence) -> Section:
+def assumptions(evidence: BriefingData) -> Section:
     return Section("Assumptions and limits", bullets=colophon.assumptions(evidence))
 
 
-def reproduction(evidence: Evidence) -> Section:
+def reproduction(evidence: BriefingData) -> Section:
     return Section("Settings and version", colophon.provenance(evidence), command=colophon.command(evidence))
 
 
-SECTIONS: list[Callable[[Evidence], Section]] = [
+SECTIONS: list[Callable[[BriefingData], Section]] = [
     the_game,
     the_designs,
     the_grid,

@@ -8,18 +8,19 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from incdec.reports.briefing_data import Evidence
+from incdec.markets.solvers.tolerances import HALF_CENT
+from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
 from incdec.reports.quantities import power, power_scale
-from incdec.reports.wording import CENT, KWH, change, listing
+from incdec.reports.wording import KWH, change, listing
 
 STAGES = {"market": "Bids at cost", "gaming": "Bids that anticipate redispatch"}
 CONDUCT = {"underbids": ("v", "Cost of units that underbid"), "withholds": ("^", "Cost of units that withhold")}
 SIDES = ("Where output is turned down", "Where output is turned up", "Elsewhere")
 
 
-def merit_order(evidence: Evidence) -> Chart | None:
+def merit_order(evidence: BriefingData) -> Chart | None:
     """The spot market's supply curve by location, at cost and at equilibrium bids. Two panels."""
     peak, place, money = evidence.result._table("peak").iloc[0], _places(evidence), evidence.money
     parts, zone = [], _busiest_zone(evidence)
@@ -32,7 +33,7 @@ def merit_order(evidence: Evidence) -> Chart | None:
         part = units[["bus", "location", "marginal_cost", "bid", "spot_price"]].assign(
             design=design,
             mw=units.max_mw - units.min_mw,
-            conduct=np.select([gap < -CENT, gap > CENT], list(CONDUCT), ""),
+            conduct=np.select([gap < -HALF_CENT, gap > HALF_CENT], list(CONDUCT), ""),
             load_mw=(units.spot_mw - units.min_mw).sum()
             if zone
             else peak.fixed_load_mw - peak.must_run_mw - units.min_mw.sum(),
@@ -84,7 +85,7 @@ def merit_order(evidence: Evidence) -> Chart | None:
 
     distorted = data.mw[data.conduct != ""].sum()
     title = f"All bids stay at cost, and the spot price at {money.price(after)}"
-    if distorted or abs(after - before) >= CENT:
+    if distorted or abs(after - before) >= HALF_CENT:
         price = change("the spot price", before, after, money)
         title = f"Bids for {power(distorted)} move away from cost, and {price} per MWh"
     caption = (
@@ -111,7 +112,7 @@ def merit_order(evidence: Evidence) -> Chart | None:
     )
 
 
-def redispatch_auctions(evidence: Evidence) -> Chart | None:
+def redispatch_auctions(evidence: BriefingData) -> Chart | None:
     """The offers to go down and up, on each side of the constraint, without and with anticipation. Two panels."""
     money, tables = evidence.money, {design: evidence.table("peak_units", design) for design in STAGES}
     curves, where = {}, {}
@@ -170,7 +171,7 @@ def redispatch_auctions(evidence: Evidence) -> Chart | None:
     return Chart("redispatch-auctions", evidence.at_peak(title), caption + evidence.when, data, draw, panels=2)
 
 
-def _busiest_zone(evidence: Evidence) -> str:
+def _busiest_zone(evidence: BriefingData) -> str:
     """Each zone has a merit order of its own. Empty where there is only one."""
     zone_of, units = evidence.table("buses").zone, evidence.table("peak_units")
     activity = (units.final_mw - units.spot_mw).abs() + 1e-6 * (units.max_mw - units.min_mw)
@@ -179,7 +180,7 @@ def _busiest_zone(evidence: Evidence) -> str:
     )
 
 
-def _places(evidence: Evidence) -> "pd.Series[str]":
+def _places(evidence: BriefingData) -> "pd.Series[str]":
     """Each bus's own name where there are few, and otherwise its side of the congestion."""
     units = evidence.table("peak_units")
     moved = (units.final_mw - units.spot_mw).groupby(units.bus, sort=False).sum()

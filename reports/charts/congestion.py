@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from incdec.reports.briefing_data import Evidence
+from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
 from incdec.reports.quantities import energy, power, power_scale
@@ -16,7 +16,7 @@ from incdec.reports.wording import KWH
 from incdec.studies.blocks.selection import DESIGNS
 
 
-def scheduled_flow(evidence: Evidence) -> Chart | None:
+def scheduled_flow(evidence: BriefingData) -> Chart | None:
     """The scheduled flow on the tightest branch against its limit, in each design."""
     gamed = evidence.table("peak_branches").query("0 < rating_mw < inf")
     if gamed.empty:
@@ -86,7 +86,7 @@ def scheduled_flow(evidence: Evidence) -> Chart | None:
     return Chart("scheduled-flow", evidence.at_peak(title), caption + evidence.when, data, draw, height=1.8)
 
 
-def over_time(evidence: Evidence) -> Chart | None:
+def over_time(evidence: BriefingData) -> Chart | None:
     """Redispatch without and with gaming, in order of time and as duration curves. Two panels."""
     looks: dict[str, tuple[str, Any]] = {"market": (style.UNGAMED_LINE, "--"), "gaming": (style.GAMING, "-")}
     tables = {design: evidence.table("snapshots", design).query("weight > 0") for design in looks}

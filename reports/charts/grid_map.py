@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from incdec.reports.briefing_data import Evidence
+from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
 from incdec.reports.quantities import energy
@@ -20,7 +20,7 @@ MOST_NAMED = 12
 PIVOTS = 40
 
 
-def grid_map(evidence: Evidence) -> Chart | None:
+def grid_map(evidence: BriefingData) -> Chart | None:
     """Overloaded branches and net redispatch by bus, without and with gaming. Two panels."""
     buses, branches = evidence.table("buses"), evidence.table("branches")
     if len(buses) < 3:
@@ -106,7 +106,7 @@ def grid_map(evidence: Evidence) -> Chart | None:
     )
 
 
-def positions(evidence: Evidence) -> tuple[pd.DataFrame, float, bool]:
+def positions(evidence: BriefingData) -> tuple[pd.DataFrame, float, bool]:
     """Each bus's place, how much longer a unit of y is than one of x, and whether the places are the case's own."""
     buses = evidence.table("buses")
     located = bool(buses[["x", "y"]].notna().to_numpy().all() and len(buses[["x", "y"]].drop_duplicates()) > 2)

@@ -5,16 +5,17 @@ from collections.abc import Sequence
 import pandas as pd
 from matplotlib.axes import Axes
 
-from incdec.reports.briefing_data import Evidence
+from incdec.markets.solvers.tolerances import HALF_CENT
+from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
 from incdec.reports.results.run import bidders_of, windfall_by_carrier
-from incdec.reports.wording import CENT, largest, net_bill
+from incdec.reports.wording import largest, net_bill
 
 MOST_BARS = 7
 
 
-def who_pays(evidence: Evidence) -> Chart:
+def who_pays(evidence: BriefingData) -> Chart:
     """Consumers' bill and generators' margin in the four designs. Two panels."""
     totals, money = evidence.result.summary, evidence.money
     data = totals[["load_payment", "congestion_cost", "load_redispatch_revenue", "generator_margin"]]
@@ -38,7 +39,7 @@ def who_pays(evidence: Evidence) -> Chart:
 
     bill = data.consumers_bill
     title = f"Consumers pay {money(bill.max())} in every design"
-    if bill.max() - bill.min() >= CENT:
+    if bill.max() - bill.min() >= HALF_CENT:
         most, least = (style.DESIGN_NAMES[str(d)].lower() for d in (bill[::-1].idxmax(), bill.idxmin()))
         title = f"Consumers pay between {money(bill.min())} ({least}) and {money(bill.max())} ({most})"
     caption = (
@@ -48,7 +49,7 @@ def who_pays(evidence: Evidence) -> Chart:
     return Chart("who-pays", title, caption, data, draw, panels=2, height=1.7)
 
 
-def waterfall(evidence: Evidence) -> Chart | None:
+def waterfall(evidence: BriefingData) -> Chart | None:
     """From consumers' bill under cost-based redispatch to their bill under gaming."""
     if not evidence.congested:
         return None
@@ -79,7 +80,7 @@ def waterfall(evidence: Evidence) -> Chart | None:
         for row, (start, amount, text) in enumerate(
             zip(data.start, data.amount, scale.labels(data.amount), strict=True)
         ):
-            label = "+" * (0 < row < 4 and amount >= CENT) + text
+            label = "+" * (0 < row < 4 and amount >= HALF_CENT) + text
             ax.annotate(
                 label,
                 (max(start, start + amount) / scale.factor, row),
@@ -94,7 +95,7 @@ def waterfall(evidence: Evidence) -> Chart | None:
 
     extra = bill["gaming"] - bill["cost-based"]
     title = f"A gamed redispatch market {'raises' if extra > 0 else 'lowers'} the bill by {money(abs(extra))}"
-    if abs(extra) < CENT:
+    if abs(extra) < HALF_CENT:
         title = "A gamed redispatch market leaves the bill as it is"
     caption = (
         "The first step comes from paying auction prices in place of costs. "
@@ -103,7 +104,7 @@ def waterfall(evidence: Evidence) -> Chart | None:
     return Chart("waterfall", title, caption, data, draw, height=1.9)
 
 
-def windfall(evidence: Evidence) -> Chart | None:
+def windfall(evidence: BriefingData) -> Chart | None:
     """The windfall under gaming, by carrier and by bus. Two panels."""
     units, money = evidence.table("units"), evidence.money
     by_carrier = windfall_by_carrier(units)
@@ -112,7 +113,7 @@ def windfall(evidence: Evidence) -> Chart | None:
     whole["bus"] = evidence.table("buses").windfall
     splits = {by: largest(amounts, MOST_BARS) for by, amounts in whole.items()}
     data = pd.concat(splits, names=["by", "name"]).to_frame("windfall")
-    if data.windfall.abs().max() < CENT:
+    if data.windfall.abs().max() < HALF_CENT:
         return None
 
     def draw(axes: Sequence[Axes]) -> None:
@@ -127,7 +128,7 @@ def windfall(evidence: Evidence) -> Chart | None:
             style.numbers_on(ax, "x", scale.unit)
 
     by, amounts = next(iter(whole.items()))
-    name = str(amounts.idxmax() if amounts.max() >= CENT else amounts.idxmin())
+    name = str(amounts.idxmax() if amounts.max() >= HALF_CENT else amounts.idxmin())
     who = style.short(name, 30) + " units" * (by == "carrier")
     title = f"The largest {'gain' if amounts[name] > 0 else 'loss'}, {money(abs(amounts[name]))}, falls to {who}"
     caption = "Windfall is the profit under gaming, less the profit under cost-based redispatch."

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
-from incdec.reports.briefing_data import Evidence
+from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
 from incdec.reports.quantities import energy_scale
 from incdec.reports.results.remedies import what_stops_gaming
 
 
-def remedies(evidence: Evidence) -> Chart | None:
+def remedies(evidence: BriefingData) -> Chart | None:
     """Windfall, added overload and wasted generation cost under each remedy. Three panels."""
     study, money = evidence.remedies, evidence.money
     if study is None or study.table.gaming_stops["none"]:

@@ -7,21 +7,21 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from incdec.reports.briefing_data import Evidence
+from incdec.markets.solvers.tolerances import HALF_CENT
+from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
 from incdec.reports.results.rights import share
 from incdec.reports.results.run import of_design
-from incdec.reports.wording import CENT
 
 MOST_BARS = 8
 LEFT = {"cost-based": "From cost-based", "gaming": "From gaming"}
 
 
-def winners(evidence: Evidence) -> Chart | None:
+def winners(evidence: BriefingData) -> Chart | None:
     """What generators and loads in each region gain under nodal prices, before and after the grant. Two panels."""
     study, money = evidence.rights, evidence.money
-    if study is None or study.regions.change.abs().max() < CENT:
+    if study is None or study.regions.change.abs().max() < HALF_CENT:
         return None
     data = study.regions.loc[list(LEFT), ["change", "compensation"]]
     size = data.change.abs().groupby(["region", "side"], sort=False).max()
@@ -54,7 +54,7 @@ def winners(evidence: Evidence) -> Chart | None:
         f"Against cost-based redispatch, nodal prices cost the losers {money(move.losses)}, "
         f"and rights make up {share(move.compensated_share)} of it"
     )
-    if move.losses < CENT:
+    if move.losses < HALF_CENT:
         title = "Against cost-based redispatch, nobody loses by nodal prices"
     caption = (
         "Each bar nets the winners and losers in its group. Loads also save the grid fees that paid for redispatch."
@@ -65,7 +65,7 @@ def winners(evidence: Evidence) -> Chart | None:
     )
 
 
-def siting(evidence: Evidence) -> Chart | None:
+def siting(evidence: BriefingData) -> Chart | None:
     """What one more MW earns at each bus, by design. A panel each for the least and the highest of its costs."""
     study, money = evidence.rights, evidence.money
     if study is None or not evidence.congested:

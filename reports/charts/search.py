@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from incdec.reports.briefing_data import Evidence
+from incdec.markets.solvers.tolerances import HALF_CENT
+from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
-from incdec.reports.wording import CENT
 
 MOST_LINES = 80
 
 
-def rounds(evidence: Evidence) -> Chart | None:
+def rounds(evidence: BriefingData) -> Chart | None:
     """Regret and spot bids by round of the search. Two panels."""
     history, bids, money = evidence.result.history, evidence.result._table("bids"), evidence.money
     found = evidence.about["designs"]["gaming"]["equilibrium"]
@@ -38,7 +38,7 @@ def rounds(evidence: Evidence) -> Chart | None:
         regret.set_ylim(0, None)
         style.heading(regret, "Regret")
         style.numbers_on(regret, "y", scale.unit + "\n(log scale)" * (regret.get_yscale() != "linear"))
-        moved = (bids.iloc[-1] - bids.iloc[0]).abs() >= CENT
+        moved = (bids.iloc[-1] - bids.iloc[0]).abs() >= HALF_CENT
         for name in moved.sort_values(kind="stable").index:
             bidding.plot(bids.index, bids[name], color=style.GAMING if moved[name] else "#bbbbbb", linewidth=0.6)
         style.heading(bidding, "Spot bids")
@@ -50,7 +50,7 @@ def rounds(evidence: Evidence) -> Chart | None:
     title = f"After {found['rounds']} rounds, no bidder can gain by bidding otherwise"
     if not found["converged"]:
         title = f"No equilibrium: after {found['rounds']} rounds, bidders could still gain {money(found['regret'])}"
-    elif found["regret"] >= CENT:
+    elif found["regret"] >= HALF_CENT:
         title = f"After {found['rounds']} rounds, bidders could gain only {money(found['regret'])} more"
     caption = (
         "Round 1 has bids at cost. Regret is what bidders could still gain at that round's prices, and the dashed "

@@ -9,16 +9,17 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import PercentFormatter
 
-from incdec.reports.briefing_data import Evidence
+from incdec.markets.solvers.tolerances import HALF_CENT
+from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
 from incdec.reports.results.uncertainty import UncertaintyResult
-from incdec.reports.wording import CENT, KWH
+from incdec.reports.wording import KWH
 
 SHADES = LinearSegmentedColormap.from_list("windfall", [style.UP, "#ffffff", style.GAMING])
 
 
-def probability(evidence: Evidence) -> Chart | None:
+def probability(evidence: BriefingData) -> Chart | None:
     """Windfall, entry thresholds and one gamer's profits, by probability of congestion. Three panels."""
     study, money = evidence.uncertainty, evidence.money
     if study is None or study.risk.empty:
@@ -88,7 +89,7 @@ def entry_finding(study: UncertaintyResult) -> str:
     return text + f", and the last joins at {last}" * (last != first)
 
 
-def heat_map(evidence: Evidence) -> Chart | None:
+def heat_map(evidence: BriefingData) -> Chart | None:
     """The windfall under gaming, over load and line capacity."""
     if evidence.sweep is None or (evidence.table("branches").kind == "link").all():
         return None
@@ -117,7 +118,7 @@ def heat_map(evidence: Evidence) -> Chart | None:
         for (row, column), value in np.ndenumerate(grid.to_numpy()):
             at = {grid.index.name: grid.index[row], grid.columns.name: grid.columns[column]}
             point, corner = data.loc[at["scale.load"], at["scale.lines"]], (column - 0.5, row - 0.5)
-            text = "0" if abs(value) < CENT else texts[row * grid.shape[1] + column]
+            text = "0" if abs(value) < HALF_CENT else texts[row * grid.shape[1] + column]
             if np.isnan(value):
                 ax.add_patch(Rectangle(corner, 1, 1, facecolor=style.FAINT, linewidth=0))
                 text = "short" if point.unserved_mwh >= KWH else "?"
@@ -140,9 +141,9 @@ def heat_map(evidence: Evidence) -> Chart | None:
     return Chart("heat-map", title, caption + evidence.window(evidence.sweep), data, draw)
 
 
-def capacity_finding(evidence: Evidence, windfall: "pd.Series[float]") -> str:
+def capacity_finding(evidence: BriefingData, windfall: "pd.Series[float]") -> str:
     """`windfall` is by line capacity, as a share of the case's."""
-    gone = (windfall.abs() < CENT)[::-1].cummin()[::-1]
+    gone = (windfall.abs() < HALF_CENT)[::-1].cummin()[::-1]
     if gone.all():
         return f"At this load there is no windfall, even with {100 * windfall.index[0]:.0f}% of the line capacity"
     if gone.any() and windfall.index[gone][0] <= 1:

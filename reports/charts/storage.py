@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from incdec.reports.briefing_data import Evidence
+from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
 from incdec.reports.quantities import energy, power_scale
@@ -17,7 +17,7 @@ MOST_SHOWN = 4
 REAL = "#b5b5b5"
 
 
-def schedules(evidence: Evidence) -> Chart | None:
+def schedules(evidence: BriefingData) -> Chart | None:
     """The gamed spot schedule of storage and shifting, and what they do. A panel per unit, for up to four."""
     if evidence.result.schedules.empty:
         return None

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from incdec.reports.briefing_data import Evidence
+from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
 from incdec.reports.charts.grid_map import positions
@@ -17,7 +17,7 @@ MARKERS = "osD^vP"
 LOOKS = {"flow-based": (style.UP, "-", "Flow-based"), "ntc": (style.PLACE_COLOURS[3], "--", "NTC")}
 
 
-def zone_map(evidence: Evidence) -> Chart | None:
+def zone_map(evidence: BriefingData) -> Chart | None:
     """The zones of the first split, and the windfall under each coupling method. Two panels."""
     study, money = evidence.zones, evidence.money
     if study is None or len(gamed := study._gamed) < 2:
@@ -85,7 +85,7 @@ def zone_map(evidence: Evidence) -> Chart | None:
     )
 
 
-def domains(evidence: Evidence) -> Chart | None:
+def domains(evidence: BriefingData) -> Chart | None:
     """The net positions that flow-based coupling and NTCs allow."""
     if evidence.zones is None or (outlines := evidence.zones._table("domains")).empty:
         return None

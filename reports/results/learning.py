@@ -7,7 +7,7 @@ from incdec.reports.results.base import Report, records, verdict_as_dict
 from incdec.reports.screen import Screen, aligned
 from incdec.reports.wording import convergence_warning, euros, number
 from incdec.studies.blocks.request import Request
-from incdec.studies.learning import Play
+from incdec.studies.learning import LearningFindings
 
 SHOWN = {
     "spot_price": "Spot price\n€/MWh",
@@ -26,7 +26,7 @@ class LearningResult(Report):
     study = "learn"
 
     @classmethod
-    def _of(cls, request: Request, play: Play) -> "LearningResult":
+    def _of(cls, request: Request, play: LearningFindings) -> "LearningResult":
         return cls._assemble(
             request,
             [*play.warnings, *convergence_warning(play.verdict)],

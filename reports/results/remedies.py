@@ -5,13 +5,14 @@ from typing import Any
 import pandas as pd
 
 from incdec.cases.settings.layering import written_value
+from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.results.base import Report, records
 from incdec.reports.results.run import warnings_of
 from incdec.reports.results.sweep import merged
 from incdec.reports.screen import Screen, aligned
-from incdec.reports.wording import CENT, euros, listing
+from incdec.reports.wording import euros, listing
 from incdec.studies.blocks.request import Request
-from incdec.studies.remedies import RANKED_BY, Trials, ranking
+from incdec.studies.remedies import RANKED_BY, RemedyFindings, ranking
 
 TITLES = ("Windfall\n€", "Overload\nMWh", "Consumer\ncost, €", "Generation\ncost, €")
 
@@ -22,7 +23,7 @@ class RemediesResult(Report):
     study = "remedies"
 
     @classmethod
-    def _of(cls, request: Request, trials: Trials) -> "RemediesResult":
+    def _of(cls, request: Request, trials: RemedyFindings) -> "RemediesResult":
         table = ranking(trials)
         table.insert(
             0, "settings", [as_flags(trials.runs[name][0]) if name in trials.runs else "" for name in table.index]
@@ -53,7 +54,7 @@ class RemediesResult(Report):
             return f"{start}Nobody games even without a remedy."
         text = f"{start}Without a remedy the windfall is {euros(table.windfall['none'])}. "
         text += f"{what_stops_gaming(table)}."
-        if (waste := table.generation_cost - table.generation_cost["none"]).max() >= CENT:
+        if (waste := table.generation_cost - table.generation_cost["none"]).max() >= HALF_CENT:
             text += f" Under {waste.idxmax()}, generation costs {euros(waste.max())} more."
         return text
 

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.results.base import Report, by_name, records, verdict_as_dict
 from incdec.reports.results.run import warnings_of
-from incdec.reports.wording import CENT, euros
+from incdec.reports.wording import euros
 from incdec.studies.rights.study import RightsFindings
 
 LISTED = ("rights", "overloads", "states", "upgrades", "regions", "siting")
@@ -122,9 +123,9 @@ class RightsResult(Report):
             verdict = (
                 "feasible" if self.feasible else f"NOT FEASIBLE, since they overload '{self.overloads.index[0]}',"
             )
-            short = f", with a shortfall of {euros(found['shortfall'])}" * (found["shortfall"] >= CENT)
+            short = f", with a shortfall of {euros(found['shortfall'])}" * (found["shortfall"] >= HALF_CENT)
             sentences.append(f"The rights are {verdict} and pay {euros(found['payout'])}{short}.")
-        if move["losses"] >= CENT:
+        if move["losses"] >= HALF_CENT:
             sentences.append(
                 f"In moving there from cost-based redispatch, the losers lose {euros(move['losses'])}, "
                 f"and a grant of rights makes up {share(move['compensated_share'])} of that."

@@ -2,13 +2,14 @@
 
 import pandas as pd
 
+from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.results.base import Report, records
 from incdec.reports.results.run import Result
 from incdec.reports.results.sweep import merged, shown_column, with_intervals
 from incdec.reports.screen import Screen
-from incdec.reports.wording import CENT, euros, number
+from incdec.reports.wording import euros, number
 from incdec.studies.blocks.request import Request
-from incdec.studies.uncertainty.study import Predictability
+from incdec.studies.uncertainty.study import UncertaintyFindings
 
 SHOWN = {
     "spot_price": "Spot price\n€/MWh",
@@ -25,7 +26,7 @@ class UncertaintyResult(Report):
     study = "uncertainty"
 
     @classmethod
-    def _of(cls, request: Request, found: Predictability) -> "UncertaintyResult":
+    def _of(cls, request: Request, found: UncertaintyFindings) -> "UncertaintyResult":
         runs = {p: Result._of(request, comparison) for p, comparison in found.runs.items()}
         curve = pd.concat([with_intervals(run) for run in runs.values()])
         curve = curve.set_axis(pd.Index(list(runs), name="probability", dtype=float))
@@ -86,7 +87,7 @@ class UncertaintyResult(Report):
         ends = [f"{euros(curve.windfall.iloc[i])} at {curve.index[i]:.0%}" for i in sorted({0, len(curve) - 1})]
         sentences.append(f"The windfall is {' and '.join(ends)}.")
         waste = curve.wasted_generation_cost
-        if waste.max() >= CENT:
+        if waste.max() >= HALF_CENT:
             sentences.append(
                 f"Gaming wastes up to {euros(waste.max())} of generation cost, at {waste.idxmax():.0%}."
             )

@@ -8,7 +8,7 @@ from incdec.reports.results.sweep import merged
 from incdec.reports.screen import Screen, aligned
 from incdec.reports.wording import euros, net_bill
 from incdec.studies.blocks.request import Request
-from incdec.studies.zones import Layouts, layout_table
+from incdec.studies.zones import ZoneFindings, layout_table
 
 AT_COST = {
     "generation_cost": "Generation\ncost, €",
@@ -31,7 +31,7 @@ class ZonesResult(Report):
     study = "zones"
 
     @classmethod
-    def _of(cls, request: Request, layouts: Layouts) -> "ZonesResult":
+    def _of(cls, request: Request, layouts: ZoneFindings) -> "ZonesResult":
         table = layout_table(layouts)
         warnings = merged({", ".join(key): warnings_of(run) for key, run in layouts.runs.items()})
         tables = {"layouts": table, "zones": layouts.zones} | (

@@ -13,20 +13,20 @@ from incdec.cases.arrays import Floats
 from incdec.cases.errors import some
 from incdec.equilibrium.price_takers import Equilibrium, find_equilibrium
 from incdec.markets import designs
-from incdec.markets.redispatch import Exchange
+from incdec.markets.redispatch import StateMarkets
 from incdec.markets.settlement.audit import audit
-from incdec.markets.settlement.settlement import Ledger
-from incdec.markets.setup import Rules
+from incdec.markets.settlement.settlement import Settlement
+from incdec.markets.setup import MarketSetup
 from incdec.markets.system.power_system import PowerSystem
 from incdec.markets.system.states import Odds, States
 from incdec.studies.blocks.market_power import nodal_with_price_makers, with_price_makers
 from incdec.studies.blocks.request import Request
 from incdec.studies.blocks.selection import select_strategies
-from incdec.studies.metrics.figures import Tally, tally
+from incdec.studies.metrics.figures import BlockFigures, tally
 
 # Told the share of the work that is done, and what is being worked on.
 Progress = Callable[[float, str], None]
-AT_COST: dict[str, Callable[[Exchange], Ledger]] = {
+AT_COST: dict[str, Callable[[StateMarkets], Settlement]] = {
     "nodal": designs.nodal,
     "cost-based": designs.cost_based,
     "market": designs.market,
@@ -43,7 +43,7 @@ def part_of(progress: Progress, start: float, size: float, label: str) -> Progre
     return lambda share, work: progress(start + share * size, f"{label}, {work}" if label else work)
 
 
-class Study:
+class PreparedCase:
     def __init__(self, request: Request, vary_congestion: bool = False, zones: list[str] | None = None) -> None:
         """`zones` are each bus's, where they are already known."""
         case, snapshots, strategy = self.request = request
@@ -51,7 +51,7 @@ class Study:
         # Under gaming a window's start depends on the odds, so a study that varies them cannot hand it on.
         self.rolls = not vary_congestion
         self.case, self.snapshots, self.system = case, snapshots, PowerSystem(case)
-        self.rules, self.states = Rules(self.system, zones), States(self.system, vary_congestion)
+        self.setup, self.states = MarketSetup(self.system, zones), States(self.system, vary_congestion)
         self.strategies, self.strategic = select_strategies(self.system, strategy)
         self.foresees = foresight(self.strategies, len(self.system.offers))
         self.price_makers = case.settings.agents.conduct == "price-maker"
@@ -82,14 +82,14 @@ class Study:
 
     @cached_property
     def warnings(self) -> list[str]:
-        offers, rules = self.system.offers, self.rules
-        floor, cap = max(rules.spot.floor, rules.auction.floor), min(rules.spot.cap, rules.auction.cap)
+        offers, setup = self.system.offers, self.setup
+        floor, cap = max(setup.spot.floor, setup.auction.floor), min(setup.spot.cap, setup.auction.cap)
         outside = np.zeros(len(self.system.units), dtype=bool)
         for block in self.system.blocks(self.snapshots):
             cost = self.system.unit_costs(block)
             outside |= ((cost < floor) | (cost > cap)).any(axis=0)
         real = offers.unit[offers.flexible][offers.virtual_mw[offers.flexible] == 0]
-        warnings = [*self.case.warnings, *rules.warnings, *self.states.warnings]
+        warnings = [*self.case.warnings, *setup.warnings, *self.states.warnings]
         if self.system.linked.any() and len(window := next(self.windows(self.snapshots))) < len(self.snapshots):
             if not self.rolls:
                 warnings.append(
@@ -121,33 +121,33 @@ class Study:
 
 class Solved(NamedTuple):
     equilibrium: Equilibrium
-    ledgers: dict[int, Ledger]  # by position among the study's states
-    price_takers: dict[int, Ledger]  # the same without market power, where firms have used any
+    settlements: dict[int, Settlement]  # by position among the study's states
+    price_takers: dict[int, Settlement]  # the same without market power, where firms have used any
 
 
-class Game:
+class BlockGame:
     """One block of snapshots in every state. The designs at cost do not depend on the odds, so they are kept."""
 
-    def __init__(self, study: Study, block: range, progress: Progress) -> None:
+    def __init__(self, study: PreparedCase, block: range, progress: Progress) -> None:
         self.study, self.block, self._progress = study, block, progress
         self.weights = study.system.weights[block.start : block.stop]
-        self._ledgers: dict[tuple[str, int], Ledger] = {}
-        self._tallies: dict[tuple[str, int], Tally] = {}
-        self.nodal_contests: dict[int, tuple[Ledger, Floats, bool]] = {}
+        self._settlements: dict[tuple[str, int], Settlement] = {}
+        self._tallies: dict[tuple[str, int], BlockFigures] = {}
+        self.nodal_contests: dict[int, tuple[Settlement, Floats, bool]] = {}
         self.keeps_detail = False
         self.report(0)
 
     @cached_property
-    def exchanges(self) -> list[Exchange]:
+    def markets_by_state(self) -> list[StateMarkets]:
         """By state, for the `gaming` design."""
-        return self.study.states.exchanges(self.study.rules, self.block)
+        return self.study.states.markets_by_state(self.study.setup, self.block)
 
-    def exchanges_of(self, design: str) -> list[Exchange]:
+    def markets_of(self, design: str) -> list[StateMarkets]:
         """All designs share the same, unless snapshots are linked."""
-        return self.exchanges
+        return self.markets_by_state
 
-    def _kept(self, design: str, state: int, ledger: Ledger) -> Ledger:
-        return audit(design, ledger)
+    def _kept(self, design: str, state: int, settlement: Settlement) -> Settlement:
+        return audit(design, settlement)
 
     def report(self, share: float, detail: str = "") -> None:
         """`share` is how much of this block is done."""
@@ -156,16 +156,19 @@ class Game:
         self._where = f"snapshots {self.block.start}:{self.block.stop}{detail}"
         self._progress(self._done, self._where)
 
-    def at_cost(self, design: str, state: int) -> Ledger:
-        if (design, state) not in self._ledgers:
-            self._ledgers[design, state] = self._kept(
-                design, state, AT_COST[design](self.exchanges_of(design)[state])
+    def at_cost(self, design: str, state: int) -> Settlement:
+        if (design, state) not in self._settlements:
+            self._settlements[design, state] = self._kept(
+                design, state, AT_COST[design](self.markets_of(design)[state])
             )
-        return self._ledgers[design, state]
+        return self._settlements[design, state]
 
     def solve(self, odds: Odds) -> Solved:
         states = np.flatnonzero(odds.true + odds.believed).tolist()
-        exchanges, odds = [self.exchanges[state] for state in states], Odds(*(side[states] for side in odds))
+        markets_by_state, odds = (
+            [self.markets_by_state[state] for state in states],
+            Odds(*(side[states] for side in odds)),
+        )
         for state in states:
             for design in ("cost-based", "market"):  # First, so that the search starts from their clearing.
                 self.at_cost(design, state)
@@ -173,20 +176,20 @@ class Game:
         def on_round(number: int) -> None:
             self._progress(self._done, f"{self._where}, round {number}")
 
-        def audited(found: Equilibrium) -> dict[int, Ledger]:
+        def audited(found: Equilibrium) -> dict[int, Settlement]:
             return {
-                state: self._kept("gaming", state, ledger)
-                for state, ledger in zip(states, found.ledgers, strict=True)
+                state: self._kept("gaming", state, settlement)
+                for state, settlement in zip(states, found.settlements, strict=True)
             }
 
-        with closing(MarketModel(exchanges, odds, self.study.strategies)) as model:
+        with closing(MarketModel(markets_by_state, odds, self.study.strategies)) as model:
             found = find_equilibrium(model, self.study.strategic, on_round, self.weights)
         if not self.study.price_makers:
             return Solved(found, audited(found), {})
         with_power = with_price_makers(self, states, found, on_round)
         return Solved(with_power, audited(with_power), audited(found))
 
-    def baseline(self, design: str, state: int) -> Ledger:
+    def baseline(self, design: str, state: int) -> Settlement:
         """A design other than `gaming`. Price-makers use their power in the nodal market too."""
         if design != "nodal" or not self.study.price_makers:
             return self.at_cost(design, state)
@@ -194,18 +197,20 @@ class Game:
             self.nodal_contests[state] = nodal_with_price_makers(self, state)
         return audit(design, self.nodal_contests[state][0])
 
-    def tally_baseline(self, design: str, state: int) -> Tally:
+    def tally_baseline(self, design: str, state: int) -> BlockFigures:
         if (design, state) not in self._tallies:
-            ledger, at_cost = self.baseline(design, state), self.at_cost(design, state)
-            others = ledger if design == "market" else None, None if ledger is at_cost else at_cost
-            self._tallies[design, state] = self._tally(ledger, state, *others)
+            settlement, at_cost = self.baseline(design, state), self.at_cost(design, state)
+            others = settlement if design == "market" else None, None if settlement is at_cost else at_cost
+            self._tallies[design, state] = self._tally(settlement, state, *others)
         return self._tallies[design, state]
 
-    def tally_gamed(self, ledger: Ledger, state: int, price_takers: Ledger | None = None) -> Tally:
-        return self._tally(ledger, state, self.at_cost("market", state), price_takers)
+    def tally_gamed(
+        self, settlement: Settlement, state: int, price_takers: Settlement | None = None
+    ) -> BlockFigures:
+        return self._tally(settlement, state, self.at_cost("market", state), price_takers)
 
     def _tally(
-        self, ledger: Ledger, state: int, unanticipated: Ledger | None, price_takers: Ledger | None
-    ) -> Tally:
-        found = tally(self.study.rules, ledger, self.at_cost("cost-based", state), unanticipated, price_takers)
+        self, settlement: Settlement, state: int, unanticipated: Settlement | None, price_takers: Settlement | None
+    ) -> BlockFigures:
+        found = tally(self.study.setup, settlement, self.at_cost("cost-based", state), unanticipated, price_takers)
         return found if self.keeps_detail else found.without_detail()

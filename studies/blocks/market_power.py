@@ -6,35 +6,37 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from incdec.cases.arrays import Floats
-from incdec.equilibrium.deviation_markets import Arena, Profile
+from incdec.equilibrium.deviation_markets import BidProfile, DeviationMarkets
 from incdec.equilibrium.deviations import SEARCHED, best_deviation
-from incdec.equilibrium.price_makers import Contest, compete, firms_of
+from incdec.equilibrium.price_makers import FirmRounds, compete, firms_of
 from incdec.equilibrium.price_takers import Equilibrium, expected_figures
 from incdec.markets import designs
 from incdec.markets.settlement.payments import unit_prices
-from incdec.markets.settlement.settlement import Ledger
+from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.system.states import Odds
 
 if TYPE_CHECKING:
-    from incdec.studies.blocks.game import Game
+    from incdec.studies.blocks.game import BlockGame
 
 RANGED = ("spot_price", "redispatch_mwh", "congestion_cost")
 
 
 def with_price_makers(
-    game: "Game", states: list[int], start: Equilibrium, on_round: Callable[[int], None]
+    game: "BlockGame", states: list[int], start: Equilibrium, on_round: Callable[[int], None]
 ) -> Equilibrium:
     """Firms set out from the price-takers' equilibrium."""
     firms = firms_of(game.study.system, game.study.strategic)
     contests, figures = [], []
     for t, arena in enumerate(_arenas(game, states, start.odds)):
         contests.append(contest := compete(arena, _standing_bids(game, start, t), firms, on_round))
-        truth = Arena(_exchanges(game, t, states), start.odds.true)
+        truth = DeviationMarkets(_markets_by_state(game, t, states), start.odds.true)
         figures.append([expected_figures(truth.clear(profile), start.odds.true) for profile in contest.profiles])
 
     spot, grid = (np.array(stage) for stage in zip(*(contest.profiles[-1] for contest in contests), strict=True))
-    exchanges = [game.exchanges[state] for state in states]
-    ledgers = [designs.redispatch_auction(exchange, exchange.spot.clear(spot), grid) for exchange in exchanges]
+    markets_by_state = [game.markets_by_state[state] for state in states]
+    settlements = [
+        designs.redispatch_auction(markets, markets.spot.clear(spot), grid) for markets in markets_by_state
+    ]
     rounds = range(1, max(len(contest.profiles) for contest in contests))
     history = {
         name: _by_round([[f[name][0] for f in each[1:]] for each in figures], rounds) for name in figures[0][0]
@@ -52,7 +54,7 @@ def with_price_makers(
         name: np.array([[end(f[name][0] for f in each) for each in last] for end in (min, max)]) for name in RANGED
     }
     return Equilibrium(
-        ledgers,
+        settlements,
         start.odds,
         grid,
         np.array([contest.regret for contest in contests]),
@@ -65,17 +67,23 @@ def with_price_makers(
     )
 
 
-def nodal_with_price_makers(game: "Game", state: int) -> tuple[Ledger, Floats, bool]:
+def nodal_with_price_makers(game: "BlockGame", state: int) -> tuple[Settlement, Floats, bool]:
     """The ledger, the regret by snapshot, and whether all settled. Firms know the state, as the market does."""
     firms, contests = firms_of(game.study.system, game.study.strategic), []
     for t in range(len(game.block)):
-        arena = Arena(_exchanges(game, t, [state]), np.ones(1), nodal=True)
-        contests.append(compete(arena, Profile(arena.cost, arena.cost), firms, lambda _: None))
-    ledger = designs.nodal(game.exchanges[state], np.array([contest.profiles[-1].grid for contest in contests]))
-    return ledger, np.array([contest.regret for contest in contests]), all(contest.settled for contest in contests)
+        arena = DeviationMarkets(_markets_by_state(game, t, [state]), np.ones(1), nodal=True)
+        contests.append(compete(arena, BidProfile(arena.cost, arena.cost), firms, lambda _: None))
+    settlement = designs.nodal(
+        game.markets_by_state[state], np.array([contest.profiles[-1].grid for contest in contests])
+    )
+    return (
+        settlement,
+        np.array([contest.regret for contest in contests]),
+        all(contest.settled for contest in contests),
+    )
 
 
-class Deviation(NamedTuple):
+class FirmGain(NamedTuple):
     """What a firm gains by deviating in every snapshot in which that pays, and its bids where it pays most."""
 
     gain: float = 0.0
@@ -83,17 +91,17 @@ class Deviation(NamedTuple):
     snapshot: str | None = None
     bids: tuple[dict[str, Any], ...] = ()
 
-    def joined(self, later: "Deviation") -> "Deviation":
+    def joined(self, later: "FirmGain") -> "FirmGain":
         return (later if later.most > self.most else self)._replace(gain=self.gain + later.gain)
 
 
-def check_deviations(game: "Game", states: list[int], found: Equilibrium) -> dict[str, Deviation]:
+def check_deviations(game: "BlockGame", states: list[int], found: Equilibrium) -> dict[str, FirmGain]:
     system = game.study.system
     firms = firms_of(system, game.study.strategic)
-    deviations = dict.fromkeys(firms, Deviation())
+    deviations = dict.fromkeys(firms, FirmGain())
     for t, arena in enumerate(_arenas(game, states, found.odds)):
         game.report(t / len(game.block), ", deviations")
-        standing, snapshot = _standing_bids(game, found, t), arena.exchanges[0].conditions.names[0]
+        standing, snapshot = _standing_bids(game, found, t), arena.markets_by_state[0].inputs.names[0]
         for firm, offers in firms.items():
             profile, gain = best_deviation(arena, standing, offers)
             changed = np.flatnonzero((profile.spot != standing.spot) | (profile.grid != standing.grid))
@@ -106,7 +114,7 @@ def check_deviations(game: "Game", states: list[int], found: Equilibrium) -> dic
                 for i in changed.tolist()
             )
             gain = float(gain * game.weights[t])
-            deviations[firm] = deviations[firm].joined(Deviation(gain, gain, snapshot, bids))
+            deviations[firm] = deviations[firm].joined(FirmGain(gain, gain, snapshot, bids))
     return deviations
 
 
@@ -115,15 +123,15 @@ class DeviationCheck:
 
     def __init__(self, tick: float) -> None:
         self._tick = tick
-        self._firms: dict[str, Deviation] = {}
+        self._firms: dict[str, FirmGain] = {}
 
-    def add(self, deviations: dict[str, Deviation]) -> None:
-        self._firms = {firm: self._firms.get(firm, Deviation()).joined(more) for firm, more in deviations.items()}
+    def add(self, deviations: dict[str, FirmGain]) -> None:
+        self._firms = {firm: self._firms.get(firm, FirmGain()).joined(more) for firm, more in deviations.items()}
 
     def finding(self) -> dict[str, Any]:
         gaining = [firm for firm, deviation in self._firms.items() if deviation.most > 0]
         firm = max(gaining, key=lambda name: round(self._firms[name].gain, 3), default=None)
-        gain, _, snapshot, bids = self._firms[firm] if firm else Deviation()
+        gain, _, snapshot, bids = self._firms[firm] if firm else FirmGain()
         deviation = {
             "firm": firm,
             "snapshot": snapshot,
@@ -134,28 +142,31 @@ class DeviationCheck:
         return {"max_deviation_gain": round(gain, 6), "deviation": deviation}
 
 
-def _exchanges(game: "Game", t: int, states: list[int]) -> list[Any]:
-    exchanges = game.study.states.exchanges(game.study.rules, game.block[t : t + 1])
-    return [exchanges[state] for state in states]
+def _markets_by_state(game: "BlockGame", t: int, states: list[int]) -> list[Any]:
+    markets_by_state = game.study.states.markets_by_state(game.study.setup, game.block[t : t + 1])
+    return [markets_by_state[state] for state in states]
 
 
-def _arenas(game: "Game", states: list[int], odds: Odds) -> Iterator[Arena]:
+def _arenas(game: "BlockGame", states: list[int], odds: Odds) -> Iterator[DeviationMarkets]:
     believed = [state for state, probability in zip(states, odds.believed, strict=True) if probability]
-    return (Arena(_exchanges(game, t, believed), odds.believed[odds.believed > 0]) for t in range(len(game.block)))
+    return (
+        DeviationMarkets(_markets_by_state(game, t, believed), odds.believed[odds.believed > 0])
+        for t in range(len(game.block))
+    )
 
 
-def _standing_bids(game: "Game", found: Equilibrium, t: int) -> Profile:
+def _standing_bids(game: "BlockGame", found: Equilibrium, t: int) -> BidProfile:
     """Under pay-as-bid, price-takers ask for the price that they foresee in the likeliest state with an auction."""
-    rules, grid = game.study.rules, found.redispatch_bids[t]
-    opens = np.array([ledger.outcome.redispatch.opens[t] for ledger in found.ledgers])
-    outcome = found.ledgers[int(np.argmax(found.odds.believed * opens))].outcome
-    if rules.system.settings.redispatch.pricing == "pay-as-bid" and not found.outcome_range:
-        up, down = unit_prices(outcome, rules, game.study.foresees)
-        grid = np.where(outcome.conditions.offers.virtual_mw != 0, grid, np.fmin(np.fmax(grid, up[t]), down[t]))
-    return Profile(outcome.spot.bids[t], grid)
+    setup, grid = game.study.setup, found.redispatch_bids[t]
+    opens = np.array([settlement.outcome.redispatch.opens[t] for settlement in found.settlements])
+    outcome = found.settlements[int(np.argmax(found.odds.believed * opens))].outcome
+    if setup.system.settings.redispatch.pricing == "pay-as-bid" and not found.outcome_range:
+        up, down = unit_prices(outcome, setup, game.study.foresees)
+        grid = np.where(outcome.inputs.offers.virtual_mw != 0, grid, np.fmin(np.fmax(grid, up[t]), down[t]))
+    return BidProfile(outcome.spot.bids[t], grid)
 
 
-def _changes(contest: Contest) -> list[float]:
+def _changes(contest: FirmRounds) -> list[float]:
     return [*np.abs(np.diff(np.array(contest.profiles), axis=0)).max(axis=(1, 2)), 0.0]
 
 

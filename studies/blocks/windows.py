@@ -8,21 +8,21 @@ from typing import Any, TypeVar
 import numpy as np
 
 from incdec.equilibrium.price_takers import Equilibrium
-from incdec.markets.redispatch import Exchange
-from incdec.markets.settlement.settlement import Ledger
+from incdec.markets.redispatch import StateMarkets
+from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.system.outcome import Uplift
 from incdec.markets.system.states import Odds
 from incdec.markets.system.unit_limits import Handover
-from incdec.studies.blocks.game import Game, Progress, Solved, Study
+from incdec.studies.blocks.game import BlockGame, PreparedCase, Progress, Solved
 
 T = TypeVar("T")
 Starts = dict[str, dict[int, Handover]]  # by design and state
 
 
-def games(study: Study, block: range, progress: Progress) -> Iterator[Game]:
+def games(study: PreparedCase, block: range, progress: Progress) -> Iterator[BlockGame]:
     """The block's game, or one for each of its windows. Each must be played before the next is asked for."""
     if not study.system.linked.any():
-        yield Game(study, block, progress)
+        yield BlockGame(study, block, progress)
         return
     starts: Starts = {}
     for window in study.windows(block):
@@ -31,32 +31,34 @@ def games(study: Study, block: range, progress: Progress) -> Iterator[Game]:
         starts = game.next_starts() if window.stop < block.stop else {}
 
 
-class WindowGame(Game):
+class WindowGame(BlockGame):
     """Each design goes on from where it left the units in each state."""
 
-    def __init__(self, study: Study, block: range, progress: Progress, horizon: range, starts: Starts) -> None:
+    def __init__(
+        self, study: PreparedCase, block: range, progress: Progress, horizon: range, starts: Starts
+    ) -> None:
         self._horizon, self._starts = horizon, starts
-        self._exchanges: dict[tuple[object, ...], list[Exchange]] = {}
-        self._whole: dict[str, dict[int, Ledger]] = {}
+        self._markets_by_state: dict[tuple[object, ...], list[StateMarkets]] = {}
+        self._whole: dict[str, dict[int, Settlement]] = {}
         super().__init__(study, block, progress)
 
     @cached_property
-    def exchanges(self) -> list[Exchange]:
-        return self.exchanges_of("gaming")
+    def markets_by_state(self) -> list[StateMarkets]:
+        return self.markets_of("gaming")
 
-    def exchanges_of(self, design: str) -> list[Exchange]:
+    def markets_of(self, design: str) -> list[StateMarkets]:
         starts = self._starts.get(design, {})
         key = tuple((state, spot.key, final.key) for state, (spot, final) in starts.items())
-        if key not in self._exchanges:
-            self._exchanges[key] = self.study.states.window_exchanges(self.study.rules, self._horizon, starts)
-        return self._exchanges[key]
+        if key not in self._markets_by_state:
+            self._markets_by_state[key] = self.study.states.window_markets(self.study.setup, self._horizon, starts)
+        return self._markets_by_state[key]
 
     def solve(self, odds: Odds) -> Solved:
         solved, count = super().solve(odds), len(self.block)
         found: Equilibrium = solved.equilibrium
         kept = replace(
             found,
-            ledgers=list(solved.ledgers.values()),
+            settlements=list(solved.settlements.values()),
             history={name: values[:, :count] for name, values in found.history.items()},
             **{
                 name: getattr(found, name)[:count]
@@ -67,30 +69,31 @@ class WindowGame(Game):
 
     def next_starts(self) -> Starts:
         return {
-            design: {state: self._handover(design, state, ledger) for state, ledger in ledgers.items()}
-            for design, ledgers in self._whole.items()
+            design: {state: self._handover(design, state, settlement) for state, settlement in settlements.items()}
+            for design, settlements in self._whole.items()
         }
 
-    def _handover(self, design: str, state: int, ledger: Ledger) -> Handover:
-        assets = self.study.rules.assets
-        conditions, spot, redispatch = ledger.outcome.conditions, ledger.outcome.spot, ledger.outcome.redispatch
-        before = self._starts.get(design, {}).get(state) or Handover(*[assets.first_start()] * 2)
+    def _handover(self, design: str, state: int, settlement: Settlement) -> Handover:
+        linked_units = self.study.setup.linked_units
+        inputs, spot, redispatch = settlement.outcome.inputs, settlement.outcome.spot, settlement.outcome.redispatch
+        before = self._starts.get(design, {}).get(state) or Handover(*[linked_units.first_start()] * 2)
         assert spot.operation is not None and redispatch.operation is not None
         schedule = np.hstack([spot.schedule, spot.operation])
         dispatch = np.hstack([redispatch.dispatch, redispatch.operation])
-        sold = assets.next_start(
-            before.spot, conditions, schedule, len(self.block), spot.uplift.unpaid if spot.uplift else None
+        sold = linked_units.next_start(
+            before.spot, inputs, schedule, len(self.block), spot.uplift.unpaid if spot.uplift else None
         )
         if design == "nodal":
             return Handover(sold, sold)
         return Handover(
-            sold, assets.next_start(before.final, conditions, dispatch, len(self.block), ledger.redispatch_unpaid)
+            sold,
+            linked_units.next_start(before.final, inputs, dispatch, len(self.block), settlement.redispatch_unpaid),
         )
 
-    def _kept(self, design: str, state: int, ledger: Ledger) -> Ledger:
+    def _kept(self, design: str, state: int, settlement: Settlement) -> Settlement:
         # Later solves are for the sections of the samples, which all start from the same state.
-        self._whole.setdefault(design, {}).setdefault(state, super()._kept(design, state, ledger))
-        return ledger if self._horizon == self.block else _head(ledger, len(self.block))
+        self._whole.setdefault(design, {}).setdefault(state, super()._kept(design, state, settlement))
+        return settlement if self._horizon == self.block else _head(settlement, len(self.block))
 
 
 def _head(whole: T, count: int) -> T:

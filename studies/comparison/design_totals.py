@@ -4,18 +4,18 @@ from collections import defaultdict
 
 import numpy as np
 
-from incdec.studies.blocks.game import Study
-from incdec.studies.metrics.figures import MEANS, Figures, Tally
+from incdec.studies.blocks.game import PreparedCase
+from incdec.studies.metrics.figures import MEANS, BlockFigures, Figures
 
 
-class Accounts:
-    def __init__(self, study: Study) -> None:
+class DesignTotals:
+    def __init__(self, study: PreparedCase) -> None:
         self._study, self._system, self._hours = study, study.system, study.weights.sum()
         self._sums: dict[str, Figures] = defaultdict(dict)
         self._paths: dict[str, list[Figures]] = defaultdict(list)
         self._hourly: Figures = defaultdict(lambda: np.zeros(len(study.snapshots)))
 
-    def add(self, block: range, tally: Tally) -> None:
+    def add(self, block: range, tally: BlockFigures) -> None:
         for level in ("units", "buses", "branches"):
             for name, values in getattr(tally, level).items():
                 self._sums[level][name] = self._sums[level].get(name, 0) + values

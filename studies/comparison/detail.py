@@ -6,13 +6,13 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import parquet
 
-from incdec.studies.blocks.game import Game
-from incdec.studies.metrics.figures import Figures, Tally
+from incdec.studies.blocks.game import BlockGame
+from incdec.studies.metrics.figures import BlockFigures, Figures
 
 SUBJECTS = {"units": "unit", "buses": "bus", "branches": "branch"}
 
 
-def detail_files(game: Game, tallies: Mapping[str, Tally]) -> dict[str, bytes]:
+def detail_files(game: BlockGame, tallies: Mapping[str, BlockFigures]) -> dict[str, bytes]:
     system, files = game.study.system, {}
     for level, subject in SUBJECTS.items():
         labels = {
@@ -35,7 +35,7 @@ def detail_files(game: Game, tallies: Mapping[str, Tally]) -> dict[str, bytes]:
     return files
 
 
-def _figures(game: Game, level: str, sums: Figures) -> Figures:
+def _figures(game: BlockGame, level: str, sums: Figures) -> Figures:
     if level == "units":
         return sums | {"bid": np.where(game.study.system.has_one_bid, sums["bid"], np.nan)}
     if level == "buses":

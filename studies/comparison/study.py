@@ -10,10 +10,10 @@ import numpy as np
 
 from incdec.cases.errors import InputError
 from incdec.markets.solvers.tolerances import EngineError
-from incdec.studies.blocks.game import Game, Progress, Study, part_of
-from incdec.studies.blocks.market_power import Deviation, DeviationCheck, check_deviations
+from incdec.studies.blocks.game import BlockGame, PreparedCase, Progress, part_of
+from incdec.studies.blocks.market_power import DeviationCheck, FirmGain, check_deviations
 from incdec.studies.blocks.request import Request
-from incdec.studies.comparison.totals import Books, Comparison, Entry, make_entry
+from incdec.studies.comparison.totals import BlockResult, Comparison, ComparisonTotals, solve_block
 from incdec.studies.execution.runner import Runner
 from incdec.studies.execution.task import Finished, Task
 from incdec.studies.metrics.indicators import Indicators, Rows
@@ -26,8 +26,8 @@ class Variant(NamedTuple):
 
 
 class Compared(NamedTuple):
-    entry: Entry
-    deviations: dict[str, Deviation] | None
+    entry: BlockResult
+    deviations: dict[str, FirmGain] | None
     indicators: Rows | None
 
 
@@ -38,12 +38,12 @@ class Compare:
     designs: tuple[str, ...]
     detail: bool
 
-    def __call__(self, game: Game) -> Finished:
+    def __call__(self, game: BlockGame) -> Finished:
         study, settings, game.keeps_detail = game.study, game.study.case.settings, self.detail
-        entry, solved = make_entry(game, self.designs)
+        entry, solved = solve_block(game, self.designs)
         deviations, indicators, files = None, None, {}
         if solved and settings.equilibrium.check_deviations:
-            deviations = check_deviations(game, list(solved.ledgers), solved.equilibrium)
+            deviations = check_deviations(game, list(solved.settlements), solved.equilibrium)
         if deviations is not None or study.price_makers or settings.market.indicators:
             indicators, true = Indicators(study.system), study.states.odds().true
             for state in np.flatnonzero(true).tolist():
@@ -78,7 +78,7 @@ def compare_each(
         for number, (label, request, designs) in enumerate(variants):
             report = part_of(progress, number / len(variants), 1 / len(variants), label)
             try:
-                study = Study(request)
+                study = PreparedCase(request)
             except (InputError, EngineError) as error:
                 failures[number] = error
                 continue
@@ -102,8 +102,8 @@ def compare_each(
 
 
 class _Collection:
-    def __init__(self, study: Study, designs: tuple[str, ...]) -> None:
-        self._study, self._books = study, Books(study, designs)
+    def __init__(self, study: PreparedCase, designs: tuple[str, ...]) -> None:
+        self._study, self._books = study, ComparisonTotals(study, designs)
         self._check: DeviationCheck | None = None
         self._indicators: Indicators | None = None
         self._files: dict[str, Path] = {}

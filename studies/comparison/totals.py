@@ -10,11 +10,11 @@ import pandas as pd
 
 from incdec.cases.errors import some
 from incdec.markets.system.states import Odds
-from incdec.studies.blocks.game import Game, Solved, Study
-from incdec.studies.comparison.design_totals import Accounts
+from incdec.studies.blocks.game import BlockGame, PreparedCase, Solved
+from incdec.studies.comparison.design_totals import DesignTotals
 from incdec.studies.metrics.confidence import intervals, sections
 from incdec.studies.metrics.convergence import Convergence, Search, Verdict, summarise
-from incdec.studies.metrics.figures import Tally, weighted_sum
+from incdec.studies.metrics.figures import BlockFigures, weighted_sum
 from incdec.studies.metrics.peak import Peak, find_peak, higher
 from incdec.studies.metrics.tables import by_design, by_design_and_snapshot
 
@@ -33,20 +33,20 @@ class Comparison:
 class Estimate(NamedTuple):
     """One block under one set of odds."""
 
-    tallies: dict[str, Tally]  # by design, as expectations
+    tallies: dict[str, BlockFigures]  # by design, as expectations
     search: Search | None
 
 
-class Entry(NamedTuple):
+class BlockResult(NamedTuple):
     estimates: list[Estimate]  # from all samples, and then from each section of them
     peak: Peak
     nodal_regret: float  # of price-makers
     nodal_settled: bool
 
 
-def make_entry(
-    game: Game, designs: tuple[str, ...], congestion_probability: float | None = None
-) -> tuple[Entry, Solved | None]:
+def solve_block(
+    game: BlockGame, designs: tuple[str, ...], congestion_probability: float | None = None
+) -> tuple[BlockResult, Solved | None]:
     states = game.study.states
     odds = states.odds(congestion_probability)
     whole, peak, solved = _estimate(game, designs, odds)
@@ -56,37 +56,37 @@ def make_entry(
     ]
     contests = game.nodal_contests
     regret = sum(odds.true[state] * float(game.weights @ lost) for state, (_, lost, _) in contests.items())
-    return Entry([whole, *parts], peak, regret, all(settled for _, _, settled in contests.values())), solved
+    return BlockResult([whole, *parts], peak, regret, all(settled for _, _, settled in contests.values())), solved
 
 
-def _estimate(game: Game, designs: tuple[str, ...], odds: Odds) -> tuple[Estimate, Peak, Solved | None]:
+def _estimate(game: BlockGame, designs: tuple[str, ...], odds: Odds) -> tuple[Estimate, Peak, Solved | None]:
     solved = game.solve(odds) if "gaming" in designs else None
-    tallies: dict[str, Tally] = {}
+    tallies: dict[str, BlockFigures] = {}
     peak = None
     for state in np.flatnonzero(odds.true).tolist():
-        ledgers = {}
+        settlements = {}
         for design in designs:
             if solved and design == "gaming":
-                ledgers[design] = solved.ledgers[state]
-                tally = game.tally_gamed(ledgers[design], state, solved.price_takers.get(state))
+                settlements[design] = solved.settlements[state]
+                tally = game.tally_gamed(settlements[design], state, solved.price_takers.get(state))
             else:
-                ledgers[design], tally = game.baseline(design, state), game.tally_baseline(design, state)
+                settlements[design], tally = game.baseline(design, state), game.tally_baseline(design, state)
             tallies[design] = weighted_sum(tallies.get(design), odds.true[state], tally)
-        peak = higher(peak, find_peak(game.study.system, ledgers, odds.true[state], tally))
+        peak = higher(peak, find_peak(game.study.system, settlements, odds.true[state], tally))
     assert peak is not None
     share = game.study.case.settings.equilibrium.tolerance
     return Estimate(tallies, summarise(solved.equilibrium, game.weights, share) if solved else None), peak, solved
 
 
-class Books:
-    def __init__(self, study: Study, designs: tuple[str, ...]) -> None:
+class ComparisonTotals:
+    def __init__(self, study: PreparedCase, designs: tuple[str, ...]) -> None:
         self._study, count = study, 1 + len(sections(study.states.samples))
-        self._accounts = [{design: Accounts(study) for design in designs} for _ in range(count)]
+        self._accounts = [{design: DesignTotals(study) for design in designs} for _ in range(count)]
         self._searches = [Convergence() for _ in range(count)]
         self._peak: Peak | None = None
         self._nodal_regret, self._nodal_settled = 0.0, True
 
-    def add(self, block: range, entry: Entry) -> None:
+    def add(self, block: range, entry: BlockResult) -> None:
         for accounts, convergence, estimate in zip(self._accounts, self._searches, entry.estimates, strict=True):
             for design, tally in estimate.tallies.items():
                 accounts[design].add(block, tally)
@@ -123,18 +123,18 @@ class Books:
             tables["confidence"] = pd.concat(bounds, names=["design"])
             if verdict and not all(search.verdict().converged for search in searches):
                 warnings.append("The confidence intervals of gaming rest on searches that did not all converge.")
-        return Comparison(tables, verdict, tuple(warnings), self._study.rules.coupling_name)
+        return Comparison(tables, verdict, tuple(warnings), self._study.setup.coupling_name)
 
-    def _tables(self, accounts: dict[str, Accounts]) -> dict[str, pd.DataFrame]:
-        system, zones, run = self._study.system, self._study.rules.zones, self._study.snapshots
+    def _tables(self, accounts: dict[str, DesignTotals]) -> dict[str, pd.DataFrame]:
+        system, zones, run = self._study.system, self._study.setup.zones, self._study.snapshots
         layouts = {
-            "units": ("unit", system.units[["kind", "bus", "carrier", "owner"]], Accounts.by_unit),
-            "buses": ("bus", pd.DataFrame({"zone": zones.labels}, system.buses.index), Accounts.by_bus),
-            "branches": ("branch", system.branches[["kind", "bus0", "bus1"]], Accounts.by_branch),
+            "units": ("unit", system.units[["kind", "bus", "carrier", "owner"]], DesignTotals.by_unit),
+            "buses": ("bus", pd.DataFrame({"zone": zones.labels}, system.buses.index), DesignTotals.by_bus),
+            "branches": ("branch", system.branches[["kind", "bus0", "bus1"]], DesignTotals.by_branch),
             "snapshots": (
                 "snapshot",
                 pd.DataFrame(index=system.snapshot_names[run.start : run.stop]),
-                Accounts.by_snapshot,
+                DesignTotals.by_snapshot,
             ),
         }
         tables = {

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 
 from incdec.cases.case import fingerprint
 from incdec.cases.errors import InputError
-from incdec.studies.blocks.game import Study
+from incdec.studies.blocks.game import PreparedCase
 from incdec.studies.execution.task import Finished, Task, engine_version
 
 NUMPY_PARTS = {"_frombuffer", "_reconstruct", "dtype", "ndarray", "scalar"}
@@ -25,7 +25,7 @@ class Kept(NamedTuple):
 class Checkpoints:
     def __init__(self, folder: str | Path) -> None:
         self._folder = Path(folder).expanduser().absolute()
-        self._names: WeakKeyDictionary[Study, str] = WeakKeyDictionary()
+        self._names: WeakKeyDictionary[PreparedCase, str] = WeakKeyDictionary()
 
     def find(self, task: Task) -> Kept | None:
         """A block that is missing, half written or damaged is solved again."""
@@ -67,7 +67,7 @@ class Checkpoints:
                 study.case.settings.model_dump(),
                 study.snapshots,
                 study.vary_congestion,
-                study.rules.zones.labels,
+                study.setup.zones.labels,
                 # Nothing tells whether a user's code has changed, so its blocks are never used again.
                 uuid4() if study.request.strategy is not None else None,
             )

@@ -8,7 +8,7 @@ from distributed import Client, WorkerPlugin
 
 from incdec.cases.errors import InputError
 from incdec.studies.execution.pools import unpack
-from incdec.studies.execution.task import SHIPPED, Finished, Order, fulfil
+from incdec.studies.execution.task import SHIPPED, Finished, RemoteTask, fulfil
 
 CONNECT_SECONDS, FIRST_WORKER_SECONDS = 10, 60
 
@@ -42,7 +42,7 @@ class Cluster:
     def size(self) -> int:
         return max(1, sum(self._client.nthreads().values()))
 
-    def submit(self, order: Order) -> "Future[Finished]":
+    def submit(self, order: RemoteTask) -> "Future[Finished]":
         return self._executor.submit(fulfil, order)
 
     def close(self) -> None:

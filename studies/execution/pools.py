@@ -11,14 +11,14 @@ import cloudpickle
 import loky
 
 from incdec.cases.errors import InputError
-from incdec.studies.execution.task import SHIPPED, Finished, Order, fulfil
+from incdec.studies.execution.task import SHIPPED, Finished, RemoteTask, fulfil
 
 
 class Pool(Protocol):
     @property
     def size(self) -> int: ...
 
-    def submit(self, order: Order) -> "Future[Finished]":
+    def submit(self, order: RemoteTask) -> "Future[Finished]":
         """A worker that dies shows as `BrokenExecutor`, unless the pool repeats its tasks by itself."""
 
     def close(self) -> None: ...
@@ -42,7 +42,7 @@ class LocalPool:
         self.size, self._arguments = size, (shipment, cargo, os.getpid())
         self._executor = self._start()
 
-    def submit(self, order: Order) -> "Future[Finished]":
+    def submit(self, order: RemoteTask) -> "Future[Finished]":
         try:
             return self._executor.submit(fulfil, order)
         except BrokenExecutor:

@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 from incdec.cases.case import Case
 from incdec.cases.errors import InputError
 from incdec.cases.settings.layering import Settings
-from incdec.studies.blocks.game import Game, Progress, Study, quiet
+from incdec.studies.blocks.game import BlockGame, PreparedCase, Progress, quiet
 from incdec.studies.blocks.request import Request
 from incdec.studies.blocks.selection import Strategies
 from incdec.studies.blocks.windows import games
@@ -29,11 +29,11 @@ class Finished(NamedTuple):
 class Work(Protocol):
     """Its `repr` must say all that it does, since finished blocks are found again by it."""
 
-    def __call__(self, game: Game) -> Finished: ...
+    def __call__(self, game: BlockGame) -> Finished: ...
 
 
 class Task(NamedTuple):
-    study: Study
+    study: PreparedCase
     block: range
     work: Work
     progress: Progress
@@ -41,7 +41,7 @@ class Task(NamedTuple):
 
     def solve(self) -> Finished:
         # A fresh start and one thread, so that not even the last digit depends on where it is solved.
-        self.study.rules.forget()
+        self.study.setup.forget()
         with _libraries().limit(limits=1):
             parts = [self.work(game) for game in games(self.study, self.block, self.progress)]
         return Finished(
@@ -53,12 +53,12 @@ class Task(NamedTuple):
         blocks = self.study.windows(self.block) if len(values) > 1 else [self.block]
         return zip(blocks, values, strict=True)
 
-    def order(self, shipment: str) -> "Order":
+    def order(self, shipment: str) -> "RemoteTask":
         study = self.study
         recipe = Recipe(
-            shipment, study.case.settings, study.snapshots, study.vary_congestion, study.rules.zones.labels
+            shipment, study.case.settings, study.snapshots, study.vary_congestion, study.setup.zones.labels
         )
-        return Order(engine_version(), recipe, self.block, self.work)
+        return RemoteTask(engine_version(), recipe, self.block, self.work)
 
 
 class Recipe(NamedTuple):
@@ -71,7 +71,7 @@ class Recipe(NamedTuple):
     zones: list[str]
 
 
-class Order(NamedTuple):
+class RemoteTask(NamedTuple):
     engine: str
     recipe: Recipe
     block: range
@@ -82,7 +82,7 @@ SHIPPED: dict[str, tuple[Case, Strategies]] = {}
 _thread = threading.local()  # A study holds solvers, which threads cannot share.
 
 
-def fulfil(order: Order) -> Finished:
+def fulfil(order: RemoteTask) -> Finished:
     """Runs on a worker."""
     if order.engine != engine_version():
         raise InputError("A worker has another version of incdec. Install the same one everywhere.")
@@ -90,7 +90,7 @@ def fulfil(order: Order) -> Finished:
     if getattr(_thread, "recipe", None) != recipe:
         case, strategy = SHIPPED[recipe.shipment]
         request = Request(replace(case, settings=recipe.settings), recipe.snapshots, strategy)
-        _thread.study, _thread.recipe = Study(request, recipe.vary_congestion, recipe.zones), recipe
+        _thread.study, _thread.recipe = PreparedCase(request, recipe.vary_congestion, recipe.zones), recipe
     return Task(_thread.study, order.block, order.work, quiet).solve()
 
 

@@ -45,8 +45,8 @@ class Search(NamedTuple):
 
 def summarise(found: Equilibrium, weights: Floats, share_of_turnover: float) -> Search:
     tolerance = 0.0
-    for ledger, probability in zip(found.ledgers, found.odds.true, strict=True):
-        spot, offers = ledger.outcome.spot, ledger.outcome.conditions.offers
+    for settlement, probability in zip(found.settlements, found.odds.true, strict=True):
+        spot, offers = settlement.outcome.spot, settlement.outcome.inputs.offers
         allowed_per_mwh = share_of_turnover * np.abs(spot.price[:, offers.bus]) + ROUNDING_PER_MWH
         tolerance += float(probability * weights @ (allowed_per_mwh * spot.schedule.clip(min=0)).sum(axis=1))
     history = {name: values @ weights for name, values in found.history.items()}

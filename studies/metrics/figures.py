@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from incdec.markets.settlement.settlement import Ledger, integrated_cost, zonal_rent
-from incdec.markets.setup import Rules
+from incdec.markets.settlement.settlement import Settlement, integrated_cost, zonal_rent
+from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
 from incdec.studies.metrics import linked_figures
 from incdec.studies.metrics.linked_figures import Figures as Figures
@@ -14,7 +14,7 @@ CAUSES = ("spot_price", "redispatch_pricing", "extra_volume")
 MEANS = ("spot_price", "price_spread", "commitment_gap")  # Over time, where all other figures are sums.
 
 
-class Tally(NamedTuple):
+class BlockFigures(NamedTuple):
     """Figures by unit, bus and branch are weighted sums over the snapshots. `hourly` has a rate per snapshot."""
 
     units: Figures
@@ -29,12 +29,12 @@ class Tally(NamedTuple):
     schedules: Figures
     phase_shifts: Figures
 
-    def without_detail(self) -> "Tally":
+    def without_detail(self) -> "BlockFigures":
         return self._replace(unit_detail={}, bus_detail={}, branch_detail={})
 
 
-def weighted_sum(total: Tally | None, weight: float, more: Tally) -> Tally:
-    return Tally(
+def weighted_sum(total: BlockFigures | None, weight: float, more: BlockFigures) -> BlockFigures:
+    return BlockFigures(
         *(
             {name: (total[i][name] if total else 0) + weight * values for name, values in figures.items()}
             for i, figures in enumerate(more)
@@ -43,32 +43,32 @@ def weighted_sum(total: Tally | None, weight: float, more: Tally) -> Tally:
 
 
 def tally(
-    rules: Rules,
-    ledger: Ledger,
-    cost_based: Ledger,
-    unanticipated: Ledger | None,
-    price_takers: Ledger | None = None,
-) -> Tally:
+    setup: MarketSetup,
+    settlement: Settlement,
+    cost_based: Settlement,
+    unanticipated: Settlement | None,
+    price_takers: Settlement | None = None,
+) -> BlockFigures:
     """`unanticipated` is the `market` design, for the designs that have a redispatch auction.
 
     `price_takers` is the same design without market power, where firms have used any.
     """
-    block, system = ledger.outcome.conditions.snapshots, rules.system
+    block, system = settlement.outcome.inputs.snapshots, setup.system
     bids = np.isin(np.arange(len(system.units)), system.offers.unit[system.offers.flexible])
-    units = _by_unit(ledger)
-    units |= {name: values * bids for name, values in _windfall(ledger, cost_based, unanticipated).items()}
-    units |= linked_figures.uplift_by_unit(ledger)
-    branches = _by_branch(ledger, cost_based, len(system.branches))
+    units = _by_unit(settlement)
+    units |= {name: values * bids for name, values in _windfall(settlement, cost_based, unanticipated).items()}
+    units |= linked_figures.uplift_by_unit(settlement)
+    branches = _by_branch(settlement, cost_based, len(system.branches))
     weights = system.weights[block.start : block.stop]
-    buses = _by_bus(ledger, rules)
+    buses = _by_bus(settlement, setup)
     levels = units, buses, branches
     by_unit, by_bus, by_branch = ({name: weights @ values for name, values in level.items()} for level in levels)
-    hourly = _hourly(rules, ledger, cost_based, units, branches)
+    hourly = _hourly(setup, settlement, cost_based, units, branches)
     hourly["market_power_windfall"] = (
         (units["surplus"] - price_takers.surplus) @ bids if price_takers else 0 * weights
     )
-    hourly |= linked_figures.uplift_by_snapshot(ledger, units)
-    return Tally(
+    hourly |= linked_figures.uplift_by_snapshot(settlement, units)
+    return BlockFigures(
         by_unit,
         by_bus,
         by_branch,
@@ -85,24 +85,26 @@ def tally(
             "traded": buses["traded_hours"],
         },
         {name: branches[name] for name in ("scheduled_flow_mw", "final_flow_mw")},
-        linked_figures.schedules(rules, ledger),
-        linked_figures.phase_shifts(rules, ledger),
+        linked_figures.schedules(setup, settlement),
+        linked_figures.phase_shifts(setup, settlement),
     )
 
 
-def _hourly(rules: Rules, ledger: Ledger, cost_based: Ledger, units: Figures, branches: Figures) -> Figures:
-    outcome, system = ledger.outcome, rules.system
+def _hourly(
+    setup: MarketSetup, settlement: Settlement, cost_based: Settlement, units: Figures, branches: Figures
+) -> Figures:
+    outcome, system = settlement.outcome, setup.system
     kind = system.units.kind.to_numpy()
     storage, traders = kind == "storage", kind == "trader"
     generators, loads = (kind == "generator") | storage, (kind == "load") | (kind == "shifting")
     load_payment = -units["spot_revenue"] @ loads
     revenue = (units["spot_revenue"] + units["redispatch_revenue"]) @ generators
     cost = units["true_cost"] @ generators
-    added_cost = outcome.conditions.cost * (outcome.redispatch.dispatch - cost_based.outcome.redispatch.dispatch)
-    added_otherwise = (ledger.other_cost - cost_based.other_cost) @ generators
+    added_cost = outcome.inputs.cost * (outcome.redispatch.dispatch - cost_based.outcome.redispatch.dispatch)
+    added_otherwise = (settlement.other_cost - cost_based.other_cost) @ generators
     # Weighted by what loads buy, so that a bus without any does not move a nodal market's mean.
     bought = (-units["spot_mwh"] * loads).clip(min=0) + 1e-12
-    scheduled_outflow = (outcome.conditions.network.incidence.T @ outcome.redispatch.scheduled_flow.T).T
+    scheduled_outflow = (outcome.inputs.network.incidence.T @ outcome.redispatch.scheduled_flow.T).T
     rescheduled = outcome.spot.schedule - cost_based.outcome.spot.schedule
     in_merit = outcome.spot.schedule if outcome.spot.in_merit is None else outcome.spot.in_merit
     undeliverable = system.offers.by_bus(outcome.spot.schedule) - scheduled_outflow
@@ -115,18 +117,18 @@ def _hourly(rules: Rules, ledger: Ledger, cost_based: Ledger, units: Figures, br
         "rescheduled_mwh": rescheduled.clip(min=0).sum(axis=1),
         "redispatch_mwh": units["raised_mwh"].sum(axis=1),
         "integrated_mwh": np.abs(outcome.spot.schedule - in_merit).sum(axis=1) / 2,
-        "cross_border_mwh": (system.offers.by_bus(outcome.spot.schedule) @ rules.zones.members.T)
+        "cross_border_mwh": (system.offers.by_bus(outcome.spot.schedule) @ setup.zones.members.T)
         .round(9)
         .clip(min=0)
         .sum(axis=1),
         "congestion_rent": (rent := zonal_rent(outcome)),
         "integrated_cost": (inside := integrated_cost(outcome)),
-        "redispatch_cost": ledger.congestion_cost + rent - inside,
-        "absolute_compensation": np.abs(outcome.conditions.cost * outcome.moved).sum(axis=1),
-        "congestion_cost": ledger.congestion_cost,
+        "redispatch_cost": settlement.congestion_cost + rent - inside,
+        "absolute_compensation": np.abs(outcome.inputs.cost * outcome.moved).sum(axis=1),
+        "congestion_cost": settlement.congestion_cost,
         "load_payment": load_payment,
         "load_redispatch_revenue": units["redispatch_revenue"] @ loads,
-        "consumer_cost": load_payment + ledger.congestion_cost,
+        "consumer_cost": load_payment + settlement.congestion_cost,
         "generator_revenue": revenue,
         "generation_cost": cost,
         "wasted_generation_cost": added_cost @ generators[system.offers.unit] + added_otherwise,
@@ -134,54 +136,54 @@ def _hourly(rules: Rules, ledger: Ledger, cost_based: Ledger, units: Figures, br
         "storage_profit": units["surplus"] @ storage,
         "trader_profit": units["surplus"] @ traders,
         "windfall": units["windfall"].sum(axis=1),
-        "spot_shortage_mwh": outcome.conditions.shed(outcome.spot.schedule).sum(axis=1),
+        "spot_shortage_mwh": outcome.inputs.shed(outcome.spot.schedule).sum(axis=1),
         "unserved_mwh": units["unserved_mwh"].sum(axis=1),
         "spilled_mwh": units["spilled_mwh"].sum(axis=1),
     }
 
 
-def _by_unit(ledger: Ledger) -> Figures:
-    outcome, conditions = ledger.outcome, ledger.outcome.conditions
-    total, dispatch = conditions.offers.by_unit, outcome.redispatch.dispatch
-    bids = np.arange(len(conditions.offers)) < conditions.offers.flexible.stop
+def _by_unit(settlement: Settlement) -> Figures:
+    outcome, inputs = settlement.outcome, settlement.outcome.inputs
+    total, dispatch = inputs.offers.by_unit, outcome.redispatch.dispatch
+    bids = np.arange(len(inputs.offers)) < inputs.offers.flexible.stop
     return {
-        "marginal_cost": total(conditions.cost * bids),
+        "marginal_cost": total(inputs.cost * bids),
         "bid": total(outcome.spot.bids * bids),
-        "min_mw": total(conditions.spot_range[0] + conditions.spilled(conditions.lower)),
-        "max_mw": total(conditions.spot_range[1] - conditions.shed(conditions.upper)),
+        "min_mw": total(inputs.spot_range[0] + inputs.spilled(inputs.lower)),
+        "max_mw": total(inputs.spot_range[1] - inputs.shed(inputs.upper)),
         "spot_mwh": total(outcome.spot.schedule),
         "raised_mwh": total(outcome.moved.clip(min=0)),
         "lowered_mwh": total((-outcome.moved).clip(min=0)),
         "final_mwh": total(dispatch),
-        "unserved_mwh": total(conditions.shed(dispatch)),
-        "spilled_mwh": total(conditions.spilled(dispatch)),
-        "spot_revenue": total(ledger.spot_revenue),
-        "redispatch_revenue": total(ledger.redispatch_revenue),
-        "true_cost": total(conditions.cost * dispatch) + ledger.other_cost,
-        "surplus": ledger.surplus,
+        "unserved_mwh": total(inputs.shed(dispatch)),
+        "spilled_mwh": total(inputs.spilled(dispatch)),
+        "spot_revenue": total(settlement.spot_revenue),
+        "redispatch_revenue": total(settlement.redispatch_revenue),
+        "true_cost": total(inputs.cost * dispatch) + settlement.other_cost,
+        "surplus": settlement.surplus,
     }
 
 
-def _windfall(ledger: Ledger, cost_based: Ledger, unanticipated: Ledger | None) -> Figures:
+def _windfall(settlement: Settlement, cost_based: Settlement, unanticipated: Settlement | None) -> Figures:
     """The new spot price on the old schedule, the auction's prices on the old redispatch, and the rest."""
-    offers, baseline, old = ledger.outcome.conditions.offers, cost_based.surplus, cost_based.outcome.spot
-    windfall = ledger.surplus - baseline
-    spot_price = offers.by_unit((ledger.outcome.spot.price - old.price)[:, offers.bus] * old.schedule)
+    offers, baseline, old = settlement.outcome.inputs.offers, cost_based.surplus, cost_based.outcome.spot
+    windfall = settlement.surplus - baseline
+    spot_price = offers.by_unit((settlement.outcome.spot.price - old.price)[:, offers.bus] * old.schedule)
     pricing = np.zeros_like(windfall) if unanticipated is None else unanticipated.surplus - baseline
     parts = zip(CAUSES, (spot_price, pricing, windfall - spot_price - pricing), strict=True)
     return {"windfall": windfall} | {f"windfall_{cause}": part for cause, part in parts}
 
 
-def _by_bus(ledger: Ledger, rules: Rules) -> Figures:
-    outcome, by_bus = ledger.outcome, ledger.outcome.conditions.offers.by_bus
+def _by_bus(settlement: Settlement, setup: MarketSetup) -> Figures:
+    outcome, by_bus = settlement.outcome, settlement.outcome.inputs.offers.by_bus
     # Units at one bus can trade in both directions, and at prices of their own. These are weighted by volume.
-    volume = np.abs(outcome.redispatch.awarded) * (ledger.auction_price is not None)
+    volume = np.abs(outcome.redispatch.awarded) * (settlement.auction_price is not None)
     volume_by_bus = by_bus(volume)
     traded = volume_by_bus > SAME_MW
-    value = by_bus(volume * (0 if ledger.auction_price is None else ledger.auction_price))
+    value = by_bus(volume * (0 if settlement.auction_price is None else settlement.auction_price))
     price = np.divide(value, volume_by_bus, out=np.zeros_like(value), where=traded)
-    at_floor = np.abs(outcome.spot.price - rules.spot.floor) <= SAME_PRICE
-    at_floor |= traded & (np.abs(price - rules.auction.floor) <= SAME_PRICE)
+    at_floor = np.abs(outcome.spot.price - setup.spot.floor) <= SAME_PRICE
+    at_floor |= traded & (np.abs(price - setup.auction.floor) <= SAME_PRICE)
     return {
         "spot_price": outcome.spot.price,
         "hours_at_floor": at_floor.astype(float),
@@ -190,11 +192,11 @@ def _by_bus(ledger: Ledger, rules: Rules) -> Figures:
     }
 
 
-def _by_branch(ledger: Ledger, cost_based: Ledger, count: int) -> Figures:
-    redispatch, links = ledger.outcome.redispatch, ((0, 0), (0, count - ledger.outcome.overload.shape[1]))
+def _by_branch(settlement: Settlement, cost_based: Settlement, count: int) -> Figures:
+    redispatch, links = settlement.outcome.redispatch, ((0, 0), (0, count - settlement.outcome.overload.shape[1]))
     overload, at_cost = (
         np.pad(excess * (excess > SAME_MW), links)
-        for excess in (ledger.outcome.overload, cost_based.outcome.overload)
+        for excess in (settlement.outcome.overload, cost_based.outcome.overload)
     )
     return {
         "scheduled_flow_mw": redispatch.scheduled_flow[:, :count],

@@ -34,10 +34,10 @@ class Indicators:
         self.rows: Rows = {}
 
     def add(self, outcome: Outcome, hours: Floats) -> None:
-        conditions, redispatch = outcome.conditions, outcome.redispatch
+        inputs, redispatch = outcome.inputs, outcome.redispatch
         overload = outcome.overload
         for t, branch in np.argwhere((overload > SAME_MW) & (hours > 0)[:, None]).tolist():
-            effect = conditions.network.ptdf(np.array([branch]))[0, conditions.offers.bus]
+            effect = inputs.network.ptdf(np.array([branch]))[0, inputs.offers.bus]
             effect = effect * np.sign(redispatch.scheduled_flow[t, branch])
             moved = redispatch.dispatch[t] - outcome.spot.schedule[t]
             if np.abs(moved).sum() <= SAME_MW:
@@ -45,12 +45,12 @@ class Indicators:
             raised, lowered = (np.average(effect, weights=(sign * moved).clip(min=0)) for sign in (1, -1))
             middle, sold = (raised + lowered) / 2, outcome.spot.schedule[t]
             sides = {
-                "up": ((lowered - effect) * (effect < middle), sold - conditions.lower[t]),
-                "down": ((effect - raised) * (effect > middle), conditions.upper[t] - sold),
+                "up": ((lowered - effect) * (effect < middle), sold - inputs.lower[t]),
+                "down": ((effect - raised) * (effect > middle), inputs.upper[t] - sold),
             }
             for side, (relief, given) in sides.items():
                 relief = relief.clip(min=0)[self._own]
-                supply = np.bincount(self._owner, relief * (conditions.upper[t] - conditions.lower[t])[self._own])
+                supply = np.bincount(self._owner, relief * (inputs.upper[t] - inputs.lower[t])[self._own])
                 if supply.sum() > SAME_MW:
                     demand = overload[t, branch] + relief @ given[self._own].clip(min=0)
                     self._record((self._system.branches.index[branch], side), supply, demand, hours[t])

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from incdec.markets.settlement.settlement import Ledger
+from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.system.power_system import PowerSystem
-from incdec.studies.metrics.figures import Figures, Tally
+from incdec.studies.metrics.figures import BlockFigures, Figures
 from incdec.studies.metrics.tables import by_design
 
 
@@ -34,25 +34,27 @@ class Peak(NamedTuple):
         }
 
 
-def find_peak(system: PowerSystem, ledgers: Mapping[str, Ledger], probability: float, last: Tally) -> Peak:
+def find_peak(
+    system: PowerSystem, settlements: Mapping[str, Settlement], probability: float, last: BlockFigures
+) -> Peak:
     """`last` is the tally of the last design, whose schedule decides. Of equal snapshots, the first is taken."""
     strain = (probability * (last.hourly["overload_mwh"] + last.hourly["island_imbalance_mwh"])).round(4)
     price = (probability * last.hourly["spot_price"]).round(4)
-    conditions = next(iter(ledgers.values())).outcome.conditions
-    block = conditions.snapshots
+    inputs = next(iter(settlements.values())).outcome.inputs
+    block = inputs.snapshots
     strain[system.weights[block.start : block.stop] == 0] = -1
     t = int(np.lexsort((-price, -strain))[0])
-    fixed = np.s_[t, conditions.offers.flexible.stop :]
+    fixed = np.s_[t, inputs.offers.flexible.stop :]
     return Peak(
         (strain[t], price[t], -block[t]),
-        conditions.names[t],
+        inputs.names[t],
         {
             "probability": probability,
-            "fixed_load_mw": -conditions.lower[fixed].sum(),
-            "must_run_mw": conditions.upper[fixed].sum(),
+            "fixed_load_mw": -inputs.lower[fixed].sum(),
+            "must_run_mw": inputs.upper[fixed].sum(),
         },
-        {design: _units(ledger, t) for design, ledger in ledgers.items()},
-        {design: _branches(ledger, t, len(system.branches)) for design, ledger in ledgers.items()},
+        {design: _units(settlement, t) for design, settlement in settlements.items()},
+        {design: _branches(settlement, t, len(system.branches)) for design, settlement in settlements.items()},
     )
 
 
@@ -60,15 +62,15 @@ def higher(one: Peak | None, other: Peak) -> Peak:
     return other if one is None or other.score > one.score else one
 
 
-def _units(ledger: Ledger, t: int) -> Figures:
-    conditions, spot, redispatch = ledger.outcome.conditions, ledger.outcome.spot, ledger.outcome.redispatch
-    flexible = conditions.offers.flexible
-    own, at_bus = np.s_[t, flexible], np.s_[t, conditions.offers.bus[flexible]]
+def _units(settlement: Settlement, t: int) -> Figures:
+    inputs, spot, redispatch = settlement.outcome.inputs, settlement.outcome.spot, settlement.outcome.redispatch
+    flexible = inputs.offers.flexible
+    own, at_bus = np.s_[t, flexible], np.s_[t, inputs.offers.bus[flexible]]
     figures = {
-        "marginal_cost": np.where(conditions.offers.virtual_mw[flexible] == 0, conditions.cost[own], np.nan),
+        "marginal_cost": np.where(inputs.offers.virtual_mw[flexible] == 0, inputs.cost[own], np.nan),
         "bid": spot.bids[own],
-        "min_mw": conditions.spot_range[0][own],
-        "max_mw": conditions.spot_range[1][own],
+        "min_mw": inputs.spot_range[0][own],
+        "max_mw": inputs.spot_range[1][own],
         "spot_mw": spot.schedule[own],
         "final_mw": redispatch.dispatch[own],
         "spot_price": spot.price[at_bus],
@@ -78,14 +80,12 @@ def _units(ledger: Ledger, t: int) -> Figures:
     return {name: values.copy() for name, values in figures.items()}  # A view would keep its whole block alive.
 
 
-def _branches(ledger: Ledger, t: int, count: int) -> Figures:
-    conditions, redispatch = ledger.outcome.conditions, ledger.outcome.redispatch
+def _branches(settlement: Settlement, t: int, count: int) -> Figures:
+    inputs, redispatch = settlement.outcome.inputs, settlement.outcome.redispatch
     flow = redispatch.scheduled_flow[t].copy()
-    link_limit = np.where(
-        flow[conditions.network.branch_count :] < 0, -conditions.link_lower[t], conditions.link_upper[t]
-    )
+    link_limit = np.where(flow[inputs.network.branch_count :] < 0, -inputs.link_lower[t], inputs.link_upper[t])
     return {
-        "rating_mw": np.concatenate([conditions.rating[t], link_limit])[:count],
+        "rating_mw": np.concatenate([inputs.rating[t], link_limit])[:count],
         "scheduled_flow_mw": flow[:count],
         "final_flow_mw": redispatch.flow[t, :count].copy(),
     }

@@ -10,10 +10,10 @@ from incdec.cases.arrays import Floats
 from incdec.markets.rights.auction import GridSale
 from incdec.markets.rights.feasibility import ALLOWED_MW, overload
 from incdec.markets.rights.headroom import Routed
-from incdec.markets.rights.table import NO_BRANCH, Book
+from incdec.markets.rights.table import NO_BRANCH, RightsTable
 from incdec.markets.solvers.highs import InfeasibleError
-from incdec.markets.solvers.tolerances import CENT, SAME_MW, SAME_PRICE
-from incdec.studies.blocks.game import Study
+from incdec.markets.solvers.tolerances import HALF_CENT, SAME_MW, SAME_PRICE
+from incdec.studies.blocks.game import PreparedCase
 from incdec.studies.rights.holdings import Holdings
 
 LEAST_WORTH = 1e-4  # €/MWh. A right that adds less to the payout is not granted.
@@ -28,7 +28,7 @@ class Path(NamedTuple):
 class Grantor:
     """`value` is each bus's expected price, summed over the run."""
 
-    def __init__(self, study: Study, holdings: Holdings, value: Floats) -> None:
+    def __init__(self, study: PreparedCase, holdings: Holdings, value: Floats) -> None:
         system = study.system
         buses = study.system.buses.index
         part = holdings.places.part
@@ -44,8 +44,8 @@ class Grantor:
 
     def grant(self, losers: pd.DataFrame, rent: float) -> pd.DataFrame:
         """`losers` have a `bus` and a `loss`. Each is served first from the paths that start or end at its bus."""
-        losers = losers[losers.loss > CENT].sort_index()
-        paths = self._paths(min(float(losers.loss.sum()), rent)) if len(losers) and rent > CENT else []
+        losers = losers[losers.loss > HALF_CENT].sort_index()
+        paths = self._paths(min(float(losers.loss.sum()), rent)) if len(losers) and rent > HALF_CENT else []
         worth = np.array([self._value[sink] - self._value[source] for source, sink, _ in paths])
         left, ends = np.array([path.mw for path in paths]), np.array([path[:2] for path in paths]).reshape(-1, 2)
         due = losers.loss.to_numpy() * (worth @ left / (losers.loss.sum() or 1))
@@ -73,7 +73,9 @@ class Grantor:
 
     def overloads(self, grant: pd.DataFrame) -> bool:
         sources, sinks = (self._names.get_indexer(pd.Index(grant[end])) for end in ("source", "sink"))
-        rights = self._grid.routed(Book.of_obligations(sources, sinks, grant.mw.to_numpy(), len(self._buses)))
+        rights = self._grid.routed(
+            RightsTable.of_obligations(sources, sinks, grant.mw.to_numpy(), len(self._buses))
+        )
         return len(grant) > 0 and bool(overload(self._grid, rights).max(initial=0) > ALLOWED_MW)
 
     def _paths(self, budget: float) -> list[Path]:
@@ -90,8 +92,8 @@ class Grantor:
         grid, count, price = self._grid, len(self._buses), self._value / self._hours
         each = np.vstack([np.eye(count), -np.eye(count)])  # a MW into each bus, and a MW out of it
         worth, none = -each @ price, np.zeros(2 * count, dtype=bool)
-        book = Book(each, none, none + NO_BRANCH, none, np.tile(self._most, 2))
-        ends = Routed(book, np.pad(each, ((0, 0), (0, grid.domain.exchanges))))
+        book = RightsTable(each, none, none + NO_BRANCH, none, np.tile(self._most, 2))
+        ends = Routed(book, np.pad(each, ((0, 0), (0, grid.domain.transfers))))
         sale = GridSale(grid, grid.room, ends, worth - LEAST_WORTH / 2, fills=False)
         sale.limit(worth[None], np.array([budget / self._hours]))
         # No right need run to a cheaper bus as long as, from the cheapest bus on, more goes in than out.

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats
+from incdec.cases.case import contents
 from incdec.cases.errors import InputError, some
 from incdec.markets.rights.auction import Award, GridSale
 from incdec.markets.rights.explicit import sell_explicitly
 from incdec.markets.rights.feasibility import ALLOWED_MW, overload
 from incdec.markets.rights.headroom import Headroom
-from incdec.markets.rights.table import Book, Places
-from incdec.markets.setup import Rules
+from incdec.markets.rights.table import Places, RightsTable
+from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.highs import InfeasibleError
 
 MOST_SIZED = 50  # rights for which the largest feasible size is found, since each takes an LP
@@ -20,9 +21,9 @@ AMPLE_MW = 1e8
 
 
 class Holdings:
-    def __init__(self, rules: Rules, snapshots: range) -> None:
-        self._rules, self._snapshots, self._tables = rules, snapshots, rules.system.case._tables
-        self.places, self.grid = Places(rules, snapshots), Headroom.of_grid(rules.system, snapshots)
+    def __init__(self, setup: MarketSetup, snapshots: range) -> None:
+        self._setup, self._snapshots, self._tables = setup, snapshots, contents(setup.system.case).tables
+        self.places, self.grid = Places(setup, snapshots), Headroom.of_grid(setup.system, snapshots)
         self.held, self.bids = self.places.book("rights"), self.places.book("rights_bids")
         self._routed = self.grid.routed(self.held)
         self._loading = self.grid.loading(self._routed, self.held.mw)
@@ -30,16 +31,16 @@ class Holdings:
         self.taken = self._loading - self._overload  # by side. One that the rights overload is just full.
         self.feasible = bool(self._overload.max(initial=0) <= ALLOWED_MW)
 
-        asked = rules.system.settings.rights.auction
+        asked = setup.system.settings.rights.auction
         between_zones = (self.places.zones_of(self._tables["rights_bids"]) >= 0).all(axis=1)
         self.explicit = len(self.bids) > 0 and bool(
-            asked == "explicit" or (asked is None and len(rules.zones) > 1 and between_zones.all())
+            asked == "explicit" or (asked is None and len(setup.zones) > 1 and between_zones.all())
         )
         if self.explicit and not between_zones.all():
-            where = rules.system.case._rows["rights_bids"][int(between_zones.argmin())]
+            where = contents(setup.system.case).rows["rights_bids"][int(between_zones.argmin())]
             raise InputError(
                 f"{where}: rights.auction=explicit needs a zone at each end. "
-                f"The zones are {some(rules.zones.names, 9)}."
+                f"The zones are {some(setup.zones.names, 9)}."
             )
 
     @property
@@ -63,7 +64,7 @@ class Holdings:
 
     def overloads(self) -> pd.DataFrame:
         """Each overloaded branch at its worst, and the worst first."""
-        system, sides = self._rules.system, np.flatnonzero(self._overload > ALLOWED_MW)
+        system, sides = self._setup.system, np.flatnonzero(self._overload > ALLOWED_MW)
         sides = sides[np.argsort(-self._overload[sides].round(6), kind="stable")]
         network, (backward, limit) = system.network, np.divmod(sides, max(self.grid.per_way, 1))
         branches = system.branches.iloc[
@@ -101,10 +102,10 @@ class Holdings:
             return GridSale(self.grid, self.grid.room - self.taken, self.grid.routed(self.bids), value).award()
         ends = np.vstack([self.places.zones_of(self._tables[name]) for name in ("rights_bids", "rights")])
         zonal, mw = (ends >= 0).all(axis=1), np.append(self.bids.mw, self.held.mw)
-        return sell_explicitly(self._rules, self._snapshots, ends[zonal], mw[zonal], value)
+        return sell_explicitly(self._setup, self._snapshots, ends[zonal], mw[zonal], value)
 
 
-def most_of(grid: Headroom, room: Floats, right: Book) -> float:
+def most_of(grid: Headroom, room: Floats, right: RightsTable) -> float:
     """The MW of one right that fit: infinite if nothing limits it, and NaN if no size is feasible."""
     try:
         mw = float(

@@ -8,32 +8,34 @@ import numpy as np
 
 from incdec.agents.risk import Risk
 from incdec.cases.arrays import Floats
-from incdec.equilibrium.regret import Plans
+from incdec.equilibrium.regret import ProfitOptions
 from incdec.markets.settlement.payments import availability_payment
-from incdec.markets.settlement.settlement import Ledger
-from incdec.markets.setup import Rules
+from incdec.markets.settlement.settlement import Settlement
+from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.tolerances import SAME_PRICE
 from incdec.markets.system.offers import FLEXIBLE, Offers
-from incdec.markets.system.outcome import Outcome, Spot
+from incdec.markets.system.outcome import Outcome, SpotResult
 from incdec.markets.system.states import Odds
 
 
-def at_spot_price(ledger: Ledger, cost: float) -> Floats:
+def at_spot_price(settlement: Settlement, cost: float) -> Floats:
     """€/h by snapshot and bus, where redispatch changes no profit: under nodal pricing, or at cost."""
-    return (ledger.outcome.spot.price - cost).clip(min=0)
+    return (settlement.outcome.spot.price - cost).clip(min=0)
 
 
-def unsuspecting(ledger: Ledger, rules: Rules, cost: float) -> Floats:
+def unsuspecting(settlement: Settlement, setup: MarketSetup, cost: float) -> Floats:
     """It bids its cost, and then takes part in the auction."""
-    plans, fixed = _entrants(ledger, rules, cost, foresees=False)
+    plans, fixed = _entrants(settlement, setup, cost, foresees=False)
     return plans.best_profit(np.where(plans.price > cost, 1.0, 0.0)) + fixed
 
 
-def gaming(ledgers: Sequence[Ledger], odds: Odds, rules: Rules, cost: float) -> Floats:
+def gaming(settlements: Sequence[Settlement], odds: Odds, setup: MarketSetup, cost: float) -> Floats:
     """It picks the bid that it believes best, and earns what that brings at the true odds."""
-    settings, believed = rules.system.settings.agents, odds.believed > 0
+    settings, believed = setup.system.settings.agents, odds.believed > 0
     risk = Risk(settings.risk_aversion, settings.cvar_level)
-    plans, fixed = zip(*(_entrants(ledger, rules, cost, foresees=True) for ledger in ledgers), strict=True)
+    plans, fixed = zip(
+        *(_entrants(settlement, setup, cost, foresees=True) for settlement in settlements), strict=True
+    )
     price = np.stack([plan.price for plan in plans])
     if_not, if_sold = (np.stack([plan.best_profit(plan.range[end]) for plan in plans]) for end in (0, 1))
     best, earned = np.full(price.shape[1:], -np.inf), np.zeros(price.shape[1:])
@@ -50,23 +52,25 @@ def gaming(ledgers: Sequence[Ledger], odds: Odds, rules: Rules, cost: float) -> 
     return earned + fixed[0]
 
 
-def _entrants(ledger: Ledger, rules: Rules, cost: float, foresees: bool) -> tuple[Plans, Floats]:
+def _entrants(
+    settlement: Settlement, setup: MarketSetup, cost: float, foresees: bool
+) -> tuple[ProfitOptions, Floats]:
     """A unit of 1 MW at each bus under the market's own rules, and what it is paid whatever it does."""
-    outcome, remedies = ledger.outcome, rules.system.settings.remedies
+    outcome, remedies = settlement.outcome, setup.system.settings.remedies
     none, buses = np.zeros(outcome.spot.price.shape), np.arange(outcome.spot.price.shape[1])
     offers = Offers(buses, 0 * buses + FLEXIBLE, buses, none[0], 0 * buses, buses < 0, len(buses), len(buses))
-    conditions = replace(
-        outcome.conditions, offers=offers, lower=none, upper=none + 1, cost=none + cost, sunk_cost=none
-    )
+    inputs = replace(outcome.inputs, offers=offers, lower=none, upper=none + 1, cost=none + cost, sunk_cost=none)
     redispatch = replace(
         outcome.redispatch,
-        bids=conditions.cost.clip(rules.auction.floor, rules.auction.cap),
+        bids=inputs.cost.clip(setup.auction.floor, setup.auction.cap),
         awarded=none,
         dispatch=none,
     )
-    theirs = Outcome(conditions, Spot(conditions.cost, none, outcome.spot.price), redispatch)
-    own = copy(rules)
-    own.restrictions = copy(rules.restrictions)
+    theirs = Outcome(inputs, SpotResult(inputs.cost, none, outcome.spot.price), redispatch)
+    own = copy(setup)
+    own.restrictions = copy(setup.restrictions)
     own.restrictions.fixed, own.rejected_share = buses < 0, none[0] + remedies.rejected_share
-    own.markup_cap = none[0] + rules.markup_cap_of(np.ones(1))
-    return Plans(Ledger(theirs, none, none, none[:, 0]), own, foresees), availability_payment(theirs, own)
+    own.markup_cap = none[0] + setup.markup_cap_of(np.ones(1))
+    return ProfitOptions(Settlement(theirs, none, none, none[:, 0]), own, foresees), availability_payment(
+        theirs, own
+    )

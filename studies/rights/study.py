@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats
+from incdec.cases.case import contents
 from incdec.markets.rights.auction import Award
-from incdec.markets.solvers.tolerances import CENT, EngineError
-from incdec.studies.blocks.game import Progress, Study, part_of
+from incdec.markets.solvers.tolerances import HALF_CENT, EngineError
+from incdec.studies.blocks.game import PreparedCase, Progress, part_of
 from incdec.studies.blocks.request import Request
 from incdec.studies.blocks.selection import DESIGNS
 from incdec.studies.comparison.totals import Comparison
@@ -39,8 +40,8 @@ def study_rights(request: Request, runner: Runner, progress: Progress) -> Rights
         warnings.append(
             f"This study uses IP prices. Under {rule} pricing, branches that are not full can have a price."
         )
-    study = Study(request)
-    holdings = Holdings(study.rules, study.snapshots)
+    study = PreparedCase(request)
+    holdings = Holdings(study.setup, study.snapshots)
     study.system.named_branches(study.case.settings.rights.upgrades or (), "rights.upgrades")  # before the work
     award = holdings.auction()
     comparison, by_state, signals = value_blocks(
@@ -63,7 +64,7 @@ def study_rights(request: Request, runner: Runner, progress: Progress) -> Rights
     )
 
 
-def _prices(study: Study, comparison: Comparison, expected: Sums) -> dict[str, pd.DataFrame]:
+def _prices(study: PreparedCase, comparison: Comparison, expected: Sums) -> dict[str, pd.DataFrame]:
     system, hours = study.system, study.weights.sum()
     forward, backward, binding, rent = (
         expected[name][: len(system.branches)] for name in ("forward", "backward", "binding", "branch_rent")
@@ -90,10 +91,10 @@ def _prices(study: Study, comparison: Comparison, expected: Sums) -> dict[str, p
 
 
 def _rights(
-    study: Study, holdings: Holdings, award: Award, by_state: Sums, expected: Sums
+    study: PreparedCase, holdings: Holdings, award: Award, by_state: Sums, expected: Sums
 ) -> dict[str, pd.DataFrame]:
     columns, hours = ["source", "sink", "mw", "kind", "holder", "branch"], study.weights.sum()
-    held, bids = (study.case._tables[name] for name in ("rights", "rights_bids"))
+    held, bids = (contents(study.case).tables[name] for name in ("rights", "rights_bids"))
     held = held[columns].assign(
         kind=held.kind.replace("", "obligation"),
         payout=held.mw * expected["held"],
@@ -129,14 +130,14 @@ def _rights(
 
 def _beyond(payout: Floats, rent: Floats) -> Floats:
     """What is within the solver's rounding is no shortfall."""
-    return np.where(payout - rent > CENT + 1e-8 * np.abs(rent), payout - rent, 0)
+    return np.where(payout - rent > HALF_CENT + 1e-8 * np.abs(rent), payout - rent, 0)
 
 
 def _transition(
-    study: Study, holdings: Holdings, comparison: Comparison, expected: Sums
+    study: PreparedCase, holdings: Holdings, comparison: Comparison, expected: Sums
 ) -> dict[str, pd.DataFrame]:
     grantor, rent = Grantor(study, holdings, expected["price"]), float(expected["rent"])
-    units, grants, summaries = changes(study.rules, comparison, expected["averaging"]), {}, {}
+    units, grants, summaries = changes(study.setup, comparison, expected["averaging"]), {}, {}
     for design in ZONAL:
         own = units.loc[[design]].droplevel(0)
         own = own.assign(loss=(-own.change).clip(lower=0) * (own.kind != "trader"))
@@ -149,7 +150,7 @@ def _transition(
             "losses": losses,
             "congestion_rent": rent,
             "compensation": paid,
-            "compensated_share": paid / losses if losses > CENT else 1.0,
+            "compensated_share": paid / losses if losses > HALF_CENT else 1.0,
             "rent_left": rent - paid,
         }
     grant = pd.concat(grants, names=["design"])

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats
-from incdec.markets.setup import Rules
+from incdec.markets.setup import MarketSetup
 from incdec.studies.blocks.selection import DESIGNS
 from incdec.studies.comparison.totals import Comparison
 
@@ -20,11 +20,11 @@ SIDES = {
 }
 
 
-def regions(rules: Rules) -> "pd.Series[str]":
+def regions(setup: MarketSetup) -> "pd.Series[str]":
     """By bus: the zones, else the areas, else three bands of latitude on a large grid, else the buses."""
-    buses = rules.system.buses
-    if len(rules.zones) > 1:
-        return pd.Series(rules.zones.labels, buses.index)
+    buses = setup.system.buses
+    if len(setup.zones) > 1:
+        return pd.Series(setup.zones.labels, buses.index)
     for column in ("zone", "area"):
         if buses[column].nunique() > 1:
             return buses[column].replace("", "other")
@@ -33,14 +33,14 @@ def regions(rules: Rules) -> "pd.Series[str]":
     return buses.index.to_series()
 
 
-def changes(rules: Rules, comparison: Comparison, averaging: Floats) -> pd.DataFrame:
+def changes(setup: MarketSetup, comparison: Comparison, averaging: Floats) -> pd.DataFrame:
     """By design and unit, before any of the nodal rent is handed out.
 
     In a zonal design loads pay the operator's net cost in their grid fees, by what they consume.
     """
     units, cost = comparison.tables["units"], comparison.tables["totals"].congestion_cost
-    nodal, is_load, tables = units.loc[["nodal"]].droplevel(0), rules.system.is_load, {}
-    region = nodal.bus.map(regions(rules))
+    nodal, is_load, tables = units.loc[["nodal"]].droplevel(0), setup.system.is_load, {}
+    region = nodal.bus.map(regions(setup))
     for design in ZONAL:
         own = units.loc[[design]].droplevel(0).reindex(nodal.index)
         consumed = (-own.final_mwh).clip(lower=0) * is_load

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from incdec.markets.rights.headroom import Headroom
-from incdec.markets.rights.table import Book
-from incdec.studies.blocks.game import Progress, Study, part_of
+from incdec.markets.rights.table import RightsTable
+from incdec.studies.blocks.game import PreparedCase, Progress, part_of
 from incdec.studies.comparison.totals import Comparison
 from incdec.studies.execution.runner import Runner
 from incdec.studies.rights.holdings import Holdings, most_of
@@ -28,7 +28,7 @@ COLUMNS = [
 
 
 def try_upgrades(
-    study: Study,
+    study: PreparedCase,
     holdings: Holdings,
     before: Comparison,
     flowgates: pd.DataFrame,
@@ -41,7 +41,7 @@ def try_upgrades(
     for number, (name, mw) in enumerate(chosen.items()):
         branches.append(branch := int(system.named_branches([name], "rights.upgrades").argmax()))
         case = study.case.with_settings({"grid.upgrades": {**given, name: given.get(name, 0) + mw}})
-        upgraded = Study(study.request._replace(case=case), zones=study.rules.zones.labels)
+        upgraded = PreparedCase(study.request._replace(case=case), zones=study.setup.zones.labels)
         gate = flowgates.iloc[branch]
         backward = gate.backward_price > gate.forward_price if gate.flowgate_price else gate.flow_mw < 0
         source, sink = system.ends[branch, :: -1 if backward else 1]
@@ -67,7 +67,7 @@ def try_upgrades(
     return pd.DataFrame(rows, system.branches.index[branches].rename("branch"), COLUMNS)
 
 
-def _chosen(study: Study, flowgates: pd.DataFrame) -> Mapping[str, float]:
+def _chosen(study: PreparedCase, flowgates: pd.DataFrame) -> Mapping[str, float]:
     """Those of the settings, or else one of the branch with the highest flowgate price."""
     settings = study.case.settings.rights
     if settings.upgrades is not None:
@@ -76,9 +76,9 @@ def _chosen(study: Study, flowgates: pd.DataFrame) -> Mapping[str, float]:
     return dict.fromkeys(dearest.index[dearest > 0], settings.upgrade_mw)
 
 
-def _rights_created(holdings: Holdings, upgraded: Study, source: int, sink: int) -> float:
+def _rights_created(holdings: Holdings, upgraded: PreparedCase, source: int, sink: int) -> float:
     """How many more obligations fit beside the case's own rights."""
-    path = Book.of_obligations(np.array([source]), np.array([sink]), np.ones(1), len(upgraded.system.buses))
+    path = RightsTable.of_obligations(np.array([source]), np.array([sink]), np.ones(1), len(upgraded.system.buses))
     grids = holdings.grid, Headroom.of_grid(upgraded.system, upgraded.snapshots)
     before, after = (most_of(grid, grid.room - holdings.taken, path) for grid in grids)
     return 0.0 if np.isinf(before) else after - before

@@ -7,12 +7,12 @@ import numpy as np
 
 from incdec.cases.arrays import Floats
 from incdec.markets.rights.flowgates import flowgates
-from incdec.markets.rights.table import Book
+from incdec.markets.rights.table import RightsTable
 from incdec.markets.settlement.load_price import averaging
 from incdec.markets.settlement.settlement import zonal_rent
-from incdec.studies.blocks.game import Game, Progress, Solved, Study
+from incdec.studies.blocks.game import BlockGame, PreparedCase, Progress, Solved
 from incdec.studies.blocks.selection import DESIGNS
-from incdec.studies.comparison.totals import Books, Comparison, Entry, make_entry
+from incdec.studies.comparison.totals import BlockResult, Comparison, ComparisonTotals, solve_block
 from incdec.studies.execution.runner import Runner
 from incdec.studies.execution.task import Finished, Task
 from incdec.studies.rights import siting
@@ -21,7 +21,7 @@ Sums = dict[str, Floats]  # over the snapshots, with their weights
 
 
 class Valued(NamedTuple):
-    entry: Entry
+    entry: BlockResult
     by_state: Sums
     siting: Floats  # by cost, design and bus, as an expectation
 
@@ -29,25 +29,25 @@ class Valued(NamedTuple):
 @dataclass(frozen=True)
 class Value:
     # Both follow from the study, so they need not be in the name of a finished block.
-    held: Book = field(repr=False)
-    bids: Book = field(repr=False)
+    held: RightsTable = field(repr=False)
+    bids: RightsTable = field(repr=False)
 
-    def __call__(self, game: Game) -> Finished:
-        entry, solved = make_entry(game, DESIGNS)
+    def __call__(self, game: BlockGame) -> Finished:
+        entry, solved = solve_block(game, DESIGNS)
         assert solved is not None
         states = [self._in_state(game, state) for state in np.flatnonzero(game.study.states.odds().true).tolist()]
         by_state = {name: np.array([game.weights @ figures[name] for figures in states]) for name in states[0]}
         signals = [_signals(game, solved, cost) for cost in game.study.case.settings.rights.siting_costs]
         return Finished(Valued(entry, by_state, np.array(signals)), {})
 
-    def _in_state(self, game: Game, state: int) -> Sums:
-        outcome, rules = game.baseline("nodal", state).outcome, game.study.rules
-        price, gates, offers = outcome.spot.price, flowgates(outcome), rules.system.offers
+    def _in_state(self, game: BlockGame, state: int) -> Sums:
+        outcome, setup = game.baseline("nodal", state).outcome, game.study.setup
+        price, gates, offers = outcome.spot.price, flowgates(outcome), setup.system.offers
         # Where no load buys, each bus counts alike.
-        bought = offers.by_bus((-outcome.spot.schedule).clip(min=0) * rules.system.is_load[offers.unit]) + 1e-12
-        saved = averaging(outcome, rules.fixed_load, 0 * rules.zones.of_bus)
-        if rules.load_groups is not None:
-            saved -= averaging(outcome, rules.fixed_load, rules.load_groups)
+        bought = offers.by_bus((-outcome.spot.schedule).clip(min=0) * setup.system.is_load[offers.unit]) + 1e-12
+        saved = averaging(outcome, setup.fixed_load, 0 * setup.zones.of_bus)
+        if setup.load_groups is not None:
+            saved -= averaging(outcome, setup.fixed_load, setup.load_groups)
         return {
             "rent": zonal_rent(outcome),
             "price": price,
@@ -63,9 +63,11 @@ class Value:
         }
 
 
-def value_blocks(study: Study, work: Value, runner: Runner, progress: Progress) -> tuple[Comparison, Sums, Floats]:
+def value_blocks(
+    study: PreparedCase, work: Value, runner: Runner, progress: Progress
+) -> tuple[Comparison, Sums, Floats]:
     """The comparison of the designs, the sums by state, and those of the siting signal."""
-    books, signals = Books(study, DESIGNS), np.zeros((1, 1, 1))
+    books, signals = ComparisonTotals(study, DESIGNS), np.zeros((1, 1, 1))
     by_state: Sums = {}
     for task, result in runner.solve(Task(study, block, work, progress) for block in study.blocks()):
         if isinstance(result, Exception):
@@ -78,12 +80,12 @@ def value_blocks(study: Study, work: Value, runner: Runner, progress: Progress) 
     return books.close(), by_state, signals
 
 
-def _signals(game: Game, solved: Solved, cost: float) -> Floats:
-    rules, true = game.study.rules, game.study.states.odds().true
-    earned = np.zeros((len(DESIGNS), len(game.block), len(rules.system.buses)))
+def _signals(game: BlockGame, solved: Solved, cost: float) -> Floats:
+    setup, true = game.study.setup, game.study.states.odds().true
+    earned = np.zeros((len(DESIGNS), len(game.block), len(setup.system.buses)))
     for state in np.flatnonzero(true).tolist():
         earned[0] += true[state] * siting.at_spot_price(game.baseline("nodal", state), cost)
         earned[1] += true[state] * siting.at_spot_price(game.at_cost("cost-based", state), cost)
-        earned[2] += true[state] * siting.unsuspecting(game.at_cost("market", state), rules, cost)
-    earned[3] = siting.gaming(list(solved.ledgers.values()), solved.equilibrium.odds, rules, cost)
+        earned[2] += true[state] * siting.unsuspecting(game.at_cost("market", state), setup, cost)
+    earned[3] = siting.gaming(list(solved.settlements.values()), solved.equilibrium.odds, setup, cost)
     return game.weights @ earned

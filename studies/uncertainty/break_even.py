@@ -9,7 +9,7 @@ import pandas as pd
 
 from incdec.cases.arrays import Floats
 from incdec.markets.system.power_system import PowerSystem
-from incdec.studies.blocks.game import Game, Solved
+from incdec.studies.blocks.game import BlockGame, Solved
 from incdec.studies.metrics.gaming import gamed_mw
 
 RESOLUTION = 0.001
@@ -32,7 +32,7 @@ class Point(NamedTuple):
 class BreakEven:
     """The search in one block. It finds a row of `COLUMNS` for each flexible offer."""
 
-    def __init__(self, game: Game) -> None:
+    def __init__(self, game: BlockGame) -> None:
         self._game, study = game, game.study
         chosen = study.case.settings.uncertainty.break_even_solves
         size = len(study.states.states) * len(study.snapshots) * len(study.system.offers)
@@ -45,10 +45,10 @@ class BreakEven:
     def point(self, probability: float, solved: Solved | None = None) -> Point:
         game = self._game
         solved = solved or game.solve(game.study.states.odds(probability))
-        outcomes = {state: ledger.outcome for state, ledger in solved.ledgers.items()}
+        outcomes = {state: settlement.outcome for state, settlement in solved.settlements.items()}
         # States with the same forecast share a spot market, so one of them stands for all.
-        one_each = {game.exchanges[state].spot: outcome for state, outcome in outcomes.items()}
-        gamed = [gamed_mw(m.conditions, o.spot, m.clear(m.conditions.cost)) for m, o in one_each.items()]
+        one_each = {game.markets_by_state[state].spot: outcome for state, outcome in outcomes.items()}
+        gamed = [gamed_mw(m.inputs, o.spot, m.clear(m.inputs.cost)) for m, o in one_each.items()]
         bids = next(iter(outcomes.values())).spot.bids
         return Point(probability, bids, _side(game, gamed), (probability, probability))
 
@@ -79,8 +79,11 @@ class BreakEven:
     def _interpolated(self, low: Point, high: Point) -> Point:
         """Exact where bids are linear in the probability: for risk-neutral bidders, while prices stay put."""
         game = self._game
-        bids, markets = (low.bids + high.bids) / 2, dict.fromkeys(exchange.spot for exchange in game.exchanges)
-        gamed = [gamed_mw(m.conditions, m.clear(bids), m.clear(m.conditions.cost)) for m in markets]
+        bids, spot_markets = (
+            (low.bids + high.bids) / 2,
+            dict.fromkeys(markets.spot for markets in game.markets_by_state),
+        )
+        gamed = [gamed_mw(m.inputs, m.clear(bids), m.clear(m.inputs.cost)) for m in spot_markets]
         between = (low.solved_between[0], high.solved_between[1])
         return Point((low.probability + high.probability) / 2, bids, _side(game, gamed), between)
 
@@ -109,7 +112,7 @@ def _at(point: Point) -> float:
     return point.probability
 
 
-def _side(game: Game, gamed: list[Floats]) -> Floats:
+def _side(game: BlockGame, gamed: list[Floats]) -> Floats:
     by_snapshot = np.vstack([mw[game.weights > 0] for mw in gamed])
     return np.sign(
         by_snapshot.max(axis=0, initial=0) + by_snapshot.min(axis=0, initial=0) + 1e-9

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats
-from incdec.equilibrium.regret import Plans
-from incdec.markets.solvers.tolerances import CENT
-from incdec.studies.blocks.game import Game, Progress, Solved, Study
+from incdec.equilibrium.regret import ProfitOptions
+from incdec.markets.solvers.tolerances import HALF_CENT
+from incdec.studies.blocks.game import BlockGame, PreparedCase, Progress, Solved
 from incdec.studies.blocks.request import Request
-from incdec.studies.comparison.totals import Books, Comparison, Entry, make_entry
+from incdec.studies.comparison.totals import BlockResult, Comparison, ComparisonTotals, solve_block
 from incdec.studies.execution.runner import Runner
 from incdec.studies.execution.task import Finished, Task
 from incdec.studies.metrics.gaming import gain_from_gaming, gamed_mw
@@ -21,22 +21,22 @@ from incdec.studies.uncertainty.break_even import BreakEven, break_even_table, e
 
 
 @dataclass(frozen=True)
-class Predictability:
+class UncertaintyFindings:
     runs: dict[float, Comparison]
     break_even: pd.DataFrame
     risk: pd.DataFrame
     ever_relaxed: bool  # Whether the relaxed ratings really end all congestion.
 
 
-class Losses(NamedTuple):
+class GamingRisk(NamedTuple):
     """What gaming brings each unit, over the states and snapshots in which it games, at their true odds."""
 
     sums: Floats  # rows: hours of gaming, gain, hours with a loss, loss
     least: Floats
     most: Floats
 
-    def joined(self, other: "Losses") -> "Losses":
-        return Losses(
+    def joined(self, other: "GamingRisk") -> "GamingRisk":
+        return GamingRisk(
             self.sums + other.sums, np.minimum(self.least, other.least), np.maximum(self.most, other.most)
         )
 
@@ -57,8 +57,8 @@ class Losses(NamedTuple):
 
 
 class Varied(NamedTuple):
-    entries: list[Entry]  # by probability
-    losses: list[Losses]
+    entries: list[BlockResult]  # by probability
+    losses: list[GamingRisk]
     break_even: Floats
     ever_relaxed: bool
 
@@ -69,17 +69,17 @@ class Vary:
 
     probabilities: tuple[float, ...]
 
-    def __call__(self, game: Game) -> Finished:
+    def __call__(self, game: BlockGame) -> Finished:
         relaxed = np.flatnonzero(game.study.states.odds(0).true).tolist()
         ever_relaxed = not any(game.at_cost("market", state).outcome.redispatch.opens.any() for state in relaxed)
         break_even, steps = BreakEven(game), len(self.probabilities) + 1
         entries, losses, points = [], [], []
         for done, p in enumerate(self.probabilities):
             game.report(done / steps, f", probability {p:g}")
-            entry, solved = make_entry(game, ("gaming",), p)
+            entry, solved = solve_block(game, ("gaming",), p)
             assert solved is not None
             entries.append(entry)
-            losses.append(reduce(Losses.joined, _losses(game, solved)))
+            losses.append(reduce(GamingRisk.joined, _losses(game, solved)))
             points.append(break_even.point(p, solved))
         game.report(1 - 1 / steps, ", break-even probabilities")
         return Finished(Varied(entries, losses, break_even.search(points), ever_relaxed), {})
@@ -87,9 +87,9 @@ class Vary:
 
 def vary_congestion(
     request: Request, probabilities: Sequence[float], runner: Runner, progress: Progress
-) -> Predictability:
-    study, work = Study(request, vary_congestion=True), Vary(tuple(probabilities))
-    books, total = {p: Books(study, ("gaming",)) for p in probabilities}, None
+) -> UncertaintyFindings:
+    study, work = PreparedCase(request, vary_congestion=True), Vary(tuple(probabilities))
+    books, total = {p: ComparisonTotals(study, ("gaming",)) for p in probabilities}, None
     for task, result in runner.solve(Task(study, block, work, progress) for block in study.blocks()):
         if isinstance(result, Exception):
             raise result
@@ -101,7 +101,7 @@ def vary_congestion(
     risk = {
         p: losses.table(study.system.units.index) for p, losses in zip(probabilities, total.losses, strict=True)
     }
-    return Predictability(
+    return UncertaintyFindings(
         {p: books[p].close() for p in probabilities},
         break_even_table(study.system, total.break_even),
         pd.concat(risk, names=["probability"]),
@@ -110,20 +110,22 @@ def vary_congestion(
 
 
 def _joined(one: Varied, other: Varied) -> Varied:
-    losses = list(map(Losses.joined, one.losses, other.losses))
+    losses = list(map(GamingRisk.joined, one.losses, other.losses))
     return Varied([], losses, earliest(one.break_even, other.break_even), one.ever_relaxed and other.ever_relaxed)
 
 
-def _losses(game: Game, solved: Solved) -> Iterator[Losses]:
+def _losses(game: BlockGame, solved: Solved) -> Iterator[GamingRisk]:
     """For each state."""
     offers = game.study.system.offers
-    for (state, ledger), probability in zip(solved.ledgers.items(), solved.equilibrium.odds.true, strict=True):
-        outcome, hours = ledger.outcome, probability * game.weights
-        games = gamed_mw(outcome.conditions, outcome.spot, game.at_cost("market", state).outcome.spot) != 0
-        by_offer = games, games * gain_from_gaming(Plans(ledger, game.study.rules))
+    for (state, settlement), probability in zip(
+        solved.settlements.items(), solved.equilibrium.odds.true, strict=True
+    ):
+        outcome, hours = settlement.outcome, probability * game.weights
+        games = gamed_mw(outcome.inputs, outcome.spot, game.at_cost("market", state).outcome.spot) != 0
+        by_offer = games, games * gain_from_gaming(ProfitOptions(settlement, game.study.setup))
         gaming, gain = (offers.by_unit(np.pad(v * 1.0, ((0, 0), (0, len(offers) - v.shape[1])))) for v in by_offer)
-        loss, seen = np.where(gain < -CENT, -gain, 0), (gaming > 0) & (hours > 0)[:, None]
-        yield Losses(
+        loss, seen = np.where(gain < -HALF_CENT, -gain, 0), (gaming > 0) & (hours > 0)[:, None]
+        yield GamingRisk(
             hours @ np.array([gaming > 0, gain, loss > 0, loss]),
             gain.min(axis=0, where=seen, initial=np.inf),
             gain.max(axis=0, where=seen, initial=-np.inf),

@@ -8,6 +8,7 @@ from linked import committed_tables, named
 from scipy.optimize import linprog
 
 import incdec
+from incdec.cases.case import contents
 
 
 def best_cycle(margin):
@@ -60,7 +61,7 @@ def test_with_a_volume_penalty_the_search_closes_in():
 def test_a_shifting_load_games_too():
     case = incdec.load_case("two-node-day")
     tables = {name: getattr(case, name) for name in ("buses", "lines", "generators")}
-    tables |= {f"{name}-{column}": series for (name, column), series in case._series.items()}
+    tables |= {f"{name}-{column}": series for (name, column), series in contents(case).series.items()}
     works = named("works", bus=["North"], p_set=[2000], shift_share=[0.5], shift_window=[4])
     result = incdec.run(tables | {"loads": pd.concat([case.loads, works])})
     surplus, paths = result.units.surplus.xs("works0 shift", level="unit"), result.schedules

@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import incdec
-from incdec.equilibrium.deviation_markets import Arena, Profile
+from incdec.equilibrium.deviation_markets import BidProfile, DeviationMarkets
 from incdec.equilibrium.deviations import best_deviation
 from incdec.equilibrium.price_makers import compete, firms_of
-from incdec.studies.blocks.game import Study
+from incdec.studies.blocks.game import PreparedCase
 from incdec.studies.blocks.request import Request
 
 CHECK = {"equilibrium.check_deviations": True}
@@ -85,23 +85,23 @@ def small_game(seed, nodal=False, **more):
         },
         pd.Index([f"g{i}" for i in range(count)], name="name"),
     )
-    rules = {"spot.price_floor": 0, "redispatch.price_floor": 0, "market.value_of_lost_load": 8, "market.tick": 1}
+    setup = {"spot.price_floor": 0, "redispatch.price_floor": 0, "market.value_of_lost_load": 8, "market.tick": 1}
     case = load(
-        rules | more,
+        setup | more,
         buses="name / " + " / ".join(buses),
         lines=f"name,bus0,bus1,x,s_nom / {lines}",
         generators=units,
         loads=f"name,bus,p_set / d,b,{rng.integers(3, 7)}",
     )
-    study = Study(Request(case, range(1), None))
-    arena = Arena(study.states.exchanges(study.rules, range(1)), np.ones(1), nodal)
+    study = PreparedCase(Request(case, range(1), None))
+    arena = DeviationMarkets(study.states.markets_by_state(study.setup, range(1)), np.ones(1), nodal)
     start = [np.append(rng.choice(BIDS, count), arena.cost[count:]) for _ in range(2)]
-    return arena, Profile(*start), firms_of(study.system, study.strategic)
+    return arena, BidProfile(*start), firms_of(study.system, study.strategic)
 
 
 def gain_by_enumeration(arena, profile, offers):
     def profit(spot, grid):
-        changed = Profile(profile.spot.copy(), profile.grid.copy())
+        changed = BidProfile(profile.spot.copy(), profile.grid.copy())
         changed.spot[offers], changed.grid[offers] = spot, grid
         return arena.profit(arena.clear(changed), offers)
 
@@ -137,10 +137,10 @@ def test_the_regret_of_where_firms_end_agrees_with_enumeration(seed, nodal, pena
 
 def test_a_price_war_is_reported_with_its_range():
     # Under pay-as-bid, two firms that cannot each serve the need undercut each other, then return to the cap.
-    rules = {"agents.conduct": "price-maker", "redispatch.pricing": "pay-as-bid", "market.tick": 1}
-    rules |= {"spot.price_cap": 1, "redispatch.price_cap": 12, "equilibrium.max_firm_rounds": 50}
+    setup = {"agents.conduct": "price-maker", "redispatch.pricing": "pay-as-bid", "market.tick": 1}
+    setup |= {"spot.price_cap": 1, "redispatch.price_cap": 12, "equilibrium.max_firm_rounds": 50}
     case = load(
-        rules,
+        setup,
         buses="name / N / S",
         lines="name,bus0,bus1,x,s_nom / l,N,S,1,10",
         generators="name,bus,p_nom,marginal_cost,strategic / w,N,99,0,no / a,S,10,1,yes / b,S,10,1,yes",

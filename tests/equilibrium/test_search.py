@@ -8,8 +8,8 @@ import incdec
 from incdec.agents.risk import Risk
 from incdec.equilibrium.regret import regret
 from incdec.markets import designs
-from incdec.markets.redispatch import Exchange
-from incdec.markets.setup import Rules
+from incdec.markets.redispatch import StateMarkets
+from incdec.markets.setup import MarketSetup
 from incdec.markets.spot import SpotMarket
 from incdec.markets.system.power_system import PowerSystem
 
@@ -34,17 +34,17 @@ def test_a_run_cut_short_says_so():
 @given(seeds, st.sampled_from([0, 5, 1000]))
 def test_regret_agrees_with_a_grid_of_plans(seed, penalty):
     system = PowerSystem(load({"redispatch.volume_penalty": penalty}, **random_tables(seed, hours=1)))
-    rules = Rules(system)
-    ledger = designs.market(Exchange(SpotMarket(rules, conditions := system.conditions(range(1))), conditions))
-    spot, redispatch = ledger.outcome.spot, ledger.outcome.redispatch
-    for i, found in enumerate(regret([ledger], np.ones(1), Risk(), rules)[0]):
-        bus, cost = conditions.offers.bus[i], conditions.cost[0, i]
+    setup = MarketSetup(system)
+    settlement = designs.market(StateMarkets(SpotMarket(setup, inputs := system.inputs(range(1))), inputs))
+    spot, redispatch = settlement.outcome.spot, settlement.outcome.redispatch
+    for i, found in enumerate(regret([settlement], np.ones(1), Risk(), setup)[0]):
+        bus, cost = inputs.offers.bus[i], inputs.cost[0, i]
 
         def profit(sold, final, bus=bus, cost=cost):
             price = (redispatch.raise_price if final > sold else redispatch.lower_price)[0, bus]
             return spot.price[0, bus] * sold + (price * (final - sold) if final != sold else 0) - cost * final
 
-        levels = np.linspace(conditions.lower[0, i], conditions.upper[0, i], 7)
+        levels = np.linspace(inputs.lower[0, i], inputs.upper[0, i], 7)
         best = np.nanmax([profit(sold, final) for sold in levels for final in levels])
         assert found == pytest.approx(best - profit(spot.schedule[0, i], redispatch.dispatch[0, i]), abs=1e-3)
 

@@ -65,7 +65,9 @@ def test_a_whole_briefing_and_drawing_it_again(command, monkeypatch):
     assert shlex.split(text.rpartition("To reproduce it:")[2]) == shlex.split(
         "incdec brief country-town --set scale.load=1.05 --set equilibrium.check_deviations=true --out briefing"
     )
-    monkeypatch.setattr("incdec.studies.blocks.game.Study.__init__", None)  # Nothing may be solved from here on.
+    monkeypatch.setattr(
+        "incdec.studies.blocks.game.PreparedCase.__init__", None
+    )  # Nothing may be solved from here on.
     before = Path("first/briefing.html").read_bytes()
     assert command("brief", "first", "--out", "first").code == 0
     assert Path("first/briefing.html").read_bytes() == before

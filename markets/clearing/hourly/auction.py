@@ -7,27 +7,27 @@ import numpy as np
 from incdec.cases.arrays import Floats
 from incdec.cases.errors import InputError
 from incdec.markets.clearing.domain import GridDomain, Limits
-from incdec.markets.clearing.hourly.dispatch import Curve, Optimum, Precedence, by_offer, optimise, solve
+from incdec.markets.clearing.hourly.dispatch import Curve, Optimum, TieOrder, by_offer, optimise, solve
 from incdec.markets.clearing.hourly.lp import DomainLP
 from incdec.markets.clearing.hourly.ties import break_ties
 from incdec.markets.solvers.dense_face import NEGLIGIBLE
 from incdec.markets.solvers.highs import InfeasibleError
 from incdec.markets.solvers.tolerances import SAME_MW
-from incdec.markets.system.inputs import Conditions
+from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.network import Network
 from incdec.markets.system.offers import MUST_RUN, MUST_SERVE, Offers
 
 Range = tuple[Floats, Floats]
 
 
-class Terms(NamedTuple):
+class AuctionTerms(NamedTuple):
     floor: float
     cap: float
     penalty: float = 0.0  # per MWh moved from the schedule
     compensation: bool = False  # Minimise the sum of absolute changes in cost, and not the cost.
 
 
-class Room(NamedTuple):
+class DispatchBounds(NamedTuple):
     """Tighter bounds than the physical ones, and the words for why, in case nothing fits."""
 
     offers: Range
@@ -41,7 +41,7 @@ class Clearing(NamedTuple):
     price: Floats  # the dual price at each bus
 
 
-class Grids:
+class SolverCache:
     """A domain for each network, and an LP for each number of steps per offer, kept from one solve to the next."""
 
     def __init__(self, offers: Offers, further: Floats | None = None) -> None:
@@ -67,24 +67,29 @@ class Grids:
 
 
 class GridAuction:
-    def __init__(self, conditions: Conditions, grids: Grids, true_terms: Terms) -> None:
+    def __init__(self, inputs: MarketInputs, grids: SolverCache, true_terms: AuctionTerms) -> None:
         """`true_terms` hold the prices at which a last resort is really worth using."""
-        self.conditions, self._grids, self._true_terms = conditions, grids, true_terms
-        self.domain = grids.domain(conditions.network)
-        self.true_bids = conditions.offers.bounded(conditions.cost, true_terms.floor, true_terms.cap)
-        self._at_cost: dict[tuple[int, Terms], Optimum] = {}
+        self.inputs, self._grids, self._true_terms = inputs, grids, true_terms
+        self.domain = grids.domain(inputs.network)
+        self.true_bids = inputs.offers.bounded(inputs.cost, true_terms.floor, true_terms.cap)
+        self._at_cost: dict[tuple[int, AuctionTerms], Optimum] = {}
 
-    def room(self, t: int) -> Room:
-        conditions = self.conditions
-        limits = self.domain.limits(conditions.rating[t], (conditions.link_lower[t], conditions.link_upper[t]))
-        return Room(
-            (conditions.lower[t], conditions.upper[t]),
+    def room(self, t: int) -> DispatchBounds:
+        inputs = self.inputs
+        limits = self.domain.limits(inputs.rating[t], (inputs.link_lower[t], inputs.link_upper[t]))
+        return DispatchBounds(
+            (inputs.lower[t], inputs.upper[t]),
             limits,
             "A phase shift or a link's minimum flow forces an overload.",
         )
 
     def clear(
-        self, t: int, bids: Floats, terms: Terms, schedule: Floats | None = None, room: Room | None = None
+        self,
+        t: int,
+        bids: Floats,
+        terms: AuctionTerms,
+        schedule: Floats | None = None,
+        room: DispatchBounds | None = None,
     ) -> Clearing:
         truthful = not terms.penalty and not terms.compensation and np.array_equal(bids, self.true_bids[t])
         if not truthful or room:
@@ -100,7 +105,7 @@ class GridAuction:
             # offers. So it is held to what a dispatch at true costs needs.
             needed = self.clear(t, self.true_bids[t], self._true_terms, schedule, room).dispatch
             allowed, room = np.array([needed, needed if schedule is None else schedule]), room or self.room(t)
-            kind, (lower, upper) = self.conditions.offers.kind, room.offers
+            kind, (lower, upper) = self.inputs.offers.kind, room.offers
             held = (
                 np.where(kind == MUST_RUN, allowed.min(axis=0), lower),
                 np.where(kind == MUST_SERVE, allowed.max(axis=0), upper),
@@ -114,13 +119,13 @@ class GridAuction:
         return Clearing(dispatch, link_flow, optimum.price)
 
     def any_dispatch(
-        self, t: int, bids: Floats, terms: Terms, schedule: Floats | None, room: Room | None
+        self, t: int, bids: Floats, terms: AuctionTerms, schedule: Floats | None, room: DispatchBounds | None
     ) -> Floats:
         """One of the least-cost dispatches, without the work of the rules on prices and ties."""
         bounds = room or self.room(t)
         curve = _curve(bids, terms, schedule, bounds.offers)
         point = by_offer(
-            solve(self._grids.lp(self.conditions.network, len(curve)), curve, bounds.limits)[1].point, curve
+            solve(self._grids.lp(self.inputs.network, len(curve)), curve, bounds.limits)[1].point, curve
         )
         return (
             self.clear(t, bids, terms, schedule, room).dispatch
@@ -128,31 +133,31 @@ class GridAuction:
             else point[: len(bids)]
         )
 
-    def optimum(self, t: int, bids: Floats, terms: Terms, schedule: Floats | None, room: Room) -> Optimum:
-        conditions, curve = self.conditions, _curve(bids, terms, schedule, room.offers)
-        lp, precedence = (
-            self._grids.lp(conditions.network, len(curve)),
-            Precedence(conditions.offers.kind, conditions.cost[t]),
+    def optimum(
+        self, t: int, bids: Floats, terms: AuctionTerms, schedule: Floats | None, room: DispatchBounds
+    ) -> Optimum:
+        inputs, curve = self.inputs, _curve(bids, terms, schedule, room.offers)
+        lp, tie_order = (
+            self._grids.lp(inputs.network, len(curve)),
+            TieOrder(inputs.offers.kind, inputs.cost[t]),
         )
         try:
             return optimise(
-                lp, curve, room.limits, precedence, terms.floor - terms.penalty, terms.cap + terms.penalty
+                lp, curve, room.limits, tie_order, terms.floor - terms.penalty, terms.cap + terms.penalty
             )
         except InfeasibleError:
             raise InputError(
-                f"In snapshot '{conditions.names[t]}' no dispatch keeps every branch within its rating, even "
+                f"In snapshot '{inputs.names[t]}' no dispatch keeps every branch within its rating, even "
                 f"with load shed and output spilled. {room.reason}"
             ) from None
 
     def _uses_last_resort(self, t: int, point: Floats) -> bool:
-        conditions, rest = self.conditions, slice(self.conditions.offers.flexible.stop, len(self.conditions.offers))
-        usual = np.where(
-            conditions.offers.kind[rest] == MUST_RUN, conditions.upper[t, rest], conditions.lower[t, rest]
-        )
+        inputs, rest = self.inputs, slice(self.inputs.offers.flexible.stop, len(self.inputs.offers))
+        usual = np.where(inputs.offers.kind[rest] == MUST_RUN, inputs.upper[t, rest], inputs.lower[t, rest])
         return bool(np.abs(point[rest] - usual).sum() > SAME_MW)
 
 
-def _curve(bids: Floats, terms: Terms, schedule: Floats | None, bounds: Range) -> Curve:
+def _curve(bids: Floats, terms: AuctionTerms, schedule: Floats | None, bounds: Range) -> Curve:
     lower, upper = bounds
     if schedule is None or not (terms.penalty or terms.compensation):
         return [(bids, lower, upper)]

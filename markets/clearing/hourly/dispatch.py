@@ -17,7 +17,7 @@ from incdec.markets.solvers.tolerances import SAME_PRICE
 Curve = Sequence[tuple[Floats, Floats, Floats]]  # for each step of the offers: its prices, and its two bounds
 
 
-class Precedence(NamedTuple):
+class TieOrder(NamedTuple):
     """How each offer fares in a tie: lower values are preferred for output, first by `kind` and then by `rank`."""
 
     kind: Floats | Ints
@@ -30,7 +30,7 @@ class Optimum:
 
     domain: Domain
     limits: Limits
-    precedence: Precedence
+    tie_order: TieOrder
     point: Floats  # one of the least-cost dispatches
     injection: Floats  # at `point`
     tied: Ints  # the variables that can differ among them
@@ -42,7 +42,7 @@ class Optimum:
 
     @cached_property
     def offers(self) -> Ints:
-        return self.tied[self.tied < len(self.precedence.rank)]
+        return self.tied[self.tied < len(self.tie_order.rank)]
 
     def values_after(self, change: Floats) -> Floats:
         """Of all constraints, after a change in each tied variable."""
@@ -61,14 +61,14 @@ class Optimum:
                 pools.setdefault(column.tobytes(), []).append(position)
         firsts = [pool[0] for pool in pools.values()]
         mixed = any(len(pool) > 1 and pool[-1] >= len(self.offers) for pool in pools.values())
-        if mixed or len(firsts) > len(effects) or self.precedence.kind[self.offers].any():
+        if mixed or len(firsts) > len(effects) or self.tie_order.kind[self.offers].any():
             return None
         independent = len(firsts) < 2 or np.linalg.svd(effects[:, firsts], compute_uv=False)[-1] > NEGLIGIBLE
         return [np.array(pool) for pool in pools.values()] if independent else None
 
 
 def solve(lp: DomainLP, curve: Curve, limits: Limits) -> tuple[Steps, Solution]:
-    free = (np.zeros(lp.domain.exchanges), limits.exchange_lower, limits.exchange_upper)
+    free = (np.zeros(lp.domain.transfers), limits.transfer_lower, limits.transfer_upper)
     steps = Steps(*(np.concatenate(parts) for parts in zip(*curve, free, strict=True)))
     return steps, lp.solve(steps, limits)
 
@@ -83,9 +83,7 @@ def by_offer(values: Floats, curve: Curve) -> Floats:
     )
 
 
-def optimise(
-    lp: DomainLP, curve: Curve, limits: Limits, precedence: Precedence, floor: float, cap: float
-) -> Optimum:
+def optimise(lp: DomainLP, curve: Curve, limits: Limits, tie_order: TieOrder, floor: float, cap: float) -> Optimum:
     steps, solution = solve(lp, curve, limits)
     free, domain = np.abs(solution.reduced_cost) <= SAME_PRICE, lp.domain
     lower, upper = (by_offer(np.where(free, end, solution.point), curve) for end in (steps.lower, steps.upper))
@@ -94,7 +92,7 @@ def optimise(
     return Optimum(
         domain,
         limits,
-        precedence,
+        tie_order,
         by_offer(solution.point, curve),
         solution.injection,
         tied,

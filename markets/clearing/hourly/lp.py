@@ -36,7 +36,7 @@ class Solution(NamedTuple):
 class DomainLP:
     def __init__(self, domain: Domain, step_place: Ints) -> None:
         self.domain = domain
-        self.point_of_step = np.concatenate([step_place, domain.places + np.arange(domain.exchanges)])
+        self.point_of_step = np.concatenate([step_place, domain.places + np.arange(domain.transfers)])
         self.watched: Ints = np.arange(domain.balances)
         self._lp = LinearProgramme(domain.rows(self.watched)[:, self.point_of_step])
 
@@ -45,7 +45,7 @@ class DomainLP:
             point, reduced_cost, dual = self._lp.solve(
                 *steps, limits.lower[self.watched], limits.upper[self.watched]
             )
-            injection = np.bincount(self.point_of_step, point, self.domain.places + self.domain.exchanges).astype(
+            injection = np.bincount(self.point_of_step, point, self.domain.places + self.domain.transfers).astype(
                 float
             )
             values = self.domain.values(injection)

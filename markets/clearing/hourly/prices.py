@@ -4,7 +4,7 @@ import numpy as np
 
 from incdec.cases.arrays import Floats
 from incdec.markets.clearing.hourly.lp import DomainLP, Solution, Steps
-from incdec.markets.solvers.dense_face import Polytope
+from incdec.markets.solvers.dense_face import DenseFace
 from incdec.markets.solvers.highs import UnboundedError
 from incdec.markets.solvers.tolerances import SAME_MW
 
@@ -31,7 +31,7 @@ def lowest_prices(lp: DomainLP, steps: Steps, solution: Solution, floor: float, 
     np.maximum.at(least, lp.point_of_step[can_fall], steps.price[can_fall])
     np.minimum.at(most, lp.point_of_step[can_rise], steps.price[can_rise])
     pinned, balance = most <= least, tight < lp.domain.balances
-    supporting = Polytope.around(
+    supporting = DenseFace.around(
         duals,
         np.where(balance | np.isin(tight, solution.at_upper), -np.inf, 0),
         np.where(balance | np.isin(tight, solution.at_lower), np.inf, 0),
@@ -51,8 +51,8 @@ def lowest_prices(lp: DomainLP, steps: Steps, solution: Solution, floor: float, 
 
 
 def _nearest_to_range(
-    supporting: Polytope, price_per_dual: Floats, floor: float, cap: float
-) -> tuple[Polytope, Floats]:
+    supporting: DenseFace, price_per_dual: Floats, floor: float, cap: float
+) -> tuple[DenseFace, Floats]:
     """Keep the prices within floor and cap, as far as the dispatch allows.
 
     Each bus whose price is open gets a variable for how far it lies outside the range.
@@ -66,7 +66,7 @@ def _nearest_to_range(
     def widened(matrix: Floats) -> Floats:
         return np.pad(matrix, ((0, 0), (0, count)))
 
-    ranged = Polytope(
+    ranged = DenseFace(
         np.concatenate([supporting.start, outside]),
         np.concatenate([supporting.lower, -outside]),
         np.concatenate([supporting.upper, endless]),

@@ -4,7 +4,7 @@ import numpy as np
 
 from incdec.cases.arrays import Floats, Ints
 from incdec.markets.clearing.hourly.dispatch import Optimum
-from incdec.markets.solvers.dense_face import NEGLIGIBLE, Polytope
+from incdec.markets.solvers.dense_face import NEGLIGIBLE, DenseFace
 from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
 
 
@@ -34,7 +34,7 @@ def _within_pools(optimum: Optimum, pools: list[Ints], rest: Floats) -> Floats:
         need = (now[pool] - rest[pool]).sum()
         way = 1 if need > 0 else -1
         room = way * ((optimum.upper if way > 0 else optimum.lower)[pool] - rest[pool])
-        cost = way * optimum.precedence.rank[optimum.tied[pool]]
+        cost = way * optimum.tie_order.rank[optimum.tied[pool]]
         gap = cost[:, None] - cost
         before, level = (gap > SAME_PRICE) @ room, (np.abs(gap) <= SAME_PRICE) @ room
         chosen[pool] += way * room * ((way * need - before) / np.maximum(level, 1e-300)).clip(0, 1)
@@ -59,11 +59,11 @@ def _in_general(optimum: Optimum, rest: Floats, count_volume: bool) -> Floats:
     while True:
         rows = np.flatnonzero(watched)
         effects = optimum.domain.rows(rows)[:, optimum.tied_points[variable]] * direction
-        choice = Polytope.around(start, np.zeros_like(room), room, effects, below[rows], above[rows])
+        choice = DenseFace.around(start, np.zeros_like(room), room, effects, below[rows], above[rows])
         moved = (
-            choice.least(by_move(optimum.precedence.kind))
+            choice.least(by_move(optimum.tie_order.kind))
             .least(np.where(is_offer & count_volume, 1.0, 0.0))
-            .least(by_move(optimum.precedence.rank))
+            .least(by_move(optimum.tie_order.rank))
             .least_weighted_squares(is_offer / room)
             .least_weighted_squares(~is_offer / room)
             .start

@@ -7,14 +7,14 @@ import numpy as np
 
 from incdec.cases.arrays import Floats
 from incdec.markets.clearing.domain import GridDomain, Limits
-from incdec.markets.clearing.hourly.auction import Terms
-from incdec.markets.clearing.hourly.dispatch import Precedence
-from incdec.markets.clearing.linked.commitment import Committer
-from incdec.markets.clearing.linked.lp import Space
-from incdec.markets.clearing.linked.pricing.base import Priced
+from incdec.markets.clearing.hourly.auction import AuctionTerms
+from incdec.markets.clearing.hourly.dispatch import TieOrder
+from incdec.markets.clearing.linked.commitment import UnitCommitment
+from incdec.markets.clearing.linked.lp import WindowDomains
+from incdec.markets.clearing.linked.pricing.base import PricedAllocation
 from incdec.markets.clearing.linked.pricing.ip import ip
-from incdec.markets.clearing.linked.problem import Order
-from incdec.markets.system.inputs import Conditions
+from incdec.markets.clearing.linked.problem import WindowProblem
+from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.offers import MUST_RUN, MUST_SERVE
 from incdec.markets.system.power_system import PowerSystem
 
@@ -22,40 +22,44 @@ HINDRANCE = "A phase shift, a link's minimum flow or a storage level that must b
 
 
 class WindowAuction:
-    def __init__(self, system: PowerSystem, conditions: Conditions, domain: GridDomain, true_terms: Terms) -> None:
-        assert conditions.own is not None
-        self.conditions, self.own, self.domain, self._true_terms = conditions, conditions.own, domain, true_terms
-        count, self.committer = len(conditions.snapshots), Committer(system)
-        self._space = Space([domain] * count, [conditions.offers.bus] * count)
+    def __init__(
+        self, system: PowerSystem, inputs: MarketInputs, domain: GridDomain, true_terms: AuctionTerms
+    ) -> None:
+        assert inputs.own is not None
+        self.inputs, self.own, self.domain, self._true_terms = inputs, inputs.own, domain, true_terms
+        count, self.unit_commitment = len(inputs.snapshots), UnitCommitment(system)
+        self._space = WindowDomains([domain] * count, [inputs.offers.bus] * count)
 
-    def order(
-        self, bids: Floats, terms: Terms, limits: Sequence[Limits] | None = None, hindrance: str = HINDRANCE
-    ) -> Order:
+    def problem(
+        self, bids: Floats, terms: AuctionTerms, limits: Sequence[Limits] | None = None, hindrance: str = HINDRANCE
+    ) -> WindowProblem:
         """Operating costs are bid as they are."""
-        conditions, own = self.conditions, self.own
-        bids = own.completed(conditions.offers.bounded(bids, terms.floor, terms.cap))
-        links = zip(conditions.link_lower, conditions.link_upper, strict=True)
-        limits = limits or list(map(self.domain.limits, conditions.rating, links))
-        offered = own.offering(bids, conditions.lower, conditions.upper)
-        precedence = Precedence(conditions.offers.kind, own.cost)
-        return Order(conditions, self._space, limits, bids, offered, terms, precedence, hindrance)
+        inputs, own = self.inputs, self.own
+        bids = own.completed(inputs.offers.bounded(bids, terms.floor, terms.cap))
+        links = zip(inputs.link_lower, inputs.link_upper, strict=True)
+        limits = limits or list(map(self.domain.limits, inputs.rating, links))
+        offered = own.offering(bids, inputs.lower, inputs.upper)
+        tie_order = TieOrder(inputs.offers.kind, own.cost)
+        return WindowProblem(inputs, self._space, limits, bids, offered, terms, tie_order, hindrance)
 
-    def redispatch(self, order: Order) -> Priced:
+    def redispatch(self, problem: WindowProblem) -> PricedAllocation:
         """As within one snapshot, a last resort is held to what a dispatch at true costs needs."""
-        priced = ip(order, self.committer)
+        priced = ip(problem, self.unit_commitment)
         if not priced.allocation.uses_last_resort:
             return priced
-        truthful = self.order(self.conditions.cost, self._true_terms)
-        if not order.penalised and np.array_equal(order.bids, truthful.bids):
+        truthful = self.problem(self.inputs.cost, self._true_terms)
+        if not problem.penalised and np.array_equal(problem.bids, truthful.bids):
             return priced
-        assert order.schedule is not None
-        at_cost = replace(order.offered, cost=truthful.offered.cost)
-        needed = ip(replace(order, bids=truthful.bids, offered=at_cost, terms=truthful.terms), self.committer)
-        allowed = np.array([needed.allocation.plan, order.like_plan(order.schedule)]).reshape(2, -1)
-        kind, offered = order.like_plan(self.conditions.offers.kind).ravel(), order.offered
+        assert problem.schedule is not None
+        at_cost = replace(problem.offered, cost=truthful.offered.cost)
+        needed = ip(
+            replace(problem, bids=truthful.bids, offered=at_cost, terms=truthful.terms), self.unit_commitment
+        )
+        allowed = np.array([needed.allocation.plan, problem.like_plan(problem.schedule)]).reshape(2, -1)
+        kind, offered = problem.like_plan(self.inputs.offers.kind).ravel(), problem.offered
         held = replace(
             offered,
             lower=np.where(kind == MUST_RUN, allowed.min(axis=0), offered.lower),
             upper=np.where(kind == MUST_SERVE, allowed.max(axis=0), offered.upper),
         )
-        return ip(replace(order, offered=held), self.committer)
+        return ip(replace(problem, offered=held), self.unit_commitment)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from incdec.cases.arrays import Floats, Ints
 from incdec.cases.errors import InputError
-from incdec.markets.clearing.linked.problem import Order
+from incdec.markets.clearing.linked.problem import WindowProblem
 from incdec.markets.solvers.highs import InfeasibleError
 from incdec.markets.solvers.programme import OutOfTimeError, Programme, solve_integer
 from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
@@ -18,48 +18,48 @@ from incdec.markets.system.power_system import PowerSystem
 NEARLY_BINDING = 0.05  # of a constraint's range. Watching these from the start spares most second solves.
 
 
-class Committer:
+class UnitCommitment:
     """Without a volume penalty, redispatch commits the same plants as the nodal market. So results are kept."""
 
     def __init__(self, system: PowerSystem) -> None:
         self._settings, self._names = system.settings.commitment, system.units.index
         self._known: dict[bytes, tuple[Floats, float]] = {}
 
-    def commit(self, order: Order) -> tuple[Floats, float]:
+    def commit(self, problem: WindowProblem) -> tuple[Floats, float]:
         """A plan whose commitment counts, and the gap that was reached."""
-        if order.penalised:
-            return self._solved(order)
-        offered = order.offered
+        if problem.penalised:
+            return self._solved(problem)
+        offered = problem.offered
         key = np.concatenate(
-            [offered.cost, offered.lower, offered.upper, *map(np.concatenate, order.limits)]
+            [offered.cost, offered.lower, offered.upper, *map(np.concatenate, problem.limits)]
         ).tobytes()
         if key not in self._known:
-            self._known[key] = self._solved(replace(order, schedule=None))
+            self._known[key] = self._solved(replace(problem, schedule=None))
         return self._known[key]
 
-    def _solved(self, order: Order) -> tuple[Floats, float]:
+    def _solved(self, problem: WindowProblem) -> tuple[Floats, float]:
         """Load is shed and output spilled only if no commitment can do without."""
-        variables, usual = order.last_resort
+        variables, usual = problem.last_resort
         try:
             try:
-                plan, gap = self._search(order, order.offered.fixed(variables, usual))
+                plan, gap = self._search(problem, problem.offered.fixed(variables, usual))
             except InfeasibleError:
-                plan, gap = self._search(order, order.offered)
+                plan, gap = self._search(problem, problem.offered)
         except OutOfTimeError:
-            names = order.conditions.names
+            names = problem.inputs.names
             raise InputError(
                 f"For the snapshots '{names[0]}' to '{names[-1]}', no feasible commitment was found within "
                 f"commitment.time_limit = {self._settings.time_limit:g} seconds. Raise it, shorten horizon.window, "
                 "or set commitment.mode=linear."
             ) from None
-        return self._among_twins(order, plan.round()), gap
+        return self._among_twins(problem, plan.round()), gap
 
-    def _search(self, order: Order, offered: Programme) -> tuple[Floats, float]:
-        own, deadline = order.own, monotonic() + self._settings.time_limit
-        point, gap = self._least(order, offered, None, deadline)
-        rank = (own.weights[:, None] * order.precedence.rank).ravel()
+    def _search(self, problem: WindowProblem, offered: Programme) -> tuple[Floats, float]:
+        own, deadline = problem.own, monotonic() + self._settings.time_limit
+        point, gap = self._least(problem, offered, None, deadline)
+        rank = (own.weights[:, None] * problem.tie_order.rank).ravel()
         truthful = np.allclose(rank[own.flat(own.bids)], offered.cost[own.flat(own.bids)])
-        if order.schedule is None and rank.any() and not truthful:
+        if problem.schedule is None and rank.any() and not truthful:
             # Equal bids clear by true cost. Gaming leaves the bids so alike that most of the choice is made here.
             bids = np.where(offered.lower < offered.upper, offered.cost, 0)
             cost = float(bids @ point[: len(bids)])
@@ -67,20 +67,24 @@ class Committer:
             tied = replace(offered, cost=rank).with_rows(
                 sparse.csr_array(bids[None]), np.array([-np.inf]), np.array([allowed])
             )
-            point = self._least(order, tied, point, deadline)[0]
+            point = self._least(problem, tied, point, deadline)[0]
         return point[: own.cost.size].reshape(own.cost.shape), gap
 
     def _least(
-        self, order: Order, offered: Programme, start: Floats | None, deadline: float
+        self, problem: WindowProblem, offered: Programme, start: Floats | None, deadline: float
     ) -> tuple[Floats, float]:
         """`start` is a feasible point, if one is known."""
-        market, integer, wanted = order.market(offered), order.own.flat(order.own.commitment), self._settings.gap
+        market, integer, wanted = (
+            problem.market(offered),
+            problem.own.flat(problem.own.commitment),
+            self._settings.gap,
+        )
         market.watch(market.solve(), 0, share=NEARLY_BINDING)
         # The gap is a share of the cost, and not of the value of all load or of a penalty that is never paid.
-        constant = float(offered.cost @ order.last_resort[1])
-        if order.schedule is not None:
+        constant = float(offered.cost @ problem.last_resort[1])
+        if problem.schedule is not None:
             kept = market.programme.cost[: len(offered.cost)]
-            constant += float((kept - offered.cost) @ order.like_plan(order.schedule).ravel())
+            constant += float((kept - offered.cost) @ problem.like_plan(problem.schedule).ravel())
         bound = -np.inf
         while True:
             found = solve_integer(
@@ -91,22 +95,22 @@ class Committer:
                 return found.point, _gap(found.cost, bound)
             # It overloads a branch that was not watched. Often the same plants can do without that.
             try:
-                start = order.market(offered.fixed(integer, found.point[: len(integer)].round())).solve()
+                start = problem.market(offered.fixed(integer, found.point[: len(integer)].round())).solve()
             except InfeasibleError:
                 continue
             cost = float(market.programme.cost @ start - constant)
             if _gap(cost, bound) <= wanted or monotonic() > deadline:
                 return start, _gap(cost, bound)
 
-    def _among_twins(self, order: Order, plan: Floats) -> Floats:
+    def _among_twins(self, problem: WindowProblem, plan: Floats) -> Floats:
         """Of plants that the market cannot tell apart, the first by name runs most."""
-        own, twins = order.own, defaultdict[bytes, list[tuple[str, Ints]]](list)
+        own, twins = problem.own, defaultdict[bytes, list[tuple[str, Ints]]](list)
         for unit in np.unique(own.unit[own.commitment]).tolist():
-            part, columns = own.of_unit(order.offered, unit), own.columns_of(unit)
+            part, columns = own.of_unit(problem.offered, unit), own.columns_of(unit)
             traits = [part.cost, part.lower, part.upper, part.row_lower, part.row_upper]
             traits += [part.rows.data, part.rows.indices]
-            traits += [order.space.point_of_offer[:, columns[0]], order.precedence.rank[:, columns].ravel()]
-            traits += [] if order.schedule is None else [order.schedule[:, columns[0]]]
+            traits += [problem.space.point_of_offer[:, columns[0]], problem.tie_order.rank[:, columns].ravel()]
+            traits += [] if problem.schedule is None else [problem.schedule[:, columns[0]]]
             twins[np.concatenate(traits).tobytes()].append((self._names[unit], columns[1:]))
         chosen = plan.copy()
         for group in twins.values():

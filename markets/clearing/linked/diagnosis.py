@@ -9,10 +9,10 @@ import numpy as np
 
 from incdec.cases.arrays import Flags
 from incdec.cases.errors import InputError
-from incdec.markets.clearing.linked.problem import Order
+from incdec.markets.clearing.linked.problem import WindowProblem
 from incdec.markets.solvers.highs import InfeasibleError
 from incdec.markets.solvers.programme import solve_integer
-from incdec.markets.system.unit_limits import SHARED, OwnLimits
+from incdec.markets.system.unit_limits import SHARED, UnitLimits
 
 LEVEL_ADVICE = (
     "Check its state_of_charge_set, state_of_charge_initial and cyclic_state_of_charge against its p_nom, "
@@ -21,21 +21,21 @@ LEVEL_ADVICE = (
 
 
 @contextmanager
-def explained(order: Order) -> Iterator[None]:
+def explained(problem: WindowProblem) -> Iterator[None]:
     try:
         yield
     except InfeasibleError:
-        own, names = order.own, order.conditions.names
+        own, names = problem.own, problem.inputs.names
         for unit in np.unique(own.row_unit[own.row_unit != SHARED]).tolist():
             if not _feasible(own, unit, own.row_unit == unit):
                 raise InputError(_own_fault(own, unit, names)) from None
         raise InputError(
             f"In the snapshots '{names[0]}' to '{names[-1]}' no dispatch keeps every branch and every unit within "
-            f"its limits, even with load shed and output spilled. {order.hindrance}"
+            f"its limits, even with load shed and output spilled. {problem.hindrance}"
         ) from None
 
 
-def _own_fault(own: OwnLimits, unit: int, names: list[str]) -> str:
+def _own_fault(own: UnitLimits, unit: int, names: list[str]) -> str:
     def up_to(t: int) -> Flags:
         return (own.row_unit == unit) & (own.row_snapshot <= t)
 
@@ -53,7 +53,7 @@ def _own_fault(own: OwnLimits, unit: int, names: list[str]) -> str:
     return f"'{own.names[unit]}' {cause}{rolling}"
 
 
-def _feasible(own: OwnLimits, unit: int, rows: Flags) -> bool:
+def _feasible(own: UnitLimits, unit: int, rows: Flags) -> bool:
     part = own.of_unit(own.programme, unit, rows)
     try:
         solve_integer(

@@ -10,11 +10,11 @@ from scipy import sparse
 from incdec.cases.arrays import Floats, Ints
 from incdec.markets.clearing.domain import Domain, Limits
 from incdec.markets.solvers.highs import UnboundedError
-from incdec.markets.solvers.least_squares import nearest
+from incdec.markets.solvers.least_squares import nearest_point
 from incdec.markets.solvers.programme import Programme, Simplex
-from incdec.markets.solvers.sparse_face import Face
+from incdec.markets.solvers.sparse_face import SparseFace
 from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
-from incdec.markets.system.unit_limits import OwnLimits
+from incdec.markets.system.unit_limits import UnitLimits
 
 ROWS_ADDED_AT_ONCE = 8  # per snapshot
 
@@ -34,12 +34,12 @@ class Preferences(NamedTuple):
     pro_rata: Floats  # the weight of its squared distance from there; 0 for the operating variables
 
 
-class Space:
+class WindowDomains:
     """Each snapshot's domain, end to end. It remembers the constraints that ever mattered, and the last bases."""
 
     def __init__(self, domains: Sequence[Domain], place_of_offer: Sequence[Ints]) -> None:
         self.domains = domains
-        sizes = [domain.places + domain.exchanges for domain in domains]
+        sizes = [domain.places + domain.transfers for domain in domains]
         self.first = np.cumsum([0, *sizes])
         self.snapshot = np.repeat(np.arange(len(sizes)), sizes)  # by point
         self.is_place = np.concatenate([np.arange(size) < d.places for size, d in zip(sizes, domains, strict=True)])
@@ -67,17 +67,17 @@ class Losses:
     offset: Floats
 
 
-class Market:
+class WindowLP:
     """Its columns are the supply's, and then the exchanges. A domain's rows join when they are first violated."""
 
-    def __init__(self, supply: Supply, own: OwnLimits, space: Space, limits: Sequence[Limits]) -> None:
+    def __init__(self, supply: Supply, own: UnitLimits, space: WindowDomains, limits: Sequence[Limits]) -> None:
         self.supply, self._own, self._space, self._limits = supply, own, space, limits
         ends = (np.concatenate(end) for end in zip(*(each[2:] for each in limits), strict=True))
-        exchanges = np.flatnonzero(~space.is_place)
-        self.programme = supply.programme.with_columns(np.zeros(len(exchanges)), *ends)
+        transfers = np.flatnonzero(~space.is_place)
+        self.programme = supply.programme.with_columns(np.zeros(len(transfers)), *ends)
         point = np.full(own.cost.shape, -1)
         point[:, : space.point_of_offer.shape[1]] = space.point_of_offer
-        point = np.concatenate([np.append(point, -1)[supply.variable], exchanges])
+        point = np.concatenate([np.append(point, -1)[supply.variable], transfers])
         columns = np.flatnonzero(point >= 0)
         self._to_points = sparse.csr_array(
             (np.ones(len(columns)), (point[columns], columns)), shape=(len(space.is_place), len(point))
@@ -141,10 +141,12 @@ class Market:
         while True:
             self.solve()
             assert self._simplex is not None
-            face = Face.of_optima(self.programme, self._simplex.vertex(), SAME_PRICE * self._own.weights.min())
+            face = SparseFace.of_optima(
+                self.programme, self._simplex.vertex(), SAME_PRICE * self._own.weights.min()
+            )
             for cost in preferences.costs:
                 face = face.least(columns, np.pad(cost, extra))
-            point = nearest(face, columns, rest, pro_rata, others)
+            point = nearest_point(face, columns, rest, pro_rata, others)
             if not self.watch(point, -SAME_MW):
                 return point.clip(lower, upper)
 
@@ -157,7 +159,7 @@ class Market:
         before = len(self.programme.cost) + len(self.supply.programme.row_lower)
         per_dual = sparse.diags_array(space.is_place / hours) @ space.rows[: self._joined].T
         sums = sparse.hstack([sparse.csr_array((len(hours), before)), per_dual], format="csr")
-        face, price = Face.of_duals(self.programme, self._simplex.vertex()).with_quantities(sums)
+        face, price = SparseFace.of_duals(self.programme, self._simplex.vertex()).with_quantities(sums)
         if losses is not None:
             face, loss = face.with_quantities(-losses.sales @ sums, losses.offset)
             face = face.least_excess(price, floor, cap).least_excess(loss, -np.inf, 0)
@@ -165,7 +167,7 @@ class Market:
             face = face.least(price, hours)
         except UnboundedError:
             face = face.least_excess(price, floor, cap).least(price, hours)
-        return nearest(face, price, 0 * hours, hours).round(9) + 0.0
+        return nearest_point(face, price, 0 * hours, hours).round(9) + 0.0
 
     def _join_rows(self) -> None:
         space = self._space

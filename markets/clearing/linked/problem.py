@@ -8,32 +8,32 @@ import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
 from incdec.markets.clearing.domain import Limits
-from incdec.markets.clearing.hourly.auction import Terms
-from incdec.markets.clearing.hourly.dispatch import Precedence
-from incdec.markets.clearing.linked.lp import Market, Preferences, Space, Supply
+from incdec.markets.clearing.hourly.auction import AuctionTerms
+from incdec.markets.clearing.hourly.dispatch import TieOrder
+from incdec.markets.clearing.linked.lp import Preferences, Supply, WindowDomains, WindowLP
 from incdec.markets.solvers.dense_face import NEGLIGIBLE
 from incdec.markets.solvers.programme import Programme
-from incdec.markets.system.inputs import Conditions
+from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.offers import MUST_RUN, MUST_SERVE
-from incdec.markets.system.unit_limits import OwnLimits
+from incdec.markets.system.unit_limits import UnitLimits
 
 
 @dataclass(frozen=True)
-class Order:
-    conditions: Conditions
-    space: Space
+class WindowProblem:
+    inputs: MarketInputs
+    space: WindowDomains
     limits: Sequence[Limits]
     bids: Floats  # like a plan
     offered: Programme  # the units' own limits, at those bids
-    terms: Terms
-    precedence: Precedence  # with a rank like a plan
+    terms: AuctionTerms
+    tie_order: TieOrder  # with a rank like a plan
     hindrance: str  # why nothing may fit
     schedule: Floats | None = None  # by offer, for redispatch
 
     @property
-    def own(self) -> OwnLimits:
-        assert self.conditions.own is not None
-        return self.conditions.own
+    def own(self) -> UnitLimits:
+        assert self.inputs.own is not None
+        return self.inputs.own
 
     @property
     def penalised(self) -> bool:
@@ -42,8 +42,8 @@ class Order:
     @cached_property
     def last_resort(self) -> tuple[Flags, Floats]:
         """The variables that shed or spill, and their values where they do not."""
-        kind, conditions = self.conditions.offers.kind, self.conditions
-        usual = (kind == MUST_RUN) * conditions.upper + (kind == MUST_SERVE) * conditions.lower
+        kind, inputs = self.inputs.offers.kind, self.inputs
+        usual = (kind == MUST_RUN) * inputs.upper + (kind == MUST_SERVE) * inputs.lower
         return ~self.own.flat(self.own.bids), self.like_plan(usual).ravel()
 
     def like_plan(self, by_offer: "np.ndarray") -> Floats:
@@ -51,27 +51,27 @@ class Order:
         plan[:, : by_offer.shape[-1]] = by_offer
         return plan
 
-    def market(self, programme: Programme) -> Market:
+    def market(self, programme: Programme) -> WindowLP:
         """For a programme like `offered`, which may have further columns."""
         variable = np.arange(len(programme.cost))
         variable[self.own.cost.size :] = -1
         supply = Supply(programme, variable) if self.schedule is None else self._in_steps(programme)
-        return Market(supply, self.own, self.space, self.limits)
+        return WindowLP(supply, self.own, self.space, self.limits)
 
     def preferences(self, supply: Supply) -> Preferences:
         """In turn: least last resort, least volume, least true cost, least use of storage, pro rata."""
-        (programme, variable), offers, own = supply, self.conditions.offers, self.own
+        (programme, variable), offers, own = supply, self.inputs.offers, self.own
         hours = np.repeat(own.weights, len(own.unit))[variable]
         kind, storing, is_offer = (
             hours * self.like_plan(values).ravel()[variable]
-            for values in (self.precedence.kind, offers.side * offers.linked, np.ones(len(offers)))
+            for values in (self.tie_order.kind, offers.side * offers.linked, np.ones(len(offers)))
         )
         if self.schedule is None:
             away, rest = 0 * hours, np.where(storing < 0, programme.upper, programme.lower)
         else:
             rising = np.arange(len(variable)) >= own.cost.size
             away, rest = np.where(rising, is_offer, -is_offer), np.where(rising, programme.lower, programme.upper)
-        costs = kind, away, hours * self.precedence.rank.ravel()[variable], storing
+        costs = kind, away, hours * self.tie_order.rank.ravel()[variable], storing
         room = (programme.upper - programme.lower).clip(min=NEGLIGIBLE)
         return Preferences(costs, np.where(is_offer > 0, rest, 0), is_offer / room)
 

@@ -1,11 +1,11 @@
 """Convex hull pricing (Gribik, Hogan and Pope): the prices that leave the least lost opportunity cost."""
 
 from incdec.markets.clearing.linked.allocation import allocate
-from incdec.markets.clearing.linked.commitment import Committer
-from incdec.markets.clearing.linked.pricing.base import Priced
-from incdec.markets.clearing.linked.problem import Order
+from incdec.markets.clearing.linked.commitment import UnitCommitment
+from incdec.markets.clearing.linked.pricing.base import PricedAllocation
+from incdec.markets.clearing.linked.problem import WindowProblem
 
 
-def convex_hull(order: Order, committer: Committer) -> Priced:
+def convex_hull(problem: WindowProblem, unit_commitment: UnitCommitment) -> PricedAllocation:
     """They are the duals of the linear relaxation, which is the hull of every plant that has no ramp limit."""
-    return Priced.by(allocate(order, committer), order.market(order.offered))
+    return PricedAllocation.by(allocate(problem, unit_commitment), problem.market(problem.offered))

@@ -9,16 +9,16 @@ import numpy as np
 from scipy import sparse
 
 from incdec.markets.clearing.linked.allocation import Allocation, allocate
-from incdec.markets.clearing.linked.commitment import Committer
-from incdec.markets.clearing.linked.pricing.base import Priced
-from incdec.markets.clearing.linked.problem import Order
+from incdec.markets.clearing.linked.commitment import UnitCommitment
+from incdec.markets.clearing.linked.pricing.base import PricedAllocation
+from incdec.markets.clearing.linked.problem import WindowProblem
 from incdec.markets.clearing.linked.uplift import staying_out
 from incdec.markets.solvers.programme import Programme
 
 
-def join(order: Order, committer: Committer) -> Priced:
-    allocation = allocate(order, committer)
-    return Priced.by(allocation, order.market(_committed_or_out(allocation)))
+def join(problem: WindowProblem, unit_commitment: UnitCommitment) -> PricedAllocation:
+    allocation = allocate(problem, unit_commitment)
+    return PricedAllocation.by(allocation, problem.market(_committed_or_out(allocation)))
 
 
 def _committed_or_out(allocation: Allocation) -> Programme:
@@ -26,8 +26,8 @@ def _committed_or_out(allocation: Allocation) -> Programme:
 
     A row `r @ x <= most` of that range then becomes `r @ x + a * (r @ x0 - most) <= r @ x0`.
     """
-    order, own = allocation.order, allocation.order.own
-    offered, out = order.offered, staying_out(order).ravel()
+    problem, own = allocation.problem, allocation.problem.own
+    offered, out = problem.offered, staying_out(problem).ravel()
     plants, held = np.unique(own.unit[own.commitment]), np.flatnonzero(own.flat(own.commitment))
     theirs, status = np.isin(own.row_unit, plants), allocation.committed.lower[held]
     rows = sparse.vstack([offered.rows[theirs], sparse.eye_array(len(out), format="csr")[held]], format="csr")
