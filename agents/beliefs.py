@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from incdec.agents.risk import Risk
 from incdec.cases.arrays import Flags, Floats
+from incdec.markets.remedies.active import NO_CHARGES, SpotCharges
 from incdec.markets.remedies.monitoring import Monitoring
 
 
@@ -47,9 +48,15 @@ class Belief:
     local_price: Floats  # what its spot bid must meet: the spot price, unless the unit is integrated
     last_bid: Floats  # its own spot bid, by snapshot
     risk: Risk = field(default_factory=Risk)
-    monitoring: Monitoring = field(default_factory=Monitoring)
+    charges: SpotCharges = NO_CHARGES  # what remedies take from it for its spot schedule
     # For storage, shifting, and plants with ramps or commitment: what a MWh is worth in the unit's best schedule.
     planned_value: Floats | None = None
+
+    @property
+    def monitoring(self) -> Monitoring:
+        """The fine that it faces, which may be 0."""
+        remedies = (remedy for remedy, _ in self.charges.charging)
+        return next((remedy for remedy in remedies if isinstance(remedy, Monitoring)), Monitoring())
 
     def expected(self, values: Floats) -> Floats:
         """The mean over the states, for each snapshot."""

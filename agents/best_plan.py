@@ -16,25 +16,38 @@ from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.unit_limits import UnitLimits
 
 
-class Auction(NamedTuple):
-    """One that the unit may face, with a price by snapshot and offer."""
+class ExpectedAuction(NamedTuple):
+    """A redispatch auction that the unit may face, with a price by snapshot and offer."""
 
     probability: float
     up: Floats
     down: Floats
-    own: UnitLimits  # of the final dispatch
+    limits: UnitLimits  # on the final dispatch
 
 
 class UnitProblem:
-    """At one path of spot prices. With whatever probability the auctions leave, the schedule is final."""
+    """At one path of spot prices `p`, choose a schedule `s`, and a final plan `x` for each auction:
 
-    def __init__(self, own: UnitLimits, unit: int, spot_price: Floats, auctions: Sequence[Auction]) -> None:
-        self._own, self._unit, columns = own, unit, own.columns_of(unit)
-        self._price, self._auctions, self._hours = spot_price, auctions, own.weights[:, None]
-        self.cost = own.cost[:, columns]  # like its plan, which starts with its offers
-        self.final = max(0.0, 1 - sum(auction.probability for auction in auctions))
-        self._offers = np.arange(self.cost.size).reshape(self.cost.shape)[:, : spot_price.shape[1]].ravel()
-        self._integer = own.flat(own.commitment[columns] & own.integer)
+    maximise  p · s  −  P(no auction) · cost(s)  +  Σ P(auction) · (up · raised − down · lowered − cost(x))
+    where     x − s = raised − lowered,  and `s` and each `x` keep to the unit's limits
+    """
+
+    def __init__(
+        self, limits: UnitLimits, unit: int, spot_price: Floats, auctions: Sequence[ExpectedAuction]
+    ) -> None:
+        self._limits = limits
+        self._unit = unit
+        self._spot_price = spot_price  # by snapshot and offer
+        self._auctions = auctions
+        self._hours = limits.weights[:, None]
+        self._schedule_is_final = max(0.0, 1 - sum(auction.probability for auction in auctions))
+
+        # The unit's plan has a row per snapshot. Its offers come first, and then its operating variables.
+        columns = limits.columns_of(unit)
+        self._cost = limits.cost[:, columns]
+        self._offer_count = spot_price.shape[1]
+        self._offers = np.arange(self._cost.size).reshape(self._cost.shape)[:, : self._offer_count].ravel()
+        self._integer = limits.flat(limits.commitment[columns] & limits.integer)
 
     @property
     def is_linear(self) -> bool:
@@ -45,20 +58,18 @@ class UnitProblem:
         """Per hour of the window. With `sold`, after that spot schedule."""
         programme = self._programme
         if sold is not None:
-            held, point = np.isin(np.arange(len(programme.cost)), self._offers), np.zeros_like(programme.cost)
+            is_sale = np.isin(np.arange(len(programme.cost)), self._offers)
+            point = np.zeros_like(programme.cost)
             point[self._offers] = sold.ravel()
-            programme = programme.fixed(held, point)
+            programme = programme.fixed(is_sale, point)
         integer = np.tile(self._integer, 1 + len(self._auctions))
         return -solve_integer(programme, integer).cost / self._hours.sum()
 
     def way_to_best(self, sold: Floats) -> Floats:
         """The least change from `sold` that gives a best spot schedule."""
-        programme = self._programme
-        face = SparseFace.of_optima(programme, self._vertex, SAME_PRICE * self._hours.min())
-        return (
-            nearest_point(face, self._offers, sold.ravel(), (self._hours + 0 * sold).ravel()).reshape(sold.shape)
-            - sold
-        )
+        best_plans = SparseFace.of_optima(self._programme, self._relaxed_optimum, SAME_PRICE * self._hours.min())
+        weights = np.broadcast_to(self._hours, sold.shape).ravel()
+        return nearest_point(best_plans, self._offers, sold.ravel(), weights).reshape(sold.shape) - sold
 
     def values(self) -> Floats:
         """The expected worth of each variable of a spot schedule that is best, like its plan.
@@ -66,67 +77,99 @@ class UnitProblem:
         In an auction, a MWh is worth something between the two prices. Of the values that support the best plan,
         these are the nearest to cost. For a unit without links, that is its cost clipped to the prices.
         """
-        values, count = self.final * self.cost, self._price.shape[1]
+        values = self._schedule_is_final * self._cost
+        offers = np.s_[:, : self._offer_count]
         if self.is_linear:
-            values[:, :count] += sum(auction.probability * auction.up for auction in self._auctions)
+            values[offers] += sum(auction.probability * auction.up for auction in self._auctions)
             return values
-        face = SparseFace.of_duals(self._programme, self._vertex)
-        weight = np.array([auction.probability * self._hours + 0 * self._price for auction in self._auctions])
-        moves = len(face.value) - weight.size + np.arange(weight.size)
-        worth = nearest_point(face, moves, (weight * self.cost[:, :count]).ravel(), 1 / weight.ravel())
-        values[:, :count] += worth.reshape(weight.shape).sum(axis=0) / self._hours
+        # The duals of the last rows, `x − s = raised − lowered`, are the worth of a MWh in each auction.
+        supporting = SparseFace.of_duals(self._programme, self._relaxed_optimum)
+        weight = self._move_weights
+        move_rows = len(supporting.value) - weight.size + np.arange(weight.size)
+        worth = nearest_point(supporting, move_rows, (weight * self._cost[offers]).ravel(), 1 / weight.ravel())
+        values[offers] += worth.reshape(weight.shape).sum(axis=0) / self._hours
         return values.round(9)
 
     @cached_property
-    def _vertex(self) -> Vertex:
-        """Of the relaxation, for a plant that is on or off."""
+    def _move_weights(self) -> Floats:
+        """Probability times hours, by auction, snapshot and offer."""
+        hours = np.broadcast_to(self._hours, self._spot_price.shape)
+        return np.array([auction.probability * hours for auction in self._auctions])
+
+    @cached_property
+    def _relaxed_optimum(self) -> Vertex:
+        """A plant may be partly on here."""
         return solve_linear(self._programme)
 
     @cached_property
     def _programme(self) -> Programme:
         """The columns are the schedule, each auction's final plan, and then all moves up and all moves down."""
-        auctions, plans = self._auctions, 1 + len(self._auctions)
-        limits = [own.of_unit(own.programme, self._unit) for own in (self._own, *(a.own for a in auctions))]
-        cost = np.outer([self.final, *(auction.probability for auction in auctions)], limits[0].cost)
-        cost[0, self._offers] -= (self._hours * self._price).ravel()
-        weight = np.array([auction.probability * self._hours for auction in auctions])
-        up = (weight * np.array([auction.up for auction in auctions])).ravel()
-        down = np.maximum((weight * np.array([auction.down for auction in auctions])).ravel(), up)
-        stages = Programme(
-            cost.ravel(),
-            np.concatenate([each.lower for each in limits]),
-            np.concatenate([each.upper for each in limits]),
-            sparse.csr_array(sparse.block_diag([each.rows for each in limits])),
-            np.concatenate([each.row_lower for each in limits]),
-            np.concatenate([each.row_upper for each in limits]),
+        plans = self._plans()
+        if not self._auctions:
+            return plans
+        up = (self._move_weights * np.array([auction.up for auction in self._auctions])).ravel()
+        down = (self._move_weights * np.array([auction.down for auction in self._auctions])).ravel()
+        down = np.maximum(down, up)  # Otherwise raising and lowering at once would earn without end.
+        move_count = len(up)
+        with_moves = plans.with_columns(
+            cost=np.append(-up, down), lower=np.zeros(2 * move_count), upper=np.full(2 * move_count, np.inf)
         )
-        if not auctions:
-            return stages
-        none, each = np.zeros(2 * len(up)), sparse.eye_array(len(up))
-        offers = sparse.eye_array(self.cost.size, format="csr")[self._offers]
-        change = sparse.kron(np.hstack([-np.ones((plans - 1, 1)), np.eye(plans - 1)]), offers, format="csr")
-        moves = sparse.hstack([change, -each, each], format="csr")
-        return stages.with_columns(np.append(-up, down), none, none + np.inf).with_rows(moves, 0 * up, 0 * up)
+
+        auction_count = len(self._auctions)
+        final_less_schedule = np.hstack([-np.ones((auction_count, 1)), np.eye(auction_count)])
+        of_offers = sparse.eye_array(self._cost.size, format="csr")[self._offers]
+        change = sparse.kron(final_less_schedule, of_offers, format="csr")
+        each_move = sparse.eye_array(move_count)
+        rows = sparse.hstack([change, -each_move, each_move], format="csr")
+        return with_moves.with_rows(rows, np.zeros(move_count), np.zeros(move_count))
+
+    def _plans(self) -> Programme:
+        """The schedule and each final plan side by side, each within the unit's limits."""
+        all_limits = [self._limits, *(auction.limits for auction in self._auctions)]
+        parts = [limits.of_unit(limits.programme, self._unit) for limits in all_limits]
+        chance_of_running = [self._schedule_is_final, *(auction.probability for auction in self._auctions)]
+        cost = np.outer(chance_of_running, parts[0].cost)
+        cost[0, self._offers] -= (self._hours * self._spot_price).ravel()
+        return Programme(
+            cost=cost.ravel(),
+            lower=np.concatenate([part.lower for part in parts]),
+            upper=np.concatenate([part.upper for part in parts]),
+            rows=sparse.csr_array(sparse.block_diag([part.rows for part in parts])),
+            row_lower=np.concatenate([part.row_lower for part in parts]),
+            row_upper=np.concatenate([part.row_upper for part in parts]),
+        )
+
+
+class WeightedProblem(NamedTuple):
+    """A unit's problem in the states that share one spot market."""
+
+    probability: float
+    state: int  # one of those states
+    problem: UnitProblem
 
 
 def unit_problems(
-    inputs: Sequence[MarketInputs], unit: int, probability: Floats, price: Floats, up: Floats, down: Floats
-) -> list[tuple[float, int, UnitProblem]]:
-    """One for each spot market among some states, with its probability and one of its states.
-
-    The arrays are by state, snapshot and offer of the unit, and NaN where it cannot trade in redispatch.
-    """
-    spot_markets: dict[tuple[UnitLimits, bytes], list[int]] = {}
+    inputs: Sequence[MarketInputs], unit: int, probability: Floats, *, price: Floats, up: Floats, down: Floats
+) -> list[WeightedProblem]:
+    """The arrays are by state, snapshot and offer of the unit, and NaN where it cannot trade in redispatch."""
+    by_spot_market: dict[tuple[UnitLimits, bytes], list[int]] = {}
     for state in np.flatnonzero(probability).tolist():
-        spot_own = inputs[state].spot_own
-        assert spot_own is not None
-        spot_markets.setdefault((spot_own, price[state].tobytes()), []).append(state)
+        linked = inputs[state].linked
+        assert linked is not None
+        by_spot_market.setdefault((linked.spot, price[state].tobytes()), []).append(state)
+
     problems = []
-    for (own, _), states in spot_markets.items():
-        total, auctions = float(probability[states].sum()), dict[tuple[UnitLimits, bytes], Auction]()
-        for state in (state for state in states if not np.isnan(up[state]).any()):
-            key = inputs[state].own or own, up[state].tobytes() + down[state].tobytes()
-            before = auctions[key].probability if key in auctions else 0.0
-            auctions[key] = Auction(before + probability[state] / total, up[state], down[state], key[0])
-        problems.append((total, states[0], UnitProblem(own, unit, price[states[0]], list(auctions.values()))))
+    for (spot_limits, _), states in by_spot_market.items():
+        total = float(probability[states].sum())
+        # States with the same prices and limits are one auction.
+        auctions: dict[tuple[UnitLimits, bytes], ExpectedAuction] = {}
+        for state in states:
+            if np.isnan(up[state]).any():
+                continue
+            limits = inputs[state].unit_limits
+            key = (limits, up[state].tobytes() + down[state].tobytes())
+            so_far = auctions[key].probability if key in auctions else 0.0
+            auctions[key] = ExpectedAuction(so_far + probability[state] / total, up[state], down[state], limits)
+        problem = UnitProblem(spot_limits, unit, price[states[0]], list(auctions.values()))
+        problems.append(WeightedProblem(total, states[0], problem))
     return problems

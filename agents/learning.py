@@ -11,9 +11,9 @@ from incdec.agents.observed_prices import ObservedPrices, stacked
 from incdec.agents.strategies import Strategy
 from incdec.cases.arrays import Ints
 from incdec.markets.designs import redispatch_auction
-from incdec.markets.redispatch import StateMarkets
 from incdec.markets.settlement.payments import RedispatchPrices, prospects
 from incdec.markets.settlement.settlement import Settlement
+from incdec.markets.state_markets import StateMarkets
 from incdec.markets.system.outcome import Outcome
 
 
@@ -36,29 +36,37 @@ class LearningModel(BiddingModel):
         super().__init__(markets_by_state, strategies)
         self.state_by_day = state_by_day
         self.datacollector = mesa.DataCollector(model_reporters=dict(reporters))
+        self._settings = self.setup.system.settings
         self._days: list[Outcome] = []
         self._prices: list[RedispatchPrices] = []
-        self.all_bidders.set("weights", np.array([self.setup.system.settings.learning.naive_days]))
+        self._weights = np.array([self._settings.learning.naive_days])  # of the naive days, and then of each day
 
     def step(self) -> None:
         self.state = int(self.state_by_day[len(self._days)])
         markets = self.markets_by_state[self.state]
-        self.settlement = redispatch_auction(
-            markets, markets.spot.clear(self.spot_bids), self.redispatch_bids, self.foresees
-        )
+        spot = markets.spot.clear(self.spot_bids)
+        self.settlement = redispatch_auction(markets, spot, self.redispatch_bids, self.foresees)
         self.datacollector.collect(self)
-        self._days.append(self.settlement.outcome)
-        self._prices.append(prospects(self.settlement.outcome, self.setup))
-        self.all_bidders.do("remember_day", self.setup.system.settings.learning.memory)
-        self.publish(self._record())
+        self._remember(self.settlement.outcome)
+        self.publish(self._remembered())
 
-    def _record(self) -> ObservedPrices:
+    def _remember(self, today: Outcome) -> None:
+        """Earlier days fade, and today counts in full."""
+        self._days.append(today)
+        self._prices.append(prospects(today, self.setup.remedies))
+        self._weights = np.append(self._weights * self._settings.learning.memory, 1)
+
+    def _remembered(self) -> ObservedPrices:
         """The naive days as one row, then each day so far."""
         today = self._days[-1]
-        no_price, shut = np.full_like(today.spot.bids, np.nan), np.zeros_like(today.redispatch.opens)
-        naive = replace(today, redispatch=replace(today.redispatch, opens=shut))
-        record = ObservedPrices.of([naive, *self._days], [RedispatchPrices(no_price, no_price), *self._prices])
-        if any(self.setup.system.settings.uncertainty.forecast_error.values()):
-            return record
+        never_opens = replace(today.redispatch, opens=np.zeros_like(today.redispatch.opens))
+        no_price = np.full_like(today.spot.bids, np.nan)
+        observed = ObservedPrices.of(
+            outcomes=[replace(today, redispatch=never_opens), *self._days],
+            prices=[RedispatchPrices(no_price, no_price), *self._prices],
+            weights=self._weights,
+        )
+        if any(self._settings.uncertainty.forecast_error.values()):
+            return observed
         # Without forecast errors, only the bids moved the spot price, so the latest is the one to expect.
-        return replace(record, spot_price=stacked([today.spot.price] * len(record.opens)))
+        return replace(observed, spot_price=stacked([today.spot.price] * len(self._weights)))

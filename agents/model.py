@@ -6,71 +6,45 @@ import mesa
 import numpy as np
 
 from incdec.agents.beliefs import Unit
-from incdec.agents.bidders import Bidder, Generator, Load, Trader
+from incdec.agents.bidder import Order
+from incdec.agents.kinds import BIDDERS, PLANNERS, agent_class
 from incdec.agents.observed_prices import ObservedPrices
-from incdec.agents.planners import Planner, Plant, ShiftingLoad, Storage
+from incdec.agents.planner import Planner
 from incdec.agents.risk import Risk
 from incdec.agents.strategies import BestResponse, Strategy, foresight
-from incdec.cases.arrays import Floats
+from incdec.cases.arrays import Floats, read_only
 from incdec.cases.errors import InputError
 from incdec.markets.designs import redispatch_auction
-from incdec.markets.redispatch import StateMarkets
 from incdec.markets.settlement.payments import prospects
 from incdec.markets.settlement.settlement import Settlement
+from incdec.markets.state_markets import StateMarkets
 from incdec.markets.system.outcome import SpotResult
 from incdec.markets.system.states import Odds
 
-AGENTS: dict[str, type[Bidder]] = {"generator": Generator, "load": Load, "trader": Trader}
-PLANNERS: dict[str, type[Planner]] = {"generator": Plant, "storage": Storage, "shifting": ShiftingLoad}
-
 
 class BiddingModel(mesa.Model):
-    """The agents of a block of snapshots, with an exchange per state and a strategy per flexible offer."""
-
-    record: ObservedPrices
+    """The agents of a block of snapshots, with the markets of each state and a strategy per flexible offer."""
 
     def __init__(self, markets_by_state: Sequence[StateMarkets], strategies: Sequence[Strategy]) -> None:
-        self.markets_by_state, self.setup = markets_by_state, markets_by_state[0].setup
-        system, settings = self.setup.system, self.setup.system.settings
-        super().__init__(rng=settings.seed)
-        self.risk = Risk(settings.agents.risk_aversion, settings.agents.cvar_level)
+        self.markets_by_state = markets_by_state
+        self.setup = markets_by_state[0].setup
+        system = self.setup.system
+        super().__init__(rng=system.settings.seed)
+        self.risk = Risk.from_settings(system.settings)
+        self.foresees = foresight(strategies, len(system.offers))
         self.forecast = system.inputs(markets_by_state[0].inputs.snapshots)
 
-        units = system.units.iloc[system.offers.unit[system.offers.flexible]]
-        labels = zip(
-            units.index.tolist(),
-            units.kind.tolist(),
-            units.bus.tolist(),
-            units.carrier.tolist(),
-            units.owner.tolist(),
-            strict=True,
-        )
-        figures = np.stack([self.forecast.cost.T, *(end.T for end in self.forecast.spot_range)], axis=1)
-        figures.flags.writeable = False
-        self.foresees = foresight(strategies, len(system.offers))
-        self.bidders: list[Bidder] = []
-        for i, (label, strategy) in enumerate(zip(labels, strategies, strict=True)):
-            cost, lower, upper = figures[i]
-            unit = Unit(*label, cost, lower, upper, settings.traders.penalty if label[1] == "trader" else 0)
-            self.bidders.append(AGENTS.get(unit.kind, Bidder)(self, i, unit, strategy, self.risk))
-        self.all_bidders = self.agents.select()
-        self.planners: list[Planner] = []
-        if (own := markets_by_state[0].inputs.own) is not None:
-            for owner in np.flatnonzero(system.linked).tolist():
-                columns = own.columns_of(owner)
-                offers, columns = columns[columns < len(system.offers)], columns[columns >= len(system.offers)]
-                bidders = [self.bidders[offer] for offer in offers]
-                kind = PLANNERS[bidders[0].unit.kind]
-                self.planners.append(kind(self, owner, bidders, columns, own.cost[:, columns]))
+        # By offer and snapshot, so that each agent writes into rows of its own.
+        self._spot_orders = self.forecast.cost.T.copy()
+        self._redispatch_orders = self.forecast.cost.T.copy()
+        self._orders = self._make_orders(strategies)
+        self._planners: list[Planner] = []
+        self._make_agents()
         self.spot_bids, self.redispatch_bids = self._collect_bids()
 
-    def publish(self, record: ObservedPrices) -> None:
+    def publish(self, observed: ObservedPrices) -> None:
         """Every agent sees its prices and bids anew."""
-        self.record = record
-        for planner in self.planners:
-            planner.plan_window()
-        self.all_bidders.do("observe_prices")
-        self.all_bidders.do("revise_bids")
+        self.agents.do("respond", observed)
         self.spot_bids, self.redispatch_bids = self._collect_bids()
 
     def close(self) -> None:
@@ -78,24 +52,74 @@ class BiddingModel(mesa.Model):
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
         self.__dict__ = {}
 
-    def _collect_bids(self) -> tuple[Floats, Floats]:
-        bids = np.stack([self.forecast.cost] * 2)
-        for i, bidder in enumerate(self.bidders):
-            bids[0, :, i], bids[1, :, i] = bidder.spot_bid, bidder.redispatch_bid
-        if np.isnan(bids).any():
-            _, t, i = np.argwhere(np.isnan(bids))[0]
-            bidder, snapshot = self.bidders[i], self.forecast.names[t]
-            raise InputError(
-                f"{type(bidder.strategy).__name__} gave '{bidder.unit.name}' no number as its bid in snapshot "
-                f"'{snapshot}'. Does it return one? Redispatch prices are NaN wherever belief.opens is false."
+    def _make_orders(self, strategies: Sequence[Strategy]) -> list[Order]:
+        system = self.setup.system
+        units = self.setup.remedies.traits.bidders
+        charges = self.setup.remedies.spot_charges
+        cost = read_only(self.forecast.cost.T.copy())
+        lower, upper = (read_only(end.T.copy()) for end in self.forecast.spot_range)
+        orders = []
+        for offer, strategy in enumerate(strategies):
+            unit = Unit(
+                name=units.name[offer],
+                kind=units.kind[offer],
+                bus=units.bus[offer],
+                carrier=units.carrier[offer],
+                owner=units.owner[offer],
+                cost=cost[offer],
+                lower=lower[offer],
+                upper=upper[offer],
+                penalty=agent_class(units.kind[offer], linked=False).penalty(system.settings),
             )
-        spot, auction = self.setup.spot, self.setup.auction
-        spot_bids = bids[0].clip(spot.floor, spot.cap)
-        if (own := self.markets_by_state[0].inputs.own) is not None:
-            spot_bids = own.completed(spot_bids)
-            for planner in self.planners:
-                spot_bids[:, planner.columns] = planner.operating_bids
-        return spot_bids, bids[1].clip(auction.floor, auction.cap)
+            order = Order(
+                offer=offer,
+                unit=unit,
+                strategy=strategy,
+                charges=charges[offer : offer + 1] if charges else charges,
+                spot_bid=self._spot_orders[offer],
+                redispatch_bid=self._redispatch_orders[offer],
+            )
+            orders.append(order)
+        return orders
+
+    def _make_agents(self) -> None:
+        system = self.setup.system
+        by_unit: dict[int, list[Order]] = {}
+        for order, unit in zip(self._orders, system.offers.unit.tolist(), strict=False):
+            by_unit.setdefault(unit, []).append(order)
+        for unit, orders in by_unit.items():
+            kind = orders[0].unit.kind
+            if system.linked[unit]:
+                limits = self.markets_by_state[0].inputs.unit_limits
+                plans = any(self.foresees[order.offer] for order in orders)
+                self._planners.append(PLANNERS[kind](self, orders, self.risk, unit, limits, plans))
+            else:
+                BIDDERS[kind](self, orders, self.risk)
+
+    def _collect_bids(self) -> tuple[Floats, Floats]:
+        """For the spot market and for redispatch, by snapshot and offer, and within each stage's range."""
+        self._require_numbers(self._spot_orders)
+        self._require_numbers(self._redispatch_orders)
+        spot_terms = self.setup.spot_terms
+        auction_terms = self.setup.auction_terms
+        spot_bids = np.ascontiguousarray(self._spot_orders.T.clip(spot_terms.floor, spot_terms.cap))
+        redispatch_bids = self._redispatch_orders.T.clip(auction_terms.floor, auction_terms.cap)
+        if self._planners:
+            spot_bids = self.markets_by_state[0].inputs.unit_limits.completed(spot_bids)
+            for planner in self._planners:
+                spot_bids[:, planner.operating_columns] = planner.operating_bids
+        return spot_bids, np.ascontiguousarray(redispatch_bids)
+
+    def _require_numbers(self, bids: Floats) -> None:
+        if not np.isnan(bids).any():
+            return
+        t, offer = np.argwhere(np.isnan(bids.T))[0]
+        order = self._orders[offer]
+        raise InputError(
+            f"{type(order.strategy).__name__} gave '{order.unit.name}' no number as its bid in snapshot "
+            f"'{self.forecast.names[t]}'. Does it return one? "
+            "Redispatch prices are NaN wherever belief.opens is false."
+        )
 
 
 class MarketModel(BiddingModel):
@@ -111,17 +135,18 @@ class MarketModel(BiddingModel):
         self.cleared: dict[int, SpotResult] = {}  # by state, before any averaging
         # The share of each snapshot's schedule that a round may revise. Below 1, schedules are averaged.
         self.step_size: Floats = np.ones(len(self.forecast.snapshots))
-        self.all_bidders.set("weights", odds.believed[odds.believed > 0])
 
     def step(self) -> None:
         """Both markets clear in every state on the standing bids. Then the agents respond."""
         self.settlements = [self._clear_markets(state) for state in range(len(self.markets_by_state))]
-        seen = [self.settlements[state].outcome for state in np.flatnonzero(self.odds.believed)]
-        self.publish(ObservedPrices.of(seen, [prospects(outcome, self.setup) for outcome in seen]))
+        believed = np.flatnonzero(self.odds.believed)
+        outcomes = [self.settlements[state].outcome for state in believed]
+        prices = [prospects(outcome, self.setup.remedies) for outcome in outcomes]
+        self.publish(ObservedPrices.of(outcomes, prices, self.odds.believed[believed]))
 
     def _clear_markets(self, state: int) -> Settlement:
-        spot = self.markets_by_state[state].spot.clear(self.spot_bids)
-        self.cleared[state] = spot
+        markets = self.markets_by_state[state]
+        spot = self.cleared[state] = markets.spot.clear(self.spot_bids)
         if self.settlements and (self.step_size < 1).any():
             spot = spot.blended(self.settlements[state].outcome.spot, self.step_size)
-        return redispatch_auction(self.markets_by_state[state], spot, self.redispatch_bids, self.foresees)
+        return redispatch_auction(markets, spot, self.redispatch_bids, self.foresees)

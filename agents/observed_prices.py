@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from incdec.cases.arrays import Flags, Floats, Ints
+from incdec.cases.arrays import Flags, Floats, Ints, read_only
 from incdec.markets.settlement.payments import RedispatchPrices
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.outcome import Outcome
@@ -13,8 +13,12 @@ from incdec.markets.system.outcome import Outcome
 
 @dataclass(frozen=True)
 class ObservedPrices:
-    """Arrays are by row and snapshot, and then by bus for the spot price, or else by offer."""
+    """Arrays are by row and snapshot, and then by bus for the spot price, or else by offer.
 
+    Agents share them, so they are read-only.
+    """
+
+    probability: Floats  # that bidders give each row
     bus_of_offer: Ints
     spot_price: Floats
     opens: Flags
@@ -27,43 +31,29 @@ class ObservedPrices:
     local_price: Floats | None
     inputs: list[MarketInputs]  # by row, for the limits of linked units
 
-    def __post_init__(self) -> None:
-        # Agents share these arrays, so a strategy must not be able to change them.
-        for array in vars(self).values():
-            if isinstance(array, np.ndarray):
-                array.flags.writeable = False
-
     @classmethod
-    def of(cls, outcomes: Sequence[Outcome], prices: Sequence[RedispatchPrices]) -> "ObservedPrices":
+    def of(
+        cls, outcomes: Sequence[Outcome], prices: Sequence[RedispatchPrices], weights: Floats
+    ) -> "ObservedPrices":
+        is_integrated = outcomes[0].spot.local_price is not None
         return cls(
-            outcomes[0].inputs.offers.bus.view(),
-            stacked([outcome.spot.price for outcome in outcomes]),
-            np.stack([outcome.redispatch.opens for outcome in outcomes]),
-            stacked([up for up, _ in prices]),
-            stacked([down for _, down in prices]),
-            stacked([outcome.inputs.spot_range[0] for outcome in outcomes]),
-            stacked([outcome.inputs.spot_range[1] for outcome in outcomes]),
-            stacked([outcome.spot.schedule for outcome in outcomes]),
-            stacked([outcome.redispatch.awarded for outcome in outcomes]),
-            None if outcomes[0].spot.local_price is None else stacked([o.clearing_price for o in outcomes]),
-            [outcome.inputs for outcome in outcomes],
+            probability=read_only(weights / weights.sum()),
+            bus_of_offer=outcomes[0].inputs.offers.bus,
+            spot_price=stacked([outcome.spot.price for outcome in outcomes]),
+            opens=read_only(np.stack([outcome.redispatch.opens for outcome in outcomes])),
+            raise_price=stacked([price.up for price in prices]),
+            lower_price=stacked([price.down for price in prices]),
+            lower=stacked([outcome.inputs.spot_range[0] for outcome in outcomes]),
+            upper=stacked([outcome.inputs.spot_range[1] for outcome in outcomes]),
+            sold=stacked([outcome.spot.schedule for outcome in outcomes]),
+            moved=stacked([outcome.redispatch.awarded for outcome in outcomes]),
+            local_price=stacked([outcome.clearing_price for outcome in outcomes]) if is_integrated else None,
+            inputs=[outcome.inputs for outcome in outcomes],
         )
-
-    def seen_by(self, offer: int) -> tuple[Floats, Flags, Floats, Floats, Floats, Floats, Floats, Floats, Floats]:
-        """The prices that the offer faces, and its own range, schedule and award."""
-        own = np.s_[..., offer]
-        prices = (
-            self.spot_price[..., self.bus_of_offer[offer]],
-            self.opens,
-            self.raise_price[own],
-            self.lower_price[own],
-        )
-        local = prices[0] if self.local_price is None else self.local_price[own]
-        return (*prices, self.lower[own], self.upper[own], self.sold[own], self.moved[own], local)
 
 
 def stacked(arrays: Sequence[Floats]) -> Floats:
-    """A row for each array. One that all rows share is not copied."""
+    """A row for each array, read-only. One that all rows share is not copied."""
     if all(array is arrays[0] for array in arrays):
         return np.broadcast_to(arrays[0], (len(arrays), *arrays[0].shape))
-    return np.stack(arrays)
+    return read_only(np.stack(arrays))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from incdec.cases.arrays import Floats
+from incdec.cases.settings.layering import Settings
 
 
 @dataclass(frozen=True)
@@ -18,16 +19,21 @@ class Risk:
     aversion: float = 0.0
     level: float = 0.95
 
+    @classmethod
+    def from_settings(cls, settings: Settings) -> "Risk":
+        return cls(settings.agents.risk_aversion, settings.agents.cvar_level)
+
     def weights(self, probability: Floats, profit: Floats) -> Floats:
         """How much each state counts. States lie along the first axis of `profit`."""
-        even = probability.reshape(-1, *[1] * (profit.ndim - 1))
+        neutral = probability.reshape(-1, *[1] * (profit.ndim - 1))
         if not self.aversion:
-            return even
-        worst_first, tail = np.argsort(profit, axis=0), 1 - self.level
+            return neutral
+        tail = 1 - self.level
+        worst_first = np.argsort(profit, axis=0)
         reached = probability[worst_first].cumsum(axis=0).clip(max=tail)
         in_tail = np.empty(profit.shape)
         np.put_along_axis(in_tail, worst_first, np.diff(reached, axis=0, prepend=0) / tail, axis=0)
-        return (1 - self.aversion) * even + self.aversion * in_tail
+        return (1 - self.aversion) * neutral + self.aversion * in_tail
 
     def worth(self, probability: Floats, profit: Floats) -> Floats:
         return (self.weights(probability, profit) * profit).sum(axis=0)

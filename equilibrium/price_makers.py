@@ -24,10 +24,11 @@ class FirmRounds:
     cycle_from: int | None  # the earlier profile that the last one repeats
 
     @property
-    def unsettled_profiles(self) -> list[BidProfile]:
-        """Those among which play goes on: the cycle, or else the later half of the rounds."""
-        first = len(self.profiles) - 1 if self.settled else self.cycle_from
-        return self.profiles[len(self.profiles) // 2 if first is None else first :]
+    def first_unsettled(self) -> int:
+        """From this profile on, play goes on: the cycle, or else the later half of the rounds."""
+        if self.settled:
+            return len(self.profiles) - 1
+        return len(self.profiles) // 2 if self.cycle_from is None else self.cycle_from
 
 
 def firms_of(system: PowerSystem, strategic: Flags) -> Firms:
@@ -37,23 +38,28 @@ def firms_of(system: PowerSystem, strategic: Flags) -> Firms:
 
 
 def compete(
-    arena: DeviationMarkets, start: BidProfile, firms: Firms, on_round: Callable[[int], None]
+    markets: DeviationMarkets, start: BidProfile, firms: Firms, on_round: Callable[[int], None]
 ) -> FirmRounds:
-    profiles, gains, profile = [start], [], start
+    profile = start
+    profiles = [start]
+    gains = []
     content: set[str] = set()  # firms that found no gain at the standing bids
-    for round_number in range(1, arena.setup.system.settings.equilibrium.max_firm_rounds + 1):
+    cycle_from = None
+    for round_number in range(1, markets.setup.system.settings.equilibrium.max_firm_rounds + 1):
         on_round(round_number)
         gains.append(0.0)
         for name, offers in firms.items():
-            if name not in content:
-                profile, gain = best_deviation(arena, profile, offers)
-                content = set() if gain else content | {name}
-                gains[-1] += gain
-        repeated = [i for i, old in enumerate(profiles) if np.array_equal(old, profile)]
+            if name in content:
+                continue
+            profile, gain = best_deviation(markets, profile, offers)
+            content = set() if gain else content | {name}
+            gains[-1] += gain
+        cycle_from = next((i for i, earlier in enumerate(profiles) if np.array_equal(earlier, profile)), None)
         profiles.append(profile)
         if len(content) == len(firms):
-            return FirmRounds(profiles, gains, 0.0, True, None)
-        if repeated:
+            return FirmRounds(profiles, gains, regret=0.0, settled=True, cycle_from=None)
+        if cycle_from is not None:
             break
-    regret = sum(best_deviation(arena, profile, offers)[1] for name, offers in firms.items() if name not in content)
-    return FirmRounds(profiles, gains, regret, not regret, repeated[0] if repeated else None)
+    restless = [offers for name, offers in firms.items() if name not in content]
+    regret = sum(best_deviation(markets, profile, offers)[1] for offers in restless)
+    return FirmRounds(profiles, gains, regret=regret, settled=not regret, cycle_from=cycle_from)

@@ -1,178 +1,146 @@
 """Iterate best responses until no bid changes. Each snapshot is a game of its own, unless units link them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from incdec.agents.model import MarketModel
 from incdec.cases.arrays import Flags, Floats
+from incdec.equilibrium.averaging import Averaging, misfit
 from incdec.equilibrium.regret import regret
+from incdec.equilibrium.result import Equilibrium, expected_figures
 from incdec.markets.designs import redispatch_auction
-from incdec.markets.settlement.settlement import Settlement
-from incdec.markets.solvers.tolerances import SAME_PRICE
 from incdec.markets.system.outcome import SpotResult
-from incdec.markets.system.states import Odds
 
 UNCHANGED = 1e-8  # €/MWh. Far below the gap at which bids tie, since a tiny gain can tip a unit.
-MOST_PLAIN_ROUNDS = 30  # A cycle longer than this is not waited for.
 
 
-@dataclass(frozen=True)
-class Equilibrium:
-    """Arrays have a value per snapshot. Those in `history` have a row per round."""
+class Round(NamedTuple):
+    """One round's clearing. Arrays have a row per snapshot."""
 
-    settlements: list[Settlement]  # by state
-    odds: Odds
+    spots: list[SpotResult]  # by state
     redispatch_bids: Floats
-    regret: Floats  # €/h
-    fixed_point: Flags
-    averaged: Flags  # The schedule is a mean of several clearings.
-    history: dict[str, Floats]
-    bids: Floats  # by round and flexible offer, as a weighted sum over the snapshots
-    # For price-making firms: in how many snapshots they cycle, and the least and most of some figures.
-    cycled: int = 0
-    outcome_range: dict[str, Floats] | None = None
+    averaged: Flags
+    regret: Floats
+    score: Floats  # The round with the lowest is reported.
+
+    def or_better(self, later: "Round") -> "Round":
+        """Of rounds that differ only by rounding the first is kept, or the order of rows would decide."""
+        keep = (later.score >= self.score) | np.isclose(later.score, self.score, rtol=1e-7, atol=1e-4)
+        if keep.all():
+            return self
+        if not keep.any():
+            return later
+
+        def pick(pair: list[Floats]) -> Floats:
+            return np.where(keep[:, None], *pair)
+
+        return Round(
+            spots=[SpotResult.joined(pair, pick) for pair in zip(self.spots, later.spots, strict=True)],
+            redispatch_bids=pick([self.redispatch_bids, later.redispatch_bids]),
+            averaged=np.where(keep, self.averaged, later.averaged),
+            regret=np.where(keep, self.regret, later.regret),
+            score=np.where(keep, self.score, later.score),
+        )
 
 
-def find_equilibrium(
-    model: MarketModel, strategic: Flags, on_round: Callable[[int], None], weights: Floats
-) -> Equilibrium:
-    """`strategic` marks the flexible offers whose regret counts, and `weights` are for the record of the bids."""
-    count, odds = len(model.step_size), model.odds
-    settings, own = model.setup.system.settings, model.markets_by_state[0].inputs.own
-    integer = own is not None and own.has_choice
-    most_rounds = min(settings.equilibrium.max_rounds, settings.commitment.max_rounds if integer else np.inf)
+class BestResponseSearch:
+    """Rounds of bidding in one block of snapshots."""
 
-    def by_game(by_snapshot: Floats) -> Floats:
-        """A window is one game, so its snapshots settle together."""
-        return by_snapshot if own is None else np.full(count, np.average(by_snapshot, weights=own.weights))
+    def __init__(self, model: MarketModel, strategic: Flags, weights: Floats) -> None:
+        """`strategic` marks the flexible offers whose regret counts, and `weights` are for the record of the bids."""
+        self._model = model
+        self._strategic = strategic
+        self._weights = weights
+        self._inputs = model.markets_by_state[0].inputs
+        self._is_window = self._inputs.linked is not None
+        self._is_integer = self._is_window and self._inputs.unit_limits.has_choice
+        snapshot_count = len(self._inputs.snapshots)
+        self._averaging = Averaging(1 if self._is_window else snapshot_count)
+        self._settled = np.zeros(snapshot_count, dtype=bool)
+        self._best: Round | None = None
+        self._history: list[dict[str, Floats]] = []
+        self._bids_by_round: list[Floats] = []
 
-    averaging, kept = _Averaging(count if own is None else 1), _BestRounds()
-    settled = np.zeros(count, dtype=bool)
-    history: list[dict[str, Floats]] = []
-    bids_by_round = []
-    while len(history) < most_rounds and not settled.all():
-        bids, redispatch_bids = np.hstack([model.spot_bids, model.redispatch_bids]), model.redispatch_bids
-        bids_by_round.append(weights @ model.spot_bids[: len(weights), : len(strategic)])
-        model.step_size = np.where(settled, 0, averaging.step_size(bids, ~settled))
-        if integer and (model.step_size < 1).any():
-            break  # The bids go round in a cycle, and a mean of commitments is none.
+    def run(self, on_round: Callable[[int], None]) -> Equilibrium:
+        model = self._model
+        while len(self._history) < self._most_rounds() and not self._settled.all():
+            self._bids_by_round.append(
+                self._weights @ model.spot_bids[: len(self._weights), : len(self._strategic)]
+            )
+            step_size = self._averaging.step_size(self._all_bids(), ~self._settled)
+            model.step_size = np.where(self._settled, 0, step_size)
+            if self._is_integer and (model.step_size < 1).any():
+                break  # The bids go round in a cycle, and plants that are on or off cannot be averaged.
+            self._play_round()
+            on_round(len(self._history))
+        return self._result()
+
+    def _play_round(self) -> None:
+        model = self._model
+        standing_bids = self._all_bids()
+        redispatch_bids = model.redispatch_bids
         model.step()
-        change = np.abs(np.hstack([model.spot_bids, model.redispatch_bids]) - bids).max(axis=1)
-        lost = regret(model.settlements, odds.believed, model.risk, model.setup)[:, strategic].sum(axis=1)
-        misfit = _misfit(model)
+        bid_change = np.abs(self._all_bids() - standing_bids).max(axis=1)
+        lost = regret(model.settlements, model.odds.believed, model.risk, model.setup)[:, self._strategic].sum(
+            axis=1
+        )
+        missed = misfit(model)
+
         # An averaged schedule is at a fixed point only if it also clears the bids.
-        fixed = ~settled & (by_game(1.0 * ((change > UNCHANGED) | misfit.any(axis=1))) == 0)
+        moving = (bid_change > UNCHANGED) | missed.any(axis=1)
+        newly_settled = ~self._settled & (self._by_game(moving.astype(float)) == 0)
         # Averaging must not buy a low regret at the expense of the units that it does not count.
-        score = by_game(lost + misfit[:, : len(strategic)][:, ~strategic].sum(axis=1))
-        if not history and not model.best_responds:
-            score = np.full(count, np.inf)  # Bids at cost were no part of a user's strategy.
-        kept.offer(model, redispatch_bids, lost, np.where(fixed, -np.inf, np.where(settled, np.inf, score)))
-        figures = {"regret": lost, "bid_change": change} | expected_figures(model.settlements, odds.true)
-        if history:
-            figures = {name: np.where(settled, history[-1][name], now) for name, now in figures.items()}
-        settled |= fixed
-        history.append(figures | {"unsettled": (~settled).astype(float)})
-        on_round(len(history))
+        missed_by_others = missed[:, : len(self._strategic)][:, ~self._strategic].sum(axis=1)
+        score = self._by_game(lost + missed_by_others)
+        if not self._history and not model.best_responds:
+            score = np.full(len(score), np.inf)  # Bids at cost were no part of a user's strategy.
+        this_round = Round(
+            spots=[settlement.outcome.spot for settlement in model.settlements],
+            redispatch_bids=redispatch_bids,
+            averaged=model.step_size < 1,
+            regret=lost,
+            score=np.select([newly_settled, self._settled], [-np.inf, np.inf], default=score),
+        )
+        self._best = self._best.or_better(this_round) if self._best else this_round
 
-    by_state = zip(model.markets_by_state, kept.spots, strict=True)
-    settlements = [
-        redispatch_auction(markets, spot, kept.redispatch_bids, model.foresees) for markets, spot in by_state
-    ]
-    by_round = {name: np.array([figures[name] for figures in history]) for name in history[0]}
-    return Equilibrium(
-        settlements,
-        odds,
-        kept.redispatch_bids,
-        kept.regret,
-        settled,
-        kept.averaged,
-        by_round,
-        np.array(bids_by_round),
-    )
+        figures = {"regret": lost, "bid_change": bid_change} | expected_figures(model.settlements, model.odds.true)
+        if self._history:
+            figures = {name: np.where(self._settled, self._history[-1][name], now) for name, now in figures.items()}
+        self._settled |= newly_settled
+        self._history.append(figures | {"unsettled": (~self._settled).astype(float)})
 
+    def _result(self) -> Equilibrium:
+        model = self._model
+        best = self._best
+        assert best is not None
+        settlements = [
+            redispatch_auction(markets, spot, best.redispatch_bids, model.foresees)
+            for markets, spot in zip(model.markets_by_state, best.spots, strict=True)
+        ]
+        return Equilibrium(
+            settlements=settlements,
+            odds=model.odds,
+            redispatch_bids=best.redispatch_bids,
+            regret=best.regret,
+            fixed_point=self._settled,
+            averaged=best.averaged,
+            history={name: np.array([figures[name] for figures in self._history]) for name in self._history[0]},
+            bids=np.array(self._bids_by_round),
+        )
 
-class _Averaging:
-    """Plain best response until a snapshot's bids come round again, then schedules averaged with step 2/(k+2).
+    def _most_rounds(self) -> int:
+        settings = self._model.setup.system.settings
+        if self._is_integer:
+            return min(settings.equilibrium.max_rounds, settings.commitment.max_rounds)
+        return settings.equilibrium.max_rounds
 
-    Bids are all or nothing, so where the equilibrium splits a volume between tied units, they jump past it.
-    """
+    def _all_bids(self) -> Floats:
+        return np.hstack([self._model.spot_bids, self._model.redispatch_bids])
 
-    def __init__(self, count: int) -> None:
-        self._seen: list[list[Floats]] = [[] for _ in range(count)]
-        self._k = np.zeros(count)
-
-    def step_size(self, bids: Floats, unsettled: Flags) -> Floats:
-        self._k[self._k > 0] += 1
-        bids = bids.reshape(len(self._k), -1)
-        for t in np.flatnonzero(unsettled[: len(bids)] & (self._k == 0)):
-            seen = self._seen[t]
-            if len(seen) == MOST_PLAIN_ROUNDS or any(np.abs(old - bids[t]).max() <= SAME_PRICE for old in seen):
-                self._k[t] = 1
-            seen.append(bids[t].copy())
-        return 2 / (self._k + 2)
-
-
-class _BestRounds:
-    """For each snapshot, the round with the lowest score so far."""
-
-    def __init__(self) -> None:
-        self.spots: list[SpotResult] = []
-
-    def offer(self, model: MarketModel, redispatch_bids: Floats, lost: Floats, score: Floats) -> None:
-        spots, averaged = [settlement.outcome.spot for settlement in model.settlements], model.step_size < 1
-        if self.spots:
-            # Of rounds that differ only by rounding the first is kept, or the order of rows would decide.
-            worse = (score >= self._score) | np.isclose(score, self._score, rtol=1e-7, atol=1e-4)
-            if worse.all():
-                return
-            if worse.any():
-                rows = worse[:, None]
-                spots = [_merged(old, new, rows) for old, new in zip(self.spots, spots, strict=True)]
-                redispatch_bids = np.where(rows, self.redispatch_bids, redispatch_bids)
-                averaged, lost = np.where(worse, self.averaged, averaged), np.where(worse, self.regret, lost)
-                score = np.where(worse, self._score, score)
-        self.spots = spots
-        self.redispatch_bids: Floats = redispatch_bids
-        self.averaged: Flags = averaged
-        self.regret: Floats = lost
-        self._score: Floats = score
-
-
-def _merged(old: SpotResult, new: SpotResult, keep_old: Flags) -> SpotResult:
-    given = {name: values for name, values in vars(new).items() if values is not None}
-    return SpotResult(**{name: np.where(keep_old, getattr(old, name), values) for name, values in given.items()})
-
-
-def _misfit(model: MarketModel) -> Floats:
-    """€/h by offer that an averaged schedule leaves on the table, judged by the offer's own bid."""
-    total, averaged = np.zeros_like(model.redispatch_bids), (model.step_size > 0) & (model.step_size < 1)
-    for state, (settlement, weight) in enumerate(
-        zip(model.settlements, (model.odds.true + model.odds.believed) / 2, strict=True)
-    ):
-        inputs, spot = settlement.outcome.inputs, settlement.outcome.spot
-        margin = (settlement.outcome.clearing_price - spot.bids)[averaged]
-        lower, upper = (end[averaged] for end in inputs.spot_range)
-        missed = margin * (np.where(margin > 0, upper, lower) - spot.schedule[averaged])
-        if inputs.own is not None and averaged.any():
-            # A linked unit can do no better over the window than the market's own schedule for it.
-            offers, cleared = inputs.offers, model.cleared[state].schedule
-            by_snapshot = offers.by_unit(margin * (cleared - spot.schedule) * offers.linked)
-            by_unit = np.average(by_snapshot, axis=0, weights=inputs.own.weights).clip(min=0)
-            missed = np.where(offers.linked, by_unit[offers.unit], missed)
-        total[averaged] += weight * missed
-    return total.round(6)
-
-
-def expected_figures(settlements: list[Settlement], probability: Floats) -> dict[str, Floats]:
-    by_state = [
-        {
-            "spot_price": settlement.outcome.spot.price.mean(axis=1),
-            "overload_mwh": settlement.outcome.overload.sum(axis=1),
-            "redispatch_mwh": settlement.outcome.moved.clip(min=0).sum(axis=1),
-            "congestion_cost": settlement.congestion_cost,
-        }
-        for settlement in settlements
-    ]
-    return {name: probability @ np.array([figures[name] for figures in by_state]) for name in by_state[0]}
+    def _by_game(self, by_snapshot: Floats) -> Floats:
+        """A window is one game, so its snapshots settle together."""
+        if not self._is_window:
+            return by_snapshot
+        return np.full(len(by_snapshot), np.average(by_snapshot, weights=self._inputs.unit_limits.weights))

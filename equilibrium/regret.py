@@ -1,6 +1,6 @@
 """Regret: what price-takers could still gain at the prices of an outcome.
 
-It is worked out from the ledgers alone. It tries the plans that a unit has and never uses the bidding
+It is worked out from the settlements alone. It tries the plans that a unit has and never uses the bidding
 rule, so that a fault in that rule or in the search shows here.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 from incdec.agents.best_plan import unit_problems
 from incdec.agents.risk import Risk
 from incdec.cases.arrays import Floats, Ints
-from incdec.markets.settlement.payments import availability_payment, prospects
+from incdec.equilibrium.profit_options import ProfitOptions, distinct_prices
 from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.tolerances import SAME_PRICE
@@ -19,89 +19,42 @@ from incdec.markets.solvers.tolerances import SAME_PRICE
 
 def regret(settlements: Sequence[Settlement], believed: Floats, risk: Risk, setup: MarketSetup) -> Floats:
     """€ per hour, by snapshot and flexible offer, under the bidders' own odds and attitude to risk."""
-    plans = [ProfitOptions(settlements[state], setup) for state in np.flatnonzero(believed).tolist()]
+    states = [ProfitOptions(settlements[state], setup) for state in np.flatnonzero(believed).tolist()]
     probability = believed[believed > 0]
-    price = np.stack([plan.price for plan in plans])
-    if_not, if_sold = (np.stack([plan.best_profit(plan.reachable[end]) for plan in plans]) for end in (0, 1))
-    # A bid sells wherever the price reaches it, so the bids worth trying are the prices, and one above them all.
-    best = risk.worth(probability, if_not)
-    for bid in {id(plan.outcome.spot.price): plan.price for plan in plans}.values():
-        best = np.maximum(best, risk.worth(probability, np.where(price >= bid - SAME_PRICE, if_sold, if_not)))
-    lost = np.maximum(best - risk.worth(probability, np.stack([plan.earned for plan in plans])), 0)
+    earned = risk.worth(probability, np.stack([state.earned for state in states]))
+    lost = np.maximum(_best_profit(states, probability, risk) - earned, 0)
+
     offers = setup.system.offers
     for unit in np.flatnonzero(setup.system.linked).tolist():
-        own = np.flatnonzero(offers.linked & (offers.unit == unit))
-        lost[:, own] = _linked_regret(plans, probability, unit, own) / len(own)
+        its_offers = np.flatnonzero(offers.linked & (offers.unit == unit))
+        lost[:, its_offers] = _linked_regret(states, probability, unit, its_offers) / len(its_offers)
     return lost
 
 
-def _linked_regret(plans: Sequence["ProfitOptions"], probability: Floats, unit: int, offers: Ints) -> float:
+def _best_profit(states: Sequence[ProfitOptions], probability: Floats, risk: Risk) -> Floats:
+    """A bid sells wherever the price reaches it, so the bids worth trying are the prices, and one above them all."""
+    price = np.stack([state.price for state in states])
+    if_not = np.stack([state.best_profit(state.least_sale) for state in states])
+    if_sold = np.stack([state.best_profit(state.most_sale) for state in states])
+    best = risk.worth(probability, if_not)
+    for bid in distinct_prices(states):
+        profit = np.where(price >= bid - SAME_PRICE, if_sold, if_not)
+        best = np.maximum(best, risk.worth(probability, profit))
+    return best
+
+
+def _linked_regret(states: Sequence[ProfitOptions], probability: Floats, unit: int, offers: Ints) -> float:
     """€ per hour of the window, against the unit's own best schedule. For a plant that is an integer programme."""
-    states = [plan.outcome.inputs for plan in plans]
-    assert states[0].own is not None
-    prices = (np.stack([getattr(plan, name)[:, offers] for plan in plans]) for name in ("price", "up", "down"))
-    problems = unit_problems(states, unit, probability, *prices)
-    best = sum(chance * problem.best_profit() for chance, _, problem in problems)
-    earned = [plan.earned[:, offers].sum(axis=1) - plan.outcome.operating_cost[:, unit] for plan in plans]
-    return max(best - float(np.average(probability @ np.array(earned), weights=states[0].own.weights)), 0)
-
-
-class ProfitOptions:
-    """What each flexible offer earned in one state, and what it could have earned at the same prices."""
-
-    def __init__(self, settlement: Settlement, setup: MarketSetup, foresees: bool = True) -> None:
-        self.outcome, self._penalty = settlement.outcome, setup.system.settings.traders.penalty
-        inputs, spot, redispatch = self.outcome.inputs, self.outcome.spot, self.outcome.redispatch
-        flexible = inputs.offers.flexible
-        own, at_bus = np.s_[:, flexible], np.s_[:, inputs.offers.bus[flexible]]
-        self.price, self.cost, self.sold = (
-            self.outcome.clearing_price[own],
-            inputs.cost[own],
-            spot.schedule[own],
-        )
-        receipts = (
-            settlement.spot_revenue + settlement.redispatch_revenue - availability_payment(self.outcome, setup)
-        )
-        self.earned = receipts[own] - self.cost * redispatch.dispatch[own]
-        self.range = inputs.spot_range[0][own], inputs.spot_range[1][own]
-        # An integrated unit that bids its local price also keeps what the zonal price lies above it.
-        gap = spot.price[at_bus] - self.price
-        self._lump = gap * np.where(gap > 0, self.range[1], self.range[0])
-        self._deliverable = inputs.lower[own], inputs.upper[own]
-        self.up, self.down = (price[own] for price in prospects(self.outcome, setup, foresees))
-        # A unit cannot escape a move at a loss if its redispatch bid is already at the cap or the floor.
-        awarded, bid = redispatch.awarded[own], redispatch.bids[own]
-        forced_up = (awarded > 0) & (bid >= setup.auction.cap) & (self.cost > bid)
-        self._forced = forced_up | ((awarded < 0) & (bid <= setup.auction.floor) & (self.cost < bid))
-        self._final, self._spot_bid, self._monitoring = self.sold + awarded, spot.bids[own], setup.monitoring
-        self._virtual = inputs.offers.virtual_mw[flexible] != 0
-        # No bid can go beyond the cap or the floor, so a unit tied there cannot escape the share that it got.
-        self.reachable = (
-            np.where(
-                np.minimum(self.price, spot.bids[own]) >= setup.spot.cap - SAME_PRICE, self.sold, self.range[0]
-            ),
-            np.where(
-                np.maximum(self.price, spot.bids[own]) <= setup.spot.floor + SAME_PRICE, self.sold, self.range[1]
-            ),
-        )
-
-    def best_profit(self, sold: Floats) -> Floats:
-        """After selling `sold`. Profit is linear, so the best move in redispatch is none, or to an end."""
-        opens = self.outcome.redispatch.opens[:, None]
-        staying = (self.price - self.cost) * sold
-
-        def moving_to(end: Floats) -> Floats:
-            return self.price * sold + np.where(end > sold, self.up, self.down) * (end - sold) - self.cost * end
-
-        moving = np.maximum(*map(moving_to, self._deliverable))
-        in_auction = np.fmax(staying, moving)
-        if self._forced.any():
-            forced_to = np.where(self.cost > self.up, np.maximum(self._final, sold), np.minimum(self._final, sold))
-            in_auction = np.where(self._forced, moving_to(forced_to), in_auction)
-        profit = np.where(opens, in_auction, staying) + self._lump
-        if self._monitoring.fine:
-            bid = np.select([sold > self.sold, sold < self.sold], [-np.inf, np.inf], self._spot_bid)
-            profit -= self._monitoring.on_schedule(self.price, self.cost, sold, self.range, bid)
-        if self._virtual.any():
-            profit = np.where(self._virtual, np.where(opens, moving, -self._penalty * np.abs(sold)), profit)
-        return profit
+    inputs = [state.outcome.inputs for state in states]
+    problems = unit_problems(
+        inputs,
+        unit,
+        probability,
+        price=np.stack([state.price[:, offers] for state in states]),
+        up=np.stack([state.up[:, offers] for state in states]),
+        down=np.stack([state.down[:, offers] for state in states]),
+    )
+    best = sum(each.probability * each.problem.best_profit() for each in problems)
+    by_state = [state.earned[:, offers].sum(axis=1) - state.outcome.operating_cost[:, unit] for state in states]
+    earned = np.average(probability @ np.array(by_state), weights=inputs[0].unit_limits.weights)
+    return max(best - float(earned), 0)

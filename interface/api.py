@@ -18,7 +18,8 @@ from incdec.reports.results.run import Result
 from incdec.reports.results.sweep import SweepResult
 from incdec.reports.results.uncertainty import UncertaintyResult
 from incdec.reports.results.zones import ZonesResult
-from incdec.studies.blocks.game import PreparedCase, Progress, part_of, quiet
+from incdec.studies.blocks.prepared import PreparedCase
+from incdec.studies.blocks.progress import Progress, part_of, quiet
 from incdec.studies.blocks.request import Request
 from incdec.studies.blocks.selection import Snapshots, Strategies, listed, select_designs, select_snapshots
 from incdec.studies.briefing_plan import affords_deviation_check, plan_further_studies

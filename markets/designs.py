@@ -1,43 +1,34 @@
-"""The market designs, each from bids to a ledger."""
+"""The market designs that every study compares. Each turns bids into a settlement."""
 
-from dataclasses import replace
-
-import numpy as np
+from collections.abc import Callable
+from dataclasses import dataclass
 
 from incdec.cases.arrays import Flags, Floats
-from incdec.markets.redispatch import StateMarkets
-from incdec.markets.settlement.load_price import averaging
-from incdec.markets.settlement.settlement import Settlement, settle_at_auction_prices, settle_at_cost, settle_nodal
-from incdec.markets.settlement.side_payments import with_side_payments
+from incdec.markets.settlement.settlement import Settlement
+from incdec.markets.settlement.stages import settle_at_auction_prices, settle_at_cost, settle_nodal
+from incdec.markets.state_markets import StateMarkets
 from incdec.markets.system.outcome import Outcome, RedispatchResult, SpotResult
 
 
-def nodal(markets: StateMarkets, bids: Floats | None = None) -> Settlement:
+def nodal_market(markets: StateMarkets, bids: Floats | None = None) -> Settlement:
     """One clearing with the whole grid, and a price per bus. Bids are at cost unless given."""
-    spot, flow = markets.clear_nodal(markets.inputs.cost if bids is None else bids)
-    shut, no_price = np.zeros(len(flow), dtype=bool), np.full_like(spot.price, np.nan)
-    no_redispatch = RedispatchResult(
-        shut, flow, spot.bids, np.zeros_like(spot.bids), spot.schedule, flow, no_price, no_price, spot.operation
-    )
-    settlement, setup = settle_nodal(Outcome(markets.inputs, spot, no_redispatch)), markets.setup
-    if setup.load_groups is not None:
-        saved = averaging(settlement.outcome, setup.fixed_load, setup.load_groups)
-        settlement = replace(settlement, spot_revenue=settlement.spot_revenue + saved)
-    return with_side_payments(settlement)
+    inputs = markets.inputs
+    terms = markets.setup.spot_terms
+    bids = inputs.offers.bounded(inputs.cost if bids is None else bids, terms.floor, terms.cap)
+    cleared = markets.redispatch.engine.clear_nodal(bids, terms)
+    spot = SpotResult(bids, cleared.dispatch, cleared.price, operation=cleared.operation, uplift=cleared.uplift)
+    no_redispatch = RedispatchResult.shut(spot, bids, inputs.flows(cleared.dispatch, cleared.links))
+    return settle_nodal(Outcome(inputs, spot, no_redispatch), markets.setup)
 
 
-def cost_based(markets: StateMarkets) -> Settlement:
+def cost_based_redispatch(markets: StateMarkets) -> Settlement:
     """A zonal spot market, then redispatch that the operator orders and compensates at cost."""
-    cost = markets.inputs.cost
-    spot = markets.spot.clear(cost)
-    redispatch = markets.redispatch(spot, cost, markets.setup.at_cost)
-    no_price = np.full_like(spot.price, np.nan)
-    ordered = replace(redispatch, raise_price=no_price, lower_price=no_price)
-    return with_side_payments(settle_at_cost(Outcome(markets.inputs, spot, ordered)))
+    spot = markets.spot.clear(markets.inputs.cost)
+    return settle_at_cost(Outcome(markets.inputs, spot, markets.redispatch.order_at_cost(spot)))
 
 
-def market(markets: StateMarkets) -> Settlement:
-    """A zonal spot market, then a redispatch auction that nobody anticipated."""
+def unanticipated_auction(markets: StateMarkets) -> Settlement:
+    """A zonal spot market, then a redispatch auction, with bids at cost in both."""
     cost = markets.inputs.cost
     return redispatch_auction(markets, markets.spot.clear(cost), cost)
 
@@ -46,8 +37,60 @@ def redispatch_auction(
     markets: StateMarkets, spot: SpotResult, bids: Floats, foresees: Flags | bool = False
 ) -> Settlement:
     """The nodal auction after any spot result. Under gaming, agents make the bids of both stages."""
-    redispatch = markets.redispatch(spot, bids, markets.setup.auction)
-    if markets.setup.rejected_share.any():
-        redispatch = markets.with_rejections(spot.schedule, redispatch)
-    settlement = settle_at_auction_prices(Outcome(markets.inputs, spot, redispatch), markets.setup, foresees)
-    return with_side_payments(settlement, at_cost=markets.setup.markup_cap == 0)
+    outcome = Outcome(markets.inputs, spot, markets.redispatch.hold_auction(spot, bids))
+    return settle_at_auction_prices(outcome, markets.setup, foresees)
+
+
+@dataclass(frozen=True)
+class Design:
+    """One row of `DESIGNS`. Code asks what a design has, and never what it is called."""
+
+    name: str  # in commands, tables and JSON
+    title: str  # in figures and the briefing
+    description: str
+    clear_at_cost: Callable[[StateMarkets], Settlement]
+    zonal: bool  # The spot market has a price per zone, and redispatch follows it.
+    has_auction: bool  # Redispatch is bought in a market.
+    anticipated: bool  # Bids are those of an equilibrium, whose search starts from `clear_at_cost`.
+
+
+NODAL = Design(
+    name="nodal",
+    title="Nodal pricing",
+    description="each location has its own price, and the schedule respects the grid from the start.",
+    clear_at_cost=nodal_market,
+    zonal=False,
+    has_auction=False,
+    anticipated=False,
+)
+COST_BASED = Design(
+    name="cost-based",
+    title="Cost-based",
+    description="one price, then the operator orders redispatch and settles it at cost.",
+    clear_at_cost=cost_based_redispatch,
+    zonal=True,
+    has_auction=False,
+    anticipated=False,
+)
+MARKET = Design(
+    name="market",
+    title="Market, no gaming",
+    description="one price, then a redispatch market that nobody has foreseen.",
+    clear_at_cost=unanticipated_auction,
+    zonal=True,
+    has_auction=True,
+    anticipated=False,
+)
+GAMING = Design(
+    name="gaming",
+    title="Market with gaming",
+    description="the same market, once every bidder foresees it and bids as well as it can.",
+    clear_at_cost=unanticipated_auction,
+    zonal=True,
+    has_auction=True,
+    anticipated=True,
+)
+
+DESIGNS = {design.name: design for design in (NODAL, COST_BASED, MARKET, GAMING)}
+ZONAL_DESIGNS = tuple(name for name, design in DESIGNS.items() if design.zonal)
+AUCTION_DESIGNS = tuple(name for name, design in DESIGNS.items() if design.has_auction)

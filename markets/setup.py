@@ -1,17 +1,23 @@
-"""The market rules that a study's settings give."""
+"""How the markets are set up for one run: their terms, zones, coupling and remedies."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from incdec.cases.arrays import Flags, Floats
+from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.cases.case import contents
 from incdec.cases.errors import some
 from incdec.cases.settings.sections import DEFAULT_PRICE_FLOOR
-from incdec.markets.clearing.hourly.auction import AuctionTerms, GridAuction, SolverCache
-from incdec.markets.coupling import COUPLINGS
-from incdec.markets.remedies.monitoring import Monitoring
+from incdec.markets.clearing.hourly.auction import GridAuction, SolverCache
+from incdec.markets.clearing.terms import AuctionTerms
+from incdec.markets.coupling import make_coupling
+from incdec.markets.coupling.base import CouplingInputs
+from incdec.markets.remedies import configured_remedies
+from incdec.markets.remedies.active import ActiveRemedies
+from incdec.markets.remedies.base import Remedy
+from incdec.markets.remedies.bidders import OfferTraits
 from incdec.markets.system.linked_units import LinkedUnits
 from incdec.markets.system.offers import MUST_SERVE
 from incdec.markets.system.power_system import PowerSystem
@@ -19,90 +25,118 @@ from incdec.markets.system.restrictions import Restrictions
 from incdec.markets.system.zones import Zones, zones_of
 
 # Penalties for "least volume": one that outweighs any cost, and the paper's for an auction, whose prices it enters.
-ORDERED_VOLUME_PENALTY, AUCTION_VOLUME_PENALTY = 1e6, 1e3
+ORDERED_VOLUME_PENALTY = 1e6
+AUCTION_VOLUME_PENALTY = 1e3
 CLUSTERED_SNAPSHOTS = 168
 
 
 class MarketSetup:
     """What stays the same throughout a run."""
 
-    def __init__(self, system: PowerSystem, zones: list[str] | None = None) -> None:
-        self.system, settings = system, system.settings
-        penalty, objective = settings.redispatch.volume_penalty, settings.redispatch.objective
-        least = (AUCTION_VOLUME_PENALTY, ORDERED_VOLUME_PENALTY) if objective == "volume" else (0.0, 0.0)
-        self.spot = AuctionTerms(*settings.price_range(settings.spot))
-        self.auction = AuctionTerms(*settings.price_range(settings.redispatch), max(penalty, least[0]))
-        # Orders at cost are no bids, so the auction's floor and cap do not narrow them.
+    def __init__(
+        self, system: PowerSystem, zones: list[str] | None = None, user_remedies: Sequence[Remedy] = ()
+    ) -> None:
+        """`zones` are each bus's, where they are already known."""
+        self.system = system
+        settings = system.settings
+
+        auction_penalty = ordered_penalty = settings.redispatch.volume_penalty
+        if settings.redispatch.objective == "volume":
+            auction_penalty = max(auction_penalty, AUCTION_VOLUME_PENALTY)
+            ordered_penalty = max(ordered_penalty, ORDERED_VOLUME_PENALTY)
+        self.spot_terms = AuctionTerms(*settings.price_range(settings.spot))
+        self.auction_terms = AuctionTerms(*settings.price_range(settings.redispatch), penalty=auction_penalty)
+        # The prices at which spilling and shedding are really worth it, whatever the markets' floors and caps.
         self.true_terms = AuctionTerms(
-            min(DEFAULT_PRICE_FLOOR, self.spot.floor, self.auction.floor), settings.market.value_of_lost_load
+            floor=min(DEFAULT_PRICE_FLOOR, self.spot_terms.floor, self.auction_terms.floor),
+            cap=settings.market.value_of_lost_load,
         )
-        self.at_cost = self.true_terms._replace(
-            penalty=max(penalty, least[1]), compensation=objective == "compensation"
+        # Orders at cost are no bids, so the auction's floor and cap do not narrow them.
+        self.ordered_terms = self.true_terms._replace(
+            penalty=ordered_penalty, compensation=settings.redispatch.objective == "compensation"
         )
 
         self.zones = Zones(system, pd.Series(zones)) if zones else zones_of(system, self._nodal_prices)
         self.restrictions = Restrictions(system, self.zones)
-        self.grids = SolverCache(system.offers, self.restrictions.rows)
-        self.coupling_name: str = settings.spot.coupling or "flow-based"
-        if len(self.zones) == 1 and self.coupling_name != "integrated":
-            self.coupling_name = "single"
-        self.coupling = COUPLINGS[self.coupling_name](self)
-
-        remedies, offers, units = settings.remedies, system.offers, system.units
-        self.monitoring = Monitoring(remedies.fine, remedies.detection_base, remedies.detection_distance)
-        self.rejected_share: Floats = np.where(offers.simple, remedies.rejected_share, 0.0)
-        self.markup_cap = self.markup_cap_of(units.p_nom.where(units.kind == "generator").to_numpy(float))[
-            offers.unit
-        ]
-        self.fixed_load: Flags = (offers.kind == MUST_SERVE) & system.is_load[offers.unit]
-        groups = {"nodal": None, "zonal": self.zones.of_bus, "average": 0 * self.zones.of_bus}
-        self.load_groups = groups[settings.market.load_price]  # of buses, whose fixed loads share a nodal price
-        self.plain = settings.redispatch.pricing == "uniform" and not remedies.model_dump(exclude_defaults=True)
-
-    def zones_before_coupling(self) -> Zones:
-        merged = self.system.settings.spot.coupling == "single"
-        return zones_of(self.system, self._nodal_prices, merge=False) if merged else self.zones
-
-    def markup_cap_of(self, size: Floats) -> Floats:
-        """For generators of these sizes in MW, and for other units, whose size is NaN."""
-        settings, remedies = self.system.settings, self.system.settings.remedies
-        large = size >= (np.inf if remedies.cost_based_from_mw is None else remedies.cost_based_from_mw)
-        usual = np.inf if remedies.markup_cap is None else remedies.markup_cap
-        return np.where(large | (settings.redispatch.pricing == "cost"), 0.0, usual)
+        self.solvers = SolverCache(system.offers, self.restrictions.rows)
+        self.coupling_name = self._choose_coupling()
+        self.coupling = make_coupling(
+            CouplingInputs(
+                method=self.coupling_name,
+                system=system,
+                zones=self.zones,
+                not_redispatchable=self.restrictions.fixed,
+                spot_terms=self.spot_terms,
+                true_terms=self.true_terms,
+            )
+        )
+        traits = OfferTraits.of_system(system, self.restrictions.fixed)
+        self.remedies = ActiveRemedies([*configured_remedies(settings), *user_remedies], traits)
 
     @cached_property
     def linked_units(self) -> LinkedUnits:
         return LinkedUnits(self.system)
 
+    @cached_property
+    def fixed_load(self) -> Flags:
+        """By offer."""
+        offers = self.system.offers
+        return (offers.kind == MUST_SERVE) & self.system.is_load[offers.unit]
+
+    @property
+    def load_groups(self) -> Ints | None:
+        """By bus: the group whose fixed loads pay one mean price in the nodal design, if they do."""
+        groups = {"nodal": None, "zonal": self.zones.of_bus, "average": np.zeros_like(self.zones.of_bus)}
+        return groups[self.system.settings.market.load_price]
+
+    def zones_before_coupling(self) -> Zones:
+        if self.system.settings.spot.coupling == "single":
+            return zones_of(self.system, self._nodal_prices, merge=False)
+        return self.zones
+
     def forget(self) -> None:
         """So that what follows does not depend, even in its last digits, on what was solved before."""
         self.system.network.forget()
-        self.grids.forget()
+        self.solvers.forget()
         self.coupling.forget()
 
     @property
     def warnings(self) -> list[str]:
-        warnings, asked = self.system.linking.caveats(), self.system.settings.spot.coupling
-        if asked not in (None, self.coupling_name):
-            warnings.append(
-                f"spot.coupling={asked} has nothing to couple, "
+        system = self.system
+        warnings = [*system.linking.caveats(), *self.remedies.caveats(), *self._coupling_warnings()]
+        if splitting := list(system.branches.index[system.network.splitting]):
+            warnings.append(f"The loss of {some(splitting)} would split the grid, so it is not secured against.")
+        return warnings
+
+    def _choose_coupling(self) -> str:
+        method = self.system.settings.spot.coupling or "flow-based"
+        # Integrated units see the grid even within a single zone.
+        return "single" if len(self.zones) == 1 and method != "integrated" else method
+
+    def _coupling_warnings(self) -> list[str]:
+        settings = self.system.settings.spot
+        if settings.coupling == self.coupling_name:
+            return []
+        if settings.coupling is not None:
+            return [
+                f"spot.coupling={settings.coupling} has nothing to couple, "
                 "since there is only one zone. See the settings of zones."
-            )
-        tables, ntc = contents(self.system.case).tables, self.system.settings.spot.ntc
-        if asked is None and (ntc is not None or len(tables["ntc"])):
+            ]
+        tables = contents(self.system.case).tables
+        warnings = []
+        if settings.ntc is not None or len(tables["ntc"]):
             warnings.append(
                 f"The NTCs are not used, since the coupling is {self.coupling_name}. Set spot.coupling=ntc."
             )
-        if asked is None and len(self.zones) == 1 and len(tables["flow_based"]):
+        if len(self.zones) == 1 and len(tables["flow_based"]):
             warnings.append("The table flow_based is not used, since there is only one zone.")
-        if skipped := list(self.system.branches.index[self.system.network.splitting]):
-            warnings.append(f"The loss of {some(skipped)} would split the grid, so it is not secured against.")
         return warnings
 
     def _nodal_prices(self) -> Floats:
         """Spread over the whole case, so that the zones do not depend on which snapshots are run."""
-        count, grids, prices = len(self.system.weights), SolverCache(self.system.offers), []
-        for t in np.unique(np.linspace(0, count - 1, CLUSTERED_SNAPSHOTS).round().astype(int)).tolist():
-            auction = GridAuction(self.system.snapshot(t), grids, self.true_terms)
+        solvers = SolverCache(self.system.offers)
+        prices = []
+        for t in self.system.spread_snapshots(CLUSTERED_SNAPSHOTS):
+            auction = GridAuction(self.system.snapshot(t), solvers, self.true_terms)
             prices.append(auction.clear(0, auction.true_bids[0], self.true_terms).price)
         return np.array(prices)

@@ -1,41 +1,117 @@
 """The zonal spot market. It knows the supply and the load, but not how the grid will turn out."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from incdec.cases.arrays import Floats
 from incdec.markets.clearing.hourly.dispatch import TieOrder
+from incdec.markets.clearing.linked.commitment import UnitCommitment
+from incdec.markets.clearing.linked.lp import WindowDomains
+from incdec.markets.clearing.linked.pricing import clear_and_price
+from incdec.markets.clearing.linked.problem import WindowProblem
+from incdec.markets.coupling.base import TradeCapacity
 from incdec.markets.setup import MarketSetup
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.outcome import SpotResult
 
 
 class SpotMarket:
+    """Chooses the schedule `s` within the offers' ranges and the coupling's limits on trade between zones:
+
+        minimise  bids · s
+
+    Each zone's price is the dual of its balance.
+    """
+
     def __init__(self, setup: MarketSetup, inputs: MarketInputs) -> None:
-        self.setup, self.inputs = setup, inputs
-        self._last: tuple[Floats, SpotResult] | None = None
+        self.setup = setup
+        self.inputs = inputs
+        self._latest: tuple[Floats, SpotResult] | None = None
 
     def clear(self, bids: Floats) -> SpotResult:
         """States that differ only in their grid share this market, and so the result for the same bids."""
-        if self._last is None or self._last[0] is not bids:
-            self._last = bids, self.clear_each(bids)
-        return self._last[1]
+        if self._latest is None or self._latest[0] is not bids:
+            self._latest = (bids, self.clear_each(bids))
+        return self._latest[1]
 
     def clear_each(self, bids: Floats) -> SpotResult:
         """A row of bids per snapshot, or any number of rows for a market of one snapshot."""
-        bounded = self.inputs.offers.bounded(bids, self.setup.spot.floor, self.setup.spot.cap)
-        return self.setup.coupling.clear(self.inputs, bounded, self._tie_order)
+        return self.setup.coupling.clear(self.inputs, self._bounded(bids), self.tie_order)
 
     @cached_property
-    def _tie_order(self) -> TieOrder:
+    def tie_order(self) -> TieOrder:
         """The order in which equal bids clear. A trader takes a position only where nothing else will do."""
-        settings, offers, rank = self.setup.system.settings, self.inputs.offers, self.inputs.cost
-        if settings.spot.ties == "pro-rata":
-            rank = np.zeros_like(rank)
-        elif settings.spot.ties == "random":
-            # Drawn by name and by snapshot, so that neither the order of rows nor --snapshots matters.
-            by_name = self.setup.system.units.index.argsort().argsort()[offers.unit]
-            draws = (np.random.default_rng([settings.seed, t]) for t in self.inputs.snapshots)
-            rank = np.array([draw.permutation(offers.unit_count)[by_name] for draw in draws], dtype=float)
-        return TieOrder(offers.kind + 2 * np.sign(offers.virtual_mw), rank)
+        offers = self.inputs.offers
+        beyond_last_resorts = 2 * np.sign(offers.virtual_mw)
+        return TieOrder(kind=offers.kind + beyond_last_resorts, rank=self._rank_in_ties())
+
+    def _rank_in_ties(self) -> Floats:
+        system = self.setup.system
+        if system.settings.spot.ties == "cost":
+            return self.inputs.cost
+        if system.settings.spot.ties == "pro-rata":
+            return np.zeros_like(self.inputs.cost)
+        # Drawn by name and by snapshot, so that neither the order of rows nor --snapshots matters.
+        place_by_name = system.units.index.argsort().argsort()[system.offers.unit]
+        draws = [np.random.default_rng([system.settings.seed, t]) for t in self.inputs.snapshots]
+        return np.array([draw.permutation(len(system.units))[place_by_name] for draw in draws], dtype=float)
+
+    def _bounded(self, bids: Floats) -> Floats:
+        terms = self.setup.spot_terms
+        return self.inputs.offers.bounded(bids, terms.floor, terms.cap)
+
+
+class WindowSpotMarket(SpotMarket):
+    """The same for linked snapshots. It keeps each unit within its limits, so a bid is a price on each variable."""
+
+    def __init__(self, setup: MarketSetup, inputs: MarketInputs) -> None:
+        super().__init__(setup, inputs)
+        self._unit_commitment = UnitCommitment(setup.system)
+
+    def clear_each(self, bids: Floats) -> SpotResult:
+        """Bids may be for a whole plan, or else operating costs are bid as they are."""
+        problem = self.problem(bids)
+        priced = clear_and_price(self.setup.system.settings.spot.pricing, problem, self._unit_commitment)
+        offer_count = len(self.inputs.offers)
+        schedule, operation = np.split(priced.allocation.plan, [offer_count], axis=1)
+        transfers = priced.allocation.transfers
+        prices = self._domains.split(priced.price)
+
+        snapshots = []
+        for t, capacity in enumerate(self._capacities):
+            point = np.append(schedule[t], transfers[t])
+            offered = problem.bids[t, :offer_count]
+            snapshots.append(self.setup.coupling.result(self.inputs, t, capacity, offered, point, prices[t]))
+        return replace(SpotResult.joined(snapshots, np.array), operation=operation, uplift=priced.uplift())
+
+    def problem(self, bids: Floats) -> WindowProblem:
+        inputs = self.inputs
+        unit_limits = inputs.unit_limits
+        offer_count = len(inputs.offers)
+        bids = unit_limits.completed(bids)
+        bids[:, :offer_count] = self._bounded(bids[:, :offer_count])
+        rank = unit_limits.completed(self.tie_order.rank)
+        if self.setup.system.settings.spot.ties != "cost":
+            rank[:, offer_count:] = 0
+        method = self.setup.coupling_name
+        return WindowProblem(
+            inputs=inputs,
+            space=self._domains,
+            limits=[capacity.limits for capacity in self._capacities],
+            bids=bids,
+            offered=unit_limits.offering(bids, *inputs.spot_range),
+            terms=self.setup.spot_terms,
+            tie_order=self.tie_order._replace(rank=rank),
+            hindrance=f"The {method} domain may be empty, or a storage level cannot be reached within it.",
+        )
+
+    @cached_property
+    def _capacities(self) -> list[TradeCapacity]:
+        return [self.setup.coupling.capacity(self.inputs, t) for t in range(len(self.inputs.snapshots))]
+
+    @cached_property
+    def _domains(self) -> WindowDomains:
+        domains = [capacity.domain for capacity in self._capacities]
+        return WindowDomains(domains, [capacity.place_of_offer for capacity in self._capacities])

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from incdec.cases.errors import InputError
+from incdec.markets.designs import DESIGNS
 from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.quantities import Money
 from incdec.reports.results.base import Report
@@ -17,7 +18,6 @@ from incdec.reports.results.sweep import SweepResult
 from incdec.reports.results.uncertainty import UncertaintyResult
 from incdec.reports.results.zones import ZonesResult
 from incdec.reports.wording import KWH
-from incdec.studies.blocks.selection import DESIGNS
 
 LINKED_CAVEATS = {
     "uncertainty": " Storage, and plants with ramps or start-ups, are not counted among the units that game.",

@@ -30,7 +30,8 @@ def plan_further_studies(request: Request, peak: str) -> BriefingPlan:
 
     They are many runs, and with price-makers or an integer commitment each could take minutes. So they do without.
     """
-    case, whole, _ = request
+    case = request.case
+    whole = request.snapshots
     system = PowerSystem(case)
     per_snapshot = len(system.offers) * len(States(system).states)
     count = for_rights = min(len(whole), max(1, LARGEST // per_snapshot))

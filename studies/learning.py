@@ -11,11 +11,14 @@ import pandas as pd
 
 from incdec.agents.learning import LearningModel
 from incdec.cases.errors import InputError
+from incdec.markets.designs import GAMING, MARKET
 from incdec.markets.settlement.audit import audit
 from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.sampling import Stream, generator
 from incdec.markets.system.states import Odds
-from incdec.studies.blocks.game import BlockGame, PreparedCase, Progress, Solved
+from incdec.studies.blocks.game import BlockGame, Solved
+from incdec.studies.blocks.prepared import PreparedCase
+from incdec.studies.blocks.progress import Progress
 from incdec.studies.blocks.windows import games
 from incdec.studies.metrics.convergence import Convergence, Verdict, summarise
 from incdec.studies.metrics.gaming import gamed_mw
@@ -34,19 +37,19 @@ class LearningFindings:
     warnings: tuple[str, ...]
 
 
-def play(study: PreparedCase, progress: Progress) -> LearningFindings:
-    if study.price_makers:
+def play(prepared: PreparedCase, progress: Progress) -> LearningFindings:
+    if prepared.price_makers:
         raise InputError("Learning is for price-takers, who see only prices. Set agents.conduct=price-taker.")
-    study.rolls = False  # Days are played one window at a time.
-    settings, true = study.case.settings, study.states.odds().true
+    prepared.rolls = False  # Days are played one window at a time.
+    settings, true = prepared.case.settings, prepared.states.odds().true
     state_by_day = generator(settings, Stream.DAYS).choice(len(true), settings.learning.days, p=true)
     convergence, blocks = Convergence(), []
-    for block in study.blocks(rows=settings.learning.days):
-        game = next(games(study, block, progress))
+    for block in prepared.blocks(rows=settings.learning.days):
+        game = next(games(prepared, block, progress))
         solved = game.solve(Odds(true, true))  # Learners come to believe the true odds, whatever the settings say.
         convergence.add(summarise(solved.equilibrium, game.weights, settings.equilibrium.tolerance))
         with closing(
-            LearningModel(game.markets_by_state, state_by_day, study.strategies, _reporters(game, solved))
+            LearningModel(game.markets_by_state, state_by_day, prepared.strategies, _reporters(game, solved))
         ) as model:
             for day in range(len(state_by_day)):
                 game.report(day / len(state_by_day), f", day {day + 1}")
@@ -54,7 +57,7 @@ def play(study: PreparedCase, progress: Progress) -> LearningFindings:
             blocks.append(model.datacollector.get_model_vars_dataframe())
 
     days = pd.concat(blocks).groupby(level=0).sum().set_axis(pd.RangeIndex(1, len(state_by_day) + 1, name="day"))
-    days[["spot_price", "equilibrium_spot_price", "price_gap", "price_size"]] /= study.weights.sum()
+    days[["spot_price", "equilibrium_spot_price", "price_gap", "price_size"]] /= prepared.weights.sum()
     close = days.price_gap <= CLOSE_ENOUGH * days.pop("price_size") + 1e-6
     close &= days.schedule_gap_mwh <= CLOSE_ENOUGH * days.pop("volume")
     stays_close = close[::-1].cummin()[::-1]
@@ -64,20 +67,20 @@ def play(study: PreparedCase, progress: Progress) -> LearningFindings:
         _first_day(days.gamed_mwh > SAME_MW),
         _first_day(stays_close) if reached else None,
         convergence.verdict(),
-        tuple(study.warnings),
+        tuple(prepared.warnings),
     )
 
 
 def _reporters(game: BlockGame, solved: Solved) -> dict[str, Callable[[LearningModel], float]]:
     """For Mesa's data collector. Each figure is a weighted sum over the block's snapshots."""
-    offers = game.study.system.offers
-    at_equilibrium = lru_cache(lambda state: game.tally_gamed(solved.settlements[state], state).hourly)
+    offers = game.prepared.system.offers
+    at_equilibrium = lru_cache(lambda state: game.gaming_figures(solved.settlements[state], state).hourly)
 
     @lru_cache(maxsize=1)
     def today(model: LearningModel, _day: int) -> dict[str, float]:
-        settlement, target = audit("gaming", model.settlement), solved.settlements[model.state].outcome.spot
-        played, expected = game.tally_gamed(settlement, model.state).hourly, at_equilibrium(model.state)
-        spot, at_cost = settlement.outcome.spot, game.at_cost("market", model.state).outcome.spot
+        settlement, target = audit(model.settlement, GAMING.name), solved.settlements[model.state].outcome.spot
+        played, expected = game.gaming_figures(settlement, model.state).hourly, at_equilibrium(model.state)
+        spot, at_cost = settlement.outcome.spot, game.at_cost(MARKET, model.state).outcome.spot
         hourly = {name: played[name] for name in FIGURES} | {
             "gamed_mwh": np.abs(gamed_mw(settlement.outcome.inputs, spot, at_cost)).sum(axis=1),
             "equilibrium_spot_price": expected["spot_price"],

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -10,19 +10,20 @@ import pandas as pd
 from incdec.cases.arrays import Floats
 from incdec.cases.case import Case
 from incdec.cases.errors import InputError
+from incdec.cases.settings.choices import CouplingMethod
 from incdec.cases.settings.layering import parse_value
 from incdec.cases.settings.sections import ZonesSettings
 from incdec.markets.clearing.hourly.dispatch import solve
 from incdec.markets.clearing.hourly.lp import DomainLP
-from incdec.markets.coupling import COUPLINGS
 from incdec.markets.coupling.base import AMPLE_MW
-from incdec.studies.blocks.game import PreparedCase, Progress
+from incdec.studies.blocks.prepared import PreparedCase
+from incdec.studies.blocks.progress import Progress
 from incdec.studies.blocks.request import Request
 from incdec.studies.comparison.study import Variant, compare_each
 from incdec.studies.comparison.totals import Comparison
 from incdec.studies.execution.runner import Runner
 
-METHODS = tuple(name for name in COUPLINGS if name != "single")
+METHODS = tuple(name for name in get_args(CouplingMethod) if name != "single")
 DRAWN = ("flow-based", "ntc")
 DIRECTIONS = 180
 NO_SPLIT = ZonesSettings().model_dump()
@@ -94,10 +95,10 @@ def compare_layouts(
     return ZoneFindings(runs, pd.concat(zones, names=["split"]), outlines, failures)
 
 
-def _outline(study: PreparedCase) -> pd.DataFrame:
+def _outline(prepared: PreparedCase) -> pd.DataFrame:
     """The first snapshot's domain, as the net positions that it allows the two largest zones."""
-    inputs, zones = study.system.snapshot(study.snapshots[0]), study.setup.zones
-    domain, limits, _ = study.setup.coupling.capacity(inputs, 0)
+    inputs, zones = prepared.system.snapshot(prepared.snapshots[0]), prepared.setup.zones
+    domain, limits, _ = prepared.setup.coupling.capacity(inputs, 0)
     size = zones.members @ inputs.offers.by_bus(inputs.upper[0].clip(min=0))
     pair, lp = np.sort(np.argsort(-size, kind="stable")[:2]), DomainLP(domain, np.arange(len(zones)))
     # An unlimited domain is drawn as far as any zone could trade.

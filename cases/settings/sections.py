@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from incdec.cases import limits
+from incdec.cases.settings.choices import CouplingMethod, PricingMethod
 
 DEFAULT_PRICE_FLOOR = -500.0
 
@@ -39,7 +40,7 @@ class StageSettings(SettingsSection):
 
 
 class SpotSettings(StageSettings):
-    coupling: Literal["single", "ntc", "tie-lines", "coarse-grid", "flow-based", "integrated"] | None = None
+    coupling: CouplingMethod | None = None
     ntc: Literal["table", "secure"] | Probability | None = None
     base_case_share: Probability = 0.5
     shift_keys: Literal["capacity", "flat", "base-case", "column"] = "capacity"
@@ -50,7 +51,7 @@ class SpotSettings(StageSettings):
     integrated_units: list[str] | None = None
     integrated_threshold: Probability = 0.2
     ties: Literal["cost", "pro-rata", "random"] = "cost"
-    pricing: Literal["ip", "convex-hull", "join", "euphemia"] = "ip"
+    pricing: PricingMethod = "ip"
 
 
 class RedispatchSettings(StageSettings):

@@ -1,24 +1,13 @@
-"""Ways to clear the zonal spot market. Each is a file, and an entry in `COUPLINGS`."""
+"""Ways to clear the zonal spot market.
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+Each is a file that names its subclass of `Coupling` as `COUPLING`, and is registered in cases/settings/choices.py.
+"""
 
-from incdec.markets.coupling.base import Coupling
-from incdec.markets.coupling.coarse_grid import CoarseGrid
-from incdec.markets.coupling.flow_based import FlowBased
-from incdec.markets.coupling.integrated import Integrated
-from incdec.markets.coupling.ntc import NetTransferCapacity
-from incdec.markets.coupling.single import SingleZone
-from incdec.markets.coupling.tie_lines import TieLines
+from importlib import import_module
 
-if TYPE_CHECKING:
-    from incdec.markets.setup import MarketSetup
+from incdec.markets.coupling.base import Coupling, CouplingInputs
 
-COUPLINGS: dict[str, Callable[["MarketSetup"], Coupling]] = {
-    "single": SingleZone,
-    "ntc": NetTransferCapacity,
-    "tie-lines": TieLines,
-    "coarse-grid": CoarseGrid,
-    "flow-based": FlowBased,
-    "integrated": Integrated,
-}
+
+def make_coupling(inputs: CouplingInputs) -> Coupling:
+    module = import_module(f"{__name__}.{inputs.method.replace('-', '_')}")
+    return module.COUPLING(inputs)

@@ -1,23 +1,23 @@
 """Clear the spot market within whatever domain a coupling method gives it."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from incdec.cases.arrays import Floats, Ints
+from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.cases.errors import InputError
 from incdec.markets.clearing.domain import DenseDomain, Limits
 from incdec.markets.clearing.hourly.dispatch import Optimum, TieOrder, optimise
 from incdec.markets.clearing.hourly.lp import DomainLP
 from incdec.markets.clearing.hourly.ties import break_ties
+from incdec.markets.clearing.terms import AuctionTerms
 from incdec.markets.solvers.highs import InfeasibleError
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.outcome import SpotResult
-
-if TYPE_CHECKING:
-    from incdec.markets.setup import MarketSetup
+from incdec.markets.system.power_system import PowerSystem
+from incdec.markets.system.zones import Zones
 
 AMPLE_MW = 1e7
 LONG_SEARCH = 6  # clearings, from which a snapshot is worth an LP of its own
@@ -39,11 +39,15 @@ class _Snapshot:
     lp: DomainLP | None = None
 
 
-def joined(rows: list[SpotResult]) -> SpotResult:
-    """The results of single snapshots, as one."""
-    given = [name for name, value in vars(rows[0]).items() if value is not None]
-    parts: dict[str, Any] = {name: np.array([vars(spot)[name] for spot in rows]) for name in given}
-    return SpotResult(**parts)
+class CouplingInputs(NamedTuple):
+    """What every coupling method is given."""
+
+    method: str  # its name in the settings
+    system: PowerSystem
+    zones: Zones
+    not_redispatchable: Flags  # by offer
+    spot_terms: AuctionTerms
+    true_terms: AuctionTerms
 
 
 class Coupling:
@@ -51,9 +55,9 @@ class Coupling:
 
     has_links = True
 
-    def __init__(self, setup: "MarketSetup") -> None:
-        self.setup, self.system, self.zones = setup, setup.system, setup.zones
-        self.settings, self.zone_of_offer = setup.system.settings.spot, setup.zones.of_bus[setup.system.offers.bus]
+    def __init__(self, given: CouplingInputs) -> None:
+        self.given, self.system, self.zones = given, given.system, given.zones
+        self.settings, self.zone_of_offer = given.system.settings.spot, given.zones.of_bus[given.system.offers.bus]
         self._known: WeakKeyDictionary[MarketInputs, dict[int, _Snapshot]] = WeakKeyDictionary()
         self._lp: tuple[TradeCapacity, DomainLP] | None = None
 
@@ -82,7 +86,7 @@ class Coupling:
                     inputs, t, last.capacity, offered.copy(), break_ties(optimum, None), optimum.price
                 )
             rows.append(last.spot)
-        return joined(rows)
+        return SpotResult.joined(rows, np.array)
 
     def result(
         self, inputs: MarketInputs, t: int, capacity: TradeCapacity, bids: Floats, point: Floats, price: Floats
@@ -105,7 +109,9 @@ class Coupling:
         lp = lp or self._shared_lp(capacity)
         curve = [(bids, inputs.spot_range[0][t], inputs.spot_range[1][t])]
         try:
-            return optimise(lp, curve, capacity.limits, tie_order, self.setup.spot.floor, self.setup.spot.cap)
+            return optimise(
+                lp, curve, capacity.limits, tie_order, self.given.spot_terms.floor, self.given.spot_terms.cap
+            )
         except InfeasibleError:
             advice = (
                 "Lower spot.reliability_margin, or set spot.minimum_margin."
@@ -113,7 +119,7 @@ class Coupling:
                 else "Check the margins in flow_based.csv."
             )
             raise InputError(
-                f"In snapshot '{inputs.names[t]}' the {self.setup.coupling_name} domain is empty: "
+                f"In snapshot '{inputs.names[t]}' the {self.given.method} domain is empty: "
                 f"no exchange between the zones meets all its limits. {advice}"
             ) from None
 

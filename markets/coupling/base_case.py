@@ -1,22 +1,20 @@
 """The operator's forecast of the grid, and the shift keys by which it extrapolates from there."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
 from incdec.cases.errors import InputError
 from incdec.markets.clearing.domain import Limits
-from incdec.markets.clearing.hourly.auction import DispatchBounds, GridAuction, SolverCache
+from incdec.markets.clearing.hourly.auction import GridAuction, SolverCache
 from incdec.markets.clearing.linked.allocation import Allocation, allocate
 from incdec.markets.clearing.linked.auction import WindowAuction
+from incdec.markets.clearing.terms import DispatchBounds
+from incdec.markets.coupling.base import CouplingInputs
 from incdec.markets.coupling.coarse_grid import borders
-from incdec.markets.system.inputs import MarketInputs
+from incdec.markets.system.inputs import LinkedLimits, MarketInputs
 from incdec.markets.system.unit_limits import UnitLimits
-
-if TYPE_CHECKING:
-    from incdec.markets.setup import MarketSetup
 
 ADVICE = "That is in the base case, so raise spot.base_case_share."
 
@@ -24,8 +22,8 @@ ADVICE = "That is in the base case, so raise spot.base_case_share."
 class BaseCase:
     """A nodal dispatch at cost, in which each border may carry only a share of its flow in the optimum."""
 
-    def __init__(self, setup: "MarketSetup") -> None:
-        self._setup, network, zones = setup, setup.system.network, setup.zones
+    def __init__(self, given: CouplingInputs) -> None:
+        self._given, network, zones = given, given.system.network, given.zones
         _, parts = borders(zones, network.branch_count)
         ties = np.flatnonzero(parts.any(axis=0))
         forward = np.where(zones.ends[ties, 0] < zones.ends[ties, 1], 1.0, -1.0)
@@ -34,9 +32,9 @@ class BaseCase:
             [ptdf, network.link_effects(ties, ptdf)]
         )
         self._border_loop_flow = (parts[:, ties] * forward) @ network.loop_flow[ties]
-        self._share = setup.system.settings.spot.base_case_share
+        self._share = given.system.settings.spot.base_case_share
         self._is_nodal = self._share == 1 or not len(self._border_rows)
-        self.grids = SolverCache(setup.system.offers, self._border_rows)
+        self.grids = SolverCache(given.system.offers, self._border_rows)
         self._auction: GridAuction | None = None
         self._window: tuple[MarketInputs, Allocation] | None = None
 
@@ -46,13 +44,13 @@ class BaseCase:
 
     def dispatch(self, inputs: MarketInputs, t: int) -> tuple[Floats, Floats]:
         """By offer, and by link."""
-        if inputs.own is not None:
+        if inputs.linked is not None:
             if self._window is None or self._window[0] is not inputs:
-                self._window = inputs, self._over_window(inputs, inputs.own)
+                self._window = inputs, self._over_window(inputs, inputs.unit_limits)
             return self._window[1].plan[t, : len(inputs.offers)], self._window[1].transfers[t]
         if self._auction is None or self._auction.inputs is not inputs:
-            self._auction = GridAuction(inputs, self.grids, self._setup.true_terms)
-        auction, terms = self._auction, self._setup.true_terms
+            self._auction = GridAuction(inputs, self.grids, self._given.true_terms)
+        auction, terms = self._auction, self._given.true_terms
         nodal = auction.clear(t, auction.true_bids[t], terms)
         if self._is_nodal:
             return nodal.dispatch, nodal.link_flow
@@ -63,8 +61,11 @@ class BaseCase:
 
     def _over_window(self, inputs: MarketInputs, own: UnitLimits) -> Allocation:
         """A forecast need not settle which plants are on, so commitment is linear."""
-        relaxed, terms = replace(inputs, own=replace(own, integer=False)), self._setup.true_terms
-        auction = WindowAuction(self._setup.system, relaxed, self.grids.domain(inputs.network), terms)
+        relaxed, terms = (
+            replace(inputs, linked=LinkedLimits(*[replace(own, integer=False)] * 2)),
+            self._given.true_terms,
+        )
+        auction = WindowAuction(self._given.system, relaxed, self.grids.domain(inputs.network), terms)
         nodal = allocate(auction.problem(inputs.cost, terms), auction.unit_commitment)
         if self._is_nodal:
             return nodal
@@ -80,7 +81,7 @@ class BaseCase:
 
     def shift_keys(self, inputs: MarketInputs, t: int, dispatch: Floats, left_out: Flags) -> Floats:
         """For each zone, the share of a change in its net position that each bus takes."""
-        system, zones, network = self._setup.system, self._setup.zones, inputs.network
+        system, zones, network = self._given.system, self._given.zones, inputs.network
         method, offers = system.settings.spot.shift_keys, inputs.offers
         generates = (system.units.kind.to_numpy()[offers.unit] == "generator") & ~left_out
         size = {

@@ -24,3 +24,6 @@ def borders(zones: Zones, branch_count: int) -> tuple[Ints, Flags]:
     pairs = np.sort(zones.ends[:branch_count], axis=1)
     ends = np.unique(pairs[zones.crossing[:branch_count]], axis=0)
     return ends, np.asarray((pairs == ends[:, None]).all(axis=2))
+
+
+COUPLING = CoarseGrid

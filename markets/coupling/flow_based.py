@@ -1,7 +1,6 @@
 """Flow-based coupling: each critical branch limits a weighted sum of the zones' net positions."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,20 +11,17 @@ from incdec.cases.errors import InputError, some
 from incdec.markets.clearing.domain import DenseDomain, Limits
 from incdec.markets.clearing.hourly.dispatch import TieOrder
 from incdec.markets.clearing.hourly.ties import break_ties
-from incdec.markets.coupling.base import Coupling, TradeCapacity
+from incdec.markets.coupling.base import Coupling, CouplingInputs, TradeCapacity
 from incdec.markets.coupling.base_case import BaseCase
 from incdec.markets.system.inputs import MarketInputs
-
-if TYPE_CHECKING:
-    from incdec.markets.setup import MarketSetup
 
 
 class FlowBased(Coupling):
     """A flow is that of the base case, plus each zone's change times its zonal PTDF. Links count where they are."""
 
-    def __init__(self, setup: "MarketSetup") -> None:
-        super().__init__(setup)
-        self.base_case, self._table = BaseCase(setup), contents(setup.system.case).tables["flow_based"]
+    def __init__(self, given: CouplingInputs) -> None:
+        super().__init__(given)
+        self.base_case, self._table = BaseCase(given), contents(given.system.case).tables["flow_based"]
         self.has_links = self._table.empty
         # Offers that the market sees at their own bus, and not through their zone's shift keys.
         self.nodal: Flags = np.zeros(len(self.zone_of_offer), dtype=bool)
@@ -85,7 +81,7 @@ class FlowBased(Coupling):
             return with_margins(margin, margin)
         # The error of the shift keys in a trial clearing at cost, but never so much that it excludes the base case.
         trial = with_margins(0 * without_trade, 0 * without_trade)
-        at_cost = offers.bounded(inputs.cost[t], self.setup.spot.floor, self.setup.spot.cap)
+        at_cost = offers.bounded(inputs.cost[t], self.given.spot_terms.floor, self.given.spot_terms.cap)
         if offers.stores.any():  # In one snapshot, storage can only follow the base case.
             lower, upper = (np.where(offers.stores, dispatch, end) for end in (inputs.lower, inputs.upper))
             inputs = replace(inputs, lower=lower, upper=upper)
@@ -136,3 +132,6 @@ class FlowBased(Coupling):
         matrix, none = np.vstack([np.ones(len(wanted)), self._table[wanted]]), np.zeros(0)
         limits = Limits(np.append(0, np.full(len(self._table), -np.inf)), np.append(0, self._table.ram), none, none)
         return TradeCapacity(DenseDomain(matrix, len(wanted), 1), limits, self.zone_of_offer)
+
+
+COUPLING = FlowBased

@@ -1,7 +1,6 @@
 """Integrated redispatch: flow-based coupling in which chosen units are cleared where they really are."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,15 +9,12 @@ from incdec.cases.errors import InputError, suggestion
 from incdec.markets.clearing.congestion import congestion
 from incdec.markets.clearing.hourly.dispatch import TieOrder
 from incdec.markets.clearing.hourly.merit_order import merit_order
-from incdec.markets.coupling.base import TradeCapacity
+from incdec.markets.coupling.base import CouplingInputs, TradeCapacity
 from incdec.markets.coupling.flow_based import FlowBased
 from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.offers import FLEXIBLE
 from incdec.markets.system.outcome import SpotResult
-
-if TYPE_CHECKING:
-    from incdec.markets.setup import MarketSetup
 
 SNAPSHOTS_FOR_CHOOSING = 24
 
@@ -26,8 +22,8 @@ SNAPSHOTS_FOR_CHOOSING = 24
 class Integrated(FlowBased):
     """Such a unit sells at the zonal price by its bid, and is paid that bid for being moved from there."""
 
-    def __init__(self, setup: "MarketSetup") -> None:
-        super().__init__(setup)
+    def __init__(self, given: CouplingInputs) -> None:
+        super().__init__(given)
         if not self.has_links:
             raise InputError(
                 "spot.coupling=integrated needs nodal PTDFs, which the table flow_based does not have."
@@ -42,7 +38,7 @@ class Integrated(FlowBased):
                 )
         self._dispatchable = (offers.kind == FLEXIBLE) & (offers.virtual_mw == 0)
         chosen = self._effective()[offers.bus] if listed is None else units.index.isin(listed)[offers.unit]
-        self.nodal = self._dispatchable & chosen & ~setup.restrictions.fixed & ~offers.linked
+        self.nodal = self._dispatchable & chosen & ~given.not_redispatchable & ~offers.linked
 
     def result(
         self, inputs: MarketInputs, t: int, capacity: TradeCapacity, bids: Floats, point: Floats, price: Floats
@@ -74,11 +70,11 @@ class Integrated(FlowBased):
 
     def _effective(self) -> Flags:
         """The buses whose effect on a branch that flow-based coupling overloads is far from their zone's."""
-        count, effective = len(self.system.weights), np.zeros(len(self.system.buses), dtype=bool)
-        plain = FlowBased(self.setup)
-        for t in np.unique(np.linspace(0, count - 1, SNAPSHOTS_FOR_CHOOSING).round().astype(int)).tolist():
+        effective = np.zeros(len(self.system.buses), dtype=bool)
+        plain = FlowBased(self.given)
+        for t in self.system.spread_snapshots(SNAPSHOTS_FOR_CHOOSING):
             inputs = self.system.snapshot(t)
-            network, offers, terms = inputs.network, inputs.offers, self.setup.spot
+            network, offers, terms = inputs.network, inputs.offers, self.given.spot_terms
             spot = plain.clear(
                 inputs,
                 offers.bounded(inputs.cost, terms.floor, terms.cap),
@@ -91,3 +87,6 @@ class Integrated(FlowBased):
                 np.abs(ptdf - (ptdf @ keys.T)[:, self.zones.of_bus]) >= self.settings.integrated_threshold
             ).any(axis=0)
         return effective
+
+
+COUPLING = Integrated

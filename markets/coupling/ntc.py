@@ -1,25 +1,20 @@
 """Net transfer capacities: a limit on the trade across each border, in each direction."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from incdec.cases.arrays import Floats
 from incdec.cases.case import contents
 from incdec.cases.errors import InputError, some
-from incdec.markets.coupling.base import AMPLE_MW, Coupling, TradeCapacity
+from incdec.markets.coupling.base import AMPLE_MW, Coupling, CouplingInputs, TradeCapacity
 from incdec.markets.coupling.coarse_grid import borders
 from incdec.markets.coupling.flow_based import FlowBased
 from incdec.markets.system.inputs import MarketInputs
 
-if TYPE_CHECKING:
-    from incdec.markets.setup import MarketSetup
-
 
 class NetTransferCapacity(Coupling):
-    def __init__(self, setup: "MarketSetup") -> None:
-        super().__init__(setup)
-        self._table, self._flow_based = contents(setup.system.case).tables["ntc"], FlowBased(setup)
+    def __init__(self, given: CouplingInputs) -> None:
+        super().__init__(given)
+        self._table, self._flow_based = contents(given.system.case).tables["ntc"], FlowBased(given)
         self._method = (
             self.settings.ntc if self.settings.ntc is not None else "secure" if self._table.empty else "table"
         )
@@ -74,3 +69,6 @@ def _secure_together(loading: Floats, room: Floats, most: Floats) -> Floats:
         limit += max(step, 0) * most * growing
         growing &= (limit < most * (1 - 1e-12)) & ~(loading[reach <= step + 1e-12] > 1e-12).any(axis=0)
     return limit
+
+
+COUPLING = NetTransferCapacity

@@ -23,3 +23,6 @@ class SingleZone(Coupling):
         rank, lower, upper = (np.broadcast_to(values, bids.shape) for values in (rank, *inputs.spot_range))
         schedule, price = merit_order(bids, rank, lower, upper, self.settings.price_floor)
         return SpotResult(bids, schedule, np.broadcast_to(price[:, None], (len(price), inputs.network.bus_count)))
+
+
+COUPLING = SingleZone

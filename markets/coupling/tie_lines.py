@@ -33,3 +33,6 @@ def voltage_law(ends: Ints, susceptance: Floats, shift: Floats) -> tuple[Floats,
     loops = null_space((ends[:, 0] == nodes) * 1.0 - (ends[:, 1] == nodes)).T if len(ends) else np.zeros((0, 0))
     size = np.abs(loops / susceptance).max(axis=1, initial=0)
     return loops / susceptance / size[:, None], -(loops @ shift) / size
+
+
+COUPLING = TieLines

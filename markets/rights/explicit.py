@@ -17,7 +17,7 @@ from incdec.markets.solvers.tolerances import SAME_MW
 
 def sell_explicitly(setup: MarketSetup, snapshots: range, ends: Ints, mw: Floats, value: Floats) -> Award:
     """`ends` and `mw` have the bids and then the rights already held. Nobody must use one, so all are options."""
-    coupling = setup.coupling if setup.coupling_name == "ntc" else FlowBased(setup)
+    coupling = setup.coupling if setup.coupling_name == "ntc" else FlowBased(setup.coupling.given)
     book, count = RightsTable.of_obligations(ends[:, 0], ends[:, 1], mw, len(setup.zones)), len(value)
     book = replace(book, option=np.ones(len(mw), dtype=bool))
     tightest: dict[bytes, tuple[Floats, float]] = {}

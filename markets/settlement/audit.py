@@ -11,42 +11,44 @@ MW_ALLOWED = 1e-5
 SHARE_ALLOWED = 1e-8
 
 
-def audit(design: str, settlement: Settlement) -> Settlement:
-    outcome, inputs = settlement.outcome, settlement.outcome.inputs
-    network, dispatch, flow = inputs.network, outcome.redispatch.dispatch, outcome.redispatch.flow
-    mw_allowed = MW_ALLOWED + SHARE_ALLOWED * np.abs(dispatch).sum(axis=1)
+def audit(settlement: Settlement, design: str, zonal: bool = True) -> Settlement:
+    """Raises `EngineError` for the first law that is broken. Without a `zonal` stage, the schedule is final."""
+    outcome = settlement.outcome
+    inputs = outcome.inputs
+    spot = outcome.spot
+    final = outcome.redispatch
+    mw_allowed = MW_ALLOWED + SHARE_ALLOWED * np.abs(final.dispatch).sum(axis=1)
 
-    def require(law: str, miss: Floats, allowed: Floats, unit: str) -> None:
+    def require(law: str, miss: Floats, allowed: Floats = mw_allowed, unit: str = "MW") -> None:
         worst = miss.max(axis=1, initial=0)
-        if (broken := np.flatnonzero(~(worst <= allowed))).size:
+        broken = np.flatnonzero(~(worst <= allowed))  # NaN breaks it too.
+        if broken.size:
             t = broken[0]
             raise EngineError(
                 f"In the {design} design, snapshot '{inputs.names[t]}', {law} by {worst[t]:.6g} {unit}."
             )
 
-    stages = (outcome.spot.schedule, *inputs.spot_range), (dispatch, inputs.lower, inputs.upper)
-    for power, lower, upper in stages:
-        outside = np.maximum(lower - power, power - upper)
-        require("a unit is outside its range", outside, mw_allowed, "MW")
-    plans = (
-        (inputs.spot_own, outcome.spot.schedule, outcome.spot.operation),
-        (inputs.own, dispatch, outcome.redispatch.operation),
-    )
-    # In the nodal design, the schedule is the final dispatch.
-    for own, power, operation in plans[design == "nodal" :]:
-        if own is not None and operation is not None:
-            require("a unit breaks its levels, ramps or times", own.violation(power, operation), mw_allowed, "MW")
-    links = flow[:, network.branch_count :]
-    outside = np.maximum(inputs.link_lower - links, links - inputs.link_upper)
-    require("a link is outside its range", outside, mw_allowed, "MW")
-    require("a branch is overloaded", inputs.overload(flow), mw_allowed, "MW")
-    outflow = (network.incidence.T @ flow.T).T
-    require("a bus is out of balance", np.abs(inputs.offers.by_bus(dispatch) - outflow), mw_allowed, "MW")
+    require("a unit is outside its range", _outside(spot.schedule, *inputs.spot_range))
+    require("a unit is outside its range", _outside(final.dispatch, inputs.lower, inputs.upper))
+    if inputs.linked is not None:
+        assert spot.operation is not None and final.operation is not None
+        law = "a unit breaks its levels, ramps or times"
+        if zonal:
+            require(law, inputs.linked.spot.violation(spot.schedule, spot.operation))
+        require(law, inputs.linked.final.violation(final.dispatch, final.operation))
 
-    received = (settlement.spot_revenue + settlement.redispatch_revenue).sum(axis=1)
-    prices = np.hstack([outcome.spot.price, outcome.redispatch.raise_price, outcome.redispatch.lower_price])
+    links = final.flow[:, inputs.network.branch_count :]
+    require("a link is outside its range", _outside(links, inputs.link_lower, inputs.link_upper))
+    require("a branch is overloaded", inputs.overload(final.flow))
+    outflow = (inputs.network.incidence.T @ final.flow.T).T
+    require("a bus is out of balance", np.abs(inputs.offers.by_bus(final.dispatch) - outflow))
+
+    prices = np.hstack([spot.price, final.raise_price, final.lower_price])
     money_allowed = mw_allowed * (1 + np.nanmax(np.abs(prices), axis=1))
-    require(
-        "payments and receipts differ", np.abs(received - settlement.congestion_cost)[:, None], money_allowed, "€"
-    )
+    unfunded = settlement.revenue.sum(axis=1) - settlement.congestion_cost
+    require("payments and receipts differ", np.abs(unfunded)[:, None], money_allowed, "€")
     return settlement
+
+
+def _outside(values: Floats, lower: Floats, upper: Floats) -> Floats:
+    return np.maximum(lower - values, values - upper)

@@ -7,11 +7,15 @@ from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.outcome import Outcome
 
 
-def averaging(outcome: Outcome, fixed_load: Flags, group: Ints) -> Floats:
-    """€/h by offer that a fixed load saves by paying the mean price of its `group` of buses. It adds up to 0."""
+def averaging(outcome: Outcome, fixed_load: Flags, group_of_bus: Ints) -> Floats:
+    """€/h by offer that a fixed load saves by paying the mean price of its group of buses. It adds up to 0."""
     bus = outcome.inputs.offers.bus
-    bought, price = (-outcome.spot.schedule).clip(min=0) * fixed_load, outcome.spot.price[:, bus]
-    members = 1.0 * (group[bus, None] == np.arange(group.max() + 1))
+    group = group_of_bus[bus]
+    price = outcome.spot.price[:, bus]
+    bought = np.where(fixed_load, (-outcome.spot.schedule).clip(min=0), 0)
+
+    members = np.eye(group_of_bus.max() + 1)[group]
     volume = bought @ members
-    mean = np.divide((bought * price) @ members, volume, out=np.zeros_like(volume), where=volume > SAME_MW)
-    return bought * (price - mean[:, group[bus]]) * (volume > SAME_MW)[:, group[bus]]
+    has_load = volume > SAME_MW
+    mean_price = np.divide((bought * price) @ members, volume, out=np.zeros_like(volume), where=has_load)
+    return np.where(has_load[:, group], bought * (price - mean_price[:, group]), 0)

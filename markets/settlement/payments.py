@@ -1,84 +1,69 @@
-"""What each offer is paid in the redispatch auction, under the pricing rule and any remedy."""
+"""The price that each offer gets for a move in the redispatch auction, after any remedy."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
-from incdec.markets.setup import MarketSetup
+from incdec.markets.remedies.active import ActiveRemedies
+from incdec.markets.remedies.base import Move
 from incdec.markets.solvers.tolerances import SAME_PRICE
-from incdec.markets.system.offers import FLEXIBLE
 from incdec.markets.system.outcome import Outcome
+
+RAISED = 1
+LOWERED = -1
 
 
 class RedispatchPrices(NamedTuple):
-    """By snapshot and offer, net of any expected fine. NaN where no auction is held."""
+    """€/MWh by snapshot and offer, net of any expected fine. NaN where the offer has no auction to trade in."""
 
-    up: Floats
-    down: Floats
-
-
-def unit_prices(outcome: Outcome, setup: MarketSetup, foresees: Flags | bool) -> RedispatchPrices:
-    """Under pay-as-bid, an offer that `foresees` the price asks for the last tick that still wins."""
-    settings, offers, redispatch = setup.system.settings, outcome.inputs.offers, outcome.redispatch
-    posted = redispatch.raise_price[:, offers.bus], redispatch.lower_price[:, offers.bus]
-    if setup.restrictions.fixed.any():
-        posted = (
-            np.where(setup.restrictions.fixed, np.nan, posted[0]),
-            np.where(setup.restrictions.fixed, np.nan, posted[1]),
-        )
-    if setup.plain:
-        return RedispatchPrices(*posted)
-    remedies, paid = settings.remedies, []
-    # Turned over, a lower price is a raise price: the higher, the better for the unit.
-    for sign, price, limit in ((1, posted[0], remedies.price_cap), (-1, posted[1], remedies.price_floor)):
-        price, cost, bid = sign * price, sign * outcome.inputs.cost, sign * redispatch.bids
-        cap = np.inf if limit is None else sign * limit
-        ask, wins = bid, price >= bid - SAME_PRICE
-        if settings.redispatch.pricing == "pay-as-bid":
-            highest = np.floor(price / settings.market.tick + SAME_PRICE) * settings.market.tick
-            worth_it = highest - cost > setup.monitoring.expected_fine(highest - cost)
-            ask = np.where(foresees & worth_it, np.maximum(bid, highest), bid)
-        margin = (ask if settings.redispatch.pricing == "pay-as-bid" else price) - cost
-        allowed = np.minimum(margin.clip(max=setup.markup_cap), np.maximum(cap - cost, 0))
-        margin = np.where(margin > 0, allowed * (1 - remedies.availability_share), margin * (setup.markup_cap > 0))
-        margin -= setup.monitoring.expected_fine(ask - cost) * (offers.kind == FLEXIBLE)
-        own = np.where(wins, cost + margin, np.minimum(price, cost))
-        if offers.linked.any():
-            # Storage and shifting have no hourly cost for a margin to be measured from.
-            own = np.where(
-                offers.linked & (setup.markup_cap == 0),
-                cost + 0 * price,
-                np.where(offers.stores, price, own),
-            )
-        paid.append(sign * np.where(offers.virtual_mw != 0, np.minimum(price, cap), own))
-    return RedispatchPrices(*paid)
+    up: Floats  # that it receives if it is raised
+    down: Floats  # that it pays if it is lowered
 
 
-def prospects(outcome: Outcome, setup: MarketSetup, foresees: bool = True) -> RedispatchPrices:
-    """What a move is worth on average to a bidder that foresees the auction, and whose bid may be rejected."""
-    prices, cost = unit_prices(outcome, setup, foresees), outcome.inputs.cost
-    if (ordered := outcome.inputs.offers.linked & (setup.markup_cap == 0)).any():
-        # A move leaves such a unit no better off.
-        prices = RedispatchPrices(*(np.where(ordered, np.nan, price) for price in prices))
-    if not setup.rejected_share.any():
-        return prices
-    return RedispatchPrices(*(price + setup.rejected_share * (cost - price) for price in prices))
-
-
-def availability_payment(outcome: Outcome, setup: MarketSetup) -> Floats:
-    """For each offer's whole range, so that its spot bid cannot change it."""
-    inputs, remedies = outcome.inputs, setup.system.settings.remedies
-    price = remedies.availability_share * remedies.availability_price * (inputs.offers.kind == FLEXIBLE)
-    price = price * ~inputs.offers.stores
-    return price * (inputs.upper - inputs.lower)
-
-
-def spot_fines(outcome: Outcome, setup: MarketSetup) -> Floats:
-    """Traders have no cost to be measured against, and linked units none for a single snapshot."""
-    inputs, offers = outcome.inputs, outcome.inputs.offers
-    price, watched = outcome.clearing_price, offers.simple
-    ends = inputs.lower, inputs.upper
-    return (
-        setup.monitoring.on_schedule(price, inputs.cost, outcome.spot.schedule, ends, outcome.spot.bids) * watched
+def redispatch_prices(outcome: Outcome, remedies: ActiveRemedies, foresees: Flags | bool) -> RedispatchPrices:
+    """Under pay-as-bid, an offer that `foresees` the price asks for it."""
+    bus = outcome.inputs.offers.bus
+    up = outcome.redispatch.raise_price[:, bus]
+    down = outcome.redispatch.lower_price[:, bus]
+    left_out = ~remedies.traits.redispatchable
+    up[:, left_out] = np.nan
+    down[:, left_out] = np.nan
+    if not remedies:
+        return RedispatchPrices(up, down)
+    return RedispatchPrices(
+        up=_after_remedies(outcome, remedies, foresees, RAISED, up),
+        down=_after_remedies(outcome, remedies, foresees, LOWERED, down),
     )
+
+
+def prospects(outcome: Outcome, remedies: ActiveRemedies, foresees: bool = True) -> RedispatchPrices:
+    """What a move is worth on average to a bidder that foresees the auction, and whose bid may be rejected."""
+    prices = redispatch_prices(outcome, remedies, foresees)
+    if not remedies:
+        return prices
+    # Such a unit is paid the change in all its costs, so a move leaves it no better off.
+    made_even = outcome.inputs.offers.linked & remedies.at_cost
+
+    def expected(price: Floats) -> Floats:
+        after_rejection = price + remedies.rejected_share * (outcome.inputs.cost - price)
+        return np.where(made_even, np.nan, after_rejection)
+
+    return RedispatchPrices(expected(prices.up), expected(prices.down))
+
+
+def _after_remedies(
+    outcome: Outcome, remedies: ActiveRemedies, foresees: Flags | bool, direction: int, posted: Floats
+) -> Floats:
+    offers = outcome.inputs.offers
+    bid = outcome.redispatch.bids
+    is_trader = offers.virtual_mw != 0
+    cost = np.where(is_trader, 0, outcome.inputs.cost)
+    posted_margin = direction * (posted - cost)
+    margin = remedies.margin(Move(direction, posted, cost, bid, posted_margin), foresees)
+
+    # A bid that loses earns no margin. Traders and storage are moved whatever they bid, to close or to refill.
+    wins = (direction * (posted - bid) >= -SAME_PRICE) | is_trader | offers.stores
+    margin = np.where(wins, margin, np.minimum(posted_margin, 0))
+    margin = np.where(offers.linked & remedies.at_cost, 0, margin)
+    return np.where(np.isnan(posted), np.nan, cost + direction * margin)

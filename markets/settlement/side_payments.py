@@ -1,4 +1,4 @@
-"""The payments that linked units add to a ledger: for start-ups and the like, and to make up for a loss."""
+"""The payments that linked units add to a settlement: for start-ups and the like, and to make up for a loss."""
 
 from dataclasses import replace
 
@@ -6,47 +6,53 @@ import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
 from incdec.markets.clearing.linked.uplift import made_whole
-from incdec.markets.settlement.settlement import Settlement
+from incdec.markets.settlement.settlement import OPERATING_COSTS, SPOT_MAKE_WHOLE, Settlement
 from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.offers import MUST_SERVE, Offers
 
 
 def with_side_payments(settlement: Settlement, at_cost: Flags | bool = True) -> Settlement:
     """The offers `at_cost` are paid for the change in their operating cost. Other plants are made whole, as bid."""
-    outcome, inputs = settlement.outcome, settlement.outcome.inputs
-    if inputs.own is None:
+    if settlement.outcome.inputs.linked is None:
         return settlement
-    offers, redispatch = inputs.offers, outcome.redispatch
-    added = outcome.operating_cost - inputs.operating_cost_of(outcome.spot.operation)
-    whole, loss, paid = np.zeros_like(added), np.zeros_like(added), added
+    return _with_spot_make_whole(_with_operating_costs(settlement, at_cost))
+
+
+def _with_operating_costs(settlement: Settlement, at_cost: Flags | bool) -> Settlement:
+    outcome = settlement.outcome
+    offers = outcome.inputs.offers
+    redispatch = outcome.redispatch
+    added_cost = outcome.operating_cost - outcome.inputs.operating_cost_of(outcome.spot.operation)
+
+    paid = added_cost
+    loss = make_whole = np.zeros_like(added_cost)
     if settlement.auction_price is not None and redispatch.opens.any():
-        gain = offers.by_unit((settlement.auction_price - redispatch.bids) * redispatch.awarded * offers.linked)
-        ordered = offers.by_unit((offers.linked & at_cost).astype(float)) > 0
-        plants = offers.by_unit((offers.linked & ~offers.stores).astype(float)) > 0
-        loss = (added - gain) * (plants & ~ordered)
-        whole = made_whole(loss, inputs.own)
-        paid = np.where(ordered, added, whole)
-    settlement = replace(
-        settlement,
-        redispatch_revenue=settlement.redispatch_revenue + _to_offers(offers, paid),
-        congestion_cost=settlement.congestion_cost + paid.sum(axis=1),
-        redispatch_make_whole=whole,
-        redispatch_unpaid=loss - whole,
-    )
-    return settlement if outcome.spot.uplift is None else _with_uplift(settlement, outcome.spot.uplift.make_whole)
+        gain_by_offer = (settlement.auction_price - redispatch.bids) * redispatch.awarded
+        gain = offers.by_unit(np.where(offers.linked, gain_by_offer, 0))
+        is_ordered = _units_with(offers, offers.linked & at_cost)
+        is_plant = _units_with(offers, offers.linked & ~offers.stores)
+        loss = np.where(is_plant & ~is_ordered, added_cost - gain, 0)
+        make_whole = made_whole(loss, outcome.inputs.unit_limits)
+        paid = np.where(is_ordered, added_cost, make_whole)
+    settlement = replace(settlement, redispatch_make_whole=make_whole, redispatch_unpaid=loss - make_whole)
+    return settlement.with_payment(OPERATING_COSTS, _to_offers(offers, paid))
 
 
-def _with_uplift(settlement: Settlement, make_whole: Floats) -> Settlement:
+def _with_spot_make_whole(settlement: Settlement) -> Settlement:
     """Fixed loads pay it, by what they buy. In a snapshot without any, the operator does."""
-    offers, total = settlement.outcome.inputs.offers, make_whole.sum(axis=1, keepdims=True)
-    bought = -settlement.outcome.spot.schedule * (offers.kind == MUST_SERVE)
+    spot = settlement.outcome.spot
+    if spot.uplift is None:
+        return settlement
+    offers = settlement.outcome.inputs.offers
+    bought = np.where(offers.kind == MUST_SERVE, -spot.schedule, 0)
     volume = bought.sum(axis=1, keepdims=True)
-    charged = total * np.divide(bought, volume, out=np.zeros_like(bought), where=volume > SAME_MW)
-    return replace(
-        settlement,
-        spot_revenue=settlement.spot_revenue + _to_offers(offers, make_whole) - charged,
-        congestion_cost=settlement.congestion_cost + total[:, 0] - charged.sum(axis=1),
-    )
+    share = np.divide(bought, volume, out=np.zeros_like(bought), where=volume > SAME_MW)
+    charged = share * spot.uplift.make_whole.sum(axis=1, keepdims=True)
+    return settlement.with_payment(SPOT_MAKE_WHOLE, _to_offers(offers, spot.uplift.make_whole) - charged)
+
+
+def _units_with(offers: Offers, chosen: Flags) -> Flags:
+    return np.isin(np.arange(offers.unit_count), offers.unit[chosen])
 
 
 def _to_offers(offers: Offers, by_unit: Floats) -> Floats:

@@ -1,22 +1,27 @@
-"""What is physically true during a block of snapshots."""
+"""What is physically true during a block of snapshots, and so what every market clears on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
 from incdec.cases.arrays import Floats, Ints
 from incdec.markets.system.network import Network
 from incdec.markets.system.offers import MUST_RUN, MUST_SERVE, Offers
+from incdec.markets.system.unit_limits import UnitLimits
 
-if TYPE_CHECKING:
-    from incdec.markets.system.unit_limits import UnitLimits
+
+class LinkedLimits(NamedTuple):
+    """The limits that tie snapshots together. In rolling windows the two stages start from different levels."""
+
+    spot: UnitLimits
+    final: UnitLimits
 
 
 @dataclass(frozen=True, eq=False)
 class MarketInputs:
-    """Every array has a row per snapshot."""
+    """The offers' ranges and costs, and the grid's ratings. Every array has a row per snapshot."""
 
     snapshots: range  # positions in the case
     names: list[str]
@@ -29,11 +34,16 @@ class MarketInputs:
     rating: Floats  # MW by branch
     link_lower: Floats  # MW by link, and then degrees by phase shifter
     link_upper: Floats
-    # Where units tie the snapshots together: their limits, and the €/h and unit of each operating variable.
-    own: "UnitLimits | None" = None
-    spot_own: "UnitLimits | None" = None  # the same, from where the spot schedule left off
+    linked: LinkedLimits | None = None
+    # The €/h and the unit of each operating variable. They outlive `linked`, which `head` cannot cut.
     operating_cost: Floats | None = None
     operating_unit: Ints | None = None
+
+    @property
+    def unit_limits(self) -> UnitLimits:
+        """The limits on the final dispatch, where snapshots are linked."""
+        assert self.linked is not None
+        return self.linked.final
 
     @cached_property
     def spot_range(self) -> tuple[Floats, Floats]:
@@ -42,6 +52,23 @@ class MarketInputs:
         if not virtual.any():
             return self.lower, self.upper
         return self.lower + virtual.clip(max=0), self.upper + virtual.clip(min=0)
+
+    def head(self, count: int) -> "MarketInputs":
+        """The first snapshots, for reporting. They can no longer be cleared as a window."""
+        return replace(
+            self,
+            snapshots=self.snapshots[:count],
+            names=self.names[:count],
+            lower=self.lower[:count],
+            upper=self.upper[:count],
+            cost=self.cost[:count],
+            sunk_cost=self.sunk_cost[:count],
+            rating=self.rating[:count],
+            link_lower=self.link_lower[:count],
+            link_upper=self.link_upper[:count],
+            linked=None,
+            operating_cost=None if self.operating_cost is None else self.operating_cost[:count],
+        )
 
     def operating_cost_of(self, operation: Floats | None) -> Floats:
         """€/h by unit, of start-ups, stand-by and the like."""
@@ -56,11 +83,18 @@ class MarketInputs:
     def spilled(self, dispatch: Floats) -> Floats:
         return np.where(self.offers.kind == MUST_RUN, self.upper - dispatch, 0)
 
+    def flows(self, dispatch: Floats, links: Floats) -> Floats:
+        """MW on the branches, followed by the settings of the links and phase shifters."""
+        network = self.network
+        injection = self.offers.by_bus(dispatch) + links @ network.link_injection
+        return np.hstack([network.flows(injection) + network.steered(links), links])
+
     def overload(self, flow: Floats) -> Floats:
         """MW above the rating by branch, in its worst contingency, for flows on the branches and then the links."""
         network = self.network
+        on_branches = flow[:, : network.branch_count]
         if not network.contingencies.size:
-            return np.maximum(np.abs(flow[:, : network.branch_count]) - self.rating, 0)
-        flows = np.abs(network.in_contingencies(flow[:, : network.branch_count]))
+            return np.maximum(np.abs(on_branches) - self.rating, 0)
+        flows = np.abs(network.in_contingencies(on_branches))
         worst = flows.reshape(len(flow), 1 + len(network.contingencies), network.branch_count).max(axis=1)
         return np.maximum(worst - self.rating, 0)

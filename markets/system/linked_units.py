@@ -2,24 +2,21 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.markets.system import constraints
-from incdec.markets.system.inputs import MarketInputs
+from incdec.markets.system.inputs import LinkedLimits, MarketInputs
 from incdec.markets.system.offers import FLEXIBLE, MUST_RUN, MUST_SERVE
+from incdec.markets.system.power_system import PowerSystem
 from incdec.markets.system.unit_limits import ConstraintBuilder, Start, Term
-
-if TYPE_CHECKING:
-    from incdec.markets.system.power_system import PowerSystem
 
 SLIGHT = 1e-3  # A snapshot of weight 0 counts this much beside the lightest, or it would have no prices.
 
 
 class LinkedUnits:
-    def __init__(self, system: "PowerSystem") -> None:
+    def __init__(self, system: PowerSystem) -> None:
         self._system, kind, offers = system, system.units.kind.to_numpy(), system.offers
         self.storage, self.shifting = np.flatnonzero(kind == "storage"), np.flatnonzero(kind == "shifting")
         self.committed = np.flatnonzero(system.committed)
@@ -91,8 +88,7 @@ class LinkedUnits:
         operating = np.s_[..., len(system.offers) :]
         return replace(
             inputs,
-            own=own,
-            spot_own=own,
+            linked=LinkedLimits(spot=own, final=own),
             operating_cost=own.cost[operating],
             operating_unit=self.unit[operating],
         )

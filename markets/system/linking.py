@@ -39,14 +39,13 @@ class Linking:
 
     def caveats(self) -> list[str]:
         """What the settings ask for that does not hold for linked units, or holds only roughly."""
-        settings, remedies = self._settings, self._settings.remedies
+        settings = self._settings
         stores = bool(len(self.storage) or len(self.shifting))
         linked, has_choice, rule = (
             stores or (self.committed | self.ramped).any(),
             self.has_choice,
             settings.spot.pricing,
         )
-        capped = remedies.markup_cap or remedies.availability_share or settings.redispatch.pricing == "pay-as-bid"
         caveats = {
             f"spot.pricing={rule} changes nothing, since no plant has an integer commitment.": rule != "ip"
             and not has_choice,
@@ -54,11 +53,6 @@ class Linking:
             "other prices may leave less lost opportunity cost.": rule == "convex-hull"
             and has_choice
             and self._switch_ramps,
-            "Fines on spot bids and random rejection do not apply to storage, shifting, or plants with ramps or "
-            "commitment.": linked and (remedies.fine or remedies.rejected_share),
-            "Storage and shifting are paid the uniform redispatch prices, since they have no hourly cost for a cap "
-            "or a bid to be measured from.": stores
-            and (capped or remedies.price_cap is not None or remedies.price_floor is not None),
             "Storage, shifting, and plants with ramps or commitment are neutral to risk.": linked
             and settings.agents.risk_aversion,
             "Under forecast errors, the regret of a linked unit is an upper bound: "

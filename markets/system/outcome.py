@@ -1,5 +1,6 @@
 """What the markets decided. Every array has a row per snapshot."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,14 +10,17 @@ import numpy as np
 from incdec.cases.arrays import Flags, Floats
 from incdec.markets.system.inputs import MarketInputs
 
+# Makes one array out of the same array of several results.
+Join = Callable[[list[Any]], Any]
+
 
 class Uplift(NamedTuple):
-    """What prices leave wanting where plants are on or off, in €/h as bid. The first four are by unit."""
+    """Where plants are on or off, no price contents them all. These are their losses, in €/h at their bids."""
 
-    make_whole: Floats
-    lost_opportunity: Floats
-    local_lost_opportunity: Floats
-    unpaid: Floats  # its loss beyond being made whole
+    make_whole: Floats  # by unit: its loss against staying out, which it is paid
+    lost_opportunity: Floats  # by unit: its loss against its best plan
+    local_lost_opportunity: Floats  # by unit: the same with its commitment held
+    unpaid: Floats  # by unit: its loss beyond being made whole
     lost_rent: Floats  # the operator's
     welfare_loss: Floats
     gap: Floats  # of the commitment, as a share
@@ -24,6 +28,8 @@ class Uplift(NamedTuple):
 
 @dataclass(frozen=True)
 class SpotResult:
+    """The bids, schedule and prices of a zonal or nodal spot market."""
+
     bids: Floats  # €/MWh by offer
     schedule: Floats  # MW by offer
     price: Floats  # €/MWh by bus
@@ -34,19 +40,50 @@ class SpotResult:
     operation: Floats | None = None  # storage levels, statuses and the like, where snapshots are linked
     uplift: Uplift | None = None
 
+    @classmethod
+    def joined(cls, results: Sequence["SpotResult"], join: Join) -> "SpotResult":
+        uplifts = [result.uplift for result in results if result.uplift]
+        return cls(
+            bids=join([result.bids for result in results]),
+            schedule=join([result.schedule for result in results]),
+            price=join([result.price for result in results]),
+            links=_if_given(join, [result.links for result in results]),
+            in_merit=_if_given(join, [result.in_merit for result in results]),
+            local_price=_if_given(join, [result.local_price for result in results]),
+            operation=_if_given(join, [result.operation for result in results]),
+            uplift=Uplift(*(join(list(parts)) for parts in zip(*uplifts, strict=True))) if uplifts else None,
+        )
+
     def blended(self, earlier: "SpotResult", share: Floats) -> "SpotResult":
-        """With `share` of these quantities in each snapshot, and the rest from `earlier`."""
-        names = [name for name in ("schedule", "links", "in_merit", "operation") if getattr(self, name) is not None]
-        pairs = {name: (getattr(earlier, name), getattr(self, name)) for name in names}
-        size = share[:, None]
-        mixed: dict[str, Any] = {
-            name: np.where(size < 1, old + size * (new - old), new) for name, (old, new) in pairs.items()
-        }
-        return replace(self, **mixed)
+        """With `share` of these quantities in each snapshot, and the rest from `earlier`. Prices stay."""
+        step = share[:, None]
+
+        def blend(pair: list[Floats]) -> Floats:
+            old, new = pair
+            return np.where(step < 1, old + step * (new - old), new)
+
+        return replace(
+            self,
+            schedule=blend([earlier.schedule, self.schedule]),
+            links=_if_given(blend, [earlier.links, self.links]),
+            in_merit=_if_given(blend, [earlier.in_merit, self.in_merit]),
+            operation=_if_given(blend, [earlier.operation, self.operation]),
+        )
+
+    def differs_from(self, other: "SpotResult") -> Flags:
+        """The snapshots in which the two leave the operator with different schedules."""
+        differs = np.any(self.schedule != other.schedule, axis=1)
+        if self.links is not None and other.links is not None:
+            differs |= np.any(np.nan_to_num(self.links - other.links) != 0, axis=1)
+        if self.operation is not None and other.operation is not None:
+            differs |= np.any(self.operation != other.operation, axis=1)
+        return np.asarray(differs)
 
 
 @dataclass(frozen=True)
 class RedispatchResult:
+    """How the operator got from the spot schedule to a dispatch that the grid can carry."""
+
     opens: Flags
     scheduled_flow: Floats  # MW on the branches, then the links
     bids: Floats  # €/MWh by offer
@@ -58,9 +95,42 @@ class RedispatchResult:
     operation: Floats | None = None
     gap: Floats | None = None  # of the commitment
 
+    @classmethod
+    def shut(cls, spot: SpotResult, bids: Floats, flow: Floats) -> "RedispatchResult":
+        """The schedule is final."""
+        no_price = np.full(spot.price.shape, np.nan)
+        return cls(
+            opens=np.zeros(len(flow), dtype=bool),
+            scheduled_flow=flow,
+            bids=bids,
+            awarded=np.zeros_like(spot.schedule),
+            dispatch=spot.schedule,
+            flow=flow,
+            raise_price=no_price,
+            lower_price=no_price,
+            operation=spot.operation,
+        )
+
+    @classmethod
+    def joined(cls, results: Sequence["RedispatchResult"], join: Join) -> "RedispatchResult":
+        return cls(
+            opens=join([result.opens for result in results]),
+            scheduled_flow=join([result.scheduled_flow for result in results]),
+            bids=join([result.bids for result in results]),
+            awarded=join([result.awarded for result in results]),
+            dispatch=join([result.dispatch for result in results]),
+            flow=join([result.flow for result in results]),
+            raise_price=join([result.raise_price for result in results]),
+            lower_price=join([result.lower_price for result in results]),
+            operation=_if_given(join, [result.operation for result in results]),
+            gap=_if_given(join, [result.gap for result in results]),
+        )
+
 
 @dataclass(frozen=True)
 class Outcome:
+    """Both stages, with what they were cleared on."""
+
     inputs: MarketInputs
     spot: SpotResult
     redispatch: RedispatchResult
@@ -81,5 +151,22 @@ class Outcome:
     @property
     def clearing_price(self) -> Floats:
         """The price that each offer's spot bid must meet."""
-        zonal, local = self.spot.price[:, self.inputs.offers.bus], self.spot.local_price
+        zonal = self.spot.price[:, self.inputs.offers.bus]
+        local = self.spot.local_price
         return zonal if local is None else np.where(np.isnan(local), zonal, local)
+
+    def head(self, count: int) -> "Outcome":
+        """The first snapshots."""
+
+        def cut(arrays: list[Floats]) -> Floats:
+            return arrays[0][:count]
+
+        return Outcome(
+            self.inputs.head(count),
+            SpotResult.joined([self.spot], cut),
+            RedispatchResult.joined([self.redispatch], cut),
+        )
+
+
+def _if_given(join: Join, arrays: list[Floats | None]) -> Floats | None:
+    return None if arrays[0] is None else join(arrays)

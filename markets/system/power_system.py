@@ -29,6 +29,10 @@ class PowerSystem(Units, Grid):
         size = max(1, numbers // (len(self.units) + len(self.branches) + len(self.network.loop_flows) // 16))
         return (snapshots[start : start + size] for start in range(0, len(snapshots), size))
 
+    def spread_snapshots(self, most: int) -> list[int]:
+        """Positions at even distances over the whole case."""
+        return np.unique(np.linspace(0, len(self.weights) - 1, most).round().astype(int)).tolist()
+
     def inputs(self, snapshots: range, outturn: Floats | None = None) -> MarketInputs:
         """With the case's own grid. `outturn` is each unit's availability or demand, as a share of its forecast."""
         least, most, cost = self.unit_ranges(snapshots, outturn)

@@ -1,6 +1,5 @@
 """The states of the world that a study faces, and the odds of each."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
@@ -10,15 +9,10 @@ import numpy as np
 from incdec.cases.arrays import Flags, Floats
 from incdec.cases.errors import some
 from incdec.cases.settings.sections import ListedState
-from incdec.markets.redispatch import StateMarkets
-from incdec.markets.setup import MarketSetup
-from incdec.markets.spot import SpotMarket
 from incdec.markets.system import sampling
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.network import Network
 from incdec.markets.system.power_system import PowerSystem
-from incdec.markets.system.unit_limits import Handover, Start
-from incdec.markets.window_redispatch import WindowMarkets, WindowSpotMarket
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,43 +105,11 @@ class States:
             parts.append(f"forecast errors of sample {state.forecast + 1}")
         return ", ".join(parts) or "as in the case"
 
-    def markets_by_state(self, setup: MarketSetup, snapshots: range) -> list[StateMarkets]:
-        """The markets of each state."""
-        spots = {forecast: SpotMarket(setup, known) for forecast, known in self._forecasts(snapshots).items()}
-        return [
-            StateMarkets(spot := spots[state.forecast], self._revealed(spot.inputs, state)) for state in self.states
-        ]
-
-    def window_markets(
-        self, setup: MarketSetup, snapshots: range, starts: Mapping[int, Handover]
-    ) -> list[StateMarkets]:
-        """The same for linked units. In the states that `starts` lacks, they set out from the case's own state."""
-        forecasts, first = self._forecasts(snapshots), setup.linked_units.first_start()
-        known: dict[tuple[int | None, bytes], MarketInputs] = {}
-
-        def linked(forecast: int | None, start: Start) -> MarketInputs:
-            if (forecast, start.key) not in known:
-                known[forecast, start.key] = setup.linked_units.linked(forecasts[forecast], start)
-            return known[forecast, start.key]
-
-        spot_starts = {self.states[number].forecast: start.spot for number, start in starts.items()}
-        spots = {f: WindowSpotMarket(setup, linked(f, spot_starts.get(f, first))) for f in forecasts}
-        markets_by_state: list[StateMarkets] = []
-        for number, state in enumerate(self.states):
-            spot, final = (
-                spots[state.forecast],
-                linked(state.forecast, starts[number].final if number in starts else first),
-            )
-            markets_by_state.append(
-                WindowMarkets(spot, self._revealed(replace(final, spot_own=spot.inputs.own), state))
-            )
-        return markets_by_state
-
-    def _forecasts(self, snapshots: range) -> dict[int | None, MarketInputs]:
+    def forecasts(self, snapshots: range) -> dict[int | None, MarketInputs]:
         forecasts = dict.fromkeys(state.forecast for state in self.states)
         return {f: self._system.inputs(snapshots, self._outturn[f or 0]) for f in forecasts}
 
-    def _revealed(self, known: MarketInputs, state: State) -> MarketInputs:
+    def revealed(self, known: MarketInputs, state: State) -> MarketInputs:
         count = self._system.network.branch_count
         scale, link_scale = state.line_scale[:count], np.where(state.outages, 0, state.line_scale)[count:]
         link_scale = np.append(link_scale, np.ones(len(self._system.shifters.branches)))

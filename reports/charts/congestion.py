@@ -8,12 +8,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from incdec.markets.designs import DESIGNS
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
 from incdec.reports.quantities import energy, power, power_scale
 from incdec.reports.wording import KWH
-from incdec.studies.blocks.selection import DESIGNS
 
 
 def scheduled_flow(evidence: BriefingData) -> Chart | None:

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from incdec.markets.designs import DESIGNS
 from incdec.reports.results.rights import RightsResult, share
 from incdec.reports.results.run import of_design
 from incdec.reports.screen import Screen, aligned
 from incdec.reports.wording import number
-from incdec.studies.blocks.selection import DESIGNS
 from incdec.studies.rights.transition import ZONAL
 
 MOST_ROWS = 10

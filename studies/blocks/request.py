@@ -4,13 +4,17 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from incdec.cases.case import Case
+from incdec.markets.remedies.base import Remedy
 from incdec.studies.blocks.selection import Strategies
 
 
 class Request(NamedTuple):
+    """A case, with the parts of a call that are no settings."""
+
     case: Case
     snapshots: range
     strategy: Strategies
+    remedies: tuple[Remedy, ...] = ()  # the user's own, beside those of the settings
 
     @property
     def strategy_names(self) -> list[str]:

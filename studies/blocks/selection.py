@@ -1,4 +1,4 @@
-"""Check what a caller asks a study to cover: its snapshots, designs and strategies."""
+"""Check what a caller asks a study to cover: its snapshots, designs, remedies and strategies."""
 
 from collections.abc import Mapping, Sequence
 
@@ -8,12 +8,13 @@ from incdec.agents.strategies import BestResponse, Strategy
 from incdec.cases.arrays import Flags
 from incdec.cases.case import Case
 from incdec.cases.errors import InputError, suggestion
+from incdec.markets.designs import DESIGNS
+from incdec.markets.remedies.base import Remedy
 from incdec.markets.system.power_system import PowerSystem
 from incdec.markets.system.sampling import Stream, generator
 
-DESIGNS = ("nodal", "cost-based", "market", "gaming")
-
 Snapshots = str | slice | range | None
+Remedies = Remedy | list[Remedy] | tuple[Remedy, ...] | None
 Strategies = Strategy | Mapping[str, Strategy] | None
 
 
@@ -44,12 +45,25 @@ def listed(names: str | Sequence[str] | None) -> list[str]:
 
 def select_designs(wanted: str | Sequence[str] | None) -> tuple[str, ...]:
     if wanted is None:
-        return DESIGNS
+        return tuple(DESIGNS)
     names = listed(wanted)
     for name in names or [""]:
         if name not in DESIGNS:
             raise InputError(f"unknown design '{name}'. The designs are {', '.join(DESIGNS)}.")
     return tuple(design for design in DESIGNS if design in names)
+
+
+def select_remedies(wanted: Remedies) -> tuple[Remedy, ...]:
+    if wanted is None:
+        return ()
+    remedies = tuple(wanted) if isinstance(wanted, list | tuple) else (wanted,)
+    for remedy in remedies:
+        if not isinstance(remedy, Remedy):
+            raise InputError(
+                f"remedies: {remedy!r} is not an instance of a subclass of incdec.Remedy. "
+                "The built-in remedies are settings."
+            )
+    return remedies
 
 
 def select_strategies(system: PowerSystem, wanted: Strategies) -> tuple[list[Strategy], Flags]:

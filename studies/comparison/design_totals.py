@@ -4,16 +4,16 @@ from collections import defaultdict
 
 import numpy as np
 
-from incdec.studies.blocks.game import PreparedCase
+from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.metrics.figures import MEANS, BlockFigures, Figures
 
 
 class DesignTotals:
-    def __init__(self, study: PreparedCase) -> None:
-        self._study, self._system, self._hours = study, study.system, study.weights.sum()
+    def __init__(self, prepared: PreparedCase) -> None:
+        self._prepared, self._system, self._hours = prepared, prepared.system, prepared.weights.sum()
         self._sums: dict[str, Figures] = defaultdict(dict)
         self._paths: dict[str, list[Figures]] = defaultdict(list)
-        self._hourly: Figures = defaultdict(lambda: np.zeros(len(study.snapshots)))
+        self._hourly: Figures = defaultdict(lambda: np.zeros(len(prepared.snapshots)))
 
     def add(self, block: range, tally: BlockFigures) -> None:
         for level in ("units", "buses", "branches"):
@@ -22,17 +22,17 @@ class DesignTotals:
         for level in ("schedules", "phase_shifts"):
             if figures := getattr(tally, level):
                 self._paths[level].append(figures)
-        first = block.start - self._study.snapshots.start
+        first = block.start - self._prepared.snapshots.start
         for name, values in tally.hourly.items():
             self._hourly[name][first : first + len(block)] = values
 
     def totals(self) -> dict[str, float]:
-        sums = {name: float((self._study.weights * values).sum()) for name, values in self._hourly.items()}
+        sums = {name: float((self._prepared.weights * values).sum()) for name, values in self._hourly.items()}
         worst = {"commitment_gap": float(self._hourly["commitment_gap"].max())}
         return sums | {name: sums[name] / self._hours for name in MEANS} | worst
 
     def by_snapshot(self) -> Figures:
-        weights = self._study.weights
+        weights = self._prepared.weights
         return {"weight": weights} | {name: v if name in MEANS else v * weights for name, v in self._hourly.items()}
 
     def by_unit(self) -> Figures:
@@ -54,7 +54,7 @@ class DesignTotals:
         return figures | {"x": buses.x.to_numpy(), "y": buses.y.to_numpy()}
 
     def by_branch(self) -> Figures:
-        return {"rating_mw": self._study.mean_rating} | self._means(
+        return {"rating_mw": self._prepared.mean_rating} | self._means(
             "branches", "scheduled_flow_mw", "final_flow_mw"
         )
 

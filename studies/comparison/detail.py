@@ -13,7 +13,7 @@ SUBJECTS = {"units": "unit", "buses": "bus", "branches": "branch"}
 
 
 def detail_files(game: BlockGame, tallies: Mapping[str, BlockFigures]) -> dict[str, bytes]:
-    system, files = game.study.system, {}
+    system, files = game.prepared.system, {}
     for level, subject in SUBJECTS.items():
         labels = {
             "design": list(tallies),
@@ -37,7 +37,7 @@ def detail_files(game: BlockGame, tallies: Mapping[str, BlockFigures]) -> dict[s
 
 def _figures(game: BlockGame, level: str, sums: Figures) -> Figures:
     if level == "units":
-        return sums | {"bid": np.where(game.study.system.has_one_bid, sums["bid"], np.nan)}
+        return sums | {"bid": np.where(game.prepared.system.has_one_bid, sums["bid"], np.nan)}
     if level == "buses":
         traded = np.where(sums["traded"] > 0, sums["traded"], np.nan)
         return {"spot_price": sums["spot_price"], "redispatch_price": sums["redispatch_price"] / traded}

@@ -9,9 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from incdec.cases.errors import InputError
+from incdec.markets.designs import COST_BASED
 from incdec.markets.solvers.tolerances import EngineError
-from incdec.studies.blocks.game import BlockGame, PreparedCase, Progress, part_of
-from incdec.studies.blocks.market_power import DeviationCheck, FirmGain, check_deviations
+from incdec.studies.blocks.deviation_check import DeviationCheck, FirmGain, check_deviations
+from incdec.studies.blocks.game import BlockGame
+from incdec.studies.blocks.prepared import PreparedCase
+from incdec.studies.blocks.progress import Progress, part_of
 from incdec.studies.blocks.request import Request
 from incdec.studies.comparison.totals import BlockResult, Comparison, ComparisonTotals, solve_block
 from incdec.studies.execution.runner import Runner
@@ -39,15 +42,15 @@ class Compare:
     detail: bool
 
     def __call__(self, game: BlockGame) -> Finished:
-        study, settings, game.keeps_detail = game.study, game.study.case.settings, self.detail
+        prepared, settings, game.keeps_detail = game.prepared, game.prepared.case.settings, self.detail
         entry, solved = solve_block(game, self.designs)
         deviations, indicators, files = None, None, {}
         if solved and settings.equilibrium.check_deviations:
-            deviations = check_deviations(game, list(solved.settlements), solved.equilibrium)
-        if deviations is not None or study.price_makers or settings.market.indicators:
-            indicators, true = Indicators(study.system), study.states.odds().true
+            deviations = check_deviations(game, solved)
+        if deviations is not None or prepared.price_makers or settings.market.indicators:
+            indicators, true = Indicators(prepared.system), prepared.states.odds().true
             for state in np.flatnonzero(true).tolist():
-                indicators.add(game.at_cost("cost-based", state).outcome, true[state] * game.weights)
+                indicators.add(game.at_cost(COST_BASED, state).outcome, true[state] * game.weights)
         if self.detail:
             from incdec.studies.comparison.detail import detail_files
 
@@ -78,13 +81,13 @@ def compare_each(
         for number, (label, request, designs) in enumerate(variants):
             report = part_of(progress, number / len(variants), 1 / len(variants), label)
             try:
-                study = PreparedCase(request)
+                prepared = PreparedCase(request)
             except (InputError, EngineError) as error:
                 failures[number] = error
                 continue
-            for block in study.blocks():
+            for block in prepared.blocks():
                 if number not in failures:
-                    yield Task(study, block, Compare(designs, detail), report, number)
+                    yield Task(prepared, block, Compare(designs, detail), report, number)
 
     done = 0
     for number, results in groupby(runner.solve(tasks()), key=lambda pair: pair[0].number):
@@ -94,7 +97,7 @@ def compare_each(
             if isinstance(result, Exception):
                 failures.setdefault(number, result)
             else:
-                collected = collected or _Collection(task.study, variants[number].designs)
+                collected = collected or _Collection(task.prepared, variants[number].designs)
                 for block, compared in task.parts(result.value):
                     collected.add(block, compared, result.files)
         yield variants[number], collected.close() if collected and number not in failures else failures[number]
@@ -102,8 +105,8 @@ def compare_each(
 
 
 class _Collection:
-    def __init__(self, study: PreparedCase, designs: tuple[str, ...]) -> None:
-        self._study, self._books = study, ComparisonTotals(study, designs)
+    def __init__(self, prepared: PreparedCase, designs: tuple[str, ...]) -> None:
+        self._prepared, self._books = prepared, ComparisonTotals(prepared, designs)
         self._check: DeviationCheck | None = None
         self._indicators: Indicators | None = None
         self._files: dict[str, Path] = {}
@@ -112,10 +115,10 @@ class _Collection:
         self._books.add(block, compared.entry)
         self._files |= files
         if compared.deviations is not None:
-            self._check = self._check or DeviationCheck(self._study.case.settings.market.tick)
+            self._check = self._check or DeviationCheck(self._prepared.case.settings.market.tick)
             self._check.add(compared.deviations)
         if compared.indicators is not None:
-            self._indicators = self._indicators or Indicators(self._study.system)
+            self._indicators = self._indicators or Indicators(self._prepared.system)
             self._indicators.merge(compared.indicators)
 
     def close(self) -> Comparison:

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.errors import some
+from incdec.markets.designs import DESIGNS
 from incdec.markets.system.states import Odds
-from incdec.studies.blocks.game import BlockGame, PreparedCase, Solved
+from incdec.studies.blocks.game import BlockGame, Solved
+from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.comparison.design_totals import DesignTotals
 from incdec.studies.metrics.confidence import intervals, sections
 from incdec.studies.metrics.convergence import Convergence, Search, Verdict, summarise
@@ -47,7 +49,7 @@ class BlockResult(NamedTuple):
 def solve_block(
     game: BlockGame, designs: tuple[str, ...], congestion_probability: float | None = None
 ) -> tuple[BlockResult, Solved | None]:
-    states = game.study.states
+    states = game.prepared.states
     odds = states.odds(congestion_probability)
     whole, peak, solved = _estimate(game, designs, odds)
     parts = [
@@ -66,22 +68,25 @@ def _estimate(game: BlockGame, designs: tuple[str, ...], odds: Odds) -> tuple[Es
     for state in np.flatnonzero(odds.true).tolist():
         settlements = {}
         for design in designs:
-            if solved and design == "gaming":
+            if solved and DESIGNS[design].anticipated:
                 settlements[design] = solved.settlements[state]
-                tally = game.tally_gamed(settlements[design], state, solved.price_takers.get(state))
+                tally = game.gaming_figures(settlements[design], state, solved.price_takers.get(state))
             else:
-                settlements[design], tally = game.baseline(design, state), game.tally_baseline(design, state)
+                settlements[design], tally = (
+                    game.baseline(DESIGNS[design], state),
+                    game.baseline_figures(DESIGNS[design], state),
+                )
             tallies[design] = weighted_sum(tallies.get(design), odds.true[state], tally)
-        peak = higher(peak, find_peak(game.study.system, settlements, odds.true[state], tally))
+        peak = higher(peak, find_peak(game.prepared.system, settlements, odds.true[state], tally))
     assert peak is not None
-    share = game.study.case.settings.equilibrium.tolerance
+    share = game.prepared.case.settings.equilibrium.tolerance
     return Estimate(tallies, summarise(solved.equilibrium, game.weights, share) if solved else None), peak, solved
 
 
 class ComparisonTotals:
-    def __init__(self, study: PreparedCase, designs: tuple[str, ...]) -> None:
-        self._study, count = study, 1 + len(sections(study.states.samples))
-        self._accounts = [{design: DesignTotals(study) for design in designs} for _ in range(count)]
+    def __init__(self, prepared: PreparedCase, designs: tuple[str, ...]) -> None:
+        self._prepared, count = prepared, 1 + len(sections(prepared.states.samples))
+        self._accounts = [{design: DesignTotals(prepared) for design in designs} for _ in range(count)]
         self._searches = [Convergence() for _ in range(count)]
         self._peak: Peak | None = None
         self._nodal_regret, self._nodal_settled = 0.0, True
@@ -102,9 +107,9 @@ class ComparisonTotals:
         verdict = convergence.verdict() if "gaming" in accounts else None
         if verdict:
             tables["history"] = convergence.history()
-            tables["bids"] = convergence.bids(self._study.system)
-        warnings = [*self._study.warnings, *_outcome_warnings(tables["totals"], tables["buses"])]
-        commitment = self._study.case.settings.commitment
+            tables["bids"] = convergence.bids(self._prepared.system)
+        warnings = [*self._prepared.warnings, *_outcome_warnings(tables["totals"], tables["buses"])]
+        commitment = self._prepared.case.settings.commitment
         if (gap := tables["totals"].commitment_gap.max()) > commitment.gap + 1e-9:
             warnings.append(
                 f"After commitment.time_limit = {commitment.time_limit:g} seconds a commitment was still {gap:.3%} "
@@ -123,10 +128,10 @@ class ComparisonTotals:
             tables["confidence"] = pd.concat(bounds, names=["design"])
             if verdict and not all(search.verdict().converged for search in searches):
                 warnings.append("The confidence intervals of gaming rest on searches that did not all converge.")
-        return Comparison(tables, verdict, tuple(warnings), self._study.setup.coupling_name)
+        return Comparison(tables, verdict, tuple(warnings), self._prepared.setup.coupling_name)
 
     def _tables(self, accounts: dict[str, DesignTotals]) -> dict[str, pd.DataFrame]:
-        system, zones, run = self._study.system, self._study.setup.zones, self._study.snapshots
+        system, zones, run = self._prepared.system, self._prepared.setup.zones, self._prepared.snapshots
         layouts = {
             "units": ("unit", system.units[["kind", "bus", "carrier", "owner"]], DesignTotals.by_unit),
             "buses": ("bus", pd.DataFrame({"zone": zones.labels}, system.buses.index), DesignTotals.by_bus),

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 
 from incdec.cases.case import fingerprint
 from incdec.cases.errors import InputError
-from incdec.studies.blocks.game import PreparedCase
+from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.execution.task import Finished, Task, engine_version
 
 NUMPY_PARTS = {"_frombuffer", "_reconstruct", "dtype", "ndarray", "scalar"}
@@ -59,20 +59,20 @@ class Checkpoints:
         return Kept(value, files)
 
     def _name(self, task: Task) -> str:
-        if (study := task.study) not in self._names:
+        if (prepared := task.prepared) not in self._names:
             inputs = (
                 engine_version(),
                 version("highspy"),
-                fingerprint(study.case),
-                study.case.settings.model_dump(),
-                study.snapshots,
-                study.vary_congestion,
-                study.setup.zones.labels,
+                fingerprint(prepared.case),
+                prepared.case.settings.model_dump(),
+                prepared.snapshots,
+                prepared.vary_congestion,
+                prepared.setup.zones.labels,
                 # Nothing tells whether a user's code has changed, so its blocks are never used again.
-                uuid4() if study.request.strategy is not None else None,
+                uuid4() if prepared.request.strategy is not None or prepared.request.remedies else None,
             )
-            self._names[study] = _digest(repr(inputs).encode())
-        return _digest(repr((self._names[study], task.block, task.work)).encode())[:32]
+            self._names[prepared] = _digest(repr(inputs).encode())
+        return _digest(repr((self._names[prepared], task.block, task.work)).encode())[:32]
 
 
 class _PlainData(pickle.Unpickler):

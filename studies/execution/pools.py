@@ -10,7 +10,6 @@ from typing import Protocol
 import cloudpickle
 import loky
 
-from incdec.cases.errors import InputError
 from incdec.studies.execution.task import SHIPPED, Finished, RemoteTask, fulfil
 
 
@@ -22,15 +21,6 @@ class Pool(Protocol):
         """A worker that dies shows as `BrokenExecutor`, unless the pool repeats its tasks by itself."""
 
     def close(self) -> None: ...
-
-
-def packed(cargo: object) -> bytes:
-    try:
-        return cloudpickle.dumps(cargo)
-    except Exception as error:
-        raise InputError(
-            f"The strategy cannot be sent to another process: {error}. Run it with one worker."
-        ) from None
 
 
 def unpack(shipment: str, cargo: bytes) -> None:

@@ -12,7 +12,7 @@ from incdec.cases.errors import InputError
 from incdec.cases.limits import WORKERS
 from incdec.markets.solvers.tolerances import EngineError
 from incdec.studies.execution.checkpoints import Checkpoints, Kept
-from incdec.studies.execution.task import Finished, Task
+from incdec.studies.execution.task import Finished, Task, packed
 
 if TYPE_CHECKING:
     from incdec.studies.execution.pools import Pool
@@ -82,7 +82,7 @@ class Runner:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 self._collect(running[future], future, alone=len(running) == 1)
         task = slots.popleft().task
-        whole, block = task.study.snapshots, task.block
+        whole, block = task.prepared.snapshots, task.block
         task.progress((block.stop - whole.start) / len(whole), f"snapshots {block.start}:{block.stop}")
         return task, result
 
@@ -109,9 +109,9 @@ class Runner:
         slot.future = self._pool.submit(slot.task.order(self._shipment))
 
     def _start(self, task: Task) -> "Pool":
-        from incdec.studies.execution.pools import LocalPool, packed
+        from incdec.studies.execution.pools import LocalPool
 
-        cargo = packed((task.study.case, task.study.request.strategy))
+        cargo = packed((task.prepared.case, task.prepared.request.strategy))
         if self._scheduler is None:
             return LocalPool(self._workers, self._shipment, cargo)
         try:

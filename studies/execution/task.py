@@ -1,6 +1,7 @@
 """One piece of work on one block of snapshots, and what must travel for another process to do it."""
 
 import hashlib
+import pickle
 import threading
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,7 +14,9 @@ from threadpoolctl import ThreadpoolController
 from incdec.cases.case import Case
 from incdec.cases.errors import InputError
 from incdec.cases.settings.layering import Settings
-from incdec.studies.blocks.game import BlockGame, PreparedCase, Progress, quiet
+from incdec.studies.blocks.game import BlockGame
+from incdec.studies.blocks.prepared import PreparedCase
+from incdec.studies.blocks.progress import Progress, quiet
 from incdec.studies.blocks.request import Request
 from incdec.studies.blocks.selection import Strategies
 from incdec.studies.blocks.windows import games
@@ -33,7 +36,7 @@ class Work(Protocol):
 
 
 class Task(NamedTuple):
-    study: PreparedCase
+    prepared: PreparedCase
     block: range
     work: Work
     progress: Progress
@@ -41,22 +44,27 @@ class Task(NamedTuple):
 
     def solve(self) -> Finished:
         # A fresh start and one thread, so that not even the last digit depends on where it is solved.
-        self.study.setup.forget()
+        self.prepared.setup.forget()
         with _libraries().limit(limits=1):
-            parts = [self.work(game) for game in games(self.study, self.block, self.progress)]
+            parts = [self.work(game) for game in games(self.prepared, self.block, self.progress)]
         return Finished(
             [part.value for part in parts], {n: file for part in parts for n, file in part.files.items()}
         )
 
     def parts(self, values: list[Any]) -> Iterator[tuple[range, Any]]:
         """The snapshots of each value that `solve` gave. There are several only where windows roll."""
-        blocks = self.study.windows(self.block) if len(values) > 1 else [self.block]
+        blocks = self.prepared.windows(self.block) if len(values) > 1 else [self.block]
         return zip(blocks, values, strict=True)
 
     def order(self, shipment: str) -> "RemoteTask":
-        study = self.study
+        prepared = self.prepared
         recipe = Recipe(
-            shipment, study.case.settings, study.snapshots, study.vary_congestion, study.setup.zones.labels
+            shipment,
+            prepared.case.settings,
+            prepared.snapshots,
+            prepared.vary_congestion,
+            prepared.setup.zones.labels,
+            packed(prepared.request.remedies),
         )
         return RemoteTask(engine_version(), recipe, self.block, self.work)
 
@@ -69,6 +77,7 @@ class Recipe(NamedTuple):
     snapshots: range
     vary_congestion: bool
     zones: list[str]
+    remedies: bytes  # the user's own, pickled
 
 
 class RemoteTask(NamedTuple):
@@ -89,9 +98,23 @@ def fulfil(order: RemoteTask) -> Finished:
     recipe = order.recipe
     if getattr(_thread, "recipe", None) != recipe:
         case, strategy = SHIPPED[recipe.shipment]
-        request = Request(replace(case, settings=recipe.settings), recipe.snapshots, strategy)
-        _thread.study, _thread.recipe = PreparedCase(request, recipe.vary_congestion, recipe.zones), recipe
-    return Task(_thread.study, order.block, order.work, quiet).solve()
+        request = Request(
+            replace(case, settings=recipe.settings), recipe.snapshots, strategy, pickle.loads(recipe.remedies)
+        )
+        _thread.prepared, _thread.recipe = PreparedCase(request, recipe.vary_congestion, recipe.zones), recipe
+    return Task(_thread.prepared, order.block, order.work, quiet).solve()
+
+
+def packed(cargo: object) -> bytes:
+    """For another process. Classes that were defined in a script or a notebook travel too."""
+    import cloudpickle  # Only runs with workers need it.
+
+    try:
+        return cloudpickle.dumps(cargo)
+    except Exception as error:
+        raise InputError(
+            f"A strategy or remedy cannot be sent to another process: {error}. Run it with one worker."
+        ) from None
 
 
 @cache

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats
-from incdec.equilibrium.price_takers import Equilibrium
+from incdec.equilibrium.result import Equilibrium
 from incdec.markets.system.power_system import PowerSystem
 
 ROUNDING_PER_MWH = 1e-6  # Bids this close tie, so a regret this small is no regret, even at a price of 0.

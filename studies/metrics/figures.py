@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from incdec.markets.settlement.settlement import Settlement, integrated_cost, zonal_rent
+from incdec.markets.settlement.settlement import Settlement
+from incdec.markets.settlement.stages import integrated_cost, zonal_rent
 from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
 from incdec.studies.metrics import linked_figures
@@ -42,7 +43,7 @@ def weighted_sum(total: BlockFigures | None, weight: float, more: BlockFigures) 
     )
 
 
-def tally(
+def block_figures(
     setup: MarketSetup,
     settlement: Settlement,
     cost_based: Settlement,
@@ -182,8 +183,8 @@ def _by_bus(settlement: Settlement, setup: MarketSetup) -> Figures:
     traded = volume_by_bus > SAME_MW
     value = by_bus(volume * (0 if settlement.auction_price is None else settlement.auction_price))
     price = np.divide(value, volume_by_bus, out=np.zeros_like(value), where=traded)
-    at_floor = np.abs(outcome.spot.price - setup.spot.floor) <= SAME_PRICE
-    at_floor |= traded & (np.abs(price - setup.auction.floor) <= SAME_PRICE)
+    at_floor = np.abs(outcome.spot.price - setup.spot_terms.floor) <= SAME_PRICE
+    at_floor |= traded & (np.abs(price - setup.auction_terms.floor) <= SAME_PRICE)
     return {
         "spot_price": outcome.spot.price,
         "hours_at_floor": at_floor.astype(float),

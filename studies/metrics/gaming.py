@@ -3,7 +3,7 @@
 import numpy as np
 
 from incdec.cases.arrays import Floats
-from incdec.equilibrium.regret import ProfitOptions
+from incdec.equilibrium.profit_options import ProfitOptions
 from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.outcome import SpotResult
@@ -24,4 +24,4 @@ def gamed_mw(inputs: MarketInputs, spot: SpotResult, unanticipated: SpotResult) 
 
 def gain_from_gaming(plans: ProfitOptions) -> Floats:
     """€/h earned, less what a bid at cost would have earned at the same prices."""
-    return plans.earned - plans.best_profit(np.where(plans.price > plans.cost, plans.range[1], plans.range[0]))
+    return plans.earned - plans.best_profit(np.where(plans.price > plans.cost, plans.upper, plans.lower))

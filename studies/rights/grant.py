@@ -13,7 +13,7 @@ from incdec.markets.rights.headroom import Routed
 from incdec.markets.rights.table import NO_BRANCH, RightsTable
 from incdec.markets.solvers.highs import InfeasibleError
 from incdec.markets.solvers.tolerances import HALF_CENT, SAME_MW, SAME_PRICE
-from incdec.studies.blocks.game import PreparedCase
+from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.rights.holdings import Holdings
 
 LEAST_WORTH = 1e-4  # €/MWh. A right that adds less to the payout is not granted.
@@ -28,17 +28,17 @@ class Path(NamedTuple):
 class Grantor:
     """`value` is each bus's expected price, summed over the run."""
 
-    def __init__(self, study: PreparedCase, holdings: Holdings, value: Floats) -> None:
-        system = study.system
-        buses = study.system.buses.index
+    def __init__(self, prepared: PreparedCase, holdings: Holdings, value: Floats) -> None:
+        system = prepared.system
+        buses = prepared.system.buses.index
         part = holdings.places.part
-        hours = study.weights.sum()
+        hours = prepared.weights.sum()
         self._grid, self._buses, self._value, self._hours = holdings.grid, buses, value, hours
         self._names = pd.Index([f"bus:{bus}" if holdings.places.is_zone(bus) else bus for bus in buses])
         # No bus can take more than its branches, and behind unlimited ones a multiple of all units is ample.
         ample = 10 * (system.units.p_nom.sum() + holdings.places.load.sum() / hours)
         joined = abs(system.network.incidence[: len(system.branches)])
-        self._most = (joined.T @ study.mean_rating.clip(max=ample)).clip(max=ample)
+        self._most = (joined.T @ prepared.mean_rating.clip(max=ample)).clip(max=ample)
         self._order = np.lexsort((buses.argsort().argsort(), (value / hours).round(6), part))
         self._known: dict[float, list[Path]] = {}
 

@@ -7,11 +7,12 @@ import pandas as pd
 
 from incdec.cases.arrays import Floats
 from incdec.cases.case import contents
+from incdec.markets.designs import DESIGNS
 from incdec.markets.rights.auction import Award
 from incdec.markets.solvers.tolerances import HALF_CENT, EngineError
-from incdec.studies.blocks.game import PreparedCase, Progress, part_of
+from incdec.studies.blocks.prepared import PreparedCase
+from incdec.studies.blocks.progress import Progress, part_of
 from incdec.studies.blocks.request import Request
-from incdec.studies.blocks.selection import DESIGNS
 from incdec.studies.comparison.totals import Comparison
 from incdec.studies.execution.runner import Runner
 from incdec.studies.rights.grant import Grantor
@@ -40,32 +41,34 @@ def study_rights(request: Request, runner: Runner, progress: Progress) -> Rights
         warnings.append(
             f"This study uses IP prices. Under {rule} pricing, branches that are not full can have a price."
         )
-    study = PreparedCase(request)
-    holdings = Holdings(study.setup, study.snapshots)
-    study.system.named_branches(study.case.settings.rights.upgrades or (), "rights.upgrades")  # before the work
+    prepared = PreparedCase(request)
+    holdings = Holdings(prepared.setup, prepared.snapshots)
+    prepared.system.named_branches(
+        prepared.case.settings.rights.upgrades or (), "rights.upgrades"
+    )  # before the work
     award = holdings.auction()
     comparison, by_state, signals = value_blocks(
-        study, Value(holdings.held, holdings.bids), runner, part_of(progress, 0, 0.6, "designs")
+        prepared, Value(holdings.held, holdings.bids), runner, part_of(progress, 0, 0.6, "designs")
     )
-    true = study.states.odds().true
+    true = prepared.states.odds().true
     expected = {name: true[true > 0] @ values for name, values in by_state.items()}
-    tables = _prices(study, comparison, expected) | _rights(study, holdings, award, by_state, expected)
-    tables |= _transition(study, holdings, comparison, expected)
+    tables = _prices(prepared, comparison, expected) | _rights(prepared, holdings, award, by_state, expected)
+    tables |= _transition(prepared, holdings, comparison, expected)
     tables["upgrades"] = try_upgrades(
-        study, holdings, comparison, tables["flowgates"], runner, part_of(progress, 0.6, 0.4, "")
+        prepared, holdings, comparison, tables["flowgates"], runner, part_of(progress, 0.6, 0.4, "")
     )
     places = pd.MultiIndex.from_product(
-        [study.case.settings.rights.siting_costs, study.system.buses.index], names=["cost", "bus"]
+        [prepared.case.settings.rights.siting_costs, prepared.system.buses.index], names=["cost", "bus"]
     )
-    per_mwh = signals.swapaxes(1, 2) / study.weights.sum()
+    per_mwh = signals.swapaxes(1, 2) / prepared.weights.sum()
     tables["siting"] = pd.DataFrame(per_mwh.reshape(-1, len(DESIGNS)), places, list(DESIGNS))
     return RightsFindings(
         request, comparison, tables, holdings.feasible, holdings.explicit, warnings + holdings.warnings
     )
 
 
-def _prices(study: PreparedCase, comparison: Comparison, expected: Sums) -> dict[str, pd.DataFrame]:
-    system, hours = study.system, study.weights.sum()
+def _prices(prepared: PreparedCase, comparison: Comparison, expected: Sums) -> dict[str, pd.DataFrame]:
+    system, hours = prepared.system, prepared.weights.sum()
     forward, backward, binding, rent = (
         expected[name][: len(system.branches)] for name in ("forward", "backward", "binding", "branch_rent")
     )
@@ -75,7 +78,7 @@ def _prices(study: PreparedCase, comparison: Comparison, expected: Sums) -> dict
         )
     flows = comparison.tables["branches"].final_flow_mw.to_numpy()  # The nodal design is first.
     flowgates = system.branches[["kind", "bus0", "bus1"]].assign(
-        rating_mw=study.mean_rating,
+        rating_mw=prepared.mean_rating,
         flow_mw=flows[: len(system.branches)],
         flowgate_price=(forward + backward) / hours,
         forward_price=forward / hours,
@@ -91,10 +94,10 @@ def _prices(study: PreparedCase, comparison: Comparison, expected: Sums) -> dict
 
 
 def _rights(
-    study: PreparedCase, holdings: Holdings, award: Award, by_state: Sums, expected: Sums
+    prepared: PreparedCase, holdings: Holdings, award: Award, by_state: Sums, expected: Sums
 ) -> dict[str, pd.DataFrame]:
-    columns, hours = ["source", "sink", "mw", "kind", "holder", "branch"], study.weights.sum()
-    held, bids = (contents(study.case).tables[name] for name in ("rights", "rights_bids"))
+    columns, hours = ["source", "sink", "mw", "kind", "holder", "branch"], prepared.weights.sum()
+    held, bids = (contents(prepared.case).tables[name] for name in ("rights", "rights_bids"))
     held = held[columns].assign(
         kind=held.kind.replace("", "obligation"),
         payout=held.mw * expected["held"],
@@ -107,12 +110,12 @@ def _rights(
         payment=award.mw * award.price * hours,
         payout=award.mw * expected["bids_zonal" if holdings.explicit else "bids"],
     )
-    true = study.states.odds().true
+    true = prepared.states.odds().true
     rent, payout = by_state["rent"], by_state["held"] @ holdings.held.mw
     sold = by_state["bids"] @ award.mw * (not holdings.explicit)
     states = {
         "probability": true[true > 0],
-        "grid": [study.states.describe(state) for state in np.flatnonzero(true).tolist()],
+        "grid": [prepared.states.describe(state) for state in np.flatnonzero(true).tolist()],
         "congestion_rent": rent,
         "payout": payout,
         "shortfall": _beyond(payout, rent),
@@ -134,10 +137,10 @@ def _beyond(payout: Floats, rent: Floats) -> Floats:
 
 
 def _transition(
-    study: PreparedCase, holdings: Holdings, comparison: Comparison, expected: Sums
+    prepared: PreparedCase, holdings: Holdings, comparison: Comparison, expected: Sums
 ) -> dict[str, pd.DataFrame]:
-    grantor, rent = Grantor(study, holdings, expected["price"]), float(expected["rent"])
-    units, grants, summaries = changes(study.setup, comparison, expected["averaging"]), {}, {}
+    grantor, rent = Grantor(prepared, holdings, expected["price"]), float(expected["rent"])
+    units, grants, summaries = changes(prepared.setup, comparison, expected["averaging"]), {}, {}
     for design in ZONAL:
         own = units.loc[[design]].droplevel(0)
         own = own.assign(loss=(-own.change).clip(lower=0) * (own.kind != "trader"))

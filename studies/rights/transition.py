@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats
+from incdec.markets.designs import ZONAL_DESIGNS
 from incdec.markets.setup import MarketSetup
-from incdec.studies.blocks.selection import DESIGNS
 from incdec.studies.comparison.totals import Comparison
 
-ZONAL = DESIGNS[1:]
+ZONAL = ZONAL_DESIGNS
 FEW_BUSES = 12
 BANDS = ("south", "centre", "north")
 SIDES = {

@@ -7,7 +7,8 @@ import pandas as pd
 
 from incdec.markets.rights.headroom import Headroom
 from incdec.markets.rights.table import RightsTable
-from incdec.studies.blocks.game import PreparedCase, Progress, part_of
+from incdec.studies.blocks.prepared import PreparedCase
+from incdec.studies.blocks.progress import Progress, part_of
 from incdec.studies.comparison.totals import Comparison
 from incdec.studies.execution.runner import Runner
 from incdec.studies.rights.holdings import Holdings, most_of
@@ -28,7 +29,7 @@ COLUMNS = [
 
 
 def try_upgrades(
-    study: PreparedCase,
+    prepared: PreparedCase,
     holdings: Holdings,
     before: Comparison,
     flowgates: pd.DataFrame,
@@ -36,12 +37,12 @@ def try_upgrades(
     progress: Progress,
 ) -> pd.DataFrame:
     """Each on its own. Its rights run between the branch's ends, in the direction in which it is congested."""
-    system, given, old = study.system, study.case.settings.grid.upgrades, before.tables["totals"]
-    chosen, true, rows, branches = _chosen(study, flowgates), study.states.odds().true, [], []
+    system, given, old = prepared.system, prepared.case.settings.grid.upgrades, before.tables["totals"]
+    chosen, true, rows, branches = _chosen(prepared, flowgates), prepared.states.odds().true, [], []
     for number, (name, mw) in enumerate(chosen.items()):
         branches.append(branch := int(system.named_branches([name], "rights.upgrades").argmax()))
-        case = study.case.with_settings({"grid.upgrades": {**given, name: given.get(name, 0) + mw}})
-        upgraded = PreparedCase(study.request._replace(case=case), zones=study.setup.zones.labels)
+        case = prepared.case.with_settings({"grid.upgrades": {**given, name: given.get(name, 0) + mw}})
+        upgraded = PreparedCase(prepared.request._replace(case=case), zones=prepared.setup.zones.labels)
         gate = flowgates.iloc[branch]
         backward = gate.backward_price > gate.forward_price if gate.flowgate_price else gate.flow_mw < 0
         source, sink = system.ends[branch, :: -1 if backward else 1]
@@ -67,9 +68,9 @@ def try_upgrades(
     return pd.DataFrame(rows, system.branches.index[branches].rename("branch"), COLUMNS)
 
 
-def _chosen(study: PreparedCase, flowgates: pd.DataFrame) -> Mapping[str, float]:
+def _chosen(prepared: PreparedCase, flowgates: pd.DataFrame) -> Mapping[str, float]:
     """Those of the settings, or else one of the branch with the highest flowgate price."""
-    settings = study.case.settings.rights
+    settings = prepared.case.settings.rights
     if settings.upgrades is not None:
         return settings.upgrades
     dearest = flowgates.flowgate_price.round(6).sort_index().sort_values(ascending=False, kind="stable")[:1]

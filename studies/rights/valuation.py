@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from incdec.cases.arrays import Floats
+from incdec.markets.designs import COST_BASED, DESIGNS, MARKET, NODAL
 from incdec.markets.rights.flowgates import flowgates
 from incdec.markets.rights.table import RightsTable
 from incdec.markets.settlement.load_price import averaging
-from incdec.markets.settlement.settlement import zonal_rent
-from incdec.studies.blocks.game import BlockGame, PreparedCase, Progress, Solved
-from incdec.studies.blocks.selection import DESIGNS
+from incdec.markets.settlement.stages import zonal_rent
+from incdec.studies.blocks.game import BlockGame, Solved
+from incdec.studies.blocks.prepared import PreparedCase
+from incdec.studies.blocks.progress import Progress
 from incdec.studies.comparison.totals import BlockResult, Comparison, ComparisonTotals, solve_block
 from incdec.studies.execution.runner import Runner
 from incdec.studies.execution.task import Finished, Task
@@ -33,15 +35,17 @@ class Value:
     bids: RightsTable = field(repr=False)
 
     def __call__(self, game: BlockGame) -> Finished:
-        entry, solved = solve_block(game, DESIGNS)
+        entry, solved = solve_block(game, tuple(DESIGNS))
         assert solved is not None
-        states = [self._in_state(game, state) for state in np.flatnonzero(game.study.states.odds().true).tolist()]
+        states = [
+            self._in_state(game, state) for state in np.flatnonzero(game.prepared.states.odds().true).tolist()
+        ]
         by_state = {name: np.array([game.weights @ figures[name] for figures in states]) for name in states[0]}
-        signals = [_signals(game, solved, cost) for cost in game.study.case.settings.rights.siting_costs]
+        signals = [_signals(game, solved, cost) for cost in game.prepared.case.settings.rights.siting_costs]
         return Finished(Valued(entry, by_state, np.array(signals)), {})
 
     def _in_state(self, game: BlockGame, state: int) -> Sums:
-        outcome, setup = game.baseline("nodal", state).outcome, game.study.setup
+        outcome, setup = game.baseline(NODAL, state).outcome, game.prepared.setup
         price, gates, offers = outcome.spot.price, flowgates(outcome), setup.system.offers
         # Where no load buys, each bus counts alike.
         bought = offers.by_bus((-outcome.spot.schedule).clip(min=0) * setup.system.is_load[offers.unit]) + 1e-12
@@ -58,18 +62,18 @@ class Value:
             "branch_rent": gates.rent,
             "held": self.held.payout(price, gates),
             "bids": self.bids.payout(price, gates),
-            "bids_zonal": self.bids.payout(game.at_cost("cost-based", state).outcome.spot.price).clip(min=0),
+            "bids_zonal": self.bids.payout(game.at_cost(COST_BASED, state).outcome.spot.price).clip(min=0),
             "averaging": offers.by_unit(saved),
         }
 
 
 def value_blocks(
-    study: PreparedCase, work: Value, runner: Runner, progress: Progress
+    prepared: PreparedCase, work: Value, runner: Runner, progress: Progress
 ) -> tuple[Comparison, Sums, Floats]:
     """The comparison of the designs, the sums by state, and those of the siting signal."""
-    books, signals = ComparisonTotals(study, DESIGNS), np.zeros((1, 1, 1))
+    books, signals = ComparisonTotals(prepared, tuple(DESIGNS)), np.zeros((1, 1, 1))
     by_state: Sums = {}
-    for task, result in runner.solve(Task(study, block, work, progress) for block in study.blocks()):
+    for task, result in runner.solve(Task(prepared, block, work, progress) for block in prepared.blocks()):
         if isinstance(result, Exception):
             raise result
         valued: Valued
@@ -81,11 +85,11 @@ def value_blocks(
 
 
 def _signals(game: BlockGame, solved: Solved, cost: float) -> Floats:
-    setup, true = game.study.setup, game.study.states.odds().true
+    setup, true = game.prepared.setup, game.prepared.states.odds().true
     earned = np.zeros((len(DESIGNS), len(game.block), len(setup.system.buses)))
     for state in np.flatnonzero(true).tolist():
-        earned[0] += true[state] * siting.at_spot_price(game.baseline("nodal", state), cost)
-        earned[1] += true[state] * siting.at_spot_price(game.at_cost("cost-based", state), cost)
-        earned[2] += true[state] * siting.unsuspecting(game.at_cost("market", state), setup, cost)
+        earned[0] += true[state] * siting.at_spot_price(game.baseline(NODAL, state), cost)
+        earned[1] += true[state] * siting.at_spot_price(game.at_cost(COST_BASED, state), cost)
+        earned[2] += true[state] * siting.unsuspecting(game.at_cost(MARKET, state), setup, cost)
     earned[3] = siting.gaming(list(solved.settlements.values()), solved.equilibrium.odds, setup, cost)
     return game.weights @ earned

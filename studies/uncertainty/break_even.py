@@ -33,18 +33,18 @@ class BreakEven:
     """The search in one block. It finds a row of `COLUMNS` for each flexible offer."""
 
     def __init__(self, game: BlockGame) -> None:
-        self._game, study = game, game.study
-        chosen = study.case.settings.uncertainty.break_even_solves
-        size = len(study.states.states) * len(study.snapshots) * len(study.system.offers)
+        self._game, prepared = game, game.prepared
+        chosen = prepared.case.settings.uncertainty.break_even_solves
+        size = len(prepared.states.states) * len(prepared.snapshots) * len(prepared.system.offers)
         # A window takes longer than its snapshots would, and a commitment far longer.
-        if study.system.linked.any():
-            size *= OFFERS_SOLVED if study.system.committed.any() else 20
+        if prepared.system.linked.any():
+            size *= OFFERS_SOLVED if prepared.system.committed.any() else 20
         self._solves = min(OFFERS_SOLVED // size, MOST_SOLVES) if chosen is None else chosen
-        self._found = np.full((study.system.offers.flexible.stop, len(COLUMNS)), np.inf)
+        self._found = np.full((prepared.system.offers.flexible.stop, len(COLUMNS)), np.inf)
 
     def point(self, probability: float, solved: Solved | None = None) -> Point:
         game = self._game
-        solved = solved or game.solve(game.study.states.odds(probability))
+        solved = solved or game.solve(game.prepared.states.odds(probability))
         outcomes = {state: settlement.outcome for state, settlement in solved.settlements.items()}
         # States with the same forecast share a spot market, so one of them stands for all.
         one_each = {game.markets_by_state[state].spot: outcome for state, outcome in outcomes.items()}
@@ -63,7 +63,7 @@ class BreakEven:
         while queue:
             low, high, entering = queue.popleft()
             entering &= self._found[:, 0] > low.probability
-            coarse = solves <= 0 and self._game.study.system.linked.any()
+            coarse = solves <= 0 and self._game.prepared.system.linked.any()
             if entering.any() and high.probability - low.probability <= (COARSE if coarse else RESOLUTION):
                 self._record(low, high, entering)
             elif entering.any():

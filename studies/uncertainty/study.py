@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats
-from incdec.equilibrium.regret import ProfitOptions
+from incdec.equilibrium.profit_options import ProfitOptions
+from incdec.markets.designs import MARKET
 from incdec.markets.solvers.tolerances import HALF_CENT
-from incdec.studies.blocks.game import BlockGame, PreparedCase, Progress, Solved
+from incdec.studies.blocks.game import BlockGame, Solved
+from incdec.studies.blocks.prepared import PreparedCase
+from incdec.studies.blocks.progress import Progress
 from incdec.studies.blocks.request import Request
 from incdec.studies.comparison.totals import BlockResult, Comparison, ComparisonTotals, solve_block
 from incdec.studies.execution.runner import Runner
@@ -70,8 +73,8 @@ class Vary:
     probabilities: tuple[float, ...]
 
     def __call__(self, game: BlockGame) -> Finished:
-        relaxed = np.flatnonzero(game.study.states.odds(0).true).tolist()
-        ever_relaxed = not any(game.at_cost("market", state).outcome.redispatch.opens.any() for state in relaxed)
+        relaxed = np.flatnonzero(game.prepared.states.odds(0).true).tolist()
+        ever_relaxed = not any(game.at_cost(MARKET, state).outcome.redispatch.opens.any() for state in relaxed)
         break_even, steps = BreakEven(game), len(self.probabilities) + 1
         entries, losses, points = [], [], []
         for done, p in enumerate(self.probabilities):
@@ -88,9 +91,9 @@ class Vary:
 def vary_congestion(
     request: Request, probabilities: Sequence[float], runner: Runner, progress: Progress
 ) -> UncertaintyFindings:
-    study, work = PreparedCase(request, vary_congestion=True), Vary(tuple(probabilities))
-    books, total = {p: ComparisonTotals(study, ("gaming",)) for p in probabilities}, None
-    for task, result in runner.solve(Task(study, block, work, progress) for block in study.blocks()):
+    prepared, work = PreparedCase(request, vary_congestion=True), Vary(tuple(probabilities))
+    books, total = {p: ComparisonTotals(prepared, ("gaming",)) for p in probabilities}, None
+    for task, result in runner.solve(Task(prepared, block, work, progress) for block in prepared.blocks()):
         if isinstance(result, Exception):
             raise result
         found: Varied = result.value[0]
@@ -99,11 +102,11 @@ def vary_congestion(
         total = found if total is None else _joined(total, found)
     assert total is not None
     risk = {
-        p: losses.table(study.system.units.index) for p, losses in zip(probabilities, total.losses, strict=True)
+        p: losses.table(prepared.system.units.index) for p, losses in zip(probabilities, total.losses, strict=True)
     }
     return UncertaintyFindings(
         {p: books[p].close() for p in probabilities},
-        break_even_table(study.system, total.break_even),
+        break_even_table(prepared.system, total.break_even),
         pd.concat(risk, names=["probability"]),
         total.ever_relaxed,
     )
@@ -116,13 +119,13 @@ def _joined(one: Varied, other: Varied) -> Varied:
 
 def _losses(game: BlockGame, solved: Solved) -> Iterator[GamingRisk]:
     """For each state."""
-    offers = game.study.system.offers
+    offers = game.prepared.system.offers
     for (state, settlement), probability in zip(
         solved.settlements.items(), solved.equilibrium.odds.true, strict=True
     ):
         outcome, hours = settlement.outcome, probability * game.weights
-        games = gamed_mw(outcome.inputs, outcome.spot, game.at_cost("market", state).outcome.spot) != 0
-        by_offer = games, games * gain_from_gaming(ProfitOptions(settlement, game.study.setup))
+        games = gamed_mw(outcome.inputs, outcome.spot, game.at_cost(MARKET, state).outcome.spot) != 0
+        by_offer = games, games * gain_from_gaming(ProfitOptions(settlement, game.prepared.setup))
         gaming, gain = (offers.by_unit(np.pad(v * 1.0, ((0, 0), (0, len(offers) - v.shape[1])))) for v in by_offer)
         loss, seen = np.where(gain < -HALF_CENT, -gain, 0), (gaming > 0) & (hours > 0)[:, None]
         yield GamingRisk(

@@ -13,7 +13,7 @@ import incdec
 from incdec.equilibrium.deviation_markets import BidProfile, DeviationMarkets
 from incdec.equilibrium.deviations import best_deviation
 from incdec.equilibrium.price_makers import compete, firms_of
-from incdec.studies.blocks.game import PreparedCase
+from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.request import Request
 
 CHECK = {"equilibrium.check_deviations": True}

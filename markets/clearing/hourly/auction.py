@@ -6,33 +6,17 @@ import numpy as np
 
 from incdec.cases.arrays import Floats
 from incdec.cases.errors import InputError
-from incdec.markets.clearing.domain import GridDomain, Limits
+from incdec.markets.clearing.domain import GridDomain
 from incdec.markets.clearing.hourly.dispatch import Curve, Optimum, TieOrder, by_offer, optimise, solve
 from incdec.markets.clearing.hourly.lp import DomainLP
 from incdec.markets.clearing.hourly.ties import break_ties
+from incdec.markets.clearing.terms import AuctionTerms, DispatchBounds, Range
 from incdec.markets.solvers.dense_face import NEGLIGIBLE
 from incdec.markets.solvers.highs import InfeasibleError
 from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.network import Network
 from incdec.markets.system.offers import MUST_RUN, MUST_SERVE, Offers
-
-Range = tuple[Floats, Floats]
-
-
-class AuctionTerms(NamedTuple):
-    floor: float
-    cap: float
-    penalty: float = 0.0  # per MWh moved from the schedule
-    compensation: bool = False  # Minimise the sum of absolute changes in cost, and not the cost.
-
-
-class DispatchBounds(NamedTuple):
-    """Tighter bounds than the physical ones, and the words for why, in case nothing fits."""
-
-    offers: Range
-    limits: Limits
-    reason: str
 
 
 class Clearing(NamedTuple):

@@ -36,7 +36,7 @@ class Allocation:
 
 
 def allocate(problem: WindowProblem, unit_commitment: UnitCommitment) -> Allocation:
-    own, committed, gap = problem.own, problem.offered, 0.0
+    own, committed, gap = problem.unit_limits, problem.offered, 0.0
     with explained(problem):
         if own.has_choice:
             plan, gap = unit_commitment.commit(problem)

@@ -7,13 +7,13 @@ import numpy as np
 
 from incdec.cases.arrays import Floats
 from incdec.markets.clearing.domain import GridDomain, Limits
-from incdec.markets.clearing.hourly.auction import AuctionTerms
 from incdec.markets.clearing.hourly.dispatch import TieOrder
 from incdec.markets.clearing.linked.commitment import UnitCommitment
 from incdec.markets.clearing.linked.lp import WindowDomains
 from incdec.markets.clearing.linked.pricing.base import PricedAllocation
 from incdec.markets.clearing.linked.pricing.ip import ip
 from incdec.markets.clearing.linked.problem import WindowProblem
+from incdec.markets.clearing.terms import AuctionTerms
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.offers import MUST_RUN, MUST_SERVE
 from incdec.markets.system.power_system import PowerSystem
@@ -25,8 +25,12 @@ class WindowAuction:
     def __init__(
         self, system: PowerSystem, inputs: MarketInputs, domain: GridDomain, true_terms: AuctionTerms
     ) -> None:
-        assert inputs.own is not None
-        self.inputs, self.own, self.domain, self._true_terms = inputs, inputs.own, domain, true_terms
+        self.inputs, self.unit_limits, self.domain, self._true_terms = (
+            inputs,
+            inputs.unit_limits,
+            domain,
+            true_terms,
+        )
         count, self.unit_commitment = len(inputs.snapshots), UnitCommitment(system)
         self._space = WindowDomains([domain] * count, [inputs.offers.bus] * count)
 
@@ -34,7 +38,7 @@ class WindowAuction:
         self, bids: Floats, terms: AuctionTerms, limits: Sequence[Limits] | None = None, hindrance: str = HINDRANCE
     ) -> WindowProblem:
         """Operating costs are bid as they are."""
-        inputs, own = self.inputs, self.own
+        inputs, own = self.inputs, self.unit_limits
         bids = own.completed(inputs.offers.bounded(bids, terms.floor, terms.cap))
         links = zip(inputs.link_lower, inputs.link_upper, strict=True)
         limits = limits or list(map(self.domain.limits, inputs.rating, links))

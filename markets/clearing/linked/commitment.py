@@ -55,7 +55,7 @@ class UnitCommitment:
         return self._among_twins(problem, plan.round()), gap
 
     def _search(self, problem: WindowProblem, offered: Programme) -> tuple[Floats, float]:
-        own, deadline = problem.own, monotonic() + self._settings.time_limit
+        own, deadline = problem.unit_limits, monotonic() + self._settings.time_limit
         point, gap = self._least(problem, offered, None, deadline)
         rank = (own.weights[:, None] * problem.tie_order.rank).ravel()
         truthful = np.allclose(rank[own.flat(own.bids)], offered.cost[own.flat(own.bids)])
@@ -76,7 +76,7 @@ class UnitCommitment:
         """`start` is a feasible point, if one is known."""
         market, integer, wanted = (
             problem.market(offered),
-            problem.own.flat(problem.own.commitment),
+            problem.unit_limits.flat(problem.unit_limits.commitment),
             self._settings.gap,
         )
         market.watch(market.solve(), 0, share=NEARLY_BINDING)
@@ -104,7 +104,7 @@ class UnitCommitment:
 
     def _among_twins(self, problem: WindowProblem, plan: Floats) -> Floats:
         """Of plants that the market cannot tell apart, the first by name runs most."""
-        own, twins = problem.own, defaultdict[bytes, list[tuple[str, Ints]]](list)
+        own, twins = problem.unit_limits, defaultdict[bytes, list[tuple[str, Ints]]](list)
         for unit in np.unique(own.unit[own.commitment]).tolist():
             part, columns = own.of_unit(problem.offered, unit), own.columns_of(unit)
             traits = [part.cost, part.lower, part.upper, part.row_lower, part.row_upper]

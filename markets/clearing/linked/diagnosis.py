@@ -25,7 +25,7 @@ def explained(problem: WindowProblem) -> Iterator[None]:
     try:
         yield
     except InfeasibleError:
-        own, names = problem.own, problem.inputs.names
+        own, names = problem.unit_limits, problem.inputs.names
         for unit in np.unique(own.row_unit[own.row_unit != SHARED]).tolist():
             if not _feasible(own, unit, own.row_unit == unit):
                 raise InputError(_own_fault(own, unit, names)) from None

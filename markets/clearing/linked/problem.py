@@ -8,9 +8,9 @@ import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
 from incdec.markets.clearing.domain import Limits
-from incdec.markets.clearing.hourly.auction import AuctionTerms
 from incdec.markets.clearing.hourly.dispatch import TieOrder
 from incdec.markets.clearing.linked.lp import Preferences, Supply, WindowDomains, WindowLP
+from incdec.markets.clearing.terms import AuctionTerms
 from incdec.markets.solvers.dense_face import NEGLIGIBLE
 from incdec.markets.solvers.programme import Programme
 from incdec.markets.system.inputs import MarketInputs
@@ -31,9 +31,8 @@ class WindowProblem:
     schedule: Floats | None = None  # by offer, for redispatch
 
     @property
-    def own(self) -> UnitLimits:
-        assert self.inputs.own is not None
-        return self.inputs.own
+    def unit_limits(self) -> UnitLimits:
+        return self.inputs.unit_limits
 
     @property
     def penalised(self) -> bool:
@@ -44,23 +43,23 @@ class WindowProblem:
         """The variables that shed or spill, and their values where they do not."""
         kind, inputs = self.inputs.offers.kind, self.inputs
         usual = (kind == MUST_RUN) * inputs.upper + (kind == MUST_SERVE) * inputs.lower
-        return ~self.own.flat(self.own.bids), self.like_plan(usual).ravel()
+        return ~self.unit_limits.flat(self.unit_limits.bids), self.like_plan(usual).ravel()
 
     def like_plan(self, by_offer: "np.ndarray") -> Floats:
-        plan = np.zeros(self.own.cost.shape)
+        plan = np.zeros(self.unit_limits.cost.shape)
         plan[:, : by_offer.shape[-1]] = by_offer
         return plan
 
     def market(self, programme: Programme) -> WindowLP:
         """For a programme like `offered`, which may have further columns."""
         variable = np.arange(len(programme.cost))
-        variable[self.own.cost.size :] = -1
+        variable[self.unit_limits.cost.size :] = -1
         supply = Supply(programme, variable) if self.schedule is None else self._in_steps(programme)
-        return WindowLP(supply, self.own, self.space, self.limits)
+        return WindowLP(supply, self.unit_limits, self.space, self.limits)
 
     def preferences(self, supply: Supply) -> Preferences:
         """In turn: least last resort, least volume, least true cost, least use of storage, pro rata."""
-        (programme, variable), offers, own = supply, self.inputs.offers, self.own
+        (programme, variable), offers, own = supply, self.inputs.offers, self.unit_limits
         hours = np.repeat(own.weights, len(own.unit))[variable]
         kind, storing, is_offer = (
             hours * self.like_plan(values).ravel()[variable]
@@ -79,7 +78,10 @@ class WindowProblem:
         """Each offer is two steps: keeping its schedule, and rising above it."""
         assert self.schedule is not None
         offers = np.flatnonzero(self.like_plan(np.ones(self.schedule.shape[1])))
-        price, penalty = programme.cost[offers], self.terms.penalty * self.own.weights[offers // len(self.own.unit)]
+        price, penalty = (
+            programme.cost[offers],
+            self.terms.penalty * self.unit_limits.weights[offers // len(self.unit_limits.unit)],
+        )
         if self.terms.compensation:
             price, penalty = 0 * price, penalty + np.abs(price)
         cost, upper = programme.cost.copy(), programme.upper.copy()

@@ -21,7 +21,7 @@ def margins(problem: WindowProblem, price: Floats) -> Floats:
 
 def staying_out(problem: WindowProblem) -> Floats:
     """The plan of units that keep off the market as far as their own limits allow. For most it is all zero."""
-    own, offered = problem.own, problem.offered
+    own, offered = problem.unit_limits, problem.offered
     commitment, running = own.flat(own.commitment), own.flat(np.isin(np.arange(len(own.unit)), own.status))
     off = offered.fixed(commitment, _best(own, replace(offered, cost=1.0 * running)).ravel().round()).tightened()
     away = problem.like_plan(np.ones(len(problem.inputs.offers))).ravel()
@@ -34,13 +34,15 @@ def staying_out(problem: WindowProblem) -> Floats:
 
 def beyond_staying_out(allocation: Allocation, out: Floats) -> Floats:
     """The part of the plan that is the market's doing. In a later window all is, for it chose the start."""
-    own = allocation.problem.own
+    own = allocation.problem.unit_limits
     return own.bids * (allocation.plan - out * (not own.follows_another))
 
 
 def losses(allocation: Allocation, price: Floats, out: Floats) -> Floats:
     """€/h by snapshot and unit. `out` is the plan of staying out."""
-    return -allocation.problem.own.by_unit(margins(allocation.problem, price) * beyond_staying_out(allocation, out))
+    return -allocation.problem.unit_limits.by_unit(
+        margins(allocation.problem, price) * beyond_staying_out(allocation, out)
+    )
 
 
 def made_whole(loss: Floats, own: UnitLimits) -> Floats:
@@ -50,7 +52,7 @@ def made_whole(loss: Floats, own: UnitLimits) -> Floats:
 
 def lost_opportunity(allocation: Allocation, price: Floats, within: Programme, least: Floats) -> Floats:
     """€/h by snapshot and unit, against the best plan `within` a programme. `least` is a part that is known."""
-    own, margin = allocation.problem.own, margins(allocation.problem, price)
+    own, margin = allocation.problem.unit_limits, margins(allocation.problem, price)
     best = _best(own, replace(within, cost=-(own.weights[:, None] * margin).ravel()))
     lost = own.by_unit(margin * (best - allocation.plan)) - least
     return least + _spread(own.weights @ lost, lost, own.weights)

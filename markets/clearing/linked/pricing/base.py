@@ -29,10 +29,10 @@ class PricedAllocation:
     def uplift(self) -> Uplift | None:
         """Only plants that are on or off keep prices from supporting the allocation."""
         allocation, problem = self.allocation, self.allocation.problem
-        if not problem.own.has_choice:
+        if not problem.unit_limits.has_choice:
             return None
         none, loss = np.zeros(len(problem.bids)), losses(allocation, self.price, staying_out(problem))
-        make_whole = made_whole(loss, problem.own)
+        make_whole = made_whole(loss, problem.unit_limits)
         return Uplift(
             make_whole,
             lost_opportunity(allocation, self.price, problem.offered, least=make_whole),

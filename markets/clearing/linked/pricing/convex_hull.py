@@ -9,3 +9,6 @@ from incdec.markets.clearing.linked.problem import WindowProblem
 def convex_hull(problem: WindowProblem, unit_commitment: UnitCommitment) -> PricedAllocation:
     """They are the duals of the linear relaxation, which is the hull of every plant that has no ramp limit."""
     return PricedAllocation.by(allocate(problem, unit_commitment), problem.market(problem.offered))
+
+
+PRICING_RULE = convex_hull

@@ -16,7 +16,7 @@ from incdec.markets.clearing.linked.uplift import beyond_staying_out, losses, ma
 
 def euphemia(problem: WindowProblem, unit_commitment: UnitCommitment) -> PricedAllocation:
     """A plant that loses at every supporting price is barred from the snapshots in which it loses. And again."""
-    own, out = problem.own, staying_out(problem)
+    own, out = problem.unit_limits, staying_out(problem)
     status = own.status
     allocation = best = allocate(problem, unit_commitment)
     while True:
@@ -36,7 +36,7 @@ def euphemia(problem: WindowProblem, unit_commitment: UnitCommitment) -> PricedA
 
 
 def _losses(allocation: Allocation, out: Floats) -> Losses:
-    problem, own = allocation.problem, allocation.problem.own
+    problem, own = allocation.problem, allocation.problem.unit_limits
     beyond, points = own.weights[:, None] * beyond_staying_out(allocation, out), problem.space.point_of_offer
     unit = np.broadcast_to(own.unit[: points.shape[1]], points.shape)
     sales = sparse.csr_array(
@@ -44,3 +44,6 @@ def _losses(allocation: Allocation, out: Floats) -> Losses:
         shape=(len(own.names), len(problem.space.snapshot)),
     )
     return Losses(sales, own.balance + own.by_unit(beyond * problem.bids).sum(axis=0))
+
+
+PRICING_RULE = euphemia

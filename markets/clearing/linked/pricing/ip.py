@@ -9,3 +9,6 @@ from incdec.markets.clearing.linked.problem import WindowProblem
 def ip(problem: WindowProblem, unit_commitment: UnitCommitment) -> PricedAllocation:
     allocation, (floor, cap, penalty, _) = allocate(problem, unit_commitment), problem.terms
     return PricedAllocation(allocation, allocation.market.prices(floor - penalty, cap + penalty))
+
+
+PRICING_RULE = ip

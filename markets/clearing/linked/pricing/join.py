@@ -26,7 +26,7 @@ def _committed_or_out(allocation: Allocation) -> Programme:
 
     A row `r @ x <= most` of that range then becomes `r @ x + a * (r @ x0 - most) <= r @ x0`.
     """
-    problem, own = allocation.problem, allocation.problem.own
+    problem, own = allocation.problem, allocation.problem.unit_limits
     offered, out = problem.offered, staying_out(problem).ravel()
     plants, held = np.unique(own.unit[own.commitment]), np.flatnonzero(own.flat(own.commitment))
     theirs, status = np.isin(own.row_unit, plants), allocation.committed.lower[held]
@@ -44,3 +44,6 @@ def _committed_or_out(allocation: Allocation) -> Programme:
         scaled = sign * sparse.hstack([rows[finite], by_share], format="csr")
         hull = hull.with_rows(scaled, np.full(len(finite), -np.inf), sign * at_out)
     return hull
+
+
+PRICING_RULE = join

@@ -1,0 +1,181 @@
+"""The remedies of one run, applied in turn to the offers that each covers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from incdec.cases.arrays import Flags, Floats
+from incdec.cases.errors import InputError, suggestion
+from incdec.markets.remedies.base import Move, Remedy, Sale, break_even_bid
+from incdec.markets.remedies.bidders import GROUPS, Bidders, OfferTraits
+from incdec.markets.remedies.built_in import BuiltInRemedy, ClearAgain
+from incdec.markets.system.outcome import RedispatchResult
+
+
+class Covering(NamedTuple):
+    """A remedy, and the offers that it reaches."""
+
+    remedy: Remedy
+    offers: Flags
+
+
+class SpotCharges:
+    """What some offers pay for their spot schedules. It is false where they pay nothing."""
+
+    def __init__(self, charging: Sequence[Covering] = (), units: Bidders | None = None) -> None:
+        self.charging = charging
+        self._units = units
+
+    def __bool__(self) -> bool:
+        return bool(self.charging)
+
+    def __getitem__(self, offers: slice) -> "SpotCharges":
+        charging = [Covering(remedy, covered[offers]) for remedy, covered in self.charging if covered[offers].any()]
+        return SpotCharges(charging, self._units[offers]) if charging and self._units else NO_CHARGES
+
+    def on(self, sale: Sale) -> Floats:
+        """€/h."""
+        total = np.zeros(np.broadcast_shapes(sale.price.shape, sale.sold.shape))
+        for remedy, covered in self.charging:
+            assert self._units is not None
+            charge = remedy.spot_charge(self._units, sale.guarded())
+            total += _checked(remedy, "spot_charge", charge, where=covered, otherwise=np.zeros_like(total))
+        return total
+
+    def answer(self, sale: Sale) -> Floats:
+        """The bid of a price-taker that would bid `sale.bid` without any charge."""
+        if len(self.charging) != 1:
+            return break_even_bid(self.on, sale)
+        assert self._units is not None
+        remedy, covered = self.charging[0]
+        bid = remedy.spot_bid(self._units, sale.guarded())
+        return _checked(remedy, "spot_bid", bid, where=covered, otherwise=sale.bid)
+
+
+NO_CHARGES = SpotCharges()
+
+
+class ActiveRemedies:
+    """Settlement, regret and the bidding rule ask this, and never a single remedy."""
+
+    def __init__(self, remedies: Sequence[Remedy], traits: OfferTraits) -> None:
+        self._remedies = remedies
+        self.traits = traits
+        coverings = [Covering(remedy, np.isin(traits.group, _groups_of(remedy))) for remedy in remedies]
+        self._all = [covering for covering in coverings if covering.offers.any()]
+        self._built_in = [(remedy, covered) for remedy, covered in self._all if isinstance(remedy, BuiltInRemedy)]
+        self._on_margins = self._overriding(lambda kind: kind.margin)
+        self._lump_sums = self._overriding(lambda kind: kind.lump_sum)
+
+        # The other units have no cost for a single snapshot that a bid could be measured against.
+        self._stands_alone = traits.makes_bids & ~traits.linked & (traits.group != "trader")
+        charging = [
+            Covering(remedy, covered & self._stands_alone)
+            for remedy, covered in self._overriding(lambda kind: kind.spot_charge)
+        ]
+        self.spot_charges = SpotCharges(charging, traits.bidders)
+
+    def __bool__(self) -> bool:
+        return bool(self._all)
+
+    def for_offers(self, traits: OfferTraits) -> "ActiveRemedies":
+        """The same remedies for other offers."""
+        return ActiveRemedies(self._remedies, traits)
+
+    @cached_property
+    def at_cost(self) -> Flags:
+        """The offers that neither gain nor lose by a move."""
+        at_cost = np.zeros_like(self.traits.linked)
+        for remedy, covered in self._built_in:
+            at_cost |= covered & remedy.settles_at_cost(self.traits.bidders)
+        return at_cost
+
+    @cached_property
+    def rejected_share(self) -> Floats:
+        """By offer, of each winning bid."""
+        share = np.zeros(len(self.traits.linked))
+        for remedy, covered in self._built_in:
+            share[covered & self._stands_alone] += remedy.rejected_share()
+        return share
+
+    def margin(self, move: Move, foresees: Flags | bool) -> Floats:
+        """What each offer keeps over its cost for a winning bid, net of any charge on that bid."""
+        units = self.traits.bidders
+        bid_charge = partial(self._bid_charge, cost=move.cost)
+        for built_in, covered in self._built_in:
+            asked = built_in.asking_price(move, foresees, bid_charge)
+            move = replace(move, bid=np.where(covered, asked, move.bid))
+        has_auction = ~np.isnan(move.price)
+        for remedy, covered in self._on_margins:
+            margin = remedy.margin(units, move.guarded())
+            margin = _checked(remedy, "margin", margin, where=covered & has_auction, otherwise=move.margin)
+            move = replace(move, margin=margin)
+        margin = np.where(self.at_cost & has_auction, 0, move.margin)
+        return margin - self._bid_charge(move.bid, move.cost)
+
+    def lump_sums(self, capacity: Floats) -> Floats:
+        """€/h by snapshot and offer, whatever it bids."""
+        total = np.zeros_like(capacity)
+        for remedy, covered in self._lump_sums:
+            paid = remedy.lump_sum(self.traits.bidders, capacity.copy())
+            bidding = covered & self.traits.makes_bids
+            total += _checked(remedy, "lump_sum", paid, where=bidding, otherwise=np.zeros_like(total))
+        return total
+
+    def after_auction(self, auction: RedispatchResult, clear_again: ClearAgain) -> RedispatchResult:
+        for remedy, covered in self._built_in:
+            auction = remedy.after_auction(auction, covered & self._stands_alone, clear_again)
+        return auction
+
+    def caveats(self) -> list[str]:
+        """Where a remedy does not reach units that the case has."""
+        caveats = []
+        rejects = any(remedy.rejected_share() for remedy, _ in self._built_in)
+        if self.traits.linked.any() and (self.spot_charges or rejects):
+            caveats.append(
+                "Fines on spot bids and random rejection do not apply to storage, shifting, or plants with ramps "
+                "or commitment."
+            )
+        stores = np.isin(self.traits.group, ["storage", "shifting"])
+        if any((stores & ~covered).any() for _, covered in self._on_margins):
+            caveats.append(
+                "Storage and shifting are paid the uniform redispatch prices, since they have no hourly cost for "
+                "a cap or a bid to be measured from."
+            )
+        return caveats
+
+    def _bid_charge(self, bid: Floats, cost: Floats) -> Floats:
+        total = np.zeros_like(bid)
+        for remedy, covered in self._built_in:
+            total += np.where(covered & self.traits.makes_bids, remedy.bid_charge(bid, cost), 0)
+        return total
+
+    def _overriding(self, method: Callable[[type[Remedy]], object]) -> list[Covering]:
+        """Only these are called, so that a rule costs no time where it is not used."""
+        return [covering for covering in self._all if method(type(covering.remedy)) is not method(Remedy)]
+
+
+def _groups_of(remedy: Remedy) -> list[str]:
+    groups = [remedy.covers] if isinstance(remedy.covers, str) else list(remedy.covers)
+    for group in groups:
+        if group not in GROUPS:
+            hint = suggestion(str(group), GROUPS) or f" The groups are: {', '.join(GROUPS)}."
+            raise InputError(f"{remedy.name}.covers: '{group}' is no group of units.{hint}")
+    return groups
+
+
+def _checked(remedy: Remedy, method: str, returned: Any, where: Flags, otherwise: Floats) -> Floats:
+    """What a remedy returned, where it applies. A user's code may return anything."""
+    try:
+        values = np.broadcast_to(np.asarray(returned, dtype=float), otherwise.shape)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{remedy.name}.{method} must return one number, or an array with the shape of its argument's, "
+            f"which is {otherwise.shape}."
+        ) from None
+    if np.any(where & ~np.isfinite(values)):
+        raise InputError(f"{remedy.name}.{method} gave no finite number for some unit. Does it return one?")
+    return np.where(where, values, otherwise)

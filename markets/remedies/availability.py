@@ -1,0 +1,42 @@
+"""An availability payment, in place of the margin on being moved."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from incdec.cases.arrays import Floats
+from incdec.cases.case import Case
+from incdec.cases.settings.layering import Settings
+from incdec.markets.remedies.base import Move
+from incdec.markets.remedies.bidders import Bidders
+from incdec.markets.remedies.built_in import BuiltInRemedy, Changes, WriteMoney
+
+
+@dataclass(frozen=True)
+class AvailabilityPayment(BuiltInRemedy):
+    """A unit keeps `1 − share` of its margin, and gets `share · price` for each MW and hour."""
+
+    share: float
+    price: float  # € per MW and hour
+
+    name = "availability payment"
+
+    @classmethod
+    def from_settings(cls, settings: Settings) -> Self | None:
+        chosen = settings.remedies
+        return cls(chosen.availability_share, chosen.availability_price) if chosen.availability_share else None
+
+    @classmethod
+    def trial(cls, case: Case, spot_price: float) -> Changes:
+        return {"remedies.availability_share": 1.0}
+
+    def sentence(self, money: WriteMoney) -> str:
+        return "units are paid a fixed sum for their capacity, and only their cost when they are moved."
+
+    def margin(self, units: Bidders, move: Move) -> Floats:
+        return np.where(move.margin > 0, move.margin * (1 - self.share), move.margin)
+
+    def lump_sum(self, units: Bidders, capacity: Floats) -> Floats:
+        """For the whole range, so that a spot bid cannot change it."""
+        return self.share * self.price * capacity

@@ -1,0 +1,130 @@
+"""Settle an outcome: at nodal prices, with redispatch at cost, or with redispatch at an auction's prices."""
+
+import numpy as np
+
+from incdec.cases.arrays import Flags, Floats
+from incdec.markets.remedies.base import Sale
+from incdec.markets.settlement.load_price import averaging
+from incdec.markets.settlement.payments import redispatch_prices
+from incdec.markets.settlement.settlement import (
+    LUMP_SUMS,
+    MEAN_LOAD_PRICE,
+    MOVES,
+    SPOT_CHARGES,
+    SPOT_SALES,
+    Settlement,
+)
+from incdec.markets.settlement.side_payments import with_side_payments
+from incdec.markets.setup import MarketSetup
+from incdec.markets.system.offers import Offers
+from incdec.markets.system.outcome import Outcome, SpotResult
+
+
+def settle_nodal(outcome: Outcome, setup: MarketSetup) -> Settlement:
+    """Each unit trades at its own bus's price, and the operator keeps the congestion rent."""
+    payments = {SPOT_SALES: spot_sales(outcome.spot, outcome.inputs.offers)}
+    if setup.load_groups is not None:
+        payments[MEAN_LOAD_PRICE] = averaging(outcome, setup.fixed_load, setup.load_groups)
+    rent = _congestion_rent(outcome, outcome.spot.price)
+    return with_side_payments(Settlement(outcome, payments, congestion_cost=-rent))
+
+
+def settle_at_cost(outcome: Outcome) -> Settlement:
+    """A raised unit is paid its cost, and a lowered unit pays back the cost that it saves."""
+    cost = outcome.inputs.cost
+    payments = {SPOT_SALES: spot_sales(outcome.spot, outcome.inputs.offers), MOVES: cost * outcome.moved}
+    added_cost = (cost * outcome.redispatch.dispatch).sum(axis=1) - (cost * outcome.spot.schedule).sum(axis=1)
+    congestion_cost = added_cost + integrated_cost(outcome) - zonal_rent(outcome)
+    return with_side_payments(Settlement(outcome, payments, congestion_cost))
+
+
+def settle_at_auction_prices(outcome: Outcome, setup: MarketSetup, foresees: Flags | bool) -> Settlement:
+    """What the auction awards is paid at its prices, after any remedy. Any other move is paid at cost."""
+    inputs = outcome.inputs
+    remedies = setup.remedies
+    accepted = outcome.redispatch.awarded * (1 - remedies.rejected_share)
+    prices = redispatch_prices(outcome, remedies, foresees)
+    auction_price = np.where(accepted > 0, prices.up, prices.down)
+    auction_price[np.isnan(auction_price)] = 0
+    for_moves = _for_ordered_moves(outcome, outcome.moved - accepted, setup) + auction_price * accepted
+
+    beyond_posted_prices = (for_moves - _at_posted_prices(outcome)).sum(axis=1)
+    congestion_cost = _auction_cost(outcome) + integrated_cost(outcome) - zonal_rent(outcome) + beyond_posted_prices
+    payments = {SPOT_SALES: spot_sales(outcome.spot, inputs.offers), MOVES: for_moves}
+    settlement = Settlement(outcome, payments, congestion_cost, auction_price)
+    if remedies:
+        settlement = settlement.with_payment(LUMP_SUMS, remedies.lump_sums(inputs.upper - inputs.lower))
+        settlement = settlement.with_payment(SPOT_CHARGES, -remedies.spot_charges.on(_sale(outcome)))
+    return with_side_payments(settlement, at_cost=remedies.at_cost)
+
+
+def spot_sales(spot: SpotResult, offers: Offers) -> Floats:
+    """An integrated unit is paid its bid for being moved from its place in the merit order."""
+    price = spot.price[:, offers.bus]
+    if spot.in_merit is None:
+        return spot.schedule * price
+    return spot.in_merit * price + (spot.schedule - spot.in_merit) * spot.bids
+
+
+def zonal_rent(outcome: Outcome) -> Floats:
+    """What the operator earns by buying in cheap zones and selling in dear ones. Within one zone it is nothing."""
+    spot = outcome.spot
+    above_cheapest = spot.price - spot.price.min(axis=1, keepdims=True)
+    return -(above_cheapest * outcome.inputs.offers.by_bus(spot.schedule)).sum(axis=1)
+
+
+def integrated_cost(outcome: Outcome) -> Floats:
+    """What the operator pays integrated units beyond the zonal price."""
+    spot = outcome.spot
+    if spot.in_merit is None:
+        return np.zeros(len(spot.bids))
+    above_zonal_price = spot.bids - spot.price[:, outcome.inputs.offers.bus]
+    return ((spot.schedule - spot.in_merit) * above_zonal_price).sum(axis=1)
+
+
+def _for_ordered_moves(outcome: Outcome, moved: Floats, setup: MarketSetup) -> Floats:
+    """At cost. A trader has none, so its deal is undone at the spot price, and it pays the penalty."""
+    offers = outcome.inputs.offers
+    paid = outcome.inputs.cost * moved
+    traders = np.flatnonzero(offers.virtual_mw)
+    undone = moved[:, traders]
+    penalty = setup.system.settings.traders.penalty
+    paid[:, traders] = outcome.spot.price[:, offers.bus[traders]] * undone - penalty * np.abs(undone)
+    return paid
+
+
+def _at_posted_prices(outcome: Outcome) -> Floats:
+    bus = outcome.inputs.offers.bus
+    raise_price = np.nan_to_num(outcome.redispatch.raise_price)[:, bus]
+    lower_price = np.nan_to_num(outcome.redispatch.lower_price)[:, bus]
+    return outcome.moved * np.where(outcome.moved > 0, raise_price, lower_price)
+
+
+def _auction_cost(outcome: Outcome) -> Floats:
+    """At the posted prices, from the flows. The operator in effect buys the dispatch and sells the schedule back."""
+    offers = outcome.inputs.offers
+    raise_price = np.nan_to_num(outcome.redispatch.raise_price)
+    lower_price = np.nan_to_num(outcome.redispatch.lower_price)
+    dual_price = (raise_price + lower_price) / 2
+    penalty = (lower_price - raise_price) / 2
+
+    bought = -_congestion_rent(outcome, dual_price)
+    sold_back = (dual_price * offers.by_bus(outcome.spot.schedule)).sum(axis=1)
+    unpaid_penalty = (penalty * offers.by_bus(np.abs(outcome.moved))).sum(axis=1)
+    return bought - sold_back - unpaid_penalty
+
+
+def _congestion_rent(outcome: Outcome, price: Floats) -> Floats:
+    price_drop = (outcome.inputs.network.incidence @ price.T).T
+    return -(outcome.redispatch.flow * price_drop).sum(axis=1)
+
+
+def _sale(outcome: Outcome) -> Sale:
+    return Sale(
+        price=outcome.clearing_price,
+        cost=outcome.inputs.cost,
+        bid=outcome.spot.bids,
+        sold=outcome.spot.schedule,
+        lower=outcome.inputs.lower,
+        upper=outcome.inputs.upper,
+    )

@@ -1,0 +1,80 @@
+"""The check of an equilibrium against firms that count their own effect on prices."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from incdec.equilibrium.deviation_markets import BidProfile
+from incdec.equilibrium.deviations import SEARCHED, best_deviation
+from incdec.equilibrium.price_makers import firms_of
+from incdec.markets.system.power_system import PowerSystem
+from incdec.studies.blocks.game import BlockGame, Solved
+from incdec.studies.blocks.market_power import deviation_markets, standing_bids
+
+
+class FirmGain(NamedTuple):
+    """What a firm gains by deviating in every snapshot in which that pays, and its bids where it pays most."""
+
+    gain: float = 0.0
+    most: float = 0.0
+    snapshot: str | None = None
+    bids: tuple[dict[str, Any], ...] = ()
+
+    def joined(self, later: "FirmGain") -> "FirmGain":
+        best = later if later.most > self.most else self
+        return best._replace(gain=self.gain + later.gain)
+
+
+def check_deviations(game: BlockGame, solved: Solved) -> dict[str, FirmGain]:
+    prepared = game.prepared
+    system = prepared.system
+    found = solved.equilibrium
+    firms = firms_of(system, prepared.strategic)
+    gains = dict.fromkeys(firms, FirmGain())
+    for t, snapshot in enumerate(game.block):
+        game.report(t / len(game.block), ", deviations")
+        markets = deviation_markets(prepared, game.block[t : t + 1], list(solved.settlements), found.odds.believed)
+        standing = standing_bids(prepared, found, t)
+        for firm, offers in firms.items():
+            profile, hourly_gain = best_deviation(markets, standing, offers)
+            gain = float(hourly_gain * game.weights[t])
+            bids = _changed_bids(system, standing, profile)
+            here = FirmGain(gain=gain, most=gain, snapshot=system.snapshot_names[snapshot], bids=bids)
+            gains[firm] = gains[firm].joined(here)
+    return gains
+
+
+class DeviationCheck:
+    """Finds the firm that gains most, over all blocks."""
+
+    def __init__(self, tick: float) -> None:
+        self._tick = tick
+        self._firms: dict[str, FirmGain] = {}
+
+    def add(self, gains: dict[str, FirmGain]) -> None:
+        self._firms = {firm: self._firms.get(firm, FirmGain()).joined(more) for firm, more in gains.items()}
+
+    def finding(self) -> dict[str, Any]:
+        gaining = [firm for firm, found in self._firms.items() if found.most > 0]
+        firm = max(gaining, key=lambda name: round(self._firms[name].gain, 3), default=None)
+        best = self._firms[firm] if firm else FirmGain()
+        deviation = {
+            "firm": firm,
+            "snapshot": best.snapshot,
+            "bids": list(best.bids),
+            "tick": self._tick,
+            "searched": SEARCHED,
+        }
+        return {"max_deviation_gain": round(best.gain, 6), "deviation": deviation}
+
+
+def _changed_bids(system: PowerSystem, standing: BidProfile, profile: BidProfile) -> tuple[dict[str, Any], ...]:
+    changed = np.flatnonzero((profile.spot != standing.spot) | (profile.grid != standing.grid))
+    return tuple(
+        {
+            "unit": system.units.index[system.offers.unit[offer]],
+            "spot_bid": float(profile.spot[offer].round(6)),
+            "redispatch_bid": float(profile.grid[offer].round(6)),
+        }
+        for offer in changed.tolist()
+    )

@@ -1,0 +1,112 @@
+"""What every study starts from: a case made ready to solve."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from incdec.agents.strategies import foresight
+from incdec.cases.arrays import Floats
+from incdec.cases.errors import some
+from incdec.markets.setup import MarketSetup
+from incdec.markets.system.power_system import PowerSystem
+from incdec.markets.system.states import States
+from incdec.studies.blocks.request import Request
+from incdec.studies.blocks.selection import select_strategies
+
+LONGEST_WHOLE = 168  # snapshots that are solved as one window
+USUAL_WINDOW = 24  # beyond that
+
+
+class PreparedCase:
+    """A request with its power system, markets, states and strategies, which all of its blocks share."""
+
+    def __init__(self, request: Request, vary_congestion: bool = False, zones: list[str] | None = None) -> None:
+        """`zones` are each bus's, where they are already known."""
+        self.request = request
+        self.case = request.case
+        self.snapshots = request.snapshots
+        self.vary_congestion = vary_congestion
+        # Under gaming a window's start depends on the odds, so a study that varies them cannot hand it on.
+        self.rolls = not vary_congestion
+        self.system = PowerSystem(self.case)
+        self.setup = MarketSetup(self.system, zones, request.remedies)
+        self.states = States(self.system, vary_congestion)
+        self.strategies, self.strategic = select_strategies(self.system, request.strategy)
+        self.foresees = foresight(self.strategies, len(self.system.offers))
+        self.price_makers = self.case.settings.agents.conduct == "price-maker"
+        self.weights = self.system.weights[self.snapshots.start : self.snapshots.stop]
+
+    def blocks(self, rows: int = 1) -> Iterator[range]:
+        """`rows` is how many outcomes per snapshot must be held at once, where that is more than the states."""
+        if self.price_makers or self.case.settings.equilibrium.check_deviations:  # Each snapshot is slow enough.
+            return (range(t, t + 1) for t in self.snapshots)
+        if self.system.linked.any():
+            return iter([self.snapshots]) if self.rolls else self.windows(self.snapshots)
+        return self.system.blocks(self.snapshots, max(rows, len(self.states.states)))
+
+    def windows(self, block: range) -> Iterator[range]:
+        default = LONGEST_WHOLE if len(self.snapshots) <= LONGEST_WHOLE else USUAL_WINDOW
+        size = self.case.settings.horizon.window or default
+        return (block[start : start + size] for start in range(0, len(block), size))
+
+    @cached_property
+    def mean_rating(self) -> Floats:
+        """The case's own ratings of branches and links."""
+        total = np.zeros(len(self.system.branches))
+        for block in self.system.blocks(self.snapshots):
+            branch_rating, link_lower, link_upper = self.system.ratings(block)
+            rating = np.hstack([branch_rating, np.maximum(link_upper, -link_lower)])[:, : len(total)]
+            weights = self.system.weights[block.start : block.stop]
+            counts = weights > 0  # An unlimited rating times a weight of 0 would be NaN.
+            total += (weights[counts, None] * rating[counts]).sum(axis=0)
+        return total / self.weights.sum()
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        return [
+            *self.case.warnings,
+            *self.setup.warnings,
+            *self.states.warnings,
+            *self._window_warnings(),
+            *self._price_range_warnings(),
+        ]
+
+    def _window_warnings(self) -> Iterator[str]:
+        if not self.system.linked.any():
+            return
+        horizon = self.case.settings.horizon
+        size = len(next(self.windows(self.snapshots)))
+        has_several = size < len(self.snapshots)
+        if has_several and not self.rolls:
+            yield (
+                f"This study solves each window of {size} snapshots on its own, without look-ahead, "
+                "and each starts from the case's initial levels and statuses."
+            )
+        if has_several and self.rolls and self.system.linking.has_choice:
+            yield (
+                "In rolling windows, lost opportunity costs are measured from where the last window left each "
+                "plant, so they are approximate."
+            )
+        if has_several and self.rolls and horizon.window is None:
+            yield (
+                f"The run is longer than {LONGEST_WHOLE} snapshots, so linked units are scheduled in rolling "
+                f"windows of {size}, which see {horizon.look_ahead} more. Set horizon.window to choose."
+            )
+        if not self.rolls:
+            yield "Storage, shifting, and plants with ramps or commitment are not counted among the gamers."
+
+    def _price_range_warnings(self) -> Iterator[str]:
+        floor = max(self.setup.spot_terms.floor, self.setup.auction_terms.floor)
+        cap = min(self.setup.spot_terms.cap, self.setup.auction_terms.cap)
+        outside = np.zeros(len(self.system.units), dtype=bool)
+        for block in self.system.blocks(self.snapshots):
+            cost = self.system.unit_costs(block)
+            outside |= ((cost < floor) | (cost > cap)).any(axis=0)
+        offers = self.system.offers
+        with_assets = offers.unit[offers.flexible][offers.virtual_mw[offers.flexible] == 0]
+        if names := list(self.system.units.index[with_assets[outside[with_assets]]]):
+            yield (
+                f"The cost of {some(names)} lies outside a market's price floor and cap. "
+                "Bids are held within them, so such a unit may trade at a loss."
+            )
