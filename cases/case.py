@@ -109,7 +109,8 @@ def series_reader(case: Case) -> Callable[[str, str, range], Floats]:
 
     @cache
     def arrays(component: str, column: str) -> tuple[Floats, Ints, Floats | None]:
-        static, series = case._tables[component][column], case._series.get((component, column))
+        static = case._tables[component][column]
+        series = case._series.get((component, column))
         if series is None:
             return static.to_numpy(dtype=float), np.zeros(0, dtype=int), None
         return static.to_numpy(dtype=float), static.index.get_indexer(series.columns), series.to_numpy(dtype=float)
@@ -150,8 +151,10 @@ def fingerprint(case: Case) -> str:
 def extremes(case: Case, component: str, column: str) -> tuple[Floats, Floats]:
     """Each row's least and largest value in any snapshot."""
     static = case._tables[component][column]
-    least, most = static.to_numpy(dtype=float, copy=True), static.to_numpy(dtype=float, copy=True)
+    least = static.to_numpy(dtype=float, copy=True)
+    most = static.to_numpy(dtype=float, copy=True)
     if (series := case._series.get((component, column))) is not None:
         varying = static.index.get_indexer(series.columns)
-        least[varying], most[varying] = series.min(), series.max()
+        least[varying] = series.min()
+        most[varying] = series.max()
     return least, most

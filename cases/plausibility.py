@@ -10,7 +10,9 @@ HIGH_VOLTAGE_KV = 100
 
 
 def unit_warnings(case: Case) -> list[str]:
-    supply, load, warnings = case.generators.p_nom.sum(), extremes(case, "loads", "p_set")[1].sum(), []
+    supply = case.generators.p_nom.sum()
+    load = extremes(case, "loads", "p_set")[1].sum()
+    warnings = []
     ask = "incdec takes all power in MW. Was {} given in GW?"
     if 0 < SUSPICIOUS_RATIO * load < supply < 1e7:
         warnings.append(

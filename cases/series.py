@@ -27,7 +27,8 @@ def settle_series(table: Table, names: "pd.Index[str]", findings: Findings) -> N
     if "snapshot" in titles[1:] and "snapshot" not in names and not table.parsed:
         at = titles.index("snapshot")
         order = [at, *(i for i in range(len(titles)) if i != at and table.header[i])]
-        table.header, table.rows = [table.header[i] for i in order], [[row[i] for i in order] for row in table.rows]
+        table.header = [table.header[i] for i in order]
+        table.rows = [[row[i] for i in order] for row in table.rows]
     if table.header and named(table.header[0]):
         findings.errors.append(
             f"{table.source}: the first column must hold the snapshots, but it is '{table.header[0]}'. "
@@ -68,5 +69,6 @@ def _unknown(table: Table, title: str, names: "pd.Index[str]") -> str:
 def _matcher(names: "pd.Index[str]") -> Callable[[str], str | None]:
     """Case and spacing may differ, as long as that leaves one name."""
     counts = Counter(map(tidy, names))
-    loose, exact = {tidy(name): name for name in names if counts[tidy(name)] == 1}, set(names)
+    loose = {tidy(name): name for name in names if counts[tidy(name)] == 1}
+    exact = set(names)
     return lambda title: (title if title in exact else loose.get(tidy(title))) if title else None

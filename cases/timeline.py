@@ -24,9 +24,11 @@ class Timeline:
     """Those of the table `snapshots`, else of the first series, else a single hour."""
 
     def __init__(self, table: Table | None, series: Sequence[Table], findings: Findings) -> None:
-        self.source, self._findings = "snapshots.csv", findings
+        self.source = "snapshots.csv"
+        self._findings = findings
         self._ways: list[Sequence[Hashable]] = []  # by which a series may label its rows
-        names, weights = ["now"], None
+        names = ["now"]
+        weights = None
         self.storage_hours: Floats | None = None  # where they differ from the weights
         self._moments: list[datetime] | None = None
         if table is not None:
@@ -43,7 +45,8 @@ class Timeline:
             findings.stop_on_errors()
         if table is not None:
             title = next((title for title in NAME_TITLES if own and title in table.header), table.header[0])
-            self.source, names = table.source, self._names(table, title)
+            self.source = table.source
+            names = self._names(table, title)
             if own and table.header[0] == "" != title:
                 self._ways.insert(0, table.cells(""))
         self._ways += [names, [str(position) for position in range(len(names))]]
@@ -129,7 +132,8 @@ class Timeline:
 
     def _hours(self, given: Floats | None, names: list[str]) -> Floats:
         """Without weights, snapshots that are evenly less than an hour apart last until the next."""
-        count, step = len(names), usual_step(self._moments) if self._moments else clock_step(names)
+        count = len(names)
+        step = usual_step(self._moments) if self._moments else clock_step(names)
         hours = step.total_seconds() / 3600 if step else 1.0
         if given is None and hours < 1:
             return np.full(count, hours)

@@ -105,7 +105,8 @@ def warn_of_tables(tables: dict[str, Table], findings: Findings) -> None:
 
 def check_columns(component: str, table: Table, findings: Findings) -> None:
     """Warn of unmodelled columns in use, and refuse a column that looks like a misspelt one."""
-    modelled, unmodelled = COMPONENTS[component], UNMODELLED_COLUMNS[component]
+    modelled = COMPONENTS[component]
+    unmodelled = UNMODELLED_COLUMNS[component]
     absent = [column for column in modelled if column not in table.header]
     for column in table.header:
         if column in unmodelled:

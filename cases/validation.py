@@ -50,7 +50,8 @@ class Draft:
     """Typed tables, each still beside the text that it came from, for naming rows in messages."""
 
     def __init__(self, tables: dict[str, Table], findings: Findings) -> None:
-        self.findings, self.given = findings, set(tables)
+        self.findings = findings
+        self.given = set(tables)
         self.tables = {name: Table(f"{name}.csv", [], [], []) for name in COMPONENTS | TYPE_TABLES} | tables
         self.frames: dict[str, pd.DataFrame] = {}
         for name, columns in (COMPONENTS | TYPE_TABLES).items():
@@ -101,7 +102,8 @@ class Draft:
         )
 
     def check_buses(self) -> None:
-        buses, source = self.frames["buses"], self.tables["buses"].source
+        buses = self.frames["buses"]
+        source = self.tables["buses"].source
         if self._names("buses") is None:
             return
         if len(buses) > 1 and not self.given & {"lines", "transformers", "links"} and not self.findings.errors:
@@ -130,13 +132,15 @@ class Draft:
         return self.frames[name][["type"]].join(known, on="type", how="inner").drop(columns="type")
 
     def apply_line_types(self) -> None:
-        lines, types = self.frames["lines"], self._types_of("lines", "line_types")
+        lines = self.frames["lines"]
+        types = self._types_of("lines", "line_types")
         typed = lines.loc[types.index]
         for column in ("x", "r"):
             lines.loc[types.index, column] = types[f"{column}_per_length"] * typed.length / typed.num_parallel
 
     def apply_transformer_types(self) -> None:
-        transformers, types = self.frames["transformers"], self._types_of("transformers", "transformer_types")
+        transformers = self.frames["transformers"]
+        types = self._types_of("transformers", "transformer_types")
         typed = transformers.loc[types.index]
         transformers.loc[types.index, "x"] = (types.vsc**2 - types.vscr**2) ** 0.5 / 100 / typed.num_parallel
         steps = typed.tap_position - types.tap_neutral
@@ -144,7 +148,8 @@ class Draft:
         transformers.loc[types.index, ["s_nom", "phase_shift"]] = types[["s_nom", "phase_shift"]]
 
     def check_branches(self) -> None:
-        lines, transformers = self.frames["lines"], self.frames["transformers"]
+        lines = self.frames["lines"]
+        transformers = self.frames["transformers"]
         for name in ("lines", "transformers", "links"):
             frame = self.frames[name]
             self.refuse(
@@ -223,12 +228,14 @@ class Draft:
             self.findings.errors.append(f"{self.tables['generators'].source}: there is no generator or load.")
 
     def extremes(self, name: str, column: str) -> tuple["pd.Series[float]", "pd.Series[float]"]:
-        static, series = self.frames[name][column], self.series.get((name, column), pd.DataFrame())
+        static = self.frames[name][column]
+        series = self.series.get((name, column), pd.DataFrame())
         return series.min().reindex(static.index).fillna(static), series.max().reindex(static.index).fillna(static)
 
     def _check_range(self, name: str) -> None:
         def values(column: str, row: int) -> Floats:
-            series, frame = self.series.get((name, column), pd.DataFrame()), self.frames[name]
+            series = self.series.get((name, column), pd.DataFrame())
+            frame = self.frames[name]
             found = series.get(frame.index[row], frame[column].iloc[row])
             return np.broadcast_to(found, len(self.timeline.weights))
 
@@ -237,7 +244,8 @@ class Draft:
         crossing = self.extremes(name, "p_min_pu")[1] > self.extremes(name, "p_max_pu")[0]
         always_on = self.frames[name].active & ~self.frames[name].get("committable", ~self.frames[name].active)
         for row in np.flatnonzero(crossing & always_on).tolist():
-            least, most = values("p_min_pu", row), values("p_max_pu", row)
+            least = values("p_min_pu", row)
+            most = values("p_max_pu", row)
             if (wrong := np.flatnonzero(least > most)).size and not self.findings.is_refused(
                 table.source, row, "p_max_pu"
             ):
@@ -249,7 +257,8 @@ class Draft:
     def warn_of_empty_cells(self) -> None:
         for name, columns in COMPONENTS.items():
             for title in (title for title, column in columns.items() if column.expected):
-                table, by_snapshot = self.tables[name], self.series.get((name, title), ())
+                table = self.tables[name]
+                by_snapshot = self.series.get((name, title), ())
                 if title not in table.header and (name, title) in self.series:
                     continue  # PyPSA leaves a series of zeros out of its export.
                 labels = (
@@ -272,7 +281,8 @@ class Draft:
             applied = ["active", "type", "num_parallel", "tap_position"]
             frames[component] = frame.drop(columns=applied, errors="ignore")
         series = {key: frame.loc[:, frame.columns.isin(frames[key[0]].index)] for key, frame in self.series.items()}
-        warnings, hours = tuple(self.findings.warnings), self.timeline.storage_hours
+        warnings = tuple(self.findings.warnings)
+        hours = self.timeline.storage_hours
         rows = {n: [self.tables[n].place(row) for row in range(len(frames[n]))] for n in RIGHTS_TABLES}
         return Case(
             name, settings, warnings, self.timeline.weights, frames, series, _storage_hours=hours, _rows=rows

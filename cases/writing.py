@@ -27,7 +27,8 @@ def write_case(case: Source, path: str | Path) -> None:
 
     The file must be new, and the folder new or empty.
     """
-    case, path = read_case(case), Path(path).expanduser()
+    case = read_case(case)
+    path = Path(path).expanduser()
     workbook = path.suffix.lower() == ".xlsx"
     try:
         if path.exists() and (workbook or not path.is_dir() or any(path.iterdir())):
@@ -85,7 +86,8 @@ def _write_workbook(case: Case, path: Path) -> None:
         if ILLEGAL_CHARACTERS_RE.search(value):
             raise InputError(f"{value!r} has a control character, which a workbook cannot hold. Write a folder.")
         text = WriteOnlyCell(sheet, value)
-        text.data_type, text.number_format = "s", "@"  # So that =1+1 and 007 stay text, also when edited.
+        text.data_type = "s"
+        text.number_format = "@"  # So that =1+1 and 007 stay text, also when edited.
         return text
 
     settings = {"format_version": FORMAT_VERSION} | case.settings.differences(Settings())
@@ -95,7 +97,9 @@ def _write_workbook(case: Case, path: Path) -> None:
     for name, table in (_tables(case) | {STUDY_SHEET: study}).items():
         limits.require(table.shape[1], WORKBOOK_COLUMNS, f"columns in {name}", "A workbook")
         sheet = workbook.create_sheet(name)
-        sheet.freeze_panes, sheet.column_dimensions["A"].width, sheet.sheet_format.defaultColWidth = "B2", 28, 15
+        sheet.freeze_panes = "B2"
+        sheet.column_dimensions["A"].width = 28
+        sheet.sheet_format.defaultColWidth = 15
         for row in (tuple(table.columns), *table.itertuples(index=False, name=None)):
             sheet.append([cell(value) for value in row])
     workbook.save(path)

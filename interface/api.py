@@ -126,7 +126,8 @@ def sweep(
     >>> table.windfall.tolist()
     [750000.0, 0.0]
     """
-    request, wanted = _request(case, settings, snapshots, strategy), select_designs(designs)
+    request = _request(case, settings, snapshots, strategy)
+    wanted = select_designs(designs)
     points = sweep_points(vary)
     variants = [
         Variant(
@@ -160,7 +161,8 @@ def uncertainty(
     >>> float(result.break_even.break_even_probability["diesel-66"].round(2))
     0.35
     """
-    request, key = _request(case, settings, snapshots, strategy), "uncertainty.congestion_probability"
+    request = _request(case, settings, snapshots, strategy)
+    key = "uncertainty.congestion_probability"
     given = values_of("probabilities", probabilities)
     checked = (request.case.settings.updated({key: p}, "probabilities") for p in given)
     grid = sorted({chosen.uncertainty.congestion_probability for chosen in checked})

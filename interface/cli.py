@@ -25,7 +25,10 @@ if TYPE_CHECKING:
     from incdec.reports.results.base import Report
 
 R = TypeVar("R", bound="Report | Briefing")
-FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
+FAILED = 1
+BAD_INPUT = 2
+NOT_CONVERGED = 3
+INTERRUPTED = 130
 FINISHED_BLOCKS = ".incdec-blocks"
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)

@@ -82,11 +82,13 @@ class BriefingData:
 
     def window(self, study: Report) -> str:
         """Says so where a further study covers less than the comparison."""
-        span, conduct = study._summary["snapshots"], study._summary["settings"]["agents"]["conduct"]
+        span = study._summary["snapshots"]
+        conduct = study._summary["settings"]["agents"]["conduct"]
         text = " This is for price-takers." * (conduct != self.about["settings"]["agents"]["conduct"])
         text += "" if self.result.schedules.empty else LINKED_CAVEATS.get(study.study, "")
         modes = [about["settings"].get("commitment", {}).get("mode") for about in (study._summary, self.about)]
-        text += f" Commitment is {modes[0]} here." * (modes[0] != modes[1])
+        if modes[0] != modes[1]:
+            text += f" Commitment is {modes[0]} here."
         if span != self.about["snapshots"]:
             text += (
                 f" To save time, this covers only snapshots {span['start']}:{span['stop']}, "

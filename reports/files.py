@@ -100,7 +100,8 @@ class SavedFolder:
     """Hands out the files of a folder of results, each only if it is as incdec wrote it."""
 
     def __init__(self, folder: str | Path) -> None:
-        self.path, self._prefix = Path(folder).expanduser(), ""
+        self.path = Path(folder).expanduser()
+        self._prefix = ""
         if not holds_results(self.path) and holds_results(self.path.parent) and self.path.is_dir():
             self.path, self._prefix = self.path.parent, f"{self.path.name}/"  # One study of a briefing.
         self._files = _manifest(self.path)
@@ -123,7 +124,8 @@ class SavedFolder:
 def _manifest(folder: Path) -> dict[str, str]:
     try:
         manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8-sig"))
-        version, files = int(manifest["schema_version"]), dict(manifest["files"])
+        version = int(manifest["schema_version"])
+        files = dict(manifest["files"])
         if any(Path(name).is_absolute() or ".." in Path(name).parts for name in files):
             raise ValueError
     except (OSError, ValueError, LookupError, TypeError):

@@ -16,7 +16,8 @@ Row = Sequence[str]
 
 class Screen:
     def __init__(self, currency: str = "€") -> None:
-        self._console, self._currency = Console(), currency
+        self._console = Console()
+        self._currency = currency
 
     @classmethod
     def headed_by(cls, report: Report) -> "Screen":

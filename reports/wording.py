@@ -89,7 +89,8 @@ def listing(parts: list[str]) -> str:
 
 
 def change(subject: str, before: float, after: float, write: Callable[[float], str] = number) -> str:
-    old, new = write(before), write(after)
+    old = write(before)
+    new = write(after)
     if old == new:
         return f"{subject} stays at {new}"
     return f"{subject} {'rises' if after > before else 'falls'} from {old} to {new}"
@@ -130,7 +131,8 @@ def convergence_warning(verdict: Verdict | None) -> list[str]:
 
 def deviation_sentence(found: dict[str, Any]) -> str:
     """`found` is the `equilibrium` of the JSON."""
-    deviation, gain = found["deviation"], found["max_deviation_gain"]
+    deviation = found["deviation"]
+    gain = found["max_deviation_gain"]
     if deviation["firm"] is None:
         return "Even with its effect on prices counted, no firm gains from any deviation that was tried."
     first, *others = deviation["bids"]
@@ -149,7 +151,8 @@ def deviation_sentence(found: dict[str, Any]) -> str:
 
 
 def pivotal_sentence(indicators: pd.DataFrame) -> str:
-    branch, worst = indicators.index[0][0], indicators.iloc[0]
+    branch = indicators.index[0][0]
+    worst = indicators.iloc[0]
     index = f"The lowest residual supply index is {worst.residual_supply_index:.2f}, at branch {branch}."
     branches = indicators.pivotal_hours.groupby("branch").max() > 0
     if not branches.any():

@@ -10,7 +10,8 @@ from incdec.studies.blocks.request import Request
 LARGEST = 50_000
 SMALL = 1_000
 TINY = 100
-LINKED_EFFORT, OFFERS_PER_LINKED_UNIT = 6, 100  # A linked snapshot takes that many times as long, and then some.
+LINKED_EFFORT = 6
+OFFERS_PER_LINKED_UNIT = 100  # A linked snapshot takes that many times as long, and then some.
 SHORTEST_LINKED = 4  # snapshots
 FEWEST_ROUNDS = 6  # of a linked search. One that needs more on a large case needs hundreds.
 FINE = {"load": (0.7, 0.8, 0.9, 1, 1.1), "lines": (0.8, 0.9, 1, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6)}

@@ -44,7 +44,8 @@ def parse_moments(labels: Sequence[str]) -> list[datetime] | None:
         if found is None:
             return None
         parts.append(found.groupdict())
-    readings, failures = [], []
+    readings = []
+    failures = []
     for day_first in (True, False) if any("first" in part for part in parts) else (True,):
         try:
             readings.append([_moment(row, part, day_first) for row, part in enumerate(parts)])
@@ -103,7 +104,8 @@ def _steps(moments: Sequence[datetime]) -> Counter[timedelta]:
 
 
 def _moment(row: int, part: dict[str, str], day_first: bool) -> datetime:
-    day, month = part.get("day"), part.get("month")
+    day = part.get("day")
+    month = part.get("month")
     if day is None or month is None:
         day, month = (part["first"], part["next"])[:: 1 if day_first else -1]
     try:

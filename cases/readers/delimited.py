@@ -43,7 +43,8 @@ def _rows(path: Path, content: str, delimiter: str) -> Iterator[tuple[int, list[
     # Spaces between a closing quote and the separator are padding.
     content = re.sub(rf'" +(?={re.escape(delimiter)}|\n)', '"', content)
     reader = csv.reader(io.StringIO(content), delimiter=delimiter, skipinitialspace=True, strict=True)
-    start, any_guarded = 1, "'" in content
+    start = 1
+    any_guarded = "'" in content
     try:
         for row in reader:
             yield start, [unguarded(cell) for cell in row] if any_guarded else row

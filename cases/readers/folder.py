@@ -19,7 +19,8 @@ def read_folder(folder: Path, findings: Findings) -> dict[str, Table]:
         raise InputError(f"{folder}: cannot be read: {error.strerror}.") from None
     candidates = []
     for path in paths:
-        name, suffix = table_name(path.stem), path.suffix.lower().strip()
+        name = table_name(path.stem)
+        suffix = path.suffix.lower().strip()
         if suffix == ".csv" or (suffix in OTHER_TEXT and is_known(name)):
             candidates.append(Candidate(name, str(path), partial(read_csv, path, findings, series="-" in name)))
         elif is_known(name) and not path.with_suffix(".csv").exists():

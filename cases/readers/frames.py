@@ -46,7 +46,8 @@ def _table(title: str, frame: Any) -> Table:
         raise InputError(f"{source}: it must be a pandas DataFrame with a plain index and columns.")
     limits.require(len(frame), limits.ROWS, "rows", source)
     limits.require(frame.shape[1], limits.COLUMNS, "columns", source)
-    titles, series = [clean(cell_text(column)) for column in frame.columns], "-" in table_name(title)
+    titles = [clean(cell_text(column)) for column in frame.columns]
+    series = "-" in table_name(title)
     labels = [[clean(cell_text(label))] for label in frame.index]
     table = Table(source, ["", *titles], labels, list(range(len(frame))), "", "position")
     numeric = all(dtype.kind in "fi" for dtype in frame.dtypes) and frame.notna().to_numpy().all()

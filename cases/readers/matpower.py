@@ -20,7 +20,8 @@ COLUMNS = {
 }
 ANGLE_LIMITS = slice(11, 13)
 ISOLATED = 4
-PIECEWISE, POLYNOMIAL = 1, 2
+PIECEWISE = 1
+POLYNOMIAL = 2
 HARMLESS_FIELDS = ("baseMVA", "version", "gencost", "areas", "f", "success", "et")
 
 
@@ -37,7 +38,8 @@ def read_matpower(path: Path, findings: Findings) -> dict[str, Table]:
 
 class _Reader:
     def __init__(self, path: Path, findings: Findings) -> None:
-        self.path, self.findings = path, findings
+        self.path = path
+        self.findings = findings
         struct = read_struct(path)
         self.matrices = struct.matrices
         if struct.texts.get("version", "2") != "2":
@@ -103,7 +105,9 @@ class _Reader:
     def read_branches(self) -> None:
         angle_limited = []
         for number, row, branch in self.records("branch"):
-            name, x, tap = f"branch{number}", branch["x"], branch["tap"] or 1.0
+            name = f"branch{number}"
+            x = branch["x"]
+            tap = branch["tap"] or 1.0
             rating = branch["rate"] or inf
             cells = {"name": name} | _ends(branch)
             if branch["tap"] or branch["shift"]:
@@ -135,7 +139,8 @@ class _Reader:
             )
 
     def read_generators(self) -> None:
-        costs, count = self.matrices["gencost"], len(self.matrices["gen"])
+        costs = self.matrices["gencost"]
+        count = len(self.matrices["gen"])
         if len(costs) not in (count, 2 * count):  # A second half prices reactive power.
             self.refuse(costs[0], f"mpc.gencost has {len(costs)} rows for {count} generators.")
             return

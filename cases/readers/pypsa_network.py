@@ -60,7 +60,9 @@ def read_network(network: Any, label: str, findings: Findings) -> dict[str, Tabl
 
             def read() -> Table:
                 table = read_csv(path, findings, series="-" in path.stem)
-                table.source, table.row_word, table.row_numbers = source, "position", list(range(len(table.rows)))
+                table.source = source
+                table.row_word = "position"
+                table.row_numbers = list(range(len(table.rows)))
                 return table
 
             return Candidate(path.stem, source, read)

@@ -34,7 +34,8 @@ class Table:
 
     @classmethod
     def of(cls, source: str, numbered_rows: Iterable[tuple[int, Sequence[str]]], delimiter: str) -> "Table":
-        numbers, rows = [], []
+        numbers = []
+        rows = []
         for number, row in numbered_rows:
             limits.require(len(row), limits.COLUMNS, "columns", source)
             if any(cells := [clean(cell) for cell in row]):
@@ -92,9 +93,11 @@ class Table:
             return
         scores = [score(row) for row in (self.header, *self.rows[:MOST_TITLE_ROWS])]
         if skipped := scores.index(max(scores)):
-            above, self.header = [self.header, *self.rows[: skipped - 1]], self.rows[skipped - 1]
+            above = [self.header, *self.rows[: skipped - 1]]
+            self.header = self.rows[skipped - 1]
             self.header_row = self.row_numbers[skipped - 1]
-            self.rows, self.row_numbers = self.rows[skipped:], self.row_numbers[skipped:]
+            self.rows = self.rows[skipped:]
+            self.row_numbers = self.row_numbers[skipped:]
             if any(sum(map(bool, row)) >= max(3, sum(map(bool, self.header))) for row in above):
                 findings.warnings.append(
                     f"{self.source}: the rows above the header in row {self.header_row} are left out."
@@ -102,7 +105,8 @@ class Table:
         self._fit_rows(findings)
         used = [i for i, title in enumerate(self.header) if title or any(row[i] for row in self.rows)]
         if len(used) < len(self.header):
-            self.header, self.rows = [self.header[i] for i in used], [[row[i] for i in used] for row in self.rows]
+            self.header = [self.header[i] for i in used]
+            self.rows = [[row[i] for i in used] for row in self.rows]
 
     def _fit_rows(self, findings: Findings) -> None:
         width = max((i + 1 for i, title in enumerate(self.header) if title), default=len(self.header))

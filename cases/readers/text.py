@@ -33,7 +33,8 @@ def read_text(path: Path) -> Text:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    encoding, guessed = _unicode_encoding(raw), None
+    encoding = _unicode_encoding(raw)
+    guessed = None
     content = _decoded(raw, encoding)
     if content is None and encoding == "utf-8" and b"\0" not in raw:
         content = _decoded(raw, guessed := _code_page(raw))

@@ -93,7 +93,8 @@ class Briefing(BriefingData):
         summary = deepcopy(briefing.about)
         for key, value in chosen.get("report", {}).items():
             summary["settings"]["report"][key] = summary["changed_settings"][f"report.{key}"] = value
-        old, new = briefing.money.currency, summary["settings"]["report"]["currency"]
+        old = briefing.money.currency
+        new = summary["settings"]["report"]["currency"]
         amount = re.compile(re.escape(old) + r"(?=\d)")
         summary["warnings"] = [amount.sub(lambda _: new, text) for text in summary["warnings"]]
         result = copy(briefing.result)

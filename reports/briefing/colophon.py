@@ -22,7 +22,8 @@ ALWAYS_LISTED = (
 
 
 def scope(evidence: BriefingData) -> str:
-    hours, units = evidence.table("snapshots").weight.sum(), evidence.table("units")
+    hours = evidence.table("snapshots").weight.sum()
+    units = evidence.table("units")
     counts = {
         "bus": len(evidence.table("buses")),
         "generator": int((units.kind == "generator").sum()),
@@ -33,8 +34,10 @@ def scope(evidence: BriefingData) -> str:
 
 
 def assumptions(evidence: BriefingData) -> list[str]:
-    settings, money = evidence.about["settings"], evidence.money
-    agents, penalty = settings["agents"], settings["redispatch"]["volume_penalty"]
+    settings = evidence.about["settings"]
+    money = evidence.money
+    agents = settings["agents"]
+    penalty = settings["redispatch"]["volume_penalty"]
     certain = evidence.result._table("peak").probability.iloc[0] == 1 and not any(
         "believed" in key or key == "uncertainty.states" for key in evidence.about["changed_settings"]
     )
@@ -94,7 +97,8 @@ def provenance(evidence: BriefingData) -> list[str]:
 
 
 def command(evidence: BriefingData) -> str:
-    about, span = evidence.about, evidence.about["snapshots"]
+    about = evidence.about
+    span = evidence.about["snapshots"]
     words = ["incdec", "brief", about["source"] or "CASE"]
     for key, value in about["changed_settings"].items():
         words += ["--set", f"{key}={written_value(value)}"]

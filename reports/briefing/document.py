@@ -24,7 +24,8 @@ PRINT_DPI = 250
 
 def write_document(evidence: BriefingData, folder: Path) -> None:
     (folder / "figures").mkdir()
-    body, count = [], 0
+    body = []
+    count = 0
     for section in (build(evidence) for build in SECTIONS):
         charts = [chart for chart in section.charts if chart is not None]
         if not evidence.result.converged:  # A figure is often passed on alone.

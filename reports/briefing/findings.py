@@ -11,7 +11,9 @@ from incdec.reports.wording import KWH, change, net_bill, overlap
 
 def alerts(evidence: BriefingData) -> list[str]:
     """What a reader must know before anything else."""
-    found, money, texts = evidence.about["designs"]["gaming"]["equilibrium"], evidence.money, []
+    found = evidence.about["designs"]["gaming"]["equilibrium"]
+    money = evidence.money
+    texts = []
     if not found["converged"]:
         texts.append(
             f"This run did not converge. After {found['rounds']} round{'s' * (found['rounds'] != 1)}, "
@@ -35,7 +37,9 @@ def findings(evidence: BriefingData) -> list[str]:
 
 
 def _without_congestion(evidence: BriefingData) -> list[str]:
-    totals, money, lines = evidence.totals, evidence.money, heat_map(evidence)
+    totals = evidence.totals
+    money = evidence.money
+    lines = heat_map(evidence)
     return [
         "There is nothing to game. The grid can carry the spot schedule, so no plant is redispatched.",
         f"Units bid their cost, and the {_mean(evidence)}spot price is {money.price(totals.gaming.spot_price)}.",
@@ -46,7 +50,8 @@ def _without_congestion(evidence: BriefingData) -> list[str]:
 
 
 def _congestion(evidence: BriefingData) -> str:
-    before, after = evidence.totals["cost-based"], evidence.totals.gaming
+    before = evidence.totals["cost-based"]
+    after = evidence.totals.gaming
     energy = energy_scale(max(after.redispatch_mwh, after.overload_mwh))
     volume = change("redispatch", before.redispatch_mwh, after.redispatch_mwh, energy)
     if max(before.overload_mwh, after.overload_mwh) < KWH:
@@ -69,8 +74,10 @@ def _spot_price(evidence: BriefingData) -> str:
 
 
 def _windfall(evidence: BriefingData) -> str:
-    totals, money = evidence.totals, evidence.money
-    gain, extra = totals.gaming.windfall, net_bill(totals.gaming) - net_bill(totals["cost-based"])
+    totals = evidence.totals
+    money = evidence.money
+    gain = totals.gaming.windfall
+    extra = net_bill(totals.gaming) - net_bill(totals["cost-based"])
     text = f"Bidders earn a windfall of {money(gain)} over cost-based redispatch, without any market power."
     if evidence.about["settings"]["agents"]["conduct"] == "price-maker":
         power = money(totals.gaming.market_power_windfall)

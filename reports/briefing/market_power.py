@@ -5,7 +5,8 @@ from incdec.reports.wording import deviation_sentence, market_power_sentence, pi
 
 
 def arbitrage_or_abuse(evidence: BriefingData) -> list[str]:
-    gaming, texts = evidence.about["designs"]["gaming"], []
+    gaming = evidence.about["designs"]["gaming"]
+    texts = []
     if "indicators" in evidence.about["tables"] and len(evidence.result.indicators):
         texts.append(pivotal_sentence(evidence.result.indicators))
     if evidence.about["settings"]["agents"]["conduct"] == "price-maker":
@@ -18,7 +19,9 @@ def arbitrage_or_abuse(evidence: BriefingData) -> list[str]:
 def remedies_explained(evidence: BriefingData) -> list[str]:
     if evidence.remedies is None or evidence.remedies.table.gaming_stops["none"]:
         return []
-    money, table, weakest = evidence.money, evidence.remedies.table, evidence.remedies.thresholds
+    money = evidence.money
+    table = evidence.remedies.table
+    weakest = evidence.remedies.thresholds
     set_to = {
         key.partition(".")[2]: value
         for flags in table.settings

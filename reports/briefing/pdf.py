@@ -18,7 +18,9 @@ from incdec.reports.briefing.sections import Section
 from incdec.reports.charts.chart import PAGE_WIDTH
 from incdec.reports.charts.style import FAINT, GAMING, INK, MUTED, short
 
-REGULAR, BOLD, MONO = "DejaVuSans", "DejaVuSans-Bold", "DejaVuSansMono"
+REGULAR = "DejaVuSans"
+BOLD = "DejaVuSans-Bold"
+MONO = "DejaVuSansMono"
 WIDTH = PAGE_WIDTH * inch
 FRAME_PADDING = 6
 BODY = ParagraphStyle("body", fontName=REGULAR, fontSize=9, leading=13, spaceAfter=5, textColor=INK)
@@ -53,7 +55,8 @@ def write_pdf(content: Content, path: Path) -> None:
         canvas.drawString((A4[0] - WIDTH) / 2, 0.45 * inch, short(content.title, 100))
         canvas.drawRightString((A4[0] + WIDTH) / 2, 0.45 * inch, str(document.page))
 
-    side, end = (A4[0] - WIDTH) / 2 - FRAME_PADDING, 0.65 * inch
+    side = (A4[0] - WIDTH) / 2 - FRAME_PADDING
+    end = 0.65 * inch
     margins = {"leftMargin": side, "rightMargin": side, "topMargin": end, "bottomMargin": end}
     document = SimpleDocTemplate(str(path), pagesize=A4, title=content.title, author="", invariant=True, **margins)
     document.build(story, onFirstPage=footer, onLaterPages=footer)

@@ -7,7 +7,8 @@ from incdec.reports.quantities import power
 
 
 def way_to_nodal_prices(evidence: BriefingData) -> list[str]:
-    study, money = evidence.rights, evidence.money
+    study = evidence.rights
+    money = evidence.money
     if study is None or (found := study.to_dict())["congestion_rent"] < HALF_CENT:
         return []
     move = found["transition"]["cost-based"]
@@ -27,7 +28,8 @@ def way_to_nodal_prices(evidence: BriefingData) -> list[str]:
         short = f" The rent falls short by {money(found['shortfall'])}." * (found["shortfall"] >= HALF_CENT)
         texts.append(f"The rights that come with the case pay {money(found['payout'])}. {verdict}{short}")
     for upgrade in (upgrade for upgrade in found["upgrades"][:3] if upgrade["rights_mw"] is not None):
-        removed, ends = upgrade["windfall_removed"], [style.place(upgrade[end]) for end in ("source", "sink")]
+        removed = upgrade["windfall_removed"]
+        ends = [style.place(upgrade[end]) for end in ("source", "sink")]
         effect = f"{'lower' if removed > 0 else 'raise'} the windfall by {money(abs(removed))}"
         effect = "leave the windfall as it is" if abs(removed) < HALF_CENT else effect
         created = f"{power(upgrade['rights_mw'])} of rights, worth {money(upgrade['merchant_value'])}"

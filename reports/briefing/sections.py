@@ -45,8 +45,10 @@ def the_game(evidence: BriefingData) -> Section:
 
 
 def the_designs(evidence: BriefingData) -> Section:
-    totals, money = evidence.result.summary, evidence.money
-    cash, volume = money.scale(totals.consumer_cost.abs().max()), energy_scale(totals.redispatch_mwh.max())
+    totals = evidence.result.summary
+    money = evidence.money
+    cash = money.scale(totals.consumer_cost.abs().max())
+    volume = energy_scale(totals.redispatch_mwh.max())
     rows = [
         [
             f"Spot price that loads pay, {money.currency}/MWh",
@@ -94,7 +96,9 @@ def the_batteries(evidence: BriefingData) -> Section:
 
 
 def the_plants(evidence: BriefingData) -> Section:
-    totals, money, paths = evidence.result.summary, evidence.money, evidence.result.schedules
+    totals = evidence.result.summary
+    money = evidence.money
+    paths = evidence.result.schedules
     settings = evidence.about["settings"]
     if paths.empty or paths.final_status.isna().all() or settings["commitment"]["mode"] != "integer":
         return Section("")

@@ -22,8 +22,11 @@ SIDES = ("Where output is turned down", "Where output is turned up", "Elsewhere"
 
 def merit_order(evidence: BriefingData) -> Chart | None:
     """The spot market's supply curve by location, at cost and at equilibrium bids. Two panels."""
-    peak, place, money = evidence.result._table("peak").iloc[0], _places(evidence), evidence.money
-    parts, zone = [], _busiest_zone(evidence)
+    peak = evidence.result._table("peak").iloc[0]
+    place = _places(evidence)
+    money = evidence.money
+    parts = []
+    zone = _busiest_zone(evidence)
     zone_of = evidence.table("buses").zone
     for design in STAGES:
         units = evidence.table("peak_units", design).query("max_mw > min_mw")
@@ -60,7 +63,8 @@ def merit_order(evidence: BriefingData) -> Chart | None:
                 size = (1500 * who.mw / end).clip(upper=14)
                 middle = (who.from_mw + who.mw / 2) / scale.factor
                 ax.scatter(middle, who.marginal_cost, size, style.INK, marker=marker, linewidths=0, zorder=3)
-            price, load = part.spot_price.iloc[0], part.load_mw.iloc[0]
+            price = part.spot_price.iloc[0]
+            load = part.load_mw.iloc[0]
             ax.axhline(price, color=style.INK, linewidth=0.8)
             ax.axvline(load / scale.factor, color=style.INK, linewidth=0.8, linestyle="--")
             ax.set_xlim(0, end / scale.factor * 1.01)
@@ -114,8 +118,10 @@ def merit_order(evidence: BriefingData) -> Chart | None:
 
 def redispatch_auctions(evidence: BriefingData) -> Chart | None:
     """The offers to go down and up, on each side of the constraint, without and with anticipation. Two panels."""
-    money, tables = evidence.money, {design: evidence.table("peak_units", design) for design in STAGES}
-    curves, where = {}, {}
+    money = evidence.money
+    tables = {design: evidence.table("peak_units", design) for design in STAGES}
+    curves = {}
+    where = {}
     for direction, sign, end, price in (("down", -1, "min_mw", "lower_price"), ("up", 1, "max_mw", "raise_price")):
         moved = {d: (sign * (t.final_mw - t.spot_mw)).clip(lower=0) * t[price].notna() for d, t in tables.items()}
         where[direction] = sorted({bus for d, t in tables.items() for bus in t.bus[moved[d] > KWH]})
@@ -173,7 +179,8 @@ def redispatch_auctions(evidence: BriefingData) -> Chart | None:
 
 def _busiest_zone(evidence: BriefingData) -> str:
     """Each zone has a merit order of its own. Empty where there is only one."""
-    zone_of, units = evidence.table("buses").zone, evidence.table("peak_units")
+    zone_of = evidence.table("buses").zone
+    units = evidence.table("peak_units")
     activity = (units.final_mw - units.spot_mw).abs() + 1e-6 * (units.max_mw - units.min_mw)
     return (
         str(activity.groupby(units.bus.map(zone_of)).sum().idxmax()) if zone_of.nunique() > 1 and len(units) else ""

@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 
 from incdec.reports.charts.style import RC, wrapped
 
-PAGE_WIDTH, PHONE_WIDTH = 6.7, 3.7  # inches
+PAGE_WIDTH = 6.7
+PHONE_WIDTH = 3.7  # inches
 
 
 @dataclass(frozen=True)

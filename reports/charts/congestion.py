@@ -21,10 +21,8 @@ def scheduled_flow(evidence: BriefingData) -> Chart | None:
     gamed = evidence.table("peak_branches").query("0 < rating_mw < inf")
     if gamed.empty:
         return None
-    excess, loading = (
-        gamed.scheduled_flow_mw.abs() - gamed.rating_mw,
-        gamed.scheduled_flow_mw.abs() / gamed.rating_mw,
-    )
+    excess = gamed.scheduled_flow_mw.abs() - gamed.rating_mw
+    loading = gamed.scheduled_flow_mw.abs() / gamed.rating_mw
     name = str((excess if excess.max() > KWH else loading).idxmax())
     branch = gamed[gamed.index == name].iloc[0]
     forward = branch.scheduled_flow_mw >= 0
@@ -35,7 +33,8 @@ def scheduled_flow(evidence: BriefingData) -> Chart | None:
     data["added_by_gaming_mw"] = [0, 0, 0, added]
 
     def draw(axes: Sequence[Axes]) -> None:
-        (ax,), scale = axes, power_scale(max(flows.abs().max(), branch.rating_mw))
+        (ax,) = axes
+        scale = power_scale(max(flows.abs().max(), branch.rating_mw))
         labels = scale.labels(flows)
         if added > KWH:
             labels[-1] += f" (+{scale.label(added)})"
@@ -55,7 +54,8 @@ def scheduled_flow(evidence: BriefingData) -> Chart | None:
                 edgecolor="white",
                 linewidth=0,
             )
-        limit, low = branch.rating_mw / scale.factor, min(0, flows.min() / scale.factor)
+        limit = branch.rating_mw / scale.factor
+        low = min(0, flows.min() / scale.factor)
         high = max(limit, flows.max() / scale.factor)
         ax.set_xlim(low, high + (high - low) * (0.5 if style.is_narrow(ax) else 0.22))
         ax.axvline(limit, color=style.INK, linewidth=1, linestyle="--", zorder=2)
@@ -81,8 +81,10 @@ def scheduled_flow(evidence: BriefingData) -> Chart | None:
     elif (stranded := evidence.totals.gaming.island_imbalance_mwh) > KWH:
         title = f"Links cannot carry the schedule: {energy(stranded)} of it cannot leave its part of the grid"
     caption = "Only nodal pricing keeps the schedule within the limit by design."
-    caption += " The hatched part is what gaming adds." * bool(added > KWH)
-    caption += f" This is the tightest of {len(evidence.table('branches')):,} branches." * (len(gamed) > 1)
+    if added > KWH:
+        caption += " The hatched part is what gaming adds."
+    if len(gamed) > 1:
+        caption += f" This is the tightest of {len(evidence.table('branches')):,} branches."
     return Chart("scheduled-flow", evidence.at_peak(title), caption + evidence.when, data, draw, height=1.8)
 
 
@@ -103,7 +105,8 @@ def over_time(evidence: BriefingData) -> Chart | None:
             for design, (colour, dashes) in looks.items():
                 column = f"{design}_redispatch_mw"
                 rows = data.sort_values(column, ascending=False) if ranked else data
-                edges, width = np.append(0, rows.hours.cumsum()), 1.3 if ranked or len(data) < 400 else 0.4
+                edges = np.append(0, rows.hours.cumsum())
+                width = 1.3 if ranked or len(data) < 400 else 0.4
                 ax.stairs(
                     rows[column] / scale.factor,
                     edges,

@@ -22,7 +22,8 @@ PIVOTS = 40
 
 def grid_map(evidence: BriefingData) -> Chart | None:
     """Overloaded branches and net redispatch by bus, without and with gaming. Two panels."""
-    buses, branches = evidence.table("buses"), evidence.table("branches")
+    buses = evidence.table("buses")
+    branches = evidence.table("branches")
     if len(buses) < 3:
         return None
     at, stretch, located = positions(evidence)
@@ -33,13 +34,15 @@ def grid_map(evidence: BriefingData) -> Chart | None:
         parts[design, "bus"] = at.add_suffix("0").assign(net_redispatch_mwh=moved.raised_mwh - moved.lowered_mwh)
         parts[design, "branch"] = evidence.table("branches", design)[["overload_mwh"]].assign(**ends)
     data = pd.concat(parts, names=["design", "element", "name"])
-    most_moved, most_overload = data.net_redispatch_mwh.abs().max(), data.overload_mwh.fillna(0).max()
+    most_moved = data.net_redispatch_mwh.abs().max()
+    most_overload = data.overload_mwh.fillna(0).max()
     counts = [int((parts[design, "branch"].overload_mwh > KWH).sum()) for design in SHOWN]
     shape = stretch * np.ptp(at.y) / (np.ptp(at.x) or 1e-9)
 
     def draw(axes: Sequence[Axes]) -> None:
         for ax, design in zip(axes, SHOWN, strict=True):
-            lines, points = parts[design, "branch"], parts[design, "bus"]
+            lines = parts[design, "branch"]
+            points = parts[design, "bus"]
             segments = lines[["x0", "y0", "x1", "y1"]].to_numpy().reshape(-1, 2, 2)
             over = (lines.overload_mwh > KWH).to_numpy()
             ax.add_collection(LineCollection(list(segments), colors="#bbbbbb", linewidths=0.5, zorder=1))
@@ -65,7 +68,8 @@ def grid_map(evidence: BriefingData) -> Chart | None:
             ax.scatter(points.x0, points.y0, 8 if len(points) <= MOST_NAMED else 0, style.MUTED, zorder=1)
             for name, point in points.iterrows() if len(points) <= MOST_NAMED else ():
                 above = point.y0 >= points.y0.mean()
-                label, offset = style.plain(style.short(name, 12)), (0, 10 if above else -10)
+                label = style.plain(style.short(name, 12))
+                offset = (0, 10 if above else -10)
                 ax.annotate(
                     label,
                     (point.x0, point.y0),
@@ -125,7 +129,8 @@ def _layout(buses: "pd.Index[str]", branches: pd.DataFrame) -> pd.DataFrame:
     graph = nx.Graph()
     graph.add_nodes_from(buses)
     graph.add_edges_from(zip(branches.bus0, branches.bus1, strict=True))
-    hops, pivot = pd.DataFrame(index=buses), min(buses)
+    hops = pd.DataFrame(index=buses)
+    pivot = min(buses)
     for _ in range(min(PIVOTS, len(buses))):
         hops[pivot] = pd.Series(nx.single_source_shortest_path_length(graph, pivot))
         pivot = str(hops.fillna(np.inf).min(axis=1).idxmax())

@@ -17,7 +17,8 @@ MOST_BARS = 7
 
 def who_pays(evidence: BriefingData) -> Chart:
     """Consumers' bill and generators' margin in the four designs. Two panels."""
-    totals, money = evidence.result.summary, evidence.money
+    totals = evidence.result.summary
+    money = evidence.money
     data = totals[["load_payment", "congestion_cost", "load_redispatch_revenue", "generator_margin"]]
     data = data.assign(consumers_bill=net_bill(totals))
     panels = {"consumers_bill": "Consumers pay", "generator_margin": "Generators earn, after costs"}
@@ -53,8 +54,10 @@ def waterfall(evidence: BriefingData) -> Chart | None:
     """From consumers' bill under cost-based redispatch to their bill under gaming."""
     if not evidence.congested:
         return None
-    totals, money = evidence.result.summary, evidence.money
-    bill, for_congestion = net_bill(totals), net_bill(totals) - totals.load_payment
+    totals = evidence.result.summary
+    money = evidence.money
+    bill = net_bill(totals)
+    for_congestion = net_bill(totals) - totals.load_payment
     steps = {
         "Cost-based bill": bill["cost-based"],
         "Auction prices": for_congestion["market"] - for_congestion["cost-based"],
@@ -66,7 +69,8 @@ def waterfall(evidence: BriefingData) -> Chart | None:
     data["start"] = [0, *data.amount.cumsum().iloc[:3], 0]
 
     def draw(axes: Sequence[Axes]) -> None:
-        (ax,), ends = axes, data.start + data.amount
+        (ax,) = axes
+        ends = data.start + data.amount
         scale = money.scale(ends.abs().max())
         colours = [style.DESIGN_COLOURS[d] for d in ("cost-based", "market", "gaming", "gaming", "gaming")]
         ax.barh(range(5), data.amount / scale.factor, 0.68, data.start / scale.factor, color=colours)
@@ -89,7 +93,8 @@ def waterfall(evidence: BriefingData) -> Chart | None:
                 va="center",
             )
         style.category_axis(ax, list(steps))
-        low, high = min(0, ends.min()) / scale.factor, max(0, ends.max()) / scale.factor
+        low = min(0, ends.min()) / scale.factor
+        high = max(0, ends.max()) / scale.factor
         ax.set_xlim(low, high + 0.25 * ((high - low) or 1))
         style.numbers_on(ax, "x", f"Consumers' bill, {scale.unit}")
 
@@ -106,7 +111,8 @@ def waterfall(evidence: BriefingData) -> Chart | None:
 
 def windfall(evidence: BriefingData) -> Chart | None:
     """The windfall under gaming, by carrier and by bus. Two panels."""
-    units, money = evidence.table("units"), evidence.money
+    units = evidence.table("units")
+    money = evidence.money
     by_carrier = windfall_by_carrier(units)
     # Where no carriers are given, all units are of one type, and their names say more.
     whole = {"carrier": by_carrier} if len(by_carrier) > 1 else {"unit": bidders_of(units).windfall}
@@ -119,7 +125,8 @@ def windfall(evidence: BriefingData) -> Chart | None:
     def draw(axes: Sequence[Axes]) -> None:
         scale = money.scale(data.windfall.abs().max())
         for ax, (by, split) in zip(axes, splits.items(), strict=True):
-            names, labels = [style.short(name, 18) for name in split.index], scale.labels(split)
+            names = [style.short(name, 18) for name in split.index]
+            labels = scale.labels(split)
             style.labelled_bars(ax, names, list(split / scale.factor), labels, color=style.GAMING)
             if len(whole[by]) > len(split):
                 ax.patches[-1].set_alpha(0.4)  # The sum of all others.

@@ -13,7 +13,8 @@ from incdec.reports.results.remedies import what_stops_gaming
 
 def remedies(evidence: BriefingData) -> Chart | None:
     """Windfall, added overload and wasted generation cost under each remedy. Three panels."""
-    study, money = evidence.remedies, evidence.money
+    study = evidence.remedies
+    money = evidence.money
     if study is None or study.table.gaming_stops["none"]:
         return None
     data = study.table[
@@ -26,7 +27,8 @@ def remedies(evidence: BriefingData) -> Chart | None:
         for ax, (column, title) in zip(axes, panels.items(), strict=True):
             scale = (energy_scale if column.endswith("mwh") else money.scale)(data[column].abs().max())
             named = ax is axes[0] or style.is_narrow(ax)
-            values, labels = list(data[column] / scale.factor), scale.labels(data[column])
+            values = list(data[column] / scale.factor)
+            labels = scale.labels(data[column])
             style.labelled_bars(ax, [name * named for name in names], values, labels, room=0.6, color=style.GAMING)
             for bar, name in zip(ax.patches, data.index, strict=True):
                 bar.set_alpha(1 if name == "none" else 0.45)
@@ -35,7 +37,8 @@ def remedies(evidence: BriefingData) -> Chart | None:
 
     title = what_stops_gaming(data)
     caption = "Each is measured against cost-based redispatch, once bidders have adapted to the remedy."
-    caption += " A question mark means that no equilibrium was found." * (not study.converged)
+    if not study.converged:
+        caption += " A question mark means that no equilibrium was found."
     return Chart(
         "remedies", title, caption + evidence.window(study), data, draw, panels=3, height=0.8 + 0.19 * len(data)
     )

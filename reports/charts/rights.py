@@ -20,7 +20,8 @@ LEFT = {"cost-based": "From cost-based", "gaming": "From gaming"}
 
 def winners(evidence: BriefingData) -> Chart | None:
     """What generators and loads in each region gain under nodal prices, before and after the grant. Two panels."""
-    study, money = evidence.rights, evidence.money
+    study = evidence.rights
+    money = evidence.money
     if study is None or study.regions.change.abs().max() < HALF_CENT:
         return None
     data = study.regions.loc[list(LEFT), ["change", "compensation"]]
@@ -59,7 +60,8 @@ def winners(evidence: BriefingData) -> Chart | None:
     caption = (
         "Each bar nets the winners and losers in its group. Loads also save the grid fees that paid for redispatch."
     )
-    caption += f" These are the largest of {len(size):,} groups." * (len(size) > len(shown))
+    if len(size) > len(shown):
+        caption += f" These are the largest of {len(size):,} groups."
     return Chart(
         "winners", title, caption + evidence.window(study), data, draw, panels=2, height=1.3 + 0.2 * len(shown)
     )
@@ -67,7 +69,8 @@ def winners(evidence: BriefingData) -> Chart | None:
 
 def siting(evidence: BriefingData) -> Chart | None:
     """What one more MW earns at each bus, by design. A panel each for the least and the highest of its costs."""
-    study, money = evidence.rights, evidence.money
+    study = evidence.rights
+    money = evidence.money
     if study is None or not evidence.congested:
         return None
     order = study.prices.nodal_price.sort_values(kind="stable").index

@@ -15,7 +15,9 @@ MOST_LINES = 80
 
 def rounds(evidence: BriefingData) -> Chart | None:
     """Regret and spot bids by round of the search. Two panels."""
-    history, bids, money = evidence.result.history, evidence.result._table("bids"), evidence.money
+    history = evidence.result.history
+    bids = evidence.result._table("bids")
+    money = evidence.money
     found = evidence.about["designs"]["gaming"]["equilibrium"]
     if len(history) < 2:
         return None

@@ -21,10 +21,12 @@ SHADES = LinearSegmentedColormap.from_list("windfall", [style.UP, "#ffffff", sty
 
 def probability(evidence: BriefingData) -> Chart | None:
     """Windfall, entry thresholds and one gamer's profits, by probability of congestion. Three panels."""
-    study, money = evidence.uncertainty, evidence.money
+    study = evidence.uncertainty
+    money = evidence.money
     if study is None or study.risk.empty:
         return None
-    curve, entry = study.curve, study.break_even.break_even_probability
+    curve = study.curve
+    entry = study.break_even.break_even_probability
     gamer = str(study.risk.expected_gain.groupby("unit").max().idxmax())
     risk = study.risk[study.risk.index.get_level_values("unit") == gamer].droplevel("unit")
     risk = risk.assign(mean_gain=risk.expected_gain / risk.gaming_hours)[["least_gain", "mean_gain", "most_gain"]]
@@ -71,8 +73,10 @@ def probability(evidence: BriefingData) -> Chart | None:
         "break-even probability. The third shows the unit with the most to gain: the dot is its mean, "
         "and the bar runs from its worst to its best hour."
     )
-    caption += " The band is the 95% confidence interval." * ("windfall_low" in curve)
-    caption += " Open circles did not converge." * (not study.converged)
+    if "windfall_low" in curve:
+        caption += " The band is the 95% confidence interval."
+    if not study.converged:
+        caption += " Open circles did not converge."
     return Chart(
         "probability", entry_finding(study), caption + evidence.window(study), data, draw, panels=3, height=2
     )
@@ -93,7 +97,8 @@ def heat_map(evidence: BriefingData) -> Chart | None:
     """The windfall under gaming, over load and line capacity."""
     if evidence.sweep is None or (evidence.table("branches").kind == "link").all():
         return None
-    money, own = evidence.money, evidence.about["settings"]["scale"]
+    money = evidence.money
+    own = evidence.about["settings"]["scale"]
     data = evidence.sweep.table.query("design == 'gaming'").set_index(["scale.load", "scale.lines"])[
         ["windfall", "unserved_mwh", "converged"]
     ]
@@ -103,7 +108,8 @@ def heat_map(evidence: BriefingData) -> Chart | None:
     top = usable.abs().max() if usable.notna().any() else 0
 
     def draw(axes: Sequence[Axes]) -> None:
-        (ax,), scale = axes, money.scale(top)
+        (ax,) = axes
+        scale = money.scale(top)
         # On a phone the longer side runs down.
         grid = cells.T if style.is_narrow(ax) else cells
         texts = scale.labels(grid.to_numpy().ravel())
@@ -117,7 +123,8 @@ def heat_map(evidence: BriefingData) -> Chart | None:
         )
         for (row, column), value in np.ndenumerate(grid.to_numpy()):
             at = {grid.index.name: grid.index[row], grid.columns.name: grid.columns[column]}
-            point, corner = data.loc[at["scale.load"], at["scale.lines"]], (column - 0.5, row - 0.5)
+            point = data.loc[at["scale.load"], at["scale.lines"]]
+            corner = (column - 0.5, row - 0.5)
             text = "0" if abs(value) < HALF_CENT else texts[row * grid.shape[1] + column]
             if np.isnan(value):
                 ax.add_patch(Rectangle(corner, 1, 1, facecolor=style.FAINT, linewidth=0))
@@ -135,8 +142,10 @@ def heat_map(evidence: BriefingData) -> Chart | None:
 
     row = cells.iloc[int(np.abs(cells.index.to_numpy() - own["load"]).argmin())]
     caption = "The framed cell is the case itself. A negative windfall means that gaming lowers profits."
-    caption += " Where a cell says short, load cannot be served." * bool((data.unserved_mwh >= KWH).any())
-    caption += " A question mark means that no equilibrium was found." * (not data.converged.all())
+    if (data.unserved_mwh >= KWH).any():
+        caption += " Where a cell says short, load cannot be served."
+    if not data.converged.all():
+        caption += " A question mark means that no equilibrium was found."
     title = capacity_finding(evidence, row.rename(lambda scale: scale / own["lines"]))
     return Chart("heat-map", title, caption + evidence.window(evidence.sweep), data, draw)
 

@@ -30,7 +30,9 @@ def schedules(evidence: BriefingData) -> Chart | None:
         table = evidence.table("schedules", design).query("kind != 'generator'")
         return hours.to_numpy() @ (table.spot_mw - table.final_mw).abs().to_numpy().reshape(len(hours), -1)
 
-    units, gamed, ungamed = paths.index.unique("unit"), undone("gaming"), undone("market")
+    units = paths.index.unique("unit")
+    gamed = undone("gaming")
+    ungamed = undone("market")
     shown = sorted(np.argsort(-gamed, kind="stable")[:MOST_SHOWN].tolist())
     data = paths.loc[units[shown], ["bus", "spot_mw", "final_mw", "spot_level_mwh", "final_level_mwh"]]
 
@@ -44,7 +46,8 @@ def schedules(evidence: BriefingData) -> Chart | None:
             ax.axhline(0, color=style.MUTED, linewidth=0.6)
             reach = 1.12 * (top or 1) / scale.factor
             ax.set(xlim=(0, edges[-1]), ylim=(-reach, reach))
-            name, bus = style.short(units[position], 30), style.place(own.bus.iloc[0])
+            name = style.short(units[position], 30)
+            bus = style.place(own.bus.iloc[0])
             style.heading(ax, f"{name} at {bus}: {energy(gamed[position])} off its schedule")
             style.numbers_on(ax, "x", "Hours from the start" if ax is axes[-1] else "")
             style.numbers_on(ax, "y", f"Output, {scale.unit}", ticks=3)
@@ -68,5 +71,6 @@ def schedules(evidence: BriefingData) -> Chart | None:
         "Above zero a unit discharges or consumes less, and below zero it charges or consumes more. "
         "The gap between the line and the area is traded in redispatch."
     )
-    caption += f" These are the {MOST_SHOWN} of {len(units)} units with the widest gap." * (len(units) > MOST_SHOWN)
+    if len(units) > MOST_SHOWN:
+        caption += f" These are the {MOST_SHOWN} of {len(units)} units with the widest gap."
     return Chart("schedules", title, caption, data, draw, panels=len(shown), height=1.45, stacked=True)

@@ -14,7 +14,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-INK, MUTED, FAINT = "#1a1a1a", "#595959", "#dddddd"
+INK = "#1a1a1a"
+MUTED = "#595959"
+FAINT = "#dddddd"
 DESIGN_COLOURS = {"nodal": "#003f6b", "cost-based": "#9a9a9a", "market": "#8ecdf2", "gaming": "#d55e00"}
 DESIGN_NAMES = {
     "nodal": "Nodal pricing",
@@ -24,7 +26,8 @@ DESIGN_NAMES = {
 }
 GAMING = DESIGN_COLOURS["gaming"]
 UNGAMED_LINE = "#3d95c9"  # The market's colour, dark enough for a thin line.
-DOWN, UP = "#7fcbb4", "#8a5ba6"
+DOWN = "#7fcbb4"
+UP = "#8a5ba6"
 PLACE_COLOURS = (DOWN, UP, "#f0e9b0", "#3d5c54")
 
 RC: dict[str, Any] = {
@@ -96,7 +99,8 @@ def numbers_on(ax: Axes, which: str, label: str, whole: bool = False, ticks: int
 
 def price_axis(ax: Axes, prices: Sequence[float], currency: str, headroom: float = 0.12) -> None:
     """Logarithmic beyond ±100 where a few extreme prices would flatten all others."""
-    low, high = min(0, np.nanmin(prices)), max(1, np.nanmax(prices))
+    low = min(0, np.nanmin(prices))
+    high = max(1, np.nanmax(prices))
     extreme = bool(high - low > 600)
     if extreme:
         ax.set_yscale("symlog", linthresh=100, linscale=1.5)
@@ -127,7 +131,8 @@ def labelled_bars(
     for row, (value, label) in enumerate(zip(values, labels, strict=True)):
         ax.annotate(label, (max(value, 0), row), xytext=(3, 0), textcoords="offset points", va="center")
     category_axis(ax, names)
-    low, high = min(0, *values), max(0, *values)
+    low = min(0, *values)
+    high = max(0, *values)
     ax.set_xlim(low - 0.03 * (high - low) * (low < 0), high + room * ((high - low) or 1))
     ax.axvline(0, color=MUTED, linewidth=0.8)
 

@@ -19,10 +19,12 @@ LOOKS = {"flow-based": (style.UP, "-", "Flow-based"), "ntc": (style.PLACE_COLOUR
 
 def zone_map(evidence: BriefingData) -> Chart | None:
     """The zones of the first split, and the windfall under each coupling method. Two panels."""
-    study, money = evidence.zones, evidence.money
+    study = evidence.zones
+    money = evidence.money
     if study is None or len(gamed := study._gamed) < 2:
         return None
-    split, branches = gamed.index[1][0], evidence.table("branches")
+    split = gamed.index[1][0]
+    branches = evidence.table("branches")
     at, stretch, _ = positions(evidence)
     data = at.assign(zone=study.zones.zone[split])
     names = [
@@ -40,7 +42,8 @@ def zone_map(evidence: BriefingData) -> Chart | None:
         )
         handles = []
         for i, (_, buses) in enumerate(data.groupby("zone")):
-            colour, size = style.PLACE_COLOURS[i % len(style.PLACE_COLOURS)], 45 if len(data) < 30 else 9
+            colour = style.PLACE_COLOURS[i % len(style.PLACE_COLOURS)]
+            size = 45 if len(data) < 30 else 9
             handles.append(
                 places.scatter(
                     buses.x,
@@ -96,9 +99,12 @@ def domains(evidence: BriefingData) -> Chart | None:
     flat = bool(np.allclose(data.x_mw, -data.y_mw, atol=0.01))
 
     def draw(axes: Sequence[Axes]) -> None:
-        (ax,), scale = axes, power_scale(data[["x_mw", "y_mw"]].abs().to_numpy().max())
+        (ax,) = axes
+        scale = power_scale(data[["x_mw", "y_mw"]].abs().to_numpy().max())
         for row, (coupling, corners) in enumerate(shapes.items()):
-            (colour, dashes, _), x, y = LOOKS[coupling], corners.x_mw / scale.factor, corners.y_mw / scale.factor
+            (colour, dashes, _) = LOOKS[coupling]
+            x = corners.x_mw / scale.factor
+            y = corners.y_mw / scale.factor
             if flat:
                 ax.barh(row, x.max() - x.min(), 0.6, x.min(), color=colour)
             else:
@@ -122,8 +128,7 @@ def domains(evidence: BriefingData) -> Chart | None:
     caption = (
         "The trade that the spot market may schedule in the first snapshot. NTCs are a fixed limit for each border."
     )
-    caption += " They can reach outside the flow-based domain where some trade is needed to relieve a line." * (
-        len(shapes) > 1
-    )
+    if len(shapes) > 1:
+        caption += " They can reach outside the flow-based domain where some trade is needed to relieve a line."
     title = f"Zone {str(x_zone).removeprefix('zone')} may export {' and '.join(reach)}"
     return Chart("domains", title, caption, data, draw, height=1.3 if flat else 3)

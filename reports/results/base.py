@@ -19,7 +19,8 @@ from incdec.studies.blocks.request import Request
 from incdec.studies.metrics.convergence import Verdict
 
 DECIMALS = 6  # Beyond these is only the solvers' rounding.
-SUMMARY, LAYOUTS = "summary.json", "tables.json"
+SUMMARY = "summary.json"
+LAYOUTS = "tables.json"
 
 
 class Report(ABC):
@@ -28,7 +29,8 @@ class Report(ABC):
     study: ClassVar[str]
 
     def __init__(self, summary: dict[str, Any], tables: Mapping[str, pd.DataFrame]) -> None:
-        self._summary, self._tables = summary, tables
+        self._summary = summary
+        self._tables = tables
         # Files too large to hold, by their place in a saved folder.
         self._detail: dict[str, Callable[[], Path]] = {}
 

@@ -55,7 +55,8 @@ class LearningResult(Report):
         return self._summary["equilibrium"]["converged"]
 
     def _headline(self) -> str:
-        days, last = len(self.days), self.days.iloc[-1]
+        days = len(self.days)
+        last = self.days.iloc[-1]
         start = (
             f"Gaming emerges on day {self.gaming_from_day}."
             if self.gaming_from_day

@@ -69,7 +69,8 @@ def as_flags(settings: dict[str, Any]) -> str:
 
 
 def print_remedies(result: RemediesResult) -> None:
-    screen, table = Screen.headed_by(result), result.table
+    screen = Screen.headed_by(result)
+    table = result.table
     names = [f"{name}{'' if ok else ' (not converged)'}" for name, ok in table.converged.items()]
     ranked = [[f"{v} ({r})" for v, r in zip(aligned(table[f]), table[f"{f}_rank"], strict=True)] for f in RANKED_BY]
     stops = ["yes" if stopped else "no" for stopped in table.gaming_stops]

@@ -21,9 +21,12 @@ class RightsResult(Report):
 
     @classmethod
     def _of(cls, found: RightsFindings) -> "RightsResult":
-        tables, verdict = found.tables, found.comparison.verdict
+        tables = found.tables
+        verdict = found.comparison.verdict
         assert verdict is not None
-        states, gates, prices = tables["states"], tables["flowgates"], tables["prices"]
+        states = tables["states"]
+        gates = tables["flowgates"]
+        prices = tables["prices"]
         warnings = [*warnings_of(found.comparison), *found.warnings]
         if not tables["upgrades"].converged.all():
             warnings.append(
@@ -116,7 +119,8 @@ class RightsResult(Report):
         return bool(self._summary["equilibrium"]["converged"] and self.upgrades.converged.all())
 
     def _headline(self) -> str:
-        found, move = self._summary, self._summary["transition"]["cost-based"]
+        found = self._summary
+        move = self._summary["transition"]["cost-based"]
         sentences = ["NOT CONVERGED: the gaming figures are not an equilibrium."] * (not self.converged)
         sentences.append(f"Nodal prices collect a congestion rent of {euros(found['congestion_rent'])}.")
         if found["rights"]:

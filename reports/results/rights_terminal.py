@@ -42,7 +42,9 @@ TRANSITION = {
 
 
 def print_rights(result: RightsResult) -> None:
-    screen, gates, states = Screen.headed_by(result), result.flowgates, result.states
+    screen = Screen.headed_by(result)
+    gates = result.flowgates
+    states = result.states
     gates = gates[(gates.flowgate_price > 0) | (gates.congestion_rent != 0)]
     _table(screen, "Flowgate", gates.sort_values("congestion_rent", ascending=False, kind="stable"), FLOWGATES)
     _table(screen, "Nodal price", _ends(result.prices, "nodal_price"), PRICES)

@@ -125,7 +125,8 @@ def _still_there(path: Path) -> Path:
 
 def _design(design: str, comparison: Comparison) -> dict[str, Any]:
     tables = comparison.tables
-    units, buses = of_design(tables["units"], design), of_design(tables["buses"], design)
+    units = of_design(tables["units"], design)
+    buses = of_design(tables["buses"], design)
     figures: dict[str, Any] = dict(by_name(tables["totals"].T[design].drop("spot_price")))
     if design == "nodal":
         figures["nodal_price"] = by_name(buses.spot_price)

@@ -116,7 +116,9 @@ def _commitment(settings: Mapping[str, Any], gap: float) -> str:
 
 
 def _prices_and_flows(result: Result) -> Iterator[Row]:
-    designs, buses, branches = result.summary.index, result.buses, result.branches
+    designs = result.summary.index
+    buses = result.buses
+    branches = result.branches
     names = list(buses.index.unique("bus"))
     for column, label in (("spot_price", "Spot price"), ("redispatch_price", "Redispatch price")):
         prices = buses[column].unstack("design").reindex(index=names, columns=designs)

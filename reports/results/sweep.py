@@ -30,7 +30,9 @@ class SweepResult(Report):
     @classmethod
     def _of(cls, request: Request, runs: Iterable[tuple[dict[str, Any], Result | Exception]]) -> "SweepResult":
         """Each run is reduced as it comes, so that a long sweep does not hold every unit of every point."""
-        rows, entries, warnings = [], [], {}
+        rows = []
+        entries = []
+        warnings = {}
         failed = []
         for point, run in runs:
             point = {key: _cell(value) for key, value in point.items()}

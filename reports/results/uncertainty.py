@@ -67,7 +67,8 @@ class UncertaintyResult(Report):
         return bool(self.curve.converged.all())
 
     def _headline(self) -> str:
-        curve, entry = self.curve, self.break_even.break_even_probability
+        curve = self.curve
+        entry = self.break_even.break_even_probability
         sentences = [] if self.converged else ["NOT CONVERGED at some probabilities."]
         if self._summary["always_congested"]:
             sentences.append("The grid is congested even with the relaxed ratings.")

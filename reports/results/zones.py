@@ -65,13 +65,15 @@ class ZonesResult(Report):
         gamed = self._gamed
         text = f"With one zone, the windfall from gaming is {euros(gamed.windfall.iloc[0])}."
         if len(split := gamed.windfall.iloc[1:][gamed.converged.iloc[1:]]):
-            least, most = euros(split.min()), euros(split.max())
+            least = euros(split.min())
+            most = euros(split.max())
             text += f" With several, it is {least if least == most else f'between {least} and {most}'}."
         return text if self.converged else f"NOT CONVERGED for some layouts. {text}"
 
 
 def print_zones(result: ZonesResult) -> None:
-    screen, table = Screen.headed_by(result), result.table
+    screen = Screen.headed_by(result)
+    table = result.table
     at_cost = pd.concat([of_design(table, "nodal"), of_design(table, "cost-based")])
     at_cost["bill"] = net_bill(at_cost)
     for title, rows, shown in (
