@@ -21,11 +21,11 @@ ALWAYS_LISTED = (
 )
 
 
-def scope(evidence: BriefingData) -> str:
-    hours = evidence.table("snapshots").weight.sum()
-    units = evidence.table("units")
+def scope(briefing: BriefingData) -> str:
+    hours = briefing.table("snapshots").weight.sum()
+    units = briefing.table("units")
     counts = {
-        "bus": len(evidence.table("buses")),
+        "bus": len(briefing.table("buses")),
         "generator": int((units.kind == "generator").sum()),
         "hour": hours,
     }
@@ -33,18 +33,18 @@ def scope(evidence: BriefingData) -> str:
     return ", ".join(f"{number(count)} {word if count == 1 else words[word]}" for word, count in counts.items())
 
 
-def assumptions(evidence: BriefingData) -> list[str]:
-    settings = evidence.about["settings"]
-    money = evidence.money
+def assumptions(briefing: BriefingData) -> list[str]:
+    settings = briefing.about["settings"]
+    money = briefing.money
     agents = settings["agents"]
     penalty = settings["redispatch"]["volume_penalty"]
-    certain = evidence.result._table("peak").probability.iloc[0] == 1 and not any(
-        "believed" in key or key == "uncertainty.states" for key in evidence.about["changed_settings"]
+    certain = briefing.result._table("peak").probability.iloc[0] == 1 and not any(
+        "believed" in key or key == "uncertainty.states" for key in briefing.about["changed_settings"]
     )
-    zones = evidence.table("buses").zone.nunique()
+    zones = briefing.table("buses").zone.nunique()
     market = f"has {zones} zones with {settings['spot']['coupling']} coupling" if zones > 1 else "is one zone"
     texts = [
-        f"This is a model and not a forecast. Totals cover the case alone: {scope(evidence)}.",
+        f"This is a model and not a forecast. Totals cover the case alone: {scope(briefing)}.",
         (
             "Firms use their market power. "
             if agents["conduct"] == "price-maker"
@@ -55,7 +55,7 @@ def assumptions(evidence: BriefingData) -> list[str]:
             if certain
             else "They bid on their beliefs about several possible states, and totals are expected values."
         ),
-        f"The grid is a lossless DC network, and the spot market {market}. " + _hours(evidence),
+        f"The grid is a lossless DC network, and the spot market {market}. " + _hours(briefing),
         f"The operator avoids moving volume, as if each MWh moved cost {money(penalty)} more."
         if penalty and settings["redispatch"]["objective"] == "cost"
         else f"The operator redispatches for the least {settings['redispatch']['objective']}."
@@ -70,19 +70,19 @@ def assumptions(evidence: BriefingData) -> list[str]:
         texts.append(
             f"Bidders are averse to risk, with a weight of {agents['risk_aversion']:g} on their worst outcomes."
         )
-    return [*texts, *(f"Warning: {text}" for text in evidence.result.warnings)]
+    return [*texts, *(f"Warning: {text}" for text in briefing.result.warnings)]
 
 
-def _hours(evidence: BriefingData) -> str:
-    if evidence.result.schedules.empty:
+def _hours(briefing: BriefingData) -> str:
+    if briefing.result.schedules.empty:
         return "Hours are independent, without storage, ramps or start-ups."
-    horizon = evidence.about["settings"]["horizon"]
+    horizon = briefing.about["settings"]["horizon"]
     rolling = f" in windows of {horizon['window']} snapshots that see {horizon['look_ahead']} more"
     return f"Hours depend on each other, and are scheduled together{rolling * bool(horizon['window'])}."
 
 
-def provenance(evidence: BriefingData) -> list[str]:
-    about = evidence.about
+def provenance(briefing: BriefingData) -> list[str]:
+    about = briefing.about
     listed = {key: about["settings"][key.split(".")[0]][key.split(".")[1]] for key in ALWAYS_LISTED}
     listed |= {"seed": about["settings"]["seed"]} | about["changed_settings"]
     strategies = ""
@@ -96,9 +96,9 @@ def provenance(evidence: BriefingData) -> list[str]:
     ]
 
 
-def command(evidence: BriefingData) -> str:
-    about = evidence.about
-    span = evidence.about["snapshots"]
+def command(briefing: BriefingData) -> str:
+    about = briefing.about
+    span = briefing.about["snapshots"]
     words = ["incdec", "brief", about["source"] or "CASE"]
     for key, value in about["changed_settings"].items():
         words += ["--set", f"{key}={written_value(value)}"]

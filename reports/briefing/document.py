@@ -22,21 +22,21 @@ from incdec.reports.tables import write_table
 PRINT_DPI = 250
 
 
-def write_document(evidence: BriefingData, folder: Path) -> None:
+def write_document(briefing: BriefingData, folder: Path) -> None:
     (folder / "figures").mkdir()
     body = []
     count = 0
-    for section in (build(evidence) for build in SECTIONS):
+    for section in (build(briefing) for build in SECTIONS):
         charts = [chart for chart in section.charts if chart is not None]
-        if not evidence.result.converged:  # A figure is often passed on alone.
+        if not briefing.result.converged:  # A figure is often passed on alone.
             charts = [replace(chart, title=f"NOT CONVERGED. {chart.title}") for chart in charts]
         if charts or section.paragraphs or section.bullets or section.table:
             body.append(
                 (section, [_draw(chart, count + i, folder / "figures") for i, chart in enumerate(charts, 1)])
             )
             count += len(charts)
-    title = f"Inc-dec gaming in {evidence.about['case']}"
-    content = Content(title, f"A policy briefing on {scope(evidence)}", alerts(evidence), findings(evidence), body)
+    title = f"Inc-dec gaming in {briefing.about['case']}"
+    content = Content(title, f"A policy briefing on {scope(briefing)}", alerts(briefing), findings(briefing), body)
     write_page(content, folder / "briefing.html")
     write_pdf(content, folder / "briefing.pdf")
 
@@ -60,13 +60,13 @@ def _laid_out(figure: Figure) -> Figure:
     return figure
 
 
-def glyph_warnings(evidence: BriefingData) -> list[str]:
+def glyph_warnings(briefing: BriefingData) -> list[str]:
     known = get_font(findfont("DejaVu Sans")).get_charmap()
-    units = evidence.table("units")
+    units = briefing.table("units")
     names = {
-        evidence.about["case"],
-        evidence.money.currency,
-        *evidence.table("buses").index,
+        briefing.about["case"],
+        briefing.money.currency,
+        *briefing.table("buses").index,
         *units.index,
         *units.carrier,
     }

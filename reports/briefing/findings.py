@@ -9,10 +9,10 @@ from incdec.reports.quantities import energy_scale
 from incdec.reports.wording import KWH, change, net_bill, overlap
 
 
-def alerts(evidence: BriefingData) -> list[str]:
+def alerts(briefing: BriefingData) -> list[str]:
     """What a reader must know before anything else."""
-    found = evidence.about["designs"]["gaming"]["equilibrium"]
-    money = evidence.money
+    found = briefing.about["designs"]["gaming"]["equilibrium"]
+    money = briefing.money
     texts = []
     if not found["converged"]:
         texts.append(
@@ -20,38 +20,38 @@ def alerts(evidence: BriefingData) -> list[str]:
             f"bidders could still gain {money(found['regret'])}, against a tolerance of "
             f"{money(found['tolerance'])}. The gaming figures are not an equilibrium and should not be quoted."
         )
-    if (unserved := evidence.result.summary.unserved_mwh.max()) >= KWH:
+    if (unserved := briefing.result.summary.unserved_mwh.max()) >= KWH:
         texts.append(
             f"This case cannot serve {energy_scale(unserved)(unserved)} of load, "
             "so the price cap drives its payments."
         )
-    if any("believed" in f"{key}{value}" for key, value in evidence.about["changed_settings"].items()):
+    if any("believed" in f"{key}{value}" for key, value in briefing.about["changed_settings"].items()):
         texts.append("In this run, bidders act on beliefs about congestion that differ from the true odds.")
     return texts
 
 
-def findings(evidence: BriefingData) -> list[str]:
-    if not evidence.congested:
-        return _without_congestion(evidence)
-    return [_congestion(evidence), _spot_price(evidence), _windfall(evidence), _outlook(evidence)]
+def findings(briefing: BriefingData) -> list[str]:
+    if not briefing.congested:
+        return _without_congestion(briefing)
+    return [_congestion(briefing), _spot_price(briefing), _windfall(briefing), _outlook(briefing)]
 
 
-def _without_congestion(evidence: BriefingData) -> list[str]:
-    totals = evidence.totals
-    money = evidence.money
-    lines = heat_map(evidence)
+def _without_congestion(briefing: BriefingData) -> list[str]:
+    totals = briefing.totals
+    money = briefing.money
+    lines = heat_map(briefing)
     return [
         "There is nothing to game. The grid can carry the spot schedule, so no plant is redispatched.",
-        f"Units bid their cost, and the {_mean(evidence)}spot price is {money.price(totals.gaming.spot_price)}.",
+        f"Units bid their cost, and the {_mean(briefing)}spot price is {money.price(totals.gaming.spot_price)}.",
         f"There is no windfall. Consumers pay {money(net_bill(totals.gaming))}, "
         "whether redispatch is ordered at cost or bought in a market.",
-        *([f"{lines.title}.{evidence.window(evidence.sweep)}"] if lines and evidence.sweep else []),
+        *([f"{lines.title}.{briefing.window(briefing.sweep)}"] if lines and briefing.sweep else []),
     ]
 
 
-def _congestion(evidence: BriefingData) -> str:
-    before = evidence.totals["cost-based"]
-    after = evidence.totals.gaming
+def _congestion(briefing: BriefingData) -> str:
+    before = briefing.totals["cost-based"]
+    after = briefing.totals.gaming
     energy = energy_scale(max(after.redispatch_mwh, after.overload_mwh))
     volume = change("redispatch", before.redispatch_mwh, after.redispatch_mwh, energy)
     if max(before.overload_mwh, after.overload_mwh) < KWH:
@@ -67,19 +67,19 @@ def _congestion(evidence: BriefingData) -> str:
     return f"Gaming {verdict} congestion. When bidders anticipate a redispatch market, {overload}, and {volume}."
 
 
-def _spot_price(evidence: BriefingData) -> str:
-    before, after = (evidence.totals[design].spot_price for design in ("cost-based", "gaming"))
-    text = change(f"The {_mean(evidence)}spot price", before, after, evidence.money)
+def _spot_price(briefing: BriefingData) -> str:
+    before, after = (briefing.totals[design].spot_price for design in ("cost-based", "gaming"))
+    text = change(f"The {_mean(briefing)}spot price", before, after, briefing.money)
     return f"{text} per MWh" + ("." if "stays" in text else ", although no unit's cost has changed.")
 
 
-def _windfall(evidence: BriefingData) -> str:
-    totals = evidence.totals
-    money = evidence.money
+def _windfall(briefing: BriefingData) -> str:
+    totals = briefing.totals
+    money = briefing.money
     gain = totals.gaming.windfall
     extra = net_bill(totals.gaming) - net_bill(totals["cost-based"])
     text = f"Bidders earn a windfall of {money(gain)} over cost-based redispatch, without any market power."
-    if evidence.about["settings"]["agents"]["conduct"] == "price-maker":
+    if briefing.about["settings"]["agents"]["conduct"] == "price-maker":
         power = money(totals.gaming.market_power_windfall)
         text = (
             f"Bidders earn a windfall of {money(gain)} over cost-based redispatch. "
@@ -89,27 +89,27 @@ def _windfall(evidence: BriefingData) -> str:
         text = "Bidders earn no more than under cost-based redispatch."
     elif gain < 0:
         text = f"Bidders as a group earn {money(-gain)} less than under cost-based redispatch."
-    if "confidence_interval" in (gaming := evidence.about["designs"]["gaming"]):
+    if "confidence_interval" in (gaming := briefing.about["designs"]["gaming"]):
         low, high = gaming["confidence_interval"]["windfall"]
         text += f" The 95% confidence interval of the windfall is {money(low)} to {money(high)}."
     return f"{text} Consumers pay {_more_or_less(extra, money)}.{overlap(totals.gaming, totals['cost-based'])}"
 
 
-def _outlook(evidence: BriefingData) -> str:
+def _outlook(briefing: BriefingData) -> str:
     if (
-        evidence.uncertainty is not None
-        and not evidence.uncertainty.break_even.empty
-        and evidence.uncertainty.converged
-        and not evidence.uncertainty._summary["always_congested"]
+        briefing.uncertainty is not None
+        and not briefing.uncertainty.break_even.empty
+        and briefing.uncertainty.converged
+        and not briefing.uncertainty._summary["always_congested"]
     ):
-        return f"{entry_finding(evidence.uncertainty)}.{evidence.window(evidence.uncertainty)}"
-    extra = net_bill(evidence.totals.nodal) - net_bill(evidence.totals.gaming)
-    paid = _more_or_less(extra, evidence.money)
+        return f"{entry_finding(briefing.uncertainty)}.{briefing.window(briefing.uncertainty)}"
+    extra = net_bill(briefing.totals.nodal) - net_bill(briefing.totals.gaming)
+    paid = _more_or_less(extra, briefing.money)
     return f"Nodal pricing needs no redispatch. Compared with the gamed market, consumers pay {paid}."
 
 
-def _mean(evidence: BriefingData) -> str:
-    return "mean " * bool(evidence.when)
+def _mean(briefing: BriefingData) -> str:
+    return "mean " * bool(briefing.when)
 
 
 def _more_or_less(amount: float, money: Callable[[float], str]) -> str:

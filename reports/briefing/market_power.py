@@ -4,24 +4,24 @@ from incdec.reports.briefing_data import BriefingData
 from incdec.reports.wording import deviation_sentence, market_power_sentence, pivotal_sentence
 
 
-def arbitrage_or_abuse(evidence: BriefingData) -> list[str]:
-    gaming = evidence.about["designs"]["gaming"]
+def arbitrage_or_abuse(briefing: BriefingData) -> list[str]:
+    gaming = briefing.about["designs"]["gaming"]
     texts = []
-    if "indicators" in evidence.about["tables"] and len(evidence.result.indicators):
-        texts.append(pivotal_sentence(evidence.result.indicators))
-    if evidence.about["settings"]["agents"]["conduct"] == "price-maker":
+    if "indicators" in briefing.about["tables"] and len(briefing.result.indicators):
+        texts.append(pivotal_sentence(briefing.result.indicators))
+    if briefing.about["settings"]["agents"]["conduct"] == "price-maker":
         texts.append(market_power_sentence(gaming))
     if "deviation" in gaming["equilibrium"]:
         texts += [deviation_sentence(gaming["equilibrium"]), gaming["equilibrium"]["deviation"]["searched"]]
-    return [" ".join(texts).replace("€", evidence.money.currency)] if texts and evidence.congested else []
+    return [" ".join(texts).replace("€", briefing.money.currency)] if texts and briefing.congested else []
 
 
-def remedies_explained(evidence: BriefingData) -> list[str]:
-    if evidence.remedies is None or evidence.remedies.table.gaming_stops["none"]:
+def remedies_explained(briefing: BriefingData) -> list[str]:
+    if briefing.remedies is None or briefing.remedies.table.gaming_stops["none"]:
         return []
-    money = evidence.money
-    table = evidence.remedies.table
-    weakest = evidence.remedies.thresholds
+    money = briefing.money
+    table = briefing.remedies.table
+    weakest = briefing.remedies.thresholds
     set_to = {
         key.partition(".")[2]: value
         for flags in table.settings

@@ -6,9 +6,9 @@ from incdec.reports.charts import style
 from incdec.reports.quantities import power
 
 
-def way_to_nodal_prices(evidence: BriefingData) -> list[str]:
-    study = evidence.rights
-    money = evidence.money
+def way_to_nodal_prices(briefing: BriefingData) -> list[str]:
+    study = briefing.rights
+    money = briefing.money
     if study is None or (found := study.to_dict())["congestion_rent"] < HALF_CENT:
         return []
     move = found["transition"]["cost-based"]
@@ -19,7 +19,7 @@ def way_to_nodal_prices(evidence: BriefingData) -> list[str]:
         f"a congestion rent of {money(found['congestion_rent'])}, "
         "and can hand it back as transmission rights. Each pays the price difference between two places, whatever "
         "its holder does, so it changes no bid. Coming from cost-based redispatch, a set that the grid can carry "
-        f"pays the losers {money(move['compensation'])}." + evidence.window(study)
+        f"pays the losers {money(move['compensation'])}." + briefing.window(study)
     ]
     if found["rights"]:
         verdict = "The grid can carry them."

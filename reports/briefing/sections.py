@@ -1,4 +1,4 @@
-"""The body of a briefing. To add a section, write a function of the evidence and list it in `SECTIONS`."""
+"""The body of a briefing. To add a section, write a function of its data and list it in `SECTIONS`."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class Section:
     command: str = ""
 
 
-def the_game(evidence: BriefingData) -> Section:
+def the_game(briefing: BriefingData) -> Section:
     return Section(
         "What inc-dec gaming is",
         [
@@ -40,13 +40,13 @@ def the_game(evidence: BriefingData) -> Section:
             "underbids, to sell power that it will buy back more cheaply. A plant behind it withholds, to sell "
             "later at a higher price. This is increase-decrease gaming, or inc-dec gaming.",
         ],
-        charts=[bidding.merit_order(evidence), bidding.redispatch_auctions(evidence)],
+        charts=[bidding.merit_order(briefing), bidding.redispatch_auctions(briefing)],
     )
 
 
-def the_designs(evidence: BriefingData) -> Section:
-    totals = evidence.result.summary
-    money = evidence.money
+def the_designs(briefing: BriefingData) -> Section:
+    totals = briefing.result.summary
+    money = briefing.money
     cash = money.scale(totals.consumer_cost.abs().max())
     volume = energy_scale(totals.redispatch_mwh.max())
     rows = [
@@ -75,18 +75,18 @@ def the_designs(evidence: BriefingData) -> Section:
     )
 
 
-def the_grid(evidence: BriefingData) -> Section:
-    charts = [congestion.scheduled_flow(evidence), grid_map(evidence), congestion.over_time(evidence)]
+def the_grid(briefing: BriefingData) -> Section:
+    charts = [congestion.scheduled_flow(briefing), grid_map(briefing), congestion.over_time(briefing)]
     return Section("What it does to the grid", charts=charts)
 
 
-def the_money(evidence: BriefingData) -> Section:
-    charts = [payments.who_pays(evidence), payments.waterfall(evidence), payments.windfall(evidence)]
+def the_money(briefing: BriefingData) -> Section:
+    charts = [payments.who_pays(briefing), payments.waterfall(briefing), payments.windfall(briefing)]
     return Section("Who pays and who earns", charts=charts)
 
 
-def the_batteries(evidence: BriefingData) -> Section:
-    chart = storage.schedules(evidence)
+def the_batteries(briefing: BriefingData) -> Section:
+    chart = storage.schedules(briefing)
     text = (
         "A battery or a flexible load plays the same game over the whole day. It sells on the spot market when the "
         "price there is above what power is worth at its own location, and buys when it is below. In redispatch it "
@@ -95,11 +95,11 @@ def the_batteries(evidence: BriefingData) -> Section:
     return Section("What storage does", [text] if chart else [], charts=[chart])
 
 
-def the_plants(evidence: BriefingData) -> Section:
-    totals = evidence.result.summary
-    money = evidence.money
-    paths = evidence.result.schedules
-    settings = evidence.about["settings"]
+def the_plants(briefing: BriefingData) -> Section:
+    totals = briefing.result.summary
+    money = briefing.money
+    paths = briefing.result.schedules
+    settings = briefing.about["settings"]
     if paths.empty or paths.final_status.isna().all() or settings["commitment"]["mode"] != "integer":
         return Section("")
     figures = {
@@ -118,10 +118,10 @@ def the_plants(evidence: BriefingData) -> Section:
     return Section("What start-up costs add", [text], table=[["", *DESIGN_NAMES.values()], *rows])
 
 
-def the_odds(evidence: BriefingData) -> Section:
-    charts = [sensitivity.probability(evidence), sensitivity.heat_map(evidence)]
+def the_odds(briefing: BriefingData) -> Section:
+    charts = [sensitivity.probability(briefing), sensitivity.heat_map(briefing)]
     text = "Gaming is a bet. If congestion fails to come, a plant that underbid must run at a loss."
-    if evidence.uncertainty is None and evidence.sweep is None:
+    if briefing.uncertainty is None and briefing.sweep is None:
         text = (
             "This section is left out, because the results of a plain run do not show how gaming depends on the "
             "chance of congestion, load, line capacity or remedies. To solve for those, give incdec brief the case."
@@ -131,35 +131,35 @@ def the_odds(evidence: BriefingData) -> Section:
     return Section("When gaming pays", [text], charts=charts)
 
 
-def the_power(evidence: BriefingData) -> Section:
-    return Section("Is it market power?", market_power.arbitrage_or_abuse(evidence))
+def the_power(briefing: BriefingData) -> Section:
+    return Section("Is it market power?", market_power.arbitrage_or_abuse(briefing))
 
 
-def the_remedies(evidence: BriefingData) -> Section:
+def the_remedies(briefing: BriefingData) -> Section:
     return Section(
-        "What would stop it", bullets=market_power.remedies_explained(evidence), charts=[remedies(evidence)]
+        "What would stop it", bullets=market_power.remedies_explained(briefing), charts=[remedies(briefing)]
     )
 
 
-def the_zones(evidence: BriefingData) -> Section:
-    return Section("What better zones would do", charts=[zones.zone_map(evidence), zones.domains(evidence)])
+def the_zones(briefing: BriefingData) -> Section:
+    return Section("What better zones would do", charts=[zones.zone_map(briefing), zones.domains(briefing)])
 
 
-def the_rights(evidence: BriefingData) -> Section:
-    charts = [rights.winners(evidence), rights.siting(evidence)]
-    return Section("The way to nodal prices", way_to_nodal_prices(evidence), charts=charts)
+def the_rights(briefing: BriefingData) -> Section:
+    charts = [rights.winners(briefing), rights.siting(briefing)]
+    return Section("The way to nodal prices", way_to_nodal_prices(briefing), charts=charts)
 
 
-def the_search(evidence: BriefingData) -> Section:
-    return Section("How the equilibrium was found", charts=[search.rounds(evidence)])
+def the_search(briefing: BriefingData) -> Section:
+    return Section("How the equilibrium was found", charts=[search.rounds(briefing)])
 
 
-def assumptions(evidence: BriefingData) -> Section:
-    return Section("Assumptions and limits", bullets=colophon.assumptions(evidence))
+def assumptions(briefing: BriefingData) -> Section:
+    return Section("Assumptions and limits", bullets=colophon.assumptions(briefing))
 
 
-def reproduction(evidence: BriefingData) -> Section:
-    return Section("Settings and version", colophon.provenance(evidence), command=colophon.command(evidence))
+def reproduction(briefing: BriefingData) -> Section:
+    return Section("Settings and version", colophon.provenance(briefing), command=colophon.command(briefing))
 
 
 SECTIONS: list[Callable[[BriefingData], Section]] = [

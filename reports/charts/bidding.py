@@ -20,16 +20,16 @@ CONDUCT = {"underbids": ("v", "Cost of units that underbid"), "withholds": ("^",
 SIDES = ("Where output is turned down", "Where output is turned up", "Elsewhere")
 
 
-def merit_order(evidence: BriefingData) -> Chart | None:
+def merit_order(briefing: BriefingData) -> Chart | None:
     """The spot market's supply curve by location, at cost and at equilibrium bids. Two panels."""
-    peak = evidence.result._table("peak").iloc[0]
-    place = _places(evidence)
-    money = evidence.money
+    peak = briefing.result._table("peak").iloc[0]
+    place = _places(briefing)
+    money = briefing.money
     parts = []
-    zone = _busiest_zone(evidence)
-    zone_of = evidence.table("buses").zone
+    zone = _busiest_zone(briefing)
+    zone_of = briefing.table("buses").zone
     for design in STAGES:
-        units = evidence.table("peak_units", design).query("max_mw > min_mw")
+        units = briefing.table("peak_units", design).query("max_mw > min_mw")
         units = units[units.bus.map(zone_of) == zone] if zone else units
         units = units.assign(location=units.bus.map(place)).sort_values(["bid", "marginal_cost", "location"])
         gap = units.bid - units.marginal_cost
@@ -98,7 +98,7 @@ def merit_order(evidence: BriefingData) -> Chart | None:
     )
     if zone:
         caption += f" These are the bids in zone {style.short(zone)}."
-    if not evidence.result.schedules.empty:
+    if not briefing.result.schedules.empty:
         caption += (
             " Storage, ramps and start-ups are scheduled over many hours, so such a unit may be on either side."
         )
@@ -106,8 +106,8 @@ def merit_order(evidence: BriefingData) -> Chart | None:
         caption += " A triangle marks the true cost of a unit that bids below or above it."
     return Chart(
         "merit-order",
-        evidence.at_peak(title),
-        caption + evidence.when,
+        briefing.at_peak(title),
+        caption + briefing.when,
         data,
         draw,
         panels=2,
@@ -116,10 +116,10 @@ def merit_order(evidence: BriefingData) -> Chart | None:
     )
 
 
-def redispatch_auctions(evidence: BriefingData) -> Chart | None:
+def redispatch_auctions(briefing: BriefingData) -> Chart | None:
     """The offers to go down and up, on each side of the constraint, without and with anticipation. Two panels."""
-    money = evidence.money
-    tables = {design: evidence.table("peak_units", design) for design in STAGES}
+    money = briefing.money
+    tables = {design: briefing.table("peak_units", design) for design in STAGES}
     curves = {}
     where = {}
     for direction, sign, end, price in (("down", -1, "min_mw", "lower_price"), ("up", 1, "max_mw", "raise_price")):
@@ -172,24 +172,24 @@ def redispatch_auctions(evidence: BriefingData) -> Chart | None:
         "Units that go down pay the price back, since they save their fuel. Units that go up receive it. "
         "The lines are their offers, and the markers what is accepted."
     )
-    if len(evidence.table("buses")) > 2:
+    if len(briefing.table("buses")) > 2:
         caption += " Each bus has its own price, so a marker shows the mean and need not lie on the line."
-    return Chart("redispatch-auctions", evidence.at_peak(title), caption + evidence.when, data, draw, panels=2)
+    return Chart("redispatch-auctions", briefing.at_peak(title), caption + briefing.when, data, draw, panels=2)
 
 
-def _busiest_zone(evidence: BriefingData) -> str:
+def _busiest_zone(briefing: BriefingData) -> str:
     """Each zone has a merit order of its own. Empty where there is only one."""
-    zone_of = evidence.table("buses").zone
-    units = evidence.table("peak_units")
+    zone_of = briefing.table("buses").zone
+    units = briefing.table("peak_units")
     activity = (units.final_mw - units.spot_mw).abs() + 1e-6 * (units.max_mw - units.min_mw)
     return (
         str(activity.groupby(units.bus.map(zone_of)).sum().idxmax()) if zone_of.nunique() > 1 and len(units) else ""
     )
 
 
-def _places(evidence: BriefingData) -> "pd.Series[str]":
+def _places(briefing: BriefingData) -> "pd.Series[str]":
     """Each bus's own name where there are few, and otherwise its side of the congestion."""
-    units = evidence.table("peak_units")
+    units = briefing.table("peak_units")
     moved = (units.final_mw - units.spot_mw).groupby(units.bus, sort=False).sum()
     if len(moved) <= len(style.PLACE_COLOURS):
         return moved.index.to_series().map(lambda bus: style.place(bus, 34))

@@ -16,9 +16,9 @@ from incdec.reports.quantities import energy, power, power_scale
 from incdec.reports.wording import KWH
 
 
-def scheduled_flow(evidence: BriefingData) -> Chart | None:
+def scheduled_flow(briefing: BriefingData) -> Chart | None:
     """The scheduled flow on the tightest branch against its limit, in each design."""
-    gamed = evidence.table("peak_branches").query("0 < rating_mw < inf")
+    gamed = briefing.table("peak_branches").query("0 < rating_mw < inf")
     if gamed.empty:
         return None
     excess = gamed.scheduled_flow_mw.abs() - gamed.rating_mw
@@ -26,7 +26,7 @@ def scheduled_flow(evidence: BriefingData) -> Chart | None:
     name = str((excess if excess.max() > KWH else loading).idxmax())
     branch = gamed[gamed.index == name].iloc[0]
     forward = branch.scheduled_flow_mw >= 0
-    flows = pd.Series({d: evidence.table("peak_branches", d).scheduled_flow_mw[name] for d in DESIGNS})
+    flows = pd.Series({d: briefing.table("peak_branches", d).scheduled_flow_mw[name] for d in DESIGNS})
     flows = (flows if forward else -flows).rename_axis("design") + 0.0
     added = flows["gaming"] - flows["market"]
     data = pd.DataFrame({"branch": name, "scheduled_flow_mw": flows, "limit_mw": branch.rating_mw})
@@ -78,21 +78,21 @@ def scheduled_flow(evidence: BriefingData) -> Chart | None:
         mw = power_scale(excess.max())
         title = f"The schedule exceeds the limit of {where} by {mw(excess.max())}"
         title += f", and gaming adds {mw(added)} to the flow" if added > KWH else ""
-    elif (stranded := evidence.totals.gaming.island_imbalance_mwh) > KWH:
+    elif (stranded := briefing.totals.gaming.island_imbalance_mwh) > KWH:
         title = f"Links cannot carry the schedule: {energy(stranded)} of it cannot leave its part of the grid"
     caption = "Only nodal pricing keeps the schedule within the limit by design."
     if added > KWH:
         caption += " The hatched part is what gaming adds."
     if len(gamed) > 1:
-        caption += f" This is the tightest of {len(evidence.table('branches')):,} branches."
-    return Chart("scheduled-flow", evidence.at_peak(title), caption + evidence.when, data, draw, height=1.8)
+        caption += f" This is the tightest of {len(briefing.table('branches')):,} branches."
+    return Chart("scheduled-flow", briefing.at_peak(title), caption + briefing.when, data, draw, height=1.8)
 
 
-def over_time(evidence: BriefingData) -> Chart | None:
+def over_time(briefing: BriefingData) -> Chart | None:
     """Redispatch without and with gaming, in order of time and as duration curves. Two panels."""
     looks: dict[str, tuple[str, Any]] = {"market": (style.UNGAMED_LINE, "--"), "gaming": (style.GAMING, "-")}
-    tables = {design: evidence.table("snapshots", design).query("weight > 0") for design in looks}
-    if len(tables["gaming"]) < 2 or not evidence.congested:
+    tables = {design: briefing.table("snapshots", design).query("weight > 0") for design in looks}
+    if len(tables["gaming"]) < 2 or not briefing.congested:
         return None
     hours = tables["gaming"].weight
     data = pd.DataFrame(

@@ -20,19 +20,19 @@ MOST_NAMED = 12
 PIVOTS = 40
 
 
-def grid_map(evidence: BriefingData) -> Chart | None:
+def grid_map(briefing: BriefingData) -> Chart | None:
     """Overloaded branches and net redispatch by bus, without and with gaming. Two panels."""
-    buses = evidence.table("buses")
-    branches = evidence.table("branches")
+    buses = briefing.table("buses")
+    branches = briefing.table("branches")
     if len(buses) < 3:
         return None
-    at, stretch, located = positions(evidence)
+    at, stretch, located = positions(briefing)
     ends = {f"{axis}{end}": at[axis][branches[f"bus{end}"]].to_numpy() for end in (0, 1) for axis in "xy"}
     parts = {}
     for design in SHOWN:
-        moved = evidence.table("buses", design)
+        moved = briefing.table("buses", design)
         parts[design, "bus"] = at.add_suffix("0").assign(net_redispatch_mwh=moved.raised_mwh - moved.lowered_mwh)
-        parts[design, "branch"] = evidence.table("branches", design)[["overload_mwh"]].assign(**ends)
+        parts[design, "branch"] = briefing.table("branches", design)[["overload_mwh"]].assign(**ends)
     data = pd.concat(parts, names=["design", "element", "name"])
     most_moved = data.net_redispatch_mwh.abs().max()
     most_overload = data.overload_mwh.fillna(0).max()
@@ -90,7 +90,7 @@ def grid_map(evidence: BriefingData) -> Chart | None:
             f"Turned {word}, up to {energy(max(0, (sign * data.net_redispatch_mwh).max()))}"
             for word, sign in (("down", -1), ("up", 1))
         ]
-        if evidence.congested:
+        if briefing.congested:
             overloaded = Line2D([], [], color=style.INK, linewidth=3)
             style.legend_below(axes, [*handles, overloaded], [*labels, f"Overload, up to {energy(most_overload)}"])
 
@@ -110,11 +110,11 @@ def grid_map(evidence: BriefingData) -> Chart | None:
     )
 
 
-def positions(evidence: BriefingData) -> tuple[pd.DataFrame, float, bool]:
+def positions(briefing: BriefingData) -> tuple[pd.DataFrame, float, bool]:
     """Each bus's place, how much longer a unit of y is than one of x, and whether the places are the case's own."""
-    buses = evidence.table("buses")
+    buses = briefing.table("buses")
     located = bool(buses[["x", "y"]].notna().to_numpy().all() and len(buses[["x", "y"]].drop_duplicates()) > 2)
-    at = buses[["x", "y"]] if located else _layout(buses.index, evidence.table("branches"))
+    at = buses[["x", "y"]] if located else _layout(buses.index, briefing.table("branches"))
     # Degrees of longitude shrink towards the poles.
     degrees = located and at.y.abs().max() < 85 and at.x.abs().max() <= 180
     return at, 1 / np.cos(np.radians(at.y.mean())) if degrees else 1, located

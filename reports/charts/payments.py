@@ -15,10 +15,10 @@ from incdec.reports.wording import largest, net_bill
 MOST_BARS = 7
 
 
-def who_pays(evidence: BriefingData) -> Chart:
+def who_pays(briefing: BriefingData) -> Chart:
     """Consumers' bill and generators' margin in the four designs. Two panels."""
-    totals = evidence.result.summary
-    money = evidence.money
+    totals = briefing.result.summary
+    money = briefing.money
     data = totals[["load_payment", "congestion_cost", "load_redispatch_revenue", "generator_margin"]]
     data = data.assign(consumers_bill=net_bill(totals))
     panels = {"consumers_bill": "Consumers pay", "generator_margin": "Generators earn, after costs"}
@@ -50,12 +50,12 @@ def who_pays(evidence: BriefingData) -> Chart:
     return Chart("who-pays", title, caption, data, draw, panels=2, height=1.7)
 
 
-def waterfall(evidence: BriefingData) -> Chart | None:
+def waterfall(briefing: BriefingData) -> Chart | None:
     """From consumers' bill under cost-based redispatch to their bill under gaming."""
-    if not evidence.congested:
+    if not briefing.congested:
         return None
-    totals = evidence.result.summary
-    money = evidence.money
+    totals = briefing.result.summary
+    money = briefing.money
     bill = net_bill(totals)
     for_congestion = net_bill(totals) - totals.load_payment
     steps = {
@@ -109,14 +109,14 @@ def waterfall(evidence: BriefingData) -> Chart | None:
     return Chart("waterfall", title, caption, data, draw, height=1.9)
 
 
-def windfall(evidence: BriefingData) -> Chart | None:
+def windfall(briefing: BriefingData) -> Chart | None:
     """The windfall under gaming, by carrier and by bus. Two panels."""
-    units = evidence.table("units")
-    money = evidence.money
+    units = briefing.table("units")
+    money = briefing.money
     by_carrier = windfall_by_carrier(units)
     # Where no carriers are given, all units are of one type, and their names say more.
     whole = {"carrier": by_carrier} if len(by_carrier) > 1 else {"unit": bidders_of(units).windfall}
-    whole["bus"] = evidence.table("buses").windfall
+    whole["bus"] = briefing.table("buses").windfall
     splits = {by: largest(amounts, MOST_BARS) for by, amounts in whole.items()}
     data = pd.concat(splits, names=["by", "name"]).to_frame("windfall")
     if data.windfall.abs().max() < HALF_CENT:

@@ -11,10 +11,10 @@ from incdec.reports.quantities import energy_scale
 from incdec.reports.results.remedies import what_stops_gaming
 
 
-def remedies(evidence: BriefingData) -> Chart | None:
+def remedies(briefing: BriefingData) -> Chart | None:
     """Windfall, added overload and wasted generation cost under each remedy. Three panels."""
-    study = evidence.remedies
-    money = evidence.money
+    study = briefing.remedies
+    money = briefing.money
     if study is None or study.table.gaming_stops["none"]:
         return None
     data = study.table[
@@ -40,5 +40,5 @@ def remedies(evidence: BriefingData) -> Chart | None:
     if not study.converged:
         caption += " A question mark means that no equilibrium was found."
     return Chart(
-        "remedies", title, caption + evidence.window(study), data, draw, panels=3, height=0.8 + 0.19 * len(data)
+        "remedies", title, caption + briefing.window(study), data, draw, panels=3, height=0.8 + 0.19 * len(data)
     )

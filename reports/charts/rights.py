@@ -18,10 +18,10 @@ MOST_BARS = 8
 LEFT = {"cost-based": "From cost-based", "gaming": "From gaming"}
 
 
-def winners(evidence: BriefingData) -> Chart | None:
+def winners(briefing: BriefingData) -> Chart | None:
     """What generators and loads in each region gain under nodal prices, before and after the grant. Two panels."""
-    study = evidence.rights
-    money = evidence.money
+    study = briefing.rights
+    money = briefing.money
     if study is None or study.regions.change.abs().max() < HALF_CENT:
         return None
     data = study.regions.loc[list(LEFT), ["change", "compensation"]]
@@ -63,15 +63,15 @@ def winners(evidence: BriefingData) -> Chart | None:
     if len(size) > len(shown):
         caption += f" These are the largest of {len(size):,} groups."
     return Chart(
-        "winners", title, caption + evidence.window(study), data, draw, panels=2, height=1.3 + 0.2 * len(shown)
+        "winners", title, caption + briefing.window(study), data, draw, panels=2, height=1.3 + 0.2 * len(shown)
     )
 
 
-def siting(evidence: BriefingData) -> Chart | None:
+def siting(briefing: BriefingData) -> Chart | None:
     """What one more MW earns at each bus, by design. A panel each for the least and the highest of its costs."""
-    study = evidence.rights
-    money = evidence.money
-    if study is None or not evidence.congested:
+    study = briefing.rights
+    money = briefing.money
+    if study is None or not briefing.congested:
         return None
     order = study.prices.nodal_price.sort_values(kind="stable").index
     costs = sorted(study.siting.index.unique("cost"))
@@ -110,4 +110,4 @@ def siting(evidence: BriefingData) -> Chart | None:
         f"and {money(dearest.nodal[bus])} under nodal prices"
     )
     caption = "The mean profit of one more MW that is always available, and too small to move a price."
-    return Chart("siting", title, caption + evidence.window(study), data, draw, panels=len(costs), height=2.3)
+    return Chart("siting", title, caption + briefing.window(study), data, draw, panels=len(costs), height=2.3)

@@ -13,15 +13,15 @@ from incdec.reports.charts.chart import Chart
 MOST_LINES = 80
 
 
-def rounds(evidence: BriefingData) -> Chart | None:
+def rounds(briefing: BriefingData) -> Chart | None:
     """Regret and spot bids by round of the search. Two panels."""
-    history = evidence.result.history
-    bids = evidence.result._table("bids")
-    money = evidence.money
-    found = evidence.about["designs"]["gaming"]["equilibrium"]
+    history = briefing.result.history
+    bids = briefing.result._table("bids")
+    money = briefing.money
+    found = briefing.about["designs"]["gaming"]["equilibrium"]
     if len(history) < 2:
         return None
-    units = evidence.table("units")
+    units = briefing.table("units")
     # Evenly through the merit order, where there are too many units to draw.
     by_cost = units.marginal_cost[bids.columns].sort_values(kind="stable").index
     bids = bids[by_cost[np.unique(np.linspace(0, len(by_cost) - 1, MOST_LINES).round().astype(int))]]

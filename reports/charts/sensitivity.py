@@ -19,10 +19,10 @@ from incdec.reports.wording import KWH
 SHADES = LinearSegmentedColormap.from_list("windfall", [style.UP, "#ffffff", style.GAMING])
 
 
-def probability(evidence: BriefingData) -> Chart | None:
+def probability(briefing: BriefingData) -> Chart | None:
     """Windfall, entry thresholds and one gamer's profits, by probability of congestion. Three panels."""
-    study = evidence.uncertainty
-    money = evidence.money
+    study = briefing.uncertainty
+    money = briefing.money
     if study is None or study.risk.empty:
         return None
     curve = study.curve
@@ -78,7 +78,7 @@ def probability(evidence: BriefingData) -> Chart | None:
     if not study.converged:
         caption += " Open circles did not converge."
     return Chart(
-        "probability", entry_finding(study), caption + evidence.window(study), data, draw, panels=3, height=2
+        "probability", entry_finding(study), caption + briefing.window(study), data, draw, panels=3, height=2
     )
 
 
@@ -93,13 +93,13 @@ def entry_finding(study: UncertaintyResult) -> str:
     return text + f", and the last joins at {last}" * (last != first)
 
 
-def heat_map(evidence: BriefingData) -> Chart | None:
+def heat_map(briefing: BriefingData) -> Chart | None:
     """The windfall under gaming, over load and line capacity."""
-    if evidence.sweep is None or (evidence.table("branches").kind == "link").all():
+    if briefing.sweep is None or (briefing.table("branches").kind == "link").all():
         return None
-    money = evidence.money
-    own = evidence.about["settings"]["scale"]
-    data = evidence.sweep.table.query("design == 'gaming'").set_index(["scale.load", "scale.lines"])[
+    money = briefing.money
+    own = briefing.about["settings"]["scale"]
+    data = briefing.sweep.table.query("design == 'gaming'").set_index(["scale.load", "scale.lines"])[
         ["windfall", "unserved_mwh", "converged"]
     ]
     # Shedding is priced at the cap, and would drown out every other cell.
@@ -146,11 +146,11 @@ def heat_map(evidence: BriefingData) -> Chart | None:
         caption += " Where a cell says short, load cannot be served."
     if not data.converged.all():
         caption += " A question mark means that no equilibrium was found."
-    title = capacity_finding(evidence, row.rename(lambda scale: scale / own["lines"]))
-    return Chart("heat-map", title, caption + evidence.window(evidence.sweep), data, draw)
+    title = capacity_finding(briefing, row.rename(lambda scale: scale / own["lines"]))
+    return Chart("heat-map", title, caption + briefing.window(briefing.sweep), data, draw)
 
 
-def capacity_finding(evidence: BriefingData, windfall: "pd.Series[float]") -> str:
+def capacity_finding(briefing: BriefingData, windfall: "pd.Series[float]") -> str:
     """`windfall` is by line capacity, as a share of the case's."""
     gone = (windfall.abs() < HALF_CENT)[::-1].cummin()[::-1]
     if gone.all():
@@ -163,4 +163,4 @@ def capacity_finding(evidence: BriefingData, windfall: "pd.Series[float]") -> st
         return f"At this load, the windfall is gone once lines have {100 * share:.0f}% of their capacity"
     if np.isnan(last := windfall.iloc[-1]):
         return "Stronger lines alone do not give a result that can be shown at this load"
-    return f"Even with {100 * windfall.index[-1]:.0f}% of the line capacity, the windfall is {evidence.money(last)}"
+    return f"Even with {100 * windfall.index[-1]:.0f}% of the line capacity, the windfall is {briefing.money(last)}"

@@ -17,17 +17,17 @@ MOST_SHOWN = 4
 REAL = "#b5b5b5"
 
 
-def schedules(evidence: BriefingData) -> Chart | None:
+def schedules(briefing: BriefingData) -> Chart | None:
     """The gamed spot schedule of storage and shifting, and what they do. A panel per unit, for up to four."""
-    if evidence.result.schedules.empty:
+    if briefing.result.schedules.empty:
         return None
-    paths = evidence.table("schedules").query("kind != 'generator'").reorder_levels(["unit", "snapshot"])
+    paths = briefing.table("schedules").query("kind != 'generator'").reorder_levels(["unit", "snapshot"])
     if paths.empty:
         return None
-    hours = evidence.table("snapshots").weight
+    hours = briefing.table("snapshots").weight
 
     def undone(design: str) -> "np.ndarray":
-        table = evidence.table("schedules", design).query("kind != 'generator'")
+        table = briefing.table("schedules", design).query("kind != 'generator'")
         return hours.to_numpy() @ (table.spot_mw - table.final_mw).abs().to_numpy().reshape(len(hours), -1)
 
     units = paths.index.unique("unit")

@@ -17,15 +17,15 @@ MARKERS = "osD^vP"
 LOOKS = {"flow-based": (style.UP, "-", "Flow-based"), "ntc": (style.PLACE_COLOURS[3], "--", "NTC")}
 
 
-def zone_map(evidence: BriefingData) -> Chart | None:
+def zone_map(briefing: BriefingData) -> Chart | None:
     """The zones of the first split, and the windfall under each coupling method. Two panels."""
-    study = evidence.zones
-    money = evidence.money
+    study = briefing.zones
+    money = briefing.money
     if study is None or len(gamed := study._gamed) < 2:
         return None
     split = gamed.index[1][0]
-    branches = evidence.table("branches")
-    at, stretch, _ = positions(evidence)
+    branches = briefing.table("branches")
+    at, stretch, _ = positions(briefing)
     data = at.assign(zone=study.zones.zone[split])
     names = [
         coupling.replace("single", "one zone") + " (?)" * (not ok)
@@ -80,7 +80,7 @@ def zone_map(evidence: BriefingData) -> Chart | None:
     return Chart(
         "zones",
         title,
-        caption + evidence.window(study),
+        caption + briefing.window(study),
         data.assign(**dict(zip(names, gamed.windfall, strict=True))),
         draw,
         panels=2,
@@ -88,9 +88,9 @@ def zone_map(evidence: BriefingData) -> Chart | None:
     )
 
 
-def domains(evidence: BriefingData) -> Chart | None:
+def domains(briefing: BriefingData) -> Chart | None:
     """The net positions that flow-based coupling and NTCs allow."""
-    if evidence.zones is None or (outlines := evidence.zones._table("domains")).empty:
+    if briefing.zones is None or (outlines := briefing.zones._table("domains")).empty:
         return None
     data = outlines[outlines.index.get_level_values("split") == outlines.index[0][0]].droplevel("split")
     x_zone, y_zone = (style.short(zone) for zone in data[["x_zone", "y_zone"]].iloc[0])
