@@ -73,7 +73,8 @@ __all__ = [
     "zones",
 ]
 
-# Imported on first use, so that `incdec --help` does not wait for Mesa and pandas. Other names are in `api`.
+# Imported on first use, so that `incdec --help` does not wait for Mesa and pandas. All other names,
+# which are each study's function and the class that it returns, come from `api`.
 _HOMES = {
     "agents.beliefs": ("Belief", "Unit"),
     "agents.strategies": ("BestResponse", "Strategy"),
@@ -81,14 +82,6 @@ _HOMES = {
     "cases.errors": ("InputError",),
     "cases.writing": ("write_case",),
     "markets.solvers.tolerances": ("EngineError",),
-    "reports.briefing.briefing": ("Briefing",),
-    "reports.results.learning": ("LearningResult",),
-    "reports.results.remedies": ("RemediesResult",),
-    "reports.results.run": ("Result",),
-    "reports.results.rights": ("RightsResult",),
-    "reports.results.zones": ("ZonesResult",),
-    "reports.results.sweep": ("SweepResult",),
-    "reports.results.uncertainty": ("UncertaintyResult",),
 }
 
 if not TYPE_CHECKING:

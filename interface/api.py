@@ -1,25 +1,25 @@
 """The functions behind the commands."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from incdec.cases.case import Case
 from incdec.cases.errors import InputError
 from incdec.cases.loading import BUILT_IN, Source, read_case
-from incdec.reports.briefing.briefing import Briefing
+from incdec.reports.briefing.briefing import Briefing, read_briefing, redrawn
+from incdec.reports.catalogue import CATALOGUE, COMPARISON_EFFORT, further_studies, resolve
 from incdec.reports.files import SCHEMA_VERSION, SavedFolder, holds_results
-from incdec.reports.results.base import SUMMARY, Report
-from incdec.reports.results.learning import LearningResult
-from incdec.reports.results.remedies import RemediesResult
-from incdec.reports.results.rights import RightsResult
-from incdec.reports.results.run import Result
-from incdec.reports.results.sweep import SweepResult
-from incdec.reports.results.uncertainty import UncertaintyResult
-from incdec.reports.results.zones import ZonesResult
-from incdec.studies.blocks.prepared import PreparedCase
-from incdec.studies.blocks.progress import Progress, part_of, quiet
+from incdec.reports.results.base import SUMMARY, Report, read_report, table_of
+from incdec.reports.results.learning import LearningResult, learning_result
+from incdec.reports.results.remedies import RemediesResult, remedies_result
+from incdec.reports.results.rights import RightsResult, rights_result
+from incdec.reports.results.run import Result, run_result
+from incdec.reports.results.sweep import SweepResult, sweep_result
+from incdec.reports.results.uncertainty import UncertaintyResult, uncertainty_result
+from incdec.reports.results.zones import ZonesResult, zones_result
+from incdec.studies.blocks.game import PreparedCase, Progress, part_of, quiet
 from incdec.studies.blocks.request import Request
 from incdec.studies.blocks.selection import Snapshots, Strategies, listed, select_designs, select_snapshots
 from incdec.studies.briefing_plan import affords_deviation_check, plan_further_studies
@@ -99,10 +99,10 @@ def run(
     """
     request = _request(case, settings, snapshots, strategy)
     with Runner(workers, scheduler, checkpoints) as runner:
-        found = compare(
-            request, select_designs(designs), runner, progress or quiet, detail and checkpoints is not None
-        )
-    return Result._of(request, found)
+        wanted = select_designs(designs)
+        keep_detail = detail and checkpoints is not None
+        found = compare(request, wanted, runner, progress or quiet, detail=keep_detail)
+    return run_result(request, found)
 
 
 def sweep(
@@ -137,10 +137,10 @@ def sweep(
     ]
     with Runner(workers, scheduler, checkpoints) as runner:
         runs = (
-            found if isinstance(found, Exception) else Result._of(variant.request, found)
+            found if isinstance(found, Exception) else run_result(variant.request, found)
             for variant, found in compare_each(variants, runner, progress or quiet)
         )
-        return SweepResult._of(request, zip(points, runs, strict=True))
+        return sweep_result(request, zip(points, runs, strict=True))
 
 
 def uncertainty(
@@ -167,7 +167,7 @@ def uncertainty(
     checked = (request.case.settings.updated({key: p}, "probabilities") for p in given)
     grid = sorted({chosen.uncertainty.congestion_probability for chosen in checked})
     with Runner(workers, scheduler, checkpoints) as runner:
-        return UncertaintyResult._of(request, vary_congestion(request, grid, runner, progress or quiet))
+        return uncertainty_result(request, vary_congestion(request, grid, runner, progress or quiet))
 
 
 def learn(
@@ -184,7 +184,7 @@ def learn(
     6
     """
     request = _request(case, settings, snapshots, strategy)
-    return LearningResult._of(request, play(PreparedCase(request), progress or quiet))
+    return learning_result(request, play(PreparedCase(request), progress or quiet))
 
 
 def remedies(
@@ -206,7 +206,7 @@ def remedies(
     """
     request = _request(case, settings, snapshots, strategy)
     with Runner(workers, scheduler, checkpoints) as runner:
-        return RemediesResult._of(request, try_remedies(request, thresholds, runner, progress or quiet))
+        return remedies_result(request, try_remedies(request, thresholds, runner, progress or quiet))
 
 
 def zones(
@@ -228,9 +228,11 @@ def zones(
     [750000.0, 0.0]
     """
     request = _request(case, settings, snapshots, strategy)
-    chosen = listed(splits) or default_splits(request.case), listed(couplings) or METHODS
+    chosen_splits = listed(splits) or default_splits(request.case)
+    chosen_couplings = listed(couplings) or METHODS
     with Runner(workers, scheduler, checkpoints) as runner:
-        return ZonesResult._of(request, compare_layouts(request, *chosen, runner, progress or quiet))
+        layouts = compare_layouts(request, chosen_splits, chosen_couplings, runner, progress or quiet)
+        return zones_result(request, layouts)
 
 
 def rights(
@@ -252,7 +254,7 @@ def rights(
     """
     request = _request(case, settings, snapshots, strategy)
     with Runner(workers, scheduler, checkpoints) as runner:
-        return RightsResult._of(study_rights(request, runner, progress or quiet))
+        return rights_result(study_rights(request, runner, progress or quiet))
 
 
 def brief(
@@ -272,40 +274,45 @@ def brief(
     nothing and shows what is there. Only `report` settings can then be changed.
     """
     if isinstance(source, str | Path) and holds_results(source):
-        source = Briefing._read(source)
+        source = read_briefing(source)
     if isinstance(source, Report | Briefing):
         if snapshots is not None or strategy is not None:
             raise InputError(
                 "Results are drawn as they were solved. To choose snapshots or strategies, give the case."
             )
-        return Briefing._redrawn(source, settings or {})
+        return redrawn(source, settings or {})
     request = _request(source, settings, snapshots, strategy)
+    shared = {"strategy": strategy, "workers": workers, "scheduler": scheduler, "checkpoints": checkpoints}
+    return _solve_briefing(request, shared, progress or quiet)
+
+
+def _solve_briefing(request: Request, shared: dict[str, Any], progress: Progress) -> Briefing:
+    """Run the comparison, and then each further study of the catalogue. All of them get the `shared` arguments."""
+    studies = further_studies()
+    effort = COMPARISON_EFFORT + sum(study.effort for study in studies.values())
+
     case = request.case
     if affords_deviation_check(request) and "check_deviations" not in case.settings.equilibrium.model_fields_set:
         case = case.with_settings({"equilibrium.check_deviations": True})
-    progress = progress or quiet
-    shared: dict[str, Any] = {
-        "strategy": strategy,
-        "workers": workers,
-        "scheduler": scheduler,
-        "checkpoints": checkpoints,
-    }
-    result = run(
-        case, snapshots=request.snapshots, detail=False, progress=part_of(progress, 0, 0.2, "designs"), **shared
-    )
-    plan = plan_further_studies(request, str(result._table("peak").index[0]))
-    shared |= {"case": request.case.with_settings(plan.settings), "snapshots": plan.snapshots}
-    longer: dict[str, Any] = {**shared, "snapshots": plan.for_rights}
-    return Briefing(
-        result,
-        uncertainty(**shared, progress=part_of(progress, 0.2, 0.3, "uncertainty")),
-        sweep(**shared, vary=plan.scales, designs="gaming", progress=part_of(progress, 0.5, 0.3, "load and lines")),
-        remedies(**shared, thresholds=plan.small, progress=part_of(progress, 0.8, 0.1, "remedies")),
-        zones(**shared, progress=part_of(progress, 0.9, 0.05, "zones"))
-        if result.buses.zone.nunique() > 1
-        else None,
-        rights(**longer, progress=part_of(progress, 0.95, 0.05, "rights")),
-    )
+    part = part_of(progress, 0, COMPARISON_EFFORT / effort, "designs")
+    result = run(case, snapshots=request.snapshots, detail=False, progress=part, **shared)
+
+    plan = plan_further_studies(request, peak=str(table_of(result, "peak").index[0]))
+    planned = shared | {"case": request.case.with_settings(plan.settings), "snapshots": plan.snapshots}
+    further = {}
+    done = COMPARISON_EFFORT
+    for name, study in studies.items():
+        if study.applies(result):
+            part = part_of(progress, done / effort, study.effort / effort, study.label)
+            arguments = planned | study.arguments(plan)
+            further[name] = _function_of(name)(progress=part, **arguments)
+        done += study.effort
+    return Briefing(result, **further)
+
+
+def _function_of(study: str) -> Callable[..., Any]:
+    """Each study of the catalogue has a function of its name in this module."""
+    return globals()[study]
 
 
 def load_results(
@@ -314,8 +321,7 @@ def load_results(
     """Open what `save` or `--out` wrote. For a briefing, that is its comparison of the designs."""
     saved = SavedFolder(folder)
     study = json.loads(saved.file(SUMMARY).read_text("utf-8"))["study"]
-    kinds = (Result, SweepResult, UncertaintyResult, LearningResult, RemediesResult, ZonesResult, RightsResult)
-    return next(kind for kind in kinds if kind.study == study)._read(saved)
+    return read_report(resolve(CATALOGUE[study].result), saved)
 
 
 def _request(

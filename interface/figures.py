@@ -12,7 +12,7 @@ the matplotlib figure. On axes of your own, it leaves the title and the fonts to
 """
 
 from collections.abc import Callable, Iterable
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,34 +20,14 @@ from matplotlib.figure import Figure
 
 from incdec.cases.errors import InputError
 from incdec.reports.briefing_data import BriefingData
-from incdec.reports.charts import bidding, congestion, payments, rights, search, sensitivity, storage, zones
-from incdec.reports.charts import grid_map as maps
-from incdec.reports.charts import remedies as remedy_charts
+from incdec.reports.catalogue import STUDIES, resolve
 from incdec.reports.charts.chart import Chart, house_style
 from incdec.reports.results.run import Result
 
-__all__ = [
-    "domains",
-    "grid_map",
-    "heat_map",
-    "merit_order",
-    "over_time",
-    "probability",
-    "redispatch_auctions",
-    "remedies",
-    "rounds",
-    "scheduled_flow",
-    "schedules",
-    "siting",
-    "waterfall",
-    "who_pays",
-    "windfall",
-    "winners",
-    "zone_map",
-]
-
 
 class _Drawing(Protocol):
+    """The signature that all figures share."""
+
     def __call__(self, results: BriefingData | Result, axes: Axes | Iterable[Axes] | None = None) -> Figure: ...
 
 
@@ -67,25 +47,17 @@ def _drawing(build: Callable[[BriefingData], Chart | None]) -> _Drawing:
         chart.draw(panels)
         return panels[0].figure
 
-    draw.__name__ = draw.__qualname__ = build.__name__
+    draw.__name__ = build.__name__
+    draw.__qualname__ = build.__name__
     draw.__doc__ = build.__doc__
     return draw
 
 
-merit_order = _drawing(bidding.merit_order)
-redispatch_auctions = _drawing(bidding.redispatch_auctions)
-scheduled_flow = _drawing(congestion.scheduled_flow)
-over_time = _drawing(congestion.over_time)
-grid_map = _drawing(maps.grid_map)
-who_pays = _drawing(payments.who_pays)
-waterfall = _drawing(payments.waterfall)
-windfall = _drawing(payments.windfall)
-schedules = _drawing(storage.schedules)
-probability = _drawing(sensitivity.probability)
-heat_map = _drawing(sensitivity.heat_map)
-remedies = _drawing(remedy_charts.remedies)
-zone_map = _drawing(zones.zone_map)
-domains = _drawing(zones.domains)
-winners = _drawing(rights.winners)
-siting = _drawing(rights.siting)
-rounds = _drawing(search.rounds)
+_CHARTS = [resolve(figure) for study in STUDIES for figure in study.figures]
+_FIGURES = {build.__name__: _drawing(build) for build in _CHARTS}
+globals().update(_FIGURES)
+__all__ = sorted(_FIGURES)
+
+if TYPE_CHECKING:
+
+    def __getattr__(name: str) -> _Drawing: ...

@@ -9,32 +9,16 @@ import pandas as pd
 from incdec.cases.errors import InputError
 from incdec.markets.designs import DESIGNS
 from incdec.markets.solvers.tolerances import HALF_CENT
+from incdec.reports.catalogue import BriefingResults, further_studies
 from incdec.reports.quantities import Money
-from incdec.reports.results.base import Report
-from incdec.reports.results.remedies import RemediesResult
-from incdec.reports.results.rights import RightsResult
+from incdec.reports.results.base import Report, summary_of, table_of, tables_of
 from incdec.reports.results.run import Result, of_design
-from incdec.reports.results.sweep import SweepResult
-from incdec.reports.results.uncertainty import UncertaintyResult
-from incdec.reports.results.zones import ZonesResult
 from incdec.reports.wording import KWH
-
-LINKED_CAVEATS = {
-    "uncertainty": " Storage, and plants with ramps or start-ups, are not counted among the units that game.",
-    "remedies": " Fines and rejection spare storage and plants with ramps or start-ups, and caps spare storage.",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BriefingData:
+class BriefingData(BriefingResults):
     """A comparison of all four designs, and any further studies. Each of those is saved in a folder of its name."""
-
-    result: Result
-    uncertainty: UncertaintyResult | None = None
-    sweep: SweepResult | None = None
-    remedies: RemediesResult | None = None
-    zones: ZonesResult | None = None
-    rights: RightsResult | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.result, Result):
@@ -62,7 +46,7 @@ class BriefingData:
     @property
     def when(self) -> str:
         """Names the snapshot that the detailed figures show, where there is a choice."""
-        peak = self.result._table("peak")
+        peak = table_of(self.result, "peak")
         parts = [] if len(self.table("snapshots")) == 1 else [f"snapshot {peak.index[0]}"]
         if (probability := peak.probability.iloc[0]) < 1:
             parts.append(f"a state with a probability of {probability:.3g}")
@@ -78,17 +62,23 @@ class BriefingData:
         )
 
     def table(self, name: str, design: str = "gaming") -> pd.DataFrame:
-        return of_design(self.result._tables[name], design)
+        return of_design(tables_of(self.result)[name], design)
 
     def window(self, study: Report) -> str:
         """Says so where a further study covers less than the comparison."""
-        span = study._summary["snapshots"]
-        conduct = study._summary["settings"]["agents"]["conduct"]
-        text = " This is for price-takers." * (conduct != self.about["settings"]["agents"]["conduct"])
-        text += "" if self.result.schedules.empty else LINKED_CAVEATS.get(study.study, "")
-        modes = [about["settings"].get("commitment", {}).get("mode") for about in (study._summary, self.about)]
-        if modes[0] != modes[1]:
-            text += f" Commitment is {modes[0]} here."
+        span = summary_of(study)["snapshots"]
+        settings = summary_of(study)["settings"]
+        compared = self.about["settings"]
+        text = ""
+        if settings["agents"]["conduct"] != compared["agents"]["conduct"]:
+            text += " This is for price-takers."
+        further = further_studies().get(study.study)
+        if further and further.linked_caveat and not self.result.schedules.empty:
+            text += f" {further.linked_caveat}"
+        # Results that an earlier release saved may have no settings for commitment.
+        mode = settings.get("commitment", {}).get("mode")
+        if mode != compared.get("commitment", {}).get("mode"):
+            text += f" Commitment is {mode} here."
         if span != self.about["snapshots"]:
             text += (
                 f" To save time, this covers only snapshots {span['start']}:{span['stop']}, "

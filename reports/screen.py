@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from incdec.reports.results.base import Report
+from incdec.reports.results.base import Report, summary_of
 from incdec.reports.wording import number
 
 Row = Sequence[str]
@@ -21,7 +21,7 @@ class Screen:
 
     @classmethod
     def headed_by(cls, report: Report) -> "Screen":
-        summary = report._summary
+        summary = summary_of(report)
         screen = cls(summary["settings"]["report"]["currency"])
         count = summary["snapshots"]["stop"] - summary["snapshots"]["start"]
         screen._console.print(Text(f"{summary['case']}, {count:,} snapshot{'s' * (count != 1)}\n", style="bold"))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from copy import copy, deepcopy
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,22 +10,10 @@ from typing import Any
 from incdec.cases.errors import InputError
 from incdec.cases.settings.layering import Settings
 from incdec.reports.briefing_data import BriefingData
+from incdec.reports.catalogue import CATALOGUE, further_studies, resolve
 from incdec.reports.files import SavedFolder, publishing
-from incdec.reports.results.base import SUMMARY, Report
-from incdec.reports.results.remedies import RemediesResult
-from incdec.reports.results.rights import RightsResult
+from incdec.reports.results.base import SUMMARY, Report, read_report, summary_of, with_summary, write_report
 from incdec.reports.results.run import Result
-from incdec.reports.results.sweep import SweepResult
-from incdec.reports.results.uncertainty import UncertaintyResult
-from incdec.reports.results.zones import ZonesResult
-
-FURTHER_STUDIES: dict[str, type[Report]] = {
-    "uncertainty": UncertaintyResult,
-    "sweep": SweepResult,
-    "remedies": RemediesResult,
-    "zones": ZonesResult,
-    "rights": RightsResult,
-}
 
 
 class Briefing(BriefingData):
@@ -57,46 +45,44 @@ class Briefing(BriefingData):
         from incdec.reports.briefing.document import write_document
 
         with publishing(folder, force) as draft:
-            self.result._write(draft)
-            for name in FURTHER_STUDIES:
-                if study := getattr(self, name):
-                    study._write(draft / name)
+            write_report(self.result, draft)
+            for name in further_studies():
+                study = getattr(self, name)
+                if study is not None:
+                    write_report(study, draft / name)
             write_document(self, draft)
 
     def __repr__(self) -> str:
         return "\n\n".join(self.findings)
 
-    @classmethod
-    def _read(cls, folder: str | Path) -> "Briefing":
-        saved = SavedFolder(folder)
-        result = Result._read(saved)
-        if result._summary["study"] != Result.study:
-            raise InputError(
-                f"{folder} holds the results of `incdec {result._summary['study']}`. "
-                "A briefing needs those of `run` or `brief`."
-            )
-        further: dict[str, Any] = {
-            name: kind._read(saved, f"{name}/")
-            for name, kind in FURTHER_STUDIES.items()
-            if f"{name}/{SUMMARY}" in saved
-        }
-        return cls(result, **further)
 
-    @classmethod
-    def _redrawn(cls, source: "Report | Briefing", settings: Mapping[str, Any]) -> "Briefing":
-        briefing = source if isinstance(source, Briefing) else cls(source)  # type: ignore[arg-type]
-        chosen = Settings().updated(settings).chosen()
-        if others := [name for name in chosen if name != "report"]:
-            raise InputError(
-                f"Results are drawn as they were solved. To change '{others[0]}' settings, give the case."
-            )
-        summary = deepcopy(briefing.about)
-        for key, value in chosen.get("report", {}).items():
-            summary["settings"]["report"][key] = summary["changed_settings"][f"report.{key}"] = value
-        old = briefing.money.currency
-        new = summary["settings"]["report"]["currency"]
-        amount = re.compile(re.escape(old) + r"(?=\d)")
-        summary["warnings"] = [amount.sub(lambda _: new, text) for text in summary["warnings"]]
-        result = copy(briefing.result)
-        result._summary = summary
-        return replace(briefing, result=result)
+def read_briefing(folder: str | Path) -> Briefing:
+    """Open a saved briefing, or the results of a plain run as a briefing without further studies."""
+    saved = SavedFolder(folder)
+    result = read_report(Result, saved)
+    study = summary_of(result)["study"]
+    if study != Result.study:
+        raise InputError(
+            f"{folder} holds the results of `incdec {study}`. A briefing needs those of `run` or `brief`."
+        )
+    further = {}
+    for name in further_studies():
+        if f"{name}/{SUMMARY}" in saved:
+            further[name] = read_report(resolve(CATALOGUE[name].result), saved, f"{name}/")
+    return Briefing(result, **further)
+
+
+def redrawn(source: Report | Briefing, settings: Mapping[str, Any]) -> Briefing:
+    """A briefing of solved results under other `report` settings, such as another currency."""
+    briefing = source if isinstance(source, Briefing) else Briefing(source)  # type: ignore[arg-type]
+    chosen = Settings().updated(settings).chosen()
+    if others := [name for name in chosen if name != "report"]:
+        raise InputError(f"Results are drawn as they were solved. To change '{others[0]}' settings, give the case.")
+    summary = deepcopy(briefing.about)
+    for key, value in chosen.get("report", {}).items():
+        summary["settings"]["report"][key] = value
+        summary["changed_settings"][f"report.{key}"] = value
+    currency = summary["settings"]["report"]["currency"]
+    old_currency = re.compile(re.escape(briefing.money.currency) + r"(?=\d)")
+    summary["warnings"] = [old_currency.sub(lambda _: currency, text) for text in summary["warnings"]]
+    return replace(briefing, result=with_summary(briefing.result, summary))

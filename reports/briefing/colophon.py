@@ -4,6 +4,7 @@ import shlex
 
 from incdec.cases.settings.layering import written_value
 from incdec.reports.briefing_data import BriefingData
+from incdec.reports.results.base import table_of
 from incdec.reports.wording import number
 
 ALWAYS_LISTED = (
@@ -38,7 +39,7 @@ def assumptions(briefing: BriefingData) -> list[str]:
     money = briefing.money
     agents = settings["agents"]
     penalty = settings["redispatch"]["volume_penalty"]
-    certain = briefing.result._table("peak").probability.iloc[0] == 1 and not any(
+    certain = table_of(briefing.result, "peak").probability.iloc[0] == 1 and not any(
         "believed" in key or key == "uncertainty.states" for key in briefing.about["changed_settings"]
     )
     zones = briefing.table("buses").zone.nunique()

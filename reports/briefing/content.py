@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from incdec.reports.briefing.sections import Section
 from incdec.reports.charts.chart import Chart
+from incdec.reports.charts.section import Section
 
 
 class Drawn(NamedTuple):

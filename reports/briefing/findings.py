@@ -6,6 +6,7 @@ from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts.sensitivity import entry_finding, heat_map
 from incdec.reports.quantities import energy_scale
+from incdec.reports.results.base import summary_of
 from incdec.reports.wording import KWH, change, net_bill, overlap
 
 
@@ -100,7 +101,7 @@ def _outlook(briefing: BriefingData) -> str:
         briefing.uncertainty is not None
         and not briefing.uncertainty.break_even.empty
         and briefing.uncertainty.converged
-        and not briefing.uncertainty._summary["always_congested"]
+        and not summary_of(briefing.uncertainty)["always_congested"]
     ):
         return f"{entry_finding(briefing.uncertainty)}.{briefing.window(briefing.uncertainty)}"
     extra = net_bill(briefing.totals.nodal) - net_bill(briefing.totals.gaming)

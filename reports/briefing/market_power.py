@@ -1,7 +1,17 @@
 """The briefing's words on market power and remedies."""
 
 from incdec.reports.briefing_data import BriefingData
+from incdec.reports.charts.remedies import remedies
+from incdec.reports.charts.section import Section
 from incdec.reports.wording import deviation_sentence, market_power_sentence, pivotal_sentence
+
+
+def the_power(briefing: BriefingData) -> Section:
+    return Section("Is it market power?", arbitrage_or_abuse(briefing))
+
+
+def the_remedies(briefing: BriefingData) -> Section:
+    return Section("What would stop it", bullets=remedies_explained(briefing), charts=[remedies(briefing)])
 
 
 def arbitrage_or_abuse(briefing: BriefingData) -> list[str]:

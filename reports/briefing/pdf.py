@@ -14,8 +14,8 @@ from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.platypus import Image, KeepTogether, Paragraph, SimpleDocTemplate, Spacer, Table
 
 from incdec.reports.briefing.content import Content, Drawn
-from incdec.reports.briefing.sections import Section
 from incdec.reports.charts.chart import PAGE_WIDTH
+from incdec.reports.charts.section import Section
 from incdec.reports.charts.style import FAINT, GAMING, INK, MUTED, short
 
 REGULAR = "DejaVuSans"

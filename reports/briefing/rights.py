@@ -3,7 +3,14 @@
 from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
+from incdec.reports.charts.rights import siting, winners
+from incdec.reports.charts.section import Section
 from incdec.reports.quantities import power
+
+
+def the_rights(briefing: BriefingData) -> Section:
+    charts = [winners(briefing), siting(briefing)]
+    return Section("The way to nodal prices", way_to_nodal_prices(briefing), charts=charts)
 
 
 def way_to_nodal_prices(briefing: BriefingData) -> list[str]:

@@ -1,153 +1,12 @@
-"""The body of a briefing. To add a section, write a function of its data and list it in `SECTIONS`."""
+"""The body of a briefing: the sections of each study in the catalogue, and then those that close it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 
-from incdec.reports.briefing import colophon, market_power
-from incdec.reports.briefing.rights import way_to_nodal_prices
+from incdec.reports.briefing import colophon
 from incdec.reports.briefing_data import BriefingData
-from incdec.reports.charts import bidding, congestion, payments, rights, search, sensitivity, storage, zones
-from incdec.reports.charts.chart import Chart
-from incdec.reports.charts.grid_map import grid_map
-from incdec.reports.charts.remedies import remedies
-from incdec.reports.charts.style import DESIGN_NAMES
-from incdec.reports.quantities import Scale, energy_scale
-from incdec.reports.wording import net_bill
-
-Table = Sequence[Sequence[str]]  # with its header as the first row
-
-
-@dataclass(frozen=True)
-class Section:
-    """Its parts appear in this order. A chart that is None has nothing to show."""
-
-    heading: str
-    paragraphs: Sequence[str] = ()
-    bullets: Sequence[str] = ()
-    table: Table = ()
-    charts: Sequence[Chart | None] = ()
-    command: str = ""
-
-
-def the_game(briefing: BriefingData) -> Section:
-    return Section(
-        "What inc-dec gaming is",
-        [
-            "The spot market trades power at one price for a whole zone, as if the grid had no limits. Where its "
-            "schedule would overload a line, the grid operator steps in with redispatch: it turns plants down "
-            "before the bottleneck and up behind it.",
-            "If redispatch is bought in a market, bidders can foresee its prices. A plant before the bottleneck "
-            "underbids, to sell power that it will buy back more cheaply. A plant behind it withholds, to sell "
-            "later at a higher price. This is increase-decrease gaming, or inc-dec gaming.",
-        ],
-        charts=[bidding.merit_order(briefing), bidding.redispatch_auctions(briefing)],
-    )
-
-
-def the_designs(briefing: BriefingData) -> Section:
-    totals = briefing.result.summary
-    money = briefing.money
-    cash = money.scale(totals.consumer_cost.abs().max())
-    volume = energy_scale(totals.redispatch_mwh.max())
-    rows = [
-        [
-            f"Spot price that loads pay, {money.currency}/MWh",
-            *Scale("", 1).labels(totals.spot_price),
-        ],
-        [f"Redispatch, {volume.unit}", *volume.labels(totals.redispatch_mwh)],
-    ]
-    for label, values in (
-        ("Cost of congestion", totals.congestion_cost),
-        ("Consumers' bill", net_bill(totals)),
-        ("Cost of generation", totals.generation_cost),
-        ("Windfall", totals.windfall),
-    ):
-        rows.append([f"{label}, {cash.unit}", *cash.labels(values)])
-    return Section(
-        "Four designs compared",
-        bullets=[
-            "Nodal pricing: each location has its own price, and the schedule respects the grid from the start.",
-            "Cost-based: one price, then the operator orders redispatch and settles it at cost.",
-            "Market, no gaming: one price, then a redispatch market that nobody has foreseen.",
-            "Market with gaming: the same market, once every bidder foresees it and bids as well as it can.",
-        ],
-        table=[["", *DESIGN_NAMES.values()], *rows],
-    )
-
-
-def the_grid(briefing: BriefingData) -> Section:
-    charts = [congestion.scheduled_flow(briefing), grid_map(briefing), congestion.over_time(briefing)]
-    return Section("What it does to the grid", charts=charts)
-
-
-def the_money(briefing: BriefingData) -> Section:
-    charts = [payments.who_pays(briefing), payments.waterfall(briefing), payments.windfall(briefing)]
-    return Section("Who pays and who earns", charts=charts)
-
-
-def the_batteries(briefing: BriefingData) -> Section:
-    chart = storage.schedules(briefing)
-    text = (
-        "A battery or a flexible load plays the same game over the whole day. It sells on the spot market when the "
-        "price there is above what power is worth at its own location, and buys when it is below. In redispatch it "
-        "then trades its way back to the schedule that it meant to follow."
-    )
-    return Section("What storage does", [text] if chart else [], charts=[chart])
-
-
-def the_plants(briefing: BriefingData) -> Section:
-    totals = briefing.result.summary
-    money = briefing.money
-    paths = briefing.result.schedules
-    settings = briefing.about["settings"]
-    if paths.empty or paths.final_status.isna().all() or settings["commitment"]["mode"] != "integer":
-        return Section("")
-    figures = {
-        "Make-whole payments, spot": totals.make_whole_payments,
-        "Make-whole payments, redispatch": totals.redispatch_make_whole,
-        "Lost opportunity cost": totals.lost_opportunity_cost,
-        "Welfare given up": totals.welfare_loss,
-    }
-    cash = money.scale(max(values.abs().max() for values in figures.values()))
-    text = (
-        "Plants that must be started are on or off, so no price leaves all of them content. Those that lose money "
-        f"are made whole at consumers' expense. Prices follow the rule '{settings['spot']['pricing']}', and "
-        f"the choice of plants is within {100 * totals.commitment_gap.max():.2g}% of the least cost."
-    )
-    rows = [[f"{label}, {cash.unit}", *cash.labels(values)] for label, values in figures.items()]
-    return Section("What start-up costs add", [text], table=[["", *DESIGN_NAMES.values()], *rows])
-
-
-def the_odds(briefing: BriefingData) -> Section:
-    charts = [sensitivity.probability(briefing), sensitivity.heat_map(briefing)]
-    text = "Gaming is a bet. If congestion fails to come, a plant that underbid must run at a loss."
-    if briefing.uncertainty is None and briefing.sweep is None:
-        text = (
-            "This section is left out, because the results of a plain run do not show how gaming depends on the "
-            "chance of congestion, load, line capacity or remedies. To solve for those, give incdec brief the case."
-        )
-    elif charts[0] is None:
-        text = "No unit changes its schedule to game, whatever the chance of congestion."
-    return Section("When gaming pays", [text], charts=charts)
-
-
-def the_power(briefing: BriefingData) -> Section:
-    return Section("Is it market power?", market_power.arbitrage_or_abuse(briefing))
-
-
-def the_remedies(briefing: BriefingData) -> Section:
-    return Section(
-        "What would stop it", bullets=market_power.remedies_explained(briefing), charts=[remedies(briefing)]
-    )
-
-
-def the_zones(briefing: BriefingData) -> Section:
-    return Section("What better zones would do", charts=[zones.zone_map(briefing), zones.domains(briefing)])
-
-
-def the_rights(briefing: BriefingData) -> Section:
-    charts = [rights.winners(briefing), rights.siting(briefing)]
-    return Section("The way to nodal prices", way_to_nodal_prices(briefing), charts=charts)
+from incdec.reports.catalogue import STUDIES, resolve
+from incdec.reports.charts import search
+from incdec.reports.charts.section import Section
 
 
 def the_search(briefing: BriefingData) -> Section:
@@ -163,17 +22,7 @@ def reproduction(briefing: BriefingData) -> Section:
 
 
 SECTIONS: list[Callable[[BriefingData], Section]] = [
-    the_game,
-    the_designs,
-    the_grid,
-    the_money,
-    the_batteries,
-    the_plants,
-    the_odds,
-    the_power,
-    the_remedies,
-    the_zones,
-    the_rights,
+    *(resolve(section) for study in STUDIES for section in study.sections),
     the_search,
     assumptions,
     reproduction,

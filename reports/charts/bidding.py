@@ -13,6 +13,7 @@ from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
 from incdec.reports.quantities import power, power_scale
+from incdec.reports.results.base import table_of
 from incdec.reports.wording import KWH, change, listing
 
 STAGES = {"market": "Bids at cost", "gaming": "Bids that anticipate redispatch"}
@@ -22,7 +23,7 @@ SIDES = ("Where output is turned down", "Where output is turned up", "Elsewhere"
 
 def merit_order(briefing: BriefingData) -> Chart | None:
     """The spot market's supply curve by location, at cost and at equilibrium bids. Two panels."""
-    peak = briefing.result._table("peak").iloc[0]
+    peak = table_of(briefing.result, "peak").iloc[0]
     place = _places(briefing)
     money = briefing.money
     parts = []

@@ -9,6 +9,7 @@ from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
+from incdec.reports.results.base import table_of
 
 MOST_LINES = 80
 
@@ -16,7 +17,7 @@ MOST_LINES = 80
 def rounds(briefing: BriefingData) -> Chart | None:
     """Regret and spot bids by round of the search. Two panels."""
     history = briefing.result.history
-    bids = briefing.result._table("bids")
+    bids = table_of(briefing.result, "bids")
     money = briefing.money
     found = briefing.about["designs"]["gaming"]["equilibrium"]
     if len(history) < 2:

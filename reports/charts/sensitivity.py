@@ -13,6 +13,8 @@ from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
+from incdec.reports.charts.section import Section
+from incdec.reports.results.base import summary_of
 from incdec.reports.results.uncertainty import UncertaintyResult
 from incdec.reports.wording import KWH
 
@@ -83,7 +85,7 @@ def probability(briefing: BriefingData) -> Chart | None:
 
 
 def entry_finding(study: UncertaintyResult) -> str:
-    if study._summary["always_congested"]:
+    if summary_of(study)["always_congested"]:
         return "The grid is congested even with the relaxed ratings, so a chance of 0% only means milder congestion"
     entry = study.break_even.break_even_probability
     first, half, last = (f"{100 * value:.0f}%" for value in entry.quantile([0, 0.5, 1]))
@@ -164,3 +166,16 @@ def capacity_finding(briefing: BriefingData, windfall: "pd.Series[float]") -> st
     if np.isnan(last := windfall.iloc[-1]):
         return "Stronger lines alone do not give a result that can be shown at this load"
     return f"Even with {100 * windfall.index[-1]:.0f}% of the line capacity, the windfall is {briefing.money(last)}"
+
+
+def the_odds(briefing: BriefingData) -> Section:
+    charts = [probability(briefing), heat_map(briefing)]
+    text = "Gaming is a bet. If congestion fails to come, a plant that underbid must run at a loss."
+    if briefing.uncertainty is None and briefing.sweep is None:
+        text = (
+            "This section is left out, because the results of a plain run do not show how gaming depends on the "
+            "chance of congestion, load, line capacity or remedies. To solve for those, give incdec brief the case."
+        )
+    elif charts[0] is None:
+        text = "No unit changes its schedule to game, whatever the chance of congestion."
+    return Section("When gaming pays", [text], charts=charts)

@@ -11,7 +11,10 @@ from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
 from incdec.reports.charts.grid_map import positions
+from incdec.reports.charts.section import Section
 from incdec.reports.quantities import power_scale
+from incdec.reports.results.base import table_of
+from incdec.reports.results.zones import gamed_layouts
 
 MARKERS = "osD^vP"
 LOOKS = {"flow-based": (style.UP, "-", "Flow-based"), "ntc": (style.PLACE_COLOURS[3], "--", "NTC")}
@@ -21,7 +24,7 @@ def zone_map(briefing: BriefingData) -> Chart | None:
     """The zones of the first split, and the windfall under each coupling method. Two panels."""
     study = briefing.zones
     money = briefing.money
-    if study is None or len(gamed := study._gamed) < 2:
+    if study is None or len(gamed := gamed_layouts(study)) < 2:
         return None
     split = gamed.index[1][0]
     branches = briefing.table("branches")
@@ -90,7 +93,7 @@ def zone_map(briefing: BriefingData) -> Chart | None:
 
 def domains(briefing: BriefingData) -> Chart | None:
     """The net positions that flow-based coupling and NTCs allow."""
-    if briefing.zones is None or (outlines := briefing.zones._table("domains")).empty:
+    if briefing.zones is None or (outlines := table_of(briefing.zones, "domains")).empty:
         return None
     data = outlines[outlines.index.get_level_values("split") == outlines.index[0][0]].droplevel("split")
     x_zone, y_zone = (style.short(zone) for zone in data[["x_zone", "y_zone"]].iloc[0])
@@ -132,3 +135,7 @@ def domains(briefing: BriefingData) -> Chart | None:
         caption += " They can reach outside the flow-based domain where some trade is needed to relieve a line."
     title = f"Zone {str(x_zone).removeprefix('zone')} may export {' and '.join(reach)}"
     return Chart("domains", title, caption, data, draw, height=1.3 if flat else 3)
+
+
+def the_zones(briefing: BriefingData) -> Section:
+    return Section("What better zones would do", charts=[zone_map(briefing), domains(briefing)])

@@ -3,12 +3,12 @@
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import asdict
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, TypeVar
 
 import pandas as pd
 
@@ -34,51 +34,14 @@ class Report(ABC):
         # Files too large to hold, by their place in a saved folder.
         self._detail: dict[str, Callable[[], Path]] = {}
 
-    @classmethod
-    def _assemble(
-        cls, request: Request, warnings: list[str], tables: Mapping[str, pd.DataFrame], **findings: Any
-    ) -> Self:
-        case = request.case
-        summary = {
-            "schema_version": SCHEMA_VERSION,
-            "incdec_version": version("incdec"),
-            "study": cls.study,
-            "case": case.name,
-            "source": case.source,
-            "input_hash": fingerprint(case),
-            "snapshots": {
-                "start": request.snapshots.start,
-                "stop": request.snapshots.stop,
-                "of": len(case.snapshots),
-            },
-            "settings": case.settings.in_force(),
-            "changed_settings": case.settings.differences(case.own_settings),
-            "strategies": request.strategy_names,
-            "warnings": [text.replace("€", case.settings.report.currency) for text in warnings],
-            "tables": list(tables),
-        }
-        return cls(summary | findings, {name: rounded(table) for name, table in tables.items()})
-
-    @classmethod
-    def _read(cls, folder: SavedFolder, prefix: str = "") -> Self:
-        summary, layouts = (
-            json.loads(folder.file(prefix + name).read_text("utf-8")) for name in (SUMMARY, LAYOUTS)
-        )
-        report = cls(
-            summary, {n: read_table(folder.file(f"{prefix}{n}.csv"), layout) for n, layout in layouts.items()}
-        )
-        report._detail = {
-            name.removeprefix(prefix): partial(folder.file, name) for name in folder.within(f"{prefix}detail/")
-        }
-        return report
-
     @property
     @abstractmethod
     def converged(self) -> bool:
         """False if the regret of any equilibrium in it is above the tolerance."""
 
     @abstractmethod
-    def _headline(self) -> str: ...
+    def _headline(self) -> str:
+        """The main finding, with amounts in euros. Each study's class provides it for `headline`."""
 
     @property
     def headline(self) -> str:
@@ -97,23 +60,91 @@ class Report(ABC):
     def save(self, folder: str | Path, force: bool = False) -> None:
         """Write summary.json and the tables. Without `force`, the folder must be new, empty or earlier results."""
         with publishing(folder, force) as draft:
-            self._write(draft)
+            write_report(self, draft)
         saved = SavedFolder(Path(folder).expanduser().absolute())
         self._detail = {name: partial(saved.file, name) for name in self._detail}  # It outlives any checkpoints.
 
     def __repr__(self) -> str:
         return "\n\n".join([self.headline, *(f"Warning: {text}" for text in self.warnings)])
 
-    def _write(self, folder: Path) -> None:
-        folder.mkdir(exist_ok=True)
-        layouts = {name: write_table(table, folder / f"{name}.csv") for name, table in self._tables.items()}
-        (folder / LAYOUTS).write_text(json.dumps(layouts) + "\n", encoding="utf-8")
-        (folder / SUMMARY).write_text(to_json(self._summary) + "\n", encoding="utf-8")
-        for name, source in self._detail.items():
-            link_or_copy(source(), folder / name)
 
-    def _table(self, name: str) -> pd.DataFrame:
-        return self._tables.get(name, pd.DataFrame()).copy()
+R = TypeVar("R", bound=Report)
+
+
+def assemble(
+    kind: type[R], request: Request, warnings: list[str], tables: Mapping[str, pd.DataFrame], **findings: Any
+) -> R:
+    """A study's result. Its JSON starts with the keys that all studies share, and ends with the `findings`."""
+    case = request.case
+    summary = {
+        "schema_version": SCHEMA_VERSION,
+        "incdec_version": version("incdec"),
+        "study": kind.study,
+        "case": case.name,
+        "source": case.source,
+        "input_hash": fingerprint(case),
+        "snapshots": {
+            "start": request.snapshots.start,
+            "stop": request.snapshots.stop,
+            "of": len(case.snapshots),
+        },
+        "settings": case.settings.in_force(),
+        "changed_settings": case.settings.differences(case.own_settings),
+        "strategies": request.strategy_names,
+        "warnings": [text.replace("€", case.settings.report.currency) for text in warnings],
+        "tables": list(tables),
+    }
+    return kind(summary | findings, {name: rounded(table) for name, table in tables.items()})
+
+
+# These accessors are functions, because a method would become part of the public interface.
+
+
+def summary_of(report: Report) -> dict[str, Any]:
+    """The JSON object itself, where `to_dict` gives a copy."""
+    return report._summary
+
+
+def tables_of(report: Report) -> Mapping[str, pd.DataFrame]:
+    """The tables themselves. Nothing may change them."""
+    return report._tables
+
+
+def table_of(report: Report, name: str) -> pd.DataFrame:
+    """A copy of one table, which is empty if the report has none of that name."""
+    return report._tables.get(name, pd.DataFrame()).copy()
+
+
+def detail_files(report: Report) -> dict[str, Callable[[], Path]]:
+    """For each file of detail, by its place in a saved folder, a function that finds it."""
+    return report._detail
+
+
+def with_summary(report: R, summary: dict[str, Any]) -> R:
+    """The same tables under another JSON object."""
+    changed = copy(report)
+    changed._summary = summary
+    return changed
+
+
+def write_report(report: Report, folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    layouts = {name: write_table(table, folder / f"{name}.csv") for name, table in report._tables.items()}
+    (folder / LAYOUTS).write_text(json.dumps(layouts) + "\n", encoding="utf-8")
+    (folder / SUMMARY).write_text(to_json(report._summary) + "\n", encoding="utf-8")
+    for name, source in report._detail.items():
+        link_or_copy(source(), folder / name)
+
+
+def read_report(kind: type[R], folder: SavedFolder, prefix: str = "") -> R:
+    """Open what `write_report` wrote. In a briefing, `prefix` is the subfolder of a further study."""
+    summary = json.loads(folder.file(prefix + SUMMARY).read_text("utf-8"))
+    layouts = json.loads(folder.file(prefix + LAYOUTS).read_text("utf-8"))
+    tables = {name: read_table(folder.file(f"{prefix}{name}.csv"), layout) for name, layout in layouts.items()}
+    report = kind(summary, tables)
+    for name in folder.within(f"{prefix}detail/"):
+        report._detail[name.removeprefix(prefix)] = partial(folder.file, name)
+    return report
 
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:

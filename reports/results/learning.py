@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from incdec.reports.results.base import Report, records, verdict_as_dict
+from incdec.reports.results.base import Report, assemble, records, summary_of, table_of, verdict_as_dict
 from incdec.reports.screen import Screen, aligned
 from incdec.reports.wording import convergence_warning, euros, number
 from incdec.studies.blocks.request import Request
@@ -25,34 +25,22 @@ class LearningResult(Report):
 
     study = "learn"
 
-    @classmethod
-    def _of(cls, request: Request, play: LearningFindings) -> "LearningResult":
-        return cls._assemble(
-            request,
-            [*play.warnings, *convergence_warning(play.verdict)],
-            {"days": play.days},
-            gaming_from_day=play.gaming_from_day,
-            equilibrium_from_day=play.equilibrium_from_day,
-            equilibrium=verdict_as_dict(play.verdict),
-            days=records(play.days),
-        )
-
     @property
     def gaming_from_day(self) -> int | None:
-        return self._summary["gaming_from_day"]
+        return summary_of(self)["gaming_from_day"]
 
     @property
     def equilibrium_from_day(self) -> int | None:
-        return self._summary["equilibrium_from_day"]
+        return summary_of(self)["equilibrium_from_day"]
 
     @property
     def days(self) -> pd.DataFrame:
         """Each day's outcome, beside that of the equilibrium in the same state."""
-        return self._table("days")
+        return table_of(self, "days")
 
     @property
     def converged(self) -> bool:
-        return self._summary["equilibrium"]["converged"]
+        return summary_of(self)["equilibrium"]["converged"]
 
     def _headline(self) -> str:
         days = len(self.days)
@@ -70,6 +58,19 @@ class LearningResult(Report):
             f"{start} Play has not settled at the equilibrium by day {days}, when the spot price is "
             f"{euros(last.price_gap)} and the schedule {number(last.schedule_gap_mwh)} MWh away from it."
         )
+
+
+def learning_result(request: Request, play: LearningFindings) -> LearningResult:
+    return assemble(
+        LearningResult,
+        request,
+        [*play.warnings, *convergence_warning(play.verdict)],
+        {"days": play.days},
+        gaming_from_day=play.gaming_from_day,
+        equilibrium_from_day=play.equilibrium_from_day,
+        equilibrium=verdict_as_dict(play.verdict),
+        days=records(play.days),
+    )
 
 
 def print_learning(result: LearningResult) -> None:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from incdec.cases.settings.layering import written_value
 from incdec.markets.solvers.tolerances import HALF_CENT
-from incdec.reports.results.base import Report, records
+from incdec.reports.results.base import Report, assemble, records, table_of
 from incdec.reports.results.run import warnings_of
 from incdec.reports.results.sweep import merged
 from incdec.reports.screen import Screen, aligned
@@ -22,21 +22,10 @@ class RemediesResult(Report):
 
     study = "remedies"
 
-    @classmethod
-    def _of(cls, request: Request, trials: RemedyFindings) -> "RemediesResult":
-        table = ranking(trials)
-        table.insert(
-            0, "settings", [as_flags(trials.runs[name][0]) if name in trials.runs else "" for name in table.index]
-        )
-        runs = {"no remedy": trials.plain} | {name: run for name, (_, run) in trials.runs.items()}
-        warnings = merged({name: warnings_of(run) for name, run in runs.items()})
-        tables = {"remedies": table, "baselines": trials.plain.tables["totals"]}
-        return cls._assemble(request, warnings, tables, remedies=records(table), thresholds=trials.thresholds)
-
     @property
     def table(self) -> pd.DataFrame:
         """The totals of the `gaming` design under each remedy, with its ranks."""
-        return self._table("remedies")
+        return table_of(self, "remedies")
 
     @property
     def thresholds(self) -> dict[str, dict[str, float] | None]:
@@ -57,6 +46,19 @@ class RemediesResult(Report):
         if (waste := table.generation_cost - table.generation_cost["none"]).max() >= HALF_CENT:
             text += f" Under {waste.idxmax()}, generation costs {euros(waste.max())} more."
         return text
+
+
+def remedies_result(request: Request, trials: RemedyFindings) -> RemediesResult:
+    table = ranking(trials)
+    table.insert(
+        0, "settings", [as_flags(trials.runs[name][0]) if name in trials.runs else "" for name in table.index]
+    )
+    runs = {"no remedy": trials.plain} | {name: run for name, (_, run) in trials.runs.items()}
+    warnings = merged({name: warnings_of(run) for name, run in runs.items()})
+    tables = {"remedies": table, "baselines": trials.plain.tables["totals"]}
+    return assemble(
+        RemediesResult, request, warnings, tables, remedies=records(table), thresholds=trials.thresholds
+    )
 
 
 def what_stops_gaming(table: pd.DataFrame) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from incdec.markets.solvers.tolerances import HALF_CENT
-from incdec.reports.results.base import Report, by_name, records, verdict_as_dict
+from incdec.reports.results.base import Report, assemble, by_name, records, summary_of, table_of, verdict_as_dict
 from incdec.reports.results.run import warnings_of
 from incdec.reports.wording import euros
 from incdec.studies.rights.study import RightsFindings
@@ -19,108 +19,78 @@ class RightsResult(Report):
 
     study = "rights"
 
-    @classmethod
-    def _of(cls, found: RightsFindings) -> "RightsResult":
-        tables = found.tables
-        verdict = found.comparison.verdict
-        assert verdict is not None
-        states = tables["states"]
-        gates = tables["flowgates"]
-        prices = tables["prices"]
-        warnings = [*warnings_of(found.comparison), *found.warnings]
-        if not tables["upgrades"].converged.all():
-            warnings.append(
-                "After an upgrade no equilibrium was found, so the windfall that it removes is uncertain."
-            )
-        totals = {name: states.probability @ states[name] for name in ("payout", "congestion_rent", "shortfall")}
-        totals |= {"rent_from_shadow_prices": gates.congestion_rent.sum(), "energy_price": prices.energy.iloc[0]}
-        auction = {"kind": "explicit" if found.explicit else "grid", "bids": _records(tables["auction"])}
-        findings: dict[str, Any] = {
-            "feasible": found.feasible,
-            **by_name(totals),
-            "flowgate_price": by_name(gates.flowgate_price),
-            "congestion_rent_by_branch": by_name(gates.congestion_rent),
-            "nodal_price": by_name(prices.nodal_price),
-            "congestion_price": by_name(prices.congestion),
-            "auction": auction | by_name({"revenue": tables["auction"].payment.sum()}),
-            "transition": {design: by_name(row) for design, row in tables["transition"].iterrows()},
-            **{name: _records(tables[name]) for name in LISTED},
-            "equilibrium": verdict_as_dict(verdict),
-        }
-        return cls._assemble(found.request, warnings, tables, **findings)
-
     @property
     def feasible(self) -> bool:
         """Whether the case's rights pass the simultaneous feasibility test."""
-        return bool(self._summary["feasible"])
+        return bool(summary_of(self)["feasible"])
 
     @property
     def flowgates(self) -> pd.DataFrame:
         """The shadow price and the congestion rent, by branch."""
-        return self._table("flowgates")
+        return table_of(self, "flowgates")
 
     @property
     def prices(self) -> pd.DataFrame:
         """The nodal price with its energy and congestion parts, by bus."""
-        return self._table("prices")
+        return table_of(self, "prices")
 
     @property
     def rights(self) -> pd.DataFrame:
         """The case's rights, each with its payout and the largest size that would be feasible."""
-        return self._table("rights")
+        return table_of(self, "rights")
 
     @property
     def overloads(self) -> pd.DataFrame:
         """The branches that those rights overload. Empty if they are feasible."""
-        return self._table("overloads")
+        return table_of(self, "overloads")
 
     @property
     def states(self) -> pd.DataFrame:
         """Revenue adequacy: the rent, payout and shortfall in each state."""
-        return self._table("states")
+        return table_of(self, "states")
 
     @property
     def auction(self) -> pd.DataFrame:
         """The case's bids for rights, each with its award and clearing price."""
-        return self._table("auction")
+        return table_of(self, "auction")
 
     @property
     def upgrades(self) -> pd.DataFrame:
         """What each upgrade creates, earns and removes."""
-        return self._table("upgrades")
+        return table_of(self, "upgrades")
 
     @property
     def transition(self) -> pd.DataFrame:
         """Gains, losses and compensation in moving to nodal prices, by the design that is left."""
-        return self._table("transition")
+        return table_of(self, "transition")
 
     @property
     def units(self) -> pd.DataFrame:
         """The same by design and unit."""
-        return self._table("units")
+        return table_of(self, "units")
 
     @property
     def regions(self) -> pd.DataFrame:
         """The same by design, region and side of the market."""
-        return self._table("regions")
+        return table_of(self, "regions")
 
     @property
     def grant(self) -> pd.DataFrame:
         """The rights that compensate the losers, by design, in the columns of rights.csv."""
-        return self._table("grant")
+        return table_of(self, "grant")
 
     @property
     def siting(self) -> pd.DataFrame:
         """What one more MW earns per hour, by its cost and bus, with a column per design."""
-        return self._table("siting")
+        return table_of(self, "siting")
 
     @property
     def converged(self) -> bool:
-        return bool(self._summary["equilibrium"]["converged"] and self.upgrades.converged.all())
+        return bool(summary_of(self)["equilibrium"]["converged"] and self.upgrades.converged.all())
 
     def _headline(self) -> str:
-        found = self._summary
-        move = self._summary["transition"]["cost-based"]
+        found = summary_of(self)
+        move = summary_of(self)["transition"]["cost-based"]
         sentences = ["NOT CONVERGED: the gaming figures are not an equilibrium."] * (not self.converged)
         sentences.append(f"Nodal prices collect a congestion rent of {euros(found['congestion_rent'])}.")
         if found["rights"]:
@@ -135,6 +105,34 @@ class RightsResult(Report):
                 f"and a grant of rights makes up {share(move['compensated_share'])} of that."
             )
         return " ".join(sentences)
+
+
+def rights_result(found: RightsFindings) -> RightsResult:
+    tables = found.tables
+    verdict = found.comparison.verdict
+    assert verdict is not None
+    states = tables["states"]
+    gates = tables["flowgates"]
+    prices = tables["prices"]
+    warnings = [*warnings_of(found.comparison), *found.warnings]
+    if not tables["upgrades"].converged.all():
+        warnings.append("After an upgrade no equilibrium was found, so the windfall that it removes is uncertain.")
+    totals = {name: states.probability @ states[name] for name in ("payout", "congestion_rent", "shortfall")}
+    totals |= {"rent_from_shadow_prices": gates.congestion_rent.sum(), "energy_price": prices.energy.iloc[0]}
+    auction = {"kind": "explicit" if found.explicit else "grid", "bids": _records(tables["auction"])}
+    findings: dict[str, Any] = {
+        "feasible": found.feasible,
+        **by_name(totals),
+        "flowgate_price": by_name(gates.flowgate_price),
+        "congestion_rent_by_branch": by_name(gates.congestion_rent),
+        "nodal_price": by_name(prices.nodal_price),
+        "congestion_price": by_name(prices.congestion),
+        "auction": auction | by_name({"revenue": tables["auction"].payment.sum()}),
+        "transition": {design: by_name(row) for design, row in tables["transition"].iterrows()},
+        **{name: _records(tables[name]) for name in LISTED},
+        "equilibrium": verdict_as_dict(verdict),
+    }
+    return assemble(RightsResult, found.request, warnings, tables, **findings)
 
 
 def share(value: float) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from incdec.markets.designs import DESIGNS
+from incdec.reports.results.base import summary_of
 from incdec.reports.results.rights import RightsResult, share
 from incdec.reports.results.run import of_design
 from incdec.reports.screen import Screen, aligned
@@ -58,7 +58,7 @@ def print_rights(result: RightsResult) -> None:
         )
     _table(
         screen,
-        "Explicit auction" if result._summary["auction"]["kind"] == "explicit" else "Auction",
+        "Explicit auction" if summary_of(result)["auction"]["kind"] == "explicit" else "Auction",
         result.auction,
         BIDS,
     )

@@ -8,7 +8,16 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.errors import InputError
-from incdec.reports.results.base import Report, by_name, rounded, verdict_as_dict
+from incdec.reports.results.base import (
+    Report,
+    assemble,
+    by_name,
+    detail_files,
+    rounded,
+    summary_of,
+    table_of,
+    verdict_as_dict,
+)
 from incdec.reports.wording import convergence_warning, headline
 from incdec.studies.blocks.request import Request
 from incdec.studies.comparison.totals import Comparison
@@ -29,69 +38,63 @@ class Result(Report):
 
     study = "run"
 
-    @classmethod
-    def _of(cls, request: Request, comparison: Comparison) -> "Result":
-        designs = {str(name): _design(str(name), comparison) for name in comparison.tables["totals"].index}
-        result = cls._assemble(request, warnings_of(comparison), comparison.tables, designs=designs)
-        result._summary["settings"]["spot"]["coupling"] = comparison.coupling
-        result._detail = {name: partial(_still_there, path) for name, path in comparison.detail.items()}
-        return result
-
     @property
     def summary(self) -> pd.DataFrame:
         """The totals, with a row per design."""
-        return self._table("totals")
+        return table_of(self, "totals")
 
     @property
     def units(self) -> pd.DataFrame:
         """The settlement of each generator and load, by design."""
-        return self._table("units")
+        return table_of(self, "units")
 
     @property
     def buses(self) -> pd.DataFrame:
         """Prices, redispatch and windfall, by design and bus."""
-        return self._table("buses")
+        return table_of(self, "buses")
 
     @property
     def branches(self) -> pd.DataFrame:
         """Flows and overloads, by design and branch."""
-        return self._table("branches")
+        return table_of(self, "branches")
 
     @property
     def snapshots(self) -> pd.DataFrame:
         """The totals, by design and snapshot."""
-        return self._table("snapshots")
+        return table_of(self, "snapshots")
 
     @property
     def schedules(self) -> pd.DataFrame:
         """What each linked unit sold and what it really does, by design and snapshot. Empty without such units."""
-        return self._table("schedules")
+        return table_of(self, "schedules")
 
     @property
     def phase_shifts(self) -> pd.DataFrame:
         """The angle of each phase shifter, by design and snapshot. Empty without any."""
-        return self._table("phase_shifts")
+        return table_of(self, "phase_shifts")
 
     @property
     def history(self) -> pd.DataFrame:
         """The search for the equilibrium, with a row per round. Empty without the `gaming` design."""
-        return self._table("history")
+        return table_of(self, "history")
 
     @property
     def confidence(self) -> pd.DataFrame:
         """The 95% interval of each total, by design and figure. Empty where nothing was sampled."""
-        return self._table("confidence")
+        return table_of(self, "confidence")
 
     @property
     def indicators(self) -> pd.DataFrame:
         """Signs of market power, by congested branch and side. Empty unless the settings ask for them."""
-        return self._table("indicators")
+        return table_of(self, "indicators")
 
     def detail(self, table: str) -> pd.DataFrame:
         """Read `units`, `buses` or `branches` by snapshot. Only runs with `checkpoints` or `--out` have them."""
         if table not in ("units", "buses", "branches"):
             raise InputError(f"There is no detail on '{table}'. Choose units, buses or branches.")
-        if not (files := [file() for name, file in self._detail.items() if name.startswith(f"detail/{table}/")]):
+        if not (
+            files := [file() for name, file in detail_files(self).items() if name.startswith(f"detail/{table}/")]
+        ):
             raise InputError("This result has no detail. Run it with --out, or with checkpoints in Python.")
         rows = pd.concat(map(pd.read_parquet, files))
         labels = list(rows.columns[:3])
@@ -99,22 +102,32 @@ class Result(Report):
 
     @property
     def converged(self) -> bool:
-        return self._verdict is None or self._verdict.converged
-
-    @property
-    def _verdict(self) -> Verdict | None:
-        gaming = self._summary["designs"].get("gaming")
-        return Verdict(**gaming["equilibrium"]) if gaming else None
+        verdict = _verdict(self)
+        return verdict is None or verdict.converged
 
     def _headline(self) -> str:
-        return headline(self.summary, self._verdict)
+        return headline(self.summary, _verdict(self))
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}\n\n{self.summary.T.to_string(float_format='{:,.2f}'.format)}"
 
 
+def run_result(request: Request, comparison: Comparison) -> Result:
+    designs = {str(name): _design(str(name), comparison) for name in comparison.tables["totals"].index}
+    result = assemble(Result, request, warnings_of(comparison), comparison.tables, designs=designs)
+    summary_of(result)["settings"]["spot"]["coupling"] = comparison.coupling
+    for name, path in comparison.detail.items():
+        detail_files(result)[name] = partial(_still_there, path)
+    return result
+
+
 def warnings_of(comparison: Comparison) -> list[str]:
     return [*comparison.warnings, *convergence_warning(comparison.verdict)]
+
+
+def _verdict(result: Result) -> Verdict | None:
+    gaming = summary_of(result)["designs"].get("gaming")
+    return Verdict(**gaming["equilibrium"]) if gaming else None
 
 
 def _still_there(path: Path) -> Path:

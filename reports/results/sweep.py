@@ -8,7 +8,7 @@ import pandas as pd
 
 from incdec.cases.errors import InputError
 from incdec.markets.solvers.tolerances import EngineError
-from incdec.reports.results.base import Report
+from incdec.reports.results.base import Report, assemble, summary_of, table_of
 from incdec.reports.results.run import Result
 from incdec.reports.screen import Screen, aligned
 from incdec.reports.wording import euros, listing
@@ -27,34 +27,6 @@ class SweepResult(Report):
 
     study = "sweep"
 
-    @classmethod
-    def _of(cls, request: Request, runs: Iterable[tuple[dict[str, Any], Result | Exception]]) -> "SweepResult":
-        """Each run is reduced as it comes, so that a long sweep does not hold every unit of every point."""
-        rows = []
-        entries = []
-        warnings = {}
-        failed = []
-        for point, run in runs:
-            point = {key: _cell(value) for key, value in point.items()}
-            if isinstance(run, Exception):
-                failed.append((point, run))
-                continue
-            table = with_intervals(run).reset_index()
-            table["converged"] = (table.design != "gaming") | run.converged
-            rows.append(pd.DataFrame(point, table.index).join(table).set_index([*point, "design"]))
-            summary = run.to_dict()
-            entries.append(
-                {"varied": _finite(point)} | {k: summary[k] for k in ("settings", "warnings", "designs")}
-            )
-            warnings[_label(point)] = run.warnings
-        if not rows:
-            raise failed[0][1]
-        failures = [{"varied": _finite(point), "error": _cause(error)} for point, error in failed]
-        told = [f"At {_label(point)} the run FAILED, and is left out: {_cause(error)}" for point, error in failed]
-        return cls._assemble(
-            request, [*merged(warnings), *told], {"sweep": pd.concat(rows)}, runs=entries, failures=failures
-        )
-
     @property
     def failures(self) -> list[dict[str, Any]]:
         """The `varied` settings and the `error` of each point that could not be solved."""
@@ -63,16 +35,16 @@ class SweepResult(Report):
     @property
     def table(self) -> pd.DataFrame:
         """A row per point and design, and a column per varied setting and per total."""
-        return self._table("sweep").reset_index()
+        return table_of(self, "sweep").reset_index()
 
     @property
     def converged(self) -> bool:
         return bool(self.table.converged.all())
 
     def _headline(self) -> str:
-        runs = self._summary["runs"]
+        runs = summary_of(self)["runs"]
         text = f"{len(runs):,} run{'s' * (len(runs) != 1)} over {listing(list(runs[0]['varied']))}."
-        if failed := len(self._summary["failures"]):
+        if failed := len(summary_of(self)["failures"]):
             text += f" {failed:,} more FAILED."
         if "gaming" in runs[0]["designs"]:
             windfall = [run["designs"]["gaming"]["windfall"] for run in runs]
@@ -80,6 +52,37 @@ class SweepResult(Report):
             text += f" The windfall under gaming ranges from {euros(min(windfall))} to {euros(max(windfall))}"
             text += f", which it reaches at {most}."
         return text if self.converged else f"NOT CONVERGED at some points. {text}"
+
+
+def sweep_result(request: Request, runs: Iterable[tuple[dict[str, Any], Result | Exception]]) -> SweepResult:
+    """Each run is reduced as it comes, so that a long sweep does not hold every unit of every point."""
+    rows = []
+    entries = []
+    warnings = {}
+    failed = []
+    for point, run in runs:
+        point = {key: _cell(value) for key, value in point.items()}
+        if isinstance(run, Exception):
+            failed.append((point, run))
+            continue
+        table = with_intervals(run).reset_index()
+        table["converged"] = (table.design != "gaming") | run.converged
+        rows.append(pd.DataFrame(point, table.index).join(table).set_index([*point, "design"]))
+        summary = run.to_dict()
+        entries.append({"varied": _finite(point)} | {k: summary[k] for k in ("settings", "warnings", "designs")})
+        warnings[_label(point)] = run.warnings
+    if not rows:
+        raise failed[0][1]
+    failures = [{"varied": _finite(point), "error": _cause(error)} for point, error in failed]
+    told = [f"At {_label(point)} the run FAILED, and is left out: {_cause(error)}" for point, error in failed]
+    return assemble(
+        SweepResult,
+        request,
+        [*merged(warnings), *told],
+        {"sweep": pd.concat(rows)},
+        runs=entries,
+        failures=failures,
+    )
 
 
 def with_intervals(run: Result) -> pd.DataFrame:

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from incdec.markets.solvers.tolerances import HALF_CENT
-from incdec.reports.results.base import Report, records
-from incdec.reports.results.run import Result
+from incdec.reports.results.base import Report, assemble, records, summary_of, table_of
+from incdec.reports.results.run import run_result
 from incdec.reports.results.sweep import merged, shown_column, with_intervals
 from incdec.reports.screen import Screen
 from incdec.reports.wording import euros, number
@@ -25,42 +25,20 @@ class UncertaintyResult(Report):
 
     study = "uncertainty"
 
-    @classmethod
-    def _of(cls, request: Request, found: UncertaintyFindings) -> "UncertaintyResult":
-        runs = {p: Result._of(request, comparison) for p, comparison in found.runs.items()}
-        curve = pd.concat([with_intervals(run) for run in runs.values()])
-        curve = curve.set_axis(pd.Index(list(runs), name="probability", dtype=float))
-        verdicts = [comparison.verdict for comparison in found.runs.values() if comparison.verdict]
-        curve = curve.assign(regret=[v.regret for v in verdicts], converged=[v.converged for v in verdicts])
-        tables = {"curve": curve, "break_even": found.break_even, "risk": found.risk}
-        warnings = merged({f"probability {p:g}": run.warnings for p, run in runs.items()})
-        if not found.ever_relaxed:
-            warnings.append(
-                "Redispatch is needed even with the relaxed ratings, "
-                "so the probability is that of worse congestion, "
-                "and not of any. See uncertainty.relaxed_line_scale."
-            )
-        if request.case.settings.agents.believed_congestion_probability is not None:
-            warnings.append(
-                "In this study bidders know each probability, whatever agents.believed_congestion_probability says."
-            )
-        listed = {name: records(table) for name, table in tables.items()}
-        return cls._assemble(request, warnings, tables, always_congested=not found.ever_relaxed, **listed)
-
     @property
     def curve(self) -> pd.DataFrame:
         """The totals of the `gaming` design, by probability of congestion."""
-        return self._table("curve")
+        return table_of(self, "curve")
 
     @property
     def break_even(self) -> pd.DataFrame:
         """For each unit that ever games, the least probability at which it does."""
-        return self._table("break_even")
+        return table_of(self, "break_even")
 
     @property
     def risk(self) -> pd.DataFrame:
         """The gain from gaming, and the chance and size of a loss, by probability and unit."""
-        return self._table("risk")
+        return table_of(self, "risk")
 
     @property
     def converged(self) -> bool:
@@ -70,7 +48,7 @@ class UncertaintyResult(Report):
         curve = self.curve
         entry = self.break_even.break_even_probability
         sentences = [] if self.converged else ["NOT CONVERGED at some probabilities."]
-        if self._summary["always_congested"]:
+        if summary_of(self)["always_congested"]:
             sentences.append("The grid is congested even with the relaxed ratings.")
         elif entry.empty:
             sentences.append("No unit changes its schedule to game, at any probability of congestion.")
@@ -93,6 +71,28 @@ class UncertaintyResult(Report):
                 f"Gaming wastes up to {euros(waste.max())} of generation cost, at {waste.idxmax():.0%}."
             )
         return " ".join(sentences)
+
+
+def uncertainty_result(request: Request, found: UncertaintyFindings) -> UncertaintyResult:
+    runs = {p: run_result(request, comparison) for p, comparison in found.runs.items()}
+    curve = pd.concat([with_intervals(run) for run in runs.values()])
+    curve = curve.set_axis(pd.Index(list(runs), name="probability", dtype=float))
+    verdicts = [comparison.verdict for comparison in found.runs.values() if comparison.verdict]
+    curve = curve.assign(regret=[v.regret for v in verdicts], converged=[v.converged for v in verdicts])
+    tables = {"curve": curve, "break_even": found.break_even, "risk": found.risk}
+    warnings = merged({f"probability {p:g}": run.warnings for p, run in runs.items()})
+    if not found.ever_relaxed:
+        warnings.append(
+            "Redispatch is needed even with the relaxed ratings, "
+            "so the probability is that of worse congestion, "
+            "and not of any. See uncertainty.relaxed_line_scale."
+        )
+    if request.case.settings.agents.believed_congestion_probability is not None:
+        warnings.append(
+            "In this study bidders know each probability, whatever agents.believed_congestion_probability says."
+        )
+    listed = {name: records(table) for name, table in tables.items()}
+    return assemble(UncertaintyResult, request, warnings, tables, always_congested=not found.ever_relaxed, **listed)
 
 
 def print_uncertainty(result: UncertaintyResult) -> None:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from incdec.reports.results.base import Report, records
+from incdec.reports.results.base import Report, assemble, records, table_of
 from incdec.reports.results.run import of_design, warnings_of
 from incdec.reports.results.sweep import merged
 from incdec.reports.screen import Screen, aligned
@@ -30,45 +30,43 @@ class ZonesResult(Report):
 
     study = "zones"
 
-    @classmethod
-    def _of(cls, request: Request, layouts: ZoneFindings) -> "ZonesResult":
-        table = layout_table(layouts)
-        warnings = merged({", ".join(key): warnings_of(run) for key, run in layouts.runs.items()})
-        tables = {"layouts": table, "zones": layouts.zones} | (
-            {"domains": layouts.domains} if len(layouts.domains) else {}
-        )
-        return cls._assemble(request, [*warnings, *layouts.failures], tables, layouts=records(table))
-
     @property
     def table(self) -> pd.DataFrame:
         """The totals, by split, coupling and design."""
-        return self._table("layouts")
+        return table_of(self, "layouts")
 
     @property
     def zones(self) -> pd.DataFrame:
         """Each bus's zone, by split."""
-        return self._table("zones")
+        return table_of(self, "zones")
 
     @property
     def converged(self) -> bool:
         return bool(self.table.converged.all())
 
-    @property
-    def _gamed(self) -> pd.DataFrame:
-        """A windfall within the regret of a converged run is what averaging left over, and no finding."""
-        gamed = of_design(self.table, "gaming")
-        return gamed.assign(
-            windfall=gamed.windfall.mask(gamed.converged & (gamed.windfall.abs() <= gamed.regret), 0)
-        )
-
     def _headline(self) -> str:
-        gamed = self._gamed
+        gamed = gamed_layouts(self)
         text = f"With one zone, the windfall from gaming is {euros(gamed.windfall.iloc[0])}."
         if len(split := gamed.windfall.iloc[1:][gamed.converged.iloc[1:]]):
             least = euros(split.min())
             most = euros(split.max())
             text += f" With several, it is {least if least == most else f'between {least} and {most}'}."
         return text if self.converged else f"NOT CONVERGED for some layouts. {text}"
+
+
+def zones_result(request: Request, layouts: ZoneFindings) -> ZonesResult:
+    table = layout_table(layouts)
+    warnings = merged({", ".join(key): warnings_of(run) for key, run in layouts.runs.items()})
+    tables = {"layouts": table, "zones": layouts.zones} | (
+        {"domains": layouts.domains} if len(layouts.domains) else {}
+    )
+    return assemble(ZonesResult, request, [*warnings, *layouts.failures], tables, layouts=records(table))
+
+
+def gamed_layouts(result: ZonesResult) -> pd.DataFrame:
+    """The totals under gaming. A windfall within a converged run's regret is an error of the search, so it is 0."""
+    gamed = of_design(result.table, "gaming")
+    return gamed.assign(windfall=gamed.windfall.mask(gamed.converged & (gamed.windfall.abs() <= gamed.regret), 0))
 
 
 def print_zones(result: ZonesResult) -> None:
@@ -79,7 +77,7 @@ def print_zones(result: ZonesResult) -> None:
     for title, rows, shown in (
         ("Bids at cost", at_cost, AT_COST),
         ("", at_cost, SPLIT),
-        ("With gaming", result._gamed, GAMED),
+        ("With gaming", gamed_layouts(result), GAMED),
     ):
         names = [
             f"{split}, {coupling}".replace("none, single", "one zone") for split, coupling in rows.index.to_list()

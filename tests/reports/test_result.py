@@ -2,6 +2,7 @@ import pytest
 from grids import CHECKOUT
 
 import incdec
+from incdec.reports.results.base import table_of
 
 
 @pytest.mark.parametrize(
@@ -24,5 +25,5 @@ def test_the_docs_define_every_column_and_key():
     page, result = (CHECKOUT / "docs" / "results.md").read_text(encoding="utf-8"), incdec.run("two-node")
     summary = result.to_dict()
     names = {*summary, *summary["designs"]["gaming"], *summary["designs"]["gaming"]["equilibrium"]}
-    names |= {column for table in set(summary["tables"]) - {"bids"} for column in result._table(table).columns}
+    names |= {column for table in set(summary["tables"]) - {"bids"} for column in table_of(result, table).columns}
     assert [name for name in sorted(names) if f"`{name}`" not in page] == []

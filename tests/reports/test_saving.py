@@ -6,6 +6,7 @@ import pytest
 from grids import load, tables_of
 
 import incdec
+from incdec.reports.results.base import table_of
 
 NAMES = ["007", "NA", "1", "1.0", "=1+1", "-x", "+y", "@z", "''=q", "'s", 'a"b', "nan"]
 
@@ -34,7 +35,11 @@ def test_results_open_whole(tmp_path, study):
     assert json.loads((tmp_path / "summary.json").read_text()) == result.to_dict()
     for name in result.to_dict()["tables"]:
         pd.testing.assert_frame_equal(
-            opened._table(name), result._table(name), check_exact=True, check_dtype=False, check_index_type=False
+            table_of(opened, name),
+            table_of(result, name),
+            check_exact=True,
+            check_dtype=False,
+            check_index_type=False,
         )
 
 

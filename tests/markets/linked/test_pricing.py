@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from linked import Enumeration, committed_tables, least_loss, loss_at
 
 import incdec
-from incdec.reports.briefing.sections import the_plants
+from incdec.reports.briefing.comparison import the_plants
 from incdec.reports.results.run_terminal import print_result
 
 ONE_BUS = {

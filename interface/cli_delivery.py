@@ -1,0 +1,82 @@
+"""Solve a study for the command line: show its progress, save and print its result, and set the exit code."""
+
+import shutil
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import TYPE_CHECKING, TypeVar
+
+import typer
+from rich.console import Console
+
+from incdec.cli_flags import SharedFlags
+
+if TYPE_CHECKING:
+    from incdec.reports.briefing.briefing import Briefing
+    from incdec.reports.results.base import Report
+
+R = TypeVar("R", bound="Report | Briefing")
+FAILED = 1
+BAD_INPUT = 2
+NOT_CONVERGED = 3
+INTERRUPTED = 130
+FINISHED_BLOCKS = ".incdec-blocks"
+
+
+def deliver(solve: Callable[..., R], show: Callable[[R], None], flags: SharedFlags, in_blocks: bool = True) -> None:
+    """A study that is solved `in_blocks` takes workers, and keeps its finished blocks in --out to resume from."""
+    from incdec.reports.files import check_destination, to_json
+
+    out = flags.out
+    if out is not None:
+        check_destination(out, flags.force)  # Before the work, not after it.
+    blocks = out.expanduser() / FINISHED_BLOCKS if out and in_blocks else None
+    if in_blocks:
+        solve = partial(solve, workers=flags.workers, scheduler=flags.scheduler, checkpoints=blocks)
+    try:
+        with _progress_bar() as progress:
+            result = solve(snapshots=flags.snapshots, progress=progress)
+    except KeyboardInterrupt:
+        advice = " The same command resumes from the finished blocks." if blocks else ""
+        print(f"Interrupted.{advice}", file=sys.stderr)
+        raise typer.Exit(INTERRUPTED) from None
+    warn(result.warnings)
+    try:
+        if out is not None:
+            result.save(out, flags.force)
+    finally:  # A disk that is full must not lose the result.
+        if flags.as_json:
+            print(to_json(result.to_dict()))
+        else:
+            show(result)
+    if out is not None:
+        print(f"Saved the results in {out}.", file=sys.stderr)
+    if getattr(result, "failures", None):
+        raise typer.Exit(FAILED)
+    if blocks:
+        shutil.rmtree(blocks, ignore_errors=True)
+    if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[float, str], None]]:
+    """On a terminal only, so that pipes and logs stay clean."""
+    from rich import progress
+
+    console = Console(stderr=True)
+    columns = (
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+        "{task.description}",
+    )
+    with progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("", total=1)
+        yield lambda share, work: bar.update(task, completed=share, description=work)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
