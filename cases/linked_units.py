@@ -1,16 +1,12 @@
 """Check the columns that tie a unit's snapshots together: storage, shifting, ramps and commitment."""
 
-from typing import TYPE_CHECKING
-
+from incdec.cases.draft import Draft
 from incdec.cases.errors import some
-
-if TYPE_CHECKING:
-    from incdec.cases.validation import Draft
 
 ONLY_IF_COMMITTABLE = ("start_up_cost", "shut_down_cost", "stand_by_cost", "min_up_time", "min_down_time")
 
 
-def check_linked_units(draft: "Draft") -> None:
+def check_linked_units(draft: Draft) -> None:
     _check_storage(draft)
     _check_shifting(draft)
     generators = draft.frames["generators"]
@@ -24,7 +20,7 @@ def check_linked_units(draft: "Draft") -> None:
                 )
 
 
-def _check_storage(draft: "Draft") -> None:
+def _check_storage(draft: Draft) -> None:
     units = draft.frames["storage_units"]
     capacity = (units.p_nom * units.max_hours).fillna(0)
     levels = {
@@ -42,7 +38,7 @@ def _check_storage(draft: "Draft") -> None:
         draft.refuse("storage_units", level > capacity * (1 + 1e-9), column, cause)
 
 
-def _check_shifting(draft: "Draft") -> None:
+def _check_shifting(draft: Draft) -> None:
     loads = draft.frames["loads"]
     shifts = loads.shift_share > 0
     draft.refuse(

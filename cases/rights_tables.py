@@ -1,17 +1,13 @@
 """Check the tables of rights and of bids for them. Their places are checked by the study, which knows the zones."""
 
-from typing import TYPE_CHECKING
-
+from incdec.cases.draft import Draft
 from incdec.cases.errors import suggestion
-
-if TYPE_CHECKING:
-    from incdec.cases.validation import Draft
 
 RIGHTS_TABLES = ("rights", "rights_bids")
 KINDS = ("obligation", "option", "flowgate")
 
 
-def check_rights(draft: "Draft", name: str) -> None:
+def check_rights(draft: Draft, name: str) -> None:
     table = draft.frames[name]
     table["kind"] = table.kind.str.lower()
     draft.refuse(

@@ -1,0 +1,97 @@
+"""A case while it is being checked."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from incdec.cases.arrays import Floats
+from incdec.cases.columns import typed_frame
+from incdec.cases.errors import Findings, suggestion
+from incdec.cases.readers.table import Table
+from incdec.cases.schema import COMPONENTS, SERIES, TYPE_TABLES
+from incdec.cases.series import series_frame, settle_series
+from incdec.cases.timeline import Timeline
+from incdec.cases.unmodelled import check_columns
+
+
+class Draft:
+    """Typed tables, each still beside the text that it came from, for naming rows in messages."""
+
+    def __init__(self, tables: dict[str, Table], findings: Findings) -> None:
+        self.findings = findings
+        self.given = set(tables)
+        self.tables = {name: Table(f"{name}.csv", [], [], []) for name in COMPONENTS | TYPE_TABLES} | tables
+        self.frames: dict[str, pd.DataFrame] = {}
+        for name, columns in (COMPONENTS | TYPE_TABLES).items():
+            self.frames[name] = typed_frame(self.tables[name], columns, findings)
+            if name in COMPONENTS:
+                check_columns(name, self.tables[name], findings)
+        varying = self._modelled_series()
+        for (name, _), table in varying.items():
+            settle_series(table, self.frames[name].index, findings)
+        self.timeline = Timeline(tables.get("snapshots"), list(varying.values()), findings)
+        self.series = {
+            (name, column): series_frame(table, COMPONENTS[name][column], self.names(name), self.timeline, findings)
+            for (name, column), table in varying.items()
+        }
+
+    def names(self, name: str) -> "pd.Index[str] | None":
+        """The names in a table. None where a problem that is already reported hides them."""
+        hidden = "name" not in self.tables[name].header and bool(self.findings.errors)
+        return None if hidden else self.frames[name].index
+
+    def _modelled_series(self) -> dict[tuple[str, str], Table]:
+        for name, table in self.tables.items():
+            if "-" in name and name not in SERIES and len(table.header) > 1:
+                alike = [known for known in SERIES if known.startswith(name.partition("-")[0])]
+                self.findings.warnings.append(
+                    f"{table.source}: this series is not modelled and is left out."
+                    + (f" incdec reads {', '.join(alike)}." if alike else "")
+                )
+        return {key: self.tables[name] for name, key in SERIES.items() if name in self.tables}
+
+    def refuse(self, name: str, wrong: "pd.Series[bool]", column: str, cause: Callable[[int], str]) -> None:
+        """Report each active row where `wrong` holds."""
+        for row in np.flatnonzero(wrong & self.frames[name].get("active", True)).tolist():
+            self.tables[name].refuse(row, column, partial(cause, row), self.findings)
+
+    def refuse_unknown(self, name: str, column: str, known: "pd.Index[str]", what: str) -> None:
+        given = self.frames[name][column]
+        self.refuse(
+            name,
+            (given != "") & ~given.isin(known),
+            column,
+            lambda row: (
+                f"unknown {what} '{given.iloc[row]}'."
+                + (suggestion(given.iloc[row], known) or f" Correct it, or add it to the {what}'s own table.")
+            ),
+        )
+
+    def extremes(self, name: str, column: str) -> tuple["pd.Series[float]", "pd.Series[float]"]:
+        static = self.frames[name][column]
+        series = self.series.get((name, column), pd.DataFrame())
+        return series.min().reindex(static.index).fillna(static), series.max().reindex(static.index).fillna(static)
+
+    def check_range(self, name: str) -> None:
+        def values(column: str, row: int) -> Floats:
+            series = self.series.get((name, column), pd.DataFrame())
+            frame = self.frames[name]
+            found = series.get(frame.index[row], frame[column].iloc[row])
+            return np.broadcast_to(found, len(self.timeline.weights))
+
+        table = self.tables[name]
+        # Only rows whose extremes cross can be at fault, which spares a look at every snapshot of every row.
+        crossing = self.extremes(name, "p_min_pu")[1] > self.extremes(name, "p_max_pu")[0]
+        always_on = self.frames[name].active & ~self.frames[name].get("committable", ~self.frames[name].active)
+        for row in np.flatnonzero(crossing & always_on).tolist():
+            least = values("p_min_pu", row)
+            most = values("p_max_pu", row)
+            if (wrong := np.flatnonzero(least > most)).size and not self.findings.is_refused(
+                table.source, row, "p_max_pu"
+            ):
+                at = int(wrong[0])
+                when = f" in snapshot '{self.timeline.weights.index[at]}'" if len(least) > 1 else ""
+                cause = f"p_min_pu ({least[at]}) is above p_max_pu ({most[at]}){when}. Both are shares of p_nom."
+                table.refuse(row, "p_min_pu", cause, self.findings)

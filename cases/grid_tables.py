@@ -1,0 +1,122 @@
+"""Check the buses and branches, and work standard types into their reactances."""
+
+import numpy as np
+import pandas as pd
+
+from incdec.cases.draft import Draft
+from incdec.cases.errors import some
+from incdec.cases.schema import COMPONENTS
+from incdec.cases.standard_types import STANDARD_TYPES
+
+ELECTRIC_CARRIERS = ("AC", "DC")
+
+
+def check_buses(draft: Draft) -> None:
+    buses = draft.frames["buses"]
+    source = draft.tables["buses"].source
+    if draft.names("buses") is None:
+        return
+    if len(buses) > 1 and not draft.given & {"lines", "transformers", "links"} and not draft.findings.errors:
+        draft.findings.errors.append(
+            f"{source}: nothing joins its buses, because there is no lines.csv or table of lines. "
+            "If they are meant to be islands, add one with its header alone."
+        )
+    if buses.empty:
+        draft.findings.errors.append(f"{source}: there is no bus in it.")
+    for name, columns in COMPONENTS.items():
+        for column in ("bus", "bus0", "bus1"):
+            if column in columns:
+                draft.refuse_unknown(name, column, buses.index, "bus")
+    if (buses.zone != "").any():
+        draft.refuse("buses", buses.zone == "", "zone", lambda _: "other buses have a zone, this has none.")
+    if other := list(buses.index[~buses.carrier.isin(ELECTRIC_CARRIERS)]):
+        draft.findings.warnings.append(
+            f"{source}: the carrier of {some(other)} is not AC or DC. incdec treats it as electricity."
+        )
+
+
+def _types_of(draft: Draft, name: str, types: str) -> pd.DataFrame:
+    """The type's figures for each row that names a known type."""
+    own = draft.frames[types]
+    known = pd.concat([STANDARD_TYPES[types].drop(own.index, errors="ignore"), own])
+    draft.refuse_unknown(name, "type", known.index, "type")
+    return draft.frames[name][["type"]].join(known, on="type", how="inner").drop(columns="type")
+
+
+def apply_line_types(draft: Draft) -> None:
+    lines = draft.frames["lines"]
+    types = _types_of(draft, "lines", "line_types")
+    typed = lines.loc[types.index]
+    for column in ("x", "r"):
+        lines.loc[types.index, column] = types[f"{column}_per_length"] * typed.length / typed.num_parallel
+
+
+def apply_transformer_types(draft: Draft) -> None:
+    transformers = draft.frames["transformers"]
+    types = _types_of(draft, "transformers", "transformer_types")
+    typed = transformers.loc[types.index]
+    transformers.loc[types.index, "x"] = (types.vsc**2 - types.vscr**2) ** 0.5 / 100 / typed.num_parallel
+    steps = typed.tap_position - types.tap_neutral
+    transformers.loc[types.index, "tap_ratio"] = 1 + steps * types.tap_step / 100
+    transformers.loc[types.index, ["s_nom", "phase_shift"]] = types[["s_nom", "phase_shift"]]
+
+
+def check_branches(draft: Draft) -> None:
+    lines = draft.frames["lines"]
+    transformers = draft.frames["transformers"]
+    for name in ("lines", "transformers", "links"):
+        frame = draft.frames[name]
+        draft.refuse(
+            name,
+            (frame.bus0 == frame.bus1) & (frame.bus0 != ""),
+            "bus1",
+            lambda _: "both ends are the same bus. Correct one.",
+        )
+    direct = lines.bus0.map(draft.frames["buses"].carrier) == "DC"
+    draft.refuse("lines", direct & (lines.r == 0), "r", lambda _: "a line between DC buses needs an r.")
+    for name, alternating in (("lines", ~direct), ("transformers", True)):
+        frame = draft.frames[name]
+        draft.refuse(
+            name,
+            ((frame.x == 0) | ~np.isfinite(frame.x)) & alternating & (frame.type == ""),
+            "x",
+            lambda _: "the reactance is 0 or missing. Give an x other than 0, or a type.",
+        )
+        draft.refuse(
+            name,
+            (frame.x != 0) & (frame.x.abs() < 1e-12),
+            "x",
+            lambda _: "the reactance is too near 0 to compute with. Merge the two buses.",
+        )
+        draft.refuse(
+            name,
+            (frame.type != "") & (frame.num_parallel == 0),
+            "num_parallel",
+            lambda _: "it is 0. To take the branch out, set 'active' to False.",
+        )
+        draft.refuse(
+            name,
+            (frame.type != "") & ~(frame.x.abs() > 0) & alternating & (frame.get("length", 1) != 0),
+            "type",
+            lambda _: "its type gives a reactance of 0. Check the type's x_per_length, or its vsc and vscr.",
+        )
+    no_length = (lines.type != "") & (lines.length == 0)
+    draft.refuse("lines", no_length, "length", lambda _: "a line with a type needs a length in km.")
+    draft.refuse(
+        "transformers",
+        (transformers.s_nom == 0) | np.isinf(transformers.s_nom),
+        "s_nom",
+        lambda _: "x is per unit of s_nom, so it must be above 0 and finite. For no limit, set s_max_pu to inf.",
+    )
+    if closed := list(lines.index[(lines.s_nom == 0) & lines.active]):
+        draft.findings.warnings.append(
+            f"{draft.tables['lines'].source}: s_nom is 0 or missing for {some(closed)}, "
+            "which allows no flow at all. For no limit, write inf."
+        )
+    draft.check_range("links")
+    draft.refuse(
+        "transformers",
+        transformers.phase_shift_min > transformers.phase_shift_max,
+        "phase_shift_min",
+        lambda _: "it is above phase_shift_max. Both are in degrees.",
+    )
