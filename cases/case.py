@@ -101,7 +101,13 @@ class CaseContents(NamedTuple):
 
 
 def contents(case: Case) -> CaseContents:
-    return CaseContents(case._tables, case._series, case._weights, case._storage_hours, case._rows)
+    return CaseContents(
+        tables=case._tables,
+        series=case._series,
+        weights=case._weights,
+        storage_hours=case._storage_hours,
+        rows=case._rows,
+    )
 
 
 def series_reader(case: Case) -> Callable[[str, str, range], Floats]:
@@ -153,7 +159,8 @@ def extremes(case: Case, component: str, column: str) -> tuple[Floats, Floats]:
     static = case._tables[component][column]
     least = static.to_numpy(dtype=float, copy=True)
     most = static.to_numpy(dtype=float, copy=True)
-    if (series := case._series.get((component, column))) is not None:
+    series = case._series.get((component, column))
+    if series is not None:
         varying = static.index.get_indexer(series.columns)
         least[varying] = series.min()
         most[varying] = series.max()

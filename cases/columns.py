@@ -72,14 +72,13 @@ def refuse_repeated_titles(table: Table, findings: Findings) -> None:
 def checked_numbers(table: Table, title: str, column: Column, findings: Findings) -> Floats:
     """The numbers under `title`, with NaN for empty cells."""
     values = table.numbers(title, findings, column.may_be_unset)
+    hint = " It is a share, so 90% is 0.9." if column.most == 1 else ""
     faults = {
         "must be finite. Write a large number.": np.isinf(values) & (not column.may_be_infinite),
         "must be above 0.": (values <= 0) & (column.sign == "positive"),
         "must not be negative.": (values < 0) & (column.sign == "not negative"),
         "must be a whole number of snapshots.": column.whole and np.nan_to_num(values) % 1 != 0,
-        f"must not be above {column.most:g}.{' It is a share, so 90% is 0.9.' * (column.most == 1)}": (
-            values > column.most
-        ),
+        f"must not be above {column.most:g}.{hint}": values > column.most,
         f"is beyond {column.largest:,.0f}, where the solver loses precision. Check its unit.": (
             np.isfinite(values) & (np.abs(values) > column.largest)
         ),

@@ -33,7 +33,9 @@ class Draft:
             settle_series(table, self.frames[name].index, findings)
         self.timeline = Timeline(tables.get("snapshots"), list(varying.values()), findings)
         self.series = {
-            (name, column): series_frame(table, COMPONENTS[name][column], self.names(name), self.timeline, findings)
+            (name, column): series_frame(
+                table, COMPONENTS[name][column], names=self.names(name), timeline=self.timeline, findings=findings
+            )
             for (name, column), table in varying.items()
         }
 
@@ -88,9 +90,8 @@ class Draft:
         for row in np.flatnonzero(crossing & always_on).tolist():
             least = values("p_min_pu", row)
             most = values("p_max_pu", row)
-            if (wrong := np.flatnonzero(least > most)).size and not self.findings.is_refused(
-                table.source, row, "p_max_pu"
-            ):
+            wrong = np.flatnonzero(least > most)
+            if wrong.size and not self.findings.is_refused(table.source, row, "p_max_pu"):
                 at = int(wrong[0])
                 when = f" in snapshot '{self.timeline.weights.index[at]}'" if len(least) > 1 else ""
                 cause = f"p_min_pu ({least[at]}) is above p_max_pu ({most[at]}){when}. Both are shares of p_nom."

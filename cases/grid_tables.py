@@ -37,8 +37,8 @@ def check_buses(draft: Draft) -> None:
 
 def _types_of(draft: Draft, name: str, types: str) -> pd.DataFrame:
     """The type's figures for each row that names a known type."""
-    own = draft.frames[types]
-    known = pd.concat([STANDARD_TYPES[types].drop(own.index, errors="ignore"), own])
+    defined = draft.frames[types]
+    known = pd.concat([STANDARD_TYPES[types].drop(defined.index, errors="ignore"), defined])
     draft.refuse_unknown(name, "type", known.index, "type")
     return draft.frames[name][["type"]].join(known, on="type", how="inner").drop(columns="type")
 

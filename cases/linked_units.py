@@ -24,7 +24,7 @@ def _check_storage(draft: Draft) -> None:
     units = draft.frames["storage_units"]
     capacity = (units.p_nom * units.max_hours).fillna(0)
     levels = {
-        "state_of_charge_initial": units.state_of_charge_initial * ~units.cyclic_state_of_charge,
+        "state_of_charge_initial": units.state_of_charge_initial.mask(units.cyclic_state_of_charge, 0.0),
         "state_of_charge_set": draft.extremes("storage_units", "state_of_charge_set")[1],
     }
     for column, level in levels.items():

@@ -51,10 +51,12 @@ def read_case(
         chosen = _layered(source.settings, layers, findings)
         findings.stop_on_errors()
         return replace(source, settings=chosen)
-    name, tables, own_layers = _read(source, findings)
-    own = _layered(Settings(), own_layers, findings)
-    case = validate(name, tables, _layered(own, layers, findings), findings)
-    return replace(case, source=str(source) if isinstance(source, str | PathLike) else "", own_settings=own)
+    name, tables, case_layers = _read(source, findings)
+    case_settings = _layered(Settings(), case_layers, findings)
+    case = validate(name, tables, _layered(case_settings, layers, findings), findings)
+    return replace(
+        case, source=str(source) if isinstance(source, str | PathLike) else "", own_settings=case_settings
+    )
 
 
 def _layered(settings: Settings, layers: list[Layer], findings: Findings) -> Settings:
@@ -79,13 +81,16 @@ def _read(source: Source, findings: Findings) -> tuple[str, dict[str, Table], li
     if path.is_dir():
         tables = read_folder(path, findings)
         studies = [file for file in path.iterdir() if file.name.lower() == STUDY_FILE]
-        return path.resolve().name, tables, [(lambda: read_study(studies[0]), str(studies[0]))] if studies else []
-    if (suffix := path.suffix.lower()) in (".xlsx", ".xlsm"):
+        layers: list[Layer] = [(lambda: read_study(studies[0]), str(studies[0]))] if studies else []
+        return path.resolve().name, tables, layers
+    suffix = path.suffix.lower()
+    if suffix in (".xlsx", ".xlsm"):
         tables, settings = read_workbook(path, findings)
         origin = f"{path}, sheet '{STUDY_SHEET}'"
         return path.stem, tables, [(lambda: without_version(settings, origin), origin)]
     if suffix in (".m", ".nc"):
-        return path.stem, (read_matpower if suffix == ".m" else read_netcdf)(path, findings), []
+        read = read_matpower if suffix == ".m" else read_netcdf
+        return path.stem, read(path, findings), []
     hint = f" Give its folder, {path.parent}." if is_known(table_name(path.stem)) else ""
     raise InputError(f"{source}: a case is a folder of CSV tables, or a file that ends in .xlsx, .nc or .m.{hint}")
 

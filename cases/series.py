@@ -71,4 +71,10 @@ def _matcher(names: "pd.Index[str]") -> Callable[[str], str | None]:
     counts = Counter(map(tidy, names))
     loose = {tidy(name): name for name in names if counts[tidy(name)] == 1}
     exact = set(names)
-    return lambda title: (title if title in exact else loose.get(tidy(title))) if title else None
+
+    def named(title: str) -> str | None:
+        if not title:
+            return None
+        return title if title in exact else loose.get(tidy(title))
+
+    return named

@@ -21,7 +21,7 @@ TITLES = dict.fromkeys((*NAME_TITLES, *WEIGHT_TITLES, "generators", "stores", "p
 
 
 class Timeline:
-    """Those of the table `snapshots`, else of the first series, else a single hour."""
+    """A case's snapshots: those of the table `snapshots`, else those of the first series, else a single hour."""
 
     def __init__(self, table: Table | None, series: Sequence[Table], findings: Findings) -> None:
         self.source = "snapshots.csv"
@@ -35,8 +35,10 @@ class Timeline:
             settle_columns(table, TITLES, findings)
             table.numeric = {*WEIGHT_TITLES, "generators", "stores"}
             weights = self._weights(table)
-        table, own = (table, True) if table is not None else (series[0] if series else None, False)
-        if table is not None and (not table.rows or "period" in table.header * own):
+        listed = table is not None  # The case has a table of snapshots.
+        if not listed and series:
+            table = series[0]
+        if table is not None and (not table.rows or (listed and "period" in table.header)):
             findings.errors.append(
                 f"{table.source}: investment periods are not modelled. Export a single period."
                 if table.rows
@@ -44,10 +46,10 @@ class Timeline:
             )
             findings.stop_on_errors()
         if table is not None:
-            title = next((title for title in NAME_TITLES if own and title in table.header), table.header[0])
+            title = next((title for title in NAME_TITLES if listed and title in table.header), table.header[0])
             self.source = table.source
             names = self._names(table, title)
-            if own and table.header[0] == "" != title:
+            if listed and table.header[0] == "" != title:
                 self._ways.insert(0, table.cells(""))
         self._ways += [names, [str(position) for position in range(len(names))]]
         self.weights = pd.Series(self._hours(weights, names), pd.Index(names, name="snapshot"), name="weight")
@@ -100,7 +102,7 @@ class Timeline:
                 table.refuse(row, title, f"the snapshot '{labels[row]}' needs a name of its own.", self._findings)
         if self._moments:
             self._ways.append(keys)
-        return [str(key) + f" ({count})" * (count > 1) for key, count in keys]
+        return [f"{key} ({count})" if count > 1 else str(key) for key, count in keys]
 
     def _weights(self, table: Table) -> Floats | None:
         titles = table.header if set(NAME_TITLES) & set(table.header) else table.header[1:]
@@ -123,11 +125,10 @@ class Timeline:
                 f"{table.source}: the weights in 'generators' differ from those in '{title}', "
                 "which incdec uses for both money and energy."
             )
-        if (
-            "stores" in table.header
-            and (stores := table.numbers("stores", Findings())).tolist() != weights.tolist()
-        ):
-            self.storage_hours = np.where(stores >= 0, stores, weights)
+        if "stores" in table.header:
+            stores = table.numbers("stores", Findings())
+            if stores.tolist() != weights.tolist():
+                self.storage_hours = np.where(stores >= 0, stores, weights)
         return weights
 
     def _hours(self, given: Floats | None, names: list[str]) -> Floats:

@@ -99,7 +99,8 @@ def is_harmless_file(name: str) -> bool:
 
 def warn_of_tables(tables: dict[str, Table], findings: Findings) -> None:
     for name, reason in UNMODELLED_TABLES.items():
-        if name in tables and (count := len(tables[name].rows)):
+        if name in tables and tables[name].rows:
+            count = len(tables[name].rows)
             findings.warnings.append(f"{tables[name].source}: {reason}, so its {count} rows are left out.")
 
 

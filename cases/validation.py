@@ -79,11 +79,20 @@ def _to_case(draft: Draft, name: str, settings: Settings) -> Case:
         frame = frame[frame.active] if "active" in frame else frame
         if "owner" in frame:
             frame = frame.assign(owner=frame.owner.where(frame.owner != "", frame.index))
-        # Types are now worked into x, so that a case written out again needs no type table.
+        # Types are already worked into x, so that a case written out again needs no type table.
         applied = ["active", "type", "num_parallel", "tap_position"]
         frames[component] = frame.drop(columns=applied, errors="ignore")
     series = {key: frame.loc[:, frame.columns.isin(frames[key[0]].index)] for key, frame in draft.series.items()}
     warnings = tuple(draft.findings.warnings)
     hours = draft.timeline.storage_hours
     rows = {n: [draft.tables[n].place(row) for row in range(len(frames[n]))] for n in RIGHTS_TABLES}
-    return Case(name, settings, warnings, draft.timeline.weights, frames, series, _storage_hours=hours, _rows=rows)
+    return Case(
+        name=name,
+        settings=settings,
+        warnings=warnings,
+        _weights=draft.timeline.weights,
+        _tables=frames,
+        _series=series,
+        _storage_hours=hours,
+        _rows=rows,
+    )

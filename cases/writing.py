@@ -38,7 +38,8 @@ def write_case(case: Source, path: str | Path) -> None:
         # Written aside first, since a case that lacks its last series would still run.
         with TemporaryDirectory(prefix=".incdec-", dir=beside) as scratch:
             draft = Path(scratch, "draft")
-            (_write_workbook if workbook else _write_folder)(case, draft)
+            write = _write_workbook if workbook else _write_folder
+            write(case, draft)
             if path.exists():
                 for file in sorted(draft.iterdir(), key=lambda file: file.name == "buses.csv"):
                     file.rename(path / file.name)
@@ -54,7 +55,8 @@ def _tables(case: Case) -> dict[str, pd.DataFrame]:
         for name, table in contents(case).tables.items()
         if len(table) or name not in OPTIONAL
     }
-    if (weights := case.snapshots.weight).to_dict() != {"now": 1} or contents(case).storage_hours is not None:
+    weights = case.snapshots.weight
+    if weights.to_dict() != {"now": 1} or contents(case).storage_hours is not None:
         # PyPSA needs all three of its weights.
         tables["snapshots"] = pd.DataFrame(dict.fromkeys(("objective", "stores", "generators"), weights))
         if contents(case).storage_hours is not None:
@@ -86,8 +88,9 @@ def _write_workbook(case: Case, path: Path) -> None:
         if ILLEGAL_CHARACTERS_RE.search(value):
             raise InputError(f"{value!r} has a control character, which a workbook cannot hold. Write a folder.")
         text = WriteOnlyCell(sheet, value)
+        # So that =1+1 and 007 stay text, also when edited.
         text.data_type = "s"
-        text.number_format = "@"  # So that =1+1 and 007 stay text, also when edited.
+        text.number_format = "@"
         return text
 
     settings = {"format_version": FORMAT_VERSION} | case.settings.differences(Settings())
@@ -107,7 +110,9 @@ def _write_workbook(case: Case, path: Path) -> None:
 
 def _without_defaults(name: str, table: pd.DataFrame) -> pd.DataFrame:
     def is_default(title: str) -> bool:
-        default = table.index if title == "owner" else getattr(COMPONENTS[name].get(title), "default", None)
+        if title not in COMPONENTS[name]:
+            return False
+        default = table.index if title == "owner" else COMPONENTS[name][title].default
         return default is not None and bool(((table[title] == default) | table[title].isna()).all())
 
     return table[[title for title in table.columns if title in ALWAYS_WRITTEN or not is_default(title)]]

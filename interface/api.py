@@ -231,7 +231,9 @@ def zones(
     chosen_splits = listed(splits) or default_splits(request.case)
     chosen_couplings = listed(couplings) or METHODS
     with Runner(workers, scheduler, checkpoints) as runner:
-        layouts = compare_layouts(request, chosen_splits, chosen_couplings, runner, progress or quiet)
+        layouts = compare_layouts(
+            request, chosen_splits, chosen_couplings, runner=runner, progress=progress or quiet
+        )
         return zones_result(request, layouts)
 
 

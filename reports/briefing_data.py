@@ -48,7 +48,8 @@ class BriefingData(BriefingResults):
         """Names the snapshot that the detailed figures show, where there is a choice."""
         peak = table_of(self.result, "peak")
         parts = [] if len(self.table("snapshots")) == 1 else [f"snapshot {peak.index[0]}"]
-        if (probability := peak.probability.iloc[0]) < 1:
+        probability = peak.probability.iloc[0]
+        if probability < 1:
             parts.append(f"a state with a probability of {probability:.3g}")
         reason = "where the schedule strains the grid most" if self.congested else "with the highest price"
         return f" It shows {' in '.join(parts)}, {reason}." if parts else ""

@@ -55,18 +55,20 @@ def check_destination(folder: str | Path, force: bool = False) -> list[str]:
 @contextmanager
 def publishing(folder: str | Path, force: bool = False) -> Iterator[Path]:
     """Yields a scratch folder to fill. Only when all of it is written does it take the place of earlier results."""
-    folder, earlier = Path(folder).expanduser(), check_destination(folder, force)
+    earlier = check_destination(folder, force)
+    folder = Path(folder).expanduser()
     try:
         beside = folder if folder.exists() else folder.absolute().parent
         beside.mkdir(parents=True, exist_ok=True)
         with TemporaryDirectory(prefix=".incdec-", dir=beside) as scratch:
-            (draft := Path(scratch, "draft")).mkdir()
+            draft = Path(scratch, "draft")
+            draft.mkdir()
             yield draft
             files = {p.relative_to(draft).as_posix(): _checksum(p) for p in sorted(draft.rglob("*")) if p.is_file()}
             manifest = to_json({"schema_version": SCHEMA_VERSION, "files": files})
             (draft / MANIFEST).write_text(manifest + "\n", encoding="utf-8")
             if folder.exists():
-                _move_in(draft, folder, list(files), earlier, force)
+                _move_in(draft, folder, names=list(files), earlier=earlier, force=force)
             else:
                 draft.rename(folder)
     except OSError as error:
@@ -74,16 +76,16 @@ def publishing(folder: str | Path, force: bool = False) -> Iterator[Path]:
 
 
 def _move_in(draft: Path, folder: Path, names: list[str], earlier: list[str], force: bool) -> None:
-    if not force and (taken := [name for name in names if name not in earlier and (folder / name).exists()]):
+    taken = [] if force else [name for name in names if name not in earlier and (folder / name).exists()]
+    if taken:
         raise InputError(f"{folder / taken[0]} is not from an earlier run. Move it, or allow it with --force.")
     for name in set(earlier) - set(names):
         (folder / name).unlink(missing_ok=True)
     for name in (MANIFEST, *names):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (draft / name).replace(folder / name)
-    for emptied in sorted(
-        {folder / above for name in earlier for above in Path(name).parents} - {folder}, reverse=True
-    ):
+    subfolders = {folder / above for name in earlier for above in Path(name).parents} - {folder}
+    for emptied in sorted(subfolders, reverse=True):
         if emptied.is_dir() and not any(emptied.iterdir()):
             emptied.rmdir()
 
@@ -103,7 +105,8 @@ class SavedFolder:
         self.path = Path(folder).expanduser()
         self._prefix = ""
         if not holds_results(self.path) and holds_results(self.path.parent) and self.path.is_dir():
-            self.path, self._prefix = self.path.parent, f"{self.path.name}/"  # One study of a briefing.
+            self._prefix = f"{self.path.name}/"  # One study of a briefing.
+            self.path = self.path.parent
         self._files = _manifest(self.path)
 
     def __contains__(self, name: str) -> bool:

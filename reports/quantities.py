@@ -20,7 +20,8 @@ class Scale:
     def label(self, value: float) -> str:
         """Three significant digits, without the unit."""
         size = abs(value) / self.factor
-        text = _fixed(value / self.factor, min(max(0, 2 - floor(log10(size))), 6) if size else 0)
+        digits = min(max(0, 2 - floor(log10(size))), 6) if size else 0
+        text = _fixed(value / self.factor, digits)
         return text.rstrip("0").rstrip(".") if "." in text else text
 
     def labels(self, values: Iterable[float]) -> list[str]:
@@ -32,7 +33,13 @@ class Scale:
         scaled = [value / self.factor for value in values]
         most = max((abs(value) for value in scaled if not isnan(value)), default=0)
         whole = all(abs(value - round(value)) < 1e-9 for value in scaled if not isnan(value))
-        return [_fixed(value, 0 if whole or most >= 1000 else 1 if most >= 100 else 2) for value in scaled]
+        if whole or most >= 1000:
+            digits = 0
+        elif most >= 100:
+            digits = 1
+        else:
+            digits = 2
+        return [_fixed(value, digits) for value in scaled]
 
 
 def power_scale(largest: float) -> Scale:
@@ -40,9 +47,9 @@ def power_scale(largest: float) -> Scale:
 
 
 def energy_scale(largest: float) -> Scale:
-    return (
-        Scale("TWh", 1e6) if abs(largest) >= 1e7 else Scale("GWh", 1e3) if abs(largest) >= 1e3 else Scale("MWh", 1)
-    )
+    if abs(largest) >= 1e7:
+        return Scale("TWh", 1e6)
+    return Scale("GWh", 1e3) if abs(largest) >= 1e3 else Scale("MWh", 1)
 
 
 def power(mw: float) -> str:
@@ -59,6 +66,8 @@ def energy(mwh: float) -> str:
 
 @dataclass(frozen=True)
 class Money:
+    """Writes amounts and prices in one currency."""
+
     currency: str
 
     def __call__(self, value: float) -> str:
@@ -75,7 +84,7 @@ class Money:
 
     @property
     def _prefix(self) -> str:
-        return self.currency + "\xa0" * self.currency[-1].isalpha()
+        return f"{self.currency}\xa0" if self.currency[-1].isalpha() else self.currency
 
 
 def _fixed(value: float, digits: int) -> str:

@@ -9,12 +9,14 @@ from rich.table import Table
 from rich.text import Text
 
 from incdec.reports.results.base import Report, summary_of
-from incdec.reports.wording import number
+from incdec.reports.wording import counted, number
 
 Row = Sequence[str]
 
 
 class Screen:
+    """The terminal, on which amounts in euros are shown in the report's currency."""
+
     def __init__(self, currency: str = "€") -> None:
         self._console = Console()
         self._currency = currency
@@ -24,7 +26,7 @@ class Screen:
         summary = summary_of(report)
         screen = cls(summary["settings"]["report"]["currency"])
         count = summary["snapshots"]["stop"] - summary["snapshots"]["start"]
-        screen._console.print(Text(f"{summary['case']}, {count:,} snapshot{'s' * (count != 1)}\n", style="bold"))
+        screen._console.print(Text(f"{summary['case']}, {counted(count, 'snapshot')}\n", style="bold"))
         screen._console.print(Text(report.headline + "\n"))
         return screen
 

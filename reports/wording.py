@@ -34,6 +34,18 @@ def euros(value: float) -> str:
     return f"{'-' if value <= -HALF_CENT else ''}€{text}"
 
 
+def counted(count: int, noun: str) -> str:
+    """
+    >>> counted(1, "run"), counted(1200, "run")
+    ('1 run', '1,200 runs')
+    """
+    return f"{count:,} {noun_for(count, noun)}"
+
+
+def noun_for(count: int, noun: str) -> str:
+    return noun if count == 1 else f"{noun}s"
+
+
 def headline(summary: pd.DataFrame, verdict: Verdict | None) -> str:
     sentences = []
     if verdict and not verdict.converged:
@@ -44,7 +56,8 @@ def headline(summary: pd.DataFrame, verdict: Verdict | None) -> str:
     else:
         costs = (f"{euros(net_bill(row))} in the {design} design" for design, row in rows.items())
         sentences.append(f"Consumers pay {listing(list(costs))}.")
-    if (unserved := summary.unserved_mwh.max()) > KWH:
+    unserved = summary.unserved_mwh.max()
+    if unserved > KWH:
         sentences.append(f"{number(unserved)} MWh of load is not served.")
     return " ".join(sentences)
 
@@ -65,9 +78,12 @@ def _gaming(gaming: "pd.Series[float]", baseline: "pd.Series[float] | None") -> 
     if abs(gaming.windfall) >= HALF_CENT:
         gain = f"earn {euros(abs(gaming.windfall))} {'more' if gaming.windfall > 0 else 'less'} than"
     sentence = f"Bidders {gain} under cost-based redispatch"
-    if baseline is not None and abs(extra := net_bill(gaming) - net_bill(baseline)) >= HALF_CENT:
+    if baseline is None:
+        return [*sentences, f"{sentence}."]
+    extra = net_bill(gaming) - net_bill(baseline)
+    if abs(extra) >= HALF_CENT:
         sentence += f", and consumers pay {euros(abs(extra))} {'more' if extra > 0 else 'less'}"
-    return [*sentences, f"{sentence}." + (overlap(gaming, baseline) if baseline is not None else "")]
+    return [*sentences, f"{sentence}.{overlap(gaming, baseline)}"]
 
 
 def overlap(gaming: "pd.Series[float]", baseline: "pd.Series[float]") -> str:
@@ -106,7 +122,7 @@ def largest(values: "pd.Series[float]", count: int) -> "pd.Series[float]":
 
 
 def equilibrium_sentence(verdict: Verdict) -> str:
-    rounds = f"{verdict.rounds} round{'s' * (verdict.rounds != 1)}"
+    rounds = f"{verdict.rounds} {noun_for(verdict.rounds, 'round')}"
     regret = f"Regret is {euros(verdict.regret)}, against a tolerance of {euros(verdict.tolerance)}."
     if verdict.outcome_range:
         (cheap, dear), (least, most) = (verdict.outcome_range[name] for name in ("spot_price", "congestion_cost"))
@@ -140,13 +156,12 @@ def deviation_sentence(found: dict[str, Any]) -> str:
         f"bidding {first['unit']} at {euros(first['spot_bid'])} on the spot "
         f"market and {euros(first['redispatch_bid'])} in redispatch"
     )
+    if others:
+        how += f", with changes to {len(others)} more"
     return (
-        f"With its effect on prices counted, {deviation['firm']} could gain {euros(gain)} by {how}"
-        + f", with changes to {len(others)} more" * bool(others)
-        + (
-            ". No firm gains more from the deviations tried, "
-            f"so these bids are an ε-Nash equilibrium with ε = {euros(gain)}."
-        )
+        f"With its effect on prices counted, {deviation['firm']} could gain {euros(gain)} by {how}. "
+        "No firm gains more from the deviations tried, "
+        f"so these bids are an ε-Nash equilibrium with ε = {euros(gain)}."
     )
 
 

@@ -10,8 +10,8 @@ from incdec.studies.blocks.request import Request
 LARGEST = 50_000
 SMALL = 1_000
 TINY = 100
-LINKED_EFFORT = 6
-OFFERS_PER_LINKED_UNIT = 100  # A linked snapshot takes that many times as long, and then some.
+LINKED_EFFORT = 6  # A linked snapshot takes this many times as long as an independent one.
+OFFERS_PER_LINKED_UNIT = 100  # Each linked unit adds the effort of this many offers.
 SHORTEST_LINKED = 4  # snapshots
 FEWEST_ROUNDS = 6  # of a linked search. One that needs more on a large case needs hundreds.
 FINE = {"load": (0.7, 0.8, 0.9, 1, 1.1), "lines": (0.8, 0.9, 1, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6)}
@@ -19,9 +19,11 @@ COARSE = {"load": (0.8, 0.9, 1, 1.1), "lines": (0.8, 1, 1.25, 1.5, 2)}
 
 
 class BriefingPlan(NamedTuple):
+    """What the further studies of a briefing cover, and the settings that keep them quick."""
+
     snapshots: range
-    for_rights: range  # That study is only two runs.
-    scales: dict[str, list[float]]
+    for_rights: range  # The study of rights is only two runs, so it can cover more snapshots.
+    scales: dict[str, list[float]]  # the points of the sweep
     small: bool  # enough for a search of each remedy's threshold
     settings: dict[str, Any]
 
@@ -35,7 +37,8 @@ def plan_further_studies(request: Request, peak: str) -> BriefingPlan:
     whole = request.snapshots
     system = PowerSystem(case)
     per_snapshot = len(system.offers) * len(States(system).states)
-    count = for_rights = min(len(whole), max(1, LARGEST // per_snapshot))
+    count = min(len(whole), max(1, LARGEST // per_snapshot))
+    for_rights = count
     settings: dict[str, Any] = {"agents.conduct": "price-taker", "equilibrium.check_deviations": False}
     if system.linked.any():
         per_snapshot = per_snapshot * LINKED_EFFORT + OFFERS_PER_LINKED_UNIT * int(system.linked.sum())
@@ -49,20 +52,28 @@ def plan_further_studies(request: Request, peak: str) -> BriefingPlan:
         settings["horizon.linked"] = False
 
     def around_peak(size: int) -> range:
-        start = min(max(list(case.snapshots.index).index(peak) - size // 2, whole.start), whole.stop - size)
+        centred = list(case.snapshots.index).index(peak) - size // 2
+        start = min(max(centred, whole.start), whole.stop - size)
         return range(start, start + size)
 
+    small = count * per_snapshot <= SMALL
+    factors_by_scale = FINE if small else COARSE
+    current = {"load": case.settings.scale.load, "lines": case.settings.scale.lines}
     scales = {
-        f"scale.{name}": sorted({round(getattr(case.settings.scale, name) * factor, 9) for factor in factors})
-        for name, factors in (FINE if count * per_snapshot <= SMALL else COARSE).items()
+        f"scale.{name}": sorted({round(current[name] * factor, 9) for factor in factors})
+        for name, factors in factors_by_scale.items()
     }
     return BriefingPlan(
-        around_peak(count), around_peak(for_rights), scales, count * per_snapshot <= SMALL, settings
+        snapshots=around_peak(count),
+        for_rights=around_peak(for_rights),
+        scales=scales,
+        small=small,
+        settings=settings,
     )
 
 
 def affords_deviation_check(request: Request) -> bool:
     system = PowerSystem(request.case)
-    return (
-        not system.linked.any() and len(system.offers) * len(States(system).states) * len(request.snapshots) <= TINY
-    )
+    if system.linked.any():
+        return False
+    return len(system.offers) * len(States(system).states) * len(request.snapshots) <= TINY

@@ -14,6 +14,8 @@ REQUIRED = ("buses", "generators", "loads")
 
 
 class Candidate(NamedTuple):
+    """A file, sheet or data frame that may be a table of the case. It is read only if it is one."""
+
     title: str
     source: str  # for messages
     read: Callable[[], Table]
@@ -25,9 +27,8 @@ def table_name(title: str) -> str:
     ('loads-p_set', 'loads-p_set', 'storage_units')
     """
     name = re.sub(r"\s+", "_", re.sub(r"\s*[-–]\s*", "-", title.strip().lower()))
-    return {series.replace("-", "_"): series for series in (*SERIES, "flow_based", "rights_bids")}.get(
-        name.replace("-", "_"), name
-    )
+    spellings = {known.replace("-", "_"): known for known in (*SERIES, "flow_based", "rights_bids")}
+    return spellings.get(name.replace("-", "_"), name)
 
 
 def is_known(name: str) -> bool:
@@ -39,7 +40,8 @@ def collect(candidates: Iterable[Candidate], missing: Callable[[str], str], find
     tables: dict[str, Table] = {}
     sources: dict[str, str] = {}
     for title, source, read in candidates:
-        if is_harmless_file(name := table_name(title)):
+        name = table_name(title)
+        if is_harmless_file(name):
             continue
         if not is_known(name):
             hint = suggestion(name, (*TABLES, *SERIES))
@@ -60,10 +62,9 @@ def collect(candidates: Iterable[Candidate], missing: Callable[[str], str], find
             )
         elif name in tables and not tables[name].rows:
             findings.warnings.append(f"{sources[name]} has a header but no rows.")
-    for name in (
-        name for name in COMPONENTS if name in tables and name not in REQUIRED and not tables[name].header
-    ):
-        findings.warnings.append(f"{sources[name]} is empty, without even a header.")
+    for name in COMPONENTS:
+        if name in tables and name not in REQUIRED and not tables[name].header:
+            findings.warnings.append(f"{sources[name]} is empty, without even a header.")
     for name, reason in REFUSED_TABLES.items():
         if name in tables and tables[name].rows:
             findings.errors.append(f"{sources[name]}: {reason}")

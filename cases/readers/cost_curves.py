@@ -14,12 +14,16 @@ BLOCKS_PER_CURVE = 10
 
 @dataclass(frozen=True)
 class Curve:
+    """A generator's total cost as a function of its output."""
+
     cost: Callable[[float], float]  # € per hour at an output in MW
     kinks: Callable[[float, float], Sequence[float]]  # where to cut a range of output
 
 
 @dataclass(frozen=True)
 class Block:
+    """A range of output, in MW, over which the hourly cost is fixed_cost + marginal_cost × output."""
+
     lower: float
     upper: float
     marginal_cost: float

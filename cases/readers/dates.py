@@ -29,6 +29,8 @@ SPELLINGS = [
 
 
 class DateError(InputError):
+    """A label that cannot be read as a date, with the row that it is in."""
+
     def __init__(self, row: int, cause: str) -> None:
         super().__init__(cause)
         self.row = row
@@ -38,7 +40,8 @@ def parse_moments(labels: Sequence[str]) -> list[datetime] | None:
     """None where the labels are plain names, and not dates."""
     parts: list[dict[str, str]] = []
     for label in labels:
-        found = next((match for spelling in SPELLINGS if (match := spelling.fullmatch(label.lower()))), None)
+        matches = (spelling.fullmatch(label.lower()) for spelling in SPELLINGS)
+        found = next(filter(None, matches), None)
         if found is None and parts:
             raise DateError(len(parts), "is no date, unlike the rows above. Correct it, or delete the row.")
         if found is None:
@@ -107,16 +110,22 @@ def _moment(row: int, part: dict[str, str], day_first: bool) -> datetime:
     day = part.get("day")
     month = part.get("month")
     if day is None or month is None:
-        day, month = (part["first"], part["next"])[:: 1 if day_first else -1]
+        day = part["first" if day_first else "next"]
+        month = part["next" if day_first else "first"]
     try:
         number = int(month) if month.isdecimal() else MONTHS.index(GERMAN_MONTHS.get(month[:3], month[:3])) + 1
         hour, minute, second = (int(part[name] or 0) for name in ("hour", "minute", "second"))
         if part["half"]:
-            hour = hour % 12 + 12 * (part["half"] == "pm")
-        year = int(part["year"]) + 2000 * (len(part["year"]) == 2)
-        # 24:00 is the midnight that ends the day.
-        moment = datetime(year, number, int(day), 0 if hour == 24 else hour, minute, second, tzinfo=_zone(part))
-        return moment + timedelta(days=hour == 24)
+            hour %= 12
+        if part["half"] == "pm":
+            hour += 12
+        year = int(part["year"])
+        if len(part["year"]) == 2:
+            year += 2000
+        midnight = datetime(year, number, int(day), tzinfo=_zone(part))
+        if hour == 24:  # This is the midnight that ends the day.
+            return midnight.replace(minute=minute, second=second) + timedelta(days=1)
+        return midnight.replace(hour=hour, minute=minute, second=second)
     except (ValueError, OverflowError):
         raise DateError(row, "is no date in the calendar. Write it like 2025-03-04 13:00.") from None
 

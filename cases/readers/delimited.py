@@ -25,8 +25,10 @@ LONG_SERIES_BYTES = 100_000
 
 def read_csv(path: Path, findings: Findings, series: bool = False) -> Table:
     limits.require_size(path)
-    if series and path.stat().st_size > LONG_SERIES_BYTES and (table := _plain_series(path)):
-        return table
+    if series and path.stat().st_size > LONG_SERIES_BYTES:
+        table = _plain_series(path)
+        if table is not None:
+            return table
     content, guessed = read_text(path)
     if guessed:
         findings.warnings.append(f"{path} is not UTF-8 and was read as {guessed}. Check its accented names.")

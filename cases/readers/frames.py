@@ -49,7 +49,14 @@ def _table(title: str, frame: Any) -> Table:
     titles = [clean(cell_text(column)) for column in frame.columns]
     series = "-" in table_name(title)
     labels = [[clean(cell_text(label))] for label in frame.index]
-    table = Table(source, ["", *titles], labels, list(range(len(frame))), "", "position")
+    table = Table(
+        source,
+        header=["", *titles],
+        rows=labels,
+        row_numbers=list(range(len(frame))),
+        delimiter="",
+        row_word="position",
+    )
     numeric = all(dtype.kind in "fi" for dtype in frame.dtypes) and frame.notna().to_numpy().all()
     if series and numeric and len(set(titles)) == len(titles) and "snapshot" not in titles:
         table.parsed = dict(zip(titles, frame.to_numpy(dtype=float).T, strict=True))

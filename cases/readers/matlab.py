@@ -23,6 +23,8 @@ STATEMENT = re.compile(
 
 @dataclass(frozen=True)
 class Row:
+    """A row of a matrix, with the line of the file that it is on."""
+
     line: int
     values: list[float]
 
@@ -63,7 +65,10 @@ def _rows(path: Path, body: str, first_line: int) -> list[Row]:
     for line, text in enumerate(body.split("\n"), first_line):
         text, continued, _ = (carried + text).partition("...")
         carried = text + " " if continued else ""
-        for cells in [] if continued else [part.replace(",", " ").split() for part in text.split(";")]:
+        if continued:
+            continue
+        for part in text.split(";"):
+            cells = part.replace(",", " ").split()
             if wrong := next((c for c in cells if not NUMBER.fullmatch(c) and c != "NaN"), None):
                 raise InputError(f"{path}, line {line}: '{wrong}' is not a number.")
             if cells:

@@ -37,6 +37,8 @@ def read_matpower(path: Path, findings: Findings) -> dict[str, Table]:
 
 
 class _Reader:
+    """Fills the tables of a case from the matrices of one MATPOWER file."""
+
     def __init__(self, path: Path, findings: Findings) -> None:
         self.path = path
         self.findings = findings

@@ -27,11 +27,11 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The marks that the unambiguous numbers among `cells` use."""
     marks = set()
     for cell in cells:
-        if (
-            not isinstance(cell, Exact)
-            and not AMBIGUOUS.fullmatch(bare := _bare(cell))
-            and (mark := _own_mark(bare))
-        ):
+        if isinstance(cell, Exact):
+            continue
+        bare = _bare(cell)
+        mark = None if AMBIGUOUS.fullmatch(bare) else _mark_in(bare)
+        if mark:
             marks.add(mark)
     return marks
 
@@ -47,7 +47,7 @@ def parse_number(cell: str, mark: str | None) -> float:
             "could have a decimal mark or a thousands separator, and no other number in the file settles it. "
             f"Write {whole}{decimals} or {bare}0."
         )
-    mark = mark if AMBIGUOUS.fullmatch(bare) else _own_mark(bare)
+    mark = mark if AMBIGUOUS.fullmatch(bare) else _mark_in(bare)
     if mark:
         bare = bare.replace("," if mark == "." else ".", "").replace(",", ".")
     if not NUMBER.fullmatch(bare):
@@ -62,7 +62,7 @@ def _bare(cell: str) -> str:
     return bare
 
 
-def _own_mark(bare: str) -> str | None:
+def _mark_in(bare: str) -> str | None:
     if found := DECIMAL.fullmatch(bare):
         return found[1]
     return next((mark for mark, pattern in GROUPED.items() if pattern.fullmatch(bare)), None)

@@ -52,7 +52,8 @@ def read_network(network: Any, label: str, findings: Findings) -> dict[str, Tabl
             network.export_to_csv_folder(folder)
         # PyPSA writes no file for a table without rows, and here that is no slip.
         for name in ("generators", "loads", "lines"):
-            if not (path := Path(folder, f"{name}.csv")).exists():
+            path = Path(folder, f"{name}.csv")
+            if not path.exists():
                 path.write_text("name\n", encoding="utf-8")
 
         def candidate(path: Path) -> Candidate:

@@ -38,12 +38,18 @@ class Table:
         rows = []
         for number, row in numbered_rows:
             limits.require(len(row), limits.COLUMNS, "columns", source)
-            if any(cells := [clean(cell) for cell in row]):
+            cells = [clean(cell) for cell in row]
+            if any(cells):
                 numbers.append(number)
                 rows.append(cells)
                 limits.require(len(rows) - 1, limits.ROWS, "rows or more", source)
         return cls(
-            source, rows[0] if rows else [], rows[1:], numbers[1:], delimiter, header_row=min(numbers, default=1)
+            source,
+            header=rows[0] if rows else [],
+            rows=rows[1:],
+            row_numbers=numbers[1:],
+            delimiter=delimiter,
+            header_row=min(numbers, default=1),
         )
 
     def place(self, row: int, column: str | None = None) -> str:
@@ -77,7 +83,8 @@ class Table:
         cells = self.cells(column)
         if unset:
             cells = ["" if cell.lower() == "nan" else cell for cell in cells]
-        if self._only_points and (plain := _plain_numbers(cells)) is not None:
+        plain = _plain_numbers(cells) if self._only_points else None
+        if plain is not None:
             return plain
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):

@@ -22,6 +22,8 @@ NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[£¥³¹¼¾¿¯¡Ÿ„”™][a-zà-ÿ]{
 
 
 class Text(NamedTuple):
+    """A file's text, and its encoding if that had to be guessed."""
+
     content: str
     guessed_encoding: str | None
 
@@ -37,7 +39,8 @@ def read_text(path: Path) -> Text:
     guessed = None
     content = _decoded(raw, encoding)
     if content is None and encoding == "utf-8" and b"\0" not in raw:
-        content = _decoded(raw, guessed := _code_page(raw))
+        guessed = _code_page(raw)
+        content = _decoded(raw, guessed)
     if content is None or "\0" in content:
         hint = "It may be a workbook, which must end in .xlsx." if raw.startswith(b"PK") else "Save it as UTF-8."
         raise InputError(f"{path}: this is not text in an encoding that incdec knows. {hint}")
@@ -57,13 +60,16 @@ def _unicode_encoding(raw: bytes) -> str:
 
 def _code_page(raw: bytes) -> str:
     """Detection is unreliable on a few names, so it is asked only where the Western reading makes no sense."""
-    if (western := _decoded(raw, "cp1252")) is not None and not NOT_WESTERN.search(western):
+    western = _decoded(raw, "cp1252")
+    if western is not None and not NOT_WESTERN.search(western):
         return "cp1252"
     from charset_normalizer import from_bytes
 
     words = b" ".join(word for word in re.split(rb"[\s,;]", raw[:1_000_000]) if not word.isascii())
     best = from_bytes(words, cp_isolation=CODE_PAGES).best()
-    return best.encoding if best and _decoded(raw, best.encoding) else "cp1252" if western else "latin-1"
+    if best and _decoded(raw, best.encoding):
+        return best.encoding
+    return "cp1252" if western else "latin-1"
 
 
 def _decoded(raw: bytes, encoding: str) -> str | None:

@@ -78,6 +78,7 @@ def _settings(table: Table, findings: Findings) -> dict[str, Any]:
             table.refuse(row, "setting", f"'{key}' is set twice. Keep one.", findings)
         settings[key] = TRUTH[text.lower()] if text.lower() in TRUTH and text.isalpha() else parse_value(text)
         if isinstance(settings[key], float) and not isinstance(text, Exact):
-            table.numbers("value", checked := Findings())
+            checked = Findings()
+            table.numbers("value", checked)
             findings.errors += [error for error in checked.errors if error.startswith(table.place(row, "value"))]
     return settings

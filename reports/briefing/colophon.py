@@ -36,9 +36,7 @@ def scope(briefing: BriefingData) -> str:
 
 def assumptions(briefing: BriefingData) -> list[str]:
     settings = briefing.about["settings"]
-    money = briefing.money
     agents = settings["agents"]
-    penalty = settings["redispatch"]["volume_penalty"]
     certain = table_of(briefing.result, "peak").probability.iloc[0] == 1 and not any(
         "believed" in key or key == "uncertainty.states" for key in briefing.about["changed_settings"]
     )
@@ -57,11 +55,7 @@ def assumptions(briefing: BriefingData) -> list[str]:
             else "They bid on their beliefs about several possible states, and totals are expected values."
         ),
         f"The grid is a lossless DC network, and the spot market {market}. " + _hours(briefing),
-        f"The operator avoids moving volume, as if each MWh moved cost {money(penalty)} more."
-        if penalty and settings["redispatch"]["objective"] == "cost"
-        else f"The operator redispatches for the least {settings['redispatch']['objective']}."
-        if settings["redispatch"]["objective"] != "cost"
-        else "The operator re-optimises the whole grid in redispatch, and does not only relieve the overloads.",
+        _operator(briefing),
         "Under cost-based redispatch the operator knows every cost, and all units must take part. "
         "Investment, and what each design costs to run, are left out.",
     ]
@@ -74,12 +68,23 @@ def assumptions(briefing: BriefingData) -> list[str]:
     return [*texts, *(f"Warning: {text}" for text in briefing.result.warnings)]
 
 
+def _operator(briefing: BriefingData) -> str:
+    redispatch = briefing.about["settings"]["redispatch"]
+    if redispatch["objective"] != "cost":
+        return f"The operator redispatches for the least {redispatch['objective']}."
+    if penalty := redispatch["volume_penalty"]:
+        return f"The operator avoids moving volume, as if each MWh moved cost {briefing.money(penalty)} more."
+    return "The operator re-optimises the whole grid in redispatch, and does not only relieve the overloads."
+
+
 def _hours(briefing: BriefingData) -> str:
     if briefing.result.schedules.empty:
         return "Hours are independent, without storage, ramps or start-ups."
     horizon = briefing.about["settings"]["horizon"]
-    rolling = f" in windows of {horizon['window']} snapshots that see {horizon['look_ahead']} more"
-    return f"Hours depend on each other, and are scheduled together{rolling * bool(horizon['window'])}."
+    rolling = ""
+    if horizon["window"]:
+        rolling = f" in windows of {horizon['window']} snapshots that see {horizon['look_ahead']} more"
+    return f"Hours depend on each other, and are scheduled together{rolling}."
 
 
 def provenance(briefing: BriefingData) -> list[str]:

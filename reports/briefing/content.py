@@ -8,6 +8,8 @@ from incdec.reports.charts.section import Section
 
 
 class Drawn(NamedTuple):
+    """A chart whose files have been written, with its number in the briefing."""
+
     number: int
     chart: Chart
     stem: Path  # of its files
@@ -16,6 +18,8 @@ class Drawn(NamedTuple):
 
 
 class Content(NamedTuple):
+    """All that the web page and the PDF show, in their order."""
+
     title: str
     subtitle: str
     alerts: list[str]

@@ -31,12 +31,17 @@ def write_document(briefing: BriefingData, folder: Path) -> None:
         if not briefing.result.converged:  # A figure is often passed on alone.
             charts = [replace(chart, title=f"NOT CONVERGED. {chart.title}") for chart in charts]
         if charts or section.paragraphs or section.bullets or section.table:
-            body.append(
-                (section, [_draw(chart, count + i, folder / "figures") for i, chart in enumerate(charts, 1)])
-            )
+            drawn = [_draw(chart, count + i, folder / "figures") for i, chart in enumerate(charts, 1)]
+            body.append((section, drawn))
             count += len(charts)
     title = f"Inc-dec gaming in {briefing.about['case']}"
-    content = Content(title, f"A policy briefing on {scope(briefing)}", alerts(briefing), findings(briefing), body)
+    content = Content(
+        title=title,
+        subtitle=f"A policy briefing on {scope(briefing)}",
+        alerts=alerts(briefing),
+        findings=findings(briefing),
+        body=body,
+    )
     write_page(content, folder / "briefing.html")
     write_pdf(content, folder / "briefing.pdf")
 
@@ -48,8 +53,15 @@ def _draw(chart: Chart, number: int, folder: Path) -> Drawn:
         figure.savefig(folder / f"{chart.name}.png", dpi=PRINT_DPI)
         figure.savefig(folder / f"{chart.name}.svg", metadata={"Date": None})
         figure.savefig(folder / f"{chart.name}.pdf", metadata={"CreationDate": None})
-        _laid_out(chart.figure(PHONE_WIDTH)).savefig(narrow := BytesIO(), format="svg", metadata={"Date": None})
-    return Drawn(number, chart, folder / chart.name, narrow.getvalue(), tuple(figure.get_size_inches()))
+        narrow = BytesIO()
+        _laid_out(chart.figure(PHONE_WIDTH)).savefig(narrow, format="svg", metadata={"Date": None})
+    return Drawn(
+        number=number,
+        chart=chart,
+        stem=folder / chart.name,
+        narrow_svg=narrow.getvalue(),
+        inches=tuple(figure.get_size_inches()),
+    )
 
 
 def _laid_out(figure: Figure) -> Figure:

@@ -7,7 +7,7 @@ from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts.sensitivity import entry_finding, heat_map
 from incdec.reports.quantities import energy_scale
 from incdec.reports.results.base import summary_of
-from incdec.reports.wording import KWH, change, net_bill, overlap
+from incdec.reports.wording import KWH, change, net_bill, noun_for, overlap
 
 
 def alerts(briefing: BriefingData) -> list[str]:
@@ -17,11 +17,12 @@ def alerts(briefing: BriefingData) -> list[str]:
     texts = []
     if not found["converged"]:
         texts.append(
-            f"This run did not converge. After {found['rounds']} round{'s' * (found['rounds'] != 1)}, "
+            f"This run did not converge. After {found['rounds']} {noun_for(found['rounds'], 'round')}, "
             f"bidders could still gain {money(found['regret'])}, against a tolerance of "
             f"{money(found['tolerance'])}. The gaming figures are not an equilibrium and should not be quoted."
         )
-    if (unserved := briefing.result.summary.unserved_mwh.max()) >= KWH:
+    unserved = briefing.result.summary.unserved_mwh.max()
+    if unserved >= KWH:
         texts.append(
             f"This case cannot serve {energy_scale(unserved)(unserved)} of load, "
             "so the price cap drives its payments."
@@ -57,13 +58,12 @@ def _congestion(briefing: BriefingData) -> str:
     volume = change("redispatch", before.redispatch_mwh, after.redispatch_mwh, energy)
     if max(before.overload_mwh, after.overload_mwh) < KWH:
         return f"When bidders anticipate a redispatch market, {volume}."
-    verdict = (
-        "aggravates"
-        if after.aggravation_mwh >= KWH
-        else "eases"
-        if after.aggravation_mwh <= -KWH
-        else "does not change"
-    )
+    if after.aggravation_mwh >= KWH:
+        verdict = "aggravates"
+    elif after.aggravation_mwh <= -KWH:
+        verdict = "eases"
+    else:
+        verdict = "does not change"
     overload = change("the overload of the grid", before.overload_mwh, after.overload_mwh, energy)
     return f"Gaming {verdict} congestion. When bidders anticipate a redispatch market, {overload}, and {volume}."
 
@@ -90,7 +90,8 @@ def _windfall(briefing: BriefingData) -> str:
         text = "Bidders earn no more than under cost-based redispatch."
     elif gain < 0:
         text = f"Bidders as a group earn {money(-gain)} less than under cost-based redispatch."
-    if "confidence_interval" in (gaming := briefing.about["designs"]["gaming"]):
+    gaming = briefing.about["designs"]["gaming"]
+    if "confidence_interval" in gaming:
         low, high = gaming["confidence_interval"]["windfall"]
         text += f" The 95% confidence interval of the windfall is {money(low)} to {money(high)}."
     return f"{text} Consumers pay {_more_or_less(extra, money)}.{overlap(totals.gaming, totals['cost-based'])}"
@@ -110,8 +111,10 @@ def _outlook(briefing: BriefingData) -> str:
 
 
 def _mean(briefing: BriefingData) -> str:
-    return "mean " * bool(briefing.when)
+    return "mean " if briefing.when else ""
 
 
 def _more_or_less(amount: float, money: Callable[[float], str]) -> str:
-    return "the same" if abs(amount) < HALF_CENT else f"{money(abs(amount))} {'more' if amount > 0 else 'less'}"
+    if abs(amount) < HALF_CENT:
+        return "the same"
+    return f"{money(abs(amount))} {'more' if amount > 0 else 'less'}"

@@ -6,6 +6,7 @@ from xml.sax.saxutils import escape
 
 from matplotlib import get_data_path
 from reportlab import rl_config
+from reportlab.lib.enums import TA_LEFT, TA_RIGHT
 from reportlab.lib.pagesizes import A4
 from reportlab.lib.styles import ParagraphStyle
 from reportlab.lib.units import inch
@@ -81,7 +82,10 @@ def _section(section: Section, figures: list[Drawn]) -> list[Any]:
 
 def _table(section: Section) -> Table:
     rows = [
-        [_text(cell, CELL, alignment=2 * bool(c), fontName=REGULAR if r else BOLD) for c, cell in enumerate(row)]
+        [
+            _text(cell, CELL, alignment=TA_RIGHT if c else TA_LEFT, fontName=REGULAR if r else BOLD)
+            for c, cell in enumerate(row)
+        ]
         for r, row in enumerate(section.table)
     ]
     others = len(rows[0]) - 1

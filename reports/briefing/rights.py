@@ -16,7 +16,10 @@ def the_rights(briefing: BriefingData) -> Section:
 def way_to_nodal_prices(briefing: BriefingData) -> list[str]:
     study = briefing.rights
     money = briefing.money
-    if study is None or (found := study.to_dict())["congestion_rent"] < HALF_CENT:
+    if study is None:
+        return []
+    found = study.to_dict()
+    if found["congestion_rent"] < HALF_CENT:
         return []
     move = found["transition"]["cost-based"]
     texts = [
@@ -32,7 +35,7 @@ def way_to_nodal_prices(briefing: BriefingData) -> list[str]:
         verdict = "The grid can carry them."
         if not study.feasible:
             verdict = f"They are not feasible, since they overload {style.short(study.overloads.index[0], 40)}."
-        short = f" The rent falls short by {money(found['shortfall'])}." * (found["shortfall"] >= HALF_CENT)
+        short = f" The rent falls short by {money(found['shortfall'])}." if found["shortfall"] >= HALF_CENT else ""
         texts.append(f"The rights that come with the case pay {money(found['payout'])}. {verdict}{short}")
     for upgrade in (upgrade for upgrade in found["upgrades"][:3] if upgrade["rights_mw"] is not None):
         removed = upgrade["windfall_removed"]
@@ -42,8 +45,9 @@ def way_to_nodal_prices(briefing: BriefingData) -> list[str]:
         created = f"{power(upgrade['rights_mw'])} of rights, worth {money(upgrade['merchant_value'])}"
         if upgrade["flowgate_value"] > upgrade["merchant_value"] + HALF_CENT:
             created = f"rights on that branch worth {money(upgrade['flowgate_value'])}"
+        outcome = f", and {effect}" if upgrade["converged"] else ""
         texts.append(
             f"Adding {power(upgrade['added_mw'])} to the branch from {ends[0]} to {ends[1]} would create {created} "
-            "to an investor" + f", and {effect}" * upgrade["converged"] + "."
+            f"to an investor{outcome}."
         )
     return texts

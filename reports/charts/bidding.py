@@ -34,13 +34,15 @@ def merit_order(briefing: BriefingData) -> Chart | None:
         units = units[units.bus.map(zone_of) == zone] if zone else units
         units = units.assign(location=units.bus.map(place)).sort_values(["bid", "marginal_cost", "location"])
         gap = units.bid - units.marginal_cost
+        if zone:
+            load_mw = (units.spot_mw - units.min_mw).sum()
+        else:
+            load_mw = peak.fixed_load_mw - peak.must_run_mw - units.min_mw.sum()
         part = units[["bus", "location", "marginal_cost", "bid", "spot_price"]].assign(
             design=design,
             mw=units.max_mw - units.min_mw,
             conduct=np.select([gap < -HALF_CENT, gap > HALF_CENT], list(CONDUCT), ""),
-            load_mw=(units.spot_mw - units.min_mw).sum()
-            if zone
-            else peak.fixed_load_mw - peak.must_run_mw - units.min_mw.sum(),
+            load_mw=load_mw,
         )
         parts.append(part.assign(from_mw=part.mw.cumsum() - part.mw).reset_index())
     if any(part.empty for part in parts):
@@ -50,7 +52,8 @@ def merit_order(briefing: BriefingData) -> Chart | None:
     locations = [name for name in dict.fromkeys([*SIDES, *place]) if name in set(data.location)]
 
     def draw(axes: Sequence[Axes]) -> None:
-        scale = power_scale(end := max((data.from_mw + data.mw).max(), data.load_mw.max()))
+        end = max((data.from_mw + data.mw).max(), data.load_mw.max())
+        scale = power_scale(end)
         for ax, part, title in zip(axes, parts, STAGES.values(), strict=True):
             edges = np.append(part.from_mw, part.mw.sum()) / scale.factor
             for location, colour in zip(locations, style.PLACE_COLOURS, strict=False):
@@ -72,13 +75,14 @@ def merit_order(briefing: BriefingData) -> Chart | None:
             style.heading(ax, f"{title}: price {money.price(price)}")
             style.price_axis(ax, [*data.bid, *data.marginal_cost, before, after], money.currency, headroom=0.22)
             style.numbers_on(ax, "x", f"Supply in order of bids, {scale.unit}" if ax is axes[-1] else "")
+            demand = "Net load" if peak.must_run_mw else "Load"
             left = load > end / 2
             ax.annotate(
-                f"{'Sold' if zone else 'Net load' if peak.must_run_mw else 'Load'} {power(load)}",
-                (load / scale.factor, 1),
-                (-3 if left else 3, -1),
-                ("data", "axes fraction"),
-                "offset points",
+                f"{'Sold' if zone else demand} {power(load)}",
+                xy=(load / scale.factor, 1),
+                xytext=(-3 if left else 3, -1),
+                xycoords=("data", "axes fraction"),
+                textcoords="offset points",
                 ha="right" if left else "left",
                 va="top",
             )
@@ -106,11 +110,11 @@ def merit_order(briefing: BriefingData) -> Chart | None:
     if distorted:
         caption += " A triangle marks the true cost of a unit that bids below or above it."
     return Chart(
-        "merit-order",
-        briefing.at_peak(title),
-        caption + briefing.when,
-        data,
-        draw,
+        name="merit-order",
+        title=briefing.at_peak(title),
+        caption=caption + briefing.when,
+        data=data,
+        draw=draw,
         panels=2,
         height=2.3,
         stacked=True,
@@ -124,7 +128,10 @@ def redispatch_auctions(briefing: BriefingData) -> Chart | None:
     curves = {}
     where = {}
     for direction, sign, end, price in (("down", -1, "min_mw", "lower_price"), ("up", 1, "max_mw", "raise_price")):
-        moved = {d: (sign * (t.final_mw - t.spot_mw)).clip(lower=0) * t[price].notna() for d, t in tables.items()}
+        moved = {
+            d: (sign * (t.final_mw - t.spot_mw)).clip(lower=0).where(t[price].notna(), 0.0)
+            for d, t in tables.items()
+        }
         where[direction] = sorted({bus for d, t in tables.items() for bus in t.bus[moved[d] > KWH]})
         for design, units in tables.items():
             offers = units.assign(
@@ -147,13 +154,20 @@ def redispatch_auctions(briefing: BriefingData) -> Chart | None:
                 edges = np.append(offers.from_mw, offers.mw.sum()) / scale.factor
                 ax.stairs(offers.bid, edges, baseline=None, color=colour, linestyle=dashes, linewidth=1.3)
                 text = "nothing"
-                if (volume := offers.accepted_mw.sum()) > KWH:
+                volume = offers.accepted_mw.sum()
+                if volume > KWH:
                     price = (offers.price * offers.accepted_mw).sum() / volume
                     ax.plot(volume / scale.factor, price, marker, color=colour, markeredgecolor=style.INK, zorder=3)
                     text = f"{power(volume)} at {money(price)}"
                 label = style.plain(f"{'●■'[row]} {('No gaming', 'Gaming')[row]}: {text}")
                 ax.annotate(
-                    label, (0, 1), (5, -2 - 11 * row), "axes fraction", "offset points", va="top", color=colour
+                    label,
+                    xy=(0, 1),
+                    xytext=(5, -2 - 11 * row),
+                    xycoords="axes fraction",
+                    textcoords="offset points",
+                    va="top",
+                    color=colour,
                 )
             buses = where[direction]
             place = (
@@ -175,7 +189,14 @@ def redispatch_auctions(briefing: BriefingData) -> Chart | None:
     )
     if len(briefing.table("buses")) > 2:
         caption += " Each bus has its own price, so a marker shows the mean and need not lie on the line."
-    return Chart("redispatch-auctions", briefing.at_peak(title), caption + briefing.when, data, draw, panels=2)
+    return Chart(
+        name="redispatch-auctions",
+        title=briefing.at_peak(title),
+        caption=caption + briefing.when,
+        data=data,
+        draw=draw,
+        panels=2,
+    )
 
 
 def _busiest_zone(briefing: BriefingData) -> str:

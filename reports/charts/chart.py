@@ -12,12 +12,14 @@ from matplotlib.figure import Figure
 
 from incdec.reports.charts.style import RC, wrapped
 
-PAGE_WIDTH = 6.7
+PAGE_WIDTH = 6.7  # inches
 PHONE_WIDTH = 3.7  # inches
 
 
 @dataclass(frozen=True)
 class Chart:
+    """A figure that is ready to be drawn. Its title states the finding, and `data` is saved as its CSV file."""
+
     name: str  # of its files
     title: str
     caption: str
@@ -31,7 +33,9 @@ class Chart:
         """Made without pyplot, so that it needs no display. Draw it inside `house_style`."""
         rows = self.panels if self.stacked or width == PHONE_WIDTH else 1
         title = wrapped(self.title, int(width * 10.6))
-        extra = 0.19 * (title.count("\n") + 1) + 0.3 * (width == PHONE_WIDTH)
+        extra = 0.19 * (title.count("\n") + 1)
+        if width == PHONE_WIDTH:
+            extra += 0.3
         figure = Figure((width, rows * self.height + extra), layout="constrained")
         figure.suptitle(title, x=0.01, ha="left", fontsize=10, fontweight="bold")
         self.draw(list(figure.subplots(rows, self.panels // rows, squeeze=False).flat))

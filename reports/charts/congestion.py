@@ -45,10 +45,10 @@ def scheduled_flow(briefing: BriefingData) -> Chart | None:
         if added > KWH:
             start = max(flows["market"], 0) / scale.factor
             ax.barh(
-                3,
-                flows["gaming"] / scale.factor - start,
-                0.68,
-                start,
+                y=3,
+                width=flows["gaming"] / scale.factor - start,
+                height=0.68,
+                left=start,
                 fill=False,
                 hatch="////",
                 edgecolor="white",
@@ -63,29 +63,40 @@ def scheduled_flow(briefing: BriefingData) -> Chart | None:
             label.set_bbox(style.BACKED)
         ax.annotate(
             f"Limit {power(branch.rating_mw)}",
-            (limit, 1),
-            (0, 2),
-            ("data", "axes fraction"),
-            "offset points",
+            xy=(limit, 1),
+            xytext=(0, 2),
+            xycoords=("data", "axes fraction"),
+            textcoords="offset points",
             ha="center",
         )
         style.numbers_on(ax, "x", f"Scheduled flow, {scale.unit}")
 
-    ends = [style.place(bus) for bus in (branch.bus0, branch.bus1)][:: 1 if forward else -1]
+    ends = [style.place(bus) for bus in (branch.bus0, branch.bus1)]
+    if not forward:
+        ends.reverse()
     where = f"the {branch.kind} from {ends[0]} to {ends[1]}"
+    stranded = briefing.totals.gaming.island_imbalance_mwh
     title = f"The schedule stays within the limit of {where}"
     if excess.max() > KWH:
         mw = power_scale(excess.max())
         title = f"The schedule exceeds the limit of {where} by {mw(excess.max())}"
-        title += f", and gaming adds {mw(added)} to the flow" if added > KWH else ""
-    elif (stranded := briefing.totals.gaming.island_imbalance_mwh) > KWH:
+        if added > KWH:
+            title += f", and gaming adds {mw(added)} to the flow"
+    elif stranded > KWH:
         title = f"Links cannot carry the schedule: {energy(stranded)} of it cannot leave its part of the grid"
     caption = "Only nodal pricing keeps the schedule within the limit by design."
     if added > KWH:
         caption += " The hatched part is what gaming adds."
     if len(gamed) > 1:
         caption += f" This is the tightest of {len(briefing.table('branches')):,} branches."
-    return Chart("scheduled-flow", briefing.at_peak(title), caption + briefing.when, data, draw, height=1.8)
+    return Chart(
+        name="scheduled-flow",
+        title=briefing.at_peak(title),
+        caption=caption + briefing.when,
+        data=data,
+        draw=draw,
+        height=1.8,
+    )
 
 
 def over_time(briefing: BriefingData) -> Chart | None:
@@ -100,7 +111,8 @@ def over_time(briefing: BriefingData) -> Chart | None:
     )
 
     def draw(axes: Sequence[Axes]) -> None:
-        scale = power_scale(top := data.iloc[:, 1:].to_numpy().max())
+        top = data.iloc[:, 1:].to_numpy().max()
+        scale = power_scale(top)
         for ax, ranked in zip(axes, (False, True), strict=True):
             for design, (colour, dashes) in looks.items():
                 column = f"{design}_redispatch_mw"
@@ -125,4 +137,4 @@ def over_time(briefing: BriefingData) -> Chart | None:
     more = hours[data.gaming_redispatch_mw > data.market_redispatch_mw + KWH].sum()
     title = f"Gaming raises redispatch in {more:,.10g} of {hours.sum():,.10g} hours"
     caption = "The power that the operator turns up, and so also down, in each snapshot."
-    return Chart("over-time", title, caption, data, draw, panels=2, height=2.2)
+    return Chart(name="over-time", title=title, caption=caption, data=data, draw=draw, panels=2, height=2.2)

@@ -98,26 +98,28 @@ def grid_map(briefing: BriefingData) -> Chart | None:
     if counts[0] == counts[1]:
         title = f"With or without gaming, {_branches(counts[1])} overloaded"
     caption = "Line widths and triangle areas have the same scale in both maps, and sum over all snapshots."
-    caption += "" if located else " The case has no coordinates, so positions show only how buses connect."
+    if not located:
+        caption += " The case has no coordinates, so positions show only how buses connect."
     return Chart(
-        "map",
-        title,
-        caption,
-        data,
-        draw,
+        name="map",
+        title=title,
+        caption=caption,
+        data=data,
+        draw=draw,
         panels=2,
         height=2.4 if len(buses) <= MOST_NAMED else float(np.clip(0.8 + 3.2 * shape, 2.2, 4.2)),
     )
 
 
 def positions(briefing: BriefingData) -> tuple[pd.DataFrame, float, bool]:
-    """Each bus's place, how much longer a unit of y is than one of x, and whether the places are the case's own."""
+    """Each bus's place, how much longer a unit of y is than one of x, and whether the places are from the case."""
     buses = briefing.table("buses")
     located = bool(buses[["x", "y"]].notna().to_numpy().all() and len(buses[["x", "y"]].drop_duplicates()) > 2)
     at = buses[["x", "y"]] if located else _layout(buses.index, briefing.table("branches"))
     # Degrees of longitude shrink towards the poles.
     degrees = located and at.y.abs().max() < 85 and at.x.abs().max() <= 180
-    return at, 1 / np.cos(np.radians(at.y.mean())) if degrees else 1, located
+    stretch = 1 / np.cos(np.radians(at.y.mean())) if degrees else 1
+    return at, stretch, located
 
 
 def _branches(count: int) -> str:

@@ -27,7 +27,7 @@ def who_pays(briefing: BriefingData) -> Chart:
         scale = money.scale(data[list(panels)].abs().to_numpy().max())
         for ax, (column, title) in zip(axes, panels.items(), strict=True):
             named = ax is axes[0] or style.is_narrow(ax)
-            names = [name * named for name in style.DESIGN_NAMES.values()]
+            names = [name if named else "" for name in style.DESIGN_NAMES.values()]
             labels = scale.labels(data[column])
             style.labelled_bars(
                 ax, names, list(data[column] / scale.factor), labels, color=list(style.DESIGN_COLOURS.values())
@@ -47,7 +47,7 @@ def who_pays(briefing: BriefingData) -> Chart:
         "The bill is the energy bought on the spot market plus the operator's net cost of congestion, "
         "which is passed on in grid fees. Under nodal pricing the operator earns a rent, which lowers the bill."
     )
-    return Chart("who-pays", title, caption, data, draw, panels=2, height=1.7)
+    return Chart(name="who-pays", title=title, caption=caption, data=data, draw=draw, panels=2, height=1.7)
 
 
 def waterfall(briefing: BriefingData) -> Chart | None:
@@ -84,7 +84,7 @@ def waterfall(briefing: BriefingData) -> Chart | None:
         for row, (start, amount, text) in enumerate(
             zip(data.start, data.amount, scale.labels(data.amount), strict=True)
         ):
-            label = "+" * (0 < row < 4 and amount >= HALF_CENT) + text
+            label = f"+{text}" if 0 < row < 4 and amount >= HALF_CENT else text
             ax.annotate(
                 label,
                 (max(start, start + amount) / scale.factor, row),
@@ -106,7 +106,7 @@ def waterfall(briefing: BriefingData) -> Chart | None:
         "The first step comes from paying auction prices in place of costs. "
         "The other two are what gaming changes in redispatch and on the spot market."
     )
-    return Chart("waterfall", title, caption, data, draw, height=1.9)
+    return Chart(name="waterfall", title=title, caption=caption, data=data, draw=draw, height=1.9)
 
 
 def windfall(briefing: BriefingData) -> Chart | None:
@@ -136,9 +136,17 @@ def windfall(briefing: BriefingData) -> Chart | None:
 
     by, amounts = next(iter(whole.items()))
     name = str(amounts.idxmax() if amounts.max() >= HALF_CENT else amounts.idxmin())
-    who = style.short(name, 30) + " units" * (by == "carrier")
+    who = style.short(name, 30)
+    if by == "carrier":
+        who += " units"
     title = f"The largest {'gain' if amounts[name] > 0 else 'loss'}, {money(abs(amounts[name]))}, falls to {who}"
     caption = "Windfall is the profit under gaming, less the profit under cost-based redispatch."
     return Chart(
-        "windfall", title, caption, data, draw, panels=2, height=0.9 + 0.19 * max(map(len, splits.values()))
+        name="windfall",
+        title=title,
+        caption=caption,
+        data=data,
+        draw=draw,
+        panels=2,
+        height=0.9 + 0.19 * max(map(len, splits.values())),
     )

@@ -25,11 +25,13 @@ def remedies(briefing: BriefingData) -> Chart | None:
     def draw(axes: Sequence[Axes]) -> None:
         names = [f"{str(name).capitalize()}{'' if ok else ' (?)'}" for name, ok in data.converged.items()]
         for ax, (column, title) in zip(axes, panels.items(), strict=True):
-            scale = (energy_scale if column.endswith("mwh") else money.scale)(data[column].abs().max())
+            scale_for = energy_scale if column.endswith("mwh") else money.scale
+            scale = scale_for(data[column].abs().max())
             named = ax is axes[0] or style.is_narrow(ax)
             values = list(data[column] / scale.factor)
             labels = scale.labels(data[column])
-            style.labelled_bars(ax, [name * named for name in names], values, labels, room=0.6, color=style.GAMING)
+            shown = [name if named else "" for name in names]
+            style.labelled_bars(ax, shown, values, labels, room=0.6, color=style.GAMING)
             for bar, name in zip(ax.patches, data.index, strict=True):
                 bar.set_alpha(1 if name == "none" else 0.45)
             style.heading(ax, title)
@@ -40,5 +42,11 @@ def remedies(briefing: BriefingData) -> Chart | None:
     if not study.converged:
         caption += " A question mark means that no equilibrium was found."
     return Chart(
-        "remedies", title, caption + briefing.window(study), data, draw, panels=3, height=0.8 + 0.19 * len(data)
+        name="remedies",
+        title=title,
+        caption=caption + briefing.window(study),
+        data=data,
+        draw=draw,
+        panels=3,
+        height=0.8 + 0.19 * len(data),
     )

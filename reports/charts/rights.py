@@ -33,12 +33,18 @@ def winners(briefing: BriefingData) -> Chart | None:
         scale = money.scale(data.change.abs().max())
         ends = np.array([0, *data.change, *data.sum(axis=1)]) / scale.factor
         for ax, (design, title) in zip(axes, LEFT.items(), strict=True):
-            own = of_design(data, design).loc[shown] / scale.factor
+            groups = of_design(data, design).loc[shown] / scale.factor
             ax.barh(
-                range(len(own)), own.change, 0.68, color=[style.DOWN if v > 0 else style.UP for v in own.change]
+                range(len(groups)),
+                groups.change,
+                0.68,
+                color=[style.DOWN if v > 0 else style.UP for v in groups.change],
             )
-            ax.plot(own.sum(axis=1), range(len(own)), "o", color=style.INK, markersize=4, markeredgecolor="white")
-            style.category_axis(ax, [name * (ax is axes[0] or style.is_narrow(ax)) for name in names])
+            ax.plot(
+                groups.sum(axis=1), range(len(groups)), "o", color=style.INK, markersize=4, markeredgecolor="white"
+            )
+            named = ax is axes[0] or style.is_narrow(ax)
+            style.category_axis(ax, [name if named else "" for name in names])
             ax.axvline(0, color=style.MUTED, linewidth=0.8)
             ax.set_xlim(ends.min() - 0.05 * np.ptp(ends), ends.max() + 0.05 * np.ptp(ends))
             style.heading(ax, title)
@@ -63,7 +69,13 @@ def winners(briefing: BriefingData) -> Chart | None:
     if len(size) > len(shown):
         caption += f" These are the largest of {len(size):,} groups."
     return Chart(
-        "winners", title, caption + briefing.window(study), data, draw, panels=2, height=1.3 + 0.2 * len(shown)
+        name="winners",
+        title=title,
+        caption=caption + briefing.window(study),
+        data=data,
+        draw=draw,
+        panels=2,
+        height=1.3 + 0.2 * len(shown),
     )
 
 
@@ -80,15 +92,15 @@ def siting(briefing: BriefingData) -> Chart | None:
 
     def draw(axes: Sequence[Axes]) -> None:
         for ax, cost in zip(axes, costs, strict=True):
-            own = data.loc[[cost]].droplevel("cost").loc[order]
-            for shift, design in enumerate(own.columns, -1):
+            profits = data.loc[[cost]].droplevel("cost").loc[order]
+            for shift, design in enumerate(profits.columns, -1):
                 colour = style.DESIGN_COLOURS[design]
                 if len(order) <= 4:
-                    ax.bar(np.arange(len(order)) + 0.26 * shift, own[design], 0.24, color=colour)
+                    ax.bar(np.arange(len(order)) + 0.26 * shift, profits[design], 0.24, color=colour)
                 else:
                     ax.plot(
                         range(1, len(order) + 1),
-                        own[design],
+                        profits[design],
                         color=colour,
                         linewidth=3.2 if design == "nodal" else 1.3,
                     )
@@ -110,4 +122,12 @@ def siting(briefing: BriefingData) -> Chart | None:
         f"and {money(dearest.nodal[bus])} under nodal prices"
     )
     caption = "The mean profit of one more MW that is always available, and too small to move a price."
-    return Chart("siting", title, caption + briefing.window(study), data, draw, panels=len(costs), height=2.3)
+    return Chart(
+        name="siting",
+        title=title,
+        caption=caption + briefing.window(study),
+        data=data,
+        draw=draw,
+        panels=len(costs),
+        height=2.3,
+    )

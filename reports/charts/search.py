@@ -40,7 +40,8 @@ def rounds(briefing: BriefingData) -> Chart | None:
             regret.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(found["tolerance"] / scale.factor)))
         regret.set_ylim(0, None)
         style.heading(regret, "Regret")
-        style.numbers_on(regret, "y", scale.unit + "\n(log scale)" * (regret.get_yscale() != "linear"))
+        unit = scale.unit if regret.get_yscale() == "linear" else f"{scale.unit}\n(log scale)"
+        style.numbers_on(regret, "y", unit)
         moved = (bids.iloc[-1] - bids.iloc[0]).abs() >= HALF_CENT
         for name in moved.sort_values(kind="stable").index:
             bidding.plot(bids.index, bids[name], color=style.GAMING if moved[name] else "#bbbbbb", linewidth=0.6)
@@ -61,4 +62,4 @@ def rounds(briefing: BriefingData) -> Chart | None:
     )
     if bids.shape[1] < len(by_cost):
         caption += f" It shows {bids.shape[1]} of {len(by_cost):,} units."
-    return Chart("rounds", title, caption, data, draw, panels=2, height=2)
+    return Chart(name="rounds", title=title, caption=caption, data=data, draw=draw, panels=2, height=2)

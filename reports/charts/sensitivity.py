@@ -80,7 +80,13 @@ def probability(briefing: BriefingData) -> Chart | None:
     if not study.converged:
         caption += " Open circles did not converge."
     return Chart(
-        "probability", entry_finding(study), caption + briefing.window(study), data, draw, panels=3, height=2
+        name="probability",
+        title=entry_finding(study),
+        caption=caption + briefing.window(study),
+        data=data,
+        draw=draw,
+        panels=3,
+        height=2,
     )
 
 
@@ -92,7 +98,7 @@ def entry_finding(study: UncertaintyResult) -> str:
     if entry.min() < 0.005:
         return f"Some units game at any chance of congestion. By a chance of {half}, half of all gamers have joined"
     text = f"Units begin to change their schedules once the chance of congestion reaches {first}"
-    return text + f", and the last joins at {last}" * (last != first)
+    return text if last == first else f"{text}, and the last joins at {last}"
 
 
 def heat_map(briefing: BriefingData) -> Chart | None:
@@ -100,7 +106,7 @@ def heat_map(briefing: BriefingData) -> Chart | None:
     if briefing.sweep is None or (briefing.table("branches").kind == "link").all():
         return None
     money = briefing.money
-    own = briefing.about["settings"]["scale"]
+    case_scale = briefing.about["settings"]["scale"]
     data = briefing.sweep.table.query("design == 'gaming'").set_index(["scale.load", "scale.lines"])[
         ["windfall", "unserved_mwh", "converged"]
     ]
@@ -132,24 +138,26 @@ def heat_map(briefing: BriefingData) -> Chart | None:
                 ax.add_patch(Rectangle(corner, 1, 1, facecolor=style.FAINT, linewidth=0))
                 text = "short" if point.unserved_mwh >= KWH else "?"
             ax.text(column, row, text, ha="center", va="center", fontsize=8)
-            if np.allclose([at["scale.load"], at["scale.lines"]], [own["load"], own["lines"]]):
+            if np.allclose([at["scale.load"], at["scale.lines"]], [case_scale["load"], case_scale["lines"]]):
                 ax.add_patch(Rectangle(corner, 1, 1, fill=False, edgecolor=style.INK, linewidth=1.3, zorder=3))
         for axis, values in ((ax.xaxis, grid.columns), (ax.yaxis, grid.index)):
-            base = own[str(values.name).removeprefix("scale.")] or 1
+            base = case_scale[str(values.name).removeprefix("scale.")] or 1
             axis.set_ticks(range(len(values)), [f"{100 * value / base:.0f}" for value in values.to_numpy()])
             axis.set_label_text("Load, % of case" if values.name == "scale.load" else "Line capacity, % of case")
         ax.tick_params(length=0)
         ax.spines[:].set_visible(False)
         style.heading(ax, f"Windfall, {scale.unit}")
 
-    row = cells.iloc[int(np.abs(cells.index.to_numpy() - own["load"]).argmin())]
+    row = cells.iloc[int(np.abs(cells.index.to_numpy() - case_scale["load"]).argmin())]
     caption = "The framed cell is the case itself. A negative windfall means that gaming lowers profits."
     if (data.unserved_mwh >= KWH).any():
         caption += " Where a cell says short, load cannot be served."
     if not data.converged.all():
         caption += " A question mark means that no equilibrium was found."
-    title = capacity_finding(briefing, row.rename(lambda scale: scale / own["lines"]))
-    return Chart("heat-map", title, caption + briefing.window(briefing.sweep), data, draw)
+    title = capacity_finding(briefing, row.rename(lambda scale: scale / case_scale["lines"]))
+    return Chart(
+        name="heat-map", title=title, caption=caption + briefing.window(briefing.sweep), data=data, draw=draw
+    )
 
 
 def capacity_finding(briefing: BriefingData, windfall: "pd.Series[float]") -> str:
@@ -163,7 +171,8 @@ def capacity_finding(briefing: BriefingData, windfall: "pd.Series[float]") -> st
     if gone.any():
         share = windfall.index[gone][0]
         return f"At this load, the windfall is gone once lines have {100 * share:.0f}% of their capacity"
-    if np.isnan(last := windfall.iloc[-1]):
+    last = windfall.iloc[-1]
+    if np.isnan(last):
         return "Stronger lines alone do not give a result that can be shown at this load"
     return f"Even with {100 * windfall.index[-1]:.0f}% of the line capacity, the windfall is {briefing.money(last)}"
 

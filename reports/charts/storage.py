@@ -39,15 +39,18 @@ def schedules(briefing: BriefingData) -> Chart | None:
     def draw(axes: Sequence[Axes]) -> None:
         edges = np.append(0, hours.cumsum())
         for ax, position in zip(axes, shown, strict=True):
-            own = data.loc[[units[position]]]
-            scale = power_scale(top := np.abs(own[["spot_mw", "final_mw"]].to_numpy()).max())
-            ax.stairs(own.final_mw / scale.factor, edges, fill=True, color=REAL, linewidth=0)
-            ax.stairs(own.spot_mw / scale.factor, edges, baseline=None, color=style.GAMING, linewidth=1.5, zorder=3)
+            schedule = data.loc[[units[position]]]
+            top = np.abs(schedule[["spot_mw", "final_mw"]].to_numpy()).max()
+            scale = power_scale(top)
+            ax.stairs(schedule.final_mw / scale.factor, edges, fill=True, color=REAL, linewidth=0)
+            ax.stairs(
+                schedule.spot_mw / scale.factor, edges, baseline=None, color=style.GAMING, linewidth=1.5, zorder=3
+            )
             ax.axhline(0, color=style.MUTED, linewidth=0.6)
             reach = 1.12 * (top or 1) / scale.factor
             ax.set(xlim=(0, edges[-1]), ylim=(-reach, reach))
             name = style.short(units[position], 30)
-            bus = style.place(own.bus.iloc[0])
+            bus = style.place(schedule.bus.iloc[0])
             style.heading(ax, f"{name} at {bus}: {energy(gamed[position])} off its schedule")
             style.numbers_on(ax, "x", "Hours from the start" if ax is axes[-1] else "")
             style.numbers_on(ax, "y", f"Output, {scale.unit}", ticks=3)
@@ -55,13 +58,12 @@ def schedules(briefing: BriefingData) -> Chart | None:
         style.legend_below(axes, handles, ["Its spot schedule", "What it really does"])
 
     kinds = set(paths.kind)
-    who = (
-        "Storage departs"
-        if kinds == {"storage"}
-        else "Shifting loads depart"
-        if len(kinds) == 1
-        else "Storage and shifting depart"
-    )
+    if kinds == {"storage"}:
+        who = "Storage departs"
+    elif len(kinds) == 1:
+        who = "Shifting loads depart"
+    else:
+        who = "Storage and shifting depart"
     title = (
         f"{who} from the spot schedule by {energy(gamed.sum())} with gaming, and by {energy(ungamed.sum())} without"
     )
@@ -73,4 +75,13 @@ def schedules(briefing: BriefingData) -> Chart | None:
     )
     if len(units) > MOST_SHOWN:
         caption += f" These are the {MOST_SHOWN} of {len(units)} units with the widest gap."
-    return Chart("schedules", title, caption, data, draw, panels=len(shown), height=1.45, stacked=True)
+    return Chart(
+        name="schedules",
+        title=title,
+        caption=caption,
+        data=data,
+        draw=draw,
+        panels=len(shown),
+        height=1.45,
+        stacked=True,
+    )

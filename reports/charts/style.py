@@ -107,10 +107,12 @@ def price_axis(ax: Axes, prices: Sequence[float], currency: str, headroom: float
         ax.set_yticks(
             [tick for tick in (-1e4, -1e3, -100, -50, 0, 50, 100, 1e3, 1e4) if 2 * low <= tick <= 2 * high]
         )
-        ax.set_ylim(low * 1.5 - 2 * (low < 0), max(high * (1 + 12 * headroom), 120))
+        bottom = low * 1.5 - 2 if low < 0 else 0
+        ax.set_ylim(bottom, max(high * (1 + 12 * headroom), 120))
     else:
-        ax.set_ylim(low - 0.04 * (high - low) * (low < 0), high + headroom * (high - low))
-    numbers_on(ax, "y", f"{currency}/MWh" + "\n(log beyond ±100)" * extreme)
+        bottom = low - 0.04 * (high - low) if low < 0 else 0
+        ax.set_ylim(bottom, high + headroom * (high - low))
+    numbers_on(ax, "y", f"{currency}/MWh\n(log beyond ±100)" if extreme else f"{currency}/MWh")
 
 
 def legend_below(axes: Sequence[Axes], handles: Sequence[Artist], labels: Sequence[str]) -> None:
@@ -118,7 +120,8 @@ def legend_below(axes: Sequence[Axes], handles: Sequence[Artist], labels: Sequen
     # Only constrained layout can make room outside the axes.
     constrained = figure.get_constrained_layout()
     where: dict[str, Any] = {"loc": "outside lower left"} if constrained else {"loc": "best"}
-    (figure if constrained else axes[-1]).legend(
+    holder = figure if constrained else axes[-1]
+    holder.legend(
         handles, [plain(label) for label in labels], frameon=False, ncols=1 if is_narrow(axes[0]) else 2, **where
     )
 
@@ -133,7 +136,8 @@ def labelled_bars(
     category_axis(ax, names)
     low = min(0, *values)
     high = max(0, *values)
-    ax.set_xlim(low - 0.03 * (high - low) * (low < 0), high + room * ((high - low) or 1))
+    left = low - 0.03 * (high - low) if low < 0 else 0
+    ax.set_xlim(left, high + room * ((high - low) or 1))
     ax.axvline(0, color=MUTED, linewidth=0.8)
 
 

@@ -24,14 +24,17 @@ def zone_map(briefing: BriefingData) -> Chart | None:
     """The zones of the first split, and the windfall under each coupling method. Two panels."""
     study = briefing.zones
     money = briefing.money
-    if study is None or len(gamed := gamed_layouts(study)) < 2:
+    if study is None:
+        return None
+    gamed = gamed_layouts(study)
+    if len(gamed) < 2:
         return None
     split = gamed.index[1][0]
     branches = briefing.table("branches")
     at, stretch, _ = positions(briefing)
     data = at.assign(zone=study.zones.zone[split])
     names = [
-        coupling.replace("single", "one zone") + " (?)" * (not ok)
+        coupling.replace("single", "one zone") + ("" if ok else " (?)")
         for (_, coupling), ok in zip(gamed.index.to_list(), gamed.converged, strict=True)
     ]
 
@@ -41,7 +44,7 @@ def zone_map(briefing: BriefingData) -> Chart | None:
         crossing = data.zone[branches.bus0].to_numpy() != data.zone[branches.bus1].to_numpy()
         colours = np.where(crossing, style.INK, "#bbbbbb").tolist()
         places.add_collection(
-            LineCollection(list(segments), colors=colours, linewidths=0.5 + 0.7 * crossing, zorder=1)
+            LineCollection(list(segments), colors=colours, linewidths=np.where(crossing, 1.2, 0.5), zorder=1)
         )
         handles = []
         for i, (_, buses) in enumerate(data.groupby("zone")):
@@ -81,11 +84,11 @@ def zone_map(briefing: BriefingData) -> Chart | None:
         "against cost-based redispatch in the same zones."
     )
     return Chart(
-        "zones",
-        title,
-        caption + briefing.window(study),
-        data.assign(**dict(zip(names, gamed.windfall, strict=True))),
-        draw,
+        name="zones",
+        title=title,
+        caption=caption + briefing.window(study),
+        data=data.assign(**dict(zip(names, gamed.windfall, strict=True))),
+        draw=draw,
         panels=2,
         height=3,
     )
@@ -93,7 +96,10 @@ def zone_map(briefing: BriefingData) -> Chart | None:
 
 def domains(briefing: BriefingData) -> Chart | None:
     """The net positions that flow-based coupling and NTCs allow."""
-    if briefing.zones is None or (outlines := table_of(briefing.zones, "domains")).empty:
+    if briefing.zones is None:
+        return None
+    outlines = table_of(briefing.zones, "domains")
+    if outlines.empty:
         return None
     data = outlines[outlines.index.get_level_values("split") == outlines.index[0][0]].droplevel("split")
     x_zone, y_zone = (style.short(zone) for zone in data[["x_zone", "y_zone"]].iloc[0])
@@ -134,7 +140,7 @@ def domains(briefing: BriefingData) -> Chart | None:
     if len(shapes) > 1:
         caption += " They can reach outside the flow-based domain where some trade is needed to relieve a line."
     title = f"Zone {str(x_zone).removeprefix('zone')} may export {' and '.join(reach)}"
-    return Chart("domains", title, caption, data, draw, height=1.3 if flat else 3)
+    return Chart(name="domains", title=title, caption=caption, data=data, draw=draw, height=1.3 if flat else 3)
 
 
 def the_zones(briefing: BriefingData) -> Section:

@@ -43,7 +43,8 @@ class RemediesResult(Report):
             return f"{start}Nobody games even without a remedy."
         text = f"{start}Without a remedy the windfall is {euros(table.windfall['none'])}. "
         text += f"{what_stops_gaming(table)}."
-        if (waste := table.generation_cost - table.generation_cost["none"]).max() >= HALF_CENT:
+        waste = table.generation_cost - table.generation_cost["none"]
+        if waste.max() >= HALF_CENT:
             text += f" Under {waste.idxmax()}, generation costs {euros(waste.max())} more."
         return text
 
@@ -67,7 +68,8 @@ def what_stops_gaming(table: pd.DataFrame) -> str:
 
 
 def as_flags(settings: dict[str, Any]) -> str:
-    return " ".join(f"{key}={written_value(value).strip(chr(34))}" for key, value in settings.items())
+    unquoted = {key: written_value(value).strip('"') for key, value in settings.items()}
+    return " ".join(f"{key}={text}" for key, text in unquoted.items())
 
 
 def print_remedies(result: RemediesResult) -> None:

@@ -91,13 +91,13 @@ class RightsResult(Report):
     def _headline(self) -> str:
         found = summary_of(self)
         move = summary_of(self)["transition"]["cost-based"]
-        sentences = ["NOT CONVERGED: the gaming figures are not an equilibrium."] * (not self.converged)
+        sentences = [] if self.converged else ["NOT CONVERGED: the gaming figures are not an equilibrium."]
         sentences.append(f"Nodal prices collect a congestion rent of {euros(found['congestion_rent'])}.")
         if found["rights"]:
             verdict = (
                 "feasible" if self.feasible else f"NOT FEASIBLE, since they overload '{self.overloads.index[0]}',"
             )
-            short = f", with a shortfall of {euros(found['shortfall'])}" * (found["shortfall"] >= HALF_CENT)
+            short = f", with a shortfall of {euros(found['shortfall'])}" if found["shortfall"] >= HALF_CENT else ""
             sentences.append(f"The rights are {verdict} and pay {euros(found['payout'])}{short}.")
         if move["losses"] >= HALF_CENT:
             sentences.append(

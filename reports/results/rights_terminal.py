@@ -96,7 +96,7 @@ def _table(screen: Screen, title: str, table: pd.DataFrame, shown: Mapping[str, 
     if len(table):
         rows = table[:MOST_ROWS]
         cells = [_cells(rows[column]) for column in shown]
-        more = [[f"and {len(table) - MOST_ROWS:,} more"]] * (len(table) > MOST_ROWS)
+        more = [[f"and {len(table) - MOST_ROWS:,} more"]] if len(table) > MOST_ROWS else []
         screen.table([title, *shown.values()], [*zip(map(str, rows.index), *cells, strict=True), *more])
 
 
@@ -105,4 +105,10 @@ def _cells(values: "pd.Series[float]") -> list[str]:
         return [str(value) for value in values]
     if np.isfinite(values).all():
         return aligned(values)
-    return ["" if np.isnan(value) else "any" if np.isinf(value) else number(value) for value in values]
+    return [_cell(value) for value in values]
+
+
+def _cell(value: float) -> str:
+    if np.isnan(value):
+        return ""
+    return "any" if np.isinf(value) else number(value)

@@ -92,9 +92,8 @@ class Result(Report):
         """Read `units`, `buses` or `branches` by snapshot. Only runs with `checkpoints` or `--out` have them."""
         if table not in ("units", "buses", "branches"):
             raise InputError(f"There is no detail on '{table}'. Choose units, buses or branches.")
-        if not (
-            files := [file() for name, file in detail_files(self).items() if name.startswith(f"detail/{table}/")]
-        ):
+        files = [file() for name, file in detail_files(self).items() if name.startswith(f"detail/{table}/")]
+        if not (files):
             raise InputError("This result has no detail. Run it with --out, or with checkpoints in Python.")
         rows = pd.concat(map(pd.read_parquet, files))
         labels = list(rows.columns[:3])

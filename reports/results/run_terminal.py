@@ -8,7 +8,14 @@ import pandas as pd
 
 from incdec.reports.results.run import Result, bidders_of
 from incdec.reports.screen import Row, Screen, aligned
-from incdec.reports.wording import deviation_sentence, equilibrium_sentence, largest, number, pivotal_sentence
+from incdec.reports.wording import (
+    deviation_sentence,
+    equilibrium_sentence,
+    largest,
+    noun_for,
+    number,
+    pivotal_sentence,
+)
 from incdec.studies.metrics.convergence import Verdict
 
 MOST_LISTED = 5  # More buses, branches or units than this are summed up, or cut to the largest.
@@ -80,9 +87,11 @@ def print_result(result: Result) -> None:
     designs = summary["designs"]
     screen = Screen.headed_by(result)
     screen.table(["", *designs], [*_prices_and_flows(result), *_totals(result.summary)])
-    if "final_status" in (schedules := result.schedules) and schedules.final_status.notna().any():
+    schedules = result.schedules
+    if "final_status" in schedules and schedules.final_status.notna().any():
         screen.say(_commitment(summary["settings"], result.summary.commitment_gap.max()))
-    if not (bounds := result.confidence).empty:
+    bounds = result.confidence
+    if not bounds.empty:
         margins = ((bounds.high - bounds.low) / 2).unstack("figure").reindex(list(designs))
         rows = ([label, *(f"± {text}" for text in margin)] for label, *margin in _totals(margins))
         screen.table(["95% confidence", *designs], rows)
@@ -90,7 +99,8 @@ def print_result(result: Result) -> None:
         if np.abs(result.units.loc["gaming"].windfall).max() >= 0.005:
             screen.table(["Windfall under gaming", "€"], _windfall(result, designs["gaming"]))
         screen.say(equilibrium_sentence(Verdict(**designs["gaming"]["equilibrium"])))
-        if "deviation" in (found := designs["gaming"]["equilibrium"]):
+        found = designs["gaming"]["equilibrium"]
+        if "deviation" in found:
             screen.say(f"\n{deviation_sentence(found)} {found['deviation']['searched']}")
     if len(result.indicators):
         screen.say(f"\n{pivotal_sentence(result.indicators)}")
@@ -103,7 +113,7 @@ def print_overview(overview: Mapping[str, Any]) -> None:
     screen = Screen()
     screen.table([overview["case"], ""], rows)
     count = len(overview["warnings"])
-    screen.say("The case is valid" + (f", with {count} warning{'s' * (count != 1)}." if count else "."))
+    screen.say("The case is valid" + (f", with {count} {noun_for(count, 'warning')}." if count else "."))
 
 
 def _commitment(settings: Mapping[str, Any], gap: float) -> str:
@@ -129,7 +139,8 @@ def _prices_and_flows(result: Result) -> Iterator[Row]:
         else:
             yield [f"{label}, €/MWh"]
             yield from ([f"  {bus}", *map(_price, row)] for bus, row in prices.iterrows())
-    if 0 < len(names := list(branches.index.unique("branch"))) <= MOST_LISTED:
+    names = list(branches.index.unique("branch"))
+    if 0 < len(names) <= MOST_LISTED:
         flows = branches.scheduled_flow_mw.unstack("design").reindex(index=names, columns=designs)
         yield ["Scheduled flow, MW"]
         yield from ([f"  {branch}", *map(number, row)] for branch, row in flows.iterrows())

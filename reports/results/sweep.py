@@ -11,7 +11,7 @@ from incdec.markets.solvers.tolerances import EngineError
 from incdec.reports.results.base import Report, assemble, summary_of, table_of
 from incdec.reports.results.run import Result
 from incdec.reports.screen import Screen, aligned
-from incdec.reports.wording import euros, listing
+from incdec.reports.wording import counted, euros, listing
 from incdec.studies.blocks.request import Request
 
 SHOWN = {
@@ -43,7 +43,7 @@ class SweepResult(Report):
 
     def _headline(self) -> str:
         runs = summary_of(self)["runs"]
-        text = f"{len(runs):,} run{'s' * (len(runs) != 1)} over {listing(list(runs[0]['varied']))}."
+        text = f"{counted(len(runs), 'run')} over {listing(list(runs[0]['varied']))}."
         if failed := len(summary_of(self)["failures"]):
             text += f" {failed:,} more FAILED."
         if "gaming" in runs[0]["designs"]:

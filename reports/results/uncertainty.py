@@ -103,7 +103,8 @@ def print_uncertainty(result: UncertaintyResult) -> None:
     screen.table(["Probability of\ncongestion", *SHOWN.values()], zip(*columns, strict=True))
     if "windfall_high" in curve:
         screen.say("± is the 95% confidence interval from sampling.\n")
-    if (units := result.break_even).empty:
+    units = result.break_even
+    if units.empty:
         return
 
     # A unit's risk is greatest where it has only just entered.
@@ -114,10 +115,10 @@ def print_uncertainty(result: UncertaintyResult) -> None:
         screen.say(f"The {len(units)} of {len(first):,} gaming units with the most to gain:\n")
     rows = []
     for name, unit in units.join(first).iterrows():
-        risk = [f"{unit.probability:g}", f"{unit.chance_of_loss:.0%}", number(unit.mean_loss)]
-        rows.append(
-            [str(name), unit.action, f"{unit.break_even_probability:.3f}", *(risk * pd.notna(unit.probability))]
-        )
+        row = [str(name), unit.action, f"{unit.break_even_probability:.3f}"]
+        if pd.notna(unit.probability):
+            row += [f"{unit.probability:g}", f"{unit.chance_of_loss:.0%}", number(unit.mean_loss)]
+        rows.append(row)
     header = [
         "Unit",
         "On the\nspot market",

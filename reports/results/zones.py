@@ -47,7 +47,8 @@ class ZonesResult(Report):
     def _headline(self) -> str:
         gamed = gamed_layouts(self)
         text = f"With one zone, the windfall from gaming is {euros(gamed.windfall.iloc[0])}."
-        if len(split := gamed.windfall.iloc[1:][gamed.converged.iloc[1:]]):
+        split = gamed.windfall.iloc[1:][gamed.converged.iloc[1:]]
+        if len(split):
             least = euros(split.min())
             most = euros(split.max())
             text += f" With several, it is {least if least == most else f'between {least} and {most}'}."
@@ -82,8 +83,9 @@ def print_zones(result: ZonesResult) -> None:
         names = [
             f"{split}, {coupling}".replace("none, single", "one zone") for split, coupling in rows.index.to_list()
         ]
-        names[0] = "nodal" if rows is at_cost else names[0]
-        names = [name + " (not converged)" * (not ok) for name, ok in zip(names, rows.converged, strict=True)]
+        if rows is at_cost:
+            names[0] = "nodal"
+        names = [name if ok else f"{name} (not converged)" for name, ok in zip(names, rows.converged, strict=True)]
         columns = {figure: aligned(rows[figure]) for figure in shown}
         if "cross_border_mwh" in columns:
             columns["cross_border_mwh"][:2] = "", ""  # Both are solved without borders.
