@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from incdec.cases.case import Case
     from incdec.cases.errors import InputError
     from incdec.cases.writing import write_case
+    from incdec.markets.remedies.base import Remedy
     from incdec.markets.solvers.tolerances import EngineError
     from incdec.reports.briefing.briefing import Briefing
     from incdec.reports.results.learning import LearningResult
@@ -51,6 +52,7 @@ __all__ = [
     "InputError",
     "LearningResult",
     "RemediesResult",
+    "Remedy",
     "Result",
     "RightsResult",
     "Strategy",
@@ -81,6 +83,7 @@ _HOMES = {
     "cases.case": ("Case",),
     "cases.errors": ("InputError",),
     "cases.writing": ("write_case",),
+    "markets.remedies.base": ("Remedy",),
     "markets.solvers.tolerances": ("EngineError",),
 }
 

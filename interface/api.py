@@ -19,9 +19,18 @@ from incdec.reports.results.run import Result, run_result
 from incdec.reports.results.sweep import SweepResult, sweep_result
 from incdec.reports.results.uncertainty import UncertaintyResult, uncertainty_result
 from incdec.reports.results.zones import ZonesResult, zones_result
-from incdec.studies.blocks.game import PreparedCase, Progress, part_of, quiet
+from incdec.studies.blocks.prepared import PreparedCase
+from incdec.studies.blocks.progress import Progress, part_of, quiet
 from incdec.studies.blocks.request import Request
-from incdec.studies.blocks.selection import Snapshots, Strategies, listed, select_designs, select_snapshots
+from incdec.studies.blocks.selection import (
+    Remedies,
+    Snapshots,
+    Strategies,
+    listed,
+    select_designs,
+    select_remedies,
+    select_snapshots,
+)
 from incdec.studies.briefing_plan import affords_deviation_check, plan_further_studies
 from incdec.studies.check import overview
 from incdec.studies.comparison.study import Variant, compare, compare_each
@@ -72,6 +81,7 @@ def run(
     snapshots: Snapshots = None,
     designs: str | Sequence[str] | None = None,
     strategy: Strategies = None,
+    remedies: Remedies = None,
     progress: Progress | None = None,
     workers: int = 1,
     scheduler: str | None = None,
@@ -87,6 +97,7 @@ def run(
         designs: Some of `nodal`, `cost-based`, `market` and `gaming`.
         strategy: How units bid under `gaming`: one `Strategy` for all strategic units, or a mapping from
             some units' names to theirs. The default is `BestResponse`.
+        remedies: Rules of your own against gaming, each a `Remedy`. They hold beside those of the settings.
         progress: Called now and then with the share that is done, and a line on the work at hand.
         workers: How many local processes share the blocks of snapshots.
         scheduler: The address of a Dask scheduler, in place of `workers`.
@@ -97,7 +108,7 @@ def run(
     >>> result.summary.spot_price[["cost-based", "gaming"]].tolist()
     [40.0, 30.0]
     """
-    request = _request(case, settings, snapshots, strategy)
+    request = _request(case, settings, snapshots, strategy, remedies)
     with Runner(workers, scheduler, checkpoints) as runner:
         wanted = select_designs(designs)
         keep_detail = detail and checkpoints is not None
@@ -113,6 +124,7 @@ def sweep(
     snapshots: Snapshots = None,
     designs: str | Sequence[str] | None = None,
     strategy: Strategies = None,
+    remedies: Remedies = None,
     progress: Progress | None = None,
     workers: int = 1,
     scheduler: str | None = None,
@@ -126,7 +138,7 @@ def sweep(
     >>> table.windfall.tolist()
     [750000.0, 0.0]
     """
-    request = _request(case, settings, snapshots, strategy)
+    request = _request(case, settings, snapshots, strategy, remedies)
     wanted = select_designs(designs)
     points = sweep_points(vary)
     variants = [
@@ -150,6 +162,7 @@ def uncertainty(
     settings: Mapping[str, Any] | None = None,
     snapshots: Snapshots = None,
     strategy: Strategies = None,
+    remedies: Remedies = None,
     progress: Progress | None = None,
     workers: int = 1,
     scheduler: str | None = None,
@@ -161,7 +174,7 @@ def uncertainty(
     >>> float(result.break_even.break_even_probability["diesel-66"].round(2))
     0.35
     """
-    request = _request(case, settings, snapshots, strategy)
+    request = _request(case, settings, snapshots, strategy, remedies)
     key = "uncertainty.congestion_probability"
     given = values_of("probabilities", probabilities)
     checked = (request.case.settings.updated({key: p}, "probabilities") for p in given)
@@ -176,6 +189,7 @@ def learn(
     settings: Mapping[str, Any] | None = None,
     snapshots: Snapshots = None,
     strategy: Strategies = None,
+    remedies: Remedies = None,
     progress: Progress | None = None,
 ) -> LearningResult:
     """Play the case day after day with agents who start naive and see only past prices.
@@ -183,7 +197,7 @@ def learn(
     >>> learn("two-node").gaming_from_day
     6
     """
-    request = _request(case, settings, snapshots, strategy)
+    request = _request(case, settings, snapshots, strategy, remedies)
     return learning_result(request, play(PreparedCase(request), progress or quiet))
 
 
@@ -194,6 +208,7 @@ def remedies(
     settings: Mapping[str, Any] | None = None,
     snapshots: Snapshots = None,
     strategy: Strategies = None,
+    remedies: Remedies = None,
     progress: Progress | None = None,
     workers: int = 1,
     scheduler: str | None = None,
@@ -201,12 +216,15 @@ def remedies(
 ) -> RemediesResult:
     """Solve the game again under each remedy. With `thresholds`, also find the weakest fine and caps that stop it.
 
+    Each of your own `remedies` is tried alone, and gets a row beside the built-in ones.
+
     >>> float(remedies("two-node", thresholds=False).table.windfall["bids held to cost"])
     0.0
     """
     request = _request(case, settings, snapshots, strategy)
     with Runner(workers, scheduler, checkpoints) as runner:
-        return remedies_result(request, try_remedies(request, thresholds, runner, progress or quiet))
+        found = try_remedies(request, thresholds, runner, progress or quiet, select_remedies(remedies))
+    return remedies_result(request, found)
 
 
 def zones(
@@ -217,6 +235,7 @@ def zones(
     settings: Mapping[str, Any] | None = None,
     snapshots: Snapshots = None,
     strategy: Strategies = None,
+    remedies: Remedies = None,
     progress: Progress | None = None,
     workers: int = 1,
     scheduler: str | None = None,
@@ -227,7 +246,7 @@ def zones(
     >>> zones("two-node", splits="clusters:2", couplings="ntc").table.windfall.xs("gaming", level="design").tolist()
     [750000.0, 0.0]
     """
-    request = _request(case, settings, snapshots, strategy)
+    request = _request(case, settings, snapshots, strategy, remedies)
     chosen_splits = listed(splits) or default_splits(request.case)
     chosen_couplings = listed(couplings) or METHODS
     with Runner(workers, scheduler, checkpoints) as runner:
@@ -243,6 +262,7 @@ def rights(
     settings: Mapping[str, Any] | None = None,
     snapshots: Snapshots = None,
     strategy: Strategies = None,
+    remedies: Remedies = None,
     progress: Progress | None = None,
     workers: int = 1,
     scheduler: str | None = None,
@@ -254,7 +274,7 @@ def rights(
     >>> result.feasible, float(result.flowgates.flowgate_price["1-3"])
     (True, 45.0)
     """
-    request = _request(case, settings, snapshots, strategy)
+    request = _request(case, settings, snapshots, strategy, remedies)
     with Runner(workers, scheduler, checkpoints) as runner:
         return rights_result(study_rights(request, runner, progress or quiet))
 
@@ -327,7 +347,11 @@ def load_results(
 
 
 def _request(
-    case: Source, settings: Mapping[str, Any] | None, snapshots: Snapshots, strategy: Strategies
+    case: Source,
+    settings: Mapping[str, Any] | None,
+    snapshots: Snapshots,
+    strategy: Strategies,
+    remedies: Remedies = None,
 ) -> Request:
     loaded = read_case(case, settings=settings)
-    return Request(loaded, select_snapshots(loaded, snapshots), strategy)
+    return Request(loaded, select_snapshots(loaded, snapshots), strategy, select_remedies(remedies))

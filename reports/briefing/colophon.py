@@ -65,6 +65,8 @@ def assumptions(briefing: BriefingData) -> list[str]:
         texts.append(
             f"Bidders are averse to risk, with a weight of {agents['risk_aversion']:g} on their worst outcomes."
         )
+    if user_remedies := briefing.about.get("user_remedies"):
+        texts.append(f"The redispatch market is subject to a rule of the author's own: {', '.join(user_remedies)}.")
     return [*texts, *(f"Warning: {text}" for text in briefing.result.warnings)]
 
 
@@ -91,14 +93,18 @@ def provenance(briefing: BriefingData) -> list[str]:
     about = briefing.about
     listed = {key: about["settings"][key.split(".")[0]][key.split(".")[1]] for key in ALWAYS_LISTED}
     listed |= {"seed": about["settings"]["seed"]} | about["changed_settings"]
-    strategies = ""
+    in_python = ""
     if about["strategies"]:
-        strategies = f" Bids came from {', '.join(about['strategies'])} in Python, which the command below lacks."
+        in_python = f" Bids came from {', '.join(about['strategies'])} in Python, which the command below lacks."
+    if user_remedies := about.get("user_remedies"):
+        in_python += (
+            f" The remedy {', '.join(user_remedies)} was written in Python, and the command below lacks it."
+        )
     return [
         "; ".join(f"{key} = {written_value(value)}" for key, value in listed.items())
         + ". All settings are in summary.json.",
         f"Solved with incdec {about['incdec_version']} on input {about['input_hash'][:12]}."
-        f"{strategies} To reproduce it:",
+        f"{in_python} To reproduce it:",
     ]
 
 

@@ -1,5 +1,6 @@
 """The sections of a briefing that show the comparison of the four designs."""
 
+from incdec.markets.designs import DESIGNS
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import bidding, congestion, payments, storage
 from incdec.reports.charts.grid_map import grid_map
@@ -45,12 +46,7 @@ def the_designs(briefing: BriefingData) -> Section:
         rows.append([f"{label}, {cash.unit}", *cash.labels(values)])
     return Section(
         "Four designs compared",
-        bullets=[
-            "Nodal pricing: each location has its own price, and the schedule respects the grid from the start.",
-            "Cost-based: one price, then the operator orders redispatch and settles it at cost.",
-            "Market, no gaming: one price, then a redispatch market that nobody has foreseen.",
-            "Market with gaming: the same market, once every bidder foresees it and bids as well as it can.",
-        ],
+        bullets=[f"{design.title}: {design.description}" for design in DESIGNS.values()],
         table=[["", *DESIGN_NAMES.values()], *rows],
     )
 

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from incdec.markets.designs import DESIGNS
 from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
@@ -102,7 +103,7 @@ def siting(briefing: BriefingData) -> Chart | None:
                         range(1, len(order) + 1),
                         profits[design],
                         color=colour,
-                        linewidth=3.2 if design == "nodal" else 1.3,
+                        linewidth=1.3 if DESIGNS[design].zonal else 3.2,
                     )
             if len(order) <= 4:
                 ax.set_xticks(range(len(order)), [style.plain(style.place(bus, 10)) for bus in order])

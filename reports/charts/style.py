@@ -14,16 +14,13 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from incdec.markets.designs import DESIGNS
+
 INK = "#1a1a1a"
 MUTED = "#595959"
 FAINT = "#dddddd"
 DESIGN_COLOURS = {"nodal": "#003f6b", "cost-based": "#9a9a9a", "market": "#8ecdf2", "gaming": "#d55e00"}
-DESIGN_NAMES = {
-    "nodal": "Nodal pricing",
-    "cost-based": "Cost-based",
-    "market": "Market, no gaming",
-    "gaming": "Market with gaming",
-}
+DESIGN_NAMES = {name: design.title for name, design in DESIGNS.items()}
 GAMING = DESIGN_COLOURS["gaming"]
 UNGAMED_LINE = "#3d95c9"  # The market's colour, dark enough for a thin line.
 DOWN = "#7fcbb4"

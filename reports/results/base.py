@@ -91,6 +91,7 @@ def assemble(
         "settings": case.settings.in_force(),
         "changed_settings": case.settings.differences(case.own_settings),
         "strategies": request.strategy_names,
+        "user_remedies": [remedy.name for remedy in request.remedies],
         "warnings": [text.replace("€", case.settings.report.currency) for text in warnings],
         "tables": list(tables),
     }

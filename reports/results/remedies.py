@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from incdec.cases.settings.layering import written_value
+from incdec.cases.settings.layering import parse_value, written_value
 from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.results.base import Report, assemble, records, table_of
 from incdec.reports.results.run import warnings_of
@@ -52,9 +52,9 @@ class RemediesResult(Report):
 def remedies_result(request: Request, trials: RemedyFindings) -> RemediesResult:
     table = ranking(trials)
     table.insert(
-        0, "settings", [as_flags(trials.runs[name][0]) if name in trials.runs else "" for name in table.index]
+        0, "settings", [as_flags(trials.runs[name].settings) if name in trials.runs else "" for name in table.index]
     )
-    runs = {"no remedy": trials.plain} | {name: run for name, (_, run) in trials.runs.items()}
+    runs = {"no remedy": trials.plain} | {name: trial.comparison for name, trial in trials.runs.items()}
     warnings = merged({name: warnings_of(run) for name, run in runs.items()})
     tables = {"remedies": table, "baselines": trials.plain.tables["totals"]}
     return assemble(
@@ -70,6 +70,12 @@ def what_stops_gaming(table: pd.DataFrame) -> str:
 def as_flags(settings: dict[str, Any]) -> str:
     unquoted = {key: written_value(value).strip('"') for key, value in settings.items()}
     return " ".join(f"{key}={text}" for key, text in unquoted.items())
+
+
+def from_flags(flags: str) -> dict[str, Any]:
+    """The settings that `as_flags` wrote."""
+    pairs = (flag.split("=") for flag in flags.split())
+    return {key: parse_value(text) for key, text in pairs}
 
 
 def print_remedies(result: RemediesResult) -> None:

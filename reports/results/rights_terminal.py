@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from incdec.markets.designs import DESIGNS, ZONAL_DESIGNS
 from incdec.reports.results.base import summary_of
 from incdec.reports.results.rights import RightsResult, share
 from incdec.reports.results.run import of_design
 from incdec.reports.screen import Screen, aligned
 from incdec.reports.wording import number
-from incdec.studies.rights.transition import ZONAL
 
 MOST_ROWS = 10
 PATH = {"source": "From", "sink": "To", "kind": "Kind"}
@@ -75,14 +75,14 @@ def print_rights(result: RightsResult) -> None:
 
 
 def _transition(screen: Screen, result: RightsResult) -> None:
-    regions = pd.DataFrame({design: of_design(result.regions, design).change for design in ZONAL})
+    regions = pd.DataFrame({design: of_design(result.regions, design).change for design in ZONAL_DESIGNS})
     regions.index = pd.Index([f"{region}, {side}" for region, side in regions.index.to_list()])
-    regions = _ends(regions, ZONAL[0]) if len(regions) > MOST_ROWS else regions
+    regions = _ends(regions, ZONAL_DESIGNS[0]) if len(regions) > MOST_ROWS else regions
     totals = result.transition
     rows = [["By region, before the grant"], *([f"  {name}", *aligned(row)] for name, row in regions.iterrows())]
     rows += [[label, *aligned(totals[figure])] for figure, label in TRANSITION.items()]
     rows.append(["Share of losses made up", *map(share, totals.compensated_share)])
-    screen.table(["Change under nodal prices, €, from", *ZONAL], rows)
+    screen.table(["Change under nodal prices, €, from", *ZONAL_DESIGNS], rows)
 
 
 def _ends(table: pd.DataFrame, column: str) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.errors import InputError
+from incdec.markets.designs import DESIGNS
 from incdec.reports.results.base import (
     Report,
     assemble,
@@ -140,7 +141,7 @@ def _design(design: str, comparison: Comparison) -> dict[str, Any]:
     units = of_design(tables["units"], design)
     buses = of_design(tables["buses"], design)
     figures: dict[str, Any] = dict(by_name(tables["totals"].T[design].drop("spot_price")))
-    if design == "nodal":
+    if not DESIGNS[design].zonal:
         figures["nodal_price"] = by_name(buses.spot_price)
     else:
         figures["spot_price"] = by_name(
@@ -155,7 +156,7 @@ def _design(design: str, comparison: Comparison) -> dict[str, Any]:
     if "confidence" in tables:
         bounds = rounded(of_design(tables["confidence"], design)[["low", "high"]])
         figures["confidence_interval"] = {figure: row.tolist() for figure, row in bounds.iterrows()}
-    if design == "gaming" and comparison.verdict:
+    if DESIGNS[design].anticipated and comparison.verdict:
         figures["equilibrium"] = verdict_as_dict(comparison.verdict)
     return figures
 

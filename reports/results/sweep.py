@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from incdec.cases.errors import InputError
+from incdec.markets.designs import DESIGNS
 from incdec.markets.solvers.tolerances import EngineError
 from incdec.reports.results.base import Report, assemble, summary_of, table_of
 from incdec.reports.results.run import Result
@@ -66,7 +67,7 @@ def sweep_result(request: Request, runs: Iterable[tuple[dict[str, Any], Result |
             failed.append((point, run))
             continue
         table = with_intervals(run).reset_index()
-        table["converged"] = (table.design != "gaming") | run.converged
+        table["converged"] = [run.converged or not DESIGNS[name].anticipated for name in table.design]
         rows.append(pd.DataFrame(point, table.index).join(table).set_index([*point, "design"]))
         summary = run.to_dict()
         entries.append({"varied": _finite(point)} | {k: summary[k] for k in ("settings", "warnings", "designs")})
