@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from grids import DATA, load, needs_data, original, random_tables, seeds, shuffled_and_renamed, tables_of
+from grids import load, original, random_tables, real_grid, seeds, shuffled_and_renamed, tables_of
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -210,10 +210,9 @@ def test_a_secure_dispatch_survives_the_loss_of_any_line(seed):
             assert (flow.abs() <= rest.s_nom + 1e-4).all()
 
 
-@needs_data
 def test_security_constrained_cost_of_a_real_grid():
     plain, secure = (
-        incdec.run(DATA / "rts-gmlc", settings={"grid.contingencies": c}, snapshots="0:24")
+        incdec.run(real_grid("rts-gmlc"), settings={"grid.contingencies": c}, snapshots="0:24")
         for c in ("none", "lines")
     )
     assert [r.summary.generation_cost["nodal"] for r in (plain, secure)] == pytest.approx(

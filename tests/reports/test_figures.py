@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
-from grids import DATA, load, random_tables, tables_of
+from grids import load, random_tables, real_grid, tables_of
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -46,9 +46,7 @@ def briefing(name):
             rights=incdec.rights(case),
         )
     if name == "german":
-        if not DATA.is_dir():
-            pytest.skip("the real grids in ../shared/data are absent")
-        return incdec.brief(incdec.run(DATA / "scigrid-de-tight", snapshots="0:4"))
+        return incdec.brief(incdec.run(real_grid("scigrid-de-tight"), snapshots="0:4"))
     case, settings = {
         "uncongested": ("two-node", {"scale.lines": 1.5}),
         "short": ("two-node", {"scale.load": 1.2}),

@@ -2,11 +2,9 @@
 
 import pandas as pd
 import pytest
-from grids import DATA, needs_data
+from grids import real_grid
 
 import incdec
-
-pytestmark = needs_data
 
 
 @pytest.mark.parametrize(
@@ -17,7 +15,7 @@ pytestmark = needs_data
     ],
 )
 def test_totals(name, snapshots, generation_cost, congestion_cost, load_payment, windfall):
-    result = incdec.run(DATA / name, settings={"spot.coupling": "single"}, snapshots=snapshots)
+    result = incdec.run(real_grid(name), settings={"spot.coupling": "single"}, snapshots=snapshots)
     zonal = result.summary.loc[["cost-based", "gaming"]]
     assert result.summary.generation_cost.tolist() == pytest.approx([generation_cost] * 4, abs=1)
     assert zonal.congestion_cost.tolist() == pytest.approx(congestion_cost, abs=1)
@@ -31,13 +29,15 @@ def test_totals(name, snapshots, generation_cost, congestion_cost, load_payment,
 
 def test_the_german_day_converges_where_plain_iteration_cycles():
     settings = {"redispatch.volume_penalty": 5, "equilibrium.max_rounds": 40}
-    found = incdec.run(DATA / "scigrid-de-tight", settings=settings).to_dict()["designs"]["gaming"]["equilibrium"]
+    found = incdec.run(real_grid("scigrid-de-tight"), settings=settings).to_dict()["designs"]["gaming"][
+        "equilibrium"
+    ]
     assert found["converged"]
     assert found["averaged_snapshots"] > 0
 
 
 def test_german_results_do_not_depend_on_the_order_of_rows(tmp_path):
-    incdec.write_case(incdec.load_case(DATA / "scigrid-de-tight"), tmp_path)
+    incdec.write_case(incdec.load_case(real_grid("scigrid-de-tight")), tmp_path)
     first = incdec.run(tmp_path, snapshots="10:14")
     for name in ("buses", "lines", "transformers", "generators", "loads"):
         table = pd.read_csv(tmp_path / f"{name}.csv", dtype=str)
@@ -60,13 +60,13 @@ def test_german_results_do_not_depend_on_the_order_of_rows(tmp_path):
     ],
 )
 def test_matpower_costs(name, cost, tolerance):
-    result = incdec.run(DATA / "matpower" / f"pglib_opf_{name}.m")
+    result = incdec.run(real_grid(f"matpower/pglib_opf_{name}.m"))
     assert result.summary.generation_cost.tolist() == pytest.approx([cost] * 4, rel=tolerance)
     assert result.converged
 
 
 def test_german_grid_with_and_without_its_pumped_hydro():
-    case = incdec.load_case(DATA / "scigrid-de")
+    case = incdec.load_case(real_grid("scigrid-de"))
     linked, apart = incdec.run(case), incdec.run(case, designs="nodal", settings={"horizon.linked": False})
     assert linked.summary.generation_cost.tolist() == pytest.approx([6_684_817] * 4, abs=1)
     assert (linked.converged, linked.warnings) == (True, [])
@@ -75,7 +75,7 @@ def test_german_grid_with_and_without_its_pumped_hydro():
 
 
 def test_rts_with_commitment():
-    case = incdec.load_case(DATA / "rts-gmlc-commitment")
+    case = incdec.load_case(real_grid("rts-gmlc-commitment"))
     integer, linear = (
         incdec.run(case, designs="nodal", settings={"commitment.mode": mode}).summary.loc["nodal"]
         for mode in ("integer", "linear")

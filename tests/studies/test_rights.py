@@ -5,7 +5,7 @@ import re
 
 import pandas as pd
 import pytest
-from grids import CHECKOUT, DATA, load, needs_data, tables_of
+from grids import CHECKOUT, load, real_grid, tables_of
 
 import incdec
 
@@ -233,11 +233,10 @@ def test_an_upgrade_can_be_swept():
     assert table.generation_cost.diff().iloc[1] == -4500
 
 
-@needs_data
 @pytest.mark.parametrize("hour", [7, 17])
 def test_german_hours_whose_grant_defeats_the_dual_simplex(hour):
     result = incdec.rights(
-        DATA / "scigrid-de-tight", snapshots=f"{hour}:{hour + 1}", settings={"rights.upgrades": {}}
+        real_grid("scigrid-de-tight"), snapshots=f"{hour}:{hour + 1}", settings={"rights.upgrades": {}}
     )
     move = result.transition.loc["cost-based"]
     assert move.compensation == pytest.approx(move.congestion_rent, rel=1e-4)
@@ -261,13 +260,12 @@ def test_results_are_saved_whole(tmp_path):
         )
 
 
-@needs_data
 def test_the_german_grant_is_feasible_and_pays_what_it_says(tmp_path):
-    result = incdec.rights(DATA / "scigrid-de-tight", settings={"rights.upgrades": {}})
+    result = incdec.rights(real_grid("scigrid-de-tight"), settings={"rights.upgrades": {}})
     move = result.transition.loc["cost-based"]
     assert move.losses - move.gains == pytest.approx(move.congestion_rent)
     assert 0.999 * move.congestion_rent < move.compensation <= move.congestion_rent
-    incdec.write_case(DATA / "scigrid-de-tight", tmp_path)
+    incdec.write_case(real_grid("scigrid-de-tight"), tmp_path)
     result.grant.loc["cost-based"].to_csv(tmp_path / "rights.csv")
     again = incdec.rights(tmp_path, settings={"rights.upgrades": {}}).to_dict()
     assert (again["feasible"], again["payout"]) == (True, pytest.approx(move.compensation))

@@ -12,8 +12,14 @@ import incdec
 
 CHECKOUT = Path(__file__).parents[2]
 DATA = CHECKOUT.parent / "shared" / "data"
-needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real grids in ../shared/data are absent")
 seeds = st.integers(0, 2**32 - 1)
+
+
+def real_grid(name):
+    """The path of a real grid. Without it the test is skipped, which `--forbid-skips` turns into a failure."""
+    if not (DATA / name).exists():
+        pytest.skip(f"../shared/data/{name} is absent.")
+    return DATA / name
 
 
 def write(folder, **tables):
