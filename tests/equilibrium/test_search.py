@@ -3,6 +3,7 @@ import pytest
 from grids import load, random_tables, seeds
 from hypothesis import given
 from hypothesis import strategies as st
+from reference import FLOOR, LOST_LOAD
 
 import incdec
 from incdec.agents.risk import Risk
@@ -50,13 +51,15 @@ def test_regret_agrees_with_a_grid_of_plans(seed, penalty):
 
 
 @given(seeds)
-def test_without_a_penalty_every_unit_bids_its_nodal_price(seed):
+def test_without_a_penalty_units_bid_their_nodal_price_if_congested_and_else_their_cost(seed):
     result = incdec.run(load(**random_tables(seed, hours=1)))
     units = result.units.loc["gaming"].dropna()
-    congested = result.summary.redispatch_mwh[["market", "gaming"]].min() > 0
-    if congested and result.converged and result.buses.spot_price["nodal"].between(-500, 10_000).all():
-        assert units.bid.tolist() == pytest.approx(result.buses.spot_price["nodal"][units.bus].tolist())
-        assert len(result.history) <= 2
+    nodal_price = result.buses.spot_price["nodal"][units.bus].clip(FLOOR, LOST_LOAD)
+    congested = result.summary.redispatch_mwh["market"] > 0
+    expected = nodal_price if congested else units.marginal_cost
+    assert units.bid.tolist() == pytest.approx(expected.tolist())
+    assert result.converged
+    assert len(result.history) <= 2
 
 
 @given(seeds)

@@ -142,7 +142,10 @@ def test_any_coupling_conserves_money_and_ignores_the_order_of_rows(seed, coupli
     )
     pd.testing.assert_frame_equal(original(second.units)[expected.columns], expected, atol=1e-2)
     found = first.to_dict()["designs"]["gaming"]["equilibrium"]
-    assert not found["fixed_point"] or found["regret"] < 0.01 or coupling == "integrated"
+    # Only a fixed point is free of regret, and with integrated units not even that. Otherwise the best round counts.
+    exact = found["fixed_point"] and coupling != "integrated"
+    least_regret = 0 if exact else first.history.regret.min()
+    assert found["regret"] < least_regret + 0.01
 
 
 @pytest.mark.parametrize("coupling", METHODS)
@@ -202,7 +205,8 @@ def test_a_secure_dispatch_survives_the_loss_of_any_line(seed):
     units, lines = result.units.loc["gaming"], tables["lines"]
     injection = units.final_mwh.groupby(units.bus).sum().reindex(tables["buses"].index, fill_value=0)
     injection = injection.to_numpy() / tables["snapshots"].objective.sum()
-    for rest in (lines.drop(name) for name in lines.index):
+    # A loss that splits the grid is no contingency. On a tree, that leaves only the intact grid to check.
+    for rest in [lines, *(lines.drop(name) for name in lines.index)]:
         incidence = np.array([(rest.bus0 == b) * 1.0 - (rest.bus1 == b) for b in tables["buses"].index]).T
         laplacian = incidence.T @ (incidence / rest.x.to_numpy()[:, None])
         if np.linalg.matrix_rank(laplacian) == len(injection) - 1:

@@ -3,7 +3,7 @@ import json
 import pandas as pd
 import pytest
 from grids import load, random_tables, seeds, tables_of
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import incdec
@@ -15,8 +15,8 @@ AT_ZERO_STRENGTH = [
     {"remedies.rejected_share": 0, "remedies.replacement_limit": 5},
     {"remedies.cost_based_from_mw": 1e6},
     {"remedies.availability_share": 0, "remedies.availability_price": 9},
-    {"traders.allowed": False},
 ]
+TRADERS = "name,bus,p_nom / t0,b0,30 / t1,b1,30"
 IN_FORCE = [
     {"redispatch.pricing": "pay-as-bid", "market.tick": 3},
     {"redispatch.pricing": "cost"},
@@ -41,12 +41,27 @@ def test_a_remedy_at_zero_strength_is_plain_gaming(seed, remedy):
     pd.testing.assert_frame_equal(incdec.run(case, settings=remedy).units, incdec.run(case).units, atol=1e-4)
 
 
+@given(seeds)
+@example(7).via("a grid on which the traders change the outcome")
+def test_a_ban_on_traders_is_the_case_without_them(seed):
+    settings, tables = {"equilibrium.max_rounds": 4}, random_tables(seed)
+    banned = incdec.run(load(settings | {"traders.allowed": False}, **tables, traders=TRADERS))
+    pd.testing.assert_frame_equal(banned.units, incdec.run(load(settings, **tables)).units, atol=1e-4)
+
+
+def test_without_the_ban_those_traders_do_trade():
+    units = incdec.run(load({"equilibrium.max_rounds": 4}, **random_tables(7), traders=TRADERS)).units
+    assert units.loc["gaming"].query("kind == 'trader'").surplus.sum() > 0
+
+
 @given(seeds, st.sampled_from(IN_FORCE), st.sampled_from([0, 1000]))
 def test_under_any_remedy_a_fixed_point_has_no_regret_and_money_is_conserved(seed, remedy, penalty):
     case = load(remedy | {"equilibrium.max_rounds": 6, "redispatch.volume_penalty": penalty}, **random_tables(seed))
     result = incdec.run(case)
     found, totals = result.to_dict()["designs"]["gaming"]["equilibrium"], result.summary
-    assert not found["fixed_point"] or found["regret"] < 1e-2
+    # A search that finds no fixed point returns bids that are no worse than those of its best round.
+    least_regret = 0 if found["fixed_point"] else result.history.regret.min()
+    assert found["regret"] < least_regret + 1e-2
     assert totals.consumer_cost.to_numpy() == pytest.approx(
         totals.generator_revenue + totals.load_redispatch_revenue, abs=0.01
     )

@@ -36,17 +36,18 @@ def test_a_battery_behind_the_line():
 
 
 @pytest.mark.parametrize(
-    ("settings", "storage"),
+    ("settings", "storage", "nodal_cost"),
     [
-        ({"redispatch.storage": False}, BATTERY),
-        ({}, "name,bus,p_nom,marginal_cost,redispatchable / b,S,20,1,False"),
+        ({"redispatch.storage": False}, BATTERY, 70 * 10 + 100 * 10 + 34 * 50 + 16),
+        ({}, "name,bus,p_nom,marginal_cost,redispatchable / b,S,20,1,False", 70 * 10 + 100 * 10 + 30 * 50 + 20),
     ],
 )
-def test_storage_can_be_kept_out_of_redispatch(settings, storage):
+def test_storage_can_be_kept_out_of_redispatch(settings, storage, nodal_cost):
     result = incdec.run(load(settings, **TWO_HOURS, storage_units=storage))
     assert result.schedules.final_mw.tolist() == result.schedules.spot_mw.tolist()
     assert result.summary.generation_cost["cost-based"] == 50 * 10 + 100 * 10 + 50 * 50
-    assert result.summary.generation_cost["nodal"] < 4000
+    # The nodal market has no redispatch, so there the battery still buys 20 MWh of coal power and saves gas.
+    assert result.summary.generation_cost["nodal"] == nodal_cost
 
 
 def test_without_look_ahead_a_battery_sees_no_reason_to_charge():

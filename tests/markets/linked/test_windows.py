@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from grids import load, original, random_tables, seeds, shuffled_and_renamed
+from reference import FLOOR
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from linked import linked_tables, named
+from reference import FLOOR
 
 import incdec
 
@@ -91,15 +93,17 @@ def test_cost_based_redispatch_leaves_every_profit_unchanged(seed, penalty):
 def test_windows_that_see_to_the_end_cost_what_the_whole_horizon_does(seed):
     tables = linked_tables(seed, plain=True)
     whole, rolling = (run(tables, 0, "nodal", **{"horizon.window": size}).units for size in (None, 2))
-    cost = [units.true_cost.sum() + 500 * units.spilled_mwh.sum() for units in (whole, rolling)]
+    cost = [units.true_cost.sum() - FLOOR * units.spilled_mwh.sum() for units in (whole, rolling)]
     assert cost[1] == pytest.approx(cost[0], abs=0.01)
 
 
 @fewer
 @given(seeds, st.sampled_from(["ntc", "tie-lines", "coarse-grid", "flow-based", "integrated"]))
-def test_every_coupling_clears_a_window(seed, coupling):
+def test_under_every_coupling_a_window_ends_at_the_nodal_cost(seed, coupling):
     tables = linked_tables(seed, plain=True)
     tables["buses"]["zone"] = ["a", *"b" * (len(tables["buses"]) - 1)]
-    summary = run(tables, 0, "nodal,cost-based", **{"spot.coupling": coupling}).summary
-    assume(not (summary.unserved_mwh + summary.spilled_mwh).any())
-    assert summary.generation_cost["cost-based"] >= summary.generation_cost["nodal"] - 200
+    units = run(tables, 0, "nodal,cost-based", **{"spot.coupling": coupling}).units
+    # Without a penalty, redispatch ends at the nodal optimum from any schedule. The cost that both minimise is
+    # more than that of generation: it includes shifting, lost load, and spilled output at the price floor.
+    cost = (units.true_cost - FLOOR * units.spilled_mwh).groupby("design").sum()
+    assert cost["cost-based"] == pytest.approx(cost["nodal"], abs=0.01)
