@@ -14,8 +14,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 run: $(INSTALLED)
 	@$(BIN)/incdec run two-node
 
+# Tests of one file share solved results, so each file goes to one worker, in the order of tests/conftest.py.
 test: $(TOOLS) $(INSTALLED)
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder
 
 benchmark: $(INSTALLED)
 	$(INSTALL) -e '.[benchmark]'

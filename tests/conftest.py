@@ -1,15 +1,49 @@
+import gc
 import os
 
-from command import command  # noqa: F401
-from hypothesis import HealthCheck, settings
+# Tests run side by side on small matrices, where further threads only spin. NumPy reads these when it is imported.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
 
-# EXAMPLES=2000 make test searches much further.
+from command import command  # noqa: E402, F401
+from hypothesis import HealthCheck, settings  # noqa: E402
+from sharing import share_unless_patching  # noqa: E402, F401
+
+# EXAMPLES=2000 make test searches much further. pyproject.toml gives all tests one seed, so that those with the
+# same strategies draw the same grids and can share their results.
 settings.register_profile(
     "seeded",
-    derandomize=True,
+    derandomize=False,
     database=None,
     deadline=None,
     max_examples=int(os.environ.get("EXAMPLES", 30)),
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+# Each worker takes a whole file at a time. These start first, so that no worker is left with one at the end.
+LONGEST_FILES = (
+    "test_against_pypsa.py",
+    "test_figures.py",
+    "test_execution.py",
+    "test_briefing.py",
+    "test_invariants.py",
+    "test_market_power.py",
+    "test_real_grids.py",
+    "test_windows.py",
+    "test_coupling.py",
+    "test_pricing.py",
+    "test_states.py",
+    "test_releases.py",
+)
+
+
+def pytest_collection_modifyitems(items):
+    place = {name: position for position, name in enumerate(LONGEST_FILES)}
+    items.sort(key=lambda item: place.get(item.path.name, len(place)))
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from walking through every imported library again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)

@@ -1,5 +1,7 @@
 """Networks built and exported by PyPSA must give PyPSA's own optimum."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +16,18 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 
 
 def network_with_every_convention(seed):
+    return built_network(seed).copy()
+
+
+@cache
+def solved_network(seed):
+    n = network_with_every_convention(seed)
+    n.optimize(solver_name="highs", output_flag=False)
+    return n
+
+
+@cache
+def built_network(seed):
     rng = np.random.default_rng(seed)
     n = pypsa.Network()
     n.set_snapshots(pd.date_range("2025-01-01", periods=3, freq="h"))
@@ -86,8 +100,7 @@ def test_standard_types(name):
 @pytest.mark.parametrize("seed", [4, 5])
 @pytest.mark.parametrize("form", ["xlsx", "nc", "object"])
 def test_other_exports(tmp_path, seed, form):
-    n, path = network_with_every_convention(seed), tmp_path / f"grid.{form}"
-    n.optimize(solver_name="highs", output_flag=False)
+    n, path = solved_network(seed), tmp_path / f"grid.{form}"
     if form != "object":
         (n.export_to_excel if form == "xlsx" else n.export_to_netcdf)(path)
     result = incdec.run(n if form == "object" else path, designs="nodal")

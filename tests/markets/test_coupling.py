@@ -142,7 +142,7 @@ def test_any_coupling_conserves_money_and_ignores_the_order_of_rows(seed, coupli
     )
     pd.testing.assert_frame_equal(original(second.units)[expected.columns], expected, atol=1e-2)
     found = first.to_dict()["designs"]["gaming"]["equilibrium"]
-    # Only a fixed point is free of regret, and with integrated units not even that. Otherwise the best round counts.
+    # A fixed point has no regret, unless units are integrated. Otherwise the best round bounds the regret.
     exact = found["fixed_point"] and coupling != "integrated"
     least_regret = 0 if exact else first.history.regret.min()
     assert found["regret"] < least_regret + 0.01

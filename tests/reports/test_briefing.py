@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from grids import load, tables_of
+from grids import load, solved, tables_of
 from pypdf import PdfReader
 
 import incdec
@@ -20,7 +20,7 @@ def text_of(folder):
 
 
 def findings(settings=None, case="two-node"):
-    return " ".join(incdec.brief(incdec.run(case, settings=settings)).findings)
+    return " ".join(incdec.brief(solved(case, settings)).findings)
 
 
 @pytest.mark.parametrize(

@@ -64,8 +64,9 @@ def visible_texts(figure):
     for ax in figure.axes:
         for axis in (ax.xaxis, ax.yaxis):
             low, high = sorted(axis.get_view_interval())
+            in_use = axis._update_ticks() if ax.axison else []
             for tick in [*axis.majorTicks, *axis.minorTicks]:
-                drawn = ax.axison and tick in axis._update_ticks() and low <= tick.get_loc() <= high
+                drawn = tick in in_use and low <= tick.get_loc() <= high
                 hidden |= {tick.label2} if drawn else {tick.label1, tick.label2}
     return [text for text in figure.findobj(Text) if text.get_visible() and text.get_text() and text not in hidden]
 

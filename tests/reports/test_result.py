@@ -1,7 +1,6 @@
 import pytest
-from grids import CHECKOUT
+from grids import CHECKOUT, solved
 
-import incdec
 from incdec.reports.results.base import table_of
 
 
@@ -18,11 +17,11 @@ from incdec.reports.results.base import table_of
     ],
 )
 def test_the_headline_follows_the_result(options, phrase):
-    assert phrase in incdec.run("two-node", **options).headline
+    assert phrase in solved("two-node", **options).headline
 
 
 def test_the_docs_define_every_column_and_key():
-    page, result = (CHECKOUT / "docs" / "results.md").read_text(encoding="utf-8"), incdec.run("two-node")
+    page, result = (CHECKOUT / "docs" / "results.md").read_text(encoding="utf-8"), solved("two-node")
     summary = result.to_dict()
     names = {*summary, *summary["designs"]["gaming"], *summary["designs"]["gaming"]["equilibrium"]}
     names |= {column for table in set(summary["tables"]) - {"bids"} for column in table_of(result, table).columns}

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from grids import load, original, random_tables, seeds, shuffled_and_renamed
+from grids import load, original, random_tables, seeds, shuffled_and_renamed, solved
 from hypothesis import given
 from hypothesis import strategies as st
 from reference import FLOOR, LOST_LOAD, Reference
@@ -15,7 +15,7 @@ penalties = st.sampled_from([0, 0, 5, 1000])
 
 def run(tables, penalty=0, designs=None, **settings):
     settings |= {"redispatch.volume_penalty": penalty, "equilibrium.max_rounds": 8}
-    return incdec.run(load(settings, **tables), designs=designs)
+    return solved(tables, settings, designs)
 
 
 @given(seeds, penalties)

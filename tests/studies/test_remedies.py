@@ -2,7 +2,7 @@ import json
 
 import pandas as pd
 import pytest
-from grids import load, random_tables, seeds, tables_of
+from grids import load, random_tables, seeds, solved, tables_of
 from hypothesis import example, given
 from hypothesis import strategies as st
 
@@ -30,15 +30,17 @@ IN_FORCE = [
 
 
 def gaming(settings):
-    result = incdec.run("two-node", settings=settings)
+    result = solved("two-node", settings)
     assert result.history.regret.iloc[-1] == 0
     return result.summary.loc["gaming"], result.units.loc["gaming"]
 
 
 @given(seeds, st.sampled_from(AT_ZERO_STRENGTH))
 def test_a_remedy_at_zero_strength_is_plain_gaming(seed, remedy):
-    case = load({"equilibrium.max_rounds": 4}, **random_tables(seed))
-    pd.testing.assert_frame_equal(incdec.run(case, settings=remedy).units, incdec.run(case).units, atol=1e-4)
+    settings, tables = {"equilibrium.max_rounds": 4}, random_tables(seed)
+    pd.testing.assert_frame_equal(
+        solved(tables, settings | remedy).units, solved(tables, settings).units, atol=1e-4
+    )
 
 
 @given(seeds)
@@ -46,7 +48,7 @@ def test_a_remedy_at_zero_strength_is_plain_gaming(seed, remedy):
 def test_a_ban_on_traders_is_the_case_without_them(seed):
     settings, tables = {"equilibrium.max_rounds": 4}, random_tables(seed)
     banned = incdec.run(load(settings | {"traders.allowed": False}, **tables, traders=TRADERS))
-    pd.testing.assert_frame_equal(banned.units, incdec.run(load(settings, **tables)).units, atol=1e-4)
+    pd.testing.assert_frame_equal(banned.units, solved(tables, settings).units, atol=1e-4)
 
 
 def test_without_the_ban_those_traders_do_trade():

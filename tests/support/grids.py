@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import strategies as st
+from sharing import shared
 
 import incdec
 
@@ -34,13 +35,37 @@ def write(folder, **tables):
     return folder
 
 
+def text_of(tables):
+    return tuple(
+        (name, table if isinstance(table, str) else table.to_csv()) for name, table in sorted(tables.items())
+    )
+
+
 def load(settings=None, **tables):
-    with tempfile.TemporaryDirectory() as folder:
-        return incdec.load_case(write(Path(folder), **tables), settings=settings)
+    """Reading a small case takes as long as solving it, so the same tables are read once for all settings."""
+
+    def read():
+        with tempfile.TemporaryDirectory() as folder:
+            return incdec.load_case(write(Path(folder), **tables))
+
+    return incdec.load_case(shared(text_of(tables), read), settings=settings)
+
+
+def built_in(name):
+    return shared(name, lambda: incdec.load_case(name))
+
+
+def solved(case, settings=None, designs=None):
+    """`incdec.run` on a built-in name or on tables, shared by all tests that ask for the same."""
+    if isinstance(case, str):
+        key, loaded = case, incdec.load_case(built_in(case), settings=settings)
+    else:
+        key, loaded = text_of(case), load(settings, **case)
+    return shared((key, repr(loaded.settings), designs), lambda: incdec.run(loaded, designs=designs))
 
 
 def tables_of(name):
-    case = incdec.load_case(name)
+    case = built_in(name)
     return {table: getattr(case, table) for table in ("buses", "lines", "generators", "loads")}
 
 

@@ -1,5 +1,7 @@
 """Commitment and its pricing rules, against a published table and against enumeration."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from grids import load, seeds
@@ -51,6 +53,11 @@ def test_relaxed_modes(mode, cost, price):
     assert (totals.generation_cost, totals.spot_price, totals.make_whole_payments) == (cost, price, 0)
 
 
+@cache
+def least_cost(seed):
+    return Enumeration(committed_tables(seed)).least_cost()
+
+
 def nodal(tables, rule, folder):
     case = load({"spot.pricing": rule, "commitment.gap": 0}, **tables)
     result, names = incdec.run(case, designs="nodal", checkpoints=folder), tables["generators"].index
@@ -75,7 +82,7 @@ def test_the_allocation_has_the_least_cost_of_all_commitments(seed):
         ).summary.generation_cost
         for mode in ("integer", "linear", "off")
     ]
-    assert costs[0].tolist() == pytest.approx([Enumeration(tables).least_cost()] * 2)
+    assert costs[0].tolist() == pytest.approx([least_cost(seed)] * 2)
     assert costs[0]["nodal"] + 1e-4 >= costs[1]["nodal"] >= costs[2]["nodal"] - 1e-4
 
 
@@ -106,9 +113,7 @@ def test_each_rule_has_its_property_and_reports_its_losses(folder, rule, seed):
         )
     else:
         assert totals.make_whole_payments == 0
-        assert totals.welfare_loss == pytest.approx(
-            totals.generation_cost - Enumeration(tables).least_cost(), abs=0.01
-        )
+        assert totals.welfare_loss == pytest.approx(totals.generation_cost - least_cost(seed), abs=0.01)
 
 
 @pytest.mark.parametrize("window", [1, 2, 4])

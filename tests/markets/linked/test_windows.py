@@ -3,14 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from grids import load, original, random_tables, seeds, shuffled_and_renamed
-from reference import FLOOR
+from grids import original, random_tables, seeds, shuffled_and_renamed, solved
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from linked import linked_tables, named
 from reference import FLOOR
-
-import incdec
 
 penalties = st.sampled_from([0, 0, 5, 1000])
 fewer = settings(max_examples=settings().max_examples // 3)
@@ -18,7 +15,7 @@ fewer = settings(max_examples=settings().max_examples // 3)
 
 def run(tables, penalty=0, designs=None, **more):
     chosen = {"redispatch.volume_penalty": penalty, "equilibrium.max_rounds": 4} | more
-    return incdec.run(load(chosen, **tables), designs=designs)
+    return solved(tables, chosen, designs)
 
 
 @given(seeds, penalties, st.sampled_from(["cost", "pro-rata"]))
