@@ -136,7 +136,7 @@ def test_a_failing_point_is_reported_and_the_others_are_kept(command, workers):
 
 def test_a_point_that_fails_in_its_last_block_is_left_out_whole(case, monkeypatch):
     def solve(task, solve=Task.solve):
-        if task.study.case.settings.scale.lines == 2 and task.block.stop == HOURS:
+        if task.prepared.case.settings.scale.lines == 2 and task.block.stop == HOURS:
             raise incdec.EngineError("Broken.")
         return solve(task)
 
