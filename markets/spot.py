@@ -8,7 +8,7 @@ import numpy as np
 from incdec.cases.arrays import Floats
 from incdec.markets.clearing.hourly.dispatch import TieOrder
 from incdec.markets.clearing.linked.commitment import UnitCommitment
-from incdec.markets.clearing.linked.lp import WindowDomains
+from incdec.markets.clearing.linked.domains import WindowDomains
 from incdec.markets.clearing.linked.pricing import clear_and_price
 from incdec.markets.clearing.linked.problem import WindowProblem
 from incdec.markets.coupling.base import TradeCapacity
@@ -81,9 +81,12 @@ class WindowSpotMarket(SpotMarket):
 
         snapshots = []
         for t, capacity in enumerate(self._capacities):
-            point = np.append(schedule[t], transfers[t])
+            solution = np.append(schedule[t], transfers[t])
             offered = problem.bids[t, :offer_count]
-            snapshots.append(self.setup.coupling.result(self.inputs, t, capacity, offered, point, prices[t]))
+            result = self.setup.coupling.result(
+                self.inputs, t, capacity, bids=offered, solution=solution, price=prices[t]
+            )
+            snapshots.append(result)
         return replace(SpotResult.joined(snapshots, np.array), operation=operation, uplift=priced.uplift())
 
     def problem(self, bids: Floats) -> WindowProblem:
@@ -98,13 +101,13 @@ class WindowSpotMarket(SpotMarket):
         method = self.setup.coupling_name
         return WindowProblem(
             inputs=inputs,
-            space=self._domains,
+            domains=self._domains,
             limits=[capacity.limits for capacity in self._capacities],
             bids=bids,
             offered=unit_limits.offering(bids, *inputs.spot_range),
             terms=self.setup.spot_terms,
             tie_order=self.tie_order._replace(rank=rank),
-            hindrance=f"The {method} domain may be empty, or a storage level cannot be reached within it.",
+            infeasibility_hint=f"The {method} domain may be empty, or a storage level cannot be reached within it.",
         )
 
     @cached_property

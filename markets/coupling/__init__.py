@@ -8,6 +8,6 @@ from importlib import import_module
 from incdec.markets.coupling.base import Coupling, CouplingInputs
 
 
-def make_coupling(inputs: CouplingInputs) -> Coupling:
-    module = import_module(f"{__name__}.{inputs.method.replace('-', '_')}")
-    return module.COUPLING(inputs)
+def make_coupling(context: CouplingInputs) -> Coupling:
+    module = import_module(f"{__name__}.{context.method.replace('-', '_')}")
+    return module.COUPLING(context)

@@ -13,34 +13,35 @@ from incdec.markets.clearing.hourly.dispatch import Optimum, TieOrder, optimise
 from incdec.markets.clearing.hourly.lp import DomainLP
 from incdec.markets.clearing.hourly.ties import break_ties
 from incdec.markets.clearing.terms import AuctionTerms
+from incdec.markets.coupling.borders import Loops, incidence
 from incdec.markets.solvers.highs import InfeasibleError
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.outcome import SpotResult
 from incdec.markets.system.power_system import PowerSystem
 from incdec.markets.system.zones import Zones
 
-AMPLE_MW = 1e7
-LONG_SEARCH = 6  # clearings, from which a snapshot is worth an LP of its own
+AMPLE_MW = 1e7  # more than all offers together
+LONG_SEARCH = 6  # clearings, from which a snapshot is worth a separate LP
 
 
 class TradeCapacity(NamedTuple):
-    """What the market may do in one snapshot. The domain's places start with the zones."""
+    """The trade that the market may schedule in one snapshot. The domain's places start with the zones."""
 
     domain: DenseDomain
     limits: Limits
     place_of_offer: Ints
 
 
-@dataclass
-class _Snapshot:
-    capacity: TradeCapacity
-    spot: SpotResult | None = None  # its latest result
-    clearings: int = 0
-    lp: DomainLP | None = None
+class Transfers(NamedTuple):
+    """Flows between zones that the market sets, each with `lower ≤ flow ≤ upper` in MW."""
+
+    ends: Ints  # by transfer: the zone that it leaves, and the zone that it enters
+    lower: Floats
+    upper: Floats
 
 
 class CouplingInputs(NamedTuple):
-    """What every coupling method is given."""
+    """What every coupling method is given. It stays the same throughout a run."""
 
     method: str  # its name in the settings
     system: PowerSystem
@@ -50,52 +51,73 @@ class CouplingInputs(NamedTuple):
     true_terms: AuctionTerms
 
 
-class Coupling:
-    """A method defines `capacity`. If its domain has the links, they are the last of its exchanges."""
+@dataclass
+class _Snapshot:
+    """What is kept between the clearings of one snapshot."""
 
+    capacity: TradeCapacity
+    latest: SpotResult | None = None
+    clearings: int = 0
+    lp: DomainLP | None = None
+
+
+class Coupling:
+    """A way to limit trade between zones. A method defines `capacity`, and the market chooses the schedule `s`:
+
+        minimise    bids · s
+        subject to  lower ≤ D · (net positions, transfers) ≤ upper
+
+    A zone's net position is the sum of `s` over its offers, and its price is the cost of one more MW of load there.
+    """
+
+    # Whether the domain has the HVDC links and phase shifters. If so, they are the last of its transfers.
     has_links = True
 
-    def __init__(self, given: CouplingInputs) -> None:
-        self.given, self.system, self.zones = given, given.system, given.zones
-        self.settings, self.zone_of_offer = given.system.settings.spot, given.zones.of_bus[given.system.offers.bus]
-        self._known: WeakKeyDictionary[MarketInputs, dict[int, _Snapshot]] = WeakKeyDictionary()
-        self._lp: tuple[TradeCapacity, DomainLP] | None = None
+    def __init__(self, context: CouplingInputs) -> None:
+        self.context = context
+        self.system = context.system
+        self.zones = context.zones
+        self.settings = context.system.settings.spot
+        self.zone_of_offer = context.zones.of_bus[context.system.offers.bus]
+        self._snapshots: WeakKeyDictionary[MarketInputs, dict[int, _Snapshot]] = WeakKeyDictionary()
+        self._shared: tuple[TradeCapacity, DomainLP] | None = None
 
     def capacity(self, inputs: MarketInputs, t: int) -> TradeCapacity:
+        """The domain of the snapshot in row `t` of `inputs`. It must not depend on the bids."""
         raise NotImplementedError
 
     def forget(self) -> None:
-        self._lp = None
-        self._known.clear()
+        """Drop the cached results and bases."""
+        self._shared = None
+        self._snapshots.clear()
 
     def clear(self, inputs: MarketInputs, bids: Floats, tie_order: TieOrder) -> SpotResult:
         """A row of bids per snapshot, or any number of rows for a single snapshot."""
-        known, rows = self._known.setdefault(inputs, {}), []
+        snapshots = self._snapshots.setdefault(inputs, {})
+        results = []
         for row, offered in enumerate(bids):
-            if (t := min(row, len(inputs.snapshots) - 1)) not in known:
-                known[t] = _Snapshot(self.capacity(inputs, t))
-            last = known[t]
-            if last.spot is None or not np.array_equal(last.spot.bids, offered):
-                last.clearings += 1
-                if last.clearings == LONG_SEARCH:
-                    last.lp = DomainLP(last.capacity.domain, last.capacity.place_of_offer)
-                optimum = self.optimum(
-                    inputs, t, last.capacity, offered, tie_order._replace(rank=tie_order.rank[t]), last.lp
-                )
-                last.spot = self.result(
-                    inputs, t, last.capacity, offered.copy(), break_ties(optimum, None), optimum.price
-                )
-            rows.append(last.spot)
-        return SpotResult.joined(rows, np.array)
+            t = min(row, len(inputs.snapshots) - 1)
+            if t not in snapshots:
+                snapshots[t] = _Snapshot(self.capacity(inputs, t))
+            snapshot = snapshots[t]
+            if snapshot.latest is None or not np.array_equal(snapshot.latest.bids, offered):
+                snapshot.latest = self._clear_snapshot(inputs, t, snapshot, offered, tie_order)
+            results.append(snapshot.latest)
+        return SpotResult.joined(results, np.array)
 
     def result(
-        self, inputs: MarketInputs, t: int, capacity: TradeCapacity, bids: Floats, point: Floats, price: Floats
+        self, inputs: MarketInputs, t: int, capacity: TradeCapacity, bids: Floats, solution: Floats, price: Floats
     ) -> SpotResult:
-        """For one snapshot. The market schedules the links between zones, and the operator those within one."""
-        count = inputs.network.link_count
-        between = self.zones.crossing[len(self.zones.crossing) - count :] & self.has_links
-        links = np.where(between, point[len(point) - count :], np.nan) if between.any() else None
-        return SpotResult(bids, point[: len(bids)], price[self.zones.of_bus], links)
+        """For one snapshot. `solution` has the schedule and then the transfers, and `price` is by place.
+
+        The market schedules the links between zones, and the operator those within one.
+        """
+        link_count = inputs.network.link_count
+        between_zones = self.zones.crossing[len(self.zones.crossing) - link_count :]
+        links = None
+        if self.has_links and between_zones.any():
+            links = np.where(between_zones, solution[len(solution) - link_count :], np.nan)
+        return SpotResult(bids=bids, schedule=solution[: len(bids)], price=price[self.zones.of_bus], links=links)
 
     def optimum(
         self,
@@ -106,61 +128,85 @@ class Coupling:
         tie_order: TieOrder,
         lp: DomainLP | None = None,
     ) -> Optimum:
+        """One snapshot's prices and least-cost schedules, before ties are broken."""
         lp = lp or self._shared_lp(capacity)
-        curve = [(bids, inputs.spot_range[0][t], inputs.spot_range[1][t])]
+        lower, upper = inputs.spot_range
+        curve = [(bids, lower[t], upper[t])]
+        terms = self.context.spot_terms
         try:
-            return optimise(
-                lp, curve, capacity.limits, tie_order, self.given.spot_terms.floor, self.given.spot_terms.cap
-            )
+            return optimise(lp, curve, capacity.limits, tie_order, floor=terms.floor, cap=terms.cap)
         except InfeasibleError:
-            advice = (
-                "Lower spot.reliability_margin, or set spot.minimum_margin."
-                if self.has_links
-                else "Check the margins in flow_based.csv."
-            )
+            if self.has_links:
+                advice = "Lower spot.reliability_margin, or set spot.minimum_margin."
+            else:
+                advice = "Check the margins in flow_based.csv."
             raise InputError(
-                f"In snapshot '{inputs.names[t]}' the {self.given.method} domain is empty: "
+                f"In snapshot '{inputs.names[t]}' the {self.context.method} domain is empty: "
                 f"no exchange between the zones meets all its limits. {advice}"
             ) from None
 
-    def _shared_lp(self, capacity: TradeCapacity) -> DomainLP:
-        if self._lp is None or not (
-            np.array_equal(self._lp[0].domain.matrix, capacity.domain.matrix)
-            and np.array_equal(self._lp[0].place_of_offer, capacity.place_of_offer)
-        ):
-            self._lp = capacity, DomainLP(capacity.domain, capacity.place_of_offer)
-        return self._lp[1]
+    def transport_model(self, transfers: Transfers, loops: Loops | None = None) -> TradeCapacity:
+        """The domain in which each zone's net position equals its exports less its imports over these transfers.
 
-    def transfers(
-        self, ends: Ints, lower: Floats, upper: Floats, loops: tuple[Floats, Floats] | None = None
-    ) -> TradeCapacity:
-        """Exchanges between the zones `ends`. `loops` are rows over the first exchanges, and their values."""
-        count = len(self.zones)
-        delivered = (ends[:, 1] == np.arange(count)[:, None]) * 1.0 - (ends[:, 0] == np.arange(count)[:, None])
-        rows, values = loops or (np.zeros((0, len(ends))), np.zeros(0))
-        matrix = np.vstack(
-            [np.hstack([np.eye(count), delivered]), np.pad(rows, ((0, 0), (count, len(ends) - rows.shape[1])))]
+        `loops` are further equations on the first of the transfers.
+        """
+        zone_count = len(self.zones)
+        ends = transfers.ends
+        imports = incidence(np.arange(zone_count), positive=ends[:, 1], negative=ends[:, 0])
+        balances = np.hstack([np.eye(zone_count), imports])
+
+        loops = loops or Loops(rows=np.zeros((0, len(ends))), values=np.zeros(0))
+        other_transfers = len(ends) - loops.rows.shape[1]
+        loop_rows = np.pad(loops.rows, ((0, 0), (zone_count, other_transfers)))
+
+        matrix = np.vstack([balances, loop_rows])
+        values = np.concatenate([np.zeros(zone_count), loops.values])
+        # The tie rule needs a finite bound on each transfer.
+        limits = Limits(
+            lower=values,
+            upper=values,
+            transfer_lower=transfers.lower.clip(min=-AMPLE_MW),
+            transfer_upper=transfers.upper.clip(max=AMPLE_MW),
         )
-        values = np.concatenate([np.zeros(count), values])
-        # An exchange needs a bound for the tie rule, and none can use more than all offers together.
-        limits = Limits(values, values, lower.clip(min=-AMPLE_MW), upper.clip(max=AMPLE_MW))
-        return TradeCapacity(DenseDomain(matrix, count, len(matrix)), limits, self.zone_of_offer)
+        domain = DenseDomain(matrix, places=zone_count, balances=len(matrix))
+        return TradeCapacity(domain, limits, self.zone_of_offer)
 
-    def with_links(
-        self, inputs: MarketInputs, t: int, ends: Ints, lower: Floats, upper: Floats
-    ) -> tuple[Ints, Floats, Floats]:
+    def with_links(self, inputs: MarketInputs, t: int, transfers: Transfers) -> Transfers:
+        """These transfers, followed by the links."""
         link_ends = self.zones.ends[inputs.network.branch_count :]
-        return (
-            np.vstack([ends, link_ends]),
-            np.append(lower, inputs.link_lower[t]),
-            np.append(upper, inputs.link_upper[t]),
+        return Transfers(
+            ends=np.vstack([transfers.ends, link_ends]),
+            lower=np.append(transfers.lower, inputs.link_lower[t]),
+            upper=np.append(transfers.upper, inputs.link_upper[t]),
         )
 
-    def usable(self, rating: Floats) -> Floats:
-        """Less the reliability margin."""
+    def less_reliability_margin(self, rating: Floats) -> Floats:
         if self.settings.reliability_margin == "estimated":
             raise InputError(
                 "spot.reliability_margin can be estimated only where there are shift keys. "
                 "Give a share of the rating."
             )
         return rating * (1 - self.settings.reliability_margin)
+
+    def _clear_snapshot(
+        self, inputs: MarketInputs, t: int, snapshot: _Snapshot, bids: Floats, tie_order: TieOrder
+    ) -> SpotResult:
+        capacity = snapshot.capacity
+        snapshot.clearings += 1
+        if snapshot.clearings == LONG_SEARCH:
+            snapshot.lp = DomainLP(capacity.domain, capacity.place_of_offer)
+        tie_order = tie_order._replace(rank=tie_order.rank[t])
+        optimum = self.optimum(inputs, t, capacity, bids=bids, tie_order=tie_order, lp=snapshot.lp)
+        solution = break_ties(optimum, None)
+        return self.result(inputs, t, capacity, bids=bids.copy(), solution=solution, price=optimum.price)
+
+    def _shared_lp(self, capacity: TradeCapacity) -> DomainLP:
+        """Snapshots whose domains differ only in their limits share an LP, and so start from its last basis."""
+        if self._shared is not None:
+            earlier, lp = self._shared
+            same_rows = np.array_equal(earlier.domain.matrix, capacity.domain.matrix)
+            if same_rows and np.array_equal(earlier.place_of_offer, capacity.place_of_offer):
+                return lp
+        lp = DomainLP(capacity.domain, capacity.place_of_offer)
+        self._shared = (capacity, lp)
+        return lp

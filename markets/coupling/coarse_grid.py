@@ -2,28 +2,26 @@
 
 import numpy as np
 
-from incdec.cases.arrays import Flags, Ints
-from incdec.markets.coupling.base import Coupling, TradeCapacity
-from incdec.markets.coupling.tie_lines import voltage_law
+from incdec.markets.coupling.base import Coupling, TradeCapacity, Transfers
+from incdec.markets.coupling.borders import borders, voltage_law
 from incdec.markets.system.inputs import MarketInputs
-from incdec.markets.system.zones import Zones
 
 
 class CoarseGrid(Coupling):
-    """Each line has the sum of its parts' ratings and susceptances, and flows between the nodes obey physics."""
+    """Each border is one line, with the sum of its tie lines' ratings and susceptances:
+
+    |flow| ≤ (1 − reliability margin) · rating     on each border
+    Σ flow / susceptance = 0                       around each loop of zones
+    """
 
     def capacity(self, inputs: MarketInputs, t: int) -> TradeCapacity:
-        ends, parts = borders(self.zones, inputs.network.branch_count)
-        limit = self.usable(np.where(parts, inputs.rating[t], 0).sum(axis=1))
-        loops = voltage_law(ends, parts @ inputs.network.susceptance, np.zeros(len(ends)))
-        return self.transfers(*self.with_links(inputs, t, ends, -limit, limit), loops)
-
-
-def borders(zones: Zones, branch_count: int) -> tuple[Ints, Flags]:
-    """Each pair of zones that AC branches join, and which branches do."""
-    pairs = np.sort(zones.ends[:branch_count], axis=1)
-    ends = np.unique(pairs[zones.crossing[:branch_count]], axis=0)
-    return ends, np.asarray((pairs == ends[:, None]).all(axis=2))
+        network = inputs.network
+        lines = borders(self.zones, network.branch_count)
+        limit = self.less_reliability_margin(lines.rating(inputs.rating[t]))
+        susceptance = lines.branches @ network.susceptance
+        loops = voltage_law(lines.ends, susceptance, shift=np.zeros(len(lines.ends)))
+        transfers = Transfers(lines.ends, lower=-limit, upper=limit)
+        return self.transport_model(self.with_links(inputs, t, transfers), loops)
 
 
 COUPLING = CoarseGrid

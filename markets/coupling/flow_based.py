@@ -1,6 +1,7 @@
 """Flow-based coupling: each critical branch limits a weighted sum of the zones' net positions."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,126 +13,138 @@ from incdec.markets.clearing.domain import DenseDomain, Limits
 from incdec.markets.clearing.hourly.dispatch import TieOrder
 from incdec.markets.clearing.hourly.ties import break_ties
 from incdec.markets.coupling.base import Coupling, CouplingInputs, TradeCapacity
-from incdec.markets.coupling.base_case import BaseCase
+from incdec.markets.coupling.base_case import BaseCase, OperatingPoint
+from incdec.markets.coupling.critical_branches import critical_flows
+from incdec.markets.coupling.shift_keys import shift_keys
+from incdec.markets.coupling.zonal_flows import ZonalFlows
 from incdec.markets.system.inputs import MarketInputs
 
 
-class FlowBased(Coupling):
-    """A flow is that of the base case, plus each zone's change times its zonal PTDF. Links count where they are."""
+class ReliabilityMargin(NamedTuple):
+    """The MW of each critical branch's rating that are held back, in each direction."""
 
-    def __init__(self, given: CouplingInputs) -> None:
-        super().__init__(given)
-        self.base_case, self._table = BaseCase(given), contents(given.system.case).tables["flow_based"]
+    forward: Floats
+    backward: Floats
+
+
+class FlowBased(Coupling):
+    """On each critical branch and in each direction, trade may use the remaining available margin (RAM):
+
+        zonal PTDF · (net positions, links) ≤ RAM
+        RAM = max(rating − reliability margin − flow without trade, minimum margin · rating)
+
+    The second term counts only where a minimum margin is set.
+    """
+
+    def __init__(self, context: CouplingInputs) -> None:
+        super().__init__(context)
+        self._base_case = BaseCase(context)
+        self._table = contents(context.system.case).tables["flow_based"]
         self.has_links = self._table.empty
-        # Offers that the market sees at their own bus, and not through their zone's shift keys.
-        self.nodal: Flags = np.zeros(len(self.zone_of_offer), dtype=bool)
+        # The offers that the market sees at their bus, and not through their zone's shift keys.
+        self.nodal_offers: Flags = np.zeros(len(self.zone_of_offer), dtype=bool)
 
     def forget(self) -> None:
         super().forget()
-        self.base_case.forget()
+        self._base_case.forget()
 
     def capacity(self, inputs: MarketInputs, t: int) -> TradeCapacity:
+        """The five steps of docs/zones.md, unless the case has a ready domain."""
         if not self._table.empty:
-            return self._given()
-        network, offers, count = inputs.network, inputs.offers, len(self.zones)
-        dispatch, links = self.base_case.dispatch(inputs, t)
-        grid, own_buses = self.base_case.grids.domain(network), np.unique(offers.bus[self.nodal])
-        place = np.where(self.nodal, count + np.searchsorted(own_buses, offers.bus), self.zone_of_offer)
-        # What one MW at each of the market's points injects at the grid's points.
-        keys = np.vstack(
-            [
-                self.base_case.shift_keys(inputs, t, dispatch, self.nodal),
-                own_buses[:, None] == np.arange(network.bus_count),
-            ]
+            return self._from_table()
+        # 1. Base case
+        base_case = self._base_case.forecast(inputs, t)
+        # 2. Shift keys
+        keys, place_of_offer = self._places(inputs, t, base_case)
+        # 3. Critical branches
+        flows = ZonalFlows(
+            inputs,
+            t,
+            grid=self._base_case.solvers.domain(inputs.network),
+            base_case=base_case,
+            keys=keys,
+            place_of_offer=place_of_offer,
+            critical=critical_flows(self.context, inputs.network, keys),
         )
-        spread = np.block(
-            [
-                [keys, np.zeros((len(keys), len(links)))],
-                [np.zeros((len(links), network.bus_count)), np.eye(len(links))],
-            ]
-        )
-        flows = slice(0, grid.balances + len(network.loop_flows))
-        matrix = grid.values(spread).T[flows]
-        kept = np.append(
-            np.arange(grid.balances),
-            grid.balances + self._critical(inputs, keys),
-        )
+        # 4. Reliability margin
+        margin = self._reliability_margin(inputs, t, flows)
+        # 5. Minimum margin
+        return self._available_to_trade(inputs, t, flows, margin)
 
-        def unseen(schedule: Floats, link_flow: Floats) -> Floats:
-            """The part of each flow that the market's points do not explain."""
-            actual = grid.values(np.append(offers.by_bus(schedule), link_flow))[kept]
-            return actual - matrix[kept] @ np.append(np.bincount(place, schedule, len(keys)), link_flow)
+    def _places(self, inputs: MarketInputs, t: int, base_case: OperatingPoint) -> tuple[Floats, Ints]:
+        """Each place's shift keys, and each offer's place. After the zones come the buses of the nodal offers."""
+        bus_of_offer = inputs.offers.bus
+        nodal_buses = np.unique(bus_of_offer[self.nodal_offers])
+        zone_keys = shift_keys(self.context, inputs, t, dispatch=base_case.dispatch, left_out=self.nodal_offers)
+        bus_keys = nodal_buses[:, None] == np.arange(inputs.network.bus_count)
+        nodal_place = len(self.zones) + np.searchsorted(nodal_buses, bus_of_offer)
+        place_of_offer = np.where(self.nodal_offers, nodal_place, self.zone_of_offer)
+        return np.vstack([zone_keys, bus_keys]), place_of_offer
 
-        domain = DenseDomain(matrix[kept].round(12), len(keys), grid.balances)
-        rating = np.append(np.zeros(grid.balances), network.ratings_in_contingencies(inputs.rating[t]))[kept]
-        without_trade = unseen(dispatch, links) + np.append(np.zeros(grid.balances), network.loop_flows)[kept]
-
-        def with_margins(backward: Floats, forward: Floats) -> TradeCapacity:
-            lower, upper = backward - rating - without_trade, rating - forward - without_trade
-            if least := self.settings.minimum_margin:
-                branches = slice(grid.balances, None)
-                lower[branches], upper[branches] = (
-                    np.minimum(lower, -least * rating)[branches],
-                    np.maximum(upper, least * rating)[branches],
-                )
-            return TradeCapacity(domain, Limits(lower, upper, inputs.link_lower[t], inputs.link_upper[t]), place)
-
+    def _reliability_margin(self, inputs: MarketInputs, t: int, flows: ZonalFlows) -> ReliabilityMargin:
+        """A share of each rating, or else the error of the shift keys in a trial clearing."""
         if self.settings.reliability_margin != "estimated":
-            margin = np.nan_to_num(rating, posinf=0) * self.settings.reliability_margin
-            return with_margins(margin, margin)
-        # The error of the shift keys in a trial clearing at cost, but never so much that it excludes the base case.
-        trial = with_margins(0 * without_trade, 0 * without_trade)
-        at_cost = offers.bounded(inputs.cost[t], self.given.spot_terms.floor, self.given.spot_terms.cap)
-        if offers.stores.any():  # In one snapshot, storage can only follow the base case.
-            lower, upper = (np.where(offers.stores, dispatch, end) for end in (inputs.lower, inputs.upper))
-            inputs = replace(inputs, lower=lower, upper=upper)
-        point = break_ties(self.optimum(inputs, t, trial, at_cost, TieOrder(offers.kind, inputs.cost[t])), None)
-        error = unseen(point[: len(offers)], point[len(offers) :]) - unseen(dispatch, links)
-        base_flow = without_trade + domain.values(np.append(np.bincount(place, dispatch, len(keys)), links))
-        return with_margins(*((side * error).clip(0, (rating - side * base_flow).clip(min=0)) for side in (-1, 1)))
-
-    def _critical(self, inputs: MarketInputs, keys: Floats) -> Ints:
-        """Among the flows before and after each contingency."""
-        chosen, network = self.settings.critical_branches, inputs.network
-        ties = self.zones.crossing[: network.branch_count]
-        if isinstance(chosen, list):
-            critical = self.system.named_branches(chosen, "spot.critical_branches")[: network.branch_count]
-        else:
-            critical = ties | (chosen == "all")
-        critical = np.tile(critical, 1 + len(network.contingencies))
-        if chosen == "sensitive":
-            critical |= self._sensitivity(inputs, keys) >= self.settings.critical_threshold - 1e-9
-        return np.flatnonzero(critical)
-
-    def _sensitivity(self, inputs: MarketInputs, keys: Floats) -> Floats:
-        """The most that each flow carries of a trade within its island, between zones or the ends of links."""
-        network, ends = inputs.network, self.system.ends
-        trading = (self.zones.crossing | (network.island[ends[:, 0]] != network.island[ends[:, 1]]))[
-            network.branch_count :
-        ]
-        hubs = np.unique(ends[network.branch_count :][trading])
-        points = np.vstack([keys, hubs[:, None] == np.arange(network.bus_count)])
-        ptdf = network.in_contingencies(network.flows_without_shifts(points))
-        island = np.tile(network.island[ends[: network.branch_count, 0]], 1 + len(network.contingencies))
-        inside = (points @ network.islands.T).argmax(axis=1)[:, None] == island
-        return np.maximum(
-            ptdf.max(axis=0, where=inside, initial=-np.inf) - ptdf.min(axis=0, where=inside, initial=np.inf), 0
+            margin = np.nan_to_num(flows.rating, posinf=0) * self.settings.reliability_margin
+            return ReliabilityMargin(forward=margin, backward=margin)
+        error = flows.error(self._trial_clearing(inputs, t, flows))
+        # The margin is never so large that it excludes the base case.
+        base_flow = flows.in_base_case()
+        return ReliabilityMargin(
+            forward=error.clip(0, (flows.rating - base_flow).clip(min=0)),
+            backward=(-error).clip(0, (flows.rating + base_flow).clip(min=0)),
         )
 
-    def _given(self) -> TradeCapacity:
-        columns, wanted = self._table.columns.drop("ram"), [f"ptdf_{tidy(zone)}" for zone in self.zones.names]
-        if stray := [column for column in columns if column not in wanted]:
+    def _trial_clearing(self, inputs: MarketInputs, t: int, flows: ZonalFlows) -> OperatingPoint:
+        """The schedule at cost, with no reliability margin."""
+        offers = inputs.offers
+        zero = np.zeros_like(flows.without_trade)
+        capacity = self._available_to_trade(inputs, t, flows, ReliabilityMargin(forward=zero, backward=zero))
+        if offers.stores.any():  # In one snapshot, storage can only follow the base case.
+            lower = np.where(offers.stores, flows.base_case.dispatch, inputs.lower)
+            upper = np.where(offers.stores, flows.base_case.dispatch, inputs.upper)
+            inputs = replace(inputs, lower=lower, upper=upper)
+        terms = self.context.spot_terms
+        bids = offers.bounded(inputs.cost[t], terms.floor, terms.cap)
+        optimum = self.optimum(inputs, t, capacity, bids=bids, tie_order=TieOrder(offers.kind, inputs.cost[t]))
+        schedule, links = np.split(break_ties(optimum, None), [len(offers)])
+        return OperatingPoint(schedule, links)
+
+    def _available_to_trade(
+        self, inputs: MarketInputs, t: int, flows: ZonalFlows, margin: ReliabilityMargin
+    ) -> TradeCapacity:
+        """Each branch's RAM in both directions, raised to the minimum margin."""
+        lower = margin.backward - flows.rating - flows.without_trade
+        upper = flows.rating - margin.forward - flows.without_trade
+        if self.settings.minimum_margin:
+            branches = slice(flows.domain.balances, None)
+            guaranteed = self.settings.minimum_margin * flows.rating[branches]
+            lower[branches] = np.minimum(lower[branches], -guaranteed)
+            upper[branches] = np.maximum(upper[branches], guaranteed)
+        limits = Limits(lower, upper, transfer_lower=inputs.link_lower[t], transfer_upper=inputs.link_upper[t])
+        return TradeCapacity(flows.domain, limits, flows.place_of_offer)
+
+    def _from_table(self) -> TradeCapacity:
+        """One balance, and a row of zonal PTDFs with its RAM for each row of the table."""
+        table = self._table
+        columns = table.columns.drop("ram")
+        wanted = [f"ptdf_{tidy(zone)}" for zone in self.zones.names]
+        if unknown := [column for column in columns if column not in wanted]:
             raise InputError(
-                f"flow_based.csv: the column {some(stray)} is for a zone with no buses. "
+                f"flow_based.csv: the column {some(unknown)} is for a zone with no buses. "
                 f"The zones are {some(self.zones.names, 9)}."
             )
         if missing := [column for column in wanted if column not in columns]:
             raise InputError(
                 f"flow_based.csv: the column {some(missing)} is missing. For a reference zone, fill it with 0."
             )
-        matrix, none = np.vstack([np.ones(len(wanted)), self._table[wanted]]), np.zeros(0)
-        limits = Limits(np.append(0, np.full(len(self._table), -np.inf)), np.append(0, self._table.ram), none, none)
-        return TradeCapacity(DenseDomain(matrix, len(wanted), 1), limits, self.zone_of_offer)
+        matrix = np.vstack([np.ones(len(wanted)), table[wanted]])
+        limits = Limits(
+            lower=np.append(0, np.full(len(table), -np.inf)),
+            upper=np.append(0, table.ram),
+            transfer_lower=np.zeros(0),
+            transfer_upper=np.zeros(0),
+        )
+        return TradeCapacity(DenseDomain(matrix, places=len(wanted), balances=1), limits, self.zone_of_offer)
 
 
 COUPLING = FlowBased

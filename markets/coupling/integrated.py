@@ -1,4 +1,4 @@
-"""Integrated redispatch: flow-based coupling in which chosen units are cleared where they really are."""
+"""Integrated redispatch: flow-based coupling in which chosen units are cleared at their buses."""
 
 from dataclasses import replace
 
@@ -11,82 +11,111 @@ from incdec.markets.clearing.hourly.dispatch import TieOrder
 from incdec.markets.clearing.hourly.merit_order import merit_order
 from incdec.markets.coupling.base import CouplingInputs, TradeCapacity
 from incdec.markets.coupling.flow_based import FlowBased
+from incdec.markets.coupling.shift_keys import shift_keys
 from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.offers import FLEXIBLE
 from incdec.markets.system.outcome import SpotResult
 
 SNAPSHOTS_FOR_CHOOSING = 24
+ABOVE_ANY_BID = 1e12
 
 
 class Integrated(FlowBased):
-    """Such a unit sells at the zonal price by its bid, and is paid that bid for being moved from there."""
+    """The schedule `s` of an integrated unit loads each critical branch by its nodal PTDF:
 
-    def __init__(self, given: CouplingInputs) -> None:
-        super().__init__(given)
+        zonal PTDF · (net positions of the other units, links) + nodal PTDF · s ≤ RAM
+
+    With `m` what the unit would sell in merit order, it is paid `zonal price · m + bid · (s − m)`.
+    """
+
+    def __init__(self, context: CouplingInputs) -> None:
+        super().__init__(context)
         if not self.has_links:
             raise InputError(
                 "spot.coupling=integrated needs nodal PTDFs, which the table flow_based does not have."
             )
-        offers, units, listed = self.system.offers, self.system.units, self.settings.integrated_units
-        for name in listed or ():
+        offers = self.system.offers
+        if self.settings.integrated_units is None:
+            chosen = self._effective_buses()[offers.bus]
+        else:
+            chosen = self._listed_units(self.settings.integrated_units)[offers.unit]
+        self._dispatchable = (offers.kind == FLEXIBLE) & (offers.virtual_mw == 0)
+        self.nodal_offers = self._dispatchable & chosen & ~context.not_redispatchable & ~offers.linked
+
+    def result(
+        self, inputs: MarketInputs, t: int, capacity: TradeCapacity, bids: Floats, solution: Floats, price: Floats
+    ) -> SpotResult:
+        """With what each integrated offer sells at the zonal price, and the price at its bus."""
+        schedule = solution[: len(bids)]
+        lower = inputs.lower[t]
+        upper = inputs.upper[t]
+        zonal_price = price[: len(self.zones)].copy()
+        in_merit = schedule.copy()
+        for zone in np.unique(self.zone_of_offer[self.nodal_offers]).tolist():
+            in_zone = self.zone_of_offer == zone
+            integrated = self.nodal_offers & in_zone
+            merit_output, merit_price = _in_merit_order(
+                bids=bids[integrated],
+                cost=inputs.cost[t, integrated],
+                size=(upper - lower)[integrated],
+                output=(schedule - lower)[integrated].sum(),
+            )
+            # The zone's dual is its price only if some dispatchable unit is left to set it.
+            price_setters = self._dispatchable & in_zone & ~integrated & (upper > lower + SAME_MW)
+            if not price_setters.any() and not np.isnan(merit_price):
+                zonal_price[zone] = merit_price
+            margin = zonal_price[zone] - bids[integrated]
+            in_merit[integrated] = np.select(
+                [margin > SAME_PRICE, margin < -SAME_PRICE],
+                [upper[integrated], lower[integrated]],
+                default=lower[integrated] + merit_output,
+            )
+        spot = super().result(inputs, t, capacity, bids=bids, solution=solution, price=zonal_price)
+        local_price = np.where(self.nodal_offers, price[capacity.place_of_offer], np.nan)
+        return replace(spot, in_merit=in_merit, local_price=local_price)
+
+    def _listed_units(self, names: list[str]) -> Flags:
+        units = self.system.units
+        for name in names:
             if name not in units.index:
                 raise InputError(f"spot.integrated_units: '{name}' is no unit.{suggestion(name, units.index)}")
             if not units.redispatchable[name]:
                 raise InputError(
                     f"spot.integrated_units: '{name}' is not redispatchable, so it cannot be integrated."
                 )
-        self._dispatchable = (offers.kind == FLEXIBLE) & (offers.virtual_mw == 0)
-        chosen = self._effective()[offers.bus] if listed is None else units.index.isin(listed)[offers.unit]
-        self.nodal = self._dispatchable & chosen & ~given.not_redispatchable & ~offers.linked
+        return units.index.isin(names)
 
-    def result(
-        self, inputs: MarketInputs, t: int, capacity: TradeCapacity, bids: Floats, point: Floats, price: Floats
-    ) -> SpotResult:
-        schedule, lower, upper = point[: len(bids)], inputs.lower[t], inputs.upper[t]
-        zonal, in_merit = price[: len(self.zones)].copy(), schedule.copy()
-        for zone in np.unique(self.zone_of_offer[self.nodal]).tolist():
-            own = self.nodal & (self.zone_of_offer == zone)
-            # The zone's own output, as its merit order would have produced it.
-            size, output = (upper - lower)[own], (schedule - lower)[own].sum()
-            ideal, ideal_price = merit_order(
-                np.append(bids[own], 1e12)[None],
-                np.append(inputs.cost[t, own], 0)[None],
-                np.append(0 * size, -output)[None],
-                np.append(size, -output)[None],
-                floor=np.nan,
-            )
-            others = self._dispatchable & ~own & (self.zone_of_offer == zone) & (upper > lower + SAME_MW)
-            if not others.any() and not np.isnan(ideal_price[0]):
-                zonal[zone] = ideal_price[0]
-            margin = zonal[zone] - bids[own]
-            in_merit[own] = np.select(
-                [margin > SAME_PRICE, margin < -SAME_PRICE], [upper[own], lower[own]], lower[own] + ideal[0, :-1]
-            )
-        spot = super().result(inputs, t, capacity, bids, point, zonal)
-        return replace(
-            spot, in_merit=in_merit, local_price=np.where(self.nodal, price[capacity.place_of_offer], np.nan)
-        )
-
-    def _effective(self) -> Flags:
-        """The buses whose effect on a branch that flow-based coupling overloads is far from their zone's."""
+    def _effective_buses(self) -> Flags:
+        """The buses whose PTDF is far from their zone's, on a branch that plain flow-based coupling overloads."""
         effective = np.zeros(len(self.system.buses), dtype=bool)
-        plain = FlowBased(self.given)
+        plain = FlowBased(self.context)
+        terms = self.context.spot_terms
         for t in self.system.spread_snapshots(SNAPSHOTS_FOR_CHOOSING):
             inputs = self.system.snapshot(t)
-            network, offers, terms = inputs.network, inputs.offers, self.given.spot_terms
-            spot = plain.clear(
-                inputs,
-                offers.bounded(inputs.cost, terms.floor, terms.cap),
-                TieOrder(offers.kind, inputs.cost),
-            )
+            bids = inputs.offers.bounded(inputs.cost, terms.floor, terms.cap)
+            spot = plain.clear(inputs, bids, TieOrder(inputs.offers.kind, inputs.cost))
             flow = congestion(inputs, np.arange(1), spot.schedule, spot.links).flow
-            ptdf = network.ptdf(np.flatnonzero(inputs.overload(flow)[0] > SAME_MW))
-            keys = plain.base_case.shift_keys(inputs, 0, spot.schedule[0], plain.nodal)
-            effective |= (
-                np.abs(ptdf - (ptdf @ keys.T)[:, self.zones.of_bus]) >= self.settings.integrated_threshold
-            ).any(axis=0)
+            overloaded = np.flatnonzero(inputs.overload(flow)[0] > SAME_MW)
+
+            nodal_ptdf = inputs.network.ptdf(overloaded)
+            keys = shift_keys(self.context, inputs, 0, dispatch=spot.schedule[0], left_out=plain.nodal_offers)
+            zonal_ptdf = (nodal_ptdf @ keys.T)[:, self.zones.of_bus]
+            effective |= (np.abs(nodal_ptdf - zonal_ptdf) >= self.settings.integrated_threshold).any(axis=0)
         return effective
+
+
+def _in_merit_order(bids: Floats, cost: Floats, size: Floats, output: float) -> tuple[Floats, float]:
+    """How these offers would share a total output, and at what price. The price is NaN if none of them sets it."""
+    # The output is one more offer: a load that buys it at any price.
+    schedule, price = merit_order(
+        bids=np.append(bids, ABOVE_ANY_BID)[None],
+        rank=np.append(cost, 0)[None],
+        lower=np.append(np.zeros_like(size), -output)[None],
+        upper=np.append(size, -output)[None],
+        floor=np.nan,
+    )
+    return schedule[0, :-1], price[0]
 
 
 COUPLING = Integrated

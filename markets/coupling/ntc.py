@@ -5,70 +5,99 @@ import numpy as np
 from incdec.cases.arrays import Floats
 from incdec.cases.case import contents
 from incdec.cases.errors import InputError, some
-from incdec.markets.coupling.base import AMPLE_MW, Coupling, CouplingInputs, TradeCapacity
-from incdec.markets.coupling.coarse_grid import borders
+from incdec.markets.coupling.base import AMPLE_MW, Coupling, CouplingInputs, TradeCapacity, Transfers
+from incdec.markets.coupling.borders import borders
 from incdec.markets.coupling.flow_based import FlowBased
 from incdec.markets.system.inputs import MarketInputs
 
 
 class NetTransferCapacity(Coupling):
-    def __init__(self, given: CouplingInputs) -> None:
-        super().__init__(given)
-        self._table, self._flow_based = contents(given.system.case).tables["ntc"], FlowBased(given)
-        self._method = (
-            self.settings.ntc if self.settings.ntc is not None else "secure" if self._table.empty else "table"
-        )
-        self.has_links = self._flow_based.has_links if self._method == "secure" else self._method != "table"
+    """Trade takes any path between the zones, whatever the physical flows:
+
+        −NTC backward ≤ trade ≤ NTC forward     on each border
+
+    The NTCs are from a table, a share of the tie lines' ratings, or secure within the flow-based domain.
+    """
+
+    def __init__(self, context: CouplingInputs) -> None:
+        super().__init__(context)
+        self._table = contents(context.system.case).tables["ntc"]
+        self._flow_based = FlowBased(context)
+        source = self.settings.ntc
+        if source is None:
+            source = "secure" if self._table.empty else "table"
+        self._source = source
+        # A ready table, of NTCs or of a flow-based domain, is taken to include the links.
+        if source == "secure":
+            self.has_links = self._flow_based.has_links
+        else:
+            self.has_links = source != "table"
 
     def forget(self) -> None:
         super().forget()
         self._flow_based.forget()
 
     def capacity(self, inputs: MarketInputs, t: int) -> TradeCapacity:
-        if self._method == "table":
-            return self._given()
-        ends, parts = borders(self.zones, inputs.network.branch_count)
-        rating = np.where(parts, inputs.rating[t], 0).sum(axis=1).clip(max=AMPLE_MW)
-        if self._method != "secure":
-            return self.transfers(*self.with_links(inputs, t, ends, -self._method * rating, self._method * rating))
+        if self._source == "table":
+            return self.transport_model(self._from_table())
+        zone_borders = borders(self.zones, inputs.network.branch_count)
+        rating = zone_borders.rating(inputs.rating[t]).clip(max=AMPLE_MW)
+        limit = rating if self._source == "secure" else self._source * rating
+        transfers = self.with_links(inputs, t, Transfers(zone_borders.ends, lower=-limit, upper=limit))
+        if self._source == "secure":
+            transfers = self._secured(transfers, self._flow_based.capacity(inputs, t))
+        return self.transport_model(transfers)
 
-        domain, limits, _ = self._flow_based.capacity(inputs, t)
-        ptdf, count = domain.matrix[domain.balances :], len(self.zones)
-        all_ends, lower, upper = self.with_links(inputs, t, ends, -rating, rating)
-        effect = ptdf[:, all_ends[:, 0]] - ptdf[:, all_ends[:, 1]]
+    def _secured(self, transfers: Transfers, flow_based: TradeCapacity) -> Transfers:
+        """Narrow the transfers until they overload no critical branch, even if all are used at once."""
+        domain, limits, _ = flow_based
+        ptdf = domain.matrix[domain.balances :]
+        exporter, importer = transfers.ends.T
+        effect = ptdf[:, exporter] - ptdf[:, importer]  # MW on each critical branch, per MW of each transfer
         if self.has_links:  # A ready table has them in its zonal PTDFs.
-            effect[:, len(ends) :] += ptdf[:, count:]
-        effect[:, all_ends[:, 0] == all_ends[:, 1]] = 0  # A link within a zone is the operator's to set.
-        room = np.concatenate([limits.upper[domain.balances :], -limits.lower[domain.balances :]]).clip(min=0)
-        shares = _secure_together(
-            np.block([[effect, -effect], [-effect, effect]]).clip(min=0), room, np.append(upper, -lower).clip(min=0)
-        )
-        return self.transfers(
-            all_ends, np.minimum(-shares[len(all_ends) :], upper), np.maximum(shares[: len(all_ends)], lower)
+            first_link = len(exporter) - domain.transfers
+            effect[:, first_link:] += ptdf[:, len(self.zones) :]
+        effect[:, exporter == importer] = 0  # A link within a zone is the operator's to set.
+
+        # Branches and transfers each count forward and then backward. No transfer is relied on for relief.
+        loading = np.block([[effect, -effect], [-effect, effect]]).clip(min=0)
+        margin = np.concatenate([limits.upper[domain.balances :], -limits.lower[domain.balances :]]).clip(min=0)
+        rating = np.append(transfers.upper, -transfers.lower).clip(min=0)
+        forward, backward = np.split(_grow_together(loading, margin, rating), 2)
+        return Transfers(
+            transfers.ends, lower=np.minimum(-backward, transfers.upper), upper=np.maximum(forward, transfers.lower)
         )
 
-    def _given(self) -> TradeCapacity:
+    def _from_table(self) -> Transfers:
         if self._table.empty:
             raise InputError("spot.ntc=table needs the table ntc.csv, with the columns zone0, zone1 and mw.")
-        named = self._table[["zone0", "zone1"]].to_numpy()
-        if stray := sorted(set(named.ravel()) - set(self.zones.names)):
-            raise InputError(
-                f"ntc.csv: {some(stray)} is a zone with no buses. The zones are {some(self.zones.names, 9)}."
-            )
-        ends = np.array([[self.zones.names.index(zone) for zone in pair] for pair in named])
-        return self.transfers(ends, np.zeros(len(ends)), self._table.mw.to_numpy())
+        names = self.zones.names
+        pairs = self._table[["zone0", "zone1"]].to_numpy()
+        if unknown := sorted(set(pairs.ravel()) - set(names)):
+            raise InputError(f"ntc.csv: {some(unknown)} is a zone with no buses. The zones are {some(names, 9)}.")
+        ends = np.array([[names.index(zone) for zone in pair] for pair in pairs])
+        return Transfers(ends, lower=np.zeros(len(ends)), upper=self._table.mw.to_numpy())
 
 
-def _secure_together(loading: Floats, room: Floats, most: Floats) -> Floats:
-    """Limits that are secure even if all are used at once. They grow in proportion to `most`, until stopped."""
-    limit, growing = np.zeros_like(most), most > 0
+def _grow_together(loading: Floats, margin: Floats, rating: Floats) -> Floats:
+    """NTCs with `loading @ ntc ≤ margin`.
+
+    All grow in proportion to their `rating`. Each stops at that rating, or when a branch that it loads is full.
+    """
+    ntc = np.zeros_like(rating)
+    growing = rating > 0
     while growing.any():
-        pace = loading @ (most * growing)
-        reach = np.divide(room - loading @ limit, pace, out=np.full_like(room, np.inf), where=pace > 1e-9)
-        step = min(reach.min(initial=np.inf), 1 - (limit[growing] / most[growing]).max())
-        limit += max(step, 0) * most * growing
-        growing &= (limit < most * (1 - 1e-12)) & ~(loading[reach <= step + 1e-12] > 1e-12).any(axis=0)
-    return limit
+        growth = np.where(growing, rating, 0)
+        pace = loading @ growth
+        until_full = np.divide(margin - loading @ ntc, pace, out=np.full_like(margin, np.inf), where=pace > 1e-9)
+        until_rating = 1 - (ntc[growing] / rating[growing]).max()
+        step = min(until_full.min(initial=np.inf), until_rating)
+        ntc += max(step, 0) * growth
+
+        is_full = until_full <= step + 1e-12
+        loads_full_branch = (loading[is_full] > 1e-12).any(axis=0)
+        growing &= (ntc < rating * (1 - 1e-12)) & ~loads_full_branch
+    return ntc
 
 
 COUPLING = NetTransferCapacity

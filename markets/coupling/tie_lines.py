@@ -3,36 +3,34 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import null_space
 
-from incdec.cases.arrays import Floats, Ints
-from incdec.markets.coupling.base import Coupling, TradeCapacity
+from incdec.cases.arrays import Ints
+from incdec.markets.coupling.base import Coupling, TradeCapacity, Transfers
+from incdec.markets.coupling.borders import Loops, voltage_law
 from incdec.markets.system.inputs import MarketInputs
 
 
 class TieLines(Coupling):
-    """Each has its own limit. Tie lines that form a loop, as parallel ones do, share flow by reactance."""
+    """Each tie line is a transfer. Those that form a loop, as parallel ones do, share flow by reactance:
+
+    |flow| ≤ (1 − reliability margin) · rating     on each tie line
+    Σ (flow / susceptance + shift) = 0             around each loop of tie lines
+    """
 
     def capacity(self, inputs: MarketInputs, t: int) -> TradeCapacity:
-        limit = self.usable(inputs.rating[t, self._ties])
-        return self.transfers(*self.with_links(inputs, t, self.zones.ends[self._ties], -limit, limit), self._loops)
+        limit = self.less_reliability_margin(inputs.rating[t, self._ties])
+        transfers = Transfers(self.zones.ends[self._ties], lower=-limit, upper=limit)
+        return self.transport_model(self.with_links(inputs, t, transfers), self._loops)
 
     @cached_property
     def _ties(self) -> Ints:
         return np.flatnonzero(self.zones.crossing[: self.system.network.branch_count])
 
     @cached_property
-    def _loops(self) -> tuple[Floats, Floats]:
+    def _loops(self) -> Loops:
         network = self.system.network
-        return voltage_law(self.system.ends[self._ties], network.susceptance[self._ties], network.shift[self._ties])
-
-
-def voltage_law(ends: Ints, susceptance: Floats, shift: Floats) -> tuple[Floats, Floats]:
-    """Rows over the flows, and their values, such that the angles add up to zero around every loop."""
-    nodes = np.unique(ends)[:, None]
-    loops = null_space((ends[:, 0] == nodes) * 1.0 - (ends[:, 1] == nodes)).T if len(ends) else np.zeros((0, 0))
-    size = np.abs(loops / susceptance).max(axis=1, initial=0)
-    return loops / susceptance / size[:, None], -(loops @ shift) / size
+        ties = self._ties
+        return voltage_law(self.system.ends[ties], network.susceptance[ties], network.shift[ties])
 
 
 COUPLING = TieLines

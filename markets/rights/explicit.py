@@ -6,6 +6,7 @@ import numpy as np
 
 from incdec.cases.arrays import Floats, Ints
 from incdec.cases.errors import InputError
+from incdec.markets.coupling.base import TradeCapacity
 from incdec.markets.coupling.flow_based import FlowBased
 from incdec.markets.rights.auction import Award, Sale
 from incdec.markets.rights.headroom import Headroom
@@ -17,24 +18,41 @@ from incdec.markets.solvers.tolerances import SAME_MW
 
 def sell_explicitly(setup: MarketSetup, snapshots: range, ends: Ints, mw: Floats, value: Floats) -> Award:
     """`ends` and `mw` have the bids and then the rights already held. Nobody must use one, so all are options."""
-    coupling = setup.coupling if setup.coupling_name == "ntc" else FlowBased(setup.coupling.given)
-    book, count = RightsTable.of_obligations(ends[:, 0], ends[:, 1], mw, len(setup.zones)), len(value)
-    book = replace(book, option=np.ones(len(mw), dtype=bool))
-    tightest: dict[bytes, tuple[Floats, float]] = {}
-    for t in (t for t in snapshots if setup.system.weights[t]):
-        domain = Headroom(*coupling.capacity(setup.system.snapshot(t), 0)[:2])
-        try:
-            needs = domain.rows(domain.routed(book), np.arange(len(domain.room)))[0]
-        except InfeasibleError:
-            raise InputError(
-                "rights_bids: a bid is between zones that no border joins, even through others."
-            ) from None
-        left = (domain.room - needs[:, count:] @ mw[count:]).clip(min=0)
-        could_bind = needs[:, :count] @ mw[:count] > np.maximum(left - SAME_MW, 0)
-        for row, room in zip(needs[could_bind, :count], left[could_bind].tolist(), strict=True):
-            key = row.round(12).tobytes()
-            tightest[key] = row, min(room, tightest.get(key, (row, np.inf))[1])
-    sale = Sale(value, mw[:count], np.zeros((1, count)))
-    if tightest:
-        sale.limit(*map(np.array, zip(*tightest.values(), strict=True)))
+    coupling = setup.coupling if setup.coupling_name == "ntc" else FlowBased(setup.coupling.context)
+    bid_count = len(value)
+    rights = RightsTable.of_obligations(ends[:, 0], ends[:, 1], mw, len(setup.zones))
+    rights = replace(rights, option=np.ones(len(mw), dtype=bool))
+
+    # Of the limits that the bids load alike, only the tightest of any snapshot is needed.
+    loadings: dict[bytes, Floats] = {}
+    least_room: dict[bytes, float] = {}
+    for t in snapshots:
+        if not setup.system.weights[t]:
+            continue
+        capacity = coupling.capacity(setup.system.snapshot(t), 0)
+        for loading, room in _limits_that_could_bind(capacity, rights, bid_count):
+            key = loading.round(12).tobytes()
+            loadings[key] = loading
+            least_room[key] = min(room, least_room.get(key, np.inf))
+
+    sale = Sale(value, size=mw[:bid_count], balances=np.zeros((1, bid_count)))
+    if loadings:
+        sale.limit(np.array(list(loadings.values())), np.array(list(least_room.values())))
     return sale.award()
+
+
+def _limits_that_could_bind(
+    capacity: TradeCapacity, rights: RightsTable, bid_count: int
+) -> list[tuple[Floats, float]]:
+    """For each: what one MW of each bid puts on it, and the room that the rights already held leave."""
+    headroom = Headroom(capacity.domain, capacity.limits)
+    try:
+        routed = headroom.routed(rights)
+    except InfeasibleError:
+        raise InputError("rights_bids: a bid is between zones that no border joins, even through others.") from None
+    loading = headroom.effects(routed, np.arange(len(headroom.room))).of_rights
+    by_bids, by_held = np.split(loading, [bid_count], axis=1)
+    bid_mw, held_mw = np.split(rights.mw, [bid_count])
+    room = (headroom.room - by_held @ held_mw).clip(min=0)
+    could_bind = by_bids @ bid_mw > np.maximum(room - SAME_MW, 0)
+    return list(zip(by_bids[could_bind], room[could_bind].tolist(), strict=True))

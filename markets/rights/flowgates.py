@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from incdec.cases.arrays import Floats
+from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.markets.clearing.domain import GridDomain, limit_rows
 from incdec.markets.solvers.dense_face import DenseFace
 from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE, EngineError
+from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.outcome import Outcome
 
 
@@ -19,46 +20,93 @@ class Flowgates(NamedTuple):
     rent: Floats  # €/h: price times limit, and what a phase shift takes from other branches or gives them
 
 
+class _BindingLimits(NamedTuple):
+    """The limits that one snapshot's flows reach. Each array has a value per limit."""
+
+    number: Ints  # among the flows before and after each contingency, and then the links
+    is_link: Flags
+    backward: Flags
+    flowgate: Ints  # its branch or link
+    mw: Floats
+
+
 def flowgates(outcome: Outcome) -> Flowgates:
     """For the nodal design. Where several sets of shadow prices explain its prices, that with the least squares."""
-    inputs, flows = outcome.inputs, outcome.redispatch.flow
-    network, count = inputs.network, inputs.network.branch_count
-    domain, found = GridDomain(network), Flowgates(*np.zeros((3, *flows.shape)))
+    inputs = outcome.inputs
+    network = inputs.network
+    domain = GridDomain(network)
+    flows = outcome.redispatch.flow
+    flowgate_count = flows.shape[1]
+    first_shifter = flowgate_count - len(network.shifters)
     shifting = np.union1d(np.flatnonzero(network.shift), network.shifters)
-    per_radian = network.in_contingencies(network.per_radian(shifting))
-    for t in np.flatnonzero(np.ptp(outcome.spot.price, axis=1) > SAME_PRICE).tolist():
-        flow, links = network.in_contingencies(flows[t, :count]), flows[t, count:]
-        rating = network.ratings_in_contingencies(inputs.rating[t])
-        limit = np.array([np.append(rating, inputs.link_upper[t]), np.append(rating, -inputs.link_lower[t])])
-        backward, tight = np.nonzero(np.outer([1, -1], np.append(flow, links)) >= limit - 100 * SAME_MW)
-        way, is_link = 1 - 2 * backward, tight >= len(flow)
-        rows = limit_rows(domain, tight, len(flow)) * way[:, None]
-        price = _explaining(domain, rows, outcome.spot.price[t], inputs.names[t])
-        subject = np.where(is_link, tight - len(flow) + count, tight % max(count, 1))
-        for side, values in enumerate(found[:2]):
-            values[t] = np.bincount(subject, price * (backward == side), flows.shape[1])
-        found.rent[t] = np.bincount(subject, price * limit[backward, tight], flows.shape[1])
+    flow_per_radian = network.in_contingencies(network.per_radian(shifting))
+
+    forward = np.zeros(flows.shape)
+    backward = np.zeros(flows.shape)
+    rent = np.zeros(flows.shape)
+    congested = np.ptp(outcome.spot.price, axis=1) > SAME_PRICE
+    for t in np.flatnonzero(congested).tolist():
+        binding = _binding_limits(inputs, t, flows[t])
+        direction = np.where(binding.backward, -1, 1)
+        rows = limit_rows(domain, binding.number, len(network.loop_flows)) * direction[:, None]
+        price = _shadow_prices(domain, rows, outcome.spot.price[t], inputs.names[t])
+        forward[t] = np.bincount(binding.flowgate, np.where(binding.backward, 0, price), flowgate_count)
+        backward[t] = np.bincount(binding.flowgate, np.where(binding.backward, price, 0), flowgate_count)
+        rent[t] = np.bincount(binding.flowgate, price * binding.mw, flowgate_count)
+
+        # A phase shift pays for the flow that it puts on the binding branches.
         angle = network.shift.copy()
-        angle[network.shifters] += np.radians(links[len(links) - len(network.shifters) :])
-        found.rent[t, shifting] -= angle[shifting] * (per_radian[:, tight[~is_link]] @ (price * way)[~is_link])
-    found.rent[:, flows.shape[1] - len(network.shifters) :] = 0  # It is in that of their transformers.
-    return found
+        angle[network.shifters] += np.radians(flows[t, first_shifter:])
+        on_branch = ~binding.is_link
+        cost_per_radian = flow_per_radian[:, binding.number[on_branch]] @ (price * direction)[on_branch]
+        rent[t, shifting] -= angle[shifting] * cost_per_radian
+    rent[:, first_shifter:] = 0  # A phase shifter's rent is in that of its transformer.
+    return Flowgates(forward, backward, rent)
 
 
-def _explaining(domain: GridDomain, rows: Floats, price: Floats, snapshot: str) -> Floats:
-    """Shadow prices on `rows`. Each bus's price is its island's less what it loads, and a link breaks even."""
+def _binding_limits(inputs: MarketInputs, t: int, flow: Floats) -> _BindingLimits:
+    network = inputs.network
+    branch_count = network.branch_count
+    rating = network.ratings_in_contingencies(inputs.rating[t])
+    flow = np.append(network.in_contingencies(flow[:branch_count]), flow[branch_count:])
+    # The first row is forward, and the second backward.
+    limit = np.array([np.append(rating, inputs.link_upper[t]), np.append(rating, -inputs.link_lower[t])])
+    row, number = np.nonzero(np.array([flow, -flow]) >= limit - 100 * SAME_MW)
+    is_link = number >= len(rating)
+    return _BindingLimits(
+        number=number,
+        is_link=is_link,
+        backward=row == 1,
+        flowgate=np.where(is_link, number - len(rating) + branch_count, number % max(branch_count, 1)),
+        mw=limit[row, number],
+    )
+
+
+def _shadow_prices(domain: GridDomain, rows: Floats, price: Floats, snapshot: str) -> Floats:
+    """The `μ ≥ 0` on the binding `rows` with `price = island's price − rowsᵀ · μ`. Each link breaks even."""
     from scipy.optimize import nnls  # Slow to import.
 
+    # What the islands' prices can explain is projected out.
     balances = domain.rows(np.arange(domain.balances))
-    # What the islands' own prices can explain is projected out.
-    both = np.column_stack([-rows.T, np.pad(price, (0, domain.transfers))])
-    both -= balances.T @ np.linalg.lstsq(balances.T, both)[0]
-    effects, wanted = both[:, :-1], both[:, -1]
-    shadow = nnls(effects, wanted, maxiter=100 * len(rows))[0] if len(rows) else np.zeros(0)
-    if np.abs(effects @ shadow - wanted).max() > 1e-4 + 1e-8 * np.abs(price).max():
+    equations = np.column_stack([-rows.T, np.pad(price, (0, domain.transfers))])
+    equations -= balances.T @ np.linalg.lstsq(balances.T, equations)[0]
+    effects = equations[:, :-1]
+    price_spread = equations[:, -1]
+
+    shadow = nnls(effects, price_spread, maxiter=100 * len(rows))[0] if len(rows) else np.zeros(0)
+    if np.abs(effects @ shadow - price_spread).max() > 1e-4 + 1e-8 * np.abs(price).max():
         raise EngineError(
             f"In snapshot '{snapshot}', the branches at their limits do not explain the nodal prices."
         )
-    same = np.asarray(np.linalg.qr(effects, mode="r"))
-    choice = DenseFace.around(shadow, 0 * shadow, shadow + np.inf, same, *np.zeros((2, len(same))))
-    return choice.least_weighted_squares(np.ones(len(shadow))).start.round(9)
+
+    # Other shadow prices with the same effects explain them just as well.
+    same_effects = np.asarray(np.linalg.qr(effects, mode="r"))
+    alternatives = DenseFace.around(
+        start=shadow,
+        lower=np.zeros_like(shadow),
+        upper=np.full_like(shadow, np.inf),
+        rows=same_effects,
+        room_below=np.zeros(len(same_effects)),
+        room_above=np.zeros(len(same_effects)),
+    )
+    return alternatives.least_weighted_squares(np.ones(len(shadow))).start.round(9)

@@ -6,7 +6,7 @@ import numpy as np
 
 from incdec.cases.arrays import Floats
 from incdec.markets.clearing.linked.commitment import UnitCommitment
-from incdec.markets.clearing.linked.diagnosis import explained
+from incdec.markets.clearing.linked.diagnosis import explain_infeasibility
 from incdec.markets.clearing.linked.lp import WindowLP
 from incdec.markets.clearing.linked.problem import WindowProblem
 from incdec.markets.solvers.programme import Programme
@@ -15,37 +15,50 @@ from incdec.markets.solvers.tolerances import SAME_MW
 
 @dataclass(frozen=True)
 class Allocation:
+    """The quantities that clear a window, before they are priced."""
+
     problem: WindowProblem
-    committed: Programme  # what was offered, with the commitment held
-    market: WindowLP  # the same, solved
+    committed: Programme  # what was offered, with the commitment fixed
+    lp: WindowLP  # the same within the domains, solved
     plan: Floats
-    injection: Floats  # by point
-    gap: float  # of the commitment
+    injection: Floats  # MW by point
+    gap: float  # the commitment's optimality gap
 
     @property
     def transfers(self) -> list[Floats]:
-        space = self.problem.space
-        return [
-            own[domain.places :] for own, domain in zip(space.split(self.injection), space.domains, strict=True)
-        ]
+        """MW on each transfer, for each snapshot."""
+        domains = self.problem.domains
+        snapshots = zip(domains.split(self.injection), domains.by_snapshot, strict=True)
+        return [injection[domain.places :] for injection, domain in snapshots]
 
     @property
     def uses_last_resort(self) -> bool:
-        variables, usual = self.problem.last_resort
-        return bool(np.abs(self.plan.ravel() - usual)[variables].sum() > SAME_MW)
+        variables, unused = self.problem.last_resort
+        return bool(np.abs(self.plan.ravel() - unused)[variables].sum() > SAME_MW)
 
 
 def allocate(problem: WindowProblem, unit_commitment: UnitCommitment) -> Allocation:
-    own, committed, gap = problem.unit_limits, problem.offered, 0.0
-    with explained(problem):
-        if own.has_choice:
+    """The plan with the least cost as bid, chosen by the tie rules."""
+    unit_limits = problem.unit_limits
+    committed = problem.offered
+    gap = 0.0
+    with explain_infeasibility(problem):
+        if unit_limits.has_choice:
             plan, gap = unit_commitment.commit(problem)
-            committed = committed.fixed(own.flat(own.commitment), plan.ravel())
+            committed = committed.fixed(unit_limits.flat(unit_limits.commitment), plan.ravel())
         if problem.schedule is None or problem.penalised:
-            market = ties = problem.market(committed.tightened())
+            lp = problem.lp(committed.tightened())
+            tie_lp = lp
         else:
             # The schedule only breaks ties. So this is the nodal market, whose basis is likely at hand.
-            market = replace(problem, schedule=None).market(committed.tightened())
-            ties = problem.market(market.narrowed())
-        point = ties.dispatch(problem.preferences(ties.supply))
-    return Allocation(problem, committed, market, ties.plan(point), ties.injection(point), gap)
+            lp = replace(problem, schedule=None).lp(committed.tightened())
+            tie_lp = problem.lp(lp.narrowed())
+        solution = tie_lp.dispatch(problem.tie_rules(tie_lp.supply))
+    return Allocation(
+        problem=problem,
+        committed=committed,
+        lp=lp,
+        plan=tie_lp.plan(solution),
+        injection=tie_lp.injection(solution),
+        gap=gap,
+    )

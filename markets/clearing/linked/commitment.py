@@ -7,8 +7,9 @@ from time import monotonic
 import numpy as np
 from scipy import sparse
 
-from incdec.cases.arrays import Floats, Ints
+from incdec.cases.arrays import Floats
 from incdec.cases.errors import InputError
+from incdec.markets.clearing.linked.lp import WindowLP
 from incdec.markets.clearing.linked.problem import WindowProblem
 from incdec.markets.solvers.highs import InfeasibleError
 from incdec.markets.solvers.programme import OutOfTimeError, Programme, solve_integer
@@ -19,30 +20,35 @@ NEARLY_BINDING = 0.05  # of a constraint's range. Watching these from the start 
 
 
 class UnitCommitment:
-    """Without a volume penalty, redispatch commits the same plants as the nodal market. So results are kept."""
+    """Solves the `WindowLP` with each plant's status, start-up and shut-down in {0, 1}, until
+
+        (cost − lower bound) / cost ≤ commitment.gap
+
+    Without a volume penalty, redispatch commits the same plants as the nodal market. So results are cached.
+    """
 
     def __init__(self, system: PowerSystem) -> None:
-        self._settings, self._names = system.settings.commitment, system.units.index
-        self._known: dict[bytes, tuple[Floats, float]] = {}
+        self._settings = system.settings.commitment
+        self._unit_names = system.units.index
+        self._cache: dict[bytes, tuple[Floats, float]] = {}
 
     def commit(self, problem: WindowProblem) -> tuple[Floats, float]:
-        """A plan whose commitment counts, and the gap that was reached."""
+        """A plan of which only the commitment counts, and the gap that was reached."""
         if problem.penalised:
-            return self._solved(problem)
+            return self._solve(problem)
         offered = problem.offered
-        key = np.concatenate(
-            [offered.cost, offered.lower, offered.upper, *map(np.concatenate, problem.limits)]
-        ).tobytes()
-        if key not in self._known:
-            self._known[key] = self._solved(replace(problem, schedule=None))
-        return self._known[key]
+        domain_limits = [np.concatenate(limits) for limits in problem.limits]
+        key = np.concatenate([offered.cost, offered.lower, offered.upper, *domain_limits]).tobytes()
+        if key not in self._cache:
+            self._cache[key] = self._solve(replace(problem, schedule=None))
+        return self._cache[key]
 
-    def _solved(self, problem: WindowProblem) -> tuple[Floats, float]:
+    def _solve(self, problem: WindowProblem) -> tuple[Floats, float]:
         """Load is shed and output spilled only if no commitment can do without."""
-        variables, usual = problem.last_resort
+        variables, unused = problem.last_resort
         try:
             try:
-                plan, gap = self._search(problem, problem.offered.fixed(variables, usual))
+                plan, gap = self._search(problem, problem.offered.fixed(variables, unused))
             except InfeasibleError:
                 plan, gap = self._search(problem, problem.offered)
         except OutOfTimeError:
@@ -52,72 +58,113 @@ class UnitCommitment:
                 f"commitment.time_limit = {self._settings.time_limit:g} seconds. Raise it, shorten horizon.window, "
                 "or set commitment.mode=linear."
             ) from None
-        return self._among_twins(problem, plan.round()), gap
+        return self._order_identical_plants(problem, plan.round()), gap
 
     def _search(self, problem: WindowProblem, offered: Programme) -> tuple[Floats, float]:
-        own, deadline = problem.unit_limits, monotonic() + self._settings.time_limit
-        point, gap = self._least(problem, offered, None, deadline)
-        rank = (own.weights[:, None] * problem.tie_order.rank).ravel()
-        truthful = np.allclose(rank[own.flat(own.bids)], offered.cost[own.flat(own.bids)])
-        if problem.schedule is None and rank.any() and not truthful:
-            # Equal bids clear by true cost. Gaming leaves the bids so alike that most of the choice is made here.
-            bids = np.where(offered.lower < offered.upper, offered.cost, 0)
-            cost = float(bids @ point[: len(bids)])
-            allowed = cost + SAME_PRICE * (1 + 1e-2 * abs(cost))
-            tied = replace(offered, cost=rank).with_rows(
-                sparse.csr_array(bids[None]), np.array([-np.inf]), np.array([allowed])
-            )
-            point = self._least(problem, tied, point, deadline)[0]
-        return point[: own.cost.size].reshape(own.cost.shape), gap
+        """The least cost as bid, and among equal spot bids the least true cost."""
+        unit_limits = problem.unit_limits
+        deadline = monotonic() + self._settings.time_limit
+        solution, gap = self._minimise(problem, offered, start=None, deadline=deadline)
 
-    def _least(
+        rank = (unit_limits.weights[:, None] * problem.tie_order.rank).ravel()
+        is_bid = unit_limits.flat(unit_limits.bids)
+        truthful = np.allclose(rank[is_bid], offered.cost[is_bid])
+        if problem.schedule is None and rank.any() and not truthful:
+            # Gaming leaves the bids so alike that most of the choice is made here.
+            tied = replace(_as_cheap_as(solution, offered), cost=rank)
+            solution, _ = self._minimise(problem, tied, start=solution, deadline=deadline)
+        return solution[: unit_limits.cost.size].reshape(unit_limits.cost.shape), gap
+
+    def _minimise(
         self, problem: WindowProblem, offered: Programme, start: Floats | None, deadline: float
     ) -> tuple[Floats, float]:
-        """`start` is a feasible point, if one is known."""
-        market, integer, wanted = (
-            problem.market(offered),
-            problem.unit_limits.flat(problem.unit_limits.commitment),
-            self._settings.gap,
-        )
-        market.watch(market.solve(), 0, share=NEARLY_BINDING)
-        # The gap is a share of the cost, and not of the value of all load or of a penalty that is never paid.
-        constant = float(offered.cost @ problem.last_resort[1])
-        if problem.schedule is not None:
-            kept = market.programme.cost[: len(offered.cost)]
-            constant += float((kept - offered.cost) @ problem.like_plan(problem.schedule).ravel())
+        """A solution and its gap. `start` is a feasible solution, if one is known."""
+        integer = problem.unit_limits.flat(problem.unit_limits.commitment)
+        wanted_gap = self._settings.gap
+        lp = problem.lp(offered)
+        lp.watch(lp.solve(), slack=0, share=NEARLY_BINDING)
+        constant = _constant_cost(problem, offered, lp)
         bound = -np.inf
         while True:
+            seconds = max(deadline - monotonic(), 0)
             found = solve_integer(
-                market.programme, integer, wanted, max(deadline - monotonic(), 0), start, -constant
+                lp.programme, integer, gap=wanted_gap, seconds=seconds, start=start, offset=-constant
             )
             bound = max(bound, found.bound)
-            if not market.watch(found.point, -SAME_MW):
+            if not lp.watch(found.point, slack=-SAME_MW):
                 return found.point, _gap(found.cost, bound)
-            # It overloads a branch that was not watched. Often the same plants can do without that.
+
+            # It overloads a branch that was not watched. Often the same plants can be dispatched without that.
+            same_plants = offered.fixed(integer, found.point[: len(integer)].round())
             try:
-                start = problem.market(offered.fixed(integer, found.point[: len(integer)].round())).solve()
+                start = problem.lp(same_plants).solve()
             except InfeasibleError:
                 continue
-            cost = float(market.programme.cost @ start - constant)
-            if _gap(cost, bound) <= wanted or monotonic() > deadline:
-                return start, _gap(cost, bound)
+            gap = _gap(float(lp.programme.cost @ start - constant), bound)
+            if gap <= wanted_gap or monotonic() > deadline:
+                return start, gap
 
-    def _among_twins(self, problem: WindowProblem, plan: Floats) -> Floats:
+    def _order_identical_plants(self, problem: WindowProblem, plan: Floats) -> Floats:
         """Of plants that the market cannot tell apart, the first by name runs most."""
-        own, twins = problem.unit_limits, defaultdict[bytes, list[tuple[str, Ints]]](list)
-        for unit in np.unique(own.unit[own.commitment]).tolist():
-            part, columns = own.of_unit(problem.offered, unit), own.columns_of(unit)
-            traits = [part.cost, part.lower, part.upper, part.row_lower, part.row_upper]
-            traits += [part.rows.data, part.rows.indices]
-            traits += [problem.space.point_of_offer[:, columns[0]], problem.tie_order.rank[:, columns].ravel()]
-            traits += [] if problem.schedule is None else [problem.schedule[:, columns[0]]]
-            twins[np.concatenate(traits).tobytes()].append((self._names[unit], columns[1:]))
-        chosen = plan.copy()
-        for group in twins.values():
-            runs = sorted((plan[:, columns] for _, columns in group), key=lambda run: (run[:, 0].sum(), *run[:, 0]))
-            for (_, columns), run in zip(sorted(group, key=lambda twin: twin[0]), runs[::-1], strict=True):
-                chosen[:, columns] = run
-        return chosen
+        unit_limits = problem.unit_limits
+        groups: defaultdict[bytes, list[int]] = defaultdict(list)
+        for plant in np.unique(unit_limits.unit[unit_limits.commitment]).tolist():
+            groups[_fingerprint(problem, plant)].append(plant)
+
+        ordered = plan.copy()
+        for plants in groups.values():
+            plants.sort(key=lambda plant: self._unit_names[plant])
+            # A plant's first column is its output. Its status, start-up and shut-down follow.
+            switches = [unit_limits.columns_of(plant)[1:] for plant in plants]
+            commitments = sorted((plan[:, columns] for columns in switches), key=_running_time)
+            for columns, commitment in zip(switches, reversed(commitments), strict=True):
+                ordered[:, columns] = commitment
+        return ordered
+
+
+def _as_cheap_as(solution: Floats, offered: Programme) -> Programme:
+    """With a row that keeps the cost as bid at that of `solution`, within a tolerance."""
+    bids = np.where(offered.lower < offered.upper, offered.cost, 0)
+    cost = float(bids @ solution[: len(bids)])
+    allowed = cost + SAME_PRICE * (1 + 1e-2 * abs(cost))
+    return offered.with_rows(sparse.csr_array(bids[None]), np.array([-np.inf]), np.array([allowed]))
+
+
+def _constant_cost(problem: WindowProblem, offered: Programme, lp: WindowLP) -> float:
+    """What the gap leaves out of the objective: the value of all load, and a penalty that is never paid."""
+    constant = float(offered.cost @ problem.last_resort.unused)
+    if problem.schedule is not None:
+        cost_up_to_schedule = lp.programme.cost[: len(offered.cost)]
+        scheduled = problem.like_plan(problem.schedule).ravel()
+        constant += float((cost_up_to_schedule - offered.cost) @ scheduled)
+    return constant
+
+
+def _fingerprint(problem: WindowProblem, plant: int) -> bytes:
+    """All that the market knows of a plant: its bids, limits, place, rank in ties and schedule."""
+    part = problem.unit_limits.of_unit(problem.offered, plant)
+    columns = problem.unit_limits.columns_of(plant)
+    output = columns[0]
+    traits = [
+        part.cost,
+        part.lower,
+        part.upper,
+        part.row_lower,
+        part.row_upper,
+        part.rows.data,
+        part.rows.indices,
+        problem.domains.point_of_offer[:, output],
+        problem.tie_order.rank[:, columns].ravel(),
+    ]
+    if problem.schedule is not None:
+        traits.append(problem.schedule[:, output])
+    return np.concatenate(traits).tobytes()
+
+
+def _running_time(commitment: Floats) -> tuple[float, ...]:
+    """A key that sorts by the number of snapshots on, and then by how early those are."""
+    status = commitment[:, 0]
+    return (status.sum(), *status)
 
 
 def _gap(cost: float, bound: float) -> float:

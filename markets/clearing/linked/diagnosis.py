@@ -21,44 +21,55 @@ LEVEL_ADVICE = (
 
 
 @contextmanager
-def explained(problem: WindowProblem) -> Iterator[None]:
+def explain_infeasibility(problem: WindowProblem) -> Iterator[None]:
+    """Blame the first unit that cannot meet its limits even alone, or else the domains."""
     try:
         yield
     except InfeasibleError:
-        own, names = problem.unit_limits, problem.inputs.names
-        for unit in np.unique(own.row_unit[own.row_unit != SHARED]).tolist():
-            if not _feasible(own, unit, own.row_unit == unit):
-                raise InputError(_own_fault(own, unit, names)) from None
+        unit_limits = problem.unit_limits
+        names = problem.inputs.names
+        row_unit = unit_limits.row_unit
+        for unit in np.unique(row_unit[row_unit != SHARED]).tolist():
+            if not _feasible(unit_limits, unit, rows=row_unit == unit):
+                raise InputError(_describe_fault(unit_limits, unit, names)) from None
         raise InputError(
             f"In the snapshots '{names[0]}' to '{names[-1]}' no dispatch keeps every branch and every unit within "
-            f"its limits, even with load shed and output spilled. {problem.hindrance}"
+            f"its limits, even with load shed and output spilled. {problem.infeasibility_hint}"
         ) from None
 
 
-def _own_fault(own: UnitLimits, unit: int, names: list[str]) -> str:
-    def up_to(t: int) -> Flags:
-        return (own.row_unit == unit) & (own.row_snapshot <= t)
+def _describe_fault(unit_limits: UnitLimits, unit: int, names: list[str]) -> str:
+    """Name the first snapshot in which the unit fails, and each kind of limit without which it would not."""
 
-    t = bisect_left(range(len(names)), True, key=lambda t: not _feasible(own, unit, up_to(t)))
-    subject = np.array(own.row_subject)
-    at_fault = [
-        s for s in dict.fromkeys(subject[up_to(t)].tolist()) if _feasible(own, unit, up_to(t) & (subject != s))
-    ]
+    def rows_up_to(t: int) -> Flags:
+        return (unit_limits.row_unit == unit) & (unit_limits.row_snapshot <= t)
+
+    def fails_by(t: int) -> bool:
+        return not _feasible(unit_limits, unit, rows_up_to(t))
+
+    t = bisect_left(range(len(names)), True, key=fails_by)
+    rows = rows_up_to(t)
+    row_subject = np.array(unit_limits.row_subject)
+    subjects = dict.fromkeys(row_subject[rows].tolist())
+    at_fault = [subject for subject in subjects if _feasible(unit_limits, unit, rows & (row_subject != subject))]
+
     if "storage level" in at_fault:
         cause = f"cannot reach or keep the storage level that it must have in snapshot '{names[t]}'. {LEVEL_ADVICE}"
     else:
-        limits = " and ".join(name for name in at_fault if name != "status") or "limits"
+        limits = " and ".join(subject for subject in at_fault if subject != "status") or "limits"
         cause = f"cannot keep to its {limits} in snapshot '{names[t]}', given its range and the state it starts in."
-    rolling = " In rolling windows, a longer horizon.look_ahead gives it more notice." * own.follows_another
-    return f"'{own.names[unit]}' {cause}{rolling}"
+    if unit_limits.follows_another:
+        cause += " In rolling windows, a longer horizon.look_ahead gives it more notice."
+    return f"'{unit_limits.names[unit]}' {cause}"
 
 
-def _feasible(own: UnitLimits, unit: int, rows: Flags) -> bool:
-    part = own.of_unit(own.programme, unit, rows)
+def _feasible(unit_limits: UnitLimits, unit: int, rows: Flags) -> bool:
+    """Whether the unit has any plan that meets these rows."""
+    part = unit_limits.of_unit(unit_limits.programme, unit, rows)
+    is_switch = unit_limits.commitment[unit_limits.columns_of(unit)]
+    integer = unit_limits.flat(is_switch) & unit_limits.integer
     try:
-        solve_integer(
-            replace(part, cost=0 * part.cost), own.flat(own.commitment[own.columns_of(unit)]) & own.integer
-        )
+        solve_integer(replace(part, cost=np.zeros_like(part.cost)), integer)
     except InfeasibleError:
         return False
     return True

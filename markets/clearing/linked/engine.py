@@ -7,7 +7,7 @@ import numpy as np
 
 from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.markets.clearing.engine import GridClearing
-from incdec.markets.clearing.linked.auction import HINDRANCE, WindowAuction
+from incdec.markets.clearing.linked.auction import FORCED_OVERLOAD, WindowAuction
 from incdec.markets.clearing.linked.pricing import clear_and_price
 from incdec.markets.clearing.linked.pricing.base import PricedAllocation
 from incdec.markets.clearing.linked.problem import WindowProblem
@@ -45,7 +45,8 @@ class LinkedEngine:
         terms: AuctionTerms,
         bounds: Sequence[DispatchBounds | None],
     ) -> GridClearing:
-        cleared = self._clearing(self._auction.redispatch(self._redispatch_problem(spot, bids, terms, bounds)))
+        problem = self._redispatch_problem(spot, bids, terms, bounds)
+        cleared = self._clearing(self._auction.redispatch(problem))
         is_rounding = np.abs(cleared.dispatch - spot.schedule) <= SAME_MW / 100
         return cleared._replace(dispatch=np.where(is_rounding, spot.schedule, cleared.dispatch))
 
@@ -53,8 +54,12 @@ class LinkedEngine:
         self, spot: SpotResult, bids: Floats, terms: AuctionTerms, bounds: Sequence[DispatchBounds | None]
     ) -> WindowProblem:
         restricted = [each for each in bounds if each]
-        hindrance = restricted[0].reason if restricted else HINDRANCE
-        problem = self._auction.problem(bids, terms, [each.limits for each in restricted], hindrance)
+        problem = self._auction.problem(
+            bids,
+            terms,
+            limits=[each.limits for each in restricted],
+            infeasibility_hint=restricted[0].reason if restricted else FORCED_OVERLOAD,
+        )
 
         # A unit that is not redispatchable keeps its levels and statuses as well as its schedule.
         assert spot.operation is not None

@@ -1,14 +1,14 @@
 """The units' programme joined to a domain in each snapshot: the LP behind every clearing of a window."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from incdec.cases.arrays import Floats, Ints
-from incdec.markets.clearing.domain import Domain, Limits
+from incdec.markets.clearing.domain import Limits
+from incdec.markets.clearing.linked.domains import WindowDomains
 from incdec.markets.solvers.highs import UnboundedError
 from incdec.markets.solvers.least_squares import nearest_point
 from incdec.markets.solvers.programme import Programme, Simplex
@@ -17,163 +17,199 @@ from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
 from incdec.markets.system.unit_limits import UnitLimits
 
 ROWS_ADDED_AT_ONCE = 8  # per snapshot
+NO_VARIABLE = -1
+NO_POINT = -1
 
 
 class Supply(NamedTuple):
-    """A programme, and which variable of a plan each column adds to. A column with -1 adds to none."""
+    """The units' side of the LP. Several columns, such as the steps of an offer, may add up to one variable."""
 
     programme: Programme
-    variable: Ints
+    variable: Ints  # by column: the variable of a flattened plan that it adds to, or NO_VARIABLE
 
 
-class Preferences(NamedTuple):
+class TieRules(NamedTuple):
     """The choice among equally cheap dispatches. Each array has a value per column of the supply."""
 
     costs: Sequence[Floats]  # minimised in turn
-    rest: Floats  # where it would rather be
-    pro_rata: Floats  # the weight of its squared distance from there; 0 for the operating variables
+    idle: Floats  # the value from which pro-rata shares are measured
+    pro_rata: Floats  # the weight of the squared distance from `idle`; 0 for the operating variables
 
 
-class WindowDomains:
-    """Each snapshot's domain, end to end. It remembers the constraints that ever mattered, and the last bases."""
+class UnitLosses(NamedTuple):
+    """Each unit's loss as a function of the prices: `cost − sales @ price`."""
 
-    def __init__(self, domains: Sequence[Domain], place_of_offer: Sequence[Ints]) -> None:
-        self.domains = domains
-        sizes = [domain.places + domain.transfers for domain in domains]
-        self.first = np.cumsum([0, *sizes])
-        self.snapshot = np.repeat(np.arange(len(sizes)), sizes)  # by point
-        self.is_place = np.concatenate([np.arange(size) < d.places for size, d in zip(sizes, domains, strict=True)])
-        self.point_of_offer = self.first[:-1, None] + np.array(place_of_offer)
-        self.rows = sparse.csr_array((0, self.first[-1]))
-        self.watched = np.zeros((0, 2), dtype=int)  # snapshot and constraint
-        self.bases: dict[tuple[int, int], Any] = {}
-        self.watch([np.arange(domain.balances) for domain in domains])
-
-    def watch(self, constraints: Sequence[Ints]) -> None:
-        blocks = [sparse.csr_array(domain.rows(own)) for domain, own in zip(self.domains, constraints, strict=True)]
-        self.rows = sparse.vstack([self.rows, sparse.block_diag(blocks)], format="csr")
-        snapshot = np.repeat(np.arange(len(blocks)), [len(own) for own in constraints])
-        self.watched = np.vstack([self.watched, np.column_stack([snapshot, np.concatenate(constraints)])])
-
-    def split(self, by_point: Floats) -> list[Floats]:
-        return np.split(by_point, self.first[1:-1])
-
-
-@dataclass(frozen=True)
-class Losses:
-    """What some units lose at any prices: `offset - sales @ price`, with a price by point."""
-
-    sales: Any
-    offset: Floats
+    sales: sparse.csr_array  # MWh by unit and point
+    cost: Floats  # € by unit, as bid
 
 
 class WindowLP:
-    """Its columns are the supply's, and then the exchanges. A domain's rows join when they are first violated."""
+    """Chooses the units' plan `x` and the transfers `f` for all snapshots `t` of a window at once:
 
-    def __init__(self, supply: Supply, own: UnitLimits, space: WindowDomains, limits: Sequence[Limits]) -> None:
-        self.supply, self._own, self._space, self._limits = supply, own, space, limits
-        ends = (np.concatenate(end) for end in zip(*(each[2:] for each in limits), strict=True))
-        transfers = np.flatnonzero(~space.is_place)
-        self.programme = supply.programme.with_columns(np.zeros(len(transfers)), *ends)
-        point = np.full(own.cost.shape, -1)
-        point[:, : space.point_of_offer.shape[1]] = space.point_of_offer
-        point = np.concatenate([np.append(point, -1)[supply.variable], transfers])
-        columns = np.flatnonzero(point >= 0)
-        self._to_points = sparse.csr_array(
-            (np.ones(len(columns)), (point[columns], columns)), shape=(len(space.is_place), len(point))
+        minimise    Σ_t weight_t · bids_t · x_t
+        subject to  x within the units' limits           levels, shifting, ramps and commitment
+                    f_t within the transfers' limits
+                    lower_t ≤ D_t · (A · x_t, f_t) ≤ upper_t     the domain: balances, and then flows
+
+    `A` sums the offers by place. With `y_t` the duals of the domain's rows, the prices are `D_tᵀ · y_t / weight_t`.
+    The columns are the supply's and then the transfers. A flow gets a row only once it has been violated.
+    """
+
+    def __init__(
+        self, supply: Supply, unit_limits: UnitLimits, domains: WindowDomains, limits: Sequence[Limits]
+    ) -> None:
+        self.supply = supply
+        self._unit_limits = unit_limits
+        self._domains = domains
+        self._limits = limits
+
+        transfer_lower = np.concatenate([snapshot.transfer_lower for snapshot in limits])
+        transfer_upper = np.concatenate([snapshot.transfer_upper for snapshot in limits])
+        self.programme = supply.programme.with_columns(
+            np.zeros(len(transfer_lower)), transfer_lower, transfer_upper
         )
+        self._to_points = self._columns_to_points()
+
         # Fixed columns stay out of the domain's rows, which are dense.
         fixed = self.programme.lower == self.programme.upper
-        self._given = self._to_points @ np.where(fixed, self.programme.lower, 0)
-        self._open_to_points = self._to_points @ sparse.diags_array(1.0 * ~fixed)
+        self._fixed_injection = self._to_points @ np.where(fixed, self.programme.lower, 0)
+        self._free_to_points = self._to_points @ sparse.diags_array(np.where(fixed, 0.0, 1.0))
+
         self._simplex: Simplex | None = None
-        self._joined = 0
-        self._join_rows()
+        self._domain_row_count = 0  # how many of the watched constraints have a row in this LP
+        self._add_watched_rows()
 
-    def plan(self, point: Floats) -> Floats:
+    def plan(self, solution: Floats) -> Floats:
         variable = self.supply.variable
-        sums = np.bincount(variable + 1, point[: len(variable)], self._own.cost.size + 1)
-        return sums[1:].astype(float).reshape(self._own.cost.shape)
+        plan_cost = self._unit_limits.cost
+        # The first bin collects the columns with NO_VARIABLE.
+        sums = np.bincount(variable + 1, weights=solution[: len(variable)], minlength=plan_cost.size + 1)
+        return sums[1:].astype(float).reshape(plan_cost.shape)
 
-    def injection(self, point: Floats) -> Floats:
-        return self._to_points @ point
+    def injection(self, solution: Floats) -> Floats:
+        """MW by point."""
+        return self._to_points @ solution
 
     def solve(self) -> Floats:
+        """A least-cost solution that meets every constraint of the domains, watched or not."""
+        bases = self._domains.bases
         if self._simplex is None:
-            self._simplex = Simplex(self.programme, self._space.bases.get(self.programme.rows.shape))
-        while self.watch(point := self._simplex.solve(), -SAME_MW, ROWS_ADDED_AT_ONCE):
-            pass
-        self._space.bases[self.programme.rows.shape] = self._simplex.basis
-        return point
+            self._simplex = Simplex(self.programme, bases.get(self.programme.rows.shape))
+        solution = self._simplex.solve()
+        while self.watch(solution, slack=-SAME_MW, at_most=ROWS_ADDED_AT_ONCE):
+            solution = self._simplex.solve()
+        bases[self.programme.rows.shape] = self._simplex.basis
+        return solution
 
-    def watch(self, point: Floats, room: float, most: int | None = None, share: float = 0) -> bool:
-        """Add the constraints that have less room than `room` MW plus `share` of their range, the worst first."""
-        space, found = self._space, []
-        for t, (injection, limits) in enumerate(zip(space.split(self.injection(point)), self._limits, strict=True)):
-            values = space.domains[t].values(injection)
+    def watch(self, solution: Floats, slack: float, at_most: int | None = None, share: float = 0) -> bool:
+        """Add a row for each constraint with less slack than `slack` MW plus `share` of its range.
+
+        Each snapshot adds `at_most` of them, the tightest first. Returns whether any was added.
+        """
+        domains = self._domains
+        in_this_lp = slice(self._domain_row_count)
+        tight = []
+        for t, injection in enumerate(domains.split(self.injection(solution))):
+            limits = self._limits[t]
+            values = domains.by_snapshot[t].values(injection)
             left = np.minimum(limits.upper - values, values - limits.lower)
             if share:
                 left -= share * np.nan_to_num(limits.upper - limits.lower, posinf=0)
-            left[space.watched[: self._joined][space.watched[: self._joined, 0] == t, 1]] = np.inf
-            short = np.flatnonzero(left < room)
-            found.append(short[np.argsort(left[short])[:most]])
-        if not any(map(len, found)):
+            left[domains.watched_in(t, in_this_lp)] = np.inf
+            short = np.flatnonzero(left < slack)
+            tight.append(short[np.argsort(left[short])[:at_most]])
+        if not any(map(len, tight)):
             return False
-        # Another market in the same space may have come upon some of them already.
-        later = space.watched[self._joined :]
-        space.watch([np.setdiff1d(own, later[later[:, 0] == t, 1]) for t, own in enumerate(found)])
-        self._join_rows()
+
+        # Another LP on the same domains may have come upon some of them already.
+        from_others = slice(self._domain_row_count, None)
+        domains.watch([np.setdiff1d(found, domains.watched_in(t, from_others)) for t, found in enumerate(tight)])
+        self._add_watched_rows()
         return True
 
     def narrowed(self) -> Programme:
-        """The supply, with each column held that is the same in all least-cost points."""
-        point, count = self.solve(), len(self.supply.variable)
+        """The supply, with each column fixed whose reduced cost holds it at a bound in all least-cost solutions."""
+        solution = self.solve()
         assert self._simplex is not None
-        held = np.abs(self._simplex.vertex().dual[:count]) > SAME_PRICE
-        return self.supply.programme.fixed(held, point[:count])
+        count = len(self.supply.variable)
+        reduced_cost = self._simplex.vertex().dual[:count]
+        return self.supply.programme.fixed(np.abs(reduced_cost) > SAME_PRICE, solution[:count])
 
-    def dispatch(self, preferences: Preferences) -> Floats:
-        """The least-cost point that the preferences choose. Exchanges and operating variables then rest."""
-        lower, upper = self.programme.lower, self.programme.upper
-        columns, extra = np.arange(len(lower)), (0, len(lower) - len(preferences.rest))
-        rest, pro_rata = np.pad(preferences.rest, extra).clip(lower, upper), np.pad(preferences.pro_rata, extra)
-        others = (pro_rata == 0) / np.maximum(upper, -lower).clip(1, 1e6)
+    def dispatch(self, ties: TieRules) -> Floats:
+        """The optimum that the tie rules choose. After them, transfers and operating variables are kept small."""
+        lower = self.programme.lower
+        upper = self.programme.upper
+        columns = np.arange(len(lower))
+        for_transfers = (0, len(lower) - len(ties.idle))
+        idle = np.pad(ties.idle, for_transfers).clip(lower, upper)
+        pro_rata = np.pad(ties.pro_rata, for_transfers)
+        size = np.maximum(upper, -lower).clip(1, 1e6)
+        last_weight = np.where(pro_rata == 0, 1 / size, 0)
+        tolerance = SAME_PRICE * self._unit_limits.weights.min()
         while True:
             self.solve()
             assert self._simplex is not None
-            face = SparseFace.of_optima(
-                self.programme, self._simplex.vertex(), SAME_PRICE * self._own.weights.min()
-            )
-            for cost in preferences.costs:
-                face = face.least(columns, np.pad(cost, extra))
-            point = nearest_point(face, columns, rest, pro_rata, others)
-            if not self.watch(point, -SAME_MW):
-                return point.clip(lower, upper)
+            face = SparseFace.of_optima(self.programme, self._simplex.vertex(), tolerance)
+            for cost in ties.costs:
+                face = face.least(columns, np.pad(cost, for_transfers))
+            solution = nearest_point(face, columns, idle, pro_rata, last_weight)
+            if not self.watch(solution, slack=-SAME_MW):
+                return solution.clip(lower, upper)
 
-    def prices(self, floor: float, cap: float, losses: Losses | None = None) -> Floats:
-        """By point, under the price rule. Given `losses`, only prices that leave the least of those count."""
-        if self.watch(self.solve(), SAME_MW):
+    def prices(self, floor: float, cap: float, losses: UnitLosses | None = None) -> Floats:
+        """€/MWh by point. Of all dual prices, those with the least weighted sum, and then the least squares.
+
+        Given `losses`, the choice is first narrowed to the prices at which the units lose least.
+        """
+        # A constraint that is only just binding can have a dual too.
+        if self.watch(self.solve(), slack=SAME_MW):
             self.solve()
         assert self._simplex is not None
-        space, hours = self._space, self._own.weights[self._space.snapshot]
-        before = len(self.programme.cost) + len(self.supply.programme.row_lower)
-        per_dual = sparse.diags_array(space.is_place / hours) @ space.rows[: self._joined].T
-        sums = sparse.hstack([sparse.csr_array((len(hours), before)), per_dual], format="csr")
-        face, price = SparseFace.of_duals(self.programme, self._simplex.vertex()).with_quantities(sums)
+        hours = self._unit_limits.weights[self._domains.snapshot_of_point]
+        duals_to_prices = self._duals_to_prices(hours)
+        face = SparseFace.of_duals(self.programme, self._simplex.vertex())
+        face, price = face.with_quantities(duals_to_prices)
         if losses is not None:
-            face, loss = face.with_quantities(-losses.sales @ sums, losses.offset)
-            face = face.least_excess(price, floor, cap).least_excess(loss, -np.inf, 0)
+            face, loss = face.with_quantities(-losses.sales @ duals_to_prices, losses.cost)
+            face = face.least_excess(price, floor, cap)
+            face = face.least_excess(loss, -np.inf, 0)
         try:
             face = face.least(price, hours)
         except UnboundedError:
             face = face.least_excess(price, floor, cap).least(price, hours)
-        return nearest_point(face, price, 0 * hours, hours).round(9) + 0.0
+        chosen = nearest_point(face, price, np.zeros_like(hours), hours)
+        return chosen.round(9) + 0.0  # Adding zero turns −0 into 0.
 
-    def _join_rows(self) -> None:
-        space = self._space
-        on_points, new = space.rows[self._joined :], space.watched[self._joined :].tolist()
-        rows, given = sparse.csr_array(on_points @ self._open_to_points), on_points @ self._given
-        lower, upper = (np.array([self._limits[t][end][k] for t, k in new]) - given for end in (0, 1))
-        self.programme, self._joined = self.programme.with_rows(rows, lower, upper), len(space.watched)
+    def _columns_to_points(self) -> sparse.csr_array:
+        """The matrix that sums the columns by point. Operating variables inject nowhere."""
+        domains = self._domains
+        offer_count = domains.point_of_offer.shape[1]
+        point_of_variable = np.full(self._unit_limits.cost.shape, NO_POINT)
+        point_of_variable[:, :offer_count] = domains.point_of_offer
+        # NO_VARIABLE indexes the entry that is appended.
+        point_of_supply = np.append(point_of_variable, NO_POINT)[self.supply.variable]
+        point = np.concatenate([point_of_supply, np.flatnonzero(~domains.is_place)])
+        columns = np.flatnonzero(point != NO_POINT)
+        entries = (np.ones(len(columns)), (point[columns], columns))
+        return sparse.csr_array(entries, shape=(domains.point_count, len(point)))
+
+    def _duals_to_prices(self, hours: Floats) -> sparse.csr_array:
+        """The matrix that gives the prices from all duals. Only the last, those of the domains' rows, count."""
+        domains = self._domains
+        other_duals = len(self.programme.cost) + len(self.supply.programme.row_lower)
+        per_hour = sparse.diags_array(np.where(domains.is_place, 1 / hours, 0))
+        from_domains = per_hour @ domains.rows[: self._domain_row_count].T
+        return sparse.hstack([sparse.csr_array((len(hours), other_duals)), from_domains], format="csr")
+
+    def _add_watched_rows(self) -> None:
+        domains = self._domains
+        on_points = domains.rows[self._domain_row_count :]
+        constraints = domains.watched[self._domain_row_count :].tolist()
+        rows = sparse.csr_array(on_points @ self._free_to_points)
+        fixed_part = on_points @ self._fixed_injection
+        lower = np.array([self._limits[t].lower[constraint] for t, constraint in constraints]) - fixed_part
+        upper = np.array([self._limits[t].upper[constraint] for t, constraint in constraints]) - fixed_part
+        self.programme = self.programme.with_rows(rows, lower, upper)
+        self._domain_row_count = len(domains.watched)
         if self._simplex is not None:
             self._simplex.add_rows(rows, lower, upper)

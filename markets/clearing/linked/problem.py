@@ -1,15 +1,17 @@
-"""What one clearing of a window is asked to do, and that as a supply with its tie rules."""
+"""What one clearing of a window is asked to do, and how that becomes an LP with its tie rules."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
 from incdec.markets.clearing.domain import Limits
 from incdec.markets.clearing.hourly.dispatch import TieOrder
-from incdec.markets.clearing.linked.lp import Preferences, Supply, WindowDomains, WindowLP
+from incdec.markets.clearing.linked.domains import WindowDomains
+from incdec.markets.clearing.linked.lp import NO_VARIABLE, Supply, TieRules, WindowLP
 from incdec.markets.clearing.terms import AuctionTerms
 from incdec.markets.solvers.dense_face import NEGLIGIBLE
 from incdec.markets.solvers.programme import Programme
@@ -18,17 +20,26 @@ from incdec.markets.system.offers import MUST_RUN, MUST_SERVE
 from incdec.markets.system.unit_limits import UnitLimits
 
 
+class LastResort(NamedTuple):
+    """Shedding load and spilling output. Each array has a value per variable of a flattened plan."""
+
+    variables: Flags
+    unused: Floats  # their values where nothing is shed or spilled, and 0 for all other variables
+
+
 @dataclass(frozen=True)
 class WindowProblem:
+    """The bids and limits of a spot market, or with a `schedule` those of redispatch."""
+
     inputs: MarketInputs
-    space: WindowDomains
-    limits: Sequence[Limits]
-    bids: Floats  # like a plan
-    offered: Programme  # the units' own limits, at those bids
+    domains: WindowDomains
+    limits: Sequence[Limits]  # of each snapshot's domain
+    bids: Floats  # shaped like a plan
+    offered: Programme  # the units' limits, with those bids as its costs
     terms: AuctionTerms
-    tie_order: TieOrder  # with a rank like a plan
-    hindrance: str  # why nothing may fit
-    schedule: Floats | None = None  # by offer, for redispatch
+    tie_order: TieOrder  # with a rank that is shaped like a plan
+    infeasibility_hint: str  # what the user is told if the domains allow no dispatch
+    schedule: Floats | None = None  # MW by snapshot and offer
 
     @property
     def unit_limits(self) -> UnitLimits:
@@ -36,60 +47,82 @@ class WindowProblem:
 
     @property
     def penalised(self) -> bool:
+        """Whether a move from the schedule enters the objective."""
         return self.schedule is not None and bool(self.terms.penalty or self.terms.compensation)
 
     @cached_property
-    def last_resort(self) -> tuple[Flags, Floats]:
-        """The variables that shed or spill, and their values where they do not."""
-        kind, inputs = self.inputs.offers.kind, self.inputs
-        usual = (kind == MUST_RUN) * inputs.upper + (kind == MUST_SERVE) * inputs.lower
-        return ~self.unit_limits.flat(self.unit_limits.bids), self.like_plan(usual).ravel()
+    def last_resort(self) -> LastResort:
+        inputs = self.inputs
+        kind = inputs.offers.kind
+        unused = np.select([kind == MUST_RUN, kind == MUST_SERVE], [inputs.upper, inputs.lower])
+        return LastResort(
+            variables=~self.unit_limits.flat(self.unit_limits.bids), unused=self.like_plan(unused).ravel()
+        )
 
     def like_plan(self, by_offer: "np.ndarray") -> Floats:
+        """The offers' values in the shape of a plan, with 0 for the operating variables."""
         plan = np.zeros(self.unit_limits.cost.shape)
         plan[:, : by_offer.shape[-1]] = by_offer
         return plan
 
-    def market(self, programme: Programme) -> WindowLP:
-        """For a programme like `offered`, which may have further columns."""
-        variable = np.arange(len(programme.cost))
-        variable[self.unit_limits.cost.size :] = -1
-        supply = Supply(programme, variable) if self.schedule is None else self._in_steps(programme)
-        return WindowLP(supply, self.unit_limits, self.space, self.limits)
-
-    def preferences(self, supply: Supply) -> Preferences:
-        """In turn: least last resort, least volume, least true cost, least use of storage, pro rata."""
-        (programme, variable), offers, own = supply, self.inputs.offers, self.unit_limits
-        hours = np.repeat(own.weights, len(own.unit))[variable]
-        kind, storing, is_offer = (
-            hours * self.like_plan(values).ravel()[variable]
-            for values in (self.tie_order.kind, offers.side * offers.linked, np.ones(len(offers)))
-        )
+    def lp(self, programme: Programme) -> WindowLP:
+        """The LP for a programme like `offered`. In a spot market it may have further columns."""
         if self.schedule is None:
-            away, rest = 0 * hours, np.where(storing < 0, programme.upper, programme.lower)
+            variable = np.arange(len(programme.cost))
+            variable[self.unit_limits.cost.size :] = NO_VARIABLE
+            supply = Supply(programme, variable)
         else:
-            rising = np.arange(len(variable)) >= own.cost.size
-            away, rest = np.where(rising, is_offer, -is_offer), np.where(rising, programme.lower, programme.upper)
-        costs = kind, away, hours * self.tie_order.rank.ravel()[variable], storing
-        room = (programme.upper - programme.lower).clip(min=NEGLIGIBLE)
-        return Preferences(costs, np.where(is_offer > 0, rest, 0), is_offer / room)
+            supply = self._supply_in_steps(programme, self.schedule)
+        return WindowLP(supply, self.unit_limits, self.domains, self.limits)
 
-    def _in_steps(self, programme: Programme) -> Supply:
-        """Each offer is two steps: keeping its schedule, and rising above it."""
-        assert self.schedule is not None
-        offers = np.flatnonzero(self.like_plan(np.ones(self.schedule.shape[1])))
-        price, penalty = (
-            programme.cost[offers],
-            self.terms.penalty * self.unit_limits.weights[offers // len(self.unit_limits.unit)],
+    def tie_rules(self, supply: Supply) -> TieRules:
+        """In turn: least last resort, least volume moved, least true cost, least use of storage, and pro rata."""
+        programme, variable = supply
+        offers = self.inputs.offers
+        unit_limits = self.unit_limits
+        hours = np.repeat(unit_limits.weights, len(unit_limits.unit))[variable]
+
+        def weighted(by_offer: "np.ndarray") -> Floats:
+            return hours * self.like_plan(by_offer).ravel()[variable]
+
+        last_resort = weighted(self.tie_order.kind)
+        true_cost = hours * self.tie_order.rank.ravel()[variable]
+        storage_use = weighted(np.where(offers.linked, offers.side, 0))
+        offer_hours = weighted(np.ones(len(offers)))
+        if self.schedule is None:
+            volume = np.zeros_like(hours)
+            is_charging = storage_use < 0
+            idle = np.where(is_charging, programme.upper, programme.lower)
+        else:
+            is_raising = np.arange(len(variable)) >= unit_limits.cost.size
+            volume = np.where(is_raising, offer_hours, -offer_hours)
+            idle = np.where(is_raising, programme.lower, programme.upper)
+        size = (programme.upper - programme.lower).clip(min=NEGLIGIBLE)
+        return TieRules(
+            costs=(last_resort, volume, true_cost, storage_use),
+            idle=np.where(offer_hours > 0, idle, 0),
+            pro_rata=offer_hours / size,
         )
+
+    def _supply_in_steps(self, programme: Programme, schedule: Floats) -> Supply:
+        """Each offer becomes two steps: up to its schedule at `bid − λ`, and above it at `bid + λ`."""
+        offers = np.flatnonzero(self.like_plan(np.ones(schedule.shape[1])))
+        snapshot = offers // len(self.unit_limits.unit)
+        bid = programme.cost[offers]
+        penalty = self.terms.penalty * self.unit_limits.weights[snapshot]
         if self.terms.compensation:
-            price, penalty = 0 * price, penalty + np.abs(price)
-        cost, upper = programme.cost.copy(), programme.upper.copy()
-        cost[offers], upper[offers] = (
-            price - penalty,
-            self.schedule.ravel().clip(programme.lower[offers], upper[offers]),
+            # A move either way costs the size of the bid.
+            penalty = penalty + np.abs(bid)
+            bid = np.zeros_like(bid)
+
+        cost = programme.cost.copy()
+        cost[offers] = bid - penalty
+        upper = programme.upper.copy()
+        upper[offers] = schedule.ravel().clip(programme.lower[offers], programme.upper[offers])
+        both_steps = replace(programme, cost=cost, upper=upper).with_columns(
+            cost=bid + penalty,
+            lower=np.zeros_like(bid),
+            upper=programme.upper[offers] - upper[offers],
+            entries=programme.rows[:, offers],
         )
-        stepped = replace(programme, cost=cost, upper=upper).with_columns(
-            price + penalty, 0 * price, programme.upper[offers] - upper[offers], programme.rows[:, offers]
-        )
-        return Supply(stepped, np.append(np.arange(len(cost)), offers))
+        return Supply(both_steps, variable=np.append(np.arange(len(cost)), offers))

@@ -1,4 +1,4 @@
-"""What each unit loses at given prices by following the allocation: against leaving, and against its best plan."""
+"""What each unit loses at given prices by following the allocation, against staying out or its best plan."""
 
 from dataclasses import replace
 
@@ -14,62 +14,89 @@ from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
 from incdec.markets.system.unit_limits import UnitLimits
 
 
-def margins(problem: WindowProblem, price: Floats) -> Floats:
-    """€/h per unit of each variable of a plan, at a price by point."""
-    return problem.like_plan(price[problem.space.point_of_offer]) - problem.bids
-
-
 def staying_out(problem: WindowProblem) -> Floats:
-    """The plan of units that keep off the market as far as their own limits allow. For most it is all zero."""
-    own, offered = problem.unit_limits, problem.offered
-    commitment, running = own.flat(own.commitment), own.flat(np.isin(np.arange(len(own.unit)), own.status))
-    off = offered.fixed(commitment, _best(own, replace(offered, cost=1.0 * running)).ravel().round()).tightened()
-    away = problem.like_plan(np.ones(len(problem.inputs.offers))).ravel()
-    off = replace(off, cost=away * (1.0 * (off.lower >= 0) - (off.upper <= 0)))
-    idle = nearest_point(
-        SparseFace.of_optima(off, solve_linear(off)), np.arange(len(away)), 0 * away, away, 1 - away
-    )
-    return idle.reshape(own.cost.shape)
+    """The plan of units that keep off the market as far as their limits allow. For most it is all zero."""
+    unit_limits = problem.unit_limits
+    offered = problem.offered
+
+    # First each plant is on in as few snapshots as it can be.
+    time_on = np.zeros(unit_limits.cost.shape)
+    time_on[:, unit_limits.status] = 1
+    least_on = _best_plan(unit_limits, replace(offered, cost=time_on.ravel()))
+    committed = offered.fixed(unit_limits.flat(unit_limits.commitment), least_on.ravel().round()).tightened()
+
+    # Then each unit sells and buys as little as it can.
+    is_offer = problem.like_plan(np.ones(len(problem.inputs.offers))).ravel()
+    only_sells = np.where(committed.lower >= 0, 1.0, 0.0)
+    only_buys = np.where(committed.upper <= 0, 1.0, 0.0)
+    least_volume = replace(committed, cost=is_offer * (only_sells - only_buys))
+    face = SparseFace.of_optima(least_volume, solve_linear(least_volume))
+
+    # Any choice that is left goes to the least squares of the offers, and then of the operating variables.
+    variables = np.arange(len(is_offer))
+    idle = nearest_point(face, variables, np.zeros_like(is_offer), is_offer, 1 - is_offer)
+    return idle.reshape(unit_limits.cost.shape)
 
 
-def beyond_staying_out(allocation: Allocation, out: Floats) -> Floats:
-    """The part of the plan that is the market's doing. In a later window all is, for it chose the start."""
-    own = allocation.problem.unit_limits
-    return own.bids * (allocation.plan - out * (not own.follows_another))
+def beyond_staying_out(allocation: Allocation, idle_plan: Floats) -> Floats:
+    """The part of the plan that the market asks for, without the last resorts. `idle_plan` is that of staying out.
+
+    In a later window all of the plan counts, since the market also chose the state that it starts from.
+    """
+    unit_limits = allocation.problem.unit_limits
+    asked = allocation.plan if unit_limits.follows_another else allocation.plan - idle_plan
+    return np.where(unit_limits.bids, asked, 0)
 
 
-def losses(allocation: Allocation, price: Floats, out: Floats) -> Floats:
-    """€/h by snapshot and unit. `out` is the plan of staying out."""
-    return -allocation.problem.unit_limits.by_unit(
-        margins(allocation.problem, price) * beyond_staying_out(allocation, out)
-    )
+def losses(allocation: Allocation, price: Floats, idle_plan: Floats) -> Floats:
+    """€/h by snapshot and unit, against staying out. A profit is negative."""
+    problem = allocation.problem
+    profit = _margins(problem, price) * beyond_staying_out(allocation, idle_plan)
+    return -problem.unit_limits.by_unit(profit)
 
 
-def made_whole(loss: Floats, own: UnitLimits) -> Floats:
-    """Each unit's net loss, with what earlier windows left of it, paid in the snapshots in which it loses."""
-    return _spread(own.balance + own.weights @ loss, loss, own.weights)
+def made_whole(loss: Floats, unit_limits: UnitLimits) -> Floats:
+    """The make-whole payments: each unit's net loss, with what earlier windows left of it, in €/h by snapshot."""
+    net_loss = unit_limits.balance + unit_limits.weights @ loss
+    return _spread(net_loss, loss, unit_limits.weights)
 
 
-def lost_opportunity(allocation: Allocation, price: Floats, within: Programme, least: Floats) -> Floats:
-    """€/h by snapshot and unit, against the best plan `within` a programme. `least` is a part that is known."""
-    own, margin = allocation.problem.unit_limits, margins(allocation.problem, price)
-    best = _best(own, replace(within, cost=-(own.weights[:, None] * margin).ravel()))
-    lost = own.by_unit(margin * (best - allocation.plan)) - least
-    return least + _spread(own.weights @ lost, lost, own.weights)
+def lost_opportunity(allocation: Allocation, price: Floats, within: Programme, at_least: Floats) -> Floats:
+    """€/h by snapshot and unit, against its best plan `within` a programme.
+
+    `at_least` is a part of that loss whose snapshots are already settled.
+    """
+    unit_limits = allocation.problem.unit_limits
+    weights = unit_limits.weights
+    margin = _margins(allocation.problem, price)
+    most_profit = replace(within, cost=-(weights[:, None] * margin).ravel())
+    best = _best_plan(unit_limits, most_profit)
+    rest = unit_limits.by_unit(margin * (best - allocation.plan)) - at_least
+    return at_least + _spread(weights @ rest, rest, weights)
 
 
-def _spread(net: Floats, loss: Floats, weights: Floats) -> Floats:
-    """Over the snapshots with a loss, or else over all."""
-    losing = np.where(loss.max(axis=0) > SAME_PRICE, loss.clip(min=0), 1)
-    return losing * np.where(net > 100 * SAME_PRICE, net, 0) / (weights @ losing)
+def _margins(problem: WindowProblem, price: Floats) -> Floats:
+    """Price less bid for each variable of a plan, at a price by point. Operating variables earn no price."""
+    return problem.like_plan(price[problem.domains.point_of_offer]) - problem.bids
 
 
-def _best(own: UnitLimits, programme: Programme) -> Floats:
-    """The units are independent, and the relaxation is exact for most. The rest are solved one by one."""
-    plan = solve_linear(programme).value[: own.cost.size].reshape(own.cost.shape)
-    fractional = (np.abs(plan - plan.round()) > SAME_MW).any(axis=0) & own.commitment
-    for unit in np.unique(own.unit[fractional]).tolist():
-        columns = own.unit == unit
-        part = programme.part(np.flatnonzero(own.flat(columns)), abs(programme.rows) @ own.flat(columns) > 0)
-        plan[:, columns] = solve_integer(part, own.flat(own.commitment[columns])).point.reshape(len(plan), -1)
+def _spread(net_loss: Floats, loss: Floats, weights: Floats) -> Floats:
+    """Share each unit's net loss among the snapshots in which it loses, or evenly if there is none."""
+    share = np.where(loss.max(axis=0) > SAME_PRICE, loss.clip(min=0), 1)
+    total = np.where(net_loss > 100 * SAME_PRICE, net_loss, 0)
+    return share * total / (weights @ share)
+
+
+def _best_plan(unit_limits: UnitLimits, programme: Programme) -> Floats:
+    """The units are independent, and the linear relaxation is exact for most. The rest are solved one by one."""
+    relaxed = solve_linear(programme).value
+    plan = relaxed[: unit_limits.cost.size].reshape(unit_limits.cost.shape)
+    fractional = (np.abs(plan - plan.round()) > SAME_MW).any(axis=0) & unit_limits.commitment
+    for unit in np.unique(unit_limits.unit[fractional]).tolist():
+        columns = unit_limits.unit == unit
+        variables = unit_limits.flat(columns)
+        rows = abs(programme.rows) @ variables > 0
+        part = programme.part(np.flatnonzero(variables), rows)
+        integer = unit_limits.flat(unit_limits.commitment[columns])
+        plan[:, columns] = solve_integer(part, integer).point.reshape(len(plan), -1)
     return plan

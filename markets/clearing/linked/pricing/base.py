@@ -1,6 +1,7 @@
-"""An allocation with its prices, and what those leave wanting."""
+"""An allocation with its prices, and the make-whole payments and lost opportunity costs at those prices."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -13,32 +14,45 @@ from incdec.markets.system.outcome import Uplift
 
 @dataclass(frozen=True)
 class PricedAllocation:
+    """What a pricing rule returns. With `profit(x) = (price − bids) · x` and `x*` the allocation, a unit has
+
+        make-whole payment     = max(0, profit(staying out) − profit(x*))
+        lost opportunity cost  = max of profit(x) within its limits − profit(x*)
+
+    Its local lost opportunity cost is the second with its commitment fixed.
+    """
+
     allocation: Allocation
-    price: Floats  # by point
-    lost_rent: Floats | float = 0.0  # €/h by snapshot
-    welfare_loss: Floats | float = 0.0
+    price: Floats  # €/MWh by point
+    lost_rent: Floats | float = 0.0  # €/h by snapshot: the congestion rent that other flows would add
+    welfare_loss: Floats | float = 0.0  # €/h by snapshot, against the allocation with the least cost as bid
 
     @classmethod
-    def by(cls, allocation: Allocation, market: WindowLP) -> "PricedAllocation":
-        """At the duals of another market. That market's own flows earn the most rent that those prices allow."""
+    def at_duals_of(cls, lp: WindowLP, allocation: Allocation) -> Self:
+        """Price the allocation by another LP, whose flows earn the most congestion rent that its prices allow."""
         problem = allocation.problem
-        price = market.prices(problem.terms.floor, problem.terms.cap)
-        forgone = price * (allocation.injection - market.injection(market.solve()))
-        return cls(allocation, price, np.bincount(problem.space.snapshot, forgone).clip(min=0))
+        price = lp.prices(problem.terms.floor, problem.terms.cap)
+        lost_by_point = price * (allocation.injection - lp.injection(lp.solve()))
+        lost_rent = np.bincount(problem.domains.snapshot_of_point, weights=lost_by_point).clip(min=0)
+        return cls(allocation, price, lost_rent=lost_rent)
 
     def uplift(self) -> Uplift | None:
-        """Only plants that are on or off keep prices from supporting the allocation."""
-        allocation, problem = self.allocation, self.allocation.problem
+        """None if no plant is on or off, since the prices of a convex market support its allocation."""
+        allocation = self.allocation
+        problem = allocation.problem
         if not problem.unit_limits.has_choice:
             return None
-        none, loss = np.zeros(len(problem.bids)), losses(allocation, self.price, staying_out(problem))
+        loss = losses(allocation, self.price, staying_out(problem))
         make_whole = made_whole(loss, problem.unit_limits)
+        zero_by_snapshot = np.zeros(len(problem.bids))
         return Uplift(
-            make_whole,
-            lost_opportunity(allocation, self.price, problem.offered, least=make_whole),
-            lost_opportunity(allocation, self.price, allocation.committed, least=0 * loss),
-            loss - make_whole,
-            none + self.lost_rent,
-            none + self.welfare_loss,
-            none + allocation.gap,
+            make_whole=make_whole,
+            lost_opportunity=lost_opportunity(allocation, self.price, within=problem.offered, at_least=make_whole),
+            local_lost_opportunity=lost_opportunity(
+                allocation, self.price, within=allocation.committed, at_least=np.zeros_like(loss)
+            ),
+            unpaid=loss - make_whole,
+            lost_rent=zero_by_snapshot + self.lost_rent,
+            welfare_loss=zero_by_snapshot + self.welfare_loss,
+            gap=zero_by_snapshot + allocation.gap,
         )

@@ -7,8 +7,15 @@ from incdec.markets.clearing.linked.problem import WindowProblem
 
 
 def convex_hull(problem: WindowProblem, unit_commitment: UnitCommitment) -> PricedAllocation:
-    """They are the duals of the linear relaxation, which is the hull of every plant that has no ramp limit."""
-    return PricedAllocation.by(allocate(problem, unit_commitment), problem.market(problem.offered))
+    """The prices minimise the sum of all lost opportunity costs and the lost congestion rent. They are the duals of
+
+        minimise  bids · x   within the domains and the units' limits, with each status 0 ≤ u ≤ 1
+
+    This linear relaxation is the exact convex hull of every plant that has no ramp limit.
+    """
+    allocation = allocate(problem, unit_commitment)
+    relaxation = problem.lp(problem.offered)
+    return PricedAllocation.at_duals_of(relaxation, allocation)
 
 
 PRICING_RULE = convex_hull

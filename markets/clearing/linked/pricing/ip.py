@@ -7,8 +7,16 @@ from incdec.markets.clearing.linked.problem import WindowProblem
 
 
 def ip(problem: WindowProblem, unit_commitment: UnitCommitment) -> PricedAllocation:
-    allocation, (floor, cap, penalty, _) = allocate(problem, unit_commitment), problem.terms
-    return PricedAllocation(allocation, allocation.market.prices(floor - penalty, cap + penalty))
+    """With `u*` the best commitment, the prices are the duals of
+
+        minimise  bids · x   within the domains and the units' limits, with u = u*
+
+    No unit then has a local lost opportunity cost, but a plant may not recover its start-up and stand-by costs.
+    """
+    allocation = allocate(problem, unit_commitment)
+    terms = problem.terms
+    price = allocation.lp.prices(floor=terms.floor - terms.penalty, cap=terms.cap + terms.penalty)
+    return PricedAllocation(allocation, price)
 
 
 PRICING_RULE = ip

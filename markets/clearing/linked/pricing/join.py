@@ -1,9 +1,4 @@
-"""Join pricing (Ahunbay, Bichler and Knörr).
-
-Its prices leave the least sum over units of the larger of two losses: the local lost opportunity cost, and the
-make-whole payment. The larger is what a unit loses against its best choice between its committed range and staying
-out. So these are the convex hull prices of units that have just that choice.
-"""
+"""Join pricing (Ahunbay, Bichler and Knörr): a compromise between IP prices and low make-whole payments."""
 
 import numpy as np
 from scipy import sparse
@@ -17,32 +12,50 @@ from incdec.markets.solvers.programme import Programme
 
 
 def join(problem: WindowProblem, unit_commitment: UnitCommitment) -> PricedAllocation:
+    """The prices minimise
+
+        Σ over units of max(local lost opportunity cost, make-whole payment) + lost congestion rent
+
+    The larger of the two is what a unit loses against its best choice between its committed range and staying out.
+    So these are the convex hull prices of units that have just that choice.
+    """
     allocation = allocate(problem, unit_commitment)
-    return PricedAllocation.by(allocation, problem.market(_committed_or_out(allocation)))
+    relaxation = problem.lp(_committed_or_out(allocation))
+    return PricedAllocation.at_duals_of(relaxation, allocation)
 
 
 def _committed_or_out(allocation: Allocation) -> Programme:
-    """A plant's plan is a share `a` of one in its committed range, and the rest of staying out, `x0`.
+    """The convex hull of each plant's committed range and its plan of staying out, `x0`.
 
-    A row `r @ x <= most` of that range then becomes `r @ x + a * (r @ x0 - most) <= r @ x0`.
+    A further column holds the share `a` of the committed range. A row `r @ x <= bound` of that range then becomes
+    `r @ x + a * (r @ x0 - bound) <= r @ x0`.
     """
-    problem, own = allocation.problem, allocation.problem.unit_limits
-    offered, out = problem.offered, staying_out(problem).ravel()
-    plants, held = np.unique(own.unit[own.commitment]), np.flatnonzero(own.flat(own.commitment))
-    theirs, status = np.isin(own.row_unit, plants), allocation.committed.lower[held]
-    rows = sparse.vstack([offered.rows[theirs], sparse.eye_array(len(out), format="csr")[held]], format="csr")
-    plant = np.searchsorted(plants, np.append(own.row_unit[theirs], own.flat(own.unit)[held]))
-    shares = np.zeros(len(plants))
-    hull = offered.part(np.arange(len(out)), ~theirs).with_columns(shares, shares, shares + 1)
-    for sign, bounds in ((1, offered.row_upper), (-1, offered.row_lower)):
-        bound = np.append(bounds[theirs], status)
+    unit_limits = allocation.problem.unit_limits
+    offered = allocation.problem.offered
+    idle_plan = staying_out(allocation.problem).ravel()
+    plants = np.unique(unit_limits.unit[unit_limits.commitment])
+
+    # The committed range has the plants' rows, and a row that fixes each status, start-up and shut-down.
+    is_plant_row = np.isin(unit_limits.row_unit, plants)
+    switches = np.flatnonzero(unit_limits.flat(unit_limits.commitment))
+    commitment = allocation.committed.lower[switches]
+    switch_rows = sparse.eye_array(len(idle_plan), format="csr")[switches]
+    rows = sparse.vstack([offered.rows[is_plant_row], switch_rows], format="csr")
+    unit_of_row = np.append(unit_limits.row_unit[is_plant_row], unit_limits.flat(unit_limits.unit)[switches])
+    plant_of_row = np.searchsorted(plants, unit_of_row)
+
+    hull = offered.part(np.arange(len(idle_plan)), ~is_plant_row)
+    hull = hull.with_columns(cost=np.zeros(len(plants)), lower=np.zeros(len(plants)), upper=np.ones(len(plants)))
+    for sign, row_bound in ((1, offered.row_upper), (-1, offered.row_lower)):
+        bound = np.append(row_bound[is_plant_row], commitment)
         finite = np.flatnonzero(np.isfinite(bound))
-        at_out = rows[finite] @ out
-        by_share = sparse.csr_array(
-            (at_out - bound[finite], (np.arange(len(finite)), plant[finite])), shape=(len(finite), len(plants))
+        when_idle = rows[finite] @ idle_plan
+        on_shares = sparse.csr_array(
+            (when_idle - bound[finite], (np.arange(len(finite)), plant_of_row[finite])),
+            shape=(len(finite), len(plants)),
         )
-        scaled = sign * sparse.hstack([rows[finite], by_share], format="csr")
-        hull = hull.with_rows(scaled, np.full(len(finite), -np.inf), sign * at_out)
+        scaled = sign * sparse.hstack([rows[finite], on_shares], format="csr")
+        hull = hull.with_rows(scaled, lower=np.full(len(finite), -np.inf), upper=sign * when_idle)
     return hull
 
 
