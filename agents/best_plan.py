@@ -52,7 +52,7 @@ class UnitProblem:
     @property
     def is_linear(self) -> bool:
         """Whether a MWh is worth the same in redispatch whatever the unit has sold."""
-        return all(np.array_equal(auction.up, auction.down) for auction in self._auctions)
+        return all(np.allclose(auction.up, auction.down, rtol=0, atol=1e-9) for auction in self._auctions)
 
     def best_profit(self, sold: Floats | None = None) -> float:
         """Per hour of the window. With `sold`, after that spot schedule."""

@@ -13,6 +13,8 @@ from dataclasses import dataclass, fields
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from incdec.cases.settings.choices import ZONAL_COUPLINGS
+
 if TYPE_CHECKING:
     from incdec.reports.results.remedies import RemediesResult
     from incdec.reports.results.rights import RightsResult
@@ -152,9 +154,7 @@ STUDIES = (
         printer="results.zones:print_zones",
         options=(
             Option(name="splits", metavar="A,B", help="Some of column, areas, file:PATH, latitude:51, clusters:4."),
-            Option(
-                name="couplings", metavar="A,B", help="Some of ntc, tie-lines, coarse-grid, flow-based, integrated."
-            ),
+            Option(name="couplings", metavar="A,B", help=f"Some of {', '.join(ZONAL_COUPLINGS)}."),
         ),
         in_briefing=InBriefing(
             label="zones",

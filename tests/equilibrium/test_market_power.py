@@ -13,6 +13,7 @@ import incdec
 from incdec.equilibrium.deviation_markets import BidProfile, DeviationMarkets
 from incdec.equilibrium.deviations import best_deviation
 from incdec.equilibrium.price_makers import compete, firms_of
+from incdec.markets.state_markets import hourly_markets
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.request import Request
 
@@ -94,7 +95,7 @@ def small_game(seed, nodal=False, **more):
         loads=f"name,bus,p_set / d,b,{rng.integers(3, 7)}",
     )
     study = PreparedCase(Request(case, range(1), None))
-    arena = DeviationMarkets(study.states.markets_by_state(study.setup, range(1)), np.ones(1), nodal)
+    arena = DeviationMarkets(hourly_markets(study.setup, study.states, range(1)), np.ones(1), nodal)
     start = [np.append(rng.choice(BIDS, count), arena.cost[count:]) for _ in range(2)]
     return arena, BidProfile(*start), firms_of(study.system, study.strategic)
 

@@ -9,9 +9,9 @@ import incdec
 from incdec.agents.risk import Risk
 from incdec.equilibrium.regret import regret
 from incdec.markets import designs
-from incdec.markets.redispatch import StateMarkets
 from incdec.markets.setup import MarketSetup
 from incdec.markets.spot import SpotMarket
+from incdec.markets.state_markets import StateMarkets
 from incdec.markets.system.power_system import PowerSystem
 
 
@@ -36,7 +36,9 @@ def test_a_run_cut_short_says_so():
 def test_regret_agrees_with_a_grid_of_plans(seed, penalty):
     system = PowerSystem(load({"redispatch.volume_penalty": penalty}, **random_tables(seed, hours=1)))
     setup = MarketSetup(system)
-    settlement = designs.market(StateMarkets(SpotMarket(setup, inputs := system.inputs(range(1))), inputs))
+    settlement = designs.unanticipated_auction(
+        StateMarkets(SpotMarket(setup, inputs := system.inputs(range(1))), inputs)
+    )
     spot, redispatch = settlement.outcome.spot, settlement.outcome.redispatch
     for i, found in enumerate(regret([settlement], np.ones(1), Risk(), setup)[0]):
         bus, cost = inputs.offers.bus[i], inputs.cost[0, i]

@@ -86,3 +86,18 @@ print(remedies_explained(incdec.Briefing(result, remedies=study))[-1])
         "True",
         "Margin tax: the operator keeps 50% of each margin.",
     ]
+
+
+def test_the_recipe_for_a_coupling_method(tmp_path):
+    package = copy_of_the_package(tmp_path)
+    code, (new_file, registry, name, *_) = recipe("Add a coupling method")
+    (package / new_file).write_text(code, encoding="utf-8")
+    insert(package / registry, f"{name}, ", before='"tie-lines"')
+
+    script = """
+import incdec
+half = incdec.run("six-node", settings={"spot.coupling": "half-rating"})
+ntc = incdec.run("six-node", settings={"spot.coupling": "ntc", "spot.ntc": 0.5})
+print(half.summary.equals(ntc.summary), half.summary.cross_border_mwh["gaming"] > 0)
+"""
+    assert printed_by(script, tmp_path) == ["True True"]

@@ -7,17 +7,20 @@ import pytest
 
 import incdec
 from incdec.markets import designs
-from incdec.markets.redispatch import StateMarkets
 from incdec.markets.settlement.audit import audit
+from incdec.markets.settlement.settlement import MOVES
 from incdec.markets.setup import MarketSetup
 from incdec.markets.spot import SpotMarket
+from incdec.markets.state_markets import StateMarkets
 from incdec.markets.system.power_system import PowerSystem
 
 
 @pytest.fixture
 def settlement():
     system = PowerSystem(incdec.load_case("two-node"))
-    return designs.market(StateMarkets(SpotMarket(MarketSetup(system), inputs := system.inputs(range(1))), inputs))
+    return designs.unanticipated_auction(
+        StateMarkets(SpotMarket(MarketSetup(system), inputs := system.inputs(range(1))), inputs)
+    )
 
 
 def with_redispatch(settlement, **changes):
@@ -27,14 +30,15 @@ def with_redispatch(settlement, **changes):
 
 def test_a_payment_without_a_payer(settlement):
     with pytest.raises(incdec.EngineError, match="payments and receipts differ by 71 €"):
-        audit("market", replace(settlement, redispatch_revenue=settlement.redispatch_revenue + 1))
+        unfunded = {**settlement.payments, MOVES: settlement.payments[MOVES] + 1}
+        audit(replace(settlement, payments=unfunded), "market")
 
 
 def test_an_overload(settlement):
     outcome = settlement.outcome
     unrelieved = with_redispatch(settlement, dispatch=outcome.spot.schedule, flow=outcome.redispatch.scheduled_flow)
     with pytest.raises(incdec.EngineError, match="a branch is overloaded by 10000 MW"):
-        audit("market", unrelieved)
+        audit(unrelieved, "market")
 
 
 @pytest.mark.parametrize(
@@ -44,11 +48,13 @@ def test_a_wrong_output(settlement, change, law):
     dispatch = settlement.outcome.redispatch.dispatch.copy()
     dispatch[0, 0] += change
     with pytest.raises(incdec.EngineError, match=law):
-        audit("market", with_redispatch(settlement, dispatch=dispatch))
+        audit(with_redispatch(settlement, dispatch=dispatch), "market")
 
 
 def test_a_run_is_audited(monkeypatch):
     honest = designs.settle_nodal
-    monkeypatch.setattr(designs, "settle_nodal", lambda o: replace(honest(o), congestion_cost=np.zeros(1)))
+    monkeypatch.setattr(
+        designs, "settle_nodal", lambda *given: replace(honest(*given), congestion_cost=np.zeros(1))
+    )
     with pytest.raises(incdec.EngineError, match="nodal design"):
         incdec.run("two-node")
