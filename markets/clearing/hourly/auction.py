@@ -7,10 +7,10 @@ import numpy as np
 from incdec.cases.arrays import Floats
 from incdec.cases.errors import InputError
 from incdec.markets.clearing.domain import GridDomain
-from incdec.markets.clearing.hourly.dispatch import Curve, Optimum, TieOrder, by_offer, optimise, solve
-from incdec.markets.clearing.hourly.lp import DomainLP
+from incdec.markets.clearing.hourly.dispatch import Optimum, TieOrder, optimise
+from incdec.markets.clearing.hourly.lp import DomainLP, by_offer, supply_curve
 from incdec.markets.clearing.hourly.ties import break_ties
-from incdec.markets.clearing.terms import AuctionTerms, DispatchBounds, Range
+from incdec.markets.clearing.terms import AuctionTerms, DispatchBounds
 from incdec.markets.solvers.dense_face import NEGLIGIBLE
 from incdec.markets.solvers.highs import InfeasibleError
 from incdec.markets.solvers.tolerances import SAME_MW
@@ -20,6 +20,8 @@ from incdec.markets.system.offers import MUST_RUN, MUST_SERVE, Offers
 
 
 class Clearing(NamedTuple):
+    """The result of one snapshot's auction."""
+
     dispatch: Floats  # by offer
     link_flow: Floats
     price: Floats  # the dual price at each bus
@@ -29,7 +31,9 @@ class SolverCache:
     """A domain for each network, and an LP for each number of steps per offer, kept from one solve to the next."""
 
     def __init__(self, offers: Offers, further: Floats | None = None) -> None:
-        self._bus, self._further = offers.bus, further
+        """`further` are rows that every domain has beyond those of its grid."""
+        self._bus_of_offer = offers.bus
+        self._further = further
         self._domains: dict[Network, GridDomain] = {}
         self._lps: dict[tuple[Network, int], DomainLP] = {}
 
@@ -40,7 +44,7 @@ class SolverCache:
 
     def lp(self, network: Network, steps: int) -> DomainLP:
         if (network, steps) not in self._lps:
-            self._lps[network, steps] = DomainLP(self.domain(network), np.tile(self._bus, steps))
+            self._lps[network, steps] = DomainLP(self.domain(network), np.tile(self._bus_of_offer, steps))
         return self._lps[network, steps]
 
     def forget(self) -> None:
@@ -51,20 +55,31 @@ class SolverCache:
 
 
 class GridAuction:
+    """For a snapshot `t`, the dispatch `x` within the grid's limits that solves
+
+        minimise  bids · x + λ · |x − schedule|
+
+    The nodal market has no schedule, and so no second term. `lp.py` writes the problem out, and the rules in
+    `prices.py` and `ties.py` make its result unique.
+    """
+
     def __init__(self, inputs: MarketInputs, grids: SolverCache, true_terms: AuctionTerms) -> None:
         """`true_terms` hold the prices at which a last resort is really worth using."""
-        self.inputs, self._grids, self._true_terms = inputs, grids, true_terms
+        self.inputs = inputs
         self.domain = grids.domain(inputs.network)
         self.true_bids = inputs.offers.bounded(inputs.cost, true_terms.floor, true_terms.cap)
+        self._solvers = grids
+        self._true_terms = true_terms
         self._at_cost: dict[tuple[int, AuctionTerms], Optimum] = {}
 
     def room(self, t: int) -> DispatchBounds:
+        """The bounds that physics alone sets."""
         inputs = self.inputs
-        limits = self.domain.limits(inputs.rating[t], (inputs.link_lower[t], inputs.link_upper[t]))
+        link_range = (inputs.link_lower[t], inputs.link_upper[t])
         return DispatchBounds(
-            (inputs.lower[t], inputs.upper[t]),
-            limits,
-            "A phase shift or a link's minimum flow forces an overload.",
+            offers=(inputs.lower[t], inputs.upper[t]),
+            limits=self.domain.limits(inputs.rating[t], link_range),
+            reason="A phase shift or a link's minimum flow forces an overload.",
         )
 
     def clear(
@@ -75,59 +90,49 @@ class GridAuction:
         schedule: Floats | None = None,
         room: DispatchBounds | None = None,
     ) -> Clearing:
-        truthful = not terms.penalty and not terms.compensation and np.array_equal(bids, self.true_bids[t])
-        if not truthful or room:
-            optimum = self.optimum(t, bids, terms, schedule, room or self.room(t))
-        elif (t, terms) in self._at_cost:
-            optimum = self._at_cost[t, terms]  # Without a penalty it is the same for every schedule.
+        """`room` is given where the operator may do less than physics allows."""
+        at_true_cost = not terms.penalty and not terms.compensation and np.array_equal(bids, self.true_bids[t])
+        if at_true_cost and room is None:
+            optimum = self._optimum_at_cost(t, terms)
         else:
-            optimum = self._at_cost[t, terms] = self.optimum(t, bids, terms, None, self.room(t))
+            optimum = self.optimum(t, bids, terms, schedule, room or self.room(t))
         point = break_ties(optimum, schedule)
 
-        if not truthful and self._uses_last_resort(t, point):
-            # On a mesh, a penalty or a tight price range can make a last resort look cheaper than real
-            # offers. So it is held to what a dispatch at true costs needs.
-            needed = self.clear(t, self.true_bids[t], self._true_terms, schedule, room).dispatch
-            allowed, room = np.array([needed, needed if schedule is None else schedule]), room or self.room(t)
-            kind, (lower, upper) = self.inputs.offers.kind, room.offers
-            held = (
-                np.where(kind == MUST_RUN, allowed.min(axis=0), lower),
-                np.where(kind == MUST_SERVE, allowed.max(axis=0), upper),
-            )
-            optimum = self.optimum(t, bids, terms, schedule, room._replace(offers=held))
+        if not at_true_cost and self._uses_last_resort(t, point):
+            optimum = self.optimum(t, bids, terms, schedule, self._hold_last_resorts(t, schedule, room))
             point = break_ties(optimum, schedule)
 
-        dispatch, link_flow = point[: len(bids)], point[len(bids) :]
+        dispatch = point[: len(bids)]
         if schedule is not None:
             dispatch = np.where(np.abs(dispatch - schedule) <= NEGLIGIBLE, schedule, dispatch)
-        return Clearing(dispatch, link_flow, optimum.price)
+        return Clearing(dispatch, link_flow=point[len(bids) :], price=optimum.price)
 
     def any_dispatch(
         self, t: int, bids: Floats, terms: AuctionTerms, schedule: Floats | None, room: DispatchBounds | None
     ) -> Floats:
         """One of the least-cost dispatches, without the work of the rules on prices and ties."""
         bounds = room or self.room(t)
-        curve = _curve(bids, terms, schedule, bounds.offers)
-        point = by_offer(
-            solve(self._grids.lp(self.inputs.network, len(curve)), curve, bounds.limits)[1].point, curve
-        )
-        return (
-            self.clear(t, bids, terms, schedule, room).dispatch
-            if self._uses_last_resort(t, point)
-            else point[: len(bids)]
-        )
+        curve = supply_curve(bids, terms, schedule, bounds.offers)
+        lp = self._solvers.lp(self.inputs.network, steps=len(curve))
+        point = by_offer(lp.solve(curve, bounds.limits).point, curve)
+        if self._uses_last_resort(t, point):
+            return self.clear(t, bids, terms, schedule, room).dispatch
+        return point[: len(bids)]
 
     def optimum(
         self, t: int, bids: Floats, terms: AuctionTerms, schedule: Floats | None, room: DispatchBounds
     ) -> Optimum:
-        inputs, curve = self.inputs, _curve(bids, terms, schedule, room.offers)
-        lp, tie_order = (
-            self._grids.lp(inputs.network, len(curve)),
-            TieOrder(inputs.offers.kind, inputs.cost[t]),
-        )
+        """The prices and all least-cost dispatches, before ties are broken."""
+        inputs = self.inputs
+        curve = supply_curve(bids, terms, schedule, room.offers)
         try:
             return optimise(
-                lp, curve, room.limits, tie_order, terms.floor - terms.penalty, terms.cap + terms.penalty
+                lp=self._solvers.lp(inputs.network, steps=len(curve)),
+                curve=curve,
+                limits=room.limits,
+                tie_order=TieOrder(inputs.offers.kind, inputs.cost[t]),
+                floor=terms.floor - terms.penalty,
+                cap=terms.cap + terms.penalty,
             )
         except InfeasibleError:
             raise InputError(
@@ -135,17 +140,30 @@ class GridAuction:
                 f"with load shed and output spilled. {room.reason}"
             ) from None
 
+    def _optimum_at_cost(self, t: int, terms: AuctionTerms) -> Optimum:
+        """Without a penalty it is the same for every schedule, so it is solved once."""
+        if (t, terms) not in self._at_cost:
+            self._at_cost[t, terms] = self.optimum(t, self.true_bids[t], terms, schedule=None, room=self.room(t))
+        return self._at_cost[t, terms]
+
     def _uses_last_resort(self, t: int, point: Floats) -> bool:
-        inputs, rest = self.inputs, slice(self.inputs.offers.flexible.stop, len(self.inputs.offers))
-        usual = np.where(inputs.offers.kind[rest] == MUST_RUN, inputs.upper[t, rest], inputs.lower[t, rest])
-        return bool(np.abs(point[rest] - usual).sum() > SAME_MW)
+        """Whether any output is spilled or any load is shed."""
+        inputs = self.inputs
+        last_resorts = slice(inputs.offers.flexible.stop, len(inputs.offers))
+        must_run = inputs.offers.kind[last_resorts] == MUST_RUN
+        unused = np.where(must_run, inputs.upper[t, last_resorts], inputs.lower[t, last_resorts])
+        return bool(np.abs(point[last_resorts] - unused).sum() > SAME_MW)
 
+    def _hold_last_resorts(self, t: int, schedule: Floats | None, room: DispatchBounds | None) -> DispatchBounds:
+        """Bounds that allow no more spilling and shedding than the schedule has, or a dispatch at true costs needs.
 
-def _curve(bids: Floats, terms: AuctionTerms, schedule: Floats | None, bounds: Range) -> Curve:
-    lower, upper = bounds
-    if schedule is None or not (terms.penalty or terms.compensation):
-        return [(bids, lower, upper)]
-    price, penalty = (0 * bids, np.abs(bids) + terms.penalty) if terms.compensation else (bids, terms.penalty)
-    # Each offer is two steps: keeping its schedule, and rising above it.
-    kept = schedule.clip(lower, upper)
-    return [(price - penalty, lower, kept), (price + penalty, 0 * kept, upper - kept)]
+        On a mesh, a penalty or a tight price range can make a last resort look cheaper than real offers.
+        """
+        needed = self.clear(t, self.true_bids[t], self._true_terms, schedule, room).dispatch
+        scheduled = needed if schedule is None else schedule
+        bounds = room or self.room(t)
+        lower, upper = bounds.offers
+        kind = self.inputs.offers.kind
+        lower = np.where(kind == MUST_RUN, np.minimum(needed, scheduled), lower)
+        upper = np.where(kind == MUST_SERVE, np.maximum(needed, scheduled), upper)
+        return bounds._replace(offers=(lower, upper))

@@ -1,6 +1,5 @@
-"""Solve one snapshot of any market, for its prices and all of its least-cost dispatches."""
+"""From one solution of a snapshot's LP to its prices and all of its least-cost dispatches."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,12 +8,10 @@ import numpy as np
 
 from incdec.cases.arrays import Floats, Ints
 from incdec.markets.clearing.domain import Domain, Limits
-from incdec.markets.clearing.hourly.lp import DomainLP, Solution, Steps
+from incdec.markets.clearing.hourly.lp import Curve, DomainLP, Solution, Variables, by_offer
 from incdec.markets.clearing.hourly.prices import lowest_prices
 from incdec.markets.solvers.dense_face import NEGLIGIBLE, ZERO_DUAL
 from incdec.markets.solvers.tolerances import SAME_PRICE
-
-Curve = Sequence[tuple[Floats, Floats, Floats]]  # for each step of the offers: its prices, and its two bounds
 
 
 class TieOrder(NamedTuple):
@@ -26,7 +23,11 @@ class TieOrder(NamedTuple):
 
 @dataclass(frozen=True)
 class Optimum:
-    """Variables are the offers, then the exchanges."""
+    """All least-cost dispatches of a snapshot. The variables are the offers, and then the transfers.
+
+    By complementary slackness, a dispatch within the limits has the least cost if it differs from `point` only in
+    variables with no reduced cost, and leaves every constraint with a dual where it is.
+    """
 
     domain: Domain
     limits: Limits
@@ -34,71 +35,84 @@ class Optimum:
     point: Floats  # one of the least-cost dispatches
     injection: Floats  # at `point`
     tied: Ints  # the variables that can differ among them
-    tied_points: Ints
+    tied_points: Ints  # where each of those is in the domain
     lower: Floats  # the range of each of those
     upper: Floats
     binding: Ints  # constraints whose value is the same in all of them
     price: Floats  # by place
 
     @cached_property
-    def offers(self) -> Ints:
+    def tied_offers(self) -> Ints:
         return self.tied[self.tied < len(self.tie_order.rank)]
 
     def values_after(self, change: Floats) -> Floats:
-        """Of all constraints, after a change in each tied variable."""
-        return self.domain.values(self.injection + np.bincount(self.tied_points, change, len(self.injection)))
+        """The values of all constraints, after a change in each tied variable."""
+        change_by_point = np.bincount(self.tied_points, weights=change, minlength=len(self.injection))
+        return self.domain.values(self.injection + change_by_point)
 
     @cached_property
     def pools(self) -> list[Ints] | None:
-        """Tied variables that the binding constraints cannot tell apart, if those also fix each pool's total.
+        """Groups of tied variables that have the same effect on the binding constraints, as positions in `tied`.
 
-        That is the usual case, as with wind and solar at one bus. An exchange that none feels is in no pool.
+        Usually those constraints fix each pool's total, as with wind and solar at one bus, and the tie can be
+        settled pool by pool. Where it cannot, this is None. A transfer with no effect on them is in no pool.
         """
         effects = self.domain.rows(self.binding)[:, self.tied_points]
-        pools: dict[bytes, list[int]] = {}
-        for position, column in enumerate((effects.round(10) + 0.0).T):
-            if column.any():
-                pools.setdefault(column.tobytes(), []).append(position)
-        firsts = [pool[0] for pool in pools.values()]
-        mixed = any(len(pool) > 1 and pool[-1] >= len(self.offers) for pool in pools.values())
-        if mixed or len(firsts) > len(effects) or self.tie_order.kind[self.offers].any():
+        rounded = effects.round(10) + 0.0  # Adding zero turns -0 into 0, whose bytes differ.
+        by_effect: dict[bytes, list[int]] = {}
+        for position, effect in enumerate(rounded.T):
+            if effect.any():
+                by_effect.setdefault(effect.tobytes(), []).append(position)
+        pools = by_effect.values()
+
+        pools_a_transfer = any(len(pool) > 1 and pool[-1] >= len(self.tied_offers) for pool in pools)
+        if pools_a_transfer or self.tie_order.kind[self.tied_offers].any():
             return None
-        independent = len(firsts) < 2 or np.linalg.svd(effects[:, firsts], compute_uv=False)[-1] > NEGLIGIBLE
-        return [np.array(pool) for pool in pools.values()] if independent else None
+        if not _are_independent(effects, columns=[pool[0] for pool in pools]):
+            return None
+        return [np.array(pool) for pool in pools]
 
 
-def solve(lp: DomainLP, curve: Curve, limits: Limits) -> tuple[Steps, Solution]:
-    free = (np.zeros(lp.domain.transfers), limits.transfer_lower, limits.transfer_upper)
-    steps = Steps(*(np.concatenate(parts) for parts in zip(*curve, free, strict=True)))
-    return steps, lp.solve(steps, limits)
-
-
-def by_offer(values: Floats, curve: Curve) -> Floats:
-    """Sum each offer's steps."""
-    count = len(curve[0][0])
-    return (
-        values
-        if len(curve) == 1
-        else np.concatenate([values[:count] + values[count : 2 * count], values[2 * count :]])
-    )
+def solve(lp: DomainLP, curve: Curve, limits: Limits) -> tuple[Variables, Solution]:
+    """The LP's variables and one optimal vertex, without the rules on prices and ties."""
+    solution = lp.solve(curve, limits)
+    return solution.variables, solution
 
 
 def optimise(lp: DomainLP, curve: Curve, limits: Limits, tie_order: TieOrder, floor: float, cap: float) -> Optimum:
-    steps, solution = solve(lp, curve, limits)
-    free, domain = np.abs(solution.reduced_cost) <= SAME_PRICE, lp.domain
-    lower, upper = (by_offer(np.where(free, end, solution.point), curve) for end in (steps.lower, steps.upper))
+    """Solve the LP and apply the price rule. `floor` and `cap` bound prices that would otherwise have no bound."""
+    domain = lp.domain
+    solution = lp.solve(curve, limits)
+    variables = solution.variables
+
+    is_marginal = np.abs(solution.reduced_cost) <= SAME_PRICE
+    lower = by_offer(np.where(is_marginal, variables.lower, solution.point), curve)
+    upper = by_offer(np.where(is_marginal, variables.upper, solution.point), curve)
     tied = np.flatnonzero(upper - lower > NEGLIGIBLE)
-    binding = solution.priced[(np.abs(solution.dual) > ZERO_DUAL) & (solution.priced >= domain.balances)]
+    # The last step of the curve has one variable for each offer, and the transfers follow it.
+    points = lp.point_of_variable[-len(lower) :]
+
+    is_binding_limit = (np.abs(solution.dual) > ZERO_DUAL) & (solution.priced >= domain.balances)
     return Optimum(
-        domain,
-        limits,
-        tie_order,
-        by_offer(solution.point, curve),
-        solution.injection,
-        tied,
-        lp.point_of_step[-len(lower) :][tied],
-        lower[tied],
-        upper[tied],
-        np.concatenate([np.arange(domain.balances), binding]),
-        lowest_prices(lp, steps, solution, floor, cap).round(9) + 0.0,
+        domain=domain,
+        limits=limits,
+        tie_order=tie_order,
+        point=by_offer(solution.point, curve),
+        injection=solution.injection,
+        tied=tied,
+        tied_points=points[tied],
+        lower=lower[tied],
+        upper=upper[tied],
+        binding=np.concatenate([np.arange(domain.balances), solution.priced[is_binding_limit]]),
+        price=lowest_prices(lp, solution, floor, cap).round(9) + 0.0,
     )
+
+
+def _are_independent(matrix: Floats, columns: list[int]) -> bool:
+    """Whether these columns, of which none is zero, are linearly independent."""
+    if len(columns) > len(matrix):
+        return False
+    if len(columns) < 2:
+        return True
+    singular_values = np.linalg.svd(matrix[:, columns], compute_uv=False)
+    return bool(singular_values[-1] > NEGLIGIBLE)

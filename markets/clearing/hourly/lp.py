@@ -1,63 +1,179 @@
-"""The least-cost dispatch within a domain: the LP behind nodal clearing, coupled zones and redispatch."""
+"""The linear programme of one snapshot. Nodal clearing, coupled zones and redispatch all solve it.
 
+Variables, in MW. Consumption is negative output.
+
+    output[o]     lower[o] ≤ output[o] ≤ upper[o]                 for each offer o
+    transfer[k]   transfer_lower[k] ≤ transfer[k] ≤ transfer_upper[k]
+                                                                  for each link, phase shifter or border k
+
+Objective
+
+    minimise      Σ bid[o] · output[o]
+
+Constraints, where injection[n] is the output of all offers at the bus or zone n
+
+    balance[i]    Σ injection[n] + imports by transfers = 0       for each island or zone i
+    limit[b]      lower[b] ≤ Σ PTDF[b, n] · injection[n] + Σ effect[b, k] · transfer[k] ≤ upper[b]
+                                                                  for each branch b, also after each contingency
+
+The `Domain` gives the coefficients of both constraints, and `Limits` their bounds. The price at a bus or zone is
+the sum of the duals, each times the coefficient that its injection has in that constraint.
+
+Redispatch from a schedule s adds the volume penalty λ · |output[o] − s[o]| to the objective. To keep that linear,
+each offer is split at its schedule into two steps, with output[o] = kept[o] + raised[o]:
+
+    kept[o]       lower[o] ≤ kept[o] ≤ s[o]
+    raised[o]     0 ≤ raised[o] ≤ upper[o] − s[o]
+
+    minimise      Σ (bid[o] − λ) · kept[o] + Σ (bid[o] + λ) · raised[o]
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from incdec.cases.arrays import Floats, Ints
 from incdec.markets.clearing.domain import Domain, Limits
-from incdec.markets.solvers.highs import LinearProgramme
+from incdec.markets.clearing.terms import AuctionTerms, Range
+from incdec.markets.solvers.highs import LinearProgramme, LPSolution
 from incdec.markets.solvers.tolerances import SAME_MW
 
 # Most overloads vanish once the worst are relieved, and each row slows every later solve.
 ROWS_ADDED_AT_ONCE = 20
 
 
-class Steps(NamedTuple):
-    """One snapshot's variables: the steps of the supply curves, then the exchanges."""
+class Variables(NamedTuple):
+    """Some variables of the LP, with what each costs in the objective and its two bounds."""
 
     price: Floats
     lower: Floats
     upper: Floats
 
 
+# The steps of all offers, each laid out as `Variables`: either `output`, or `kept` and `raised`.
+Curve = Sequence[tuple[Floats, Floats, Floats]]
+
+
 class Solution(NamedTuple):
     """One optimal vertex. It is arbitrary where there are ties."""
 
-    point: Floats
+    variables: Variables  # the steps of the curve, and then the transfers
+    point: Floats  # the value of each variable
     reduced_cost: Floats
-    injection: Floats
+    injection: Floats  # by point of the domain
     at_lower: Ints  # the constraints that are at each of their bounds
     at_upper: Ints
     priced: Ints  # the constraints with a dual, in rising order
     dual: Floats  # of those; negative at an upper bound
 
 
-class DomainLP:
-    def __init__(self, domain: Domain, step_place: Ints) -> None:
-        self.domain = domain
-        self.point_of_step = np.concatenate([step_place, domain.places + np.arange(domain.transfers)])
-        self.watched: Ints = np.arange(domain.balances)
-        self._lp = LinearProgramme(domain.rows(self.watched)[:, self.point_of_step])
+def supply_curve(bids: Floats, terms: AuctionTerms, schedule: Floats | None, bounds: Range) -> Curve:
+    """The offers' variables, and with them the objective."""
+    lower, upper = bounds
+    if schedule is None or not (terms.penalty or terms.compensation):
+        output = Variables(bids, lower, upper)
+        return [output]
 
-    def solve(self, steps: Steps, limits: Limits) -> Solution:
+    price = bids
+    penalty: Floats | float = terms.penalty
+    if terms.compensation:
+        # The operator minimises Σ (|bid| + λ) · |output − s|, so a move either way costs it money.
+        price = np.zeros(len(bids))
+        penalty = np.abs(bids) + terms.penalty
+    scheduled = schedule.clip(lower, upper)
+    kept = Variables(price - penalty, lower, scheduled)
+    raised = Variables(price + penalty, np.zeros(len(bids)), upper - scheduled)
+    return [kept, raised]
+
+
+def by_offer(values: Floats, curve: Curve) -> Floats:
+    """From a value for each variable, one for each offer and then each transfer: output = kept + raised."""
+    if len(curve) == 1:
+        return values
+    offers = len(curve[0][0])
+    kept = values[:offers]
+    raised = values[offers : 2 * offers]
+    transfers = values[2 * offers :]
+    return np.concatenate([kept + raised, transfers])
+
+
+class DomainLP:
+    """Minimise the cost of a supply curve, subject to the balances and limits of a domain.
+
+    The balances are in the LP from the start. Few limits ever bind, so each is added only once a solution violates
+    it. It then stays for later snapshots, and each solve starts from the last basis.
+    """
+
+    def __init__(self, domain: Domain, step_place: Ints) -> None:
+        """`step_place` is the bus or zone of each step of the curves that will be solved."""
+        self.domain = domain
+        transfer_points = domain.places + np.arange(domain.transfers)
+        self.point_of_variable = np.concatenate([step_place, transfer_points])
+        balances = np.arange(domain.balances)
+        self._constraints: Ints = balances  # those of the domain that are in the LP, in the order of its rows
+        self._lp = LinearProgramme(self._coefficients(balances))
+
+    def solve(self, curve: Curve, limits: Limits) -> Solution:
+        transfers = Variables(np.zeros(self.domain.transfers), limits.transfer_lower, limits.transfer_upper)
+        variables = _joined([*curve, transfers])
         while True:
-            point, reduced_cost, dual = self._lp.solve(
-                *steps, limits.lower[self.watched], limits.upper[self.watched]
-            )
-            injection = np.bincount(self.point_of_step, point, self.domain.places + self.domain.transfers).astype(
-                float
-            )
+            vertex = self._minimise_cost(variables, limits)
+            injection = self._injection(vertex.point)
             values = self.domain.values(injection)
-            above, below = values - limits.upper, limits.lower - values
-            excess = np.maximum(above, below)
-            excess[self.watched] = 0
-            if not (violated := np.flatnonzero(excess > SAME_MW)).size:
+            above_limit = values - limits.upper
+            below_limit = limits.lower - values
+            violated = self._most_violated(np.maximum(above_limit, below_limit))
+            if not violated.size:
                 break
-            worst = violated[np.argsort(-excess[violated])[:ROWS_ADDED_AT_ONCE]]
-            self._lp.add_rows(self.domain.rows(worst)[:, self.point_of_step])
-            self.watched = np.concatenate([self.watched, worst])
-        order = np.argsort(self.watched)
-        order = order[dual[order] != 0]
-        at_lower, at_upper = np.flatnonzero(below >= -SAME_MW), np.flatnonzero(above >= -SAME_MW)
-        return Solution(point, reduced_cost, injection, at_lower, at_upper, self.watched[order], dual[order])
+            self._add_limits(violated)
+
+        rows = np.argsort(self._constraints)
+        priced_rows = rows[vertex.row_dual[rows] != 0]
+        return Solution(
+            variables=variables,
+            point=vertex.point,
+            reduced_cost=vertex.reduced_cost,
+            injection=injection,
+            at_lower=np.flatnonzero(below_limit >= -SAME_MW),
+            at_upper=np.flatnonzero(above_limit >= -SAME_MW),
+            priced=self._constraints[priced_rows],
+            dual=vertex.row_dual[priced_rows],
+        )
+
+    def _minimise_cost(self, variables: Variables, limits: Limits) -> LPSolution:
+        """Subject to the balances, and to the limits that have been added so far."""
+        return self._lp.solve(
+            cost=variables.price,
+            lower=variables.lower,
+            upper=variables.upper,
+            row_lower=limits.lower[self._constraints],
+            row_upper=limits.upper[self._constraints],
+        )
+
+    def _injection(self, point: Floats) -> Floats:
+        """The output at each bus or zone, and then each transfer."""
+        points = self.domain.places + self.domain.transfers
+        return np.bincount(self.point_of_variable, weights=point, minlength=points).astype(float)
+
+    def _most_violated(self, excess: Floats) -> Ints:
+        """Among the limits that are not yet in the LP. `excess` is by how much each constraint is missed."""
+        is_violated = excess > SAME_MW
+        is_violated[self._constraints] = False
+        violated = np.flatnonzero(is_violated)
+        if not violated.size:
+            return violated
+        return violated[np.argsort(-excess[violated])[:ROWS_ADDED_AT_ONCE]]
+
+    def _add_limits(self, constraints: Ints) -> None:
+        self._lp.add_rows(self._coefficients(constraints))
+        self._constraints = np.concatenate([self._constraints, constraints])
+
+    def _coefficients(self, constraints: Ints) -> Floats:
+        """A variable enters each constraint as the bus, zone or transfer that it belongs to does."""
+        return self.domain.rows(constraints)[:, self.point_of_variable]
+
+
+def _joined(groups: Curve) -> Variables:
+    price, lower, upper = zip(*groups, strict=True)
+    return Variables(np.concatenate(price), np.concatenate(lower), np.concatenate(upper))

@@ -16,16 +16,26 @@ def merit_order(bids: Floats, rank: Floats, lower: Floats, upper: Floats, floor:
     >>> merit_order(bids, rank, lower, upper, floor=-500)
     (array([[ 50.,  10.,  30., -90.]]), array([30.]))
     """
-    size, demand = upper - lower, -lower.sum(axis=1, keepdims=True)
-    price, cheaper, equal = _margin(bids, size, demand)
-    left = demand - (size * cheaper).sum(axis=1, keepdims=True)
-    _, earlier, level = _margin(rank, size * equal, left)
-    taken, shared = cheaper | (equal & earlier), equal & level
-    left = demand - (size * taken).sum(axis=1, keepdims=True)
-    on_margin = (size * shared).sum(axis=1, keepdims=True)
-    share = np.divide(left, on_margin, out=np.zeros_like(left), where=on_margin > 0).clip(0, 1)
-    schedule = np.where(taken, upper, lower + size * shared * share)
+    # Every offer starts at its lower bound, where loads consume in full. That leaves this demand to meet.
+    demand = -lower.sum(axis=1, keepdims=True)
+    size = upper - lower
+    price, is_cheaper, is_at_price = _margin(bids, size, demand)
+
+    left_at_price = demand - _total(size, is_cheaper)
+    _, ranks_earlier, ranks_level = _margin(rank, np.where(is_at_price, size, 0.0), left_at_price)
+    is_taken = is_cheaper | (is_at_price & ranks_earlier)
+    is_shared = is_at_price & ranks_level
+
+    left_to_share = demand - _total(size, is_taken)
+    shared_size = np.where(is_shared, size, 0.0)
+    on_margin = shared_size.sum(axis=1, keepdims=True)
+    share = np.divide(left_to_share, on_margin, out=np.zeros_like(on_margin), where=on_margin > 0).clip(0, 1)
+    schedule = np.where(is_taken, upper, lower + shared_size * share)
     return schedule, np.where(demand > SAME_MW, price, floor)[:, 0]
+
+
+def _total(size: Floats, chosen: Flags) -> Floats:
+    return np.where(chosen, size, 0.0).sum(axis=1, keepdims=True)
 
 
 def _margin(key: Floats, size: Floats, demand: Floats) -> tuple[Floats, Flags, Flags]:

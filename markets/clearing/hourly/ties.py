@@ -1,5 +1,7 @@
 """The tie rules within a domain: which of the equally cheap dispatches is chosen."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from incdec.cases.arrays import Floats, Ints
@@ -8,72 +10,130 @@ from incdec.markets.solvers.dense_face import NEGLIGIBLE, DenseFace
 from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
 
 
+class _Moves(NamedTuple):
+    """Each tied variable is split into a rise and a fall from its rest, so that the volume moved is linear."""
+
+    variable: Ints  # a position among the tied variables
+    direction: Floats  # 1 for a rise, and -1 for a fall
+    room: Floats  # the most MW that it can move
+
+
 def break_ties(optimum: Optimum, schedule: Floats | None) -> Floats:
     """In turn: least last resort, least volume from `schedule`, least true cost, pro rata, least use of links."""
-    count, point = len(optimum.offers), optimum.point.copy()
+    point = optimum.point.copy()
     if not optimum.tied.size:
         return point
-    # Where each variable would rather be: at its schedule, or idle.
-    rest = np.zeros(len(optimum.tied))
-    rest[:count] = optimum.lower[:count] if schedule is None else schedule[optimum.offers]
-    rest = rest.clip(optimum.lower, optimum.upper)
-    chosen = None if optimum.pools is None else _within_pools(optimum, optimum.pools, rest)
-    if chosen is not None and not np.array_equal(chosen, point[optimum.tied]):
-        chosen = None if _violated(optimum, chosen - point[optimum.tied]).size else chosen
-    point[optimum.tied] = _in_general(optimum, rest, schedule is not None) if chosen is None else chosen
+    rest = _at_rest(optimum, schedule)
+    chosen = _settle_within_pools(optimum, rest)
+    if chosen is None:
+        chosen = _settle_in_general(optimum, rest, count_volume=schedule is not None)
+    point[optimum.tied] = chosen
     return point
 
 
-def _within_pools(optimum: Optimum, pools: list[Ints], rest: Floats) -> Floats:
-    """The rules in closed form. They hold as long as no other branch gets in the way."""
-    chosen, now = rest.copy(), optimum.point[optimum.tied]
-    for pool in pools:
+def _at_rest(optimum: Optimum, schedule: Floats | None) -> Floats:
+    """Where each tied variable would rather be: at its schedule, or idle."""
+    offers = len(optimum.tied_offers)
+    rest = np.zeros(len(optimum.tied))
+    rest[:offers] = optimum.lower[:offers] if schedule is None else schedule[optimum.tied_offers]
+    return rest.clip(optimum.lower, optimum.upper)
+
+
+def _settle_within_pools(optimum: Optimum, rest: Floats) -> Floats | None:
+    """The rules in closed form. None if there are no pools, or if the result would overload another branch."""
+    if optimum.pools is None:
+        return None
+    current = optimum.point[optimum.tied]
+    chosen = rest.copy()
+    for pool in optimum.pools:
         if len(pool) == 1:
-            chosen[pool] = now[pool]
-            continue
-        need = (now[pool] - rest[pool]).sum()
-        way = 1 if need > 0 else -1
-        room = way * ((optimum.upper if way > 0 else optimum.lower)[pool] - rest[pool])
-        cost = way * optimum.tie_order.rank[optimum.tied[pool]]
-        gap = cost[:, None] - cost
-        before, level = (gap > SAME_PRICE) @ room, (np.abs(gap) <= SAME_PRICE) @ room
-        chosen[pool] += way * room * ((way * need - before) / np.maximum(level, 1e-300)).clip(0, 1)
+            chosen[pool] = current[pool]
+        else:
+            chosen[pool] += _share_out(optimum, pool, rest[pool], total=(current[pool] - rest[pool]).sum())
+    if not np.array_equal(chosen, current) and _violated(optimum, chosen - current).size:
+        return None
     return chosen
 
 
-def _in_general(optimum: Optimum, rest: Floats, count_volume: bool) -> Floats:
-    offers, now, limits = optimum.offers, optimum.point[optimum.tied], optimum.limits
-    # Each variable is a rise and a fall from its rest.
-    room = np.concatenate([optimum.upper - rest, rest - optimum.lower])
-    moves = np.flatnonzero(room > NEGLIGIBLE)
-    variable, room, direction = moves % len(rest), room[moves], np.where(moves < len(rest), 1.0, -1.0)
-    start, is_offer = (direction * (now - rest)[variable]).clip(0, room), variable < len(offers)
+def _share_out(optimum: Optimum, pool: Ints, rest: Floats, total: float) -> Floats:
+    """Moves from `rest` that add up to `total`: in order of true cost, and pro rata among equal costs."""
+    direction = 1 if total > 0 else -1
+    bound = optimum.upper if total > 0 else optimum.lower
+    room = direction * (bound[pool] - rest)
+    cost = direction * optimum.tie_order.rank[optimum.tied[pool]]
+    dearer_by = cost[:, None] - cost
+    # For each offer, the room of all that go before it, and of all that are level with it.
+    room_before = (dearer_by > SAME_PRICE).astype(float) @ room
+    room_level = (np.abs(dearer_by) <= SAME_PRICE).astype(float) @ room
+    share = (direction * total - room_before) / np.maximum(room_level, 1e-300)
+    return direction * room * share.clip(0, 1)
 
-    def by_move(by_offer: Floats | Ints) -> Floats:
-        return np.concatenate([by_offer[offers], np.zeros(len(rest) - len(offers))])[variable] * direction
 
-    values = optimum.values_after(0 * now)
-    below, above = values - limits.lower, limits.upper - values
-    below[optimum.binding] = above[optimum.binding] = 0
-    watched = np.minimum(below, above) <= SAME_MW
+def _settle_in_general(optimum: Optimum, rest: Floats, count_volume: bool) -> Floats:
+    """The rules as a series of small programmes. A limit joins them once it is reached or violated."""
+    current = optimum.point[optimum.tied]
+    moves = _possible_moves(optimum, rest)
+    moved_now = (moves.direction * (current - rest)[moves.variable]).clip(0, moves.room)
+
+    values = optimum.values_after(np.zeros_like(current))
+    room_below = values - optimum.limits.lower
+    room_above = optimum.limits.upper - values
+    room_below[optimum.binding] = 0
+    room_above[optimum.binding] = 0
+    is_watched = np.minimum(room_below, room_above) <= SAME_MW
     while True:
-        rows = np.flatnonzero(watched)
-        effects = optimum.domain.rows(rows)[:, optimum.tied_points[variable]] * direction
-        choice = DenseFace.around(start, np.zeros_like(room), room, effects, below[rows], above[rows])
-        moved = (
-            choice.least(by_move(optimum.tie_order.kind))
-            .least(np.where(is_offer & count_volume, 1.0, 0.0))
-            .least(by_move(optimum.tie_order.rank))
-            .least_weighted_squares(is_offer / room)
-            .least_weighted_squares(~is_offer / room)
-            .start
+        watched = np.flatnonzero(is_watched)
+        equally_cheap = DenseFace.around(
+            start=moved_now,
+            lower=np.zeros_like(moves.room),
+            upper=moves.room,
+            rows=optimum.domain.rows(watched)[:, optimum.tied_points[moves.variable]] * moves.direction,
+            room_below=room_below[watched],
+            room_above=room_above[watched],
         )
-        chosen = rest + np.bincount(variable, direction * moved, len(rest))
-        if watched[overloaded := _violated(optimum, chosen - now)].all():
+        moved = _apply_rules(equally_cheap, optimum, moves, count_volume)
+        chosen = rest + np.bincount(moves.variable, weights=moves.direction * moved, minlength=len(rest))
+        violated = _violated(optimum, chosen - current)
+        if is_watched[violated].all():
             return chosen
-        watched[overloaded] = True
+        is_watched[violated] = True
+
+
+def _possible_moves(optimum: Optimum, rest: Floats) -> _Moves:
+    room = np.concatenate([optimum.upper - rest, rest - optimum.lower])
+    possible = np.flatnonzero(room > NEGLIGIBLE)
+    return _Moves(
+        variable=possible % len(rest),
+        direction=np.where(possible < len(rest), 1.0, -1.0),
+        room=room[possible],
+    )
+
+
+def _apply_rules(choice: DenseFace, optimum: Optimum, moves: _Moves, count_volume: bool) -> Floats:
+    """The MW of each move. Every rule narrows the choice that the one before has left."""
+    offers = optimum.tied_offers
+    of_transfers = np.zeros(len(optimum.tied) - len(offers))
+    is_offer = moves.variable < len(offers)
+
+    def per_mw_moved(by_offer: Floats | Ints) -> Floats:
+        by_variable: Floats = np.concatenate([by_offer[offers], of_transfers], dtype=float)
+        return by_variable[moves.variable] * moves.direction
+
+    last_resort = per_mw_moved(optimum.tie_order.kind)
+    true_cost = per_mw_moved(optimum.tie_order.rank)
+    # The least sum of move² / room has every move in proportion to its room.
+    pro_rata = 1 / moves.room
+
+    choice = choice.least(last_resort)
+    if count_volume:
+        choice = choice.least(is_offer.astype(float))
+    choice = choice.least(true_cost)
+    choice = choice.least_weighted_squares(np.where(is_offer, pro_rata, 0.0))
+    choice = choice.least_weighted_squares(np.where(is_offer, 0.0, pro_rata))
+    return choice.start
 
 
 def _violated(optimum: Optimum, change: Floats) -> Ints:
+    """The constraints that this change in the tied variables would break."""
     values = optimum.values_after(change)
     return np.flatnonzero((values > optimum.limits.upper + SAME_MW) | (values < optimum.limits.lower - SAME_MW))
