@@ -8,107 +8,170 @@ from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.markets.solvers.dense_face import NEGLIGIBLE, ZERO_DUAL, DenseFace
 from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.inputs import MarketInputs
+from incdec.markets.system.network import Network
 
 
 class Congestion(NamedTuple):
+    """The flows of a schedule, with a row per snapshot."""
+
     flow: Floats  # on the branches, then the links
     opens: Flags  # whether redispatch is needed
+
+
+class _Links(NamedTuple):
+    """The settings of the links and phase shifters, and the range within which the operator may choose them."""
+
+    setting: Floats
+    lower: Floats
+    upper: Floats
+
+    def at(self, rows: Ints | int) -> "_Links":
+        return _Links(self.setting[rows], self.lower[rows], self.upper[rows])
 
 
 def congestion(inputs: MarketInputs, rows: Ints, schedule: Floats, traded: Floats | None) -> Congestion:
     """For the snapshots at `rows`, with a row each of `schedule`, and of the link flows that were `traded`."""
     network = inputs.network
     rating = network.ratings_in_contingencies(inputs.rating[rows])
-    lower, upper = inputs.link_lower[rows], inputs.link_upper[rows]
-    if traded is not None:
-        lower, upper = (np.where(np.isnan(traded), end, traded.clip(lower, upper)) for end in (lower, upper))
     injection = inputs.offers.by_bus(schedule)
-    links = np.zeros_like(lower).clip(lower, upper)
-    transfer = network.islands @ network.link_injection.T
-    if transfer.any():
-        for i, by_island in enumerate(injection @ network.islands.T):
-            links[i] = _balancing_links(transfer, by_island, lower[i], upper[i])
-    imbalance = injection @ network.islands.T + links @ transfer.T
-    injection = _deliverable(inputs, injection + links @ network.link_injection, imbalance)
+    links = _idle_links(inputs, rows, traded)
+
+    surplus = injection @ network.islands.T
+    import_per_link = network.islands @ network.link_injection.T  # by island and link
+    if import_per_link.any():
+        for row in range(len(rows)):
+            links.setting[row] = _balancing_links(import_per_link, surplus[row], links.at(row))
+    imbalance = surplus + links.setting @ import_per_link.T
+
+    injection = _deliverable(network, injection + links.setting @ network.link_injection, imbalance)
     flow = network.in_contingencies(network.flows(injection))
     if network.link_count:
-        direct = network.flows_without_shifts(network.link_injection) + network.steered(np.eye(network.link_count))
-        flow_per_link = network.in_contingencies(direct).T
-        strained = np.flatnonzero((np.abs(flow) > rating + SAME_MW).any(axis=1) | transfer.any())
-        if network.link_count == 1 and not transfer.any():
-            ends = (lower - links)[strained], (upper - links)[strained]
-            change = _relieving_link(flow[strained], rating[strained], flow_per_link[:, 0], *ends)
-            flow[strained] += change * flow_per_link.T
-            links[strained] += change
-            strained = strained[:0]
-        for i in strained.tolist():
-            best = _relieving_links(flow[i], rating[i], flow_per_link, transfer, links[i], lower[i], upper[i])
-            flow[i] += flow_per_link @ (best - links[i])
-            links[i] = best
-    opens = (np.abs(flow) > rating + SAME_MW).any(axis=1) | (np.abs(imbalance) > SAME_MW).any(axis=1)
-    return Congestion(np.hstack([flow[:, : network.branch_count], links]), np.asarray(opens))
+        _steer_links(network, flow, rating, links, import_per_link)
+
+    opens = _is_overloaded(flow, rating) | (np.abs(imbalance) > SAME_MW).any(axis=1)
+    return Congestion(np.hstack([flow[:, : network.branch_count], links.setting]), np.asarray(opens))
 
 
-def _balancing_links(transfer: Floats, surplus: Floats, lower: Floats, upper: Floats) -> Floats:
-    """Link flows that leave the islands the least imbalance, as a sum of squares."""
-    links, free = np.zeros_like(lower).clip(lower, upper), (lower < upper) & transfer.any(axis=0)
-    if free.any():
+def _is_overloaded(flow: Floats, rating: Floats) -> Flags:
+    return np.asarray((np.abs(flow) > rating + SAME_MW).any(axis=1))
+
+
+def _idle_links(inputs: MarketInputs, rows: Ints, traded: Floats | None) -> _Links:
+    """Each link is as near to zero as it may be. One that the market has scheduled is held at that flow."""
+    lower = inputs.link_lower[rows]
+    upper = inputs.link_upper[rows]
+    if traded is not None:
+        is_free = np.isnan(traded)
+        held = traded.clip(lower, upper)
+        lower = np.where(is_free, lower, held)
+        upper = np.where(is_free, upper, held)
+    return _Links(np.zeros_like(lower).clip(lower, upper), lower, upper)
+
+
+def _balancing_links(import_per_link: Floats, surplus: Floats, links: _Links) -> Floats:
+    """One snapshot's link flows that leave the islands the least imbalance, as a sum of squares."""
+    setting = links.setting.copy()
+    is_free = (links.lower < links.upper) & import_per_link.any(axis=0)
+    if is_free.any():
         from scipy.optimize import lsq_linear  # Slow to import, and only grids with islands need it.
 
-        target = -surplus - transfer[:, ~free] @ links[~free]
-        links[free] = lsq_linear(transfer[:, free], target, (lower[free], upper[free]), "bvls", tol=1e-14).x
-    return links
+        needed = -surplus - import_per_link[:, ~is_free] @ setting[~is_free]
+        bounds = (links.lower[is_free], links.upper[is_free])
+        setting[is_free] = lsq_linear(import_per_link[:, is_free], needed, bounds, method="bvls", tol=1e-14).x
+    return setting
 
 
-def _deliverable(inputs: MarketInputs, injection: Floats, imbalance: Floats) -> Floats:
+def _deliverable(network: Network, injection: Floats, imbalance: Floats) -> Floats:
     """Flows exist only for a balanced island, so the buses on its long side are cut back pro rata."""
-    network = inputs.network
     excess = imbalance[:, network.island]
     long_side = np.maximum(injection * np.sign(excess), 0)
     total = (long_side @ network.islands.T)[:, network.island]
-    return injection - excess * np.divide(long_side, total, out=np.zeros_like(total), where=total > 0)
+    share = np.divide(long_side, total, out=np.zeros_like(total), where=total > 0)
+    return injection - excess * share
 
 
-def _relieving_link(flow: Floats, rating: Floats, effect: Floats, lower: Floats, upper: Floats) -> Floats:
+def _steer_links(network: Network, flow: Floats, rating: Floats, links: _Links, import_per_link: Floats) -> None:
+    """Set the links so that they leave the least overload. `flow` and `links.setting` are changed in place."""
+    intact = network.flows_without_shifts(network.link_injection) + network.steered(np.eye(network.link_count))
+    flow_per_link = network.in_contingencies(intact).T
+    joins_islands = import_per_link.any()
+    # There may be several ways to balance the islands, so then every snapshot has a choice to make.
+    rows = np.flatnonzero(_is_overloaded(flow, rating) | joins_islands)
+
+    if network.link_count == 1 and not joins_islands:
+        change = _relieving_change(flow[rows], rating[rows], flow_per_link[:, 0], links.at(rows))
+        flow[rows] += change * flow_per_link.T
+        links.setting[rows] += change
+        return
+    for row in rows.tolist():
+        best = _relieving_links(
+            flow=flow[row],
+            rating=rating[row],
+            links=links.at(row),
+            flow_per_link=flow_per_link,
+            import_per_link=import_per_link,
+        )
+        flow[row] += flow_per_link @ (best - links.setting[row])
+        links.setting[row] = best
+
+
+def _relieving_change(flow: Floats, rating: Floats, effect: Floats, link: _Links) -> Floats:
     """The least change of a single link that leaves the least overload, for all snapshots at once.
 
     Total overload is convex in the link's flow. Its slope rises by a branch's effect at each end of its safe range.
     """
-    felt = np.abs(effect) > NEGLIGIBLE
-    if not felt.any():
-        return np.zeros_like(lower)
-    ends = np.hstack([(side * rating - flow)[:, felt] / effect[felt] for side in (-1, 1)])
-    order = np.argsort(ends, axis=1)
-    slope = np.tile(np.abs(effect[felt]), 2)[order].cumsum(axis=1) - np.abs(effect[felt]).sum()
-    first, last = (reached.argmax(axis=1, keepdims=True) for reached in (slope >= -ZERO_DUAL, slope > ZERO_DUAL))
-    least, most = (np.take_along_axis(ends, np.take_along_axis(order, at, axis=1), axis=1) for at in (first, last))
-    return np.zeros_like(lower).clip(least, most).clip(lower, upper)
+    no_change = np.zeros_like(link.setting)
+    is_affected = np.abs(effect) > NEGLIGIBLE
+    if not is_affected.any():
+        return no_change
+    effect = effect[is_affected]
+    to_backward_limit = (-rating - flow)[:, is_affected] / effect
+    to_forward_limit = (rating - flow)[:, is_affected] / effect
+    kinks = np.hstack([to_backward_limit, to_forward_limit])
+    order = np.argsort(kinks, axis=1)
+    slope = np.tile(np.abs(effect), 2)[order].cumsum(axis=1) - np.abs(effect).sum()
+
+    def first_kink(reached: Flags) -> Floats:
+        position = np.take_along_axis(order, reached.argmax(axis=1, keepdims=True), axis=1)
+        return np.take_along_axis(kinks, position, axis=1)
+
+    stops_falling = first_kink(slope >= -ZERO_DUAL)
+    starts_rising = first_kink(slope > ZERO_DUAL)
+    change = no_change.clip(stops_falling, starts_rising)
+    return change.clip(link.lower - link.setting, link.upper - link.setting)
 
 
 def _relieving_links(
-    flow: Floats,
-    rating: Floats,
-    flow_per_link: Floats,
-    transfer: Floats,
-    links: Floats,
-    lower: Floats,
-    upper: Floats,
+    flow: Floats, rating: Floats, links: _Links, flow_per_link: Floats, import_per_link: Floats
 ) -> Floats:
-    """Link flows with the least total overload and then the least use, keeping each island's balance."""
-    reach = np.abs(flow_per_link) @ (upper - lower)
-    exposed = (np.abs(flow) + reach > rating) & (reach > SAME_MW)
-    flow, rating, effect = flow[exposed], rating[exposed], flow_per_link[exposed]
-    # The variables are the links, then each exposed branch's overload forward and backward.
-    forward, backward = np.maximum(flow - rating, 0), np.maximum(-flow - rating, 0)
-    within, count, balanced = flow - forward + backward, len(flow), np.zeros(len(transfer))
+    """One snapshot's link flows with the least overload and then the least use, keeping each island's balance.
+
+    The variables are the links, and then the overload of each exposed branch, forward and backward:
+
+        minimise  Σ (forward + backward)   with   |flow − forward + backward| ≤ rating
+    """
+    reach = np.abs(flow_per_link) @ (links.upper - links.lower)
+    is_exposed = (np.abs(flow) + reach > rating) & (reach > SAME_MW)
+    flow = flow[is_exposed]
+    rating = rating[is_exposed]
+    branches = len(flow)
+    overloads = 2 * branches
+    islands = len(import_per_link)
+
+    forward = np.maximum(flow - rating, 0)
+    backward = np.maximum(-flow - rating, 0)
+    within_rating = flow - forward + backward
+    balance_rows = [import_per_link, np.zeros((islands, overloads))]
+    flow_rows = [flow_per_link[is_exposed], -np.eye(branches), np.eye(branches)]
     choice = DenseFace.around(
-        np.concatenate([links, forward, backward]),
-        np.concatenate([lower, np.zeros(2 * count)]),
-        np.concatenate([upper, np.full(2 * count, np.inf)]),
-        np.block([[transfer, np.zeros((len(transfer), 2 * count))], [effect, -np.eye(count), np.eye(count)]]),
-        np.concatenate([balanced, rating + within]),
-        np.concatenate([balanced, rating - within]),
+        start=np.concatenate([links.setting, forward, backward]),
+        lower=np.concatenate([links.lower, np.zeros(overloads)]),
+        upper=np.concatenate([links.upper, np.full(overloads, np.inf)]),
+        rows=np.block([balance_rows, flow_rows]),
+        room_below=np.concatenate([np.zeros(islands), rating + within_rating]),
+        room_above=np.concatenate([np.zeros(islands), rating - within_rating]),
     )
-    size = np.maximum(np.maximum(upper, -lower), SAME_MW)
-    least_overload = choice.least(np.concatenate([0 * links, np.ones(2 * count)]))
-    return least_overload.least_weighted_squares(np.pad(1 / size, (0, 2 * count))).start[: len(links)]
+    capacity = np.maximum(np.maximum(links.upper, -links.lower), SAME_MW)
+    choice = choice.least(np.concatenate([np.zeros_like(links.setting), np.ones(overloads)]))
+    choice = choice.least_weighted_squares(np.concatenate([1 / capacity, np.zeros(overloads)]))
+    return choice.start[: len(links.setting)]

@@ -1,7 +1,7 @@
 """The injections that a market may choose from, as linear constraints.
 
-A domain's variables are its *points*: first the places that get a price, such as buses or zones, then the exchanges
-that the market sets for free, such as HVDC links. Their values are an `injection`.
+A domain's variables are its *points*: first the *places* that get a price, such as buses or zones, then the
+*transfers* that the market sets for free, such as HVDC links. Their values are an `injection`.
 """
 
 from typing import NamedTuple, Protocol
@@ -15,19 +15,21 @@ SETS_KEPT = 32  # The same few sets of constraints bind again and again.
 
 
 class Domain(Protocol):
+    """The coefficients `A` of the constraints `lower ≤ A · injection ≤ upper`, whose bounds are in `Limits`."""
+
     places: int
     transfers: int
     balances: int  # The first constraints. They are in every LP, while the others join when first violated.
 
     def values(self, injection: Floats) -> Floats:
-        """Of all constraints, for injections along the last axis."""
+        """The values of all constraints, for injections along the last axis."""
 
     def rows(self, constraints: Ints) -> Floats:
-        """Their coefficients on the points."""
+        """The coefficients of these constraints on the points."""
 
 
 class Limits(NamedTuple):
-    """One snapshot's bounds on each constraint, and on each exchange."""
+    """One snapshot's bounds on each constraint, and on each transfer."""
 
     lower: Floats
     upper: Floats
@@ -36,16 +38,22 @@ class Limits(NamedTuple):
 
 
 def limit_rows(domain: Domain, limits: Ints, constraints: int) -> Floats:
-    """Coefficients on the points. `limits` count the `constraints` beyond the balances, and then the exchanges."""
-    rows, is_transfer = np.zeros((len(limits), domain.places + domain.transfers)), limits >= constraints
+    """Coefficients on the points. `limits` count the `constraints` beyond the balances, and then the transfers."""
+    is_transfer = limits >= constraints
+    rows = np.zeros((len(limits), domain.places + domain.transfers))
     rows[~is_transfer] = domain.rows(domain.balances + limits[~is_transfer])
     rows[is_transfer, domain.places + limits[is_transfer] - constraints] = 1
     return rows
 
 
 class DenseDomain:
+    """A domain that is small enough to hold its whole matrix, such as that of coupled zones."""
+
     def __init__(self, matrix: Floats, places: int, balances: int) -> None:
-        self.matrix, self.places, self.transfers, self.balances = matrix, places, matrix.shape[1] - places, balances
+        self.matrix = matrix
+        self.places = places
+        self.transfers = matrix.shape[1] - places
+        self.balances = balances
 
     def values(self, injection: Floats) -> Floats:
         return injection @ self.matrix.T
@@ -55,10 +63,22 @@ class DenseDomain:
 
 
 class GridDomain:
-    """Each island's balance, each branch's flow before and after each contingency, and any `further` rows."""
+    """The full grid, whose places are the buses and whose transfers are the links and phase shifters.
+
+    With `p` the injection at each bus, including what the links deliver there, the constraints are in turn:
+
+        Σ p = 0                                         for each island
+        |PTDF · p + steered flow + loop flow| ≤ rating  for each branch, before and after each contingency
+        least ≤ further · injection ≤ most              for any `further` rows
+
+    Phase shifters add the steered flow, and fixed phase shifts the loop flow. The latter is a constant, so it is
+    part of the bounds.
+    """
 
     def __init__(self, network: Network, further: Floats | None = None) -> None:
-        self.network, self.places, self.transfers = network, network.bus_count, network.link_count
+        self.network = network
+        self.places = network.bus_count
+        self.transfers = network.link_count
         self.balances = len(network.islands)
         self._further = np.zeros((0, self.places + self.transfers)) if further is None else further
         self._first_further = self.balances + len(network.loop_flows)
@@ -66,26 +86,18 @@ class GridDomain:
 
     def values(self, injection: Floats) -> Floats:
         network = self.network
-        steered = network.steered(injection[..., self.places :])
-        by_bus = injection[..., : self.places] + injection[..., self.places :] @ network.link_injection
-        flows = network.in_contingencies(network.flows_without_shifts(by_bus) + steered)
-        return np.concatenate([by_bus @ network.islands.T, flows, injection @ self._further.T], axis=-1)
+        links = injection[..., self.places :]
+        by_bus = injection[..., : self.places] + links @ network.link_injection
+        balances = by_bus @ network.islands.T
+        flows = network.in_contingencies(network.flows_without_shifts(by_bus) + network.steered(links))
+        return np.concatenate([balances, flows, injection @ self._further.T], axis=-1)
 
     def rows(self, constraints: Ints) -> Floats:
-        if (key := constraints.tobytes()) not in self._rows:
+        key = constraints.tobytes()
+        if key not in self._rows:
             if len(self._rows) == SETS_KEPT:
                 self._rows.clear()
-            balance, further = constraints < self.balances, constraints >= self._first_further
-            by_bus = np.zeros((len(constraints), self.places))
-            by_bus[balance] = self.network.islands[constraints[balance]]
-            by_link, flows = (
-                by_bus @ self.network.link_injection.T,
-                constraints[~balance & ~further] - self.balances,
-            )
-            by_bus[~balance & ~further] = ptdf = self.network.ptdf(flows)
-            by_link[~balance & ~further] = self.network.link_effects(flows, ptdf)
-            self._rows[key] = np.hstack([by_bus, by_link])
-            self._rows[key][further] = self._further[constraints[further] - self._first_further]
+            self._rows[key] = self._build_rows(constraints)
         return self._rows[key]
 
     def limits(
@@ -95,14 +107,40 @@ class GridDomain:
         further: tuple[Floats, Floats] | None = None,
         cap: Floats | None = None,
     ) -> Limits:
-        """`cap` holds for the flows in the intact grid only."""
-        rating, balanced = self.network.ratings_in_contingencies(rating), np.zeros(self.balances)
+        """`links` and `further` are each a lower and an upper bound. `cap` holds for the intact grid only."""
+        rating = self.network.ratings_in_contingencies(rating)
         if cap is not None:
-            rating = np.append(np.minimum(rating[: len(cap)], cap), rating[len(cap) :])
-        least, most = further or (np.full(len(self._further), -np.inf), np.full(len(self._further), np.inf))
+            intact = np.minimum(rating[: len(cap)], cap)
+            rating = np.append(intact, rating[len(cap) :])
+        if further is None:
+            endless = np.full(len(self._further), np.inf)
+            further = (-endless, endless)
+        least, most = further
+        link_lower, link_upper = links
+        balanced = np.zeros(self.balances)
         loop_flows = self.network.loop_flows
         return Limits(
-            np.concatenate([balanced, -rating - loop_flows, least]),
-            np.concatenate([balanced, rating - loop_flows, most]),
-            *links,
+            lower=np.concatenate([balanced, -rating - loop_flows, least]),
+            upper=np.concatenate([balanced, rating - loop_flows, most]),
+            transfer_lower=link_lower,
+            transfer_upper=link_upper,
         )
+
+    def _build_rows(self, constraints: Ints) -> Floats:
+        network = self.network
+        is_balance = constraints < self.balances
+        is_further = constraints >= self._first_further
+        is_flow = ~is_balance & ~is_further
+
+        by_bus = np.zeros((len(constraints), self.places))
+        by_bus[is_balance] = network.islands[constraints[is_balance]]
+        by_link = by_bus @ network.link_injection.T
+
+        flows = constraints[is_flow] - self.balances
+        ptdf = network.ptdf(flows)
+        by_bus[is_flow] = ptdf
+        by_link[is_flow] = network.link_effects(flows, ptdf)
+
+        rows = np.hstack([by_bus, by_link])
+        rows[is_further] = self._further[constraints[is_further] - self._first_further]
+        return rows
