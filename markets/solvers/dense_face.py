@@ -4,13 +4,13 @@ The rules on prices and ties are all of this form. They end with a strictly conv
 choice never depends on the vertex that a solver happened to return.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import daqp
 import numpy as np
 
-from incdec.cases.arrays import Floats
+from incdec.cases.arrays import Flags, Floats
 from incdec.markets.solvers.highs import LinearProgramme
 from incdec.markets.solvers.tolerances import SAME_MW, EngineError
 
@@ -18,6 +18,8 @@ NEGLIGIBLE = 1e-9
 ZERO_DUAL = 1e-7  # HiGHS's own tolerance
 RIDGE = 1e-6
 EQUALITY = 5  # DAQP's code for one
+SOLVED = 1  # and its status on success
+MOST_ITERATIONS = 300
 
 
 @dataclass(frozen=True)
@@ -40,12 +42,12 @@ class DenseFace:
     ) -> "DenseFace":
         """`start` may miss the bounds by a solver's tolerance. They give way, so that it is never empty."""
         return cls(
-            start,
-            np.minimum(lower - start, 0),
-            np.maximum(upper - start, 0),
-            rows,
-            -np.maximum(room_below, 0),
-            np.maximum(room_above, 0),
+            start=start,
+            lower=np.minimum(lower - start, 0),
+            upper=np.maximum(upper - start, 0),
+            rows=rows,
+            row_lower=-np.maximum(room_below, 0),
+            row_upper=np.maximum(room_above, 0),
         )
 
     def fixes(self, rows: Floats) -> bool:
@@ -53,21 +55,14 @@ class DenseFace:
         return bool(np.abs(self._along_equalities(rows)).max(initial=0) <= NEGLIGIBLE)
 
     def least(self, cost: Floats) -> "DenseFace":
-        """The part of the polytope where `cost @ z` is least."""
+        """The part of the face where `cost @ z` is least."""
         if not cost.any() or self.fixes(cost[None] / np.abs(cost).max()):
             return self
         step, reduced_cost, dual = LinearProgramme(self.rows).solve(
-            cost, self.lower, self.upper, self.row_lower, self.row_upper
+            cost=cost, lower=self.lower, upper=self.upper, row_lower=self.row_lower, row_upper=self.row_upper
         )
-        held, binding, moved = np.abs(reduced_cost) > ZERO_DUAL, np.abs(dual) > ZERO_DUAL, self.rows @ step
-        return replace(
-            self,
-            start=self.start + step,
-            lower=np.where(held, 0, np.minimum(self.lower - step, 0)),
-            upper=np.where(held, 0, np.maximum(self.upper - step, 0)),
-            row_lower=np.where(binding, 0, np.minimum(self.row_lower - moved, 0)),
-            row_upper=np.where(binding, 0, np.maximum(self.row_upper - moved, 0)),
-        )
+        # By complementary slackness, the cost stays least as long as everything with a dual stays where it is.
+        return self._after(step, held=np.abs(reduced_cost) > ZERO_DUAL, held_rows=np.abs(dual) > ZERO_DUAL)
 
     def least_weighted_squares(self, weight: Floats) -> "DenseFace":
         """The part where the sum of `weight * (start + z)**2` is least. Weightless variables stay free."""
@@ -75,21 +70,25 @@ class DenseFace:
         if not (weighted & (self.lower < self.upper)).any():
             return self
         step = self._least_quadratic(np.diag(weight), weight * self.start)
-        moved = self.rows @ step
-        return replace(
-            self,
-            start=self.start + step,
-            lower=np.where(weighted, 0, np.minimum(self.lower - step, 0)),
-            upper=np.where(weighted, 0, np.maximum(self.upper - step, 0)),
-            row_lower=np.minimum(self.row_lower - moved, 0),
-            row_upper=np.maximum(self.row_upper - moved, 0),
-        )
+        return self._after(step, held=weighted, held_rows=False)
 
     def least_squares(self, rows: Floats, value: Floats) -> Floats:
         """The step that gives `value + rows @ z` the least sum of squares."""
         if self.fixes(rows):
             return np.zeros_like(self.start)
         return self._least_quadratic(rows.T @ rows, rows.T @ value)
+
+    def _after(self, step: Floats, held: Flags, held_rows: Flags | bool) -> "DenseFace":
+        """The face around `start + step`, in which some variables and rows can no longer move."""
+        row_step = self.rows @ step
+        return DenseFace(
+            start=self.start + step,
+            lower=np.where(held, 0, np.minimum(self.lower - step, 0)),
+            upper=np.where(held, 0, np.maximum(self.upper - step, 0)),
+            rows=self.rows,
+            row_lower=np.where(held_rows, 0, np.minimum(self.row_lower - row_step, 0)),
+            row_upper=np.where(held_rows, 0, np.maximum(self.row_upper - row_step, 0)),
+        )
 
     @cached_property
     def _equalities(self) -> Floats:
@@ -101,28 +100,34 @@ class DenseFace:
         return basis[sizes > NEGLIGIBLE]
 
     def _along_equalities(self, rows: Floats) -> Floats:
-        rows, basis = rows[:, self.lower < self.upper], self._equalities
+        """What is left of `rows` in the directions that the equalities allow."""
+        rows = rows[:, self.lower < self.upper]
+        basis = self._equalities
         return rows - rows @ basis.T @ basis
 
     def _least_quadratic(self, hessian: Floats, gradient: Floats) -> Floats:
-        free, equalities = self.lower < self.upper, self._equalities
+        """The step `z` within the face with the least `z @ hessian @ z / 2 + gradient @ z`."""
+        free = self.lower < self.upper
+        equalities = self._equalities
         step = np.zeros_like(self.start)
         if len(equalities) == np.count_nonzero(free):
             return step
         limiting = np.abs(self._along_equalities(self.rows)).max(axis=1) > NEGLIGIBLE
-        hessian, gradient = hessian[np.ix_(free, free)], gradient[free]
-        # Scaled to a unit diagonal, since the solver's tolerances are absolute.
+        hessian = hessian[np.ix_(free, free)]
+
+        # The solver's tolerances are absolute, so the Hessian is scaled to a unit diagonal and rows to unit length.
         diagonal = hessian.diagonal()
         scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, diagonal.max() or 1))
-        rows = self.rows[np.ix_(limiting, free)] * scale
-        size = np.linalg.norm(rows, axis=1)
+        inequalities = self.rows[np.ix_(limiting, free)] * scale
+        length = np.linalg.norm(inequalities, axis=1)
+        orthonormal, _ = np.linalg.qr((equalities * scale).T)
         zero = np.zeros(len(equalities))
         step[free] = scale * _solve_quadratic(
-            hessian * scale * scale[:, None],
-            gradient * scale,
-            np.vstack([np.linalg.qr((equalities * scale).T)[0].T, rows / size[:, None]]),
-            np.concatenate([self.lower[free] / scale, zero, self.row_lower[limiting] / size]),
-            np.concatenate([self.upper[free] / scale, zero, self.row_upper[limiting] / size]),
+            hessian=hessian * scale * scale[:, None],
+            gradient=gradient[free] * scale,
+            rows=np.vstack([orthonormal.T, inequalities / length[:, None]]),
+            lower=np.concatenate([self.lower[free] / scale, zero, self.row_lower[limiting] / length]),
+            upper=np.concatenate([self.upper[free] / scale, zero, self.row_upper[limiting] / length]),
         )
         return step.clip(self.lower, self.upper)
 
@@ -130,27 +135,33 @@ class DenseFace:
 def _solve_quadratic(hessian: Floats, gradient: Floats, rows: Floats, lower: Floats, upper: Floats) -> Floats:
     """Bounds are on the variables, then on the rows. The Hessian may be singular."""
     sense = np.where(lower == upper, EQUALITY, 0).astype(np.intc)
-    rows, lower, upper = np.ascontiguousarray(rows), lower.clip(-1e30), upper.clip(None, 1e30)
+    rows = np.ascontiguousarray(rows)
+    lower = lower.clip(min=-1e30)
+    upper = upper.clip(max=1e30)
+    identity = np.eye(len(hessian))
     # A ridge around the last answer makes the problem definite, and its pull vanishes as the answers settle.
-    ridge = 0.0 if np.array_equal(hessian.round(12), np.eye(len(hessian))) else RIDGE
-    point, change = np.zeros_like(gradient), np.inf
-    for _ in range(300):
-        definite = hessian + ridge * np.eye(len(hessian))
+    ridge = 0.0 if np.array_equal(hessian.round(12), identity) else RIDGE
+    point = np.zeros_like(gradient)
+    change = np.inf
+    for _ in range(MOST_ITERATIONS):
+        definite = hessian + ridge * identity
+        pulled = gradient - ridge * point
         # Where bounds leave only a sliver, rounding can make it look empty at the tightest tolerance.
         for tolerance in (1e-10, 1e-9, 1e-8, 1e-7):
             answer, _, status, _ = daqp.solve(
-                definite, gradient - ridge * point, rows, upper, lower, sense.copy(), primal_tol=tolerance
+                definite, pulled, rows, upper, lower, sense.copy(), primal_tol=tolerance
             )
-            if status == 1:
+            if status == SOLVED:
                 break
-        else:
+        if status != SOLVED:
             if not 0 < ridge < 1:
                 raise EngineError(f"DAQP ended with status {status} while settling a tie.")
             ridge *= 100  # It takes more steps, but each is better conditioned.
             continue
-        change, point = np.abs(hessian @ (answer - point)).max(), answer
+        change = np.abs(hessian @ (answer - point)).max()
+        point = answer
         if not ridge or change <= NEGLIGIBLE * (1 + np.abs(point).max()):
             return point
     if change <= SAME_MW * (1 + np.abs(point).max()):  # Only the solver's rounding still moves it.
         return point
-    raise EngineError("A tie could not be settled in 300 iterations.")
+    raise EngineError(f"A tie could not be settled in {MOST_ITERATIONS} iterations.")

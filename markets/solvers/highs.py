@@ -17,11 +17,11 @@ SIMPLEX: Options = {
 
 
 class InfeasibleError(EngineError):
-    pass
+    """No point meets all constraints."""
 
 
 class UnboundedError(EngineError):
-    pass
+    """The objective can fall without end."""
 
 
 def new_highs(options: Options) -> Any:
@@ -32,12 +32,15 @@ def new_highs(options: Options) -> Any:
 
 
 def require_optimum(highs: Any) -> None:
-    if (status := highs.getModelStatus()) != Status.kOptimal:
-        error = {Status.kInfeasible: InfeasibleError, Status.kUnbounded: UnboundedError}
-        raise error.get(status, EngineError)(f"HiGHS ended with '{highs.modelStatusToString(status)}'.")
+    status = highs.getModelStatus()
+    if status != Status.kOptimal:
+        errors = {Status.kInfeasible: InfeasibleError, Status.kUnbounded: UnboundedError}
+        raise errors.get(status, EngineError)(f"HiGHS ended with '{highs.modelStatusToString(status)}'.")
 
 
 class LPSolution(NamedTuple):
+    """An optimal vertex, with its duals."""
+
     point: Floats
     reduced_cost: Floats
     row_dual: Floats
@@ -54,16 +57,20 @@ class LinearProgramme:
         self.add_rows(rows)
 
     def add_rows(self, rows: Floats) -> None:
+        """Their bounds are given with each solve."""
         row, column = np.nonzero(rows)
         starts = np.searchsorted(row, np.arange(len(rows))).astype(np.int32)
-        zero = np.zeros(len(rows))
-        self._highs.addRows(len(rows), zero, zero, len(row), starts, column.astype(np.int32), rows[row, column])
+        bounds = np.zeros(len(rows))
+        entries = rows[row, column]
+        self._highs.addRows(len(rows), bounds, bounds, len(entries), starts, column.astype(np.int32), entries)
 
     def solve(self, cost: Floats, lower: Floats, upper: Floats, row_lower: Floats, row_upper: Floats) -> LPSolution:
-        highs, columns = self._highs, self._columns
+        highs = self._highs
+        columns = self._columns
+        rows = np.arange(len(row_lower), dtype=np.int32)
         highs.changeColsCost(len(columns), columns, cost)
         highs.changeColsBounds(len(columns), columns, lower, upper)
-        highs.changeRowsBounds(len(row_lower), np.arange(len(row_lower), dtype=np.int32), row_lower, row_upper)
+        highs.changeRowsBounds(len(rows), rows, row_lower, row_upper)
         highs.run()
         if highs.getModelStatus() != Status.kOptimal:
             # An old basis can be ill-conditioned for the new numbers, so only a fresh start is believed.
@@ -71,4 +78,8 @@ class LinearProgramme:
             highs.run()
         require_optimum(highs)
         solution = highs.getSolution()
-        return LPSolution(np.array(solution.col_value), np.array(solution.col_dual), np.array(solution.row_dual))
+        return LPSolution(
+            point=np.array(solution.col_value),
+            reduced_cost=np.array(solution.col_dual),
+            row_dual=np.array(solution.row_dual),
+        )

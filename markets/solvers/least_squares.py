@@ -1,5 +1,6 @@
 """The last rule of a choice within a face: least squares, which leaves no choice."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -17,52 +18,85 @@ MOST_DENSE = 400  # directions in a group. The dense solver is exact, but its ti
 
 def nearest_point(face: SparseFace, positions: Ints, target: Floats, *weights: Floats) -> Floats:
     """The quantities at `positions` with the least weighted squares from `target`, for each weight in turn."""
-    value, aim, weight = face.value.copy(), np.zeros(len(face.value)), np.zeros((len(weights), len(face.value)))
-    aim[positions], weight[:, positions] = target, weights
-    weighted = np.asarray(weight.any(axis=0))
-    rows = np.flatnonzero((weighted | face.limited) & face.moves(np.arange(len(value))))
-    if not weighted[rows].any():
+    value = face.value.copy()
+    aim = np.zeros(len(value))
+    aim[positions] = target
+    weight_by_rule = np.zeros((len(weights), len(value)))
+    weight_by_rule[:, positions] = weights
+    is_weighted = np.asarray(weight_by_rule.any(axis=0))
+    relevant = np.flatnonzero((is_weighted | face.limited) & face.moves(np.arange(len(value))))
+    if not is_weighted[relevant].any():
         return value[positions]
-    # The quantities fall into groups that move together, and that have nothing to do with each other.
-    matrix = face.directions[rows]
-    graph = sparse.block_array([[None, matrix], [sparse.csr_array(matrix.shape[::-1]), None]])
-    group = connected_components(graph, directed=False)[1][: len(rows)]
-    order = np.argsort(group, kind="stable")
-    rows, matrix, large = rows[order], matrix[order], np.zeros(matrix.shape[1])
-    for first, end in pairwise(np.flatnonzero(np.diff(group[order], prepend=-1, append=-1)).tolist()):
-        if not weighted[own := rows[first:end]].any():
+
+    in_large_group = np.zeros(face.directions.shape[1])  # 1 for each direction that is left to the sparse solver
+    for group, starts, columns, entries in _independent_groups(face, relevant):
+        if not is_weighted[group].any():
             continue
-        starts = matrix.indptr[first : end + 1]
-        used, column = np.unique(matrix.indices[starts[0] : starts[-1]], return_inverse=True)
+        used, column = np.unique(columns, return_inverse=True)
         if len(used) > MOST_DENSE:
-            large[used] = 1
+            in_large_group[used] = 1
             continue
-        dense = np.zeros((len(own), len(used)))
-        dense[np.repeat(np.arange(len(own)), np.diff(starts)), column] = matrix.data[starts[0] : starts[-1]]
-        value[own] += _dense_step(dense, face.room(own), (value - aim)[own], weight[:, own])
-    moving = (abs(face.directions) @ large > 0) & (face.lower < face.upper)
-    for each in weight if large.any() else ():
-        if each[own := np.flatnonzero(moving)].any():
-            value[own] += _sparse_step(replace(face, value=value), own, (value - aim)[own], each[own])
-            moving &= each == 0
+        directions = np.zeros((len(group), len(used)))
+        directions[np.repeat(np.arange(len(group)), np.diff(starts)), column] = entries
+        miss = value[group] - aim[group]
+        value[group] += _dense_step(directions, face.room(group), miss, weight_by_rule[:, group])
+
+    if in_large_group.any():
+        can_move = (abs(face.directions) @ in_large_group > 0) & (face.lower < face.upper)
+        for weight in weight_by_rule:
+            moving = np.flatnonzero(can_move)
+            if weight[moving].any():
+                miss = value[moving] - aim[moving]
+                value[moving] += _sparse_step(replace(face, value=value), moving, miss, weight[moving])
+                can_move &= weight == 0
     return value[positions]
 
 
+def _independent_groups(face: SparseFace, quantities: Ints) -> Iterator[tuple[Ints, Ints, Ints, Floats]]:
+    """Groups of the quantities that share no direction with each other, so that each can be settled alone.
+
+    Each comes with its rows of `face.directions`, as the row starts, columns and entries of the CSR format.
+    There can be thousands of groups, and a sparse matrix for each would be slow to make.
+    """
+    matrix = face.directions[quantities]
+    graph = sparse.block_array([[None, matrix], [sparse.csr_array(matrix.shape[::-1]), None]])
+    _, labels = connected_components(graph, directed=False)
+    order = np.argsort(labels[: len(quantities)], kind="stable")
+    quantities = quantities[order]
+    matrix = matrix[order]
+    boundaries = np.flatnonzero(np.diff(labels[order], prepend=-1, append=-1))
+    for first, end in pairwise(boundaries.tolist()):
+        starts = matrix.indptr[first : end + 1]
+        entries = slice(starts[0], starts[-1])
+        yield quantities[first:end], starts, matrix.indices[entries], matrix.data[entries]
+
+
 def _dense_step(directions: Floats, room: tuple[Floats, Floats], miss: Floats, weights: Floats) -> Floats:
+    """The step along `directions` with the least `Σ weight · (miss + step)²`, for each row of `weights` in turn."""
+    room_below, room_above = room
     step = np.zeros_like(miss)
     for root in np.sqrt(weights):
-        counted = (root[:, None] * directions)[root > 0]
-        if np.abs(counted).max(initial=0) <= NEGLIGIBLE:
+        weighted = (root[:, None] * directions)[root > 0]
+        if np.abs(weighted).max(initial=0) <= NEGLIGIBLE:
             continue
-        # On axes that all count alike or not at all, since the solver crawls along one that hardly counts.
-        _, size, axes = np.linalg.svd(counted, full_matrices=len(counted) < directions.shape[1])
+        # The solver crawls along an axis that hardly counts. So the axes are turned and scaled until each either
+        # counts as much as any other, or is idle.
+        _, size, axes = np.linalg.svd(weighted, full_matrices=len(weighted) < directions.shape[1])
         size = size[size > 1e-7 * size[0]]
-        along, idle = (_without_noise(directions @ part.T) for part in np.split(axes, [len(size)]))
-        free, left = np.full(len(axes), np.inf), (np.minimum(room[0] - step, 0), np.maximum(room[1] - step, 0))
-        choice = DenseFace(np.zeros_like(free), -free, free, np.hstack([along / size, idle]), *left)
-        aim = (root * (miss + step)) @ (root[:, None] * along / size)
-        step += choice.rows @ choice.least_squares(np.eye(len(size), len(axes)), aim)
-        directions = idle
+        counted = _without_noise(directions @ axes[: len(size)].T)
+        idle = _without_noise(directions @ axes[len(size) :].T)
+        endless = np.full(len(axes), np.inf)
+        choice = DenseFace(
+            start=np.zeros(len(axes)),
+            lower=-endless,
+            upper=endless,
+            rows=np.hstack([counted / size, idle]),
+            row_lower=np.minimum(room_below - step, 0),
+            row_upper=np.maximum(room_above - step, 0),
+        )
+        miss_by_axis = (root * (miss + step)) @ (root[:, None] * counted / size)
+        step += choice.rows @ choice.least_squares(np.eye(len(size), len(axes)), miss_by_axis)
+        directions = idle  # Later weights must not undo this choice.
     return step
 
 
@@ -76,14 +110,19 @@ def _sparse_step(face: SparseFace, moving: Ints, miss: Floats, weight: Floats) -
 
     equations = face.equations()[:, moving]
     equations = equations[np.diff(equations.indptr) > 0]
-    solver, (lower, upper) = piqp.SparseSolver(), face.room(moving)
-    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-9
-    solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-12
+    lower, upper = face.room(moving)
+    solver = piqp.SparseSolver()
+    solver.settings.eps_abs = 1e-9
+    solver.settings.eps_duality_gap_abs = 1e-9
+    solver.settings.eps_rel = 1e-12
+    solver.settings.eps_duality_gap_rel = 1e-12
     solver.settings.infeasibility_threshold = 1e30  # It is never infeasible, though a sliver can look so.
     weight = weight / np.median(weight[weight > 0])
-    hessian, balanced = sparse.csc_matrix(sparse.diags_array(weight)), np.zeros(equations.shape[0])
+    hessian = sparse.csc_matrix(sparse.diags_array(weight))
+    balanced = np.zeros(equations.shape[0])
     solver.setup(hessian, weight * miss, sparse.csc_matrix(equations), balanced, x_l=lower, x_u=upper)
     solver.solve()
     step = np.clip(solver.result.x, lower, upper)
     # On a sliver it may end off the face. Then the tie stays as the last rule left it, which is just as cheap.
-    return step if np.abs(equations @ step).max(initial=0) <= SAME_MW / 2 else 0 * miss
+    is_on_face = np.abs(equations @ step).max(initial=0) <= SAME_MW / 2
+    return step if is_on_face else np.zeros_like(miss)

@@ -12,7 +12,8 @@ from incdec.markets.solvers.highs import SIMPLEX, InfeasibleError, Options, Stat
 from incdec.markets.solvers.tolerances import SAME_MW, EngineError
 
 CONCLUSIVE = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded)
-METHODS: list[dict[str, str | int]] = [{}, {"simplex_strategy": 4}, {"solver": "ipm"}]  # 4 is the primal simplex
+PRIMAL_SIMPLEX = 4  # HiGHS's code for it
+FALLBACK_METHODS: list[tuple[str, str | int]] = [("simplex_strategy", PRIMAL_SIMPLEX), ("solver", "ipm")]
 
 
 class OutOfTimeError(EngineError):
@@ -50,27 +51,50 @@ class Programme:
         )
 
     def part(self, columns: Ints, rows: Ints | Flags) -> "Programme":
-        bounds = self.cost[columns], self.lower[columns], self.upper[columns]
-        return Programme(*bounds, self.rows[rows][:, columns], self.row_lower[rows], self.row_upper[rows])
+        return Programme(
+            cost=self.cost[columns],
+            lower=self.lower[columns],
+            upper=self.upper[columns],
+            rows=self.rows[rows][:, columns],
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+        )
 
     def fixed(self, columns: Flags, point: Floats) -> "Programme":
+        """With these columns held at their values in `point`."""
         return replace(self, lower=np.where(columns, point, self.lower), upper=np.where(columns, point, self.upper))
 
     def tightened(self) -> "Programme":
         """The same points, with each row that has a single open variable turned into its bounds."""
         is_open = self.lower < self.upper
         settled = self.rows @ np.where(is_open, 0, self.lower)
+        row_lower = self.row_lower - settled
+        row_upper = self.row_upper - settled
         rows = sparse.csr_array(self.rows.multiply(is_open))
         rows.eliminate_zeros()
-        count, least, most = np.diff(rows.indptr), self.row_lower - settled, self.row_upper - settled
-        first = rows.indptr[:-1][count == 1]
-        ends = np.sort(np.array([least[count == 1], most[count == 1]]) / rows.data[first], axis=0)
-        lower, upper = self.lower.copy(), self.upper.copy()
-        np.maximum.at(lower, rows.indices[first], ends[0])
-        np.minimum.at(upper, rows.indices[first], ends[1])
+        open_count = np.diff(rows.indptr)
+
+        is_single = open_count == 1
+        entry = rows.indptr[:-1][is_single]
+        # A negative coefficient swaps the two bounds.
+        least, most = np.sort(np.array([row_lower[is_single], row_upper[is_single]]) / rows.data[entry], axis=0)
+        lower = self.lower.copy()
+        upper = self.upper.copy()
+        np.maximum.at(lower, rows.indices[entry], least)
+        np.minimum.at(upper, rows.indices[entry], most)
+        # Bounds that cross only by rounding must not make the programme infeasible.
         lower = np.where(lower < upper + SAME_MW, np.minimum(lower, upper), lower)
-        kept = (count > 1) | ((count == 0) & ((least > SAME_MW) | (most < -SAME_MW)))
-        return Programme(self.cost, lower, upper, rows[kept], least[kept], most[kept])
+
+        cannot_hold = (open_count == 0) & ((row_lower > SAME_MW) | (row_upper < -SAME_MW))
+        kept = (open_count > 1) | cannot_hold
+        return Programme(
+            cost=self.cost,
+            lower=lower,
+            upper=upper,
+            rows=rows[kept],
+            row_lower=row_lower[kept],
+            row_upper=row_upper[kept],
+        )
 
 
 class Vertex(NamedTuple):
@@ -82,13 +106,15 @@ class Vertex(NamedTuple):
 
 
 class Incumbent(NamedTuple):
+    """The best point that was found for a mixed-integer programme."""
+
     point: Floats
     cost: float
     bound: float  # No point costs less.
 
 
 class Simplex:
-    """Rows can be added, and each solve starts from the last basis."""
+    """A programme that is loaded into HiGHS. Rows can be added, and each solve starts from the last basis."""
 
     def __init__(self, programme: Programme, basis: Any = None) -> None:
         self._highs = _loaded(programme, SIMPLEX)
@@ -100,32 +126,36 @@ class Simplex:
         return self._highs.getBasis()
 
     def add_rows(self, rows: sparse.csr_array, lower: Floats, upper: Floats) -> None:
-        self._highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+        _add_rows(self._highs, rows, lower, upper)
 
     def solve(self) -> Floats:
         highs = self._highs
         highs.run()
-        # An old basis can be ill-conditioned for the new numbers, so only a fresh start is believed. Where the dual
-        # simplex loses its way even then, as it can among dense rows, another method takes over.
-        for attempt, method in enumerate(METHODS):
-            if highs.getModelStatus() in (CONCLUSIVE if attempt else CONCLUSIVE[:1]):
+        if highs.getModelStatus() != Status.kOptimal:
+            # An old basis can be ill-conditioned for the new numbers, so only a fresh start is believed.
+            highs.clearSolver()
+            highs.run()
+        # Where the dual simplex loses its way even then, as it can among dense rows, another method takes over.
+        for option, value in FALLBACK_METHODS:
+            if highs.getModelStatus() in CONCLUSIVE:
                 break
             highs.clearSolver()
-            for option, value in method.items():
-                highs.setOptionValue(option, value)
+            highs.setOptionValue(option, value)
             highs.run()
         _require_optimum(highs)
         return np.array(highs.getSolution().col_value)
 
     def vertex(self) -> Vertex:
-        solution, columns = self._highs.getSolution(), self._highs.getNumCol()
+        highs = self._highs
+        solution = highs.getSolution()
+        columns = highs.getNumCol()
         value = np.array(solution.col_value + solution.row_value)
-        if self._highs.getNumNz():
-            position = self._highs.getBasicVariables()[1]  # A row counts as -1 less its number.
-        else:
-            position = -1 - np.arange(len(value) - columns)
         basic = np.zeros(len(value), dtype=bool)
-        basic[np.where(position < 0, columns - 1 - position, position)] = True
+        if highs.getNumNz():
+            _, position = highs.getBasicVariables()  # A row counts as -1 less its number.
+            basic[np.where(position < 0, columns - 1 - position, position)] = True
+        else:
+            basic[columns:] = True  # With no coefficients, the rows are the basis.
         return Vertex(value, np.array(solution.col_dual + solution.row_dual), basic)
 
 
@@ -157,16 +187,20 @@ def solve_integer(
     elif info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
         raise OutOfTimeError
     cost = info.objective_function_value
-    return Incumbent(np.array(highs.getSolution().col_value), cost, info.mip_dual_bound if columns.size else cost)
+    bound = info.mip_dual_bound if columns.size else cost
+    return Incumbent(np.array(highs.getSolution().col_value), cost, bound)
 
 
 def _loaded(programme: Programme, options: Options) -> Any:
     highs = new_highs(options)
-    rows, none = programme.rows, np.zeros(0)
-    highs.addCols(len(programme.cost), programme.cost, programme.lower, programme.upper, 0, none, none, none)
-    bounds = programme.row_lower, programme.row_upper
-    highs.addRows(rows.shape[0], *bounds, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+    empty = np.zeros(0)  # The coefficients come with the rows.
+    highs.addCols(len(programme.cost), programme.cost, programme.lower, programme.upper, 0, empty, empty, empty)
+    _add_rows(highs, programme.rows, programme.row_lower, programme.row_upper)
     return highs
+
+
+def _add_rows(highs: Any, rows: sparse.csr_array, lower: Floats, upper: Floats) -> None:
+    highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
 
 
 def _require_optimum(highs: Any) -> None:

@@ -40,41 +40,59 @@ class SparseFace:
     @classmethod
     def of_optima(cls, programme: Programme, vertex: Vertex, same: float = ZERO_DUAL) -> "SparseFace":
         """The quantities are the columns, and then the rows. Reduced costs within `same` count as none."""
-        (lower, upper), basis = _bounds(programme), _Basis(programme, vertex)
+        lower, upper = _bounds(programme)
+        basis = _Basis(programme, vertex)
+        # Each nonbasic quantity that can move at no cost gives a direction, in which the basic columns follow it.
         columns, rows = basis.units(~vertex.basic & (lower < upper) & (np.abs(vertex.dual) <= same))
-        step = columns + basis.to_columns @ basis.solve(basis.to_rows.T @ (rows - programme.rows @ columns), "N")
-        directions = _cleaned(sparse.vstack([step, programme.rows @ step]))
-        return cls(vertex.value, lower, upper, directions, (Definition(len(programme.cost), programme.rows),))
+        to_make_up = basis.to_rows.T @ (rows - programme.rows @ columns)
+        step = columns + basis.to_columns @ basis.solve(to_make_up, transposed=False)
+        return cls(
+            value=vertex.value,
+            lower=lower,
+            upper=upper,
+            directions=_cleaned(sparse.vstack([step, programme.rows @ step])),
+            definitions=(Definition(at=len(programme.cost), sums=programme.rows),),
+        )
 
     @classmethod
     def of_duals(cls, programme: Programme, vertex: Vertex) -> "SparseFace":
         """The quantities are the reduced costs, and then the rows' duals."""
-        (lower, upper), basis = _bounds(programme), _Basis(programme, vertex)
-        can_fall, can_rise = vertex.value > lower + SAME_MW, vertex.value < upper - SAME_MW
+        lower, upper = _bounds(programme)
+        basis = _Basis(programme, vertex)
+        can_fall = vertex.value > lower + SAME_MW
+        can_rise = vertex.value < upper - SAME_MW
+        # Each basic quantity that is at a bound may have a dual, and so gives a direction.
         columns, rows = basis.units(vertex.basic & ~(can_fall & can_rise))
-        step = rows - basis.to_rows @ basis.solve(basis.to_columns.T @ (columns + programme.rows.T @ rows), "T")
-        least, most = np.where(can_rise, 0, -np.inf), np.where(can_fall, 0, np.inf)
-        per_dual = -programme.rows.T
-        directions = _cleaned(sparse.vstack([per_dual @ step, step]))
-        return cls(vertex.dual, least, most, directions, (Definition(0, per_dual, len(programme.cost)),))
+        to_make_up = basis.to_columns.T @ (columns + programme.rows.T @ rows)
+        step = rows - basis.to_rows @ basis.solve(to_make_up, transposed=True)
+        reduced_cost_per_dual = -programme.rows.T
+        return cls(
+            value=vertex.dual,
+            lower=np.where(can_rise, 0, -np.inf),
+            upper=np.where(can_fall, 0, np.inf),
+            directions=_cleaned(sparse.vstack([reduced_cost_per_dual @ step, step])),
+            definitions=(Definition(at=0, sums=reduced_cost_per_dual, start=len(programme.cost)),),
+        )
 
     def with_quantities(self, sums: Any, offset: Floats | float = 0.0) -> tuple["SparseFace", Ints]:
         """Also `sums @ quantities + offset`, and their positions. `sums` may leave out the last quantities."""
-        count, endless = sums.shape[1], np.full(sums.shape[0], np.inf)
+        added, summed = sums.shape
+        endless = np.full(added, np.inf)
         extended = SparseFace(
-            np.append(self.value, sums @ self.value[:count] + offset),
-            np.append(self.lower, -endless),
-            np.append(self.upper, endless),
-            sparse.vstack([self.directions, _cleaned(sums @ self.directions[:count])], format="csr"),
-            (*self.definitions, Definition(len(self.value), sums)),
+            value=np.append(self.value, sums @ self.value[:summed] + offset),
+            lower=np.append(self.lower, -endless),
+            upper=np.append(self.upper, endless),
+            directions=sparse.vstack([self.directions, _cleaned(sums @ self.directions[:summed])], format="csr"),
+            definitions=(*self.definitions, Definition(at=len(self.value), sums=sums)),
         )
-        return extended, len(self.value) + np.arange(len(endless))
+        return extended, len(self.value) + np.arange(added)
 
     @property
     def limited(self) -> Flags:
         return np.isfinite(self.lower) | np.isfinite(self.upper)
 
     def moves(self, positions: Ints) -> Flags:
+        """Whether any direction changes each of these quantities."""
         return np.diff(self.directions.indptr)[positions] > 0
 
     def least(self, positions: Ints, cost: Floats) -> "SparseFace":
@@ -84,28 +102,47 @@ class SparseFace:
             return self
         rows = np.flatnonzero(self.limited & self.moves(np.arange(len(self.value))))
         endless = np.full(len(slope), np.inf)
-        steps = Programme(slope, -endless, endless, self.directions[rows], *self.room(rows))
-        best, own = SparseFace.of_optima(steps, solve_linear(steps)), slice(len(slope))
-        value = self.value + self.directions @ best.value[own]
-        return replace(self, value=value, directions=_cleaned(self.directions @ best.directions[own]))
+        room_below, room_above = self.room(rows)
+        steps = Programme(
+            cost=slope,
+            lower=-endless,
+            upper=endless,
+            rows=self.directions[rows],
+            row_lower=room_below,
+            row_upper=room_above,
+        )
+        best = SparseFace.of_optima(steps, solve_linear(steps))
+        columns = slice(len(slope))
+        return replace(
+            self,
+            value=self.value + self.directions @ best.value[columns],
+            directions=_cleaned(self.directions @ best.directions[columns]),
+        )
 
     def least_excess(self, positions: Ints, lower: float, upper: float) -> "SparseFace":
-        """The part where these quantities lie outside the range by the least sum."""
+        """The part where these quantities lie outside the range by the least sum.
+
+        Each gets three more quantities: `excess ≥ 0`, `value + excess ≥ lower` and `value − excess ≤ upper`.
+        """
         positions = positions[self.moves(positions)]
-        value, along, count = self.value[positions], self.directions[positions], len(positions)
-        excess, own = np.maximum(np.maximum(lower - value, value - upper), 0), sparse.eye_array(count)
+        count = len(positions)
+        if not count:
+            return self
+        value = self.value[positions]
+        along = self.directions[positions]
+        excess = np.maximum(np.maximum(lower - value, value - upper), 0)
+        identity = sparse.eye_array(count)
         picked = sparse.eye_array(len(self.value), format="csr")[positions]
+        directions = [[self.directions, None], [None, identity], [along, identity], [along, -identity]]
+        sums = sparse.block_array([[picked, identity], [picked, -identity]])
         extended = SparseFace(
-            np.concatenate([self.value, excess, value + excess, value - excess]),
-            np.concatenate([self.lower, np.repeat([0, lower, -np.inf], count)]),
-            np.concatenate([self.upper, np.repeat([np.inf, np.inf, upper], count)]),
-            sparse.block_array([[self.directions, None], [None, own], [along, own], [along, -own]], format="csr"),
-            (
-                *self.definitions,
-                Definition(len(self.value) + count, sparse.block_array([[picked, own], [picked, -own]])),
-            ),
+            value=np.concatenate([self.value, excess, value + excess, value - excess]),
+            lower=np.concatenate([self.lower, np.repeat([0, lower, -np.inf], count)]),
+            upper=np.concatenate([self.upper, np.repeat([np.inf, np.inf, upper], count)]),
+            directions=sparse.block_array(directions, format="csr"),
+            definitions=(*self.definitions, Definition(at=len(self.value) + count, sums=sums)),
         )
-        return extended.least(len(self.value) + np.arange(count), np.ones(count)) if count else self
+        return extended.least(len(self.value) + np.arange(count), np.ones(count))
 
     def room(self, positions: Ints) -> tuple[Floats, Floats]:
         """A value may miss its bounds by a solver's tolerance. They give way, so that the face is never empty."""
@@ -114,9 +151,9 @@ class SparseFace:
 
     def equations(self) -> sparse.csr_array:
         """Rows that every direction keeps at zero."""
-        each = sparse.eye_array(len(self.value), format="csr")
+        identity = sparse.eye_array(len(self.value), format="csr")
         rows = [
-            sums @ each[start : start + sums.shape[1]] - each[at : at + sums.shape[0]]
+            sums @ identity[start : start + sums.shape[1]] - identity[at : at + sums.shape[0]]
             for at, sums, start in self.definitions
         ]
         return sparse.csr_array(sparse.vstack(rows))
@@ -127,7 +164,8 @@ class _Basis:
 
     def __init__(self, programme: Programme, vertex: Vertex) -> None:
         self._count = len(programme.cost)
-        self.to_columns, self.to_rows = _units(vertex.basic[: self._count]), _units(~vertex.basic[self._count :])
+        self.to_columns = _units(vertex.basic[: self._count])
+        self.to_rows = _units(~vertex.basic[self._count :])
         self._square = (self.to_rows.T @ programme.rows @ self.to_columns).tocsc()
 
     def units(self, chosen: Flags) -> tuple[Any, Any]:
@@ -135,17 +173,25 @@ class _Basis:
         units = _units(chosen)
         return units[: self._count], units[self._count :]
 
-    def solve(self, sides: Any, transposed: str) -> Any:
+    def solve(self, sides: Any, transposed: bool) -> Any:
+        """For sparse right-hand sides. Only a few are made dense at a time, to bound the memory."""
         if not sides.nnz:
             return sides
-        factors, sides = splu(self._square), sides.tocsc()
-        parts = (sides[:, at : at + SOLVED_AT_ONCE].toarray() for at in range(0, sides.shape[1], SOLVED_AT_ONCE))
-        return sparse.hstack([_cleaned(factors.solve(part, transposed), 1e-13) for part in parts], format="csr")
+        factors = splu(self._square)
+        sides = sides.tocsc()
+        parts = []
+        for first in range(0, sides.shape[1], SOLVED_AT_ONCE):
+            dense = sides[:, first : first + SOLVED_AT_ONCE].toarray()
+            solved = factors.solve(dense, trans="T" if transposed else "N")
+            parts.append(_cleaned(solved, noise=1e-13))
+        return sparse.hstack(parts, format="csr")
 
 
 def _units(chosen: Flags) -> sparse.csr_array:
-    at = np.flatnonzero(chosen)
-    return sparse.csr_array((np.ones(len(at)), (at, np.arange(len(at)))), shape=(len(chosen), len(at)))
+    """The chosen columns of the identity matrix."""
+    rows = np.flatnonzero(chosen)
+    count = len(rows)
+    return sparse.csr_array((np.ones(count), (rows, np.arange(count))), shape=(len(chosen), count))
 
 
 def _bounds(programme: Programme) -> tuple[Floats, Floats]:
