@@ -7,47 +7,65 @@ import numpy as np
 
 from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.markets.system import constraints
+from incdec.markets.system.constraint_builder import ConstraintBuilder, Term
 from incdec.markets.system.inputs import LinkedLimits, MarketInputs
 from incdec.markets.system.offers import FLEXIBLE, MUST_RUN, MUST_SERVE
 from incdec.markets.system.power_system import PowerSystem
-from incdec.markets.system.unit_limits import ConstraintBuilder, Start, Term
+from incdec.markets.system.unit_limits import Start
 
 SLIGHT = 1e-3  # A snapshot of weight 0 counts this much beside the lightest, or it would have no prices.
 
 
 class LinkedUnits:
+    """Lays out a plan, and builds each window's `UnitLimits` from where the one before has ended.
+
+    `storage`, `shifting`, `committed` and `ramped` are positions among the units. `level`, `spill`, `backlog`,
+    `status`, `start_up` and `shut_down` are their columns in a plan, which follow those of the offers.
+    """
+
     def __init__(self, system: PowerSystem) -> None:
-        self._system, kind, offers = system, system.units.kind.to_numpy(), system.offers
-        self.storage, self.shifting = np.flatnonzero(kind == "storage"), np.flatnonzero(kind == "shifting")
+        self._system = system
+        kind = system.units.kind.to_numpy()
+        offers = system.offers
+        self.storage = np.flatnonzero(kind == "storage")
+        self.shifting = np.flatnonzero(kind == "shifting")
         self.committed = np.flatnonzero(system.committed)
         self.ramped = np.flatnonzero(system.linked & (kind == "generator") & ~system.committed)
-        groups = [self.storage] * 2 + [self.shifting] + [self.committed] * 3
-        self.unit = np.concatenate([offers.unit, *groups])
-        ends = len(offers) + np.cumsum([0, *map(len, groups)])
-        self.level, self.spill, self.backlog, *switches = map(np.arange, ends[:-1], ends[1:])
-        self.status, self.start_up, self.shut_down = switches
-        self.commitment: Flags = np.arange(len(self.unit)) >= ends[3]
+
+        self.unit: Ints = offers.unit  # by column of a plan
+        self.level = self._add_columns(self.storage)
+        self.spill = self._add_columns(self.storage)
+        self.backlog = self._add_columns(self.shifting)
+        first_switch = len(self.unit)
+        self.status = self._add_columns(self.committed)
+        self.start_up = self._add_columns(self.committed)
+        self.shut_down = self._add_columns(self.committed)
+        self.commitment: Flags = np.arange(len(self.unit)) >= first_switch
         self.bids: Flags = np.pad(offers.kind == FLEXIBLE, (0, len(self.unit) - len(offers)), constant_values=True)
 
     def first_start(self) -> Start:
         """From the case's columns on the state before the first snapshot."""
         units = self._system.units
+        storage = self._values(self.storage)
+        committed = self._values(self.committed)
+        ramped = self._values(self.ramped)
+        # No constraint looks further back than this many snapshots.
         memory = int(max(1, *units[["min_up_time", "min_down_time", "shift_window"]].max().fillna(0)))
-        past, storage, committed = (
-            np.zeros((memory, len(self.unit))),
-            *map(self._rows, (self.storage, self.committed)),
-        )
-        past[-1, self.level] = np.where(
-            storage("cyclic_state_of_charge"), np.nan, storage("state_of_charge_initial")
-        )
-        ago, down = np.arange(memory + 1, 0, -1)[:, None], committed("down_time_before")
-        on = 1.0 * np.where(down > 0, ago > down, ago <= committed("up_time_before"))
-        switch = np.diff(on, axis=0)
-        past[:, self.status], past[:, self.start_up], past[:, self.shut_down] = on[1:], switch > 0, switch < 0
-        for plants, running in ((self.ramped, True), (self.committed, on[-1] > 0)):
-            of = self._rows(plants)
-            past[-1, self._offers(plants)] = np.where(running, of("p_init") * of("sign"), 0)
-        return Start(past, np.full(len(self.storage), np.nan), np.zeros(len(units)))
+        past = np.zeros((memory, len(self.unit)))
+
+        is_cyclic = storage("cyclic_state_of_charge") != 0
+        past[-1, self.level] = np.where(is_cyclic, np.nan, storage("state_of_charge_initial"))
+
+        snapshots_ago = np.arange(memory + 1, 0, -1)[:, None]
+        down_time = committed("down_time_before")
+        was_on = np.where(down_time > 0, snapshots_ago > down_time, snapshots_ago <= committed("up_time_before"))
+        past[:, self.status] = was_on[1:]
+        past[:, self.start_up] = was_on[1:] & ~was_on[:-1]
+        past[:, self.shut_down] = was_on[:-1] & ~was_on[1:]
+
+        past[-1, self._offers(self.ramped)] = ramped("p_init") * ramped("sign")
+        past[-1, self._offers(self.committed)] = np.where(was_on[-1], committed("p_init") * committed("sign"), 0)
+        return Start(past, cycle_level=np.full(len(self.storage), np.nan), balance=np.zeros(len(units)))
 
     def next_start(
         self, start: Start, inputs: MarketInputs, plan: Floats, kept: int, unpaid: Floats | None
@@ -55,57 +73,103 @@ class LinkedUnits:
         """After the first `kept` snapshots of `plan`. `unpaid` is each unit's loss that was not made whole."""
         done = plan[:kept].copy()
         done[:, self._offers(self.ramped)] += self._forced(inputs)[:kept]
-        chosen = np.where(np.isnan(start.past[-1, self.level]), plan[-1, self.level], start.cycle_level)
+        chose_level = np.isnan(start.past[-1, self.level])
         weights = self._system.weights[inputs.snapshots.start :][:kept]
-        balance = start.balance if unpaid is None else start.balance + weights @ unpaid[:kept]
-        return Start(np.vstack([start.past, done])[-len(start.past) :], chosen, balance, follows_another=True)
+        return Start(
+            past=np.vstack([start.past, done])[-len(start.past) :],
+            cycle_level=np.where(chose_level, plan[-1, self.level], start.cycle_level),
+            balance=start.balance if unpaid is None else start.balance + weights @ unpaid[:kept],
+            follows_another=True,
+        )
 
     def linked(self, inputs: MarketInputs, start: Start) -> MarketInputs:
         """With the limits that hold across its snapshots."""
-        system, block = self._system, inputs.snapshots
-        builder = ConstraintBuilder(*inputs.spot_range, inputs.cost, self.unit, start)
-        weights = np.maximum(system.weights, SLIGHT * system.weights[system.weights > 0].min())
-        weights, hours = (values[block.start : block.stop, None] for values in (weights, system.storage_hours))
-        storage, shifting, committed, ramped = (
-            partial(system.by_snapshot, units, block)
-            for units in (self.storage, self.shifting, self.committed, self.ramped)
+        system = self._system
+        window = inputs.snapshots
+        least_weight = SLIGHT * system.weights[system.weights > 0].min()
+        weights = np.maximum(system.weights[window.start : window.stop], least_weight)
+
+        lower, upper = inputs.spot_range
+        builder = ConstraintBuilder(lower=lower, upper=upper, cost=inputs.cost, unit=self.unit, start=start)
+        self._add_storage(builder, window)
+        self._add_shifting(builder, window)
+        self._add_plants(builder, inputs, weights)
+        limits = builder.finished(
+            weights=weights,
+            bids=self.bids,
+            commitment=self.commitment,
+            integer=system.settings.commitment.mode == "integer",
+            names=system.units.index.tolist(),
         )
-        constraints.storage(builder, storage, hours, *self._sides(self.storage), self.level, self.spill)
-        since = np.pad(system.weights, (len(start.past), 0))[block.start : block.stop + len(start.past), None]
-        demand = self._offers(system.shifted_loads, MUST_SERVE)
-        constraints.shifting(builder, shifting, since, *self._sides(self.shifting), self.backlog, demand)
-        output, switches = self._offers(self.committed), (self.status, self.start_up, self.shut_down)
-        constraints.commitment(builder, committed, weights, output, *switches)
-        constraints.ramps(builder, committed, output, np.zeros((len(block), len(output))), switches)
-        constraints.ramps(builder, ramped, self._offers(self.ramped), self._forced(inputs), None)
-        plants = np.append(self.committed, self.ramped)
-        flexible, spill = self._offers(plants), self._offers(plants, MUST_RUN)
-        buying = inputs.lower[:, flexible]
-        least = np.where(inputs.lower[:, spill] < 0, buying, -np.inf)
-        builder.require("output", [Term(1, flexible), Term(1, spill)], least, shared=True)
-        integer = system.settings.commitment.mode == "integer"
-        own = builder.finished(weights[:, 0], self.bids, self.commitment, integer, system.units.index.tolist())
-        operating = np.s_[..., len(system.offers) :]
+        offer_count = len(system.offers)
         return replace(
             inputs,
-            linked=LinkedLimits(spot=own, final=own),
-            operating_cost=own.cost[operating],
-            operating_unit=self.unit[operating],
+            linked=LinkedLimits(spot=limits, final=limits),
+            operating_cost=limits.cost[:, offer_count:],
+            operating_unit=self.unit[offer_count:],
         )
+
+    def _add_columns(self, units: Ints) -> Ints:
+        """Widen the plan by a column for each of these units."""
+        columns = len(self.unit) + np.arange(len(units))
+        self.unit = np.concatenate([self.unit, units])
+        return columns
+
+    def _add_storage(self, builder: ConstraintBuilder, window: range) -> None:
+        constraints.storage(
+            builder,
+            of=partial(self._system.by_snapshot, self.storage, window),
+            hours=self._system.storage_hours[window.start : window.stop, None],
+            discharge=self._offers(self.storage, side=1),
+            charge=self._offers(self.storage, side=-1),
+            level=self.level,
+            spill=self.spill,
+        )
+
+    def _add_shifting(self, builder: ConstraintBuilder, window: range) -> None:
+        system = self._system
+        memory = len(builder.start.past)
+        hours_with_past = np.pad(system.weights, (memory, 0))[window.start : window.stop + memory]
+        constraints.shifting(
+            builder,
+            of=partial(system.by_snapshot, self.shifting, window),
+            hours=hours_with_past[:, None],
+            less=self._offers(self.shifting, side=1),
+            more=self._offers(self.shifting, side=-1),
+            backlog=self.backlog,
+            demand=self._offers(system.shifted_loads, MUST_SERVE),
+        )
+
+    def _add_plants(self, builder: ConstraintBuilder, inputs: MarketInputs, weights: Floats) -> None:
+        committed = partial(self._system.by_snapshot, self.committed, inputs.snapshots)
+        output = self._offers(self.committed)
+        switches = constraints.Switches(self.status, self.start_up, self.shut_down)
+        constraints.commitment(builder, of=committed, weights=weights[:, None], output=output, switches=switches)
+        constraints.committed_ramps(builder, of=committed, output=output, switches=switches)
+
+        ramped = partial(self._system.by_snapshot, self.ramped, inputs.snapshots)
+        constraints.ramps(builder, of=ramped, output=self._offers(self.ramped), forced=self._forced(inputs))
+
+        # A plant can spill no more than it produces.
+        plants = np.append(self.committed, self.ramped)
+        flexible = self._offers(plants)
+        spill = self._offers(plants, MUST_RUN)
+        least = np.where(inputs.lower[:, spill] < 0, inputs.lower[:, flexible], -np.inf)
+        builder.require("output", [Term(1, flexible), Term(1, spill)], least=least, shared=True)
 
     def _forced(self, inputs: MarketInputs) -> Floats:
         """What each ramped generator must run, or must buy if its whole range is below zero."""
-        must_buy = inputs.offers.by_unit(inputs.lower * (inputs.offers.kind == MUST_SERVE))
+        must_buy = inputs.offers.by_unit(np.where(inputs.offers.kind == MUST_SERVE, inputs.lower, 0.0))
         return inputs.upper[:, self._offers(self.ramped, MUST_RUN)] + must_buy[:, self.ramped]
 
-    def _rows(self, units: Ints) -> constraints.Values:
+    def _values(self, units: Ints) -> constraints.Values:
+        """Reads the columns of these units that are the same in all snapshots."""
         return lambda column: self._system.units[column].to_numpy()[units].astype(float)
 
-    def _sides(self, units: Ints) -> tuple[Ints, Ints]:
-        return self._offers(units, side=1), self._offers(units, side=-1)
-
     def _offers(self, units: Ints, kind: int = FLEXIBLE, side: int = 0) -> Ints:
-        offers, of_unit = self._system.offers, np.full(self._system.offers.unit_count, -1)
+        """Each unit's offer of this kind and side, or -1 if it has none."""
+        offers = self._system.offers
+        of_unit = np.full(offers.unit_count, -1)
         matching = np.flatnonzero((offers.kind == kind) & (offers.side == side))
         of_unit[offers.unit[matching]] = matching
         return of_unit[units]
