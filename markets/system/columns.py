@@ -8,8 +8,12 @@ from incdec.cases.case import Case, contents, series_reader
 
 
 class CaseArrays:
+    """A case, with readers that give its columns a row per snapshot."""
+
     def __init__(self, case: Case) -> None:
-        self.case, self.settings, self.buses = case, case.settings, case.buses
+        self.case = case
+        self.settings = case.settings
+        self.buses = case.buses
         self.weights: Floats = case.snapshots.weight.to_numpy()
         self.snapshot_names = case.snapshots.index
         self._by_snapshot = series_reader(case)
@@ -17,7 +21,7 @@ class CaseArrays:
     def _in_mw(self, component: str, per_unit: str, size: str, snapshots: range) -> Floats:
         share = self._by_snapshot(component, per_unit, snapshots)
         nominal = contents(self.case).tables[component][size].to_numpy()
-        # Nothing of an unlimited rating is nothing, where plain multiplication gives NaN.
+        # A share of 0 of an unlimited rating is 0 MW, where plain multiplication gives NaN.
         return np.multiply(share, nominal, out=np.zeros_like(share), where=(share != 0) & (nominal != 0))
 
     def _positions(self, buses: "pd.Series[str]") -> Ints:
@@ -27,7 +31,9 @@ class CaseArrays:
 def stacked(**tables: pd.DataFrame) -> pd.DataFrame:
     """One table with a `kind` column. Where two kinds share a name, the labels are `kind:name`."""
     columns = list(dict.fromkeys(column for table in tables.values() for column in table.columns))
-    parts = [tables[kind].assign(kind=kind) for kind in [k for k in tables if len(tables[k])] or list(tables)[:1]]
+    # Empty tables would change the columns' types, but pandas needs at least one table.
+    kinds = [kind for kind, table in tables.items() if len(table)] or list(tables)[:1]
+    parts = [tables[kind].assign(kind=kind) for kind in kinds]
     whole = pd.concat(parts).reindex(columns=["kind", *columns])
     shared = whole.index.duplicated(keep=False)
     rows = zip(whole.kind, whole.index, shared, strict=True)

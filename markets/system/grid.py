@@ -13,6 +13,8 @@ from incdec.markets.system.phase_shifters import PhaseShifters
 
 
 class Grid(CaseArrays):
+    """`branches` lists the lines, transformers and links. `ends` has their buses, and then the phase shifters'."""
+
     def __init__(self, case: Case) -> None:
         super().__init__(case)
         self.branches = stacked(line=case.lines, transformer=case.transformers, link=case.links)
@@ -21,53 +23,72 @@ class Grid(CaseArrays):
         # A phase shifter counts as a link from a bus to itself, since the operator sets it and it delivers nothing.
         self.ends: Ints = np.vstack([ends, ends[self.shifters.branches][:, [0, 0]]])
         self.network = self.network_without(np.zeros(len(self.branches), dtype=bool))
-        self._added = np.zeros(len(self.branches))
+        self._upgrade_mw = np.zeros(len(self.branches))
         for name, mw in self.settings.grid.upgrades.items():
-            self._added[self.named_branches([name], "grid.upgrades")] += mw
+            self._upgrade_mw[self.named_branches([name], "grid.upgrades")] += mw
 
     def network_without(self, outages: Flags) -> Network:
-        lines, transformers = self.case.lines, self.case.transformers
-        start = self.buses.loc[lines.bus0]
-        ohms = np.where(start.carrier == "DC", lines.r, lines.x)
-        susceptance = np.r_[start.v_nom**2 / ohms, transformers.s_nom / transformers.x / transformers.tap_ratio]
-        shift = np.r_[np.zeros(len(lines)), np.radians(self.shifters.set_point)]
-        susceptance[outages[: len(shift)]] = 0
-        secured, kind = self.settings.grid.contingencies, self.branches.kind.to_numpy()
-        if isinstance(secured, list):
-            at_risk = self.named_branches(secured, "grid.contingencies")
-            if (kind[at_risk] == "link").any():
-                raise InputError(
-                    "grid.contingencies: only lines and transformers can be secured against, not links."
-                )
-        else:
-            at_risk = np.isin(kind, {"none": [], "lines": ["line"], "all": ["line", "transformer"]}[secured])
-        branches, links = np.split(self.ends, [len(shift)])
+        lines = self.case.lines
+        transformers = self.case.transformers
+        branch_count = len(lines) + len(transformers)
+        from_bus = self.buses.loc[lines.bus0]
+        ohms = np.where(from_bus.carrier == "DC", lines.r, lines.x)
+        of_lines = from_bus.v_nom**2 / ohms
+        of_transformers = transformers.s_nom / transformers.x / transformers.tap_ratio
+        susceptance = np.r_[of_lines, of_transformers]
+        susceptance[outages[:branch_count]] = 0
         return Network(
-            len(self.buses), branches, susceptance, shift, links, np.flatnonzero(at_risk), self.shifters.branches
+            bus_count=len(self.buses),
+            branch_ends=self.ends[:branch_count],
+            susceptance=susceptance,
+            shift=np.r_[np.zeros(len(lines)), np.radians(self.shifters.set_point)],
+            link_ends=self.ends[branch_count:],
+            contingencies=np.flatnonzero(self._contingencies()),
+            shifters=self.shifters.branches,
         )
 
     def named_branches(self, names: Iterable[str], setting: str) -> Flags:
-        branches, chosen = self.branches, np.zeros(len(self.branches), dtype=bool)
+        """Each name may be plain or `kind:name`. `setting` is where the user gave them."""
+        branches = self.branches
         qualified = branches.kind + ":" + branches.name
+        chosen = np.zeros(len(branches), dtype=bool)
         for name in names:
             found = ((branches.name == name) | (qualified == name)).to_numpy()
-            if found.sum() != 1:
+            if not found.any():
+                raise InputError(f"{setting}: '{name}' is no branch.{suggestion(name, branches.index)}")
+            if found.sum() > 1:
                 labels = " or ".join(f"'{label}'" for label in branches.index[found])
-                cause = f"could be {labels}." if labels else f"is no branch.{suggestion(name, branches.index)}"
-                raise InputError(f"{setting}: '{name}' {cause}")
+                raise InputError(f"{setting}: '{name}' could be {labels}.")
             chosen |= found
         return chosen
 
     def ratings(self, snapshots: range) -> tuple[Floats, Floats, Floats]:
-        """Of the branches, and the least and most setting of the links and phase shifters."""
-        ratings = [self._in_mw(name, "s_max_pu", "s_nom", snapshots) for name in ("lines", "transformers")]
-        lower, upper = (self._in_mw("links", end, "p_nom", snapshots) for end in ("p_min_pu", "p_max_pu"))
-        rating = np.hstack(ratings) * self.settings.scale.lines
+        """The branches' ratings, and the least and most setting of the links and phase shifters."""
+        of_lines = self._in_mw("lines", "s_max_pu", "s_nom", snapshots)
+        of_transformers = self._in_mw("transformers", "s_max_pu", "s_nom", snapshots)
+        rating = np.hstack([of_lines, of_transformers]) * self.settings.scale.lines
+        lower = self._in_mw("links", "p_min_pu", "p_nom", snapshots)
+        upper = self._in_mw("links", "p_max_pu", "p_nom", snapshots)
         if self.settings.grid.upgrades:
-            on_branches, on_links = np.split(self._added, [rating.shape[1]])
+            on_branches, on_links = np.split(self._upgrade_mw, [rating.shape[1]])
             rating += on_branches
-            lower, upper = lower - on_links * (lower < 0), upper + on_links * (upper > 0)
+            # A link grows only in the directions in which it can already carry power.
+            lower = np.where(lower < 0, lower - on_links, lower)
+            upper = np.where(upper > 0, upper + on_links, upper)
         if self.shifters.branches.size:
-            turns = (np.tile(end, (len(snapshots), 1)) for end in self.shifters.range)
-            lower, upper = map(np.hstack, zip((lower, upper), turns, strict=True))
+            least_turn, most_turn = self.shifters.range
+            lower = np.hstack([lower, np.tile(least_turn, (len(snapshots), 1))])
+            upper = np.hstack([upper, np.tile(most_turn, (len(snapshots), 1))])
         return rating, lower, upper
+
+    def _contingencies(self) -> Flags:
+        """The branches whose loss the grid must withstand."""
+        chosen = self.settings.grid.contingencies
+        kind = self.branches.kind.to_numpy()
+        if not isinstance(chosen, list):
+            kinds = {"none": [], "lines": ["line"], "all": ["line", "transformer"]}
+            return np.isin(kind, kinds[chosen])
+        named = self.named_branches(chosen, "grid.contingencies")
+        if (kind[named] == "link").any():
+            raise InputError("grid.contingencies: only lines and transformers can be secured against, not links.")
+        return named

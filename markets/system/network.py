@@ -16,6 +16,9 @@ SMALL_PTDF = 50_000  # Up to this size, a product with the whole matrix is quick
 class Network:
     """Buses joined by AC branches, whose flows follow from physics, and by links, which the operator sets.
 
+        flow = susceptance · (angle at the first bus − angle at the second − shift)
+        injection at a bus = the flows that leave it − the flows that reach it
+
     `branch_ends` and `link_ends` hold a pair of bus positions per row. Flows count from the first to the
     second. `susceptance` is in MW per radian and `shift` in radians. The grid must withstand the loss
     of each branch in `contingencies`, unless that splits it.
@@ -34,7 +37,12 @@ class Network:
         contingencies: Ints,
         shifters: Ints,
     ) -> None:
-        self.bus_count, self.branch_count, self.link_count = bus_count, len(branch_ends), len(link_ends)
+        self.bus_count = bus_count
+        self.branch_count = len(branch_ends)
+        self.link_count = len(link_ends)
+        self.susceptance = susceptance
+        self.shift = shift
+        self.shifters = shifters
         # Outflow at each bus per MW on each branch, then on each link.
         self.incidence = _incidence(np.vstack([branch_ends, link_ends]), bus_count)
         branches = self.incidence[: self.branch_count]
@@ -44,26 +52,26 @@ class Network:
         count, self.island = connected_components(in_service.T @ in_service, directed=False)
         limits.require(count, limits.ISLANDS, "islands", "The grid")
         self.islands: Floats = (self.island == np.arange(count)[:, None]).astype(float)
-        self._free = np.setdiff1d(np.arange(bus_count), self.islands.argmax(axis=1))
+        # The first bus of each island is its slack, whose angle is 0.
+        self._non_slack = np.setdiff1d(np.arange(bus_count), self.islands.argmax(axis=1))
 
-        self._flow_per_angle = (sparse.diags_array(susceptance) @ branches[:, self._free]).tocsr()
+        self._flow_per_angle = (sparse.diags_array(susceptance) @ branches[:, self._non_slack]).tocsr()
         try:
-            self._factors = splu((branches[:, self._free].T @ self._flow_per_angle).tocsc())
+            self._factors = splu((branches[:, self._non_slack].T @ self._flow_per_angle).tocsc())
         except RuntimeError:
             raise InputError(
                 "Positive and negative reactances cancel around a loop, so the flows are undefined."
             ) from None
         self._ptdf: dict[int, Floats] = {}
-        self._dense: Floats | None = None
+        self._dense_ptdf: Floats | None = None
         if 0 < bus_count * self.branch_count <= SMALL_PTDF:
-            self._dense = self.flows_without_shifts(np.eye(bus_count))
+            self._dense_ptdf = self.flows_without_shifts(np.eye(bus_count))
         pushed = susceptance * shift
         # What the phase shifts drive around the loops when nothing is injected.
         self.loop_flow: Floats = self.flows_without_shifts(branches.T @ pushed) - pushed
-        self.susceptance, self.shift = susceptance, shift
         self._prepare_contingencies(contingencies[susceptance[contingencies] != 0])
         self.loop_flows = self.in_contingencies(self.loop_flow)
-        self.shifters, self._per_degree = shifters, np.radians(self.per_radian(shifters)).round(9)
+        self._per_degree = np.radians(self.per_radian(shifters)).round(9)
 
     def flows(self, injection: Floats) -> Floats:
         """Branch flows for injections by bus, along the last axis. Each island must balance."""
@@ -71,20 +79,23 @@ class Network:
 
     def per_radian(self, branches: Ints) -> Floats:
         """The flows that a phase shift in each of `branches` drives."""
-        pushed = self.susceptance * (branches[:, None] == np.arange(self.branch_count))
+        is_shifted = branches[:, None] == np.arange(self.branch_count)
+        pushed = np.where(is_shifted, self.susceptance, 0.0)
         if not branches.size:
             return pushed
         return self.flows_without_shifts(pushed @ self.incidence[: self.branch_count]) - pushed
 
     def steered(self, links: Floats) -> Floats | float:
         """What the phase shifters among `links` add to the branch flows."""
-        return links[..., -len(self._per_degree) :] @ self._per_degree if len(self._per_degree) else 0.0
+        if not self.shifters.size:
+            return 0.0
+        return links[..., -len(self.shifters) :] @ self._per_degree
 
     def link_effects(self, flows: Ints, ptdf: Floats) -> Floats:
         """Each of `flows`, which have these PTDFs, per MW or degree of each link."""
         effects = ptdf @ self.link_injection.T
-        if len(self._per_degree):
-            effects[:, -len(self._per_degree) :] = self.in_contingencies(self._per_degree)[:, flows].T
+        if self.shifters.size:
+            effects[:, -len(self.shifters) :] = self.in_contingencies(self._per_degree)[:, flows].T
         return effects
 
     def forget(self) -> None:
@@ -92,17 +103,20 @@ class Network:
 
     def ptdf(self, flows: Ints) -> Floats:
         """Each of `flows`, counted as in `in_contingencies`, per MW injected at each bus."""
-        case, branch = np.divmod(flows, max(self.branch_count, 1))
-        rows, after = self._branch_ptdf(branch), np.flatnonzero(case)
-        factors = self._outage_factors[case[after] - 1, branch[after], None]
-        rows[after] += factors * self._branch_ptdf(self.contingencies[case[after] - 1])
+        outage, branch = np.divmod(flows, max(self.branch_count, 1))  # Outage 0 is the intact grid.
+        rows = self._branch_ptdf(branch)
+        after_outage = np.flatnonzero(outage)
+        contingency = outage[after_outage] - 1
+        factors = self._outage_factors[contingency, branch[after_outage], None]
+        rows[after_outage] += factors * self._branch_ptdf(self.contingencies[contingency])
         return rows
 
     def _branch_ptdf(self, branches: Ints) -> Floats:
         """Rows are made only when asked for."""
-        if new := [branch for branch in branches.tolist() if branch not in self._ptdf]:
+        new = [branch for branch in branches.tolist() if branch not in self._ptdf]
+        if new:
             rows = np.zeros((len(new), self.bus_count))
-            rows[:, self._free] = self._factors.solve(self._flow_per_angle[new].toarray().T).T
+            rows[:, self._non_slack] = self._factors.solve(self._flow_per_angle[new].toarray().T).T
             rows[np.abs(rows) < ROUNDING_NOISE] = 0
             self._ptdf.update(zip(new, rows, strict=True))
         return np.array([self._ptdf[branch] for branch in branches.tolist()]).reshape(-1, self.bus_count)
@@ -115,6 +129,7 @@ class Network:
         return np.concatenate([flow, after.reshape(*flow.shape[:-1], self._outage_factors.size)], axis=-1)
 
     def ratings_in_contingencies(self, rating: Floats) -> Floats:
+        """Laid out like `in_contingencies`. A branch has no limit in the contingency that takes it out."""
         if not self.contingencies.size:
             return rating
         return np.where(self._lost, np.inf, np.tile(rating, 1 + len(self.contingencies)))
@@ -123,23 +138,25 @@ class Network:
         limits.require(
             len(branches) * self.branch_count, limits.SECURITY_CONSTRAINTS, "flows to secure", "grid.contingencies"
         )
-        transfer = (
-            self.flows_without_shifts(self.incidence[branches].toarray())
-            if branches.size
-            else np.zeros((0, self.branch_count))
-        )
+        # The flows of one MW that is sent from one end of each of `branches` to the other.
+        transfer = np.zeros((0, self.branch_count))
+        if branches.size:
+            transfer = self.flows_without_shifts(self.incidence[branches].toarray())
         elsewhere = 1 - transfer[np.arange(len(branches)), branches]  # the share that finds another way
         splits = np.abs(elsewhere) < 1e-8
-        self.contingencies, self.splitting = branches[~splits], branches[splits]
+        self.contingencies = branches[~splits]
+        self.splitting = branches[splits]
         lost = self.contingencies[:, None] == np.arange(self.branch_count)
         # Line outage distribution factors: how much of a lost branch's flow each other branch takes on.
         self._outage_factors = np.where(lost, -1, transfer[~splits] / elsewhere[~splits, None])
         self._lost = np.append(np.zeros(self.branch_count, dtype=bool), lost)
 
     def flows_without_shifts(self, injection: Floats) -> Floats:
-        if self._dense is not None:
-            return injection @ self._dense
-        return (self._flow_per_angle @ self._factors.solve(injection[..., self._free].T)).T
+        """`PTDF · injection`, along the last axis."""
+        if self._dense_ptdf is not None:
+            return injection @ self._dense_ptdf
+        angles = self._factors.solve(injection[..., self._non_slack].T)
+        return (self._flow_per_angle @ angles).T
 
 
 def _incidence(ends: Ints, bus_count: int) -> sparse.csr_array:

@@ -79,5 +79,6 @@ class Offers:
 
 
 def sums_by(group: Ints, count: int) -> sparse.csr_array:
+    """The matrix that adds up the members of each of `count` groups."""
     members = np.arange(len(group))
     return sparse.csr_array((np.ones(len(group)), (group, members)), shape=(count, len(group)))

@@ -11,7 +11,9 @@ class PhaseShifters:
 
     def __init__(self, case: Case) -> None:
         transformers = contents(case).tables["transformers"]
-        given, least, most = (transformers[f"phase_shift{end}"].to_numpy() for end in ("", "_min", "_max"))
+        given = transformers.phase_shift.to_numpy()
+        least = transformers.phase_shift_min.to_numpy()
+        most = transformers.phase_shift_max.to_numpy()
         turns = least < most
         self.set_point: Floats = np.where(turns, given.clip(least, most), given)  # degrees by transformer
         self.branches: Ints = len(contents(case).tables["lines"]) + np.flatnonzero(turns)

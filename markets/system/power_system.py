@@ -25,8 +25,10 @@ class PowerSystem(Units, Grid):
         self.offers = self._offers()
 
     def blocks(self, snapshots: range, states: int = 1) -> Iterator[range]:
+        """Runs of the snapshots that are small enough to be solved at once."""
         numbers = min(NUMBERS_PER_BLOCK, NUMBERS_IN_ALL_STATES // states)
-        size = max(1, numbers // (len(self.units) + len(self.branches) + len(self.network.loop_flows) // 16))
+        per_snapshot = len(self.units) + len(self.branches) + len(self.network.loop_flows) // 16
+        size = max(1, numbers // per_snapshot)
         return (snapshots[start : start + size] for start in range(0, len(snapshots), size))
 
     def spread_snapshots(self, most: int) -> list[int]:
@@ -34,38 +36,42 @@ class PowerSystem(Units, Grid):
         return np.unique(np.linspace(0, len(self.weights) - 1, most).round().astype(int)).tolist()
 
     def inputs(self, snapshots: range, outturn: Floats | None = None) -> MarketInputs:
-        """With the case's own grid. `outturn` is each unit's availability or demand, as a share of its forecast."""
+        """With the case's grid. `outturn` is each unit's availability or demand, as a share of its forecast."""
+        offers = self.offers
         least, most, cost = self.unit_ranges(snapshots, outturn)
-        must_run, must_serve = np.maximum(least, 0), np.minimum(most, 0)
-        forced, lost_load = must_run + must_serve, self.settings.market.value_of_lost_load
-        units = [self.offers.unit[self.offers.kind == kind] for kind in (FLEXIBLE, MUST_RUN, MUST_SERVE)]
+        must_run = np.maximum(least, 0)
+        must_serve = np.minimum(most, 0)
+        forced = must_run + must_serve
+        lost_load = self.settings.market.value_of_lost_load
+        zero = np.zeros_like(least)
 
-        def by_offer(flexible: Floats, spilled: Floats, shed: Floats) -> Floats:
-            return np.hstack(
-                [part.take(unit, axis=1) for part, unit in zip((flexible, spilled, shed), units, strict=True)]
-            )
-
-        none = np.zeros_like(least)
+        lower = self._by_offer(flexible=least - forced, must_run=zero, must_serve=must_serve)
+        upper = self._by_offer(flexible=most - forced, must_run=must_run, must_serve=zero)
+        # Spilled output has burnt its fuel, and shed load loses its value.
+        offer_cost = self._by_offer(flexible=cost, must_run=zero, must_serve=zero + lost_load)
         # A trader that bids its "cost" stays out of the market.
         floor, cap = self.settings.price_range(self.settings.spot)
-        staying_out = np.select([self.offers.virtual_mw > 0, self.offers.virtual_mw < 0], [cap, floor])
-        rating, link_lower, link_upper = self.ratings(snapshots)
-        lower, upper = by_offer(least - forced, none, must_serve), by_offer(most - forced, must_run, none)
-        # Spilled output has burnt its fuel, and shed load loses its value.
-        offered_at = by_offer(cost, none, none + lost_load) + staying_out
+        offer_cost = offer_cost + np.select([offers.virtual_mw > 0, offers.virtual_mw < 0], [cap, floor])
+
         if self.linked.any():
-            selling, buying = (self.offers.linked & (self.offers.side == side) for side in (1, -1))
-            lower[:, selling] = upper[:, buying] = offered_at[:, buying] = 0
-            spills = (self.offers.kind == MUST_RUN) & self.linked[self.offers.unit]
-            lower[:, spills] = (forced - most).take(self.offers.unit[spills], axis=1)
+            selling = offers.linked & (offers.side == 1)
+            buying = offers.linked & (offers.side == -1)
+            lower[:, selling] = 0
+            upper[:, buying] = 0
+            offer_cost[:, buying] = 0
+            # A linked plant can spill all of its output, in case it cannot ramp down or stop in time.
+            spills = (offers.kind == MUST_RUN) & self.linked[offers.unit]
+            lower[:, spills] = (forced - most).take(offers.unit[spills], axis=1)
+
+        rating, link_lower, link_upper = self.ratings(snapshots)
         return MarketInputs(
             snapshots=snapshots,
             names=self.snapshot_names[snapshots.start : snapshots.stop].tolist(),
             network=self.network,
-            offers=self.offers,
+            offers=offers,
             lower=lower,
             upper=upper,
-            cost=offered_at,
+            cost=offer_cost,
             sunk_cost=self.units.fixed_cost.fillna(0).to_numpy() + cost * forced - lost_load * must_serve,
             rating=rating,
             link_lower=link_lower,
@@ -73,22 +79,46 @@ class PowerSystem(Units, Grid):
         )
 
     def snapshot(self, t: int) -> MarketInputs:
-        """On its own, so that storage and shifting are idle and plants are free."""
-        inputs, offers = self.inputs(range(t, t + 1)), self.offers
-        idle, spills = offers.stores, offers.kind == MUST_RUN
-        return replace(inputs, lower=inputs.lower * ~(idle | spills), upper=inputs.upper * ~idle)
+        """One snapshot alone, so that storage and shifting are idle and plants are free."""
+        inputs = self.inputs(range(t, t + 1))
+        idle = self.offers.stores
+        spills = self.offers.kind == MUST_RUN
+        return replace(
+            inputs, lower=np.where(idle | spills, 0.0, inputs.lower), upper=np.where(idle, 0.0, inputs.upper)
+        )
+
+    def _by_offer(self, flexible: Floats, must_run: Floats, must_serve: Floats) -> Floats:
+        """From an array by unit for each kind of offer, one array by offer."""
+        offers = self.offers
+        by_kind = {FLEXIBLE: flexible, MUST_RUN: must_run, MUST_SERVE: must_serve}
+        return np.hstack(
+            [values.take(offers.unit[offers.kind == kind], axis=1) for kind, values in by_kind.items()]
+        )
 
     def _offers(self) -> Offers:
-        runs, serves = self.linked & ~self.stores, np.isin(np.arange(len(self.units)), self.shifted_loads)
+        # A unit has a last resort if it needs one in any snapshot.
+        can_spill = self.linked & ~self.stores
+        can_shed = np.isin(np.arange(len(self.units)), self.shifted_loads)
         for block in self.blocks(range(len(self.weights))):
             least, most, _ = self.unit_ranges(block)
-            runs, serves = runs | (least > 0).any(axis=0), serves | (most < 0).any(axis=0)
-        limit = self.units.p_nom.where(self.units.kind == "trader", 0).to_numpy(dtype=float)
-        two_sided = (limit > 0) | self.stores
-        units = [np.flatnonzero(has) for has in (self.has_one_bid, two_sided, two_sided, runs, serves)]
-        unit, counts = np.concatenate(units), [len(group) for group in units]
+            can_spill |= (least > 0).any(axis=0)
+            can_shed |= (most < 0).any(axis=0)
+        trader_mw = self.units.p_nom.where(self.units.kind == "trader", 0).to_numpy(dtype=float)
+        two_sided = (trader_mw > 0) | self.stores
+
+        # The offers in their order: single bids, selling, buying, spilling and shedding.
+        groups = [np.flatnonzero(has) for has in (self.has_one_bid, two_sided, two_sided, can_spill, can_shed)]
+        counts = [len(group) for group in groups]
+        unit = np.concatenate(groups)
         kind = np.repeat([FLEXIBLE, FLEXIBLE, FLEXIBLE, MUST_RUN, MUST_SERVE], counts)
-        side, linked = np.repeat([0, 1, -1, 0, 0], counts), self.linked[unit] & (kind == FLEXIBLE)
+        side = np.repeat([0, 1, -1, 0, 0], counts)
         return Offers(
-            unit, kind, self.unit_bus[unit], side * limit[unit], side, linked, len(self.units), len(self.buses)
+            unit=unit,
+            kind=kind,
+            bus=self.unit_bus[unit],
+            virtual_mw=side * trader_mw[unit],
+            side=side,
+            linked=self.linked[unit] & (kind == FLEXIBLE),
+            unit_count=len(self.units),
+            bus_count=len(self.buses),
         )

@@ -1,7 +1,7 @@
 """Seeded draws of line ratings, outages and forecast errors.
 
-Draws follow the names in sorted order and each has a stream of its own. So the order of rows changes nothing, and
-neither more samples nor another kind of draw changes those that are there.
+Draws follow the names in sorted order and each kind has a separate stream. So the order of rows changes nothing,
+and neither more samples nor another kind of draw changes those that are there.
 """
 
 from enum import IntEnum
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from incdec.cases.arrays import Flags, Floats
+from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.cases.errors import InputError, suggestion
 from incdec.cases.settings.layering import Settings
 from incdec.markets.system.power_system import PowerSystem
@@ -19,6 +19,8 @@ LEAST_LINE_SCALE = 0.01
 
 
 class Stream(IntEnum):
+    """The kinds of draw. Their numbers are part of the seed, so a change would change every sampled result."""
+
     LINES = 1
     OUTAGES = 2
     FORECASTS = 3
@@ -33,32 +35,35 @@ def generator(settings: Settings, stream: Stream, *more: int) -> np.random.Gener
 def line_scale(system: PowerSystem, sample: int) -> Floats:
     """A factor on each branch's rating. Links keep theirs."""
     settings = system.settings.uncertainty
-    mean, sd = settings.line_scale_mean, settings.line_scale_sd
-    z = _correlated(generator(system.settings, Stream.LINES, sample), system.branches, settings.line_correlation)
+    mean = settings.line_scale_mean
+    sd = settings.line_scale_sd
+    draw = generator(system.settings, Stream.LINES, sample)
+    normal = _correlated(draw, system.branches, settings.line_correlation)
     if settings.line_scale_distribution == "lognormal":
         sigma = np.sqrt(np.log1p((sd / mean) ** 2))
-        scale = mean * np.exp(sigma * z - sigma**2 / 2)
+        scale = mean * np.exp(sigma * normal - sigma**2 / 2)
     elif settings.line_scale_distribution == "uniform":
-        scale = mean + sd * np.sqrt(12) * (ndtr(z) - 0.5)
+        scale = mean + sd * np.sqrt(12) * (ndtr(normal) - 0.5)
     else:
-        scale = mean + sd * z
+        scale = mean + sd * normal
     return np.where(system.branches.kind == "link", 1, scale.clip(min=LEAST_LINE_SCALE))
 
 
 def outages(system: PowerSystem, sample: int) -> Flags:
     draws = generator(system.settings, Stream.OUTAGES, sample).random(len(system.branches))
-    return draws[system.branches.index.argsort().argsort()] < system.settings.uncertainty.outage_probability
+    return draws[_rank_by_name(system.branches)] < system.settings.uncertainty.outage_probability
 
 
 def outturn(system: PowerSystem, sample: int) -> Floats | None:
     """Each unit's availability or demand as a share of its forecast, or None without forecast errors."""
-    settings, share = system.settings.uncertainty, np.ones(len(system.units))
-    # All loads first, so that a carrier's own error takes precedence.
+    settings = system.settings.uncertainty
+    share = np.ones(len(system.units))
+    # All loads first, so that an error given for a carrier takes precedence.
     for carrier in sorted(settings.forecast_error, key=lambda carrier: carrier != "load"):
         members = _members(system.units, carrier)
         draw = generator(system.settings, Stream.FORECASTS, sample, *carrier.encode())
-        z = _correlated(draw, system.units[members], settings.forecast_correlation)
-        share[members] = (1 + settings.forecast_error[carrier] * z).clip(min=0)
+        normal = _correlated(draw, system.units[members], settings.forecast_correlation)
+        share[members] = (1 + settings.forecast_error[carrier] * normal).clip(min=0)
     return share if any(settings.forecast_error.values()) else None
 
 
@@ -74,5 +79,10 @@ def _members(units: pd.DataFrame, carrier: str) -> Flags:
 
 def _correlated(draw: np.random.Generator, table: pd.DataFrame, correlation: float) -> Floats:
     """A standard normal for each row, with the same correlation between any two."""
-    common, own = draw.standard_normal(), draw.standard_normal(len(table))[table.index.argsort().argsort()]
-    return np.sqrt(correlation) * common + np.sqrt(1 - correlation) * own
+    common = draw.standard_normal()
+    individual = draw.standard_normal(len(table))[_rank_by_name(table)]
+    return np.sqrt(correlation) * common + np.sqrt(1 - correlation) * individual
+
+
+def _rank_by_name(table: pd.DataFrame) -> Ints:
+    return table.index.argsort().argsort()

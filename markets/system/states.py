@@ -1,5 +1,6 @@
 """The states of the world that a study faces, and the odds of each."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
@@ -17,12 +18,16 @@ from incdec.markets.system.power_system import PowerSystem
 
 @dataclass(frozen=True, eq=False)
 class State:
+    """One way in which the grid and the forecasts can turn out."""
+
     line_scale: Floats  # by branch and link
     outages: Flags
     forecast: int | None  # the sample whose forecast errors come true
 
 
 class Odds(NamedTuple):
+    """The probability of each state, as it is and as bidders believe it to be."""
+
     true: Floats
     believed: Floats
 
@@ -35,12 +40,13 @@ class States:
     """
 
     def __init__(self, system: PowerSystem, vary_congestion: bool = False) -> None:
-        self._system, settings = system, system.settings.uncertainty
+        self._system = system
+        settings = system.settings.uncertainty
         self.samples = settings.samples if settings.sampled else 1
         listed = settings.states or [ListedState(probability=1.0)]
         self._listed = Odds(
-            np.array([state.probability for state in listed]),
-            np.array([s.probability if s.believed_probability is None else s.believed_probability for s in listed]),
+            true=np.array([state.probability for state in listed]),
+            believed=np.array([_believed_probability(state) for state in listed]),
         )
         self.warnings = []
         if "samples" in settings.model_fields_set and not settings.sampled:
@@ -51,54 +57,57 @@ class States:
         self._outturn = [sampling.outturn(system, sample) for sample in range(self.samples)]
         self._networks = {np.zeros(len(system.branches), dtype=bool).tobytes(): system.network}
 
-        scale = np.full(len(system.branches), settings.relaxed_line_scale)
-        grids = [_listed_grid(system, number, state) for number, state in enumerate(listed, 1)]
-        draws = [(sampling.line_scale(system, s), sampling.outages(system, s)) for s in range(self.samples)]
-        distinct: dict[tuple[bytes, bytes, int | None], State] = {}
-        keys = []
-        for (scaled, out), relaxed, sample in product(grids, (np.ones_like(scale), scale), range(self.samples)):
-            forecast = None if self._outturn[sample] is None else sample
-            state = State(scaled * relaxed * draws[sample][0], out | draws[sample][1], forecast)
-            keys.append((state.line_scale.tobytes(), state.outages.tobytes(), forecast))
-            distinct.setdefault(keys[-1], state)
-        position = {key: i for i, key in enumerate(distinct)}
-        self._state_of = np.array([position[key] for key in keys])
+        position: dict[tuple[bytes, bytes, int | None], int] = {}
+        distinct: list[State] = []
+        state_of_combination = []
+        for state in self._combinations(listed):
+            key = (state.line_scale.tobytes(), state.outages.tobytes(), state.forecast)
+            if key not in position:
+                position[key] = len(distinct)
+                distinct.append(state)
+            state_of_combination.append(position[key])
+        self._state_of = np.array(state_of_combination)
 
-        self._possible = np.ones(len(distinct), dtype=bool)
-        self._possible = sum(self.odds(0.5 if vary_congestion else None)) > 0  # type: ignore[assignment]
-        self.states = [state for state, kept in zip(distinct.values(), self._possible, strict=True) if kept]
+        # The odds of all distinct states decide which are kept. From then on, odds are only of those.
+        self._possible: Flags = np.ones(len(distinct), dtype=bool)
+        odds = self.odds(0.5 if vary_congestion else None)
+        self._possible = odds.true + odds.believed > 0
+        self.states = [state for state, kept in zip(distinct, self._possible, strict=True) if kept]
 
     def odds(self, congestion_probability: float | None = None, samples: range | None = None) -> Odds:
         """By default those of the settings. With `samples`, as if only those had been drawn."""
         settings = self._system.settings
-        true = (
-            settings.uncertainty.congestion_probability
-            if congestion_probability is None
-            else congestion_probability
-        )
         # A study of the probability is about bidders who know it.
-        believed = settings.agents.believed_congestion_probability if congestion_probability is None else None
-        drawn = np.isin(np.arange(self.samples), range(self.samples) if samples is None else samples)
+        believed = None
+        if congestion_probability is None:
+            congestion_probability = settings.uncertainty.congestion_probability
+            believed = settings.agents.believed_congestion_probability
+        if believed is None:
+            believed = congestion_probability
+        drawn = np.isin(np.arange(self.samples), range(self.samples) if samples is None else samples).astype(float)
 
         def by_state(listed: Floats, congested: float) -> Floats:
             weights = np.einsum("i,j,k->ijk", listed, [congested, 1 - congested], drawn).ravel()
             return np.bincount(self._state_of, weights)[self._possible] / weights.sum()
 
         return Odds(
-            by_state(self._listed.true, true),
-            by_state(self._listed.believed, true if believed is None else believed),
+            true=by_state(self._listed.true, congestion_probability),
+            believed=by_state(self._listed.believed, believed),
         )
 
     def describe(self, number: int) -> str:
         """How a state differs from the case."""
-        state, branches = self.states[number], self._system.branches.index
-        scaled, parts = state.line_scale != 1, []
+        state = self.states[number]
+        branches = self._system.branches.index
+        scaled = state.line_scale != 1
+        parts = []
         if scaled.any():
-            least, most = (f"{end(state.line_scale[scaled]):.4g}" for end in (np.min, np.max))
-            which = (
-                "all ratings" if scaled[: self._system.network.branch_count].all() else some(list(branches[scaled]))
-            )
-            parts.append(f"{which} times {least if least == most else f'{least} to {most}'}")
+            least = f"{state.line_scale[scaled].min():.4g}"
+            most = f"{state.line_scale[scaled].max():.4g}"
+            factor = least if least == most else f"{least} to {most}"
+            all_scaled = scaled[: self._system.network.branch_count].all()
+            which = "all ratings" if all_scaled else some(list(branches[scaled]))
+            parts.append(f"{which} times {factor}")
         if state.outages.any():
             parts.append(f"{some(list(branches[state.outages]))} out")
         if state.forecast is not None:
@@ -106,39 +115,71 @@ class States:
         return ", ".join(parts) or "as in the case"
 
     def forecasts(self, snapshots: range) -> dict[int | None, MarketInputs]:
-        forecasts = dict.fromkeys(state.forecast for state in self.states)
-        return {f: self._system.inputs(snapshots, self._outturn[f or 0]) for f in forecasts}
+        """The inputs for each `State.forecast`, with the grid as the case gives it."""
+        samples = dict.fromkeys(state.forecast for state in self.states)
+        return {sample: self._system.inputs(snapshots, self._outturn[sample or 0]) for sample in samples}
 
     def revealed(self, known: MarketInputs, state: State) -> MarketInputs:
+        """With the grid as it turns out in this state."""
         count = self._system.network.branch_count
-        scale, link_scale = state.line_scale[:count], np.where(state.outages, 0, state.line_scale)[count:]
-        link_scale = np.append(link_scale, np.ones(len(self._system.shifters.branches)))
-        # An unlimited link needs a bound all the same, and none can use more than all units together.
-        ample = np.abs(known.upper - known.lower).sum(axis=1, keepdims=True) + np.abs(
-            known.link_upper - known.link_lower
-        )
-        lower, upper = (
-            np.where(
-                np.isinf(link_scale), ample * reach * (reach * end > 0), end * np.nan_to_num(link_scale, posinf=0)
-            )
-            for end, reach in ((known.link_lower, -1), (known.link_upper, 1))
-        )
+        scale = state.line_scale[:count]
         unlimited = state.outages[:count] | np.isinf(scale)  # A branch that is out has no flow to limit.
+
+        of_links = np.where(state.outages, 0, state.line_scale)[count:]
+        of_shifters = np.ones(len(self._system.shifters.branches))
+        link_lower, link_upper = _scaled_links(known, np.append(of_links, of_shifters))
         return replace(
             known,
             network=self._network(state.outages),
             rating=np.where(unlimited, np.inf, known.rating * np.where(unlimited, 1, scale)),
-            link_lower=lower,
-            link_upper=upper,
+            link_lower=link_lower,
+            link_upper=link_upper,
         )
 
+    def _combinations(self, listed: Sequence[ListedState]) -> Iterator[State]:
+        """By listed state, then congested before relaxed, and then by sample. `odds` weighs them in this order."""
+        system = self._system
+        grids = [_listed_grid(system, number, state) for number, state in enumerate(listed, 1)]
+        congested = np.ones(len(system.branches))
+        relaxed = np.full(len(system.branches), system.settings.uncertainty.relaxed_line_scale)
+        samples = range(self.samples)
+        drawn_scale = [sampling.line_scale(system, sample) for sample in samples]
+        drawn_outages = [sampling.outages(system, sample) for sample in samples]
+        for (listed_scale, listed_outages), scale, sample in product(grids, (congested, relaxed), samples):
+            yield State(
+                line_scale=listed_scale * scale * drawn_scale[sample],
+                outages=listed_outages | drawn_outages[sample],
+                forecast=None if self._outturn[sample] is None else sample,
+            )
+
     def _network(self, outages: Flags) -> Network:
-        if (key := outages.tobytes()) not in self._networks:
+        key = outages.tobytes()
+        if key not in self._networks:
             self._networks[key] = self._system.network_without(outages)
         return self._networks[key]
 
 
+def _believed_probability(state: ListedState) -> float:
+    return state.probability if state.believed_probability is None else state.believed_probability
+
+
+def _scaled_links(known: MarketInputs, scale: Floats) -> tuple[Floats, Floats]:
+    """The least and most setting of each link. An infinite scale frees it in the directions that it already has."""
+    # An unlimited link needs a bound all the same, and none can use more than all units together.
+    all_units = np.abs(known.upper - known.lower).sum(axis=1, keepdims=True)
+    ample = all_units + np.abs(known.link_upper - known.link_lower)
+    freed_lower = np.where(known.link_lower < 0, -ample, 0.0)
+    freed_upper = np.where(known.link_upper > 0, ample, 0.0)
+    unlimited = np.isinf(scale)
+    finite_scale = np.where(unlimited, 0.0, scale)
+    return (
+        np.where(unlimited, freed_lower, known.link_lower * finite_scale),
+        np.where(unlimited, freed_upper, known.link_upper * finite_scale),
+    )
+
+
 def _listed_grid(system: PowerSystem, number: int, state: ListedState) -> tuple[Floats, Flags]:
+    """The factor on each rating, and the outages."""
     branches = system.branches
     where = f"uncertainty.states[{number}]"
     scale = np.ones(len(branches))

@@ -18,22 +18,26 @@ class Units(CaseArrays):
         super().__init__(case)
         has_prices = self.settings.redispatch.pricing != "cost"  # A trader has no cost to be held to.
         self.traders = case.traders if self.settings.traders.allowed and has_prices else case.traders.iloc[:0]
-        self.linking = linking = Linking(case)
-        self.units = units = stacked(
+        linking = Linking(case)
+        units = stacked(
             generator=case.generators,
             load=case.loads,
             trader=self.traders,
             storage=linking.storage,
             shifting=linking.shifting,
         )
-        self.unit_bus, kind = self._positions(units.bus), units.kind.to_numpy()
+        self.linking = linking
+        self.units = units
+        self.unit_bus = self._positions(units.bus)
+        kind = units.kind.to_numpy()
         self.is_load: Flags = kind == "load"
         self.has_one_bid: Flags = (kind == "generator") | units.willingness_to_pay.notna().to_numpy()
 
         storage_hours = contents(case).storage_hours
         self.storage_hours = self.weights if storage_hours is None else storage_hours
-        self.shifted_loads = len(linking.committed) + linking.shifting_loads
-        others = (0, len(units) - len(linking.committed))
+        generator_count = len(linking.committed)
+        self.shifted_loads = generator_count + linking.shifting_loads
+        others = (0, len(units) - generator_count)
         self.committed: Flags = np.pad(linking.committed, others)
         self.stores: Flags = (kind == "storage") | (kind == "shifting")
         self.linked: Flags = self.committed | np.pad(linking.ramped, others) | self.stores
@@ -43,50 +47,74 @@ class Units(CaseArrays):
         kind = self.units.kind.iloc[units[0]] if len(units) else None
         if kind not in TABLES or not COMPONENTS[TABLES[kind]][column].varies:
             return np.tile(self.units[column].to_numpy()[units].astype(float), (len(snapshots), 1))
-        return self._by_snapshot(TABLES[kind], column, snapshots)[:, units - np.argmax(self.units.kind == kind)]
+        first_of_kind = np.argmax(self.units.kind == kind)
+        return self._by_snapshot(TABLES[kind], column, snapshots)[:, units - first_of_kind]
 
     def unit_ranges(self, snapshots: range, outturn: Floats | None = None) -> tuple[Floats, Floats, Floats]:
         """Each unit's least and most injection, and its cost per MWh injected."""
-        generators, loads = contents(self.case).tables["generators"], contents(self.case).tables["loads"]
-        least, most = (self._in_mw("generators", end, "p_nom", snapshots) for end in ("p_min_pu", "p_max_pu"))
+        tables = contents(self.case).tables
+        loads = tables["loads"]
         demand = self._by_snapshot("loads", "p_set", snapshots) * self.settings.scale.load
+        available = None
         if outturn is not None:
-            available, demanded, _ = np.split(outturn, np.cumsum([len(generators), len(loads)]))
-            # No plant exceeds its capacity, and one that must take what the weather gives still must.
-            most, fixed = np.minimum(most * available, np.maximum(most, generators.p_nom.to_numpy())), least == most
-            least, demand = np.where(fixed, most, np.minimum(least, most)), demand * demanded
-        if (committable := generators.committable.to_numpy()).any():  # They can also be off.
-            least = np.where(committable, least.clip(max=0), least)
-            most = np.where(committable, most.clip(min=0), most)
-        sign, consuming = generators.sign.to_numpy(), demand * loads.sign.to_numpy()
-        value = loads.willingness_to_pay.to_numpy()
-        no_asset = np.zeros((len(snapshots), len(self.traders)))
-        taking, giving = self._stored(snapshots, consuming)
-        flexible = np.where(np.isnan(value), consuming, 0)
+            available, demanded, _ = np.split(outturn, np.cumsum([len(tables["generators"]), len(loads)]))
+            demand = demand * demanded
+
+        generator_least, generator_most = self._generator_ranges(snapshots, available)
+        load_least = demand * loads.sign.to_numpy()
+        # Only a load with a willingness to pay chooses to consume less.
+        load_most = np.where(np.isnan(loads.willingness_to_pay.to_numpy()), load_least, 0)
+        traders = np.zeros((len(snapshots), len(self.traders)))
+        store_least, store_most = self._store_ranges(snapshots, load_least)
         return (
-            np.hstack([np.minimum(sign * least, sign * most), consuming, no_asset, taking]),
-            np.hstack([np.maximum(sign * least, sign * most), flexible, no_asset, giving]),
+            np.hstack([generator_least, load_least, traders, store_least]),
+            np.hstack([generator_most, load_most, traders, store_most]),
             self.unit_costs(snapshots),
         )
 
     def unit_costs(self, snapshots: range) -> Floats:
-        generators, loads = contents(self.case).tables["generators"], contents(self.case).tables["loads"]
-        cost = self._by_snapshot("generators", "marginal_cost", snapshots) / generators.sign.to_numpy()
-        others = np.append(np.nan_to_num(loads.willingness_to_pay.to_numpy()), np.zeros(len(self.traders)))
-        parts = [cost, np.broadcast_to(others, (len(cost), len(others)))]
+        """€ per MWh injected. A load injects by consuming less, which costs it its willingness to pay."""
+        tables = contents(self.case).tables
+        count = len(snapshots)
+        generators = (
+            self._by_snapshot("generators", "marginal_cost", snapshots) / tables["generators"].sign.to_numpy()
+        )
+        loads = np.nan_to_num(tables["loads"].willingness_to_pay.to_numpy())
+        parts = [generators, np.broadcast_to(loads, (count, len(loads))), np.zeros((count, len(self.traders)))]
         if self.stores.any():
-            parts.append(
-                self._by_snapshot("storage_units", "marginal_cost", snapshots)[:, : len(self.linking.storage)]
-            )
-            parts.append(np.tile(self.linking.shifting.shift_cost.to_numpy(), (len(cost), 1)))
+            storage = self._by_snapshot("storage_units", "marginal_cost", snapshots)
+            parts.append(storage[:, : len(self.linking.storage)])
+            parts.append(np.tile(self.linking.shifting.shift_cost.to_numpy(), (count, 1)))
         return np.hstack(parts)
 
-    def _stored(self, snapshots: range, consuming: Floats) -> tuple[Floats, Floats]:
+    def _generator_ranges(self, snapshots: range, available: Floats | None) -> tuple[Floats, Floats]:
+        """The least and most injection. `available` is each generator's outturn, as a share of its forecast."""
+        generators = contents(self.case).tables["generators"]
+        least = self._in_mw("generators", "p_min_pu", "p_nom", snapshots)
+        most = self._in_mw("generators", "p_max_pu", "p_nom", snapshots)
+        if available is not None:
+            # No plant exceeds its capacity, and one that must take what the weather gives still must.
+            is_fixed = least == most
+            most = np.minimum(most * available, np.maximum(most, generators.p_nom.to_numpy()))
+            least = np.where(is_fixed, most, np.minimum(least, most))
+        committable = generators.committable.to_numpy()
+        if committable.any():  # They can also be off.
+            least = np.where(committable, least.clip(max=0), least)
+            most = np.where(committable, most.clip(min=0), most)
+        sign = generators.sign.to_numpy()
+        return np.minimum(sign * least, sign * most), np.maximum(sign * least, sign * most)
+
+    def _store_ranges(self, snapshots: range, load_injection: Floats) -> tuple[Floats, Floats]:
         """The least and most injection of storage, and then of shifting."""
         if not self.stores.any():
-            return consuming[:, :0], consuming[:, :0]
-        loads, count = self.linking.shifting_loads, len(self.linking.storage)
-        shiftable = (-consuming[:, loads]).clip(min=0) * self.linking.shifting.shift_share.to_numpy()
-        least, most = (self._in_mw("storage_units", end, "p_nom", snapshots) for end in ("p_min_pu", "p_max_pu"))
-        most *= self._by_snapshot("storage_units", "efficiency_dispatch", snapshots) > 0
+            empty = np.zeros((len(snapshots), 0))
+            return empty, empty
+        linking = self.linking
+        demand = (-load_injection[:, linking.shifting_loads]).clip(min=0)
+        shiftable = demand * linking.shifting.shift_share.to_numpy()
+        least = self._in_mw("storage_units", "p_min_pu", "p_nom", snapshots)
+        most = self._in_mw("storage_units", "p_max_pu", "p_nom", snapshots)
+        can_discharge = self._by_snapshot("storage_units", "efficiency_dispatch", snapshots) > 0
+        most = np.where(can_discharge, most, 0.0)
+        count = len(linking.storage)
         return np.hstack([least[:, :count], -shiftable]), np.hstack([most[:, :count], shiftable])

@@ -14,12 +14,14 @@ from incdec.markets.system.power_system import PowerSystem
 
 
 class Zones:
+    """The bidding zones, in the order of their names."""
+
     def __init__(self, system: PowerSystem, labels: "pd.Series[str]") -> None:
         codes, names = pd.factorize(labels, sort=True)
         self.names: list[str] = list(names)
         self.labels: list[str] = labels.tolist()  # by bus
         self.of_bus: Ints = codes
-        self.members: Floats = (codes == np.arange(len(names))[:, None]).astype(float)
+        self.members: Floats = (codes == np.arange(len(names))[:, None]).astype(float)  # by zone and bus
         self.ends: Ints = codes[system.ends]  # of each branch and link
         self.crossing = self.ends[:, 0] != self.ends[:, 1]
 
@@ -32,12 +34,14 @@ def zones_of(system: PowerSystem, nodal_prices: Callable[[], Floats], merge: boo
 
     Without `merge`, the zones stay apart even where the spot market takes them as one.
     """
-    settings, buses = system.settings.zones, system.buses
+    settings = system.settings.zones
+    buses = system.buses
     labels = buses.zone.replace("", "all")
     if settings.file is not None:
         labels = read_zone_map(Path(settings.file).expanduser(), buses.index)
     elif settings.areas:
-        if missing := list(buses.index[buses.area == ""]):
+        missing = list(buses.index[buses.area == ""])
+        if missing:
             raise InputError(
                 f"zones.areas: bus {some(missing)} has no area. MATPOWER files and the column 'area' give them."
             )
@@ -52,7 +56,8 @@ def zones_of(system: PowerSystem, nodal_prices: Callable[[], Floats], merge: boo
 
 
 def _by_latitude(buses: pd.DataFrame, latitude: float) -> "pd.Series[str]":
-    if missing := list(buses.index[buses.y.isna()]):
+    missing = list(buses.index[buses.y.isna()])
+    if missing:
         raise InputError(f"zones.latitude: bus {some(missing)} has no latitude in the column 'y'.")
     north = buses.y >= latitude
     if north.all() or not north.any():
@@ -71,29 +76,40 @@ def _clusters(system: PowerSystem, prices: Floats, count: int) -> list[str]:
             f"zones.clusters = {count} leaves a zone with no buses, since there are only {len(names)}."
         )
     # A cluster goes by its first bus's name, which also settles ties whatever the order of rows.
-    members, mean = {name: [name] for name in names}, dict(zip(names, prices.T, strict=True))
+    members = {name: [name] for name in names}
+    mean_price = dict(zip(names, prices.T, strict=True))
     neighbours: dict[str, set[str]] = {name: set() for name in names}
-    for a, b in zip(system.branches.bus0, system.branches.bus1, strict=True):
-        neighbours[a].add(b)
-        neighbours[b].add(a)
+    for bus0, bus1 in zip(system.branches.bus0, system.branches.bus1, strict=True):
+        neighbours[bus0].add(bus1)
+        neighbours[bus1].add(bus0)
 
-    def entry(a: str, b: str) -> tuple[float, str, str, int]:
-        size_a, size_b = len(members[a]), len(members[b])
-        spread = size_a * size_b / (size_a + size_b) * float(((mean[a] - mean[b]) ** 2).mean())
-        return round(spread, 6), min(a, b), max(a, b), size_a + size_b
+    def merger(first: str, second: str) -> tuple[float, str, str, int]:
+        """What joining two clusters adds to the spread, their names in order, and their joint size."""
+        first_size = len(members[first])
+        second_size = len(members[second])
+        size = first_size + second_size
+        distance = float(((mean_price[first] - mean_price[second]) ** 2).mean())
+        spread = first_size * second_size / size * distance
+        return round(spread, 6), min(first, second), max(first, second), size
 
-    queue = sorted({entry(a, b) for a in names for b in neighbours[a]})
+    queue = sorted({merger(name, other) for name in names for other in neighbours[name]})
     while len(members) > count:
         if not queue:
             raise InputError(f"zones.clusters = {count}, but the grid has {len(members)} unconnected parts.")
-        _, a, b, size = heapq.heappop(queue)
-        if a in members and b in members and size == len(members[a]) + len(members[b]):
-            mean[a] = (mean[a] * len(members[a]) + mean[b] * len(members[b])) / size
-            members[a] += members.pop(b)
-            neighbours[a] = (neighbours[a] | neighbours.pop(b)) - {a, b}
-            for other in neighbours[a]:
-                neighbours[other] = neighbours[other] - {b} | {a}
-                heapq.heappush(queue, entry(a, other))
-    cheapest_first = sorted(members, key=lambda name: (round(mean[name].mean(), 6), name))
-    zone = {bus: f"zone{i:0{len(str(count))}}" for i, name in enumerate(cheapest_first, 1) for bus in members[name]}
+        _, kept, absorbed, size = heapq.heappop(queue)
+        if kept not in members or absorbed not in members or size != len(members[kept]) + len(members[absorbed]):
+            continue  # One of the two has been joined to a third since this merger was queued.
+        total = mean_price[kept] * len(members[kept]) + mean_price[absorbed] * len(members[absorbed])
+        mean_price[kept] = total / size
+        members[kept] += members.pop(absorbed)
+        neighbours[kept] = (neighbours[kept] | neighbours.pop(absorbed)) - {kept, absorbed}
+        for other in neighbours[kept]:
+            neighbours[other] = (neighbours[other] - {absorbed}) | {kept}
+            heapq.heappush(queue, merger(kept, other))
+
+    cheapest_first = sorted(members, key=lambda name: (round(mean_price[name].mean(), 6), name))
+    digits = len(str(count))
+    zone = {
+        bus: f"zone{number:0{digits}}" for number, name in enumerate(cheapest_first, 1) for bus in members[name]
+    }
     return [zone[name] for name in names]
