@@ -47,7 +47,7 @@ class UnitProblem:
         self._cost = limits.cost[:, columns]
         self._offer_count = spot_price.shape[1]
         self._offers = np.arange(self._cost.size).reshape(self._cost.shape)[:, : self._offer_count].ravel()
-        self._integer = limits.flat(limits.commitment[columns] & limits.integer)
+        self._integer = limits.flat(limits.is_commitment[columns] & limits.integer)
 
     @property
     def is_linear(self) -> bool:

@@ -20,7 +20,8 @@ def opportunity_cost(cost: Floats, raise_price: Floats, lower_price: Floats) -> 
     A unit that can be raised at a profit will not sell for less. One that can buy its power back below its cost
     will sell for that.
 
-    >>> opportunity_cost(np.array([20.0, 70.0]), raise_price=np.array([60.0, np.nan]), lower_price=np.array([99.0, 30]))
+    >>> cost = np.array([20.0, 70.0])
+    >>> opportunity_cost(cost, raise_price=np.array([60.0, -20.0]), lower_price=np.array([110.0, 30.0]))
     array([60., 30.])
     """
     return np.fmin(np.fmax(cost, raise_price), lower_price)

@@ -1,4 +1,4 @@
-"""What the agents whose snapshots depend on each other have in common. Each plans a window, and bids from the plan."""
+"""The base of the agents whose snapshots depend on each other. Each plans a window, and bids from the plan."""
 
 from collections.abc import Sequence
 

@@ -50,7 +50,7 @@ def _gain(unit: Unit, belief: Belief, spot_price: Floats) -> Floats:
 
 
 def _break_even_price(unit: Unit, belief: Belief) -> Floats:
-    """By Newton's method. Worth is concave and piecewise linear in the price, with a kink for each state at most."""
+    """By Newton's method. Worth is concave and piecewise linear in the price, with at most a kink per state."""
     price = np.zeros_like(unit.cost)
     weights = belief.probability[:, None]
     can_close = np.ones(len(price), dtype=bool)

@@ -13,7 +13,7 @@ MOST_PLAIN_ROUNDS = 30  # A cycle longer than this is not waited for.
 
 
 class Averaging:
-    """Plain best responses until a game's bids come round again. Then the `k`-th step has the size `2 / (k + 2)`."""
+    """Plain best responses until a game's bids come round again. Then step `k` has the size `2 / (k + 2)`."""
 
     def __init__(self, game_count: int) -> None:
         self._seen: list[list[Floats]] = [[] for _ in range(game_count)]

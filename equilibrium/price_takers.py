@@ -49,7 +49,7 @@ class BestResponseSearch:
     """Rounds of bidding in one block of snapshots."""
 
     def __init__(self, model: MarketModel, strategic: Flags, weights: Floats) -> None:
-        """`strategic` marks the flexible offers whose regret counts, and `weights` are for the record of the bids."""
+        """`strategic` marks the flexible offers whose regret counts, and `weights` are for the record of bids."""
         self._model = model
         self._strategic = strategic
         self._weights = weights

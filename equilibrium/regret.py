@@ -32,7 +32,7 @@ def regret(settlements: Sequence[Settlement], believed: Floats, risk: Risk, setu
 
 
 def _best_profit(states: Sequence[ProfitOptions], probability: Floats, risk: Risk) -> Floats:
-    """A bid sells wherever the price reaches it, so the bids worth trying are the prices, and one above them all."""
+    """A bid sells wherever the price reaches it, so the bids worth trying are the prices, and one above all."""
     price = np.stack([state.price for state in states])
     if_not = np.stack([state.best_profit(state.least_sale) for state in states])
     if_sold = np.stack([state.best_profit(state.most_sale) for state in states])

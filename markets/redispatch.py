@@ -179,7 +179,7 @@ class RedispatchMarket:
         for t in np.flatnonzero(auction.opens).tolist():
             start = order.start[t]
             bounds = self.restricted_bounds(t, spot.schedule[t], auction.scheduled_flow[t])
-            bounds = bounds or snapshot_auction.room(t)
+            bounds = bounds or snapshot_auction.physical_bounds(t)
             lower = np.where(order.may_fall[t], bounds.offers[0], start)
             upper = np.where(order.may_rise[t], bounds.offers[1], start)
             bids = snapshot_auction.true_bids[t] + order.surcharge[t]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats, Ints
-from incdec.markets.solvers.dense_face import NEGLIGIBLE, ZERO_DUAL, DenseFace
-from incdec.markets.solvers.tolerances import SAME_MW
+from incdec.markets.solvers.dense_face import DenseFace
+from incdec.markets.solvers.tolerances import NEGLIGIBLE, SAME_MW, ZERO_DUAL
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.network import Network
 

@@ -72,7 +72,7 @@ class BaseCase:
         if not self._is_nodal_optimum:
             injection = np.append(inputs.offers.by_bus(cleared.dispatch), cleared.link_flow)
             limits = self._limits(inputs, t, injection)
-            bounds = DispatchBounds(offers=auction.room(t).offers, limits=limits, reason=ADVICE)
+            bounds = DispatchBounds(offers=auction.physical_bounds(t).offers, limits=limits, reason=ADVICE)
             cleared = auction.clear(t, auction.true_bids[t], self._terms, None, bounds)
         return OperatingPoint(cleared.dispatch, cleared.link_flow)
 

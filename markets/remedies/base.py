@@ -69,7 +69,7 @@ class Replacement(NamedTuple):
 class Remedy:
     """A rule against gaming. Subclass it, and override one or more of `margin`, `lump_sum` and `spot_charge`.
 
-    It holds wherever redispatch is an auction. Bidders anticipate it, and the operator funds or keeps the difference.
+    It holds wherever redispatch is an auction. Bidders anticipate it, and the operator bears the difference.
 
     >>> import incdec
     >>> class NoMargin(incdec.Remedy):

@@ -8,8 +8,9 @@ import numpy as np
 from incdec.cases.arrays import Floats, Ints
 from incdec.markets.clearing.domain import Domain, GridDomain, Limits, limit_rows
 from incdec.markets.rights.table import NO_BRANCH, RightsTable
-from incdec.markets.solvers.dense_face import NEGLIGIBLE, DenseFace
+from incdec.markets.solvers.dense_face import DenseFace
 from incdec.markets.solvers.highs import LinearProgramme
+from incdec.markets.solvers.tolerances import NEGLIGIBLE
 from incdec.markets.system.power_system import PowerSystem
 
 OPTIONS_AT_ONCE = 16

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
-from incdec.markets.clearing.linked.uplift import made_whole
+from incdec.markets.clearing.linked.uplift import make_whole_payments
 from incdec.markets.settlement.settlement import OPERATING_COSTS, SPOT_MAKE_WHOLE, Settlement
 from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.offers import MUST_SERVE, Offers
@@ -32,7 +32,7 @@ def _with_operating_costs(settlement: Settlement, at_cost: Flags | bool) -> Sett
         is_ordered = _units_with(offers, offers.linked & at_cost)
         is_plant = _units_with(offers, offers.linked & ~offers.stores)
         loss = np.where(is_plant & ~is_ordered, added_cost - gain, 0)
-        make_whole = made_whole(loss, outcome.inputs.unit_limits)
+        make_whole = make_whole_payments(loss, outcome.inputs.unit_limits)
         paid = np.where(is_ordered, added_cost, make_whole)
     settlement = replace(settlement, redispatch_make_whole=make_whole, redispatch_unpaid=loss - make_whole)
     return settlement.with_payment(OPERATING_COSTS, _to_offers(offers, paid))

@@ -101,7 +101,7 @@ def _at_posted_prices(outcome: Outcome) -> Floats:
 
 
 def _auction_cost(outcome: Outcome) -> Floats:
-    """At the posted prices, from the flows. The operator in effect buys the dispatch and sells the schedule back."""
+    """At the posted prices, from the flows. In effect the operator buys the dispatch and sells the schedule."""
     offers = outcome.inputs.offers
     raise_price = np.nan_to_num(outcome.redispatch.raise_price)
     lower_price = np.nan_to_num(outcome.redispatch.lower_price)

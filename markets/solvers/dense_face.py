@@ -12,10 +12,8 @@ import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
 from incdec.markets.solvers.highs import LinearProgramme
-from incdec.markets.solvers.tolerances import SAME_MW, EngineError
+from incdec.markets.solvers.tolerances import NEGLIGIBLE, SAME_MW, ZERO_DUAL, EngineError
 
-NEGLIGIBLE = 1e-9
-ZERO_DUAL = 1e-7  # HiGHS's own tolerance
 RIDGE = 1e-6
 EQUALITY = 5  # DAQP's code for one
 SOLVED = 1  # and its status on success

@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from incdec.cases.arrays import Floats, Ints
-from incdec.markets.solvers.dense_face import NEGLIGIBLE, DenseFace
+from incdec.markets.solvers.dense_face import DenseFace
 from incdec.markets.solvers.sparse_face import SparseFace
-from incdec.markets.solvers.tolerances import SAME_MW
+from incdec.markets.solvers.tolerances import NEGLIGIBLE, SAME_MW
 
 MOST_DENSE = 400  # directions in a group. The dense solver is exact, but its time grows with their cube.
 

@@ -12,9 +12,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from incdec.cases.arrays import Flags, Floats, Ints
-from incdec.markets.solvers.dense_face import NEGLIGIBLE, ZERO_DUAL
 from incdec.markets.solvers.programme import Programme, Vertex, solve_linear
-from incdec.markets.solvers.tolerances import SAME_MW
+from incdec.markets.solvers.tolerances import NEGLIGIBLE, SAME_MW, ZERO_DUAL
 
 SOLVED_AT_ONCE = 256
 

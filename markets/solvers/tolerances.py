@@ -2,6 +2,8 @@
 
 SAME_PRICE = 1e-6  # €/MWh
 SAME_MW = 1e-6
+NEGLIGIBLE = 1e-9  # Below this, an entry of a matrix or a step is only rounding.
+ZERO_DUAL = 1e-7  # HiGHS's own tolerance
 HALF_CENT = 0.005  # €. Less rounds to none.
 
 

@@ -86,15 +86,15 @@ class ConstraintBuilder:
             weights=relative_weights,
             cost=self.cost,
             unit=self._unit,
-            bids=bids,
-            commitment=commitment,
+            is_bid=bids,
+            is_commitment=commitment,
             integer=integer,
             row_unit=np.concatenate([rows.unit for rows in self._rows]),
             row_snapshot=np.concatenate([rows.snapshot for rows in self._rows]),
             row_subject=self._subjects,
             names=names,
             follows_another=self.start.follows_another,
-            balance=self.start.balance / weights.max(),
+            unpaid_loss=self.start.unpaid_loss / weights.max(),
         )
 
     def _coefficients(self, terms: Sequence[Term]) -> tuple[sparse.csr_array, Floats]:

@@ -65,7 +65,7 @@ class LinkedUnits:
 
         past[-1, self._offers(self.ramped)] = ramped("p_init") * ramped("sign")
         past[-1, self._offers(self.committed)] = np.where(was_on[-1], committed("p_init") * committed("sign"), 0)
-        return Start(past, cycle_level=np.full(len(self.storage), np.nan), balance=np.zeros(len(units)))
+        return Start(past, cycle_level=np.full(len(self.storage), np.nan), unpaid_loss=np.zeros(len(units)))
 
     def next_start(
         self, start: Start, inputs: MarketInputs, plan: Floats, kept: int, unpaid: Floats | None
@@ -78,7 +78,7 @@ class LinkedUnits:
         return Start(
             past=np.vstack([start.past, done])[-len(start.past) :],
             cycle_level=np.where(chose_level, plan[-1, self.level], start.cycle_level),
-            balance=start.balance if unpaid is None else start.balance + weights @ unpaid[:kept],
+            unpaid_loss=start.unpaid_loss if unpaid is None else start.unpaid_loss + weights @ unpaid[:kept],
             follows_another=True,
         )
 

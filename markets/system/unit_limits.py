@@ -23,12 +23,12 @@ class Start(NamedTuple):
 
     past: Floats  # the plan of the snapshots before it; NaN where that is unknown
     cycle_level: Floats  # by storage unit, to which it must return; NaN if it need not, or may choose it
-    balance: Floats  # € by unit that it has lost so far and not been made whole for; negative for a profit
+    unpaid_loss: Floats  # € by unit that it has lost so far and not been made whole for; negative for a profit
     follows_another: bool = False
 
     @property
     def key(self) -> bytes:
-        return self.past.tobytes() + self.cycle_level.tobytes() + self.balance.tobytes()
+        return self.past.tobytes() + self.cycle_level.tobytes() + self.unpaid_loss.tobytes()
 
 
 class Handover(NamedTuple):
@@ -49,15 +49,15 @@ class UnitLimits:
     weights: Floats  # by snapshot, with 1 as the largest
     cost: Floats  # €/h, like a plan
     unit: Ints  # by column of a plan
-    bids: Flags  # by column: all but the last resorts
-    commitment: Flags  # by column: status, start-up and shut-down
+    is_bid: Flags  # by column: all but the last resorts
+    is_commitment: Flags  # by column: status, start-up and shut-down
     integer: bool  # whether the commitment columns must be 0 or 1
     row_unit: Ints  # or SHARED
     row_snapshot: Ints
     row_subject: list[str]  # what messages call each row
     names: Sequence[str]  # of the units
     follows_another: bool
-    balance: Floats  # as in `Start`, on the scale of `weights`
+    unpaid_loss: Floats  # as in `Start`, on the scale of `weights`
 
     def flat(self, by_column: "np.ndarray") -> "np.ndarray":
         """From a value for each column of a plan, one for each variable of the programme."""
@@ -78,11 +78,11 @@ class UnitLimits:
 
     def columns_of(self, unit: int) -> Ints:
         """A unit's columns in a plan: its flexible offers, and then its operating variables."""
-        return np.flatnonzero((self.unit == unit) & self.bids)
+        return np.flatnonzero((self.unit == unit) & self.is_bid)
 
     def of_unit(self, programme: Programme, unit: int, rows: Flags | None = None) -> Programme:
         """A unit's part of a programme like this one, with all of its rows unless some are given."""
-        variables = np.flatnonzero(self.flat((self.unit == unit) & self.bids))
+        variables = np.flatnonzero(self.flat((self.unit == unit) & self.is_bid))
         return programme.part(variables, self.row_unit == unit if rows is None else rows)
 
     def violation(self, power: Floats, operation: Floats) -> Floats:
@@ -101,9 +101,9 @@ class UnitLimits:
     @cached_property
     def status(self) -> Ints:
         """The columns that say whether each plant is on. Its start-ups and shut-downs follow."""
-        return np.split(np.flatnonzero(self.commitment), 3)[0]
+        return np.split(np.flatnonzero(self.is_commitment), 3)[0]
 
     @cached_property
     def has_choice(self) -> bool:
         """Whether any unit is on or off, with nothing in between."""
-        return self.integer and bool(self.commitment.any())
+        return self.integer and bool(self.is_commitment.any())

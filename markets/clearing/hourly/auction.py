@@ -11,9 +11,8 @@ from incdec.markets.clearing.hourly.dispatch import Optimum, TieOrder, optimise
 from incdec.markets.clearing.hourly.lp import DomainLP, by_offer, supply_curve
 from incdec.markets.clearing.hourly.ties import break_ties
 from incdec.markets.clearing.terms import AuctionTerms, DispatchBounds
-from incdec.markets.solvers.dense_face import NEGLIGIBLE
 from incdec.markets.solvers.highs import InfeasibleError
-from incdec.markets.solvers.tolerances import SAME_MW
+from incdec.markets.solvers.tolerances import NEGLIGIBLE, SAME_MW
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.network import Network
 from incdec.markets.system.offers import MUST_RUN, MUST_SERVE, Offers
@@ -63,16 +62,16 @@ class GridAuction:
     `prices.py` and `ties.py` make its result unique.
     """
 
-    def __init__(self, inputs: MarketInputs, grids: SolverCache, true_terms: AuctionTerms) -> None:
+    def __init__(self, inputs: MarketInputs, solvers: SolverCache, true_terms: AuctionTerms) -> None:
         """`true_terms` hold the prices at which a last resort is really worth using."""
         self.inputs = inputs
-        self.domain = grids.domain(inputs.network)
+        self.domain = solvers.domain(inputs.network)
         self.true_bids = inputs.offers.bounded(inputs.cost, true_terms.floor, true_terms.cap)
-        self._solvers = grids
+        self._solvers = solvers
         self._true_terms = true_terms
         self._at_cost: dict[tuple[int, AuctionTerms], Optimum] = {}
 
-    def room(self, t: int) -> DispatchBounds:
+    def physical_bounds(self, t: int) -> DispatchBounds:
         """The bounds that physics alone sets."""
         inputs = self.inputs
         link_range = (inputs.link_lower[t], inputs.link_upper[t])
@@ -88,18 +87,18 @@ class GridAuction:
         bids: Floats,
         terms: AuctionTerms,
         schedule: Floats | None = None,
-        room: DispatchBounds | None = None,
+        bounds: DispatchBounds | None = None,
     ) -> Clearing:
-        """`room` is given where the operator may do less than physics allows."""
+        """`bounds` is given where the operator may do less than physics allows."""
         at_true_cost = not terms.penalty and not terms.compensation and np.array_equal(bids, self.true_bids[t])
-        if at_true_cost and room is None:
+        if at_true_cost and bounds is None:
             optimum = self._optimum_at_cost(t, terms)
         else:
-            optimum = self.optimum(t, bids, terms, schedule, room or self.room(t))
+            optimum = self.optimum(t, bids, terms, schedule, bounds or self.physical_bounds(t))
         point = break_ties(optimum, schedule)
 
         if not at_true_cost and self._uses_last_resort(t, point):
-            optimum = self.optimum(t, bids, terms, schedule, self._hold_last_resorts(t, schedule, room))
+            optimum = self.optimum(t, bids, terms, schedule, self._hold_last_resorts(t, schedule, bounds))
             point = break_ties(optimum, schedule)
 
         dispatch = point[: len(bids)]
@@ -108,28 +107,28 @@ class GridAuction:
         return Clearing(dispatch, link_flow=point[len(bids) :], price=optimum.price)
 
     def any_dispatch(
-        self, t: int, bids: Floats, terms: AuctionTerms, schedule: Floats | None, room: DispatchBounds | None
+        self, t: int, bids: Floats, terms: AuctionTerms, schedule: Floats | None, bounds: DispatchBounds | None
     ) -> Floats:
         """One of the least-cost dispatches, without the work of the rules on prices and ties."""
-        bounds = room or self.room(t)
-        curve = supply_curve(bids, terms, schedule, bounds.offers)
+        in_force = bounds or self.physical_bounds(t)
+        curve = supply_curve(bids, terms, schedule, in_force.offers)
         lp = self._solvers.lp(self.inputs.network, steps=len(curve))
-        point = by_offer(lp.solve(curve, bounds.limits).point, curve)
+        point = by_offer(lp.solve(curve, in_force.limits).point, curve)
         if self._uses_last_resort(t, point):
-            return self.clear(t, bids, terms, schedule, room).dispatch
+            return self.clear(t, bids, terms, schedule, bounds).dispatch
         return point[: len(bids)]
 
     def optimum(
-        self, t: int, bids: Floats, terms: AuctionTerms, schedule: Floats | None, room: DispatchBounds
+        self, t: int, bids: Floats, terms: AuctionTerms, schedule: Floats | None, bounds: DispatchBounds
     ) -> Optimum:
         """The prices and all least-cost dispatches, before ties are broken."""
         inputs = self.inputs
-        curve = supply_curve(bids, terms, schedule, room.offers)
+        curve = supply_curve(bids, terms, schedule, bounds.offers)
         try:
             return optimise(
                 lp=self._solvers.lp(inputs.network, steps=len(curve)),
                 curve=curve,
-                limits=room.limits,
+                limits=bounds.limits,
                 tie_order=TieOrder(inputs.offers.kind, inputs.cost[t]),
                 floor=terms.floor - terms.penalty,
                 cap=terms.cap + terms.penalty,
@@ -137,13 +136,15 @@ class GridAuction:
         except InfeasibleError:
             raise InputError(
                 f"In snapshot '{inputs.names[t]}' no dispatch keeps every branch within its rating, even "
-                f"with load shed and output spilled. {room.reason}"
+                f"with load shed and output spilled. {bounds.reason}"
             ) from None
 
     def _optimum_at_cost(self, t: int, terms: AuctionTerms) -> Optimum:
         """Without a penalty it is the same for every schedule, so it is solved once."""
         if (t, terms) not in self._at_cost:
-            self._at_cost[t, terms] = self.optimum(t, self.true_bids[t], terms, schedule=None, room=self.room(t))
+            self._at_cost[t, terms] = self.optimum(
+                t, self.true_bids[t], terms, schedule=None, bounds=self.physical_bounds(t)
+            )
         return self._at_cost[t, terms]
 
     def _uses_last_resort(self, t: int, point: Floats) -> bool:
@@ -154,16 +155,16 @@ class GridAuction:
         unused = np.where(must_run, inputs.upper[t, last_resorts], inputs.lower[t, last_resorts])
         return bool(np.abs(point[last_resorts] - unused).sum() > SAME_MW)
 
-    def _hold_last_resorts(self, t: int, schedule: Floats | None, room: DispatchBounds | None) -> DispatchBounds:
+    def _hold_last_resorts(self, t: int, schedule: Floats | None, bounds: DispatchBounds | None) -> DispatchBounds:
         """Bounds that allow no more spilling and shedding than the schedule has, or a dispatch at true costs needs.
 
         On a mesh, a penalty or a tight price range can make a last resort look cheaper than real offers.
         """
-        needed = self.clear(t, self.true_bids[t], self._true_terms, schedule, room).dispatch
+        needed = self.clear(t, self.true_bids[t], self._true_terms, schedule, bounds).dispatch
         scheduled = needed if schedule is None else schedule
-        bounds = room or self.room(t)
-        lower, upper = bounds.offers
+        in_force = bounds or self.physical_bounds(t)
+        lower, upper = in_force.offers
         kind = self.inputs.offers.kind
         lower = np.where(kind == MUST_RUN, np.minimum(needed, scheduled), lower)
         upper = np.where(kind == MUST_SERVE, np.maximum(needed, scheduled), upper)
-        return bounds._replace(offers=(lower, upper))
+        return in_force._replace(offers=(lower, upper))

@@ -10,8 +10,7 @@ from incdec.cases.arrays import Floats, Ints
 from incdec.markets.clearing.domain import Domain, Limits
 from incdec.markets.clearing.hourly.lp import Curve, DomainLP, Solution, Variables, by_offer
 from incdec.markets.clearing.hourly.prices import lowest_prices
-from incdec.markets.solvers.dense_face import NEGLIGIBLE, ZERO_DUAL
-from incdec.markets.solvers.tolerances import SAME_PRICE
+from incdec.markets.solvers.tolerances import NEGLIGIBLE, SAME_PRICE, ZERO_DUAL
 
 
 class TieOrder(NamedTuple):

@@ -6,8 +6,8 @@ import numpy as np
 
 from incdec.cases.arrays import Floats, Ints
 from incdec.markets.clearing.hourly.dispatch import Optimum
-from incdec.markets.solvers.dense_face import NEGLIGIBLE, DenseFace
-from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
+from incdec.markets.solvers.dense_face import DenseFace
+from incdec.markets.solvers.tolerances import NEGLIGIBLE, SAME_MW, SAME_PRICE
 
 
 class _Moves(NamedTuple):

@@ -45,7 +45,7 @@ def allocate(problem: WindowProblem, unit_commitment: UnitCommitment) -> Allocat
     with explain_infeasibility(problem):
         if unit_limits.has_choice:
             plan, gap = unit_commitment.commit(problem)
-            committed = committed.fixed(unit_limits.flat(unit_limits.commitment), plan.ravel())
+            committed = committed.fixed(unit_limits.flat(unit_limits.is_commitment), plan.ravel())
         if problem.schedule is None or problem.penalised:
             lp = problem.lp(committed.tightened())
             tie_lp = lp

@@ -67,7 +67,7 @@ class UnitCommitment:
         solution, gap = self._minimise(problem, offered, start=None, deadline=deadline)
 
         rank = (unit_limits.weights[:, None] * problem.tie_order.rank).ravel()
-        is_bid = unit_limits.flat(unit_limits.bids)
+        is_bid = unit_limits.flat(unit_limits.is_bid)
         truthful = np.allclose(rank[is_bid], offered.cost[is_bid])
         if problem.schedule is None and rank.any() and not truthful:
             # Gaming leaves the bids so alike that most of the choice is made here.
@@ -79,7 +79,7 @@ class UnitCommitment:
         self, problem: WindowProblem, offered: Programme, start: Floats | None, deadline: float
     ) -> tuple[Floats, float]:
         """A solution and its gap. `start` is a feasible solution, if one is known."""
-        integer = problem.unit_limits.flat(problem.unit_limits.commitment)
+        integer = problem.unit_limits.flat(problem.unit_limits.is_commitment)
         wanted_gap = self._settings.gap
         lp = problem.lp(offered)
         lp.watch(lp.solve(), slack=0, share=NEARLY_BINDING)
@@ -108,7 +108,7 @@ class UnitCommitment:
         """Of plants that the market cannot tell apart, the first by name runs most."""
         unit_limits = problem.unit_limits
         groups: defaultdict[bytes, list[int]] = defaultdict(list)
-        for plant in np.unique(unit_limits.unit[unit_limits.commitment]).tolist():
+        for plant in np.unique(unit_limits.unit[unit_limits.is_commitment]).tolist():
             groups[_fingerprint(problem, plant)].append(plant)
 
         ordered = plan.copy()

@@ -66,7 +66,7 @@ def _describe_fault(unit_limits: UnitLimits, unit: int, names: list[str]) -> str
 def _feasible(unit_limits: UnitLimits, unit: int, rows: Flags) -> bool:
     """Whether the unit has any plan that meets these rows."""
     part = unit_limits.of_unit(unit_limits.programme, unit, rows)
-    is_switch = unit_limits.commitment[unit_limits.columns_of(unit)]
+    is_switch = unit_limits.is_commitment[unit_limits.columns_of(unit)]
     integer = unit_limits.flat(is_switch) & unit_limits.integer
     try:
         solve_integer(replace(part, cost=np.zeros_like(part.cost)), integer)

@@ -65,7 +65,7 @@ class LinkedEngine:
         assert spot.operation is not None
         unit_limits = self._inputs.unit_limits
         held_units = self._inputs.offers.unit[self._not_redispatchable]
-        held_columns = np.isin(unit_limits.unit, held_units) & unit_limits.bids
+        held_columns = np.isin(unit_limits.unit, held_units) & unit_limits.is_bid
         scheduled_plan = np.hstack([spot.schedule, spot.operation])
         offered = problem.offered.fixed(unit_limits.flat(held_columns), scheduled_plan.ravel())
         return replace(problem, offered=offered, schedule=spot.schedule)

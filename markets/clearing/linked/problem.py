@@ -13,8 +13,8 @@ from incdec.markets.clearing.hourly.dispatch import TieOrder
 from incdec.markets.clearing.linked.domains import WindowDomains
 from incdec.markets.clearing.linked.lp import NO_VARIABLE, Supply, TieRules, WindowLP
 from incdec.markets.clearing.terms import AuctionTerms
-from incdec.markets.solvers.dense_face import NEGLIGIBLE
 from incdec.markets.solvers.programme import Programme
+from incdec.markets.solvers.tolerances import NEGLIGIBLE
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.offers import MUST_RUN, MUST_SERVE
 from incdec.markets.system.unit_limits import UnitLimits
@@ -56,7 +56,7 @@ class WindowProblem:
         kind = inputs.offers.kind
         unused = np.select([kind == MUST_RUN, kind == MUST_SERVE], [inputs.upper, inputs.lower])
         return LastResort(
-            variables=~self.unit_limits.flat(self.unit_limits.bids), unused=self.like_plan(unused).ravel()
+            variables=~self.unit_limits.flat(self.unit_limits.is_bid), unused=self.like_plan(unused).ravel()
         )
 
     def like_plan(self, by_offer: "np.ndarray") -> Floats:

@@ -23,7 +23,7 @@ def staying_out(problem: WindowProblem) -> Floats:
     time_on = np.zeros(unit_limits.cost.shape)
     time_on[:, unit_limits.status] = 1
     least_on = _best_plan(unit_limits, replace(offered, cost=time_on.ravel()))
-    committed = offered.fixed(unit_limits.flat(unit_limits.commitment), least_on.ravel().round()).tightened()
+    committed = offered.fixed(unit_limits.flat(unit_limits.is_commitment), least_on.ravel().round()).tightened()
 
     # Then each unit sells and buys as little as it can.
     is_offer = problem.like_plan(np.ones(len(problem.inputs.offers))).ravel()
@@ -45,7 +45,7 @@ def beyond_staying_out(allocation: Allocation, idle_plan: Floats) -> Floats:
     """
     unit_limits = allocation.problem.unit_limits
     asked = allocation.plan if unit_limits.follows_another else allocation.plan - idle_plan
-    return np.where(unit_limits.bids, asked, 0)
+    return np.where(unit_limits.is_bid, asked, 0)
 
 
 def losses(allocation: Allocation, price: Floats, idle_plan: Floats) -> Floats:
@@ -55,9 +55,9 @@ def losses(allocation: Allocation, price: Floats, idle_plan: Floats) -> Floats:
     return -problem.unit_limits.by_unit(profit)
 
 
-def made_whole(loss: Floats, unit_limits: UnitLimits) -> Floats:
+def make_whole_payments(loss: Floats, unit_limits: UnitLimits) -> Floats:
     """The make-whole payments: each unit's net loss, with what earlier windows left of it, in €/h by snapshot."""
-    net_loss = unit_limits.balance + unit_limits.weights @ loss
+    net_loss = unit_limits.unpaid_loss + unit_limits.weights @ loss
     return _spread(net_loss, loss, unit_limits.weights)
 
 
@@ -91,12 +91,12 @@ def _best_plan(unit_limits: UnitLimits, programme: Programme) -> Floats:
     """The units are independent, and the linear relaxation is exact for most. The rest are solved one by one."""
     relaxed = solve_linear(programme).value
     plan = relaxed[: unit_limits.cost.size].reshape(unit_limits.cost.shape)
-    fractional = (np.abs(plan - plan.round()) > SAME_MW).any(axis=0) & unit_limits.commitment
+    fractional = (np.abs(plan - plan.round()) > SAME_MW).any(axis=0) & unit_limits.is_commitment
     for unit in np.unique(unit_limits.unit[fractional]).tolist():
         columns = unit_limits.unit == unit
         variables = unit_limits.flat(columns)
         rows = abs(programme.rows) @ variables > 0
         part = programme.part(np.flatnonzero(variables), rows)
-        integer = unit_limits.flat(unit_limits.commitment[columns])
+        integer = unit_limits.flat(unit_limits.is_commitment[columns])
         plan[:, columns] = solve_integer(part, integer).point.reshape(len(plan), -1)
     return plan

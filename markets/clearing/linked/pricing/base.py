@@ -8,7 +8,7 @@ import numpy as np
 from incdec.cases.arrays import Floats
 from incdec.markets.clearing.linked.allocation import Allocation
 from incdec.markets.clearing.linked.lp import WindowLP
-from incdec.markets.clearing.linked.uplift import losses, lost_opportunity, made_whole, staying_out
+from incdec.markets.clearing.linked.uplift import losses, lost_opportunity, make_whole_payments, staying_out
 from incdec.markets.system.outcome import Uplift
 
 
@@ -43,7 +43,7 @@ class PricedAllocation:
         if not problem.unit_limits.has_choice:
             return None
         loss = losses(allocation, self.price, staying_out(problem))
-        make_whole = made_whole(loss, problem.unit_limits)
+        make_whole = make_whole_payments(loss, problem.unit_limits)
         zero_by_snapshot = np.zeros(len(problem.bids))
         return Uplift(
             make_whole=make_whole,

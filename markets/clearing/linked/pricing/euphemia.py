@@ -11,7 +11,7 @@ from incdec.markets.clearing.linked.commitment import UnitCommitment
 from incdec.markets.clearing.linked.lp import UnitLosses
 from incdec.markets.clearing.linked.pricing.base import PricedAllocation
 from incdec.markets.clearing.linked.problem import WindowProblem
-from incdec.markets.clearing.linked.uplift import beyond_staying_out, losses, made_whole, staying_out
+from incdec.markets.clearing.linked.uplift import beyond_staying_out, losses, make_whole_payments, staying_out
 
 
 def euphemia(problem: WindowProblem, unit_commitment: UnitCommitment) -> PricedAllocation:
@@ -42,7 +42,7 @@ def _statuses_to_bar(allocation: Allocation, price: Floats, idle_plan: Floats) -
     """Shaped like a plan: where a plant that needs a make-whole payment must be off."""
     unit_limits = allocation.problem.unit_limits
     status = unit_limits.status
-    make_whole = made_whole(losses(allocation, price, idle_plan), unit_limits)
+    make_whole = make_whole_payments(losses(allocation, price, idle_plan), unit_limits)
     loses = make_whole[:, unit_limits.unit[status]] > 0
     could_be_off = allocation.plan[:, status] > idle_plan[:, status] + 0.5
     candidates = could_be_off & loses.any(axis=0)
@@ -64,7 +64,7 @@ def _losses_at_any_price(allocation: Allocation, idle_plan: Floats) -> UnitLosse
         (quantity[:, :offer_count].ravel(), (unit.ravel(), point.ravel())),
         shape=(len(unit_limits.names), problem.domains.point_count),
     )
-    cost = unit_limits.balance + unit_limits.by_unit(quantity * problem.bids).sum(axis=0)
+    cost = unit_limits.unpaid_loss + unit_limits.by_unit(quantity * problem.bids).sum(axis=0)
     return UnitLosses(sales, cost)
 
 

@@ -33,11 +33,11 @@ def _committed_or_out(allocation: Allocation) -> Programme:
     unit_limits = allocation.problem.unit_limits
     offered = allocation.problem.offered
     idle_plan = staying_out(allocation.problem).ravel()
-    plants = np.unique(unit_limits.unit[unit_limits.commitment])
+    plants = np.unique(unit_limits.unit[unit_limits.is_commitment])
 
     # The committed range has the plants' rows, and a row that fixes each status, start-up and shut-down.
     is_plant_row = np.isin(unit_limits.row_unit, plants)
-    switches = np.flatnonzero(unit_limits.flat(unit_limits.commitment))
+    switches = np.flatnonzero(unit_limits.flat(unit_limits.is_commitment))
     commitment = allocation.committed.lower[switches]
     switch_rows = sparse.eye_array(len(idle_plan), format="csr")[switches]
     rows = sparse.vstack([offered.rows[is_plant_row], switch_rows], format="csr")
