@@ -3,6 +3,7 @@
 import hashlib
 import io
 import pickle
+from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,14 +19,18 @@ NUMPY_PARTS = {"_frombuffer", "_reconstruct", "dtype", "ndarray", "scalar"}
 
 
 class Kept(NamedTuple):
+    """A finished block, whose files are on disk."""
+
     value: Any
     files: dict[str, Path]
 
 
 class Checkpoints:
+    """A folder of finished blocks. Each has a record that starts with its checksum, and may have further files."""
+
     def __init__(self, folder: str | Path) -> None:
         self._folder = Path(folder).expanduser().absolute()
-        self._names: WeakKeyDictionary[PreparedCase, str] = WeakKeyDictionary()
+        self._input_digests: WeakKeyDictionary[PreparedCase, str] = WeakKeyDictionary()
 
     def find(self, task: Task) -> Kept | None:
         """A block that is missing, half written or damaged is solved again."""
@@ -35,44 +40,55 @@ class Checkpoints:
             if checksum.decode() != _digest(record):
                 return None
             value, checksums = _PlainData(io.BytesIO(record)).load()
-            files = {file: self._folder / f"{name}.{i}" for i, file in enumerate(checksums)}
-            whole = all(_digest(path.read_bytes()) == checksums[file] for file, path in files.items())
+            files = self._paths(name, checksums)
+            intact = all(_digest(path.read_bytes()) == checksums[file] for file, path in files.items())
         except (OSError, ValueError, pickle.UnpicklingError):
             return None
-        return Kept(value, files) if whole else None
+        return Kept(value, files) if intact else None
 
     def keep(self, task: Task, finished: Finished) -> Kept:
-        name, (value, contents) = self._name(task), finished
-        record = pickle.dumps((value, {file: _digest(content) for file, content in contents.items()}))
-        files = {file: self._folder / f"{name}.{i}" for i, file in enumerate(contents)}
+        name = self._name(task)
+        checksums = {file: _digest(content) for file, content in finished.files.items()}
+        record = pickle.dumps((finished.value, checksums))
+        files = self._paths(name, checksums)
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             for file, path in files.items():
                 path.unlink(missing_ok=True)  # Saved results may be links to it.
-                path.write_bytes(contents[file])
+                path.write_bytes(finished.files[file])
             (self._folder / f"{name}.block").write_bytes(_digest(record).encode() + b"\n" + record)
         except OSError as error:
             raise InputError(
                 f"{self._folder}: cannot be written: {error.strerror}. "
                 "The blocks there are kept, and the same command resumes from them."
             ) from None
-        return Kept(value, files)
+        return Kept(finished.value, files)
+
+    def _paths(self, name: str, files: Iterable[str]) -> dict[str, Path]:
+        return {file: self._folder / f"{name}.{number}" for number, file in enumerate(files)}
 
     def _name(self, task: Task) -> str:
-        if (prepared := task.prepared) not in self._names:
-            inputs = (
-                engine_version(),
-                version("highspy"),
-                fingerprint(prepared.case),
-                prepared.case.settings.model_dump(),
-                prepared.snapshots,
-                prepared.vary_congestion,
-                prepared.setup.zones.labels,
-                # Nothing tells whether a user's code has changed, so its blocks are never used again.
-                uuid4() if prepared.request.strategy is not None or prepared.request.remedies else None,
-            )
-            self._names[prepared] = _digest(repr(inputs).encode())
-        return _digest(repr((self._names[prepared], task.block, task.work)).encode())[:32]
+        prepared = task.prepared
+        if prepared not in self._input_digests:
+            self._input_digests[prepared] = _input_digest(prepared)
+        identity = (self._input_digests[prepared], task.block, task.work)
+        return _digest(repr(identity).encode())[:32]
+
+
+def _input_digest(prepared: PreparedCase) -> str:
+    has_user_code = prepared.request.strategy is not None or bool(prepared.request.remedies)
+    inputs = (
+        engine_version(),
+        version("highspy"),
+        fingerprint(prepared.case),
+        prepared.case.settings.model_dump(),
+        prepared.snapshots,
+        prepared.vary_congestion,
+        prepared.setup.zones.labels,
+        # Nothing tells whether a user's code has changed, so its blocks are never used again.
+        uuid4() if has_user_code else None,
+    )
+    return _digest(repr(inputs).encode())
 
 
 class _PlainData(pickle.Unpickler):

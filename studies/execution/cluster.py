@@ -8,14 +8,18 @@ from distributed import Client, WorkerPlugin
 
 from incdec.cases.errors import InputError
 from incdec.studies.execution.pools import unpack
-from incdec.studies.execution.task import SHIPPED, Finished, RemoteTask, fulfil
+from incdec.studies.execution.task import SHIPPED, Finished, RemoteTask, solve_remote
 
-CONNECT_SECONDS, FIRST_WORKER_SECONDS = 10, 60
+CONNECT_SECONDS = 10
+FIRST_WORKER_SECONDS = 60
 
 
 class Shipment(WorkerPlugin):
+    """Hands the pickled case to each worker, and takes it back when the study ends."""
+
     def __init__(self, name: str, cargo: bytes) -> None:
-        self.name, self._cargo = name, cargo
+        self.name = name
+        self._cargo = cargo
 
     def setup(self, worker: Any) -> None:
         unpack(self.name, self._cargo)
@@ -25,12 +29,15 @@ class Shipment(WorkerPlugin):
 
 
 class Cluster:
+    """A `Pool` of the workers of a Dask scheduler."""
+
     def __init__(self, address: str, shipment: str, cargo: bytes) -> None:
         try:
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"No Dask scheduler answers at '{address}': {error}") from None
-        self._shipment, self._executor = shipment, self._client.get_executor(pure=False)
+        self._shipment = shipment
+        self._executor = self._client.get_executor(pure=False)
         try:
             self._client.wait_for_workers(1, timeout=FIRST_WORKER_SECONDS)
             self._client.register_plugin(Shipment(shipment, cargo))
@@ -42,8 +49,8 @@ class Cluster:
     def size(self) -> int:
         return max(1, sum(self._client.nthreads().values()))
 
-    def submit(self, order: RemoteTask) -> "Future[Finished]":
-        return self._executor.submit(fulfil, order)
+    def submit(self, task: RemoteTask) -> "Future[Finished]":
+        return self._executor.submit(solve_remote, task)
 
     def close(self) -> None:
         with suppress(OSError, ValueError):  # The scheduler may be gone.

@@ -10,14 +10,16 @@ from typing import Protocol
 import cloudpickle
 import loky
 
-from incdec.studies.execution.task import SHIPPED, Finished, RemoteTask, fulfil
+from incdec.studies.execution.task import SHIPPED, Finished, RemoteTask, solve_remote
 
 
 class Pool(Protocol):
+    """Workers that solve tasks in other processes."""
+
     @property
     def size(self) -> int: ...
 
-    def submit(self, order: RemoteTask) -> "Future[Finished]":
+    def submit(self, task: RemoteTask) -> "Future[Finished]":
         """A worker that dies shows as `BrokenExecutor`, unless the pool repeats its tasks by itself."""
 
     def close(self) -> None: ...
@@ -28,17 +30,20 @@ def unpack(shipment: str, cargo: bytes) -> None:
 
 
 class LocalPool:
+    """A `Pool` of processes on this machine, which starts them again if one dies."""
+
     def __init__(self, size: int, shipment: str, cargo: bytes) -> None:
-        self.size, self._arguments = size, (shipment, cargo, os.getpid())
+        self.size = size
+        self._arguments = (shipment, cargo, os.getpid())
         self._executor = self._start()
 
-    def submit(self, order: RemoteTask) -> "Future[Finished]":
+    def submit(self, task: RemoteTask) -> "Future[Finished]":
         try:
-            return self._executor.submit(fulfil, order)
+            return self._executor.submit(solve_remote, task)
         except BrokenExecutor:
             self.close()
             self._executor = self._start()
-            return self._executor.submit(fulfil, order)
+            return self._executor.submit(solve_remote, task)
 
     def close(self) -> None:
         self._executor.shutdown(kill_workers=True)
@@ -48,13 +53,13 @@ class LocalPool:
 
 
 def _set_up(shipment: str, cargo: bytes, parent: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to answer.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent handles Ctrl-C.
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     unpack(shipment, cargo)
 
 
 def _end_with(parent: int) -> None:
-    """A parent that is killed cannot stop its workers."""
+    """A parent that is killed cannot stop its workers, so each watches for that itself."""
     while os.name == "nt" or os.getppid() == parent:
         time.sleep(0.5)
     os._exit(1)

@@ -23,90 +23,116 @@ from incdec.studies.blocks.windows import games
 
 
 class Finished(NamedTuple):
-    """`value` is made of numbers, text, arrays, containers and this package's named tuples, so it can be kept."""
+    """The result of some work.
+
+    `value` is made of numbers, text, arrays, containers and the named tuples of `incdec.studies`, since a
+    checkpoint can hold nothing else.
+    """
 
     value: Any
     files: dict[str, bytes]
 
 
 class Work(Protocol):
-    """Its `repr` must say all that it does, since finished blocks are found again by it."""
+    """What a study does with one block.
+
+    Its `repr` must say all that it does, since finished blocks are found again by it.
+    """
 
     def __call__(self, game: BlockGame) -> Finished: ...
 
 
 class Task(NamedTuple):
+    """Some work on one block of one case."""
+
     prepared: PreparedCase
     block: range
     work: Work
     progress: Progress
-    number: int = 0  # of the study, among several
+    number: int = 0  # of its variant, where a study has several
 
     def solve(self) -> Finished:
         # A fresh start and one thread, so that not even the last digit depends on where it is solved.
         self.prepared.setup.forget()
         with _libraries().limit(limits=1):
             parts = [self.work(game) for game in games(self.prepared, self.block, self.progress)]
-        return Finished(
-            [part.value for part in parts], {n: file for part in parts for n, file in part.files.items()}
-        )
+        files: dict[str, bytes] = {}
+        for part in parts:
+            files |= part.files
+        return Finished([part.value for part in parts], files)
 
     def parts(self, values: list[Any]) -> Iterator[tuple[range, Any]]:
         """The snapshots of each value that `solve` gave. There are several only where windows roll."""
         blocks = self.prepared.windows(self.block) if len(values) > 1 else [self.block]
         return zip(blocks, values, strict=True)
 
-    def order(self, shipment: str) -> "RemoteTask":
+    def for_worker(self, shipment: str) -> "RemoteTask":
+        """`shipment` is the name under which the worker holds the case."""
         prepared = self.prepared
         recipe = Recipe(
-            shipment,
-            prepared.case.settings,
-            prepared.snapshots,
-            prepared.vary_congestion,
-            prepared.setup.zones.labels,
-            packed(prepared.request.remedies),
+            shipment=shipment,
+            settings=prepared.case.settings,
+            snapshots=prepared.snapshots,
+            vary_congestion=prepared.vary_congestion,
+            zones=prepared.setup.zones.labels,
+            remedies=packed(prepared.request.remedies),
         )
-        return RemoteTask(engine_version(), recipe, self.block, self.work)
+        return RemoteTask(engine=engine_version(), recipe=recipe, block=self.block, work=self.work)
 
 
 class Recipe(NamedTuple):
-    """A study without its case. The zones come along, since a worker may not have their file."""
+    """How a worker prepares the case that it holds. The zones come along, since it may not have their file."""
 
     shipment: str
     settings: Settings
     snapshots: range
     vary_congestion: bool
     zones: list[str]
-    remedies: bytes  # the user's own, pickled
+    remedies: bytes  # those that the user wrote, pickled
+
+    def prepare(self) -> PreparedCase:
+        case, strategy = SHIPPED[self.shipment]
+        request = Request(
+            case=replace(case, settings=self.settings),
+            snapshots=self.snapshots,
+            strategy=strategy,
+            remedies=pickle.loads(self.remedies),
+        )
+        return PreparedCase(request, vary_congestion=self.vary_congestion, zones=self.zones)
 
 
 class RemoteTask(NamedTuple):
+    """A task as it travels to a worker, without the case's tables."""
+
     engine: str
     recipe: Recipe
     block: range
     work: Work
 
 
-SHIPPED: dict[str, tuple[Case, Strategies]] = {}
-_thread = threading.local()  # A study holds solvers, which threads cannot share.
+class _LastPrepared(threading.local):
+    """The case that this thread prepared last. It holds solvers, which threads cannot share."""
+
+    recipe: Recipe | None = None
+    prepared: PreparedCase
 
 
-def fulfil(order: RemoteTask) -> Finished:
-    """Runs on a worker."""
-    if order.engine != engine_version():
+SHIPPED: dict[str, tuple[Case, Strategies]] = {}  # what this worker holds, by the name of its shipment
+_last = _LastPrepared()
+
+
+def solve_remote(task: RemoteTask) -> Finished:
+    """This runs on a worker."""
+    if task.engine != engine_version():
         raise InputError("A worker has another version of incdec. Install the same one everywhere.")
-    recipe = order.recipe
-    if getattr(_thread, "recipe", None) != recipe:
-        case, strategy = SHIPPED[recipe.shipment]
-        request = Request(
-            replace(case, settings=recipe.settings), recipe.snapshots, strategy, pickle.loads(recipe.remedies)
-        )
-        _thread.prepared, _thread.recipe = PreparedCase(request, recipe.vary_congestion, recipe.zones), recipe
-    return Task(_thread.prepared, order.block, order.work, quiet).solve()
+    if _last.recipe != task.recipe:
+        _last.prepared = task.recipe.prepare()
+        _last.recipe = task.recipe
+    return Task(prepared=_last.prepared, block=task.block, work=task.work, progress=quiet).solve()
 
 
 def packed(cargo: object) -> bytes:
-    """For another process. Classes that were defined in a script or a notebook travel too."""
+    """Pickle for another process. Classes that were defined in a script or a notebook travel too."""
     import cloudpickle  # Only runs with workers need it.
 
     try:
@@ -121,12 +147,10 @@ def packed(cargo: object) -> bytes:
 def engine_version() -> str:
     """A hash of the source, since two installs from git can share a version number."""
     package = Path(__file__).parents[2]
-    sources = (
-        path
-        for part in ("agents", "cases", "equilibrium", "markets", "studies")
-        for path in (package / part).rglob("*.py")
-    )
-    return hashlib.sha256("".join(sorted(path.read_text("utf-8") for path in sources)).encode()).hexdigest()
+    sources: list[str] = []
+    for folder in ("agents", "cases", "equilibrium", "markets", "studies"):
+        sources += [path.read_text("utf-8") for path in (package / folder).rglob("*.py")]
+    return hashlib.sha256("".join(sorted(sources)).encode()).hexdigest()
 
 
 @cache
