@@ -3,53 +3,28 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from incdec.cases.arrays import Floats
 from incdec.cases.case import Case
 from incdec.cases.errors import some
 from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.tolerances import SAME_MW
-from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.power_system import PowerSystem
 from incdec.markets.system.states import States
 from incdec.studies.rights.holdings import Holdings
 
+UNLIMITED_MW = 1e15  # stands for an infinite rating, which would turn a product with 0 into NaN
+
 
 def overview(case: Case, snapshots: range) -> dict[str, Any]:
     system = PowerSystem(case)
-    is_load = system.is_load
-    network, buses = system.network, system.buses.index
-    groups = np.vstack([np.ones(len(buses)), network.islands]) if len(network.islands) > 1 else network.islands
-    load, supply = [], []
-    # The most that each group of buses, and then each bus, lacks even with all that it could import.
-    lacking = np.zeros(len(groups) + len(buses))
-    for block in system.blocks(snapshots):
-        least, most, _ = system.unit_ranges(block)
-        load.append(-least[:, is_load].sum(axis=1))
-        supply.append(most[:, ~is_load].sum(axis=1))
-        inputs = system.inputs(block)
-        own, links = (
-            system.offers.by_bus(_most_without_shedding(inputs)),
-            np.maximum(inputs.link_upper, -inputs.link_lower),
-        )
-        imports = (abs(network.incidence).T @ np.hstack([inputs.rating.clip(max=1e15), links]).T).T
-        by_group = own @ groups.T + links @ np.abs(network.link_injection @ groups.T)
-        lacking = np.maximum(lacking, -np.hstack([by_group, own + imports]).min(axis=0))
-    warnings = [
-        *case.warnings,
-        *(setup := MarketSetup(system)).warnings,
-        *_shortage_warnings(buses, groups, lacking),
-    ]
+    load, supply = _load_and_supply(system, snapshots)
+    shortage_warnings = _shortage_warnings(system, snapshots)
+    setup = MarketSetup(system)
+    warnings = [*case.warnings, *setup.warnings, *shortage_warnings]
     if len(case.rights) or len(case.rights_bids):
         warnings += Holdings(setup, snapshots).warnings
-    if len(network.islands) > 1:
-        cut_off = list(buses[network.islands[network.islands.sum(axis=1).argmax()] == 0])
-        warnings.append(f"The grid has {len(network.islands)} AC islands. Outside the largest: {some(cut_off)}.")
-    island = system.network.island[system.unit_bus]
-    linked = system.network.island[system.network.link_injection.any(axis=0)]
-    if stranded := list(system.units.index[~np.isin(island, [*island[is_load], *linked])]):
-        warnings.append(f"No branch joins {some(stranded)} to any load, so what it sells must be bought back.")
+    warnings += _island_warnings(system)
     weights = system.weights[snapshots.start : snapshots.stop]
     return {
         "buses": len(system.buses),
@@ -72,27 +47,76 @@ def overview(case: Case, snapshots: range) -> dict[str, Any]:
         "states": len(States(system).states),
         "snapshots": len(snapshots),
         "hours": float(weights.sum()),
-        "load_mwh": float(weights @ np.concatenate(load)),
-        "peak_load_mw": float(np.concatenate(load).max()),
-        "peak_supply_mw": float(np.concatenate(supply).max()),
+        "load_mwh": float(weights @ load),
+        "peak_load_mw": float(load.max()),
+        "peak_supply_mw": float(supply.max()),
         "warnings": warnings,
     }
 
 
-def _most_without_shedding(inputs: MarketInputs) -> Floats:
-    return inputs.upper - inputs.shed(inputs.upper)
+def _load_and_supply(system: PowerSystem, snapshots: range) -> tuple[Floats, Floats]:
+    """By snapshot: the most that all loads could take, and the most that all other units could give."""
+    load = []
+    supply = []
+    for block in system.blocks(snapshots):
+        least, most, _ = system.unit_ranges(block)
+        load.append(-least[:, system.is_load].sum(axis=1))
+        supply.append(most[:, ~system.is_load].sum(axis=1))
+    return np.concatenate(load), np.concatenate(supply)
 
 
-def _shortage_warnings(buses: "pd.Index[str]", groups: Floats, lacking: Floats) -> list[str]:
+def _shortages(system: PowerSystem, snapshots: range, groups: Floats) -> tuple[Floats, Floats]:
+    """The most MW that each group of buses, and each bus, lacks even with all that it could import."""
+    network = system.network
+    links_into_group = np.abs(network.link_injection @ groups.T)
+    by_group = np.zeros(len(groups))
+    by_bus = np.zeros(len(system.buses))
+    for block in system.blocks(snapshots):
+        inputs = system.inputs(block)
+        spare = system.offers.by_bus(inputs.upper - inputs.shed(inputs.upper))  # with all fixed load served
+        link_rating = np.maximum(inputs.link_upper, -inputs.link_lower)
+        rating = np.hstack([inputs.rating.clip(max=UNLIMITED_MW), link_rating])
+        spare_in_group = spare @ groups.T + link_rating @ links_into_group
+        spare_at_bus = spare + (abs(network.incidence).T @ rating.T).T
+        by_group = np.maximum(by_group, -spare_in_group.min(axis=0))
+        by_bus = np.maximum(by_bus, -spare_at_bus.min(axis=0))
+    return by_group, by_bus
+
+
+def _shortage_warnings(system: PowerSystem, snapshots: range) -> list[str]:
     """These are certain. A mesh can fail to serve load in further ways, which only a run shows."""
-    by_group, by_bus = np.split(lacking, [len(groups)])
+    buses = system.buses.index
+    groups = system.network.islands
+    if len(groups) > 1:
+        whole_grid = np.ones(len(buses))
+        groups = np.vstack([whole_grid, groups])
+    by_group, by_bus = _shortages(system, snapshots, groups)
+
     warnings = []
-    for group, mw in zip(groups[by_group > SAME_MW], by_group[by_group > SAME_MW], strict=True):
-        where = "Load" if group.all() else f"On the island of {some(list(buses[group > 0]))}, load"
-        warnings.append(f"{where} exceeds all available supply by up to {mw:,.1f} MW, and cannot be served.")
-    if not warnings and (short := list(buses[by_bus > SAME_MW])):
+    for group, mw in zip(groups, by_group, strict=True):
+        if mw > SAME_MW:
+            where = "Load" if group.all() else f"On the island of {some(list(buses[group > 0]))}, load"
+            warnings.append(f"{where} exceeds all available supply by up to {mw:,.1f} MW, and cannot be served.")
+    short_buses = list(buses[by_bus > SAME_MW])
+    if short_buses and not warnings:
         warnings.append(
-            f"Load at {some(short)} exceeds local supply and the ratings of all branches there "
+            f"Load at {some(short_buses)} exceeds local supply and the ratings of all branches there "
             f"by up to {by_bus.max():,.1f} MW, and cannot be served."
         )
+    return warnings
+
+
+def _island_warnings(system: PowerSystem) -> list[str]:
+    network = system.network
+    warnings = []
+    if len(network.islands) > 1:
+        largest = network.islands[network.islands.sum(axis=1).argmax()]
+        cut_off = list(system.buses.index[largest == 0])
+        warnings.append(f"The grid has {len(network.islands)} AC islands. Outside the largest: {some(cut_off)}.")
+    island_of_unit = network.island[system.unit_bus]
+    with_load = island_of_unit[system.is_load]
+    with_link = network.island[network.link_injection.any(axis=0)]
+    can_deliver = np.isin(island_of_unit, np.append(with_load, with_link))
+    if stranded := list(system.units.index[~can_deliver]):
+        warnings.append(f"No branch joins {some(stranded)} to any load, so what it sells must be bought back.")
     return warnings

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from incdec.agents.learning import LearningModel
+from incdec.cases.arrays import Floats, Ints
 from incdec.cases.errors import InputError
 from incdec.markets.designs import GAMING, MARKET
 from incdec.markets.settlement.audit import audit
@@ -24,12 +25,16 @@ from incdec.studies.metrics.convergence import Convergence, Verdict, summarise
 from incdec.studies.metrics.gaming import gamed_mw
 
 FIGURES = ("spot_price", "overload_mwh", "redispatch_mwh", "congestion_cost", "windfall")
+GAPS = ("equilibrium_spot_price", "equilibrium_windfall", "price_gap", "schedule_gap_mwh")
+SCALES = ("price_size", "volume")  # The gaps are measured against these, which are not reported.
 CLOSE_ENOUGH = 0.01  # of the equilibrium's spot price and volume
 LAST_STRETCH = 0.1  # of the days. Play must stay close for this long, since one close day can be luck.
 
 
 @dataclass(frozen=True)
 class LearningFindings:
+    """The market on each day, and the days from which agents game and stay close to the equilibrium."""
+
     days: pd.DataFrame
     gaming_from_day: int | None
     equilibrium_from_day: int | None
@@ -41,46 +46,61 @@ def play(prepared: PreparedCase, progress: Progress) -> LearningFindings:
     if prepared.price_makers:
         raise InputError("Learning is for price-takers, who see only prices. Set agents.conduct=price-taker.")
     prepared.rolls = False  # Days are played one window at a time.
-    settings, true = prepared.case.settings, prepared.states.odds().true
-    state_by_day = generator(settings, Stream.DAYS).choice(len(true), settings.learning.days, p=true)
-    convergence, blocks = Convergence(), []
-    for block in prepared.blocks(rows=settings.learning.days):
-        game = next(games(prepared, block, progress))
-        solved = game.solve(Odds(true, true))  # Learners come to believe the true odds, whatever the settings say.
-        convergence.add(summarise(solved.equilibrium, game.weights, settings.equilibrium.tolerance))
-        with closing(
-            LearningModel(game.markets_by_state, state_by_day, prepared.strategies, _reporters(game, solved))
-        ) as model:
-            for day in range(len(state_by_day)):
-                game.report(day / len(state_by_day), f", day {day + 1}")
-                model.step()
-            blocks.append(model.datacollector.get_model_vars_dataframe())
+    settings = prepared.case.settings
+    day_count = settings.learning.days
+    probability = prepared.states.odds().true
+    state_by_day = generator(settings, Stream.DAYS).choice(len(probability), day_count, p=probability)
+    # Learners come to believe the true odds, whatever the settings say.
+    odds = Odds(true=probability, believed=probability)
 
-    days = pd.concat(blocks).groupby(level=0).sum().set_axis(pd.RangeIndex(1, len(state_by_day) + 1, name="day"))
+    convergence = Convergence()
+    blocks = []
+    for block in prepared.blocks(rows=day_count):
+        game = next(games(prepared, block, progress))
+        solved = game.solve(odds)
+        convergence.add(summarise(solved.equilibrium, game.weights, settings.equilibrium.tolerance))
+        blocks.append(_play_block(game, solved, state_by_day))
+
+    days = pd.concat(blocks).groupby(level=0).sum()
+    days = days.set_axis(pd.RangeIndex(1, day_count + 1, name="day"))
     days[["spot_price", "equilibrium_spot_price", "price_gap", "price_size"]] /= prepared.weights.sum()
-    close = days.price_gap <= CLOSE_ENOUGH * days.pop("price_size") + 1e-6
-    close &= days.schedule_gap_mwh <= CLOSE_ENOUGH * days.pop("volume")
-    stays_close = close[::-1].cummin()[::-1]
-    reached = stays_close.sum() >= max(2, ceil(LAST_STRETCH * len(days)))
     return LearningFindings(
-        days,
-        _first_day(days.gamed_mwh > SAME_MW),
-        _first_day(stays_close) if reached else None,
-        convergence.verdict(),
-        tuple(prepared.warnings),
+        days=days.drop(columns=list(SCALES)),
+        gaming_from_day=_first_day(days.gamed_mwh > SAME_MW),
+        equilibrium_from_day=_equilibrium_from_day(days),
+        verdict=convergence.verdict(),
+        warnings=tuple(prepared.warnings),
     )
+
+
+def _play_block(game: BlockGame, solved: Solved, state_by_day: Ints) -> pd.DataFrame:
+    """A row for each day."""
+    model = LearningModel(game.markets_by_state, state_by_day, game.prepared.strategies, _reporters(game, solved))
+    with closing(model):
+        for day in range(len(state_by_day)):
+            game.report(day / len(state_by_day), f", day {day + 1}")
+            model.step()
+        days: pd.DataFrame = model.datacollector.get_model_vars_dataframe()
+    return days
 
 
 def _reporters(game: BlockGame, solved: Solved) -> dict[str, Callable[[LearningModel], float]]:
     """For Mesa's data collector. Each figure is a weighted sum over the block's snapshots."""
     offers = game.prepared.system.offers
-    at_equilibrium = lru_cache(lambda state: game.gaming_figures(solved.settlements[state], state).hourly)
 
+    @lru_cache
+    def at_equilibrium(state: int) -> dict[str, Floats]:
+        return game.gaming_figures(solved.settlements[state], state).hourly
+
+    # Mesa asks for one figure at a time, so all of a day's figures are worked out once.
     @lru_cache(maxsize=1)
     def today(model: LearningModel, _day: int) -> dict[str, float]:
-        settlement, target = audit(model.settlement, GAMING.name), solved.settlements[model.state].outcome.spot
-        played, expected = game.gaming_figures(settlement, model.state).hourly, at_equilibrium(model.state)
-        spot, at_cost = settlement.outcome.spot, game.at_cost(MARKET, model.state).outcome.spot
+        settlement = audit(model.settlement, GAMING.name)
+        played = game.gaming_figures(settlement, model.state).hourly
+        expected = at_equilibrium(model.state)
+        spot = settlement.outcome.spot
+        target = solved.settlements[model.state].outcome.spot
+        at_cost = game.at_cost(MARKET, model.state).outcome.spot
         hourly = {name: played[name] for name in FIGURES} | {
             "gamed_mwh": np.abs(gamed_mw(settlement.outcome.inputs, spot, at_cost)).sum(axis=1),
             "equilibrium_spot_price": expected["spot_price"],
@@ -95,15 +115,17 @@ def _reporters(game: BlockGame, solved: Solved) -> dict[str, Callable[[LearningM
     def figure(name: str, model: LearningModel) -> float:
         return today(model, model.steps)[name]
 
-    gaps = (
-        "equilibrium_spot_price",
-        "equilibrium_windfall",
-        "price_gap",
-        "schedule_gap_mwh",
-        "price_size",
-        "volume",
-    )
-    return {name: partial(figure, name) for name in (*FIGURES, "gamed_mwh", *gaps)}
+    return {name: partial(figure, name) for name in (*FIGURES, "gamed_mwh", *GAPS, *SCALES)}
+
+
+def _equilibrium_from_day(days: pd.DataFrame) -> int | None:
+    """The day from which prices and schedules stay close to the equilibrium, if they do so for long enough."""
+    price_is_close = days.price_gap <= CLOSE_ENOUGH * days.price_size + 1e-6
+    schedule_is_close = days.schedule_gap_mwh <= CLOSE_ENOUGH * days.volume
+    is_close = price_is_close & schedule_is_close
+    stays_close = is_close[::-1].cummin()[::-1]  # on this day and on all later ones
+    days_needed = max(2, ceil(LAST_STRETCH * len(days)))
+    return _first_day(stays_close) if np.count_nonzero(stays_close) >= days_needed else None
 
 
 def _first_day(days: "pd.Series[bool]") -> int | None:

@@ -18,7 +18,8 @@ def sweep_points(vary: Mapping[str, Values]) -> list[dict[str, Any]]:
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("A sweep needs a setting to vary, such as scale.load=0.8,1 or scale.load=0.8:1.2:0.1.")
     axes = {key: values_of(key, values) for key, values in vary.items()}
-    if (count := prod(map(len, axes.values()))) > SWEEP_POINTS:
+    count = prod(len(values) for values in axes.values())
+    if count > SWEEP_POINTS:
         raise InputError(f"This sweep has {count:,} points, and the limit is {SWEEP_POINTS:,}.")
     return [dict(zip(axes, point, strict=True)) for point in product(*axes.values())]
 
@@ -33,27 +34,36 @@ def values_of(key: str, values: Values) -> list[Any]:
         listed = list(islice(values, SWEEP_POINTS + 1)) if isinstance(values, Iterable) else [values]
     elif ":" in values and not values.lstrip().startswith(("{", "[")):
         listed = _range(key, values)
-    elif not isinstance(listed := parse_value(f"[{values}]"), list):
-        listed = [parse_value(value) for value in values.split(",")]
+    else:
+        listed = _list(values)
     if not listed:
         raise InputError(f"{key}: there is no value to run.")
     return listed
 
 
+def _list(text: str) -> list[Any]:
+    """Read it as one list if possible, since a value may itself hold commas."""
+    parsed = parse_value(f"[{text}]")
+    if isinstance(parsed, list):
+        return parsed
+    return [parse_value(value) for value in text.split(",")]
+
+
 def _range(key: str, text: str) -> list[Any]:
     """In decimal arithmetic, so that 0.1 three times is 0.3 and the stop is met."""
+    parts = text.split(":")
     try:
-        start, stop, step = map(Decimal, text.split(":"))
+        start, stop, step = map(Decimal, parts)
         steps = (stop - start) / step
-        if not 0 <= steps < SWEEP_POINTS:
-            raise InputError(
-                f"{key}={text}: the step must lead from the start to the stop in under {SWEEP_POINTS:,} steps."
-            )
-    except InputError:
-        raise
+        reaches_stop = 0 <= steps < SWEEP_POINTS
     except (ValueError, ArithmeticError):
         raise InputError(
             f"{key}={text}: write START:STOP:STEP with a step other than 0, such as 0:1:0.1."
         ) from None
-    kind = int if all(part.strip().lstrip("+-").isdecimal() for part in text.split(":")) else float
-    return [kind(start + i * step) for i in range(int(steps) + 1)]
+    if not reaches_stop:
+        raise InputError(
+            f"{key}={text}: the step must lead from the start to the stop in under {SWEEP_POINTS:,} steps."
+        )
+    all_whole = all(part.strip().lstrip("+-").isdecimal() for part in parts)
+    number = int if all_whole else float
+    return [number(start + i * step) for i in range(int(steps) + 1)]

@@ -16,6 +16,7 @@ from incdec.cases.settings.sections import ZonesSettings
 from incdec.markets.clearing.hourly.dispatch import solve
 from incdec.markets.clearing.hourly.lp import DomainLP
 from incdec.markets.coupling.base import AMPLE_MW
+from incdec.markets.designs import COST_BASED, DESIGNS, GAMING, NODAL
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.progress import Progress
 from incdec.studies.blocks.request import Request
@@ -24,13 +25,15 @@ from incdec.studies.comparison.totals import Comparison
 from incdec.studies.execution.runner import Runner
 
 METHODS = tuple(name for name in get_args(CouplingMethod) if name != "single")
-DRAWN = ("flow-based", "ntc")
-DIRECTIONS = 180
+DRAWN = ("flow-based", "ntc")  # the couplings whose domain is outlined
+DIRECTIONS = 180  # in which the corners of a domain are sought
 NO_SPLIT = ZonesSettings().model_dump()
 
 
 @dataclass(frozen=True)
 class ZoneFindings:
+    """The designs under each split and coupling, with the trade that some of the couplings allow."""
+
     runs: dict[tuple[str, str], Comparison]  # by split and coupling
     zones: pd.DataFrame  # each bus's, by split
     domains: pd.DataFrame
@@ -38,7 +41,7 @@ class ZoneFindings:
 
 
 def default_splits(case: Case) -> list[str]:
-    """The case's own zones, or else clusters."""
+    """The zones that the case has, or else clusters."""
     if given := case.settings.zones.model_dump(exclude_defaults=True):
         ((source, value),) = given.items()
         return [source if value is True else f"{source}:{value}".removesuffix(".0")]
@@ -49,82 +52,113 @@ def default_splits(case: Case) -> list[str]:
 
 def split_settings(split: str) -> dict[str, Any]:
     source, _, value = split.partition(":")
-    if source not in ("column", *NO_SPLIT) or bool(value) == (source in ("column", "areas")):
+    is_known = source in ("column", *NO_SPLIT)
+    needs_value = source not in ("column", "areas")
+    if not is_known or bool(value) != needs_value:
         raise InputError(f"unknown split '{split}'. Write column, areas, file:PATH, latitude:51 or clusters:4.")
-    chosen = {} if source == "column" else {source: value if source == "file" else parse_value(value or "true")}
-    return {"zones": NO_SPLIT | chosen}
+    zones = dict(NO_SPLIT)
+    if source == "areas":
+        zones[source] = True
+    elif source == "file":
+        zones[source] = value
+    elif needs_value:
+        zones[source] = parse_value(value)
+    return {"zones": zones}
 
 
 def compare_layouts(
     request: Request, splits: Sequence[str], couplings: Sequence[str], runner: Runner, progress: Progress
 ) -> ZoneFindings:
-    if unknown := [name for name in couplings if name not in METHODS]:
-        raise InputError(f"unknown coupling '{unknown[0]}'. The methods are {', '.join(METHODS)}.")
-    cases = {("none", "single"): request.case.with_settings({"spot.coupling": "single", "zones": NO_SPLIT})}
-    for split in splits:
-        case = request.case.with_settings(
-            split_settings(split) | {"spot.coupling": "tie-lines", "spot.reliability_margin": 0}
-        )
-        if len(PreparedCase(request._replace(case=case)).setup.zones) < 2:
-            raise InputError(f"The split '{split}' gives only one zone.")
-        cases |= {
-            (split, c): request.case.with_settings(split_settings(split) | {"spot.coupling": c}) for c in couplings
-        }
-
+    variants = _variants(request, splits, couplings)
+    results = compare_each(list(variants.values()), runner, progress)
     runs: dict[tuple[str, str], Comparison] = {}
-    zones, domains, failures = {}, {}, []
-    variants = [
-        Variant(
-            ", ".join(key),
-            request._replace(case=case),
-            ("nodal",) * (key[1] == "single") + ("cost-based", "gaming"),
-        )
-        for key, case in cases.items()
-    ]
-    for (split, coupling), (variant, found) in zip(cases, compare_each(variants, runner, progress), strict=True):
+    zones = {}
+    domains = {}
+    failures = []
+    for (split, coupling), (variant, found) in zip(variants, results, strict=True):
+        # The single zone comes first. If even that fails, the fault is in the case and not in a split.
         if isinstance(found, InputError) and runs:
             failures.append(f"{split} with {coupling} is left out: {found}")
             continue
         if isinstance(found, Exception):
             raise found
         runs[split, coupling] = found
-        zones[split] = runs[split, coupling].tables["buses"].loc[["gaming"]].droplevel(0)[["zone"]]
+        buses = found.tables["buses"].loc[[GAMING.name]].droplevel("design")
+        zones[split] = buses[["zone"]]
         if coupling in DRAWN:
             domains[split, coupling] = _outline(PreparedCase(variant.request))
     outlines = pd.concat(domains, names=["split", "coupling", "corner"]) if domains else pd.DataFrame()
-    return ZoneFindings(runs, pd.concat(zones, names=["split"]), outlines, failures)
-
-
-def _outline(prepared: PreparedCase) -> pd.DataFrame:
-    """The first snapshot's domain, as the net positions that it allows the two largest zones."""
-    inputs, zones = prepared.system.snapshot(prepared.snapshots[0]), prepared.setup.zones
-    domain, limits, _ = prepared.setup.coupling.capacity(inputs, 0)
-    size = zones.members @ inputs.offers.by_bus(inputs.upper[0].clip(min=0))
-    pair, lp = np.sort(np.argsort(-size, kind="stable")[:2]), DomainLP(domain, np.arange(len(zones)))
-    # An unlimited domain is drawn as far as any zone could trade.
-    reach = np.full(len(zones), min(AMPLE_MW, (inputs.upper[0] - inputs.lower[0]).sum()))
-    corners: list[Floats] = []
-    for angle in np.linspace(0, 2 * np.pi, DIRECTIONS, endpoint=False) + 0.01:
-        pull = np.zeros(len(zones))
-        pull[pair] = -np.cos(angle), -np.sin(angle)
-        corners.append(solve(lp, [(pull, -reach, reach)], limits)[1].point[pair].round(3))
-    outline = pd.DataFrame(corners, columns=["x_mw", "y_mw"]).drop_duplicates().reset_index(drop=True)
-    return outline.assign(x_zone=zones.names[pair[0]], y_zone=zones.names[pair[1]])
+    return ZoneFindings(runs=runs, zones=pd.concat(zones, names=["split"]), domains=outlines, failures=failures)
 
 
 def layout_table(layouts: ZoneFindings) -> pd.DataFrame:
     """A row per split, coupling and design."""
     tables = {}
-    for key, run in layouts.runs.items():
-        snapshots, totals = run.tables["snapshots"], run.tables["totals"]
-        spread = (
-            snapshots.spot_price - totals.spot_price.reindex(snapshots.index, level="design")
-        ) ** 2 * snapshots.weight
-        over_time = (spread.groupby("design").sum() / snapshots.weight.groupby("design").sum()) ** 0.5
-        converged = (totals.index != "gaming") | bool(run.verdict and run.verdict.converged)
-        zones = run.tables["buses"].zone.nunique()
-        regret = (totals.index == "gaming") * (run.verdict.regret if run.verdict else 0.0)
-        tables[key] = totals.assign(
-            price_spread_over_time=over_time, zones=zones, regret=regret, converged=converged
+    for layout, run in layouts.runs.items():
+        totals = run.tables["totals"]
+        # Only an anticipated design has a search, which can leave regret or fail to converge.
+        anticipated = np.array([DESIGNS[name].anticipated for name in totals.index])
+        regret = run.verdict.regret if run.verdict else 0.0
+        converged = bool(run.verdict and run.verdict.converged)
+        tables[layout] = totals.assign(
+            price_spread_over_time=_price_spread_over_time(run),
+            zones=run.tables["buses"].zone.nunique(),
+            regret=np.where(anticipated, regret, 0.0),
+            converged=~anticipated | converged,
         )
     return pd.concat(tables, names=["split", "coupling"])
+
+
+def _variants(request: Request, splits: Sequence[str], couplings: Sequence[str]) -> dict[tuple[str, str], Variant]:
+    """By split and coupling, after the single zone that all are measured against."""
+    if unknown := [name for name in couplings if name not in METHODS]:
+        raise InputError(f"unknown coupling '{unknown[0]}'. The methods are {', '.join(METHODS)}.")
+
+    def changed(settings: dict[str, Any]) -> Request:
+        return request._replace(case=request.case.with_settings(settings))
+
+    # Nodal prices do not depend on the zones, so they are found only once.
+    zonal = (COST_BASED.name, GAMING.name)
+    single = changed({"spot.coupling": "single", "zones": NO_SPLIT})
+    variants = {("none", "single"): Variant(label="none, single", request=single, designs=(NODAL.name, *zonal))}
+    for split in splits:
+        zones = split_settings(split)
+        plainly_coupled = changed(zones | {"spot.coupling": "tie-lines", "spot.reliability_margin": 0})
+        if len(PreparedCase(plainly_coupled).setup.zones) < 2:
+            raise InputError(f"The split '{split}' gives only one zone.")
+        for coupling in couplings:
+            coupled = changed(zones | {"spot.coupling": coupling})
+            variants[split, coupling] = Variant(label=f"{split}, {coupling}", request=coupled, designs=zonal)
+    return variants
+
+
+def _outline(prepared: PreparedCase) -> pd.DataFrame:
+    """The first snapshot's domain, as the net positions that it allows the two largest zones."""
+    zones = prepared.setup.zones
+    inputs = prepared.system.snapshot(prepared.snapshots[0])
+    capacity = prepared.setup.coupling.capacity(inputs, 0)
+    supply = zones.members @ inputs.offers.by_bus(inputs.upper[0].clip(min=0))
+    pair = np.sort(np.argsort(-supply, kind="stable")[:2])
+    lp = DomainLP(capacity.domain, np.arange(len(zones)))
+    # An unlimited domain is drawn as far as any zone could trade.
+    most_trade = min(AMPLE_MW, (inputs.upper[0] - inputs.lower[0]).sum())
+    reach = np.full(len(zones), most_trade)
+
+    corners: list[Floats] = []
+    # The angles are turned a little, since one that is square to an edge has no single corner.
+    for angle in np.linspace(0, 2 * np.pi, DIRECTIONS, endpoint=False) + 0.01:
+        cost = np.zeros(len(zones))
+        cost[pair] = [-np.cos(angle), -np.sin(angle)]
+        _, solution = solve(lp, [(cost, -reach, reach)], capacity.limits)
+        corners.append(solution.point[pair].round(3))
+    outline = pd.DataFrame(corners, columns=["x_mw", "y_mw"]).drop_duplicates().reset_index(drop=True)
+    return outline.assign(x_zone=zones.names[pair[0]], y_zone=zones.names[pair[1]])
+
+
+def _price_spread_over_time(run: Comparison) -> "pd.Series[float]":
+    """By design: the weighted standard deviation of the spot price over the snapshots."""
+    snapshots = run.tables["snapshots"]
+    mean_price = run.tables["totals"].spot_price.reindex(snapshots.index, level="design")
+    squares = (snapshots.spot_price - mean_price) ** 2 * snapshots.weight
+    variance = squares.groupby("design").sum() / snapshots.weight.groupby("design").sum()
+    return variance**0.5

@@ -1,68 +1,94 @@
-"""Add one design's tallies up over the blocks, into the columns of its tables."""
+"""Add one design's figures up over the blocks, into the columns of its tables."""
 
 from collections import defaultdict
 
 import numpy as np
 
 from incdec.studies.blocks.prepared import PreparedCase
-from incdec.studies.metrics.figures import MEANS, BlockFigures, Figures
+from incdec.studies.metrics.by_snapshot import MEANS
+from incdec.studies.metrics.figures import BlockFigures
+from incdec.studies.metrics.sums import Figures, add_figures
 
 
 class DesignTotals:
-    def __init__(self, prepared: PreparedCase) -> None:
-        self._prepared, self._system, self._hours = prepared, prepared.system, prepared.weights.sum()
-        self._sums: dict[str, Figures] = defaultdict(dict)
-        self._paths: dict[str, list[Figures]] = defaultdict(list)
-        self._hourly: Figures = defaultdict(lambda: np.zeros(len(prepared.snapshots)))
+    """One design over the whole run. Energy and money are sums, while prices, bids and MW are means over time."""
 
-    def add(self, block: range, tally: BlockFigures) -> None:
-        for level in ("units", "buses", "branches"):
-            for name, values in getattr(tally, level).items():
-                self._sums[level][name] = self._sums[level].get(name, 0) + values
-        for level in ("schedules", "phase_shifts"):
-            if figures := getattr(tally, level):
-                self._paths[level].append(figures)
+    def __init__(self, prepared: PreparedCase) -> None:
+        self._prepared = prepared
+        self._system = prepared.system
+        self._hours = prepared.weights.sum()
+        self._units: Figures = {}
+        self._buses: Figures = {}
+        self._branches: Figures = {}
+        self._hourly: Figures = defaultdict(lambda: np.zeros(len(prepared.snapshots)))
+        # These have an item for each block.
+        self._schedules: list[Figures] = []
+        self._phase_shifts: list[Figures] = []
+
+    def add(self, block: range, figures: BlockFigures) -> None:
+        self._units = add_figures(self._units, figures.units)
+        self._buses = add_figures(self._buses, figures.buses)
+        self._branches = add_figures(self._branches, figures.branches)
+        if figures.schedules:
+            self._schedules.append(figures.schedules)
+        if figures.phase_shifts:
+            self._phase_shifts.append(figures.phase_shifts)
         first = block.start - self._prepared.snapshots.start
-        for name, values in tally.hourly.items():
+        for name, values in figures.hourly.items():
             self._hourly[name][first : first + len(block)] = values
 
     def totals(self) -> dict[str, float]:
-        sums = {name: float((self._prepared.weights * values).sum()) for name, values in self._hourly.items()}
-        worst = {"commitment_gap": float(self._hourly["commitment_gap"].max())}
-        return sums | {name: sums[name] / self._hours for name in MEANS} | worst
+        weights = self._prepared.weights
+        totals = {name: float((weights * values).sum()) for name, values in self._hourly.items()}
+        for name in MEANS:
+            totals[name] /= self._hours
+        # The worst gap counts, since a mean would hide a window that ran out of time.
+        totals["commitment_gap"] = float(self._hourly["commitment_gap"].max())
+        return totals
 
     def by_snapshot(self) -> Figures:
         weights = self._prepared.weights
-        return {"weight": weights} | {name: v if name in MEANS else v * weights for name, v in self._hourly.items()}
+        figures = {"weight": weights}
+        for name, values in self._hourly.items():
+            figures[name] = values if name in MEANS else values * weights
+        return figures
 
     def by_unit(self) -> Figures:
-        figures = self._means("units", "marginal_cost", "bid", "min_mw", "max_mw")
-        return figures | {
-            name: np.where(self._system.has_one_bid, figures[name], np.nan) for name in ("marginal_cost", "bid")
-        }
+        figures = self._with_means(self._units, "marginal_cost", "bid", "min_mw", "max_mw")
+        for name in ("marginal_cost", "bid"):
+            figures[name] = np.where(self._system.has_one_bid, figures[name], np.nan)
+        return figures
 
     def by_bus(self) -> Figures:
-        sums, buses = self._sums["buses"], self._system.buses
+        sums = self._buses
+        buses = self._system.buses
+        traded_hours = np.where(sums["traded_hours"] > 0, sums["traded_hours"], np.nan)
         figures = {
             "spot_price": sums["spot_price"] / self._hours,
-            "redispatch_price": sums["redispatch_price"]
-            / np.where(sums["traded_hours"] > 0, sums["traded_hours"], np.nan),
+            "redispatch_price": sums["redispatch_price"] / traded_hours,
             "hours_at_floor": sums["hours_at_floor"],
         }
         for name in ("raised_mwh", "lowered_mwh", "unserved_mwh", "windfall"):
-            figures[name] = np.bincount(self._system.unit_bus, self._sums["units"][name], len(buses)).astype(float)
+            at_bus = np.bincount(self._system.unit_bus, weights=self._units[name], minlength=len(buses))
+            figures[name] = at_bus.astype(float)
         return figures | {"x": buses.x.to_numpy(), "y": buses.y.to_numpy()}
 
     def by_branch(self) -> Figures:
-        return {"rating_mw": self._prepared.mean_rating} | self._means(
-            "branches", "scheduled_flow_mw", "final_flow_mw"
-        )
+        figures = self._with_means(self._branches, "scheduled_flow_mw", "final_flow_mw")
+        return {"rating_mw": self._prepared.mean_rating} | figures
 
-    def paths(self, level: str) -> Figures:
-        """By snapshot and then by subject, flattened."""
-        blocks = self._paths[level]
-        return {name: np.vstack([block[name] for block in blocks]).ravel() for name in blocks[0]}
+    def schedules(self) -> Figures:
+        """By snapshot and then by linked unit, in one column."""
+        return _end_to_end(self._schedules)
 
-    def _means(self, level: str, *names: str) -> Figures:
-        """The level's sums, with those in `names` as means over time."""
-        return self._sums[level] | {name: self._sums[level][name] / self._hours for name in names}
+    def phase_shifts(self) -> Figures:
+        """By snapshot and then by phase shifter, in one column."""
+        return _end_to_end(self._phase_shifts)
+
+    def _with_means(self, sums: Figures, *names: str) -> Figures:
+        """The sums, with those in `names` as means over time."""
+        return sums | {name: sums[name] / self._hours for name in names}
+
+
+def _end_to_end(blocks: list[Figures]) -> Figures:
+    return {name: np.vstack([block[name] for block in blocks]).ravel() for name in blocks[0]}

@@ -1,6 +1,6 @@
-"""The main study: the four designs on one case, or on several variants of it."""
+"""The main study: the designs on one case, or on several variants of it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
@@ -16,56 +16,62 @@ from incdec.studies.blocks.game import BlockGame
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.progress import Progress, part_of
 from incdec.studies.blocks.request import Request
-from incdec.studies.comparison.totals import BlockResult, Comparison, ComparisonTotals, solve_block
+from incdec.studies.comparison.block import BlockResult, solve_block
+from incdec.studies.comparison.totals import Comparison, ComparisonTotals
+from incdec.studies.execution.checkpoints import Kept
 from incdec.studies.execution.runner import Runner
 from incdec.studies.execution.task import Finished, Task
 from incdec.studies.metrics.indicators import Indicators, Rows
 
 
 class Variant(NamedTuple):
-    label: str
+    """One of several comparisons that differ in their settings or remedies."""
+
+    label: str  # in reports of progress
     request: Request
     designs: tuple[str, ...]
 
 
-class Compared(NamedTuple):
-    entry: BlockResult
+class ComparisonBlock(NamedTuple):
+    """What `ComparisonWork` finds in one block."""
+
+    result: BlockResult
     deviations: dict[str, FirmGain] | None
     indicators: Rows | None
 
 
 @dataclass(frozen=True)
-class Compare:
-    """The work on one block."""
+class ComparisonWork:
+    """The work on one block: solve the designs, and look for market power where the settings ask for it."""
 
     designs: tuple[str, ...]
     detail: bool
 
     def __call__(self, game: BlockGame) -> Finished:
-        prepared, settings, game.keeps_detail = game.prepared, game.prepared.case.settings, self.detail
-        entry, solved = solve_block(game, self.designs)
-        deviations, indicators, files = None, None, {}
+        settings = game.prepared.case.settings
+        game.keeps_detail = self.detail
+        result, solved = solve_block(game, self.designs)
+
+        deviations = None
         if solved and settings.equilibrium.check_deviations:
             deviations = check_deviations(game, solved)
-        if deviations is not None or prepared.price_makers or settings.market.indicators:
-            indicators, true = Indicators(prepared.system), prepared.states.odds().true
-            for state in np.flatnonzero(true).tolist():
-                indicators.add(game.at_cost(COST_BASED, state).outcome, true[state] * game.weights)
+        indicators = None
+        if deviations is not None or game.prepared.price_makers or settings.market.indicators:
+            indicators = _indicators(game)
+        files = {}
         if self.detail:
-            from incdec.studies.comparison.detail import detail_files
+            from incdec.studies.comparison.detail import detail_files  # Only these runs need to load pyarrow.
 
-            files = detail_files(game, entry.estimates[0].tallies)
-            for estimate in entry.estimates:
-                estimate.tallies.update(
-                    {design: tally.without_detail() for design, tally in estimate.tallies.items()}
-                )
-        return Finished(Compared(entry, deviations, indicators.rows if indicators else None), files)
+            files = detail_files(game, result.estimate.figures)
+            result = result.without_detail()
+        return Finished(ComparisonBlock(result, deviations, indicators), files)
 
 
 def compare(
     request: Request, designs: tuple[str, ...], runner: Runner, progress: Progress, detail: bool = False
 ) -> Comparison:
-    _, found = next(compare_each([Variant("", request, designs)], runner, progress, detail))
+    variant = Variant(label="", request=request, designs=designs)
+    _, found = next(compare_each([variant], runner, progress, detail))
     if isinstance(found, Exception):
         raise found
     return found
@@ -74,57 +80,84 @@ def compare(
 def compare_each(
     variants: Sequence[Variant], runner: Runner, progress: Progress, detail: bool = False
 ) -> Iterator[tuple[Variant, Comparison | Exception]]:
-    """In order. A variant that fails gives its error, and the others go on."""
+    """The variants come back in their order. One that fails gives its error, and the others go on."""
     failures: dict[int, Exception] = {}
 
     def tasks() -> Iterator[Task]:
-        for number, (label, request, designs) in enumerate(variants):
-            report = part_of(progress, number / len(variants), 1 / len(variants), label)
+        """All variants share one stream of tasks, so that no worker waits for a variant to end."""
+        for number, variant in enumerate(variants):
             try:
-                prepared = PreparedCase(request)
+                prepared = PreparedCase(variant.request)
             except (InputError, EngineError) as error:
                 failures[number] = error
                 continue
+            work = ComparisonWork(variant.designs, detail)
+            report = part_of(progress, start=number / len(variants), size=1 / len(variants), label=variant.label)
             for block in prepared.blocks():
-                if number not in failures:
-                    yield Task(prepared, block, Compare(designs, detail), report, number)
+                if number in failures:
+                    break
+                yield Task(prepared=prepared, block=block, work=work, progress=report, number=number)
 
-    done = 0
-    for number, results in groupby(runner.solve(tasks()), key=lambda pair: pair[0].number):
-        yield from ((variants[skipped], failures[skipped]) for skipped in range(done, number))
-        collected, done = None, number + 1
+    def collect(number: int, results: Iterable[tuple[Task, Kept | Exception]]) -> Comparison | Exception:
+        totals = None
         for task, result in results:
             if isinstance(result, Exception):
                 failures.setdefault(number, result)
-            else:
-                collected = collected or _Collection(task.prepared, variants[number].designs)
-                for block, compared in task.parts(result.value):
-                    collected.add(block, compared, result.files)
-        yield variants[number], collected.close() if collected and number not in failures else failures[number]
-    yield from ((variants[skipped], failures[skipped]) for skipped in range(done, len(variants)))
+                continue
+            totals = totals or _VariantTotals(task.prepared, variants[number].designs)
+            for block, found in task.parts(result.value):
+                totals.add(block, found, result.files)
+        if totals is None or number in failures:
+            return failures[number]
+        return totals.close()
+
+    # A variant that could not be prepared has no task, so it shows only as a gap in the numbers.
+    next_number = 0
+    for number, results in groupby(runner.solve(tasks()), key=lambda pair: pair[0].number):
+        for unprepared in range(next_number, number):
+            yield variants[unprepared], failures[unprepared]
+        yield variants[number], collect(number, results)
+        next_number = number + 1
+    for unprepared in range(next_number, len(variants)):
+        yield variants[unprepared], failures[unprepared]
 
 
-class _Collection:
+def _indicators(game: BlockGame) -> Rows:
+    """They describe the structure of the market, so they are measured with bids at cost."""
+    indicators = Indicators(game.prepared.system)
+    probability = game.prepared.states.odds().true
+    for state in np.flatnonzero(probability).tolist():
+        indicators.add(game.at_cost(COST_BASED, state).outcome, hours=probability[state] * game.weights)
+    return indicators.rows
+
+
+class _VariantTotals:
+    """One variant's sum over its blocks: the designs, the findings on market power and the files of detail."""
+
     def __init__(self, prepared: PreparedCase, designs: tuple[str, ...]) -> None:
-        self._prepared, self._books = prepared, ComparisonTotals(prepared, designs)
-        self._check: DeviationCheck | None = None
+        self._prepared = prepared
+        self._totals = ComparisonTotals(prepared, designs)
+        self._deviation_check: DeviationCheck | None = None
         self._indicators: Indicators | None = None
         self._files: dict[str, Path] = {}
 
-    def add(self, block: range, compared: Compared, files: dict[str, Path]) -> None:
-        self._books.add(block, compared.entry)
+    def add(self, block: range, found: ComparisonBlock, files: dict[str, Path]) -> None:
+        self._totals.add(block, found.result)
         self._files |= files
-        if compared.deviations is not None:
-            self._check = self._check or DeviationCheck(self._prepared.case.settings.market.tick)
-            self._check.add(compared.deviations)
-        if compared.indicators is not None:
+        if found.deviations is not None:
+            tick = self._prepared.case.settings.market.tick
+            self._deviation_check = self._deviation_check or DeviationCheck(tick)
+            self._deviation_check.add(found.deviations)
+        if found.indicators is not None:
             self._indicators = self._indicators or Indicators(self._prepared.system)
-            self._indicators.merge(compared.indicators)
+            self._indicators.merge(found.indicators)
 
     def close(self) -> Comparison:
-        found = replace(self._books.close(), detail=self._files)
-        if self._check and found.verdict:
-            found = replace(found, verdict=replace(found.verdict, **self._check.finding()))
+        comparison = self._totals.close()
+        verdict = comparison.verdict
+        if verdict and self._deviation_check:
+            verdict = replace(verdict, **self._deviation_check.finding())
+        tables = dict(comparison.tables)
         if self._indicators:
-            found = replace(found, tables={**found.tables, "indicators": self._indicators.table()})
-        return found
+            tables["indicators"] = self._indicators.table()
+        return replace(comparison, tables=tables, verdict=verdict, detail=self._files)

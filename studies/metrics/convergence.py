@@ -9,12 +9,15 @@ import pandas as pd
 from incdec.cases.arrays import Floats
 from incdec.equilibrium.result import Equilibrium
 from incdec.markets.system.power_system import PowerSystem
+from incdec.studies.metrics.sums import Figures, add_figures
 
 ROUNDING_PER_MWH = 1e-6  # Bids this close tie, so a regret this small is no regret, even at a price of 0.
 
 
 @dataclass(frozen=True)
 class Verdict:
+    """Whether a run found an equilibrium. It has converged if `regret ≤ tolerance`."""
+
     converged: bool
     rounds: int
     regret: float  # €
@@ -30,89 +33,120 @@ class Verdict:
 
 
 class Search(NamedTuple):
-    """The search in some snapshots. Figures are weighted sums over them, with a value or row per round."""
+    """The search for an equilibrium in some snapshots. Its figures are weighted sums over them."""
 
-    regret: float
-    tolerance: float
+    regret: float  # €
+    tolerance: float  # €
     hours: float
+    # Numbers of snapshots.
     unsettled: int
     averaged: int
     cycled: int
-    outcome_range: dict[str, Floats]
-    history: dict[str, Floats]
-    bids: Floats
+    outcome_range: Figures  # the least and the most of each figure, where firms did not settle
+    history: Figures  # by round
+    bids: Floats  # by round and flexible offer
 
 
 def summarise(found: Equilibrium, weights: Floats, share_of_turnover: float) -> Search:
-    tolerance = 0.0
-    for settlement, probability in zip(found.settlements, found.odds.true, strict=True):
-        spot, offers = settlement.outcome.spot, settlement.outcome.inputs.offers
-        allowed_per_mwh = share_of_turnover * np.abs(spot.price[:, offers.bus]) + ROUNDING_PER_MWH
-        tolerance += float(probability * weights @ (allowed_per_mwh * spot.schedule.clip(min=0)).sum(axis=1))
     history = {name: values @ weights for name, values in found.history.items()}
-    history |= {
-        "bid_change": found.history["bid_change"].max(axis=1),
-        "unsettled": found.history["unsettled"].sum(axis=1),
-    }
+    history["bid_change"] = found.history["bid_change"].max(axis=1)
+    history["unsettled"] = found.history["unsettled"].sum(axis=1)
+    outcome_range = found.outcome_range or {}
     return Search(
-        float(weights @ found.regret),
-        tolerance,
-        float(weights.sum()),
-        int((~found.fixed_point).sum()),
-        int(found.averaged.sum()),
-        found.cycled,
-        {name: ends @ weights for name, ends in (found.outcome_range or {}).items()},
-        history,
-        found.bids,
+        regret=float(weights @ found.regret),
+        tolerance=_tolerance(found, weights, share_of_turnover),
+        hours=float(weights.sum()),
+        unsettled=int(np.count_nonzero(~found.fixed_point)),
+        averaged=int(np.count_nonzero(found.averaged)),
+        cycled=found.cycled,
+        outcome_range={name: ends @ weights for name, ends in outcome_range.items()},
+        history=history,
+        bids=found.bids,
     )
 
 
 class Convergence:
+    """Adds up the searches of all blocks."""
+
     def __init__(self) -> None:
-        self._all = Search(0, 0, 0, 0, 0, 0, {}, {}, np.zeros((1, 1)))
+        self._total = Search(
+            regret=0,
+            tolerance=0,
+            hours=0,
+            unsettled=0,
+            averaged=0,
+            cycled=0,
+            outcome_range={},
+            history={},
+            bids=np.zeros((1, 1)),
+        )
 
     def add(self, search: Search) -> None:
-        so_far = self._all
-        history = {
-            name: (np.maximum if name == "bid_change" else np.add)(
-                *_equally_long(so_far.history.get(name, np.zeros(1)), values)
-            )
-            for name, values in search.history.items()
-        }
-        self._all = Search(
-            so_far.regret + search.regret,
-            so_far.tolerance + search.tolerance,
-            so_far.hours + search.hours,
-            so_far.unsettled + search.unsettled,
-            so_far.averaged + search.averaged,
-            so_far.cycled + search.cycled,
-            {name: so_far.outcome_range.get(name, 0) + ends for name, ends in search.outcome_range.items()},
-            history,
-            np.add(*_equally_long(so_far.bids, search.bids)),
+        so_far = self._total
+        history = {}
+        for name, values in search.history.items():
+            earlier, later = _equally_long(so_far.history.get(name, np.zeros(1)), values)
+            history[name] = np.maximum(earlier, later) if name == "bid_change" else earlier + later
+        earlier_bids, later_bids = _equally_long(so_far.bids, search.bids)
+        self._total = Search(
+            regret=so_far.regret + search.regret,
+            tolerance=so_far.tolerance + search.tolerance,
+            hours=so_far.hours + search.hours,
+            unsettled=so_far.unsettled + search.unsettled,
+            averaged=so_far.averaged + search.averaged,
+            cycled=so_far.cycled + search.cycled,
+            outcome_range=add_figures(so_far.outcome_range, search.outcome_range),
+            history=history,
+            bids=earlier_bids + later_bids,
         )
 
     def verdict(self) -> Verdict:
-        regret, tolerance, hours, unsettled, averaged, cycled, spans, history, _ = self._all
-        verdict = Verdict(regret <= tolerance, len(history["regret"]), regret, tolerance, not unsettled, averaged)
-        if not unsettled or not spans:
+        total = self._total
+        verdict = Verdict(
+            converged=total.regret <= total.tolerance,
+            rounds=len(total.history["regret"]),
+            regret=total.regret,
+            tolerance=total.tolerance,
+            fixed_point=total.unsettled == 0,
+            averaged_snapshots=total.averaged,
+        )
+        if verdict.fixed_point or not total.outcome_range:
             return verdict
-        spans = spans | {"spot_price": spans["spot_price"] / hours}
-        listed = {name: ends.round(6).tolist() for name, ends in spans.items()}
-        return replace(verdict, cycling_snapshots=cycled, outcome_range=listed)
+        ranges = self._with_mean_price(total.outcome_range)
+        outcome_range = {name: ends.round(6).tolist() for name, ends in ranges.items()}
+        return replace(verdict, cycling_snapshots=total.cycled, outcome_range=outcome_range)
 
     def history(self) -> pd.DataFrame:
-        history = self._all.history | {"spot_price": self._all.history["spot_price"] / self._all.hours}
+        history = self._with_mean_price(self._total.history)
         history["unsettled_snapshots"] = history.pop("unsettled").astype(int)
-        return pd.DataFrame(history, pd.RangeIndex(1, len(history["regret"]) + 1, name="round"))
+        return pd.DataFrame(history, _rounds(len(history["regret"])))
 
     def bids(self, system: PowerSystem) -> pd.DataFrame:
         """Each generator's and flexible load's mean spot bid, by round."""
         offers = system.offers
         names = system.units.index[offers.unit[offers.flexible]]
-        bids = pd.DataFrame(
-            self._all.bids / self._all.hours, pd.RangeIndex(1, len(self._all.bids) + 1, name="round"), names
-        )
-        return bids.loc[:, offers.side[offers.flexible] == 0]
+        mean_bids = self._total.bids / self._total.hours
+        table = pd.DataFrame(mean_bids, index=_rounds(len(mean_bids)), columns=names)
+        return table.loc[:, offers.side[offers.flexible] == 0]
+
+    def _with_mean_price(self, sums: Figures) -> Figures:
+        return sums | {"spot_price": sums["spot_price"] / self._total.hours}
+
+
+def _tolerance(found: Equilibrium, weights: Floats, share_of_turnover: float) -> float:
+    """The regret that is allowed, in €: a share of the spot market's expected turnover."""
+    tolerance = 0.0
+    for settlement, probability in zip(found.settlements, found.odds.true, strict=True):
+        spot = settlement.outcome.spot
+        price = spot.price[:, settlement.outcome.inputs.offers.bus]
+        allowed_per_mwh = share_of_turnover * np.abs(price) + ROUNDING_PER_MWH
+        allowed_per_hour = (allowed_per_mwh * spot.schedule.clip(min=0)).sum(axis=1)
+        tolerance += float(probability * weights @ allowed_per_hour)
+    return tolerance
+
+
+def _rounds(count: int) -> pd.RangeIndex:
+    return pd.RangeIndex(1, count + 1, name="round")
 
 
 def _equally_long(one: Floats, other: Floats) -> tuple[Floats, Floats]:

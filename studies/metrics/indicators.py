@@ -1,6 +1,6 @@
 """Structural signs of market power at each congested branch: who is needed to relieve it, and how few can."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,28 @@ from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.outcome import Outcome
 from incdec.markets.system.power_system import PowerSystem
 
-COLUMNS = [
-    "congested_hours",
-    "pivotal_hours",
-    "residual_supply_index",
-    "hhi",
-    "largest_supplier",
-    "pivotal_suppliers",
-]
-Rows = dict[tuple[str, str], dict[str, Any]]  # by branch and side
+
+class Concentration(NamedTuple):
+    """How concentrated the supply of relief is, on one side of one branch."""
+
+    congested_hours: float
+    pivotal_hours: float  # in which the branch cannot be relieved without some one firm
+    residual_supply_index: float  # the supply of all firms but the largest, over the demand
+    hhi: float  # times the congested hours, so that it can be added up
+    largest_supplier: str
+    pivotal_suppliers: int
+
+    def joined(self, later: "Concentration") -> "Concentration":
+        """Hours add up, and the tightest snapshot gives the rest."""
+        tightest = later if later.residual_supply_index < self.residual_supply_index else self
+        return tightest._replace(
+            congested_hours=self.congested_hours + later.congested_hours,
+            pivotal_hours=self.pivotal_hours + later.pivotal_hours,
+            hhi=self.hhi + later.hhi,
+        )
+
+
+Rows = dict[tuple[str, str], Concentration]  # by branch and side
 
 
 class Indicators:
@@ -29,56 +42,69 @@ class Indicators:
     """
 
     def __init__(self, system: PowerSystem) -> None:
-        self._system, self._own = system, system.offers.flexible
-        self._owner, self._names = pd.factorize(system.units.owner.iloc[system.offers.unit[self._own]], sort=True)
+        self._system = system
+        owners = system.units.owner.iloc[system.offers.unit[system.offers.flexible]]
+        self._firm_of_offer, self._firms = pd.factorize(owners, sort=True)
         self.rows: Rows = {}
 
     def add(self, outcome: Outcome, hours: Floats) -> None:
-        inputs, redispatch = outcome.inputs, outcome.redispatch
         overload = outcome.overload
-        for t, branch in np.argwhere((overload > SAME_MW) & (hours > 0)[:, None]).tolist():
-            effect = inputs.network.ptdf(np.array([branch]))[0, inputs.offers.bus]
-            effect = effect * np.sign(redispatch.scheduled_flow[t, branch])
-            moved = redispatch.dispatch[t] - outcome.spot.schedule[t]
-            if np.abs(moved).sum() <= SAME_MW:
-                continue
-            raised, lowered = (np.average(effect, weights=(sign * moved).clip(min=0)) for sign in (1, -1))
-            middle, sold = (raised + lowered) / 2, outcome.spot.schedule[t]
-            sides = {
-                "up": ((lowered - effect) * (effect < middle), sold - inputs.lower[t]),
-                "down": ((effect - raised) * (effect > middle), inputs.upper[t] - sold),
-            }
-            for side, (relief, given) in sides.items():
-                relief = relief.clip(min=0)[self._own]
-                supply = np.bincount(self._owner, relief * (inputs.upper[t] - inputs.lower[t])[self._own])
-                if supply.sum() > SAME_MW:
-                    demand = overload[t, branch] + relief @ given[self._own].clip(min=0)
-                    self._record((self._system.branches.index[branch], side), supply, demand, hours[t])
+        counts = (overload > SAME_MW) & (hours > 0)[:, None]
+        for t, branch in np.argwhere(counts).tolist():
+            self._add_branch(outcome, t, branch, overload=overload[t, branch], hours=hours[t])
+
+    def merge(self, rows: Rows) -> None:
+        for key, row in rows.items():
+            self.rows[key] = self.rows[key].joined(row) if key in self.rows else row
 
     def table(self) -> pd.DataFrame:
         index = pd.MultiIndex.from_tuples(list(self.rows), names=["branch", "side"])
-        table = pd.DataFrame(list(self.rows.values()), index, COLUMNS).astype(dict.fromkeys(COLUMNS[:4], float))
+        table = pd.DataFrame(list(self.rows.values()), index, columns=list(Concentration._fields))
+        # Without any row, pandas cannot tell the types.
+        fractional = ["congested_hours", "pivotal_hours", "residual_supply_index", "hhi"]
+        table = table.astype(dict.fromkeys(fractional, float)).astype({"pivotal_suppliers": int})
         table["hhi"] /= table.congested_hours
-        return table.astype({"pivotal_suppliers": int}).sort_values("residual_supply_index", kind="stable")
+        return table.sort_values("residual_supply_index", kind="stable")
 
-    def merge(self, rows: Rows) -> None:
-        """Hours add up, and the tightest snapshot gives the rest."""
-        for key, row in rows.items():
-            old = self.rows.get(key)
-            tightest = min(old, row, key=lambda each: each["residual_supply_index"]) if old else row
-            sums = (
-                {name: old[name] + row[name] for name in ("congested_hours", "pivotal_hours", "hhi")} if old else {}
-            )
-            self.rows[key] = tightest | sums
+    def _add_branch(self, outcome: Outcome, t: int, branch: int, overload: float, hours: float) -> None:
+        inputs = outcome.inputs
+        flexible = inputs.offers.flexible
+        sold = outcome.spot.schedule[t]
+        moved = outcome.redispatch.dispatch[t] - sold
+        if np.abs(moved).sum() <= SAME_MW:
+            return
+        # By offer: the MW that one more MW of it adds to the overload.
+        direction = np.sign(outcome.redispatch.scheduled_flow[t, branch])
+        effect = inputs.network.ptdf(np.array([branch]))[0, inputs.offers.bus] * direction
+        effect_of_raised = np.average(effect, weights=moved.clip(min=0))
+        effect_of_lowered = np.average(effect, weights=(-moved).clip(min=0))
+        middle = (effect_of_raised + effect_of_lowered) / 2
+        relief_by_raising = np.where(effect < middle, effect_of_lowered - effect, 0.0)
+        relief_by_lowering = np.where(effect > middle, effect - effect_of_raised, 0.0)
 
-    def _record(self, key: tuple[str, str], supply: "np.ndarray[Any, Any]", demand: float, hours: float) -> None:
-        pivotal = int(((supply > SAME_MW) & (supply.sum() - supply < demand - SAME_MW)).sum())
-        figures = (
-            hours,
-            hours * bool(pivotal),
-            (supply.sum() - supply.max()) / demand,
-            hours * ((100 * supply / supply.sum()) ** 2).sum(),
-            self._names[int(supply.round(6).argmax())],
-            pivotal,
+        mw_range = (inputs.upper[t] - inputs.lower[t])[flexible]
+        sides = (
+            ("up", relief_by_raising, sold - inputs.lower[t]),
+            ("down", relief_by_lowering, inputs.upper[t] - sold),
         )
-        self.merge({key: dict(zip(COLUMNS, figures, strict=True))})
+        for side, relief, already_given in sides:
+            relief_per_mw = relief[flexible].clip(min=0)
+            supply = np.bincount(self._firm_of_offer, weights=relief_per_mw * mw_range).astype(float)
+            if supply.sum() > SAME_MW:
+                demand = overload + relief_per_mw @ already_given[flexible].clip(min=0)
+                key = (self._system.branches.index[branch], side)
+                self.merge({key: self._concentration(supply, demand, hours)})
+
+    def _concentration(self, supply: Floats, demand: float, hours: float) -> Concentration:
+        """`supply` is by firm."""
+        total = supply.sum()
+        is_pivotal = (supply > SAME_MW) & (total - supply < demand - SAME_MW)
+        percent = 100 * supply / total
+        return Concentration(
+            congested_hours=hours,
+            pivotal_hours=hours if is_pivotal.any() else 0.0,
+            residual_supply_index=(total - supply.max()) / demand,
+            hhi=hours * (percent**2).sum(),
+            largest_supplier=self._firms[int(supply.round(6).argmax())],
+            pivotal_suppliers=int(np.count_nonzero(is_pivotal)),
+        )

@@ -1,67 +1,83 @@
-"""The figures that linked snapshots add to a tally: what prices leave wanting, and each unit's path."""
+"""The figures that linked snapshots add: make-whole payments, lost opportunity costs and each unit's schedule."""
 
 import numpy as np
 
-from incdec.cases.arrays import Floats
+from incdec.cases.arrays import Floats, Ints
 from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.setup import MarketSetup
-
-Figures = dict[str, Floats]
-BY_UNIT = ("make_whole_payments", "lost_opportunity_cost", "local_lost_opportunity_cost", "redispatch_make_whole")
+from incdec.studies.metrics.sums import Figures
 
 
 def uplift_by_unit(settlement: Settlement) -> Figures:
-    uplift, later = settlement.outcome.spot.uplift, settlement.redispatch_make_whole
-    figures = dict.fromkeys(BY_UNIT, np.zeros(settlement.surplus.shape))
-    if uplift is not None:
-        figures["make_whole_payments"] = uplift.make_whole
-        figures["lost_opportunity_cost"] = uplift.lost_opportunity
-        figures["local_lost_opportunity_cost"] = uplift.local_lost_opportunity
-    return figures if later is None else figures | {"redispatch_make_whole": later}
+    """By snapshot and unit. All are zero where no plant is committed."""
+    zeros = np.zeros(settlement.surplus.shape)
+    uplift = settlement.outcome.spot.uplift
+    in_redispatch = settlement.redispatch_make_whole
+    return {
+        "make_whole_payments": zeros if uplift is None else uplift.make_whole,
+        "lost_opportunity_cost": zeros if uplift is None else uplift.lost_opportunity,
+        "local_lost_opportunity_cost": zeros if uplift is None else uplift.local_lost_opportunity,
+        "redispatch_make_whole": zeros if in_redispatch is None else in_redispatch,
+    }
 
 
 def uplift_by_snapshot(settlement: Settlement, units: Figures) -> Figures:
     """The operator's lost rent counts in both kinds of lost opportunity cost."""
-    none, uplift, gap = (
-        np.zeros(len(settlement.surplus)),
-        settlement.outcome.spot.uplift,
-        settlement.outcome.redispatch.gap,
-    )
-    rent, welfare, spot_gap = (uplift.lost_rent, uplift.welfare_loss, uplift.gap) if uplift else [none] * 3
-    totals = {name: units[name].sum(axis=1) + rent * ("opportunity" in name) for name in BY_UNIT}
-    return totals | {
-        "lost_congestion_rent": rent,
-        "welfare_loss": welfare,
-        "commitment_gap": spot_gap if gap is None else np.maximum(spot_gap, gap),
+    zeros = np.zeros(len(settlement.surplus))
+    uplift = settlement.outcome.spot.uplift
+    lost_rent = zeros if uplift is None else uplift.lost_rent
+    gap = zeros if uplift is None else uplift.gap
+    if settlement.outcome.redispatch.gap is not None:
+        gap = np.maximum(gap, settlement.outcome.redispatch.gap)
+    return {
+        "make_whole_payments": units["make_whole_payments"].sum(axis=1),
+        "lost_opportunity_cost": units["lost_opportunity_cost"].sum(axis=1) + lost_rent,
+        "local_lost_opportunity_cost": units["local_lost_opportunity_cost"].sum(axis=1) + lost_rent,
+        "redispatch_make_whole": units["redispatch_make_whole"].sum(axis=1),
+        "lost_congestion_rent": lost_rent,
+        "welfare_loss": zeros if uplift is None else uplift.welfare_loss,
+        "commitment_gap": gap,
     }
 
 
 def schedules(setup: MarketSetup, settlement: Settlement) -> Figures:
     """By snapshot and linked unit: what it sold, and what it really does."""
-    outcome, linked = settlement.outcome, setup.system.linked
-    if outcome.spot.operation is None or outcome.redispatch.operation is None:
+    spot = settlement.outcome.spot
+    redispatch = settlement.outcome.redispatch
+    if spot.operation is None or redispatch.operation is None:
         return {}
-    linked_units, offers = setup.linked_units, outcome.inputs.offers
-    stages = {
-        "spot": np.hstack([outcome.spot.schedule, outcome.spot.operation]),
-        "final": np.hstack([outcome.redispatch.dispatch, outcome.redispatch.operation]),
+    linked_units = setup.linked_units
+    offers = settlement.outcome.inputs.offers
+    spot_plan = np.hstack([spot.schedule, spot.operation])
+    final_plan = np.hstack([redispatch.dispatch, redispatch.operation])
+    levels = np.append(linked_units.level, linked_units.backlog)
+
+    def by_unit(plan: Floats, columns: Ints) -> Floats:
+        """NaN for a unit that has none of these columns."""
+        values = np.full(settlement.surplus.shape, np.nan)
+        values[:, linked_units.unit[columns]] = plan[:, columns]
+        return values
+
+    figures = {
+        "spot_mw": offers.by_unit(spot.schedule),
+        "final_mw": offers.by_unit(redispatch.dispatch),
+        "spot_level_mwh": by_unit(spot_plan, levels),
+        "final_level_mwh": by_unit(final_plan, levels),
+        "spot_status": by_unit(spot_plan, linked_units.status),
+        "final_status": by_unit(final_plan, linked_units.status),
+        "spot_price": spot.price[:, setup.system.unit_bus],
     }
-    figures = {f"{stage}_mw": offers.by_unit(plan[:, : len(offers)]) for stage, plan in stages.items()}
-    for name, columns in (
-        ("level_mwh", np.append(linked_units.level, linked_units.backlog)),
-        ("status", linked_units.status),
-    ):
-        for stage, plan in stages.items():
-            figures[f"{stage}_{name}"] = np.full(settlement.surplus.shape, np.nan)
-            figures[f"{stage}_{name}"][:, linked_units.unit[columns]] = plan[:, columns]
-    figures["spot_price"] = outcome.spot.price[:, setup.system.unit_bus]
-    return {name: values[:, linked] for name, values in figures.items()}
+    return {name: values[:, setup.system.linked] for name, values in figures.items()}
 
 
 def phase_shifts(setup: MarketSetup, settlement: Settlement) -> Figures:
-    """By snapshot and phase shifter: as set for the spot schedule, and after redispatch."""
-    system, redispatch = setup.system, settlement.outcome.redispatch
-    if not system.shifters.branches.size:
+    """By snapshot and phase shifter: its angle as set for the spot schedule, and after redispatch."""
+    shifters = setup.system.shifters
+    if not shifters.branches.size:
         return {}
-    turns = {"scheduled_degrees": redispatch.scheduled_flow, "final_degrees": redispatch.flow}
-    return {name: system.shifters.at_rest + flow[:, len(system.branches) :] for name, flow in turns.items()}
+    redispatch = settlement.outcome.redispatch
+    first = len(setup.system.branches)  # Each shifter's turn has a column after those of the flows.
+    return {
+        "scheduled_degrees": shifters.at_rest + redispatch.scheduled_flow[:, first:],
+        "final_degrees": shifters.at_rest + redispatch.flow[:, first:],
+    }

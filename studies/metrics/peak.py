@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from incdec.markets.settlement.settlement import Settlement
+from incdec.markets.system.outcome import Outcome
 from incdec.markets.system.power_system import PowerSystem
-from incdec.studies.metrics.figures import BlockFigures, Figures
+from incdec.studies.metrics.sums import Figures
 from incdec.studies.metrics.tables import by_design
 
 
 class Peak(NamedTuple):
-    """Of several states, it weighs each by its probability. Without any strain, it takes the highest price."""
+    """The snapshot and state with the most strain, weighted by probability, or else with the highest price."""
 
-    score: tuple[float, float, int]
+    score: tuple[float, float, int]  # Its strain, its price and how early it is, which are compared in that order.
     snapshot: str
     about: dict[str, float]
     units: dict[str, Figures]  # by design
@@ -24,9 +25,11 @@ class Peak(NamedTuple):
     def tables(self, system: PowerSystem) -> dict[str, pd.DataFrame]:
         offers = system.offers
         bidders = system.units[["kind", "bus"]].iloc[offers.unit[offers.flexible]]
+        # A trader has two rows of one name, which `by_design` does not allow. So the names are put back afterwards.
         units = by_design("unit", bidders.reset_index(drop=True), self.units)
-        names = [np.repeat(list(self.units), len(bidders)), np.tile(bidders.index, len(self.units))]
-        units = units.set_axis(pd.MultiIndex.from_arrays(names, names=["design", "unit"]))  # A trader has two rows.
+        design_of_row = np.repeat(list(self.units), len(bidders))
+        unit_of_row = np.tile(bidders.index, len(self.units))
+        units = units.set_axis(pd.MultiIndex.from_arrays([design_of_row, unit_of_row], names=["design", "unit"]))
         return {
             "peak": pd.DataFrame(self.about, pd.Index([self.snapshot], name="snapshot")),
             "peak_units": units[units.marginal_cost.notna() | (units.spot_mw != 0)],
@@ -35,26 +38,27 @@ class Peak(NamedTuple):
 
 
 def find_peak(
-    system: PowerSystem, settlements: Mapping[str, Settlement], probability: float, last: BlockFigures
+    system: PowerSystem, settlements: Mapping[str, Settlement], probability: float, hourly: Figures
 ) -> Peak:
-    """`last` is the tally of the last design, whose schedule decides. Of equal snapshots, the first is taken."""
-    strain = (probability * (last.hourly["overload_mwh"] + last.hourly["island_imbalance_mwh"])).round(4)
-    price = (probability * last.hourly["spot_price"]).round(4)
-    inputs = next(iter(settlements.values())).outcome.inputs
+    """`hourly` has the figures of the design whose schedule decides. Of equal snapshots, the first is taken."""
+    outcomes = {design: settlement.outcome for design, settlement in settlements.items()}
+    inputs = next(iter(outcomes.values())).inputs
     block = inputs.snapshots
+    strain = (probability * (hourly["overload_mwh"] + hourly["island_imbalance_mwh"])).round(4)
     strain[system.weights[block.start : block.stop] == 0] = -1
+    price = (probability * hourly["spot_price"]).round(4)
     t = int(np.lexsort((-price, -strain))[0])
-    fixed = np.s_[t, inputs.offers.flexible.stop :]
+    first_fixed = inputs.offers.flexible.stop
     return Peak(
-        (strain[t], price[t], -block[t]),
-        inputs.names[t],
-        {
+        score=(strain[t], price[t], -block[t]),
+        snapshot=inputs.names[t],
+        about={
             "probability": probability,
-            "fixed_load_mw": -inputs.lower[fixed].sum(),
-            "must_run_mw": inputs.upper[fixed].sum(),
+            "fixed_load_mw": -inputs.lower[t, first_fixed:].sum(),
+            "must_run_mw": inputs.upper[t, first_fixed:].sum(),
         },
-        {design: _units(settlement, t) for design, settlement in settlements.items()},
-        {design: _branches(settlement, t, len(system.branches)) for design, settlement in settlements.items()},
+        units={design: _units(outcome, t) for design, outcome in outcomes.items()},
+        branches={design: _branches(outcome, t, len(system.branches)) for design, outcome in outcomes.items()},
     )
 
 
@@ -62,30 +66,33 @@ def higher(one: Peak | None, other: Peak) -> Peak:
     return other if one is None or other.score > one.score else one
 
 
-def _units(settlement: Settlement, t: int) -> Figures:
-    inputs, spot, redispatch = settlement.outcome.inputs, settlement.outcome.spot, settlement.outcome.redispatch
+def _units(outcome: Outcome, t: int) -> Figures:
+    inputs = outcome.inputs
     flexible = inputs.offers.flexible
-    own, at_bus = np.s_[t, flexible], np.s_[t, inputs.offers.bus[flexible]]
+    bus = inputs.offers.bus[flexible]
+    has_asset = inputs.offers.virtual_mw[flexible] == 0
+    spot_lower, spot_upper = inputs.spot_range
     figures = {
-        "marginal_cost": np.where(inputs.offers.virtual_mw[flexible] == 0, inputs.cost[own], np.nan),
-        "bid": spot.bids[own],
-        "min_mw": inputs.spot_range[0][own],
-        "max_mw": inputs.spot_range[1][own],
-        "spot_mw": spot.schedule[own],
-        "final_mw": redispatch.dispatch[own],
-        "spot_price": spot.price[at_bus],
-        "raise_price": redispatch.raise_price[at_bus],
-        "lower_price": redispatch.lower_price[at_bus],
+        "marginal_cost": np.where(has_asset, inputs.cost[t, flexible], np.nan),
+        "bid": outcome.spot.bids[t, flexible],
+        "min_mw": spot_lower[t, flexible],
+        "max_mw": spot_upper[t, flexible],
+        "spot_mw": outcome.spot.schedule[t, flexible],
+        "final_mw": outcome.redispatch.dispatch[t, flexible],
+        "spot_price": outcome.spot.price[t, bus],
+        "raise_price": outcome.redispatch.raise_price[t, bus],
+        "lower_price": outcome.redispatch.lower_price[t, bus],
     }
     return {name: values.copy() for name, values in figures.items()}  # A view would keep its whole block alive.
 
 
-def _branches(settlement: Settlement, t: int, count: int) -> Figures:
-    inputs, redispatch = settlement.outcome.inputs, settlement.outcome.redispatch
-    flow = redispatch.scheduled_flow[t].copy()
-    link_limit = np.where(flow[inputs.network.branch_count :] < 0, -inputs.link_lower[t], inputs.link_upper[t])
+def _branches(outcome: Outcome, t: int, branch_count: int) -> Figures:
+    inputs = outcome.inputs
+    flow = outcome.redispatch.scheduled_flow[t].copy()
+    runs_backward = flow[inputs.network.branch_count :] < 0
+    link_limit = np.where(runs_backward, -inputs.link_lower[t], inputs.link_upper[t])
     return {
-        "rating_mw": np.concatenate([inputs.rating[t], link_limit])[:count],
-        "scheduled_flow_mw": flow[:count],
-        "final_flow_mw": redispatch.flow[t, :count].copy(),
+        "rating_mw": np.concatenate([inputs.rating[t], link_limit])[:branch_count],
+        "scheduled_flow_mw": flow[:branch_count],
+        "final_flow_mw": outcome.redispatch.flow[t, :branch_count].copy(),
     }

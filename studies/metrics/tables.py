@@ -6,26 +6,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from incdec.studies.metrics.figures import Figures
+from incdec.studies.metrics.sums import Figures
 
 
 def by_design(subject: str, labels: pd.DataFrame, figures: Mapping[str, Figures]) -> pd.DataFrame:
-    """`labels` holds the rows, and the columns that all designs share. One call of pandas, since each is slow."""
-    design, row = np.divmod(np.arange(len(figures) * len(labels)), max(len(labels), 1))
+    """`labels` holds the rows, and the columns that all designs share.
+
+    The table is built in one call, since joining a table for each design is slow.
+    """
+    design_of_row = np.repeat(np.arange(len(figures)), len(labels))
+    label_of_row = np.tile(np.arange(len(labels)), len(figures))
     levels: Any = [list(figures), labels.index]
-    codes: Any = [design, row]
+    codes: Any = [design_of_row, label_of_row]
     index = pd.MultiIndex(levels, codes, names=["design", subject], verify_integrity=False)
-    shared = {name: column.array.take(row) for name, column in labels.items()}
-    own = {name: np.concatenate([each[name] for each in figures.values()]) for name in next(iter(figures.values()))}
-    return pd.DataFrame(shared | own, index)
+    label_columns = {name: column.array.take(label_of_row) for name, column in labels.items()}
+    designs = list(figures.values())
+    figure_columns = {name: np.concatenate([design[name] for design in designs]) for name in designs[0]}
+    return pd.DataFrame(label_columns | figure_columns, index)
 
 
 def by_design_and_snapshot(
     snapshots: "pd.Index[str]", labels: pd.DataFrame, figures: Mapping[str, Figures]
 ) -> pd.DataFrame:
-    """The same with all of `labels` in each snapshot."""
-    table = by_design(
-        "", labels.iloc[np.tile(np.arange(len(labels)), len(snapshots))].reset_index(drop=True), figures
-    )
+    """The same, with all rows of `labels` in each snapshot."""
+    rows = np.tile(np.arange(len(labels)), len(snapshots))
+    table = by_design("", labels.iloc[rows].reset_index(drop=True), figures)
     names = ["design", "snapshot", labels.index.name]
     return table.set_axis(pd.MultiIndex.from_product([list(figures), snapshots, labels.index], names=names))

@@ -1,11 +1,11 @@
-"""The case's own rights and bids: are they feasible, and what does their auction award?"""
+"""The case's rights and its bids for more: are they feasible, and what does their auction award?"""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from incdec.cases.arrays import Floats
+from incdec.cases.arrays import Floats, Ints
 from incdec.cases.case import contents
 from incdec.cases.errors import InputError, some
 from incdec.markets.rights.auction import Award, GridSale
@@ -21,40 +21,39 @@ AMPLE_MW = 1e8
 
 
 class Holdings:
-    def __init__(self, setup: MarketSetup, snapshots: range) -> None:
-        self._setup, self._snapshots, self._tables = setup, snapshots, contents(setup.system.case).tables
-        self.places, self.grid = Places(setup, snapshots), Headroom.of_grid(setup.system, snapshots)
-        self.held, self.bids = self.places.book("rights"), self.places.book("rights_bids")
-        self._routed = self.grid.routed(self.held)
-        self._loading = self.grid.loading(self._routed, self.held.mw)
-        self._overload = overload(self.grid, self._routed)
-        self.taken = self._loading - self._overload  # by side. One that the rights overload is just full.
-        self.feasible = bool(self._overload.max(initial=0) <= ALLOWED_MW)
+    """The rights that are held and those that are bid for, on the grid that must carry them.
 
-        asked = setup.system.settings.rights.auction
-        between_zones = (self.places.zones_of(self._tables["rights_bids"]) >= 0).all(axis=1)
-        self.explicit = len(self.bids) > 0 and bool(
-            asked == "explicit" or (asked is None and len(setup.zones) > 1 and between_zones.all())
-        )
-        if self.explicit and not between_zones.all():
-            where = contents(setup.system.case).rows["rights_bids"][int(between_zones.argmin())]
-            raise InputError(
-                f"{where}: rights.auction=explicit needs a zone at each end. "
-                f"The zones are {some(setup.zones.names, 9)}."
-            )
+    A side is one direction of one of the grid's limits. Rights are feasible if `loading ≤ room` on every side.
+    """
+
+    def __init__(self, setup: MarketSetup, snapshots: range) -> None:
+        self._setup = setup
+        self._snapshots = snapshots
+        self._tables = contents(setup.system.case).tables
+        self.places = Places(setup, snapshots)
+        self.grid = Headroom.of_grid(setup.system, snapshots)
+        self.held = self.places.book("rights")
+        self.bids = self.places.book("rights_bids")
+
+        self._routed = self.grid.routed(self.held)
+        loading = self.grid.loading(self._routed, self.held.mw)
+        self._overload = overload(self.grid, self._routed)
+        self.taken = loading - self._overload  # by side. One that the rights overload is just full.
+        self.feasible = bool(self._overload.max(initial=0) <= ALLOWED_MW)
+        self.explicit = self._is_auction_explicit()
 
     @property
     def warnings(self) -> list[str]:
         warnings = []
         if not self.feasible:
             overloads = self.overloads()
-            first = overloads.iloc[0]
-            when = f" after the loss of '{first.contingency}'" * bool(first.contingency)
-            others = f", and also {some(list(overloads.index[1:]))}" * (len(overloads) > 1)
+            worst = overloads.iloc[0]
+            when = f" after the loss of '{worst.contingency}'" if worst.contingency else ""
+            others = f", and also {some(list(overloads.index[1:]))}" if len(overloads) > 1 else ""
             warnings.append(
                 "The rights are not feasible together: "
-                f"they overload '{overloads.index[0]}' from '{first.from_bus}' "
-                f"to '{first.to_bus}' by {round(first.overload_mw, 3):,.10g} MW{when}{others}."
+                f"they overload '{overloads.index[0]}' from '{worst.from_bus}' "
+                f"to '{worst.to_bus}' by {round(worst.overload_mw, 3):,.10g} MW{when}{others}."
             )
         if self.explicit and (self._tables["rights_bids"].kind == "obligation").any():
             warnings.append(
@@ -64,53 +63,80 @@ class Holdings:
 
     def overloads(self) -> pd.DataFrame:
         """Each overloaded branch at its worst, and the worst first."""
-        system, sides = self._setup.system, np.flatnonzero(self._overload > ALLOWED_MW)
+        system = self._setup.system
+        sides = np.flatnonzero(self._overload > ALLOWED_MW)
         sides = sides[np.argsort(-self._overload[sides].round(6), kind="stable")]
-        network, (backward, limit) = system.network, np.divmod(sides, max(self.grid.per_way, 1))
-        branches = system.branches.iloc[
-            np.append(np.arange(len(system.branches)), network.shifters)[self.grid.branch[sides]]
-        ]
-        lost = np.array(["", *system.branches.index[network.contingencies], ""], dtype=object)
-        case = np.where(limit < len(network.loop_flows), limit // max(network.branch_count, 1), 0)
-        table = pd.DataFrame(
-            {
-                "from_bus": np.where(backward, branches.bus1, branches.bus0),
-                "to_bus": np.where(backward, branches.bus0, branches.bus1),
-                "contingency": lost[case],
-                "overload_mw": self._overload[sides],
-            },
-            branches.index.rename("branch"),
-        )
+        backward, limits = np.divmod(sides, max(self.grid.per_way, 1))
+        # The limit on a phase shifter's angle is reported under its branch.
+        branch_of_column = np.append(np.arange(len(system.branches)), system.network.shifters)
+        branches = system.branches.iloc[branch_of_column[self.grid.branch[sides]]]
+        columns = {
+            "from_bus": np.where(backward, branches.bus1, branches.bus0),
+            "to_bus": np.where(backward, branches.bus0, branches.bus1),
+            "contingency": self._lost_branches(limits),
+            "overload_mw": self._overload[sides],
+        }
+        table = pd.DataFrame(columns, branches.index.rename("branch"))
         return table[~table.index.duplicated()]
 
     def largest_sizes(self) -> Floats:
         """The most that each right could be beside all others."""
+        sizes = np.full(len(self.held), np.nan)
         if len(self.held) > MOST_SIZED:
-            return np.full(len(self.held), np.nan)
-        rights = np.arange(len(self.held))
-        without = (self.grid.loading(self._routed, self.held.mw * (rights != right)) for right in rights)
-        return np.array(
-            [most_of(self.grid, self.grid.room - used, self.held[i : i + 1]) for i, used in enumerate(without)]
-        )
+            return sizes
+        for right in range(len(self.held)):
+            other_mw = self.held.mw.copy()
+            other_mw[right] = 0
+            room = self.grid.room - self.grid.loading(self._routed, other_mw)
+            sizes[right] = most_of(self.grid, room, self.held[right : right + 1])
+        return sizes
 
     def auction(self) -> Award:
-        """Of what the rights leave."""
+        """Sell the capacity that the held rights leave."""
         value = self._tables["rights_bids"].price.to_numpy()
         if not len(value):
-            return Award(value, value)
+            return Award(mw=value, price=value)
         if not self.explicit:
-            return GridSale(self.grid, self.grid.room - self.taken, self.grid.routed(self.bids), value).award()
+            room = self.grid.room - self.taken
+            return GridSale(self.grid, room, self.grid.routed(self.bids), value).award()
         ends = np.vstack([self.places.zones_of(self._tables[name]) for name in ("rights_bids", "rights")])
-        zonal, mw = (ends >= 0).all(axis=1), np.append(self.bids.mw, self.held.mw)
-        return sell_explicitly(self._setup, self._snapshots, ends[zonal], mw[zonal], value)
+        mw = np.append(self.bids.mw, self.held.mw)
+        between_zones = (ends >= 0).all(axis=1)
+        return sell_explicitly(self._setup, self._snapshots, ends[between_zones], mw[between_zones], value)
+
+    def _is_auction_explicit(self) -> bool:
+        """Unless the settings say, it is explicit where every bid runs between two of the market's zones."""
+        if not len(self.bids):
+            return False
+        setup = self._setup
+        asked = setup.system.settings.rights.auction
+        between_zones = (self.places.zones_of(self._tables["rights_bids"]) >= 0).all(axis=1)
+        if asked is None:
+            return len(setup.zones) > 1 and bool(between_zones.all())
+        if asked == "explicit" and not between_zones.all():
+            where = contents(setup.system.case).rows["rights_bids"][int(between_zones.argmin())]
+            raise InputError(
+                f"{where}: rights.auction=explicit needs a zone at each end. "
+                f"The zones are {some(setup.zones.names, 9)}."
+            )
+        return asked == "explicit"
+
+    def _lost_branches(self, limits: Ints) -> "np.ndarray":
+        """For each limit, the name of the branch after whose loss it holds, or "" for the intact grid."""
+        system = self._setup.system
+        network = system.network
+        # The AC branches have a limit in the intact grid, and then one in each contingency. The links come last.
+        names = np.array(["", *system.branches.index[network.contingencies], ""], dtype=object)
+        is_ac = limits < len(network.loop_flows)
+        return names[np.where(is_ac, limits // max(network.branch_count, 1), 0)]
 
 
 def most_of(grid: Headroom, room: Floats, right: RightsTable) -> float:
     """The MW of one right that fit: infinite if nothing limits it, and NaN if no size is feasible."""
+    unlimited = replace(right, mw=np.array([AMPLE_MW]))
     try:
-        mw = float(
-            GridSale(grid, room, grid.routed(replace(right, mw=np.array([AMPLE_MW]))), np.ones(1)).point(False)[0]
-        )
+        sale = GridSale(grid, room, grid.routed(unlimited), np.ones(1))
+        mw = float(sale.point(settled=False)[0])
     except InfeasibleError:
         return np.nan
     return mw if mw < AMPLE_MW / 2 else np.inf

@@ -1,10 +1,12 @@
 """What a higher rating of one branch creates in rights, is worth to its investor, and removes of the windfall."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from incdec.markets.designs import GAMING, NODAL
 from incdec.markets.rights.headroom import Headroom
 from incdec.markets.rights.table import RightsTable
 from incdec.studies.blocks.prepared import PreparedCase
@@ -12,20 +14,22 @@ from incdec.studies.blocks.progress import Progress, part_of
 from incdec.studies.comparison.totals import Comparison
 from incdec.studies.execution.runner import Runner
 from incdec.studies.rights.holdings import Holdings, most_of
-from incdec.studies.rights.valuation import Value, value_blocks
+from incdec.studies.rights.valuation import value_rights
 
-COLUMNS = [
-    "added_mw",
-    "source",
-    "sink",
-    "rights_mw",
-    "merchant_value",
-    "flowgate_value",
-    "generation_cost_saved",
-    "windfall",
-    "windfall_removed",
-    "converged",
-]
+
+class Upgrade(NamedTuple):
+    """One row of the table of upgrades."""
+
+    added_mw: float
+    source: str
+    sink: str
+    rights_mw: float  # the obligations from source to sink that it makes feasible
+    merchant_value: float  # what those pay at the new prices
+    flowgate_value: float  # the added MW at the branch's new shadow price
+    generation_cost_saved: float
+    windfall: float
+    windfall_removed: float
+    converged: bool
 
 
 def try_upgrades(
@@ -36,36 +40,42 @@ def try_upgrades(
     runner: Runner,
     progress: Progress,
 ) -> pd.DataFrame:
-    """Each on its own. Its rights run between the branch's ends, in the direction in which it is congested."""
-    system, given, old = prepared.system, prepared.case.settings.grid.upgrades, before.tables["totals"]
-    chosen, true, rows, branches = _chosen(prepared, flowgates), prepared.states.odds().true, [], []
-    for number, (name, mw) in enumerate(chosen.items()):
-        branches.append(branch := int(system.named_branches([name], "rights.upgrades").argmax()))
-        case = prepared.case.with_settings({"grid.upgrades": {**given, name: given.get(name, 0) + mw}})
-        upgraded = PreparedCase(prepared.request._replace(case=case), zones=prepared.setup.zones.labels)
-        gate = flowgates.iloc[branch]
-        backward = gate.backward_price > gate.forward_price if gate.flowgate_price else gate.flow_mw < 0
-        source, sink = system.ends[branch, :: -1 if backward else 1]
-        report = part_of(progress, number / len(chosen), 1 / len(chosen), f"upgrade of {name}")
-        after, by_state, _ = value_blocks(upgraded, Value(holdings.held, holdings.bids), runner, report)
-        price, shadow = (
-            true[true > 0] @ by_state[name] for name in ("price", "backward" if backward else "forward")
+    """Each is tried alone. Its rights run between the branch's ends, in the direction in which it is congested."""
+    system = prepared.system
+    old = before.tables["totals"]
+    chosen = _chosen(prepared, flowgates)
+    branches = []
+    rows = []
+    for number, (name, added_mw) in enumerate(chosen.items()):
+        branch = int(system.named_branches([name], "rights.upgrades").argmax())
+        backward = _is_congested_backward(flowgates, branch)
+        ends = system.ends[branch]
+        source, sink = ends[::-1] if backward else ends
+
+        upgraded = _upgraded(prepared, name, added_mw)
+        report = part_of(progress, start=number / len(chosen), size=1 / len(chosen), label=f"upgrade of {name}")
+        after = value_rights(upgraded, holdings, runner, report)
+        new = after.comparison.tables["totals"]
+        verdict = after.comparison.verdict
+        price = after.expected["price"]
+        shadow_price = after.expected["backward" if backward else "forward"]
+        rights_mw = _rights_created(holdings, upgraded, source=source, sink=sink)
+
+        upgrade = Upgrade(
+            added_mw=float(added_mw),
+            source=system.buses.index[source],
+            sink=system.buses.index[sink],
+            rights_mw=rights_mw,
+            merchant_value=rights_mw * (price[sink] - price[source]),
+            flowgate_value=added_mw * shadow_price[branch],
+            generation_cost_saved=old.generation_cost[NODAL.name] - new.generation_cost[NODAL.name],
+            windfall=new.windfall[GAMING.name],
+            windfall_removed=old.windfall[GAMING.name] - new.windfall[GAMING.name],
+            converged=bool(verdict and verdict.converged),
         )
-        created, new = _rights_created(holdings, upgraded, source, sink), after.tables["totals"]
-        rows.append(
-            (
-                float(mw),
-                *system.buses.index[[source, sink]],
-                created,
-                created * (price[sink] - price[source]),
-                mw * shadow[branch],
-                old.generation_cost["nodal"] - new.generation_cost["nodal"],
-                new.windfall["gaming"],
-                old.windfall["gaming"] - new.windfall["gaming"],
-                bool(after.verdict and after.verdict.converged),
-            )
-        )
-    return pd.DataFrame(rows, system.branches.index[branches].rename("branch"), COLUMNS)
+        branches.append(branch)
+        rows.append(upgrade)
+    return pd.DataFrame(rows, system.branches.index[branches].rename("branch"), columns=list(Upgrade._fields))
 
 
 def _chosen(prepared: PreparedCase, flowgates: pd.DataFrame) -> Mapping[str, float]:
@@ -73,13 +83,34 @@ def _chosen(prepared: PreparedCase, flowgates: pd.DataFrame) -> Mapping[str, flo
     settings = prepared.case.settings.rights
     if settings.upgrades is not None:
         return settings.upgrades
-    dearest = flowgates.flowgate_price.round(6).sort_index().sort_values(ascending=False, kind="stable")[:1]
+    prices = flowgates.flowgate_price.round(6).sort_index()  # Of equal prices, the first name wins.
+    dearest = prices.sort_values(ascending=False, kind="stable").head(1)
     return dict.fromkeys(dearest.index[dearest > 0], settings.upgrade_mw)
 
 
+def _is_congested_backward(flowgates: pd.DataFrame, branch: int) -> bool:
+    """For a branch that is never full, the direction of its mean flow counts."""
+    gate = flowgates.iloc[branch]
+    if gate.flowgate_price:
+        return bool(gate.backward_price > gate.forward_price)
+    return bool(gate.flow_mw < 0)
+
+
+def _upgraded(prepared: PreparedCase, branch_name: str, added_mw: float) -> PreparedCase:
+    """The zones stay as they were, even where they were found by clustering the grid."""
+    upgrades = dict(prepared.case.settings.grid.upgrades)
+    upgrades[branch_name] = upgrades.get(branch_name, 0) + added_mw
+    case = prepared.case.with_settings({"grid.upgrades": upgrades})
+    return PreparedCase(prepared.request._replace(case=case), zones=prepared.setup.zones.labels)
+
+
 def _rights_created(holdings: Holdings, upgraded: PreparedCase, source: int, sink: int) -> float:
-    """How many more obligations fit beside the case's own rights."""
-    path = RightsTable.of_obligations(np.array([source]), np.array([sink]), np.ones(1), len(upgraded.system.buses))
-    grids = holdings.grid, Headroom.of_grid(upgraded.system, upgraded.snapshots)
-    before, after = (most_of(grid, grid.room - holdings.taken, path) for grid in grids)
+    """How many more obligations fit beside the rights that the case holds."""
+    right = RightsTable.of_obligations(
+        sources=np.array([source]), sinks=np.array([sink]), mw=np.ones(1), bus_count=len(upgraded.system.buses)
+    )
+    old_grid = holdings.grid
+    new_grid = Headroom.of_grid(upgraded.system, upgraded.snapshots)
+    before = most_of(old_grid, old_grid.room - holdings.taken, right)
+    after = most_of(new_grid, new_grid.room - holdings.taken, right)
     return 0.0 if np.isinf(before) else after - before

@@ -2,14 +2,15 @@
 
 from collections import deque
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from incdec.cases.arrays import Floats
+from incdec.cases.arrays import Flags, Floats
 from incdec.markets.system.power_system import PowerSystem
 from incdec.studies.blocks.game import BlockGame, Solved
+from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.metrics.gaming import gamed_mw
 
 RESOLUTION = 0.001
@@ -17,7 +18,7 @@ COARSE = 0.051  # for linked snapshots once no solves are left, since even clear
 # By default, equilibria are solved until they have covered this many offers, counted per state and snapshot.
 OFFERS_SOLVED = 2_000_000
 MOST_SOLVES = 500
-COLUMNS = ["break_even_probability", "solved_below", "solved_above", "side"]
+LINKED_EFFORT = 20  # A window takes about this many times as long as its snapshots would on their own.
 
 
 class Point(NamedTuple):
@@ -26,94 +27,149 @@ class Point(NamedTuple):
     probability: float
     bids: Floats
     side: Floats  # by flexible offer: 1 where it underbids, -1 where it withholds, else 0
-    solved_between: tuple[float, float]
+    # The nearest probabilities at which an equilibrium was solved.
+    solved_below: float
+    solved_above: float
 
 
-class BreakEven:
-    """The search in one block. It finds a row of `COLUMNS` for each flexible offer."""
+class BreakEven(NamedTuple):
+    """By flexible offer: the least probability at which it games, which is infinite if it never does."""
+
+    probability: Floats
+    solved_below: Floats
+    solved_above: Floats
+    side: Floats
+
+    @classmethod
+    def never(cls, offer_count: int) -> Self:
+        never = np.full(offer_count, np.inf)
+        return cls(probability=never, solved_below=never, solved_above=never, side=np.zeros(offer_count))
+
+    def earliest(self, other: "BreakEven") -> "BreakEven":
+        """For each offer, the finding with the lower probability."""
+        return self.replaced(other.probability < self.probability, other)
+
+    def replaced(self, offers: Flags, other: "BreakEven") -> "BreakEven":
+        return BreakEven(
+            probability=np.where(offers, other.probability, self.probability),
+            solved_below=np.where(offers, other.solved_below, self.solved_below),
+            solved_above=np.where(offers, other.solved_above, self.solved_above),
+            side=np.where(offers, other.side, self.side),
+        )
+
+    def table(self, system: PowerSystem) -> pd.DataFrame:
+        """A row for each unit that ever games, from the lowest probability on."""
+        columns = {
+            "break_even_probability": self.probability,
+            "solved_below": self.solved_below,
+            "solved_above": self.solved_above,
+            "side": self.side,
+        }
+        found = pd.DataFrame(columns, system.units.index[system.offers.unit[system.offers.flexible]])
+        found = found[found.break_even_probability <= 1].sort_values("break_even_probability", kind="stable")
+        found = found[~found.index.duplicated()]  # A trader has two sides.
+        action = np.where(found.pop("side") > 0, "sells more", "sells less")
+        units = system.units.loc[found.index, ["kind", "bus", "carrier"]].assign(action=action)
+        return units.join(found).rename_axis("unit")
+
+
+class BreakEvenSearch:
+    """The bisection in one block. Once its solves are used up, it goes on with interpolated bids."""
 
     def __init__(self, game: BlockGame) -> None:
-        self._game, prepared = game, game.prepared
-        chosen = prepared.case.settings.uncertainty.break_even_solves
-        size = len(prepared.states.states) * len(prepared.snapshots) * len(prepared.system.offers)
-        # A window takes longer than its snapshots would, and a commitment far longer.
-        if prepared.system.linked.any():
-            size *= OFFERS_SOLVED if prepared.system.committed.any() else 20
-        self._solves = min(OFFERS_SOLVED // size, MOST_SOLVES) if chosen is None else chosen
-        self._found = np.full((prepared.system.offers.flexible.stop, len(COLUMNS)), np.inf)
+        self._game = game
+        self._found = BreakEven.never(game.prepared.system.offers.flexible.stop)
 
     def point(self, probability: float, solved: Solved | None = None) -> Point:
+        """`solved` is the equilibrium at this probability, where it is already known."""
         game = self._game
         solved = solved or game.solve(game.prepared.states.odds(probability))
-        outcomes = {state: settlement.outcome for state, settlement in solved.settlements.items()}
         # States with the same forecast share a spot market, so one of them stands for all.
-        one_each = {game.markets_by_state[state].spot: outcome for state, outcome in outcomes.items()}
-        gamed = [gamed_mw(m.inputs, o.spot, m.clear(m.inputs.cost)) for m, o in one_each.items()]
-        bids = next(iter(outcomes.values())).spot.bids
-        return Point(probability, bids, _side(game, gamed), (probability, probability))
+        results = {
+            game.markets_by_state[state].spot: each.outcome.spot for state, each in solved.settlements.items()
+        }
+        gamed = [
+            gamed_mw(market.inputs, spot, market.clear(market.inputs.cost)) for market, spot in results.items()
+        ]
+        first_state = next(iter(solved.settlements.values()))
+        return Point(
+            probability=probability,
+            bids=first_state.outcome.spot.bids,
+            side=self._side(gamed),
+            solved_below=probability,
+            solved_above=probability,
+        )
 
-    def search(self, known: list[Point]) -> Floats:
+    def run(self, known: list[Point]) -> BreakEven:
         """Narrow each interval in which some unit first games. Wide ones go first, to spread the solves."""
         covered = {point.probability for point in known}
-        points = sorted([*known, *(self.point(end) for end in (0.0, 1.0) if end not in covered)], key=_at)
-        self._record(points[0], points[0])
-        first = np.argmax([point.side != 0 for point in points], axis=0)
-        queue = deque((low, high, first == i) for i, (low, high) in enumerate(pairwise(points), 1))
-        solves = self._solves
-        while queue:
-            low, high, entering = queue.popleft()
-            entering &= self._found[:, 0] > low.probability
-            coarse = solves <= 0 and self._game.prepared.system.linked.any()
-            if entering.any() and high.probability - low.probability <= (COARSE if coarse else RESOLUTION):
+        ends = [self.point(end) for end in (0.0, 1.0) if end not in covered]
+        points = sorted([*known, *ends], key=lambda point: point.probability)
+        self._record(points[0], points[0], entering=points[0].side != 0)
+
+        # Each interval comes with the offers that start to game within it.
+        first_gaming = np.argmax([point.side != 0 for point in points], axis=0)
+        intervals = deque((low, high, first_gaming == i) for i, (low, high) in enumerate(pairwise(points), start=1))
+        solves_left = _allowed_solves(self._game.prepared)
+        is_linked = self._game.prepared.system.linked.any()
+        while intervals:
+            low, high, entering = intervals.popleft()
+            entering &= self._found.probability > low.probability
+            if not entering.any():
+                continue
+            resolution = COARSE if is_linked and solves_left <= 0 else RESOLUTION
+            if high.probability - low.probability <= resolution:
                 self._record(low, high, entering)
-            elif entering.any():
-                halfway = (low.probability + high.probability) / 2
-                middle = self.point(halfway) if solves > 0 else self._interpolated(low, high)
-                solves -= 1
-                queue += [
-                    (low, middle, entering & (middle.side != 0)),
-                    (middle, high, entering & (middle.side == 0)),
-                ]
+                continue
+            halfway = (low.probability + high.probability) / 2
+            middle = self.point(halfway) if solves_left > 0 else self._interpolated(low, high)
+            solves_left -= 1
+            intervals.append((low, middle, entering & (middle.side != 0)))
+            intervals.append((middle, high, entering & (middle.side == 0)))
         return self._found
 
     def _interpolated(self, low: Point, high: Point) -> Point:
         """Exact where bids are linear in the probability: for risk-neutral bidders, while prices stay put."""
-        game = self._game
-        bids, spot_markets = (
-            (low.bids + high.bids) / 2,
-            dict.fromkeys(markets.spot for markets in game.markets_by_state),
+        bids = (low.bids + high.bids) / 2
+        gamed = []
+        for market in dict.fromkeys(markets.spot for markets in self._game.markets_by_state):
+            gamed.append(gamed_mw(market.inputs, market.clear(bids), market.clear(market.inputs.cost)))
+        return Point(
+            probability=(low.probability + high.probability) / 2,
+            bids=bids,
+            side=self._side(gamed),
+            solved_below=low.solved_below,
+            solved_above=high.solved_above,
         )
-        gamed = [gamed_mw(m.inputs, m.clear(bids), m.clear(m.inputs.cost)) for m in spot_markets]
-        between = (low.solved_between[0], high.solved_between[1])
-        return Point((low.probability + high.probability) / 2, bids, _side(game, gamed), between)
 
-    def _record(self, low: Point, high: Point, entering: "np.ndarray | bool" = True) -> None:
+    def _record(self, low: Point, high: Point, entering: Flags) -> None:
         estimate = (low.probability + high.probability) / 2
-        rows = entering & (high.side != 0) & (self._found[:, 0] > estimate)
-        self._found[rows, :3] = [round(estimate, 4), low.solved_between[0], high.solved_between[1]]
-        self._found[rows, 3] = high.side[rows]
+        offer_count = len(high.side)
+        here = BreakEven(
+            probability=np.full(offer_count, round(estimate, 4)),
+            solved_below=np.full(offer_count, low.solved_below),
+            solved_above=np.full(offer_count, high.solved_above),
+            side=high.side,
+        )
+        is_earlier = entering & (high.side != 0) & (self._found.probability > estimate)
+        self._found = self._found.replaced(is_earlier, here)
+
+    def _side(self, gamed: list[Floats]) -> Floats:
+        """An offer that games in both directions counts with its largest move, and in a tie as underbidding."""
+        by_snapshot = np.vstack([mw[self._game.weights > 0] for mw in gamed])
+        most_oversold = by_snapshot.max(axis=0, initial=0)
+        most_withheld = -by_snapshot.min(axis=0, initial=0)
+        return np.where(by_snapshot.any(axis=0), np.sign(most_oversold - most_withheld + 1e-9), 0.0)
 
 
-def earliest(one: Floats, other: Floats) -> Floats:
-    """Of two blocks' findings."""
-    return np.where(other[:, :1] < one[:, :1], other, one)
-
-
-def break_even_table(system: PowerSystem, by_offer: Floats) -> pd.DataFrame:
-    found = pd.DataFrame(by_offer, system.units.index[system.offers.unit[system.offers.flexible]], COLUMNS)
-    found = found[found.break_even_probability <= 1].sort_values("break_even_probability", kind="stable")
-    found = found[~found.index.duplicated()]  # A trader has two sides.
-    action = np.where(found.pop("side") > 0, "sells more", "sells less")
-    units = system.units.loc[found.index, ["kind", "bus", "carrier"]].assign(action=action)
-    return units.join(found).rename_axis("unit")
-
-
-def _at(point: Point) -> float:
-    return point.probability
-
-
-def _side(game: BlockGame, gamed: list[Floats]) -> Floats:
-    by_snapshot = np.vstack([mw[game.weights > 0] for mw in gamed])
-    return np.sign(
-        by_snapshot.max(axis=0, initial=0) + by_snapshot.min(axis=0, initial=0) + 1e-9
-    ) * by_snapshot.any(axis=0)
+def _allowed_solves(prepared: PreparedCase) -> int:
+    chosen = prepared.case.settings.uncertainty.break_even_solves
+    if chosen is not None:
+        return chosen
+    system = prepared.system
+    if system.committed.any():
+        return 0  # A commitment takes far too long.
+    effort = len(prepared.states.states) * len(prepared.snapshots) * len(system.offers)
+    if system.linked.any():
+        effort *= LINKED_EFFORT
+    return min(OFFERS_SOLVED // effort, MOST_SOLVES)

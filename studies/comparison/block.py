@@ -1,0 +1,91 @@
+"""What one block of snapshots contributes to a comparison of the designs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from incdec.markets.designs import DESIGNS, Design
+from incdec.markets.system.states import Odds
+from incdec.studies.blocks.game import BlockGame, Solved
+from incdec.studies.metrics.confidence import sections
+from incdec.studies.metrics.convergence import Search, summarise
+from incdec.studies.metrics.figures import BlockFigures, weighted_sum
+from incdec.studies.metrics.peak import Peak, find_peak, higher
+
+
+class Estimate(NamedTuple):
+    """One block under one set of odds."""
+
+    figures: dict[str, BlockFigures]  # by design, as expectations over the states
+    search: Search | None  # where a design is anticipated
+
+    def without_detail(self) -> "Estimate":
+        return self._replace(figures={design: each.without_detail() for design, each in self.figures.items()})
+
+
+class BlockResult(NamedTuple):
+    """All designs in one block, as plain data that a checkpoint can hold."""
+
+    estimate: Estimate  # from all samples
+    by_section: list[Estimate]  # from each section of the samples, for the confidence intervals
+    peak: Peak
+    nodal_regret: float  # € that price-makers could still gain in the nodal market
+    nodal_settled: bool
+
+    def without_detail(self) -> "BlockResult":
+        by_section = [estimate.without_detail() for estimate in self.by_section]
+        return self._replace(estimate=self.estimate.without_detail(), by_section=by_section)
+
+
+def solve_block(
+    game: BlockGame, designs: tuple[str, ...], congestion_probability: float | None = None
+) -> tuple[BlockResult, Solved | None]:
+    """The equilibrium comes along, if any of the designs needs one."""
+    states = game.prepared.states
+    chosen = [DESIGNS[name] for name in designs]
+    odds = states.odds(congestion_probability)
+    estimate, peak, solved = _estimate(game, chosen, odds)
+
+    by_section = []
+    for samples in sections(states.samples):
+        section, _, _ = _estimate(game, chosen, states.odds(congestion_probability, samples))
+        by_section.append(section)
+
+    contests = game.nodal_contests
+    regrets = [odds.true[state] * float(game.weights @ contest.regret) for state, contest in contests.items()]
+    result = BlockResult(
+        estimate=estimate,
+        by_section=by_section,
+        peak=peak,
+        nodal_regret=sum(regrets),
+        nodal_settled=all(contest.settled for contest in contests.values()),
+    )
+    return result, solved
+
+
+def _estimate(game: BlockGame, designs: list[Design], odds: Odds) -> tuple[Estimate, Peak, Solved | None]:
+    solved = game.solve(odds) if any(design.anticipated for design in designs) else None
+    # The peak is that of the design that is most open to gaming.
+    deciding = max(designs, key=lambda design: (design.anticipated, design.has_auction, design.zonal))
+    expected: dict[str, BlockFigures] = {}
+    peak = None
+    for state in np.flatnonzero(odds.true).tolist():
+        probability = odds.true[state]
+        settlements = {}
+        figures = {}
+        for design in designs:
+            name = design.name
+            if solved and design.anticipated:
+                settlements[name] = solved.settlements[state]
+                figures[name] = game.gaming_figures(settlements[name], state, solved.price_takers.get(state))
+            else:
+                settlements[name] = game.baseline(design, state)
+                figures[name] = game.baseline_figures(design, state)
+            expected[name] = weighted_sum(expected.get(name), probability, figures[name])
+        in_state = find_peak(game.prepared.system, settlements, probability, hourly=figures[deciding.name].hourly)
+        peak = higher(peak, in_state)
+    assert peak is not None
+
+    tolerance = game.prepared.case.settings.equilibrium.tolerance
+    search = summarise(solved.equilibrium, game.weights, tolerance) if solved else None
+    return Estimate(expected, search), peak, solved

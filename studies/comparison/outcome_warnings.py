@@ -1,0 +1,39 @@
+"""Warn of outcomes whose figures are easy to misread."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from incdec.cases.errors import some
+from incdec.cases.settings.layering import Settings
+
+
+def outcome_warnings(totals: pd.DataFrame, buses: pd.DataFrame, settings: Settings) -> Iterator[str]:
+    """Each speaks of the design in which the trouble is greatest."""
+    if unserved := round(totals.unserved_mwh.max(), 3):
+        yield (
+            f"{unserved:,.10g} MWh of load cannot be served. "
+            "It is shed, and the price cap then drives prices and payments."
+        )
+    served_in_redispatch = totals.spot_shortage_mwh - totals.unserved_mwh
+    if restored := round(max(0, served_in_redispatch.max()), 3):
+        yield (
+            f"The spot market leaves {restored:,.10g} MWh of load unserved that redispatch then serves. "
+            "The price cap drives those payments, and consumer_cost means little without load_redispatch_revenue."
+        )
+    if spilled := round(totals.spilled_mwh.max(), 3):
+        yield f"{spilled:,.10g} MWh of must-run output is spilled."
+    if at_floor := list(buses.index[buses.hours_at_floor > 0].unique("bus")):
+        yield (
+            f"The price floor, and no unit's cost, sets a price at {some(at_floor)}, where nothing can be lowered "
+            "further. Payments and windfall depend on that floor."
+        )
+    commitment = settings.commitment
+    gap = totals.commitment_gap.max()
+    if gap > commitment.gap + 1e-9:
+        yield (
+            f"After commitment.time_limit = {commitment.time_limit:g} seconds a commitment was still {gap:.3%} "
+            f"from its bound, against a commitment.gap of {commitment.gap:.3%}. A rerun may find another."
+        )
+    if (totals.welfare_loss > 0).any() and totals.spot_shortage_mwh.round(3).any():
+        yield "Euphemia's loop may have barred plants that the spot market needs to serve its load."

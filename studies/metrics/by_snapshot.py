@@ -1,0 +1,88 @@
+"""A settlement's figures for the system as a whole, with one value per snapshot."""
+
+import numpy as np
+
+from incdec.cases.arrays import Flags, Floats
+from incdec.markets.settlement.settlement import Settlement
+from incdec.markets.settlement.stages import integrated_cost, zonal_rent
+from incdec.markets.setup import MarketSetup
+from incdec.markets.solvers.tolerances import SAME_MW
+from incdec.markets.system.outcome import Outcome
+from incdec.studies.metrics.sums import Figures
+
+MEANS = ("spot_price", "price_spread", "commitment_gap")  # These are averaged over time, and all others are summed.
+LEAST_WEIGHT = 1e-12  # MW. In a mean price, it makes all places count alike where no load buys.
+
+
+def system_figures(
+    setup: MarketSetup, settlement: Settlement, cost_based: Settlement, units: Figures, branches: Figures
+) -> Figures:
+    """`units` and `branches` are this settlement's figures, by snapshot."""
+    outcome = settlement.outcome
+    spot = outcome.spot
+    system = setup.system
+    kind = system.units.kind.to_numpy()
+    is_storage = kind == "storage"
+    is_trader = kind == "trader"
+    is_generator = (kind == "generator") | is_storage
+    is_load = (kind == "load") | (kind == "shifting")
+    is_generator_offer = is_generator[system.offers.unit]
+
+    # The mean price is weighted by what loads buy, so that a bus without any does not move a nodal market's mean.
+    bought = np.where(is_load, -units["spot_mwh"], 0.0).clip(min=0) + LEAST_WEIGHT
+    injection = system.offers.by_bus(spot.schedule)
+    net_position = (injection @ setup.zones.members.T).round(9)
+    rescheduled = spot.schedule - cost_based.outcome.spot.schedule
+    in_merit = spot.schedule if spot.in_merit is None else spot.in_merit
+
+    rent = zonal_rent(outcome)
+    cost_within_spot = integrated_cost(outcome)
+    load_payment = -_sum_over(is_load, units["spot_revenue"])
+    generator_revenue = _sum_over(is_generator_offer, settlement.revenue)
+    generation_cost = _sum_over(is_generator, units["true_cost"])
+    extra_dispatch = outcome.redispatch.dispatch - cost_based.outcome.redispatch.dispatch
+    extra_dispatch_cost = _sum_over(is_generator_offer, outcome.inputs.cost * extra_dispatch)
+    extra_other_cost = _sum_over(is_generator, settlement.other_cost - cost_based.other_cost)
+
+    return {
+        "spot_price": np.average(spot.price[:, system.unit_bus], axis=1, weights=bought),
+        "price_spread": spot.price.std(axis=1),
+        "overload_mwh": branches["overload_mwh"].sum(axis=1),
+        "aggravation_mwh": branches["aggravation_mwh"].sum(axis=1),
+        "island_imbalance_mwh": _island_imbalance(outcome, injection),
+        "rescheduled_mwh": rescheduled.clip(min=0).sum(axis=1),
+        "redispatch_mwh": units["raised_mwh"].sum(axis=1),
+        "integrated_mwh": np.abs(spot.schedule - in_merit).sum(axis=1) / 2,
+        "cross_border_mwh": net_position.clip(min=0).sum(axis=1),
+        "congestion_rent": rent,
+        "integrated_cost": cost_within_spot,
+        "redispatch_cost": settlement.congestion_cost + rent - cost_within_spot,
+        "absolute_compensation": np.abs(outcome.inputs.cost * outcome.moved).sum(axis=1),
+        "congestion_cost": settlement.congestion_cost,
+        "load_payment": load_payment,
+        "load_redispatch_revenue": _sum_over(is_load, units["redispatch_revenue"]),
+        "consumer_cost": load_payment + settlement.congestion_cost,
+        "generator_revenue": generator_revenue,
+        "generation_cost": generation_cost,
+        "wasted_generation_cost": extra_dispatch_cost + extra_other_cost,
+        "generator_margin": generator_revenue - generation_cost,
+        "storage_profit": _sum_over(is_storage, settlement.surplus),
+        "trader_profit": _sum_over(is_trader, settlement.surplus),
+        "windfall": units["windfall"].sum(axis=1),
+        "spot_shortage_mwh": outcome.inputs.shed(spot.schedule).sum(axis=1),
+        "unserved_mwh": units["unserved_mwh"].sum(axis=1),
+        "spilled_mwh": units["spilled_mwh"].sum(axis=1),
+    }
+
+
+def _island_imbalance(outcome: Outcome, injection: Floats) -> Floats:
+    """MW that the spot market sold and that no branch or link can carry away."""
+    outflow = (outcome.inputs.network.incidence.T @ outcome.redispatch.scheduled_flow.T).T
+    undeliverable = injection - outflow
+    imbalance: Floats = np.where(undeliverable > SAME_MW, undeliverable, 0.0).sum(axis=1)
+    return imbalance
+
+
+def _sum_over(chosen: Flags, values: Floats) -> Floats:
+    """Sum the chosen columns. A product does that without copying them."""
+    return values @ chosen.astype(float)
