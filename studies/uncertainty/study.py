@@ -80,9 +80,8 @@ def vary_congestion(
 
     found: UncertaintyBlock
     for block, found in runner.solve_blocks(prepared, UncertaintyWork(tuple(probabilities)), progress):
-        for probability, result in zip(probabilities, found.results, strict=True):
+        for probability, result, risk in zip(probabilities, found.results, found.risks, strict=True):
             totals[probability].add(block, result)
-        for probability, risk in dict(zip(probabilities, found.risks, strict=True)).items():
             risks[probability] = risks[probability].joined(risk) if probability in risks else risk
         break_even = break_even.earliest(found.break_even)
         ever_relaxed &= found.ever_relaxed
