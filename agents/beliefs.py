@@ -1,6 +1,7 @@
 """What a bidder knows about itself, and what it expects of the markets."""
 
 from dataclasses import dataclass, field
+from math import inf
 
 from incdec.agents.risk import Risk
 from incdec.cases.arrays import Flags, Floats
@@ -51,6 +52,7 @@ class Belief:
     charges: SpotCharges = NO_CHARGES  # what remedies take from it for its spot schedule
     # For storage, shifting, and plants with ramps or commitment: what a MWh is worth in the unit's best schedule.
     planned_value: Floats | None = None
+    redispatch_range: tuple[float, float] = (-inf, inf)  # the floor and cap on its bids there
 
     @property
     def monitoring(self) -> Monitoring:

@@ -6,15 +6,17 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import mesa
+import numpy as np
 
 from incdec.agents import bidding_rule
 from incdec.agents.beliefs import Belief, Unit
 from incdec.agents.observed_prices import ObservedPrices
 from incdec.agents.risk import Risk
-from incdec.cases.arrays import Floats
+from incdec.cases.arrays import Flags, Floats
 from incdec.cases.errors import InputError
 from incdec.cases.settings.layering import Settings
 from incdec.markets.remedies.active import SpotCharges
+from incdec.markets.solvers.tolerances import SAME_PRICE
 
 
 class MakesBids(Protocol):
@@ -32,9 +34,14 @@ class Order:
     offer: int
     unit: Unit
     strategy: MakesBids
+    redispatch_range: tuple[float, float]
     charges: SpotCharges
     spot_bid: Floats
     redispatch_bid: Floats
+    # Under pay-as-bid, a best response includes asking for the last tick that still wins. Other bids are paid as they
+    # stand. So where a strategy is not known to best-respond, its bids are `compared` with those that would.
+    asks_price: Flags
+    compared: bool
     planned_value: Floats | None = None
 
 
@@ -62,6 +69,9 @@ class Bidder(mesa.Agent):
             belief = self.belief(order, observed)
             _enter(order.spot_bid, order.strategy.spot_bid(order.unit, belief), order)
             _enter(order.redispatch_bid, order.strategy.redispatch_bid(order.unit, belief), order)
+            if order.compared:
+                order.asks_price[:] = np.abs(order.spot_bid - self.best_bid(order.unit, belief)) <= SAME_PRICE
+                order.asks_price &= np.abs(order.redispatch_bid - order.unit.cost) <= SAME_PRICE
 
     def belief(self, order: Order, observed: ObservedPrices) -> Belief:
         offer = order.offer
@@ -81,6 +91,7 @@ class Bidder(mesa.Agent):
             risk=self.risk,
             charges=order.charges,
             planned_value=order.planned_value,
+            redispatch_range=order.redispatch_range,
         )
 
 

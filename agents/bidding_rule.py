@@ -9,6 +9,7 @@ from incdec.agents.beliefs import Belief, Unit
 from incdec.agents.uncertain_price import best_threshold, knows_spot_market
 from incdec.cases.arrays import Floats
 from incdec.markets.remedies.base import Sale
+from incdec.markets.solvers.tolerances import SAME_PRICE
 
 
 def opportunity_cost(cost: Floats, raise_price: Floats, lower_price: Floats) -> Floats:
@@ -42,9 +43,12 @@ def spot_bid(unit: Unit, belief: Belief) -> Floats:
 
 def with_forced_moves(value: Floats, unit: Unit, belief: Belief) -> Floats:
     """A cap or floor on redispatch bids can force a move at a loss. The price of that move then sets the value."""
-    price_of_move = np.where(belief.moved > 0, belief.raise_price, belief.lower_price)
-    at_a_loss = (price_of_move - unit.cost) * belief.moved < 0
-    return np.where(at_a_loss, price_of_move, value)
+    floor, cap = belief.redispatch_range
+    # Beyond the floor or cap no bid escapes the move, even for a unit that has nothing there to move this time.
+    is_raised = (belief.moved > 0) | (belief.raise_price > cap + SAME_PRICE)
+    is_lowered = (belief.moved < 0) | (belief.lower_price < floor - SAME_PRICE)
+    value = np.where(is_raised & (belief.raise_price < unit.cost), belief.raise_price, value)
+    return np.where(is_lowered & (belief.lower_price > unit.cost), belief.lower_price, value)
 
 
 def across_states(value: Floats, unit: Unit, belief: Belief) -> Floats:

@@ -45,7 +45,7 @@ class LearningModel(BiddingModel):
         self.state = int(self.state_by_day[len(self._days)])
         markets = self.markets_by_state[self.state]
         spot = markets.spot.clear(self.spot_bids)
-        self.settlement = redispatch_auction(markets, spot, self.redispatch_bids, self.foresees)
+        self.settlement = redispatch_auction(markets, spot, self.redispatch_bids, self.asks_price)
         self.datacollector.collect(self)
         self._remember(self.settlement.outcome)
         self.publish(self._remembered())
@@ -53,7 +53,7 @@ class LearningModel(BiddingModel):
     def _remember(self, today: Outcome) -> None:
         """Earlier days fade, and today counts in full."""
         self._days.append(today)
-        self._prices.append(prospects(today, self.setup.remedies))
+        self._prices.append(prospects(today, self.setup.remedies, self.setup.auction_terms))
         self._weights = np.append(self._weights * self._settings.learning.memory, 1)
 
     def _remembered(self) -> ObservedPrices:

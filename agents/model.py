@@ -1,6 +1,7 @@
 """The Mesa model: agents, the markets that they bid into, and one round as a step."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import mesa
 import numpy as np
@@ -11,7 +12,7 @@ from incdec.agents.kinds import BIDDERS, PLANNERS, agent_class
 from incdec.agents.observed_prices import ObservedPrices
 from incdec.agents.planner import Planner
 from incdec.agents.risk import Risk
-from incdec.agents.strategies import BestResponse, Strategy, foresight
+from incdec.agents.strategies import NOT_STRATEGIC, BestResponse, Strategy
 from incdec.cases.arrays import Floats, read_only
 from incdec.cases.errors import InputError
 from incdec.markets.designs import redispatch_auction
@@ -31,21 +32,26 @@ class BiddingModel(mesa.Model):
         system = self.setup.system
         super().__init__(rng=system.settings.seed)
         self.risk = Risk.from_settings(system.settings)
-        self.foresees = foresight(strategies, len(system.offers))
+        self.strategies = strategies
+        self.anticipates = np.zeros(len(system.offers), dtype=bool)  # by offer
+        self.anticipates[: len(strategies)] = [type(strategy) is BestResponse for strategy in strategies]
         self.forecast = system.inputs(markets_by_state[0].inputs.snapshots)
 
         # By offer and snapshot, so that each agent writes into rows of its own.
         self._spot_orders = self.forecast.cost.T.copy()
         self._redispatch_orders = self.forecast.cost.T.copy()
+        self._asks_price = np.repeat(self.anticipates[:, None], len(self.forecast.snapshots), axis=1)
         self._orders = self._make_orders(strategies)
         self._planners: list[Planner] = []
         self._make_agents()
         self.spot_bids, self.redispatch_bids = self._collect_bids()
+        self.asks_price = self._asks_price.T.copy()
 
     def publish(self, observed: ObservedPrices) -> None:
         """Every agent sees its prices and bids anew."""
         self.agents.do("respond", observed)
         self.spot_bids, self.redispatch_bids = self._collect_bids()
+        self.asks_price = self._asks_price.T.copy()
 
     def close(self) -> None:
         """Free the block's arrays now. Model and agents refer to each other, and Mesa 3.3 keeps every model."""
@@ -58,6 +64,8 @@ class BiddingModel(mesa.Model):
         charges = self.setup.remedies.spot_charges
         cost = read_only(self.forecast.cost.T.copy())
         lower, upper = (read_only(end.T.copy()) for end in self.forecast.spot_range)
+        redispatch_range = (self.setup.auction_terms.floor, self.setup.auction_terms.cap)
+        pays_as_bid = system.settings.redispatch.pricing == "pay-as-bid"
         orders = []
         for offer, strategy in enumerate(strategies):
             unit = Unit(
@@ -75,9 +83,12 @@ class BiddingModel(mesa.Model):
                 offer=offer,
                 unit=unit,
                 strategy=strategy,
+                redispatch_range=redispatch_range,
                 charges=charges[offer : offer + 1] if charges else charges,
                 spot_bid=self._spot_orders[offer],
                 redispatch_bid=self._redispatch_orders[offer],
+                asks_price=self._asks_price[offer],
+                compared=pays_as_bid and strategy is not NOT_STRATEGIC and not self.anticipates[offer],
             )
             orders.append(order)
         return orders
@@ -91,7 +102,7 @@ class BiddingModel(mesa.Model):
             kind = orders[0].unit.kind
             if system.linked[unit]:
                 limits = self.markets_by_state[0].inputs.unit_limits
-                plans = any(self.foresees[order.offer] for order in orders)
+                plans = any(order.compared or isinstance(order.strategy, BestResponse) for order in orders)
                 self._planners.append(PLANNERS[kind](self, orders, self.risk, unit, limits, plans))
             else:
                 BIDDERS[kind](self, orders, self.risk)
@@ -139,14 +150,21 @@ class MarketModel(BiddingModel):
     def step(self) -> None:
         """Both markets clear in every state on the standing bids. Then the agents respond."""
         self.settlements = [self._clear_markets(state) for state in range(len(self.markets_by_state))]
-        believed = np.flatnonzero(self.odds.believed)
-        outcomes = [self.settlements[state].outcome for state in believed]
-        prices = [prospects(outcome, self.setup.remedies) for outcome in outcomes]
-        self.publish(ObservedPrices.of(outcomes, prices, self.odds.believed[believed]))
+        self.publish(self._observed(self.settlements))
+
+    def announce(self, settlements: Sequence[Settlement]) -> None:
+        """The agents respond to an outcome by state that their standing bids did not bring about."""
+        self.publish(replace(self._observed(settlements), is_announced=True))
+
+    def _observed(self, settlements: Sequence[Settlement]) -> ObservedPrices:
+        believed = np.flatnonzero(self.odds.believed).tolist()
+        outcomes = [settlements[state].outcome for state in believed]
+        prices = [prospects(outcome, self.setup.remedies, self.setup.auction_terms) for outcome in outcomes]
+        return ObservedPrices.of(outcomes, prices, self.odds.believed[believed])
 
     def _clear_markets(self, state: int) -> Settlement:
         markets = self.markets_by_state[state]
         spot = self.cleared[state] = markets.spot.clear(self.spot_bids)
         if self.settlements and (self.step_size < 1).any():
             spot = spot.blended(self.settlements[state].outcome.spot, self.step_size)
-        return redispatch_auction(markets, spot, self.redispatch_bids, self.foresees)
+        return redispatch_auction(markets, spot, self.redispatch_bids, self.asks_price)

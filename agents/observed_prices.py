@@ -30,6 +30,7 @@ class ObservedPrices:
     moved: Floats
     local_price: Floats | None
     inputs: list[MarketInputs]  # by row, for the limits of linked units
+    is_announced: bool = False  # The schedule is a proposal, and did not come from the standing bids.
 
     @classmethod
     def of(

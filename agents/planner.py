@@ -56,7 +56,10 @@ class Planner(Bidder):
         last_bids = np.column_stack([*(order.spot_bid for order in self.orders), self.operating_bids])
         bids = np.zeros_like(last_bids)
         for probability, state, problem in problems:
-            bids += probability * _bids_for(problem, observed.sold[state][:, offers], last_bids)
+            if observed.is_announced:
+                bids += probability * problem.values()
+            else:
+                bids += probability * _bids_for(problem, observed.sold[state][:, offers], last_bids)
         planned_values, self.operating_bids = np.hsplit(bids, [len(offers)])
         for order, value in zip(self.orders, planned_values.T, strict=True):
             order.planned_value = value

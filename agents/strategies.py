@@ -1,12 +1,8 @@
 """How a unit turns its beliefs into bids."""
 
-from collections.abc import Sequence
-
-import numpy as np
-
 from incdec.agents.beliefs import Belief, Unit
 from incdec.agents.kinds import agent_class
-from incdec.cases.arrays import Flags, Floats
+from incdec.cases.arrays import Floats
 
 
 class Strategy:
@@ -39,8 +35,4 @@ class BestResponse(Strategy):
         return agent.best_bid(unit, belief)
 
 
-def foresight(strategies: Sequence[Strategy], offer_count: int) -> Flags:
-    """The offers that, under pay-as-bid, ask for the price that they foresee and not for their bid."""
-    foresees = np.zeros(offer_count, dtype=bool)
-    foresees[: len(strategies)] = [isinstance(strategy, BestResponse) for strategy in strategies]
-    return foresees
+NOT_STRATEGIC = Strategy()  # for the units that do not anticipate redispatch

@@ -1,6 +1,9 @@
-"""Iterate best responses until no bid changes. Each snapshot is a game of its own, unless units link them."""
+"""Iterate best responses until no bid changes. Each snapshot is a game of its own, unless units link them.
 
-from collections.abc import Callable
+Where bids do not settle, the exact equilibrium is solved for. Schedules are averaged only in games that are not linear.
+"""
+
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +11,18 @@ import numpy as np
 from incdec.agents.model import MarketModel
 from incdec.cases.arrays import Flags, Floats
 from incdec.equilibrium.averaging import Averaging, misfit
+from incdec.equilibrium.exact.confirmation import Confirmed
+from incdec.equilibrium.exact.game import Game, can_be_solved, is_linear
+from incdec.equilibrium.exact.search import find_exact, further_starts
 from incdec.equilibrium.regret import regret
-from incdec.equilibrium.result import Equilibrium, expected_figures
-from incdec.markets.designs import redispatch_auction
+from incdec.equilibrium.result import Equilibrium, Outcomes
+from incdec.markets.designs import redispatch_auction, with_penalty_cost
+from incdec.markets.state_markets import StateMarkets
 from incdec.markets.system.outcome import SpotResult
 
 UNCHANGED = 1e-8  # €/MWh. Far below the gap at which bids tie, since a tiny gain can tip a unit.
+ROUNDS_BEFORE_SOLVING = 6  # Bids that still move by then seldom settle, even if they have not yet repeated.
+LAST_ROUNDS = 10  # over which the spread of the windfall is taken
 
 
 class Round(NamedTuple):
@@ -21,6 +30,7 @@ class Round(NamedTuple):
 
     spots: list[SpotResult]  # by state
     redispatch_bids: Floats
+    asks_price: Flags
     averaged: Flags
     regret: Floats
     score: Floats  # The round with the lowest is reported.
@@ -39,6 +49,7 @@ class Round(NamedTuple):
         return Round(
             spots=[SpotResult.joined(pair, pick) for pair in zip(self.spots, later.spots, strict=True)],
             redispatch_bids=pick([self.redispatch_bids, later.redispatch_bids]),
+            asks_price=np.where(keep[:, None], self.asks_price, later.asks_price),
             averaged=np.where(keep, self.averaged, later.averaged),
             regret=np.where(keep, self.regret, later.regret),
             score=np.where(keep, self.score, later.score),
@@ -48,39 +59,62 @@ class Round(NamedTuple):
 class BestResponseSearch:
     """Rounds of bidding in one block of snapshots."""
 
-    def __init__(self, model: MarketModel, strategic: Flags, weights: Floats) -> None:
-        """`strategic` marks the flexible offers whose regret counts, and `weights` are for the record of bids."""
+    def __init__(
+        self,
+        model: MarketModel,
+        strategic: Flags,
+        weights: Floats,
+        markets_at: Callable[[int], Sequence[StateMarkets]],
+    ) -> None:
+        """`strategic` marks the flexible offers whose regret counts, and `weights` are for the record of the bids.
+
+        `markets_at` gives the markets of one snapshot alone, for a block in which none is linked.
+        """
         self._model = model
         self._strategic = strategic
         self._weights = weights
+        self._markets_at = markets_at
+        self._settings = model.setup.system.settings
         self._inputs = model.markets_by_state[0].inputs
         self._is_window = self._inputs.linked is not None
         self._is_integer = self._is_window and self._inputs.unit_limits.has_choice
         snapshot_count = len(self._inputs.snapshots)
         self._averaging = Averaging(1 if self._is_window else snapshot_count)
-        self._settled = np.zeros(snapshot_count, dtype=bool)
+        self._settled = np.zeros(snapshot_count, dtype=bool)  # at a fixed point
+        self._given_up = np.zeros(snapshot_count, dtype=bool)
+        self._solved: dict[int, Confirmed] = {}  # by the game's first snapshot
         self._best: Round | None = None
         self._history: list[dict[str, Floats]] = []
         self._bids_by_round: list[Floats] = []
+        self._surplus_by_round: list[Floats] = []
 
     def run(self, on_round: Callable[[int], None]) -> Equilibrium:
-        model = self._model
-        while len(self._history) < self._most_rounds() and not self._settled.all():
-            self._bids_by_round.append(
-                self._weights @ model.spot_bids[: len(self._weights), : len(self._strategic)]
-            )
-            step_size = self._averaging.step_size(self._all_bids(), ~self._settled)
-            model.step_size = np.where(self._settled, 0, step_size)
-            if self._is_integer and (model.step_size < 1).any():
-                break  # The bids go round in a cycle, and plants that are on or off cannot be averaged.
-            self._play_round()
-            on_round(len(self._history))
+        most_rounds = self._most_rounds()
+        if can_be_solved(self._model) and most_rounds > 2:
+            self._play(min(ROUNDS_BEFORE_SOLVING, most_rounds - 1), on_round, averages=False)
+            self._solve_the_rest()
+        # Plants that are on or off cannot be averaged.
+        self._play(most_rounds, on_round, averages=not self._is_integer and not is_linear(self._model))
         return self._result()
 
-    def _play_round(self) -> None:
+    def _play(self, most_rounds: int, on_round: Callable[[int], None], averages: bool) -> None:
+        """Without averaging, it stops once all bids that still move go round in a cycle."""
+        model = self._model
+        while len(self._history) < most_rounds:
+            playing = ~self._settled & ~self._given_up
+            step_size = self._averaging.step_size(self._all_bids(), playing)
+            if not np.any(playing & (averages | (step_size == 1))):
+                return
+            model.step_size = np.where(playing, step_size if averages else 1, 0)
+            self._play_round(playing)
+            on_round(len(self._history))
+
+    def _play_round(self, playing: Flags) -> None:
         model = self._model
         standing_bids = self._all_bids()
         redispatch_bids = model.redispatch_bids
+        asks_price = model.asks_price
+        self._record_bids(model.spot_bids)
         model.step()
         bid_change = np.abs(self._all_bids() - standing_bids).max(axis=1)
         lost = regret(model.settlements, model.odds.believed, model.risk, model.setup)[:, self._strategic].sum(
@@ -89,8 +123,8 @@ class BestResponseSearch:
         missed = misfit(model)
 
         # An averaged schedule is at a fixed point only if it also clears the bids.
-        moving = (bid_change > UNCHANGED) | missed.any(axis=1)
-        newly_settled = ~self._settled & (self._by_game(moving.astype(float)) == 0)
+        moving = (bid_change > UNCHANGED) | missed.any(axis=1) | np.any(model.asks_price != asks_price, axis=1)
+        newly_settled = playing & (self._by_game(moving.astype(float)) == 0)
         # Averaging must not buy a low regret at the expense of the units that it does not count.
         missed_by_others = missed[:, : len(self._strategic)][:, ~self._strategic].sum(axis=1)
         score = self._by_game(lost + missed_by_others)
@@ -99,42 +133,136 @@ class BestResponseSearch:
         this_round = Round(
             spots=[settlement.outcome.spot for settlement in model.settlements],
             redispatch_bids=redispatch_bids,
+            asks_price=asks_price,
             averaged=model.step_size < 1,
             regret=lost,
-            score=np.select([newly_settled, self._settled], [-np.inf, np.inf], default=score),
+            score=np.select([newly_settled, ~playing], [-np.inf, np.inf], default=score),
         )
         self._best = self._best.or_better(this_round) if self._best else this_round
 
-        figures = {"regret": lost, "bid_change": bid_change} | expected_figures(model.settlements, model.odds.true)
-        if self._history:
-            figures = {name: np.where(self._settled, self._history[-1][name], now) for name, now in figures.items()}
+        outcomes = Outcomes(model.settlements)
+        figures = {"regret": lost, "bid_change": bid_change} | outcomes.expected_figures(model.odds.true)
         self._settled |= newly_settled
-        self._history.append(figures | {"unsettled": (~self._settled).astype(float)})
+        self._record_figures(figures, playing)
+        self._surplus_by_round.append(np.where(playing, self._bidders_surplus(outcomes), np.nan))
+
+    def _solve_the_rest(self) -> None:
+        """Their exact equilibria count as one more round."""
+        assert self._best is not None
+        model = self._model
+        unsettled = [first for first in self._first_snapshots() if not self._settled[first]]
+        if not unsettled:
+            return
+        figures = {name: values.copy() for name, values in self._history[-1].items()}
+        for first in unsettled:
+            game = self._game(first)
+            rows = slice(first, first + len(game.hours))
+            found = find_exact(game)
+            self._given_up[rows] = is_linear(model)
+            if found is None or game.hours[:, 0] @ (found.regret - self._best.regret[rows]) > 0:
+                continue
+            # Where remedies leave it a little short of exact, it is still far closer than averaging would come.
+            self._solved[first] = found
+            self._settled[rows] = found.exact
+            self._given_up[rows] = True
+            solved = {
+                "regret": found.regret,
+                "bid_change": np.zeros(len(game.hours)),
+            } | found.outcomes.expected_figures(model.odds.true)
+            for name, values in solved.items():
+                figures[name][rows] = values
+        self._record_bids(model.spot_bids)
+        self._record_figures(figures, np.ones_like(self._settled))
 
     def _result(self) -> Equilibrium:
         model = self._model
         best = self._best
         assert best is not None
         settlements = [
-            redispatch_auction(markets, spot, best.redispatch_bids, model.foresees)
+            with_penalty_cost(markets, redispatch_auction(markets, spot, best.redispatch_bids, best.asks_price))
             for markets, spot in zip(model.markets_by_state, best.spots, strict=True)
         ]
+        outcomes = Outcomes(settlements).with_rows({first: found.outcomes for first, found in self._solved.items()})
+        lost = best.regret.copy()
+        averaged = best.averaged.copy()
+        for first, found in self._solved.items():
+            lost[first : first + len(found.regret)] = found.regret
+            averaged[first : first + len(found.regret)] = False
         return Equilibrium(
-            settlements=settlements,
+            outcomes=outcomes,
             odds=model.odds,
             redispatch_bids=best.redispatch_bids,
-            regret=best.regret,
+            asks_price=best.asks_price,
+            regret=lost,
             fixed_point=self._settled,
-            averaged=best.averaged,
+            averaged=averaged,
             history={name: np.array([figures[name] for figures in self._history]) for name in self._history[0]},
             bids=np.array(self._bids_by_round),
+            windfall_spread=self._windfall_spread(outcomes),
+            is_one_game=self._is_window,
+            alternatives=self._from_further_starts(outcomes),
         )
 
+    def _from_further_starts(self, outcomes: Outcomes) -> list[Outcomes]:
+        """Where a start finds no exact equilibrium, it keeps that of the first."""
+        count = self._settings.equilibrium.starts - 1
+        if not count or not can_be_solved(self._model):
+            return []
+        by_start: list[dict[int, Outcomes]] = [{} for _ in range(count)]
+        for first in self._first_snapshots():
+            for parts, found in zip(by_start, further_starts(self._game(first), count), strict=True):
+                if found is not None and found.exact:
+                    parts[first] = found.outcomes
+        return [outcomes.with_rows(parts) for parts in by_start]
+
+    def _windfall_spread(self, outcomes: Outcomes) -> Floats:
+        """Over the last rounds that each game played, but not its first, in which bids were at cost."""
+        spread = np.zeros((2, len(self._settled)))
+        if self._settled.all():
+            return spread
+        beyond_outcome = np.array([self._by_game(each) for each in self._surplus_by_round])
+        beyond_outcome -= self._by_game(self._bidders_surplus(outcomes))
+        for t in np.flatnonzero(~self._settled).tolist():
+            played = beyond_outcome[1:, t][~np.isnan(beyond_outcome[1:, t])][-LAST_ROUNDS:]
+            spread[:, t] = played.min(initial=0), played.max(initial=0)
+        return spread
+
+    def _bidders_surplus(self, outcomes: Outcomes) -> Floats:
+        """€/h by snapshot. It differs from the windfall by the same amount in every round."""
+        offers = self._inputs.offers
+        bidders = np.unique(offers.unit[offers.flexible])
+        total = np.zeros(len(self._settled))
+        for state, probability in enumerate(self._model.odds.true):
+            for settlement, chance in outcomes.branches(state):
+                total += probability * chance * settlement.surplus[:, bidders].sum(axis=1)
+        return total
+
+    def _record_bids(self, spot_bids: Floats) -> None:
+        bids = spot_bids[: len(self._weights), : len(self._strategic)].copy()
+        for first, found in self._solved.items():
+            solved = found.outcomes.settlements[0].outcome.spot.bids[: len(bids), : len(self._strategic)]
+            bids[first : first + len(solved)] = solved
+        self._bids_by_round.append(self._weights @ bids)
+
+    def _record_figures(self, figures: dict[str, Floats], playing: Flags) -> None:
+        """A game that has ended keeps its last figures."""
+        if self._history:
+            figures = {name: np.where(playing, now, self._history[-1][name]) for name, now in figures.items()}
+        self._history.append(figures | {"unsettled": (~self._settled).astype(float)})
+
+    def _first_snapshots(self) -> range:
+        """Of each game."""
+        return range(1 if self._is_window else len(self._settled))
+
+    def _game(self, first: int) -> Game:
+        model = self._model
+        markets = model.markets_by_state if self._is_window else self._markets_at(first)
+        return Game(markets, model.odds, model.strategies, anticipates=model.anticipates)
+
     def _most_rounds(self) -> int:
-        settings = self._model.setup.system.settings
         if self._is_integer:
-            return min(settings.equilibrium.max_rounds, settings.commitment.max_rounds)
-        return settings.equilibrium.max_rounds
+            return min(self._settings.equilibrium.max_rounds, self._settings.commitment.max_rounds)
+        return self._settings.equilibrium.max_rounds
 
     def _all_bids(self) -> Floats:
         return np.hstack([self._model.spot_bids, self._model.redispatch_bids])

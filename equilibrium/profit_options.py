@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from incdec.cases.arrays import Flags, Floats
+from incdec.cases.arrays import Floats
 from incdec.markets.remedies.active import ActiveRemedies
 from incdec.markets.remedies.base import Sale
 from incdec.markets.settlement.payments import prospects
@@ -32,11 +32,17 @@ class ProfitOptions:
         self._charges = remedies.spot_charges[flexible]
 
         self.price = outcome.clearing_price[:, flexible]
+        if outcome.spot.local_price is not None:
+            # An integrated unit is paid its bid, which cannot follow its local price beyond the floor or the cap.
+            within_range = self.price.clip(setup.spot_terms.floor, setup.spot_terms.cap)
+            self.price = np.where(np.isnan(outcome.spot.local_price[:, flexible]), self.price, within_range)
         self.cost = inputs.cost[:, flexible]
         self.sold = outcome.spot.schedule[:, flexible]
         self.earned = (settlement.margin - settlement.payments.get(LUMP_SUMS, 0.0))[:, flexible]
         self.lower, self.upper = (end[:, flexible] for end in inputs.spot_range)
-        self.up, self.down = (price[:, flexible] for price in prospects(outcome, remedies, foresees))
+        self.up, self.down = (
+            price[:, flexible] for price in prospects(outcome, remedies, setup.auction_terms, foresees)
+        )
         self._spot_bid = outcome.spot.bids[:, flexible]
         self._awarded = outcome.redispatch.awarded[:, flexible]
 
@@ -61,9 +67,10 @@ class ProfitOptions:
             self._after_move(sold, inputs.upper[:, self._flexible]),
         )
         in_auction = np.fmax(staying, moving)
-        is_forced = self._is_forced()
+        forced_dispatch = self._forced_dispatch(sold)
+        is_forced = ~np.isnan(forced_dispatch)
         if is_forced.any():
-            in_auction = np.where(is_forced, self._after_move(sold, self._forced_dispatch(sold)), in_auction)
+            in_auction = np.where(is_forced, self._after_move(sold, forced_dispatch), in_auction)
         profit = np.where(opens, in_auction, staying) + self._integrated_bonus() - self._charge(sold)
 
         # A trader cannot stay: it closes its position, or pays the penalty.
@@ -77,17 +84,31 @@ class ProfitOptions:
         price_of_move = np.where(final > sold, self.up, self.down)
         return self.price * sold + price_of_move * (final - sold) - self.cost * final
 
-    def _is_forced(self) -> Flags:
-        """A unit cannot escape a move at a loss if its redispatch bid is already at the cap or the floor."""
-        bid = self.outcome.redispatch.bids[:, self._flexible]
-        terms = self._setup.auction_terms
-        forced_up = (self._awarded > 0) & (bid >= terms.cap) & (self.cost > bid)
-        forced_down = (self._awarded < 0) & (bid <= terms.floor) & (self.cost < bid)
-        return forced_up | forced_down
-
     def _forced_dispatch(self, sold: Floats) -> Floats:
-        final = self.sold + self._awarded
-        return np.where(self.cost > self.up, np.maximum(final, sold), np.minimum(final, sold))
+        """Where a unit ends that cannot bid its way out of a move at a loss, and NaN for all others.
+
+        Its cost lies beyond the auction's cap or floor. If the price is beyond that too, it is moved all the way. If
+        the price is just there, it is moved as far as the tie has taken it.
+        """
+        inputs = self.outcome.inputs
+        terms = self._setup.auction_terms
+        final = np.full(sold.shape, np.nan)
+        is_held = (self.cost < terms.floor) | (self.cost > terms.cap)
+        if not is_held.any():
+            return final
+        at_bus = np.s_[:, inputs.offers.bus[self._flexible]]
+        raise_price = self.outcome.redispatch.raise_price[at_bus]
+        lower_price = self.outcome.redispatch.lower_price[at_bus]
+        after_tie = self.sold + self._awarded
+        loses_if_raised = (self.cost > terms.cap) & (self.cost > self.up)
+        loses_if_lowered = (self.cost < terms.floor) & (self.cost < self.down)
+        cases = [
+            (loses_if_raised & (raise_price > terms.cap + SAME_PRICE), inputs.upper[:, self._flexible]),
+            (loses_if_raised & (self._awarded > 0), np.maximum(after_tie, sold)),
+            (loses_if_lowered & (lower_price < terms.floor - SAME_PRICE), inputs.lower[:, self._flexible]),
+            (loses_if_lowered & (self._awarded < 0), np.minimum(after_tie, sold)),
+        ]
+        return np.select([applies for applies, _ in cases], [end for _, end in cases], default=final)
 
     def _integrated_bonus(self) -> Floats | float:
         """An integrated unit that bids its local price also keeps what the zonal price lies above it."""

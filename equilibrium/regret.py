@@ -31,6 +31,12 @@ def regret(settlements: Sequence[Settlement], believed: Floats, risk: Risk, setu
     return lost
 
 
+def rounding_allowance(settlement: Settlement) -> Floats:
+    """€/h by snapshot. Bids that differ by less than `SAME_PRICE` are equal, so this much regret is none."""
+    lower, upper = settlement.outcome.inputs.spot_range
+    return SAME_PRICE * (upper - lower).sum(axis=1)
+
+
 def _best_profit(states: Sequence[ProfitOptions], probability: Floats, risk: Risk) -> Floats:
     """A bid sells wherever the price reaches it, so the bids worth trying are the prices, and one above all."""
     price = np.stack([state.price for state in states])

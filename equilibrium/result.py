@@ -1,7 +1,8 @@
 """What a search for an equilibrium hands back."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,44 +11,121 @@ from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.system.states import Odds
 
 
+class Branch(NamedTuple):
+    """One way in which a state can end."""
+
+    settlement: Settlement
+    chance: Floats  # by snapshot, once the state has come
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """How each state ends under some bids.
+
+    Where the schedule fills a state's grid exactly, redispatch may open there only with some chance. That state then
+    has a second branch, in which it stays shut.
+    """
+
+    settlements: list[Settlement]  # by state
+    if_shut: dict[int, Branch] = field(default_factory=dict)
+
+    def branches(self, state: int) -> list[Branch]:
+        settlement = self.settlements[state]
+        shut = self.if_shut.get(state)
+        if shut is None:
+            return [Branch(settlement, np.ones(len(settlement.congestion_cost)))]
+        return [Branch(settlement, 1 - shut.chance), shut]
+
+    def head(self, count: int) -> "Outcomes":
+        return Outcomes(
+            [settlement.head(count) for settlement in self.settlements],
+            {
+                state: Branch(shut.settlement.head(count), shut.chance[:count])
+                for state, shut in self.if_shut.items()
+            },
+        )
+
+    def with_rows(self, parts: dict[int, "Outcomes"]) -> "Outcomes":
+        """With each part in place of the snapshots from its key on."""
+        if not parts:
+            return self
+        lengths = [len(part.settlements[0].congestion_cost) for part in parts.values()]
+        rows = np.concatenate([first + np.arange(length) for first, length in zip(parts, lengths, strict=True)])
+
+        def overwrite(arrays: list[Floats]) -> Floats:
+            whole = np.array(arrays[0])
+            whole[rows] = np.concatenate(arrays[1:])
+            return whole
+
+        settlements = []
+        if_shut = {}
+        for state in range(len(self.settlements)):
+            by_part = [each.branches(state) for each in (self, *parts.values())]
+            settlements.append(Settlement.joined([branches[0].settlement for branches in by_part], overwrite))
+            if any(len(branches) > 1 for branches in by_part):
+                if_shut[state] = Branch(
+                    Settlement.joined([branches[-1].settlement for branches in by_part], overwrite),
+                    overwrite([1 - branches[0].chance for branches in by_part]),
+                )
+        return Outcomes(settlements, if_shut)
+
+    def expected_figures(self, probability: Floats) -> dict[str, Floats]:
+        """What `history` records of each round, by snapshot."""
+        total: dict[str, Floats] = {}
+        for state, state_probability in enumerate(probability):
+            for settlement, chance in self.branches(state):
+                for name, values in _figures(settlement).items():
+                    total[name] = total.get(name, 0) + state_probability * chance * values
+        return total
+
+
 @dataclass(frozen=True)
 class Equilibrium:
     """The outcome at which a search ended. Arrays have a value per snapshot, and in `history` a row per round."""
 
-    settlements: list[Settlement]  # by state
+    outcomes: Outcomes
     odds: Odds
     redispatch_bids: Floats
+    asks_price: Flags  # by offer too; see `Order.asks_price`
     regret: Floats  # €/h
     fixed_point: Flags
     averaged: Flags  # The schedule is a mean of several clearings.
     history: dict[str, Floats]
     bids: Floats  # by round and flexible offer, as a weighted sum over the snapshots
+    # €/h by which the windfall of the last rounds lay below and above that of the outcome. Zero where it is exact.
+    windfall_spread: Floats
+    is_one_game: bool = False  # Units link the snapshots, so they are judged together.
+    alternatives: Sequence[Outcomes] = ()  # from each further start
     # For price-making firms: in how many snapshots they cycle, and the least and most of some figures.
     cycled: int = 0
     outcome_range: dict[str, Floats] | None = None
+
+    @property
+    def settlements(self) -> list[Settlement]:
+        """By state, and with redispatch open wherever that is left to chance."""
+        return self.outcomes.settlements
 
     def head(self, count: int) -> "Equilibrium":
         """The first snapshots."""
         return replace(
             self,
-            settlements=[settlement.head(count) for settlement in self.settlements],
+            outcomes=self.outcomes.head(count),
             redispatch_bids=self.redispatch_bids[:count],
+            asks_price=self.asks_price[:count],
             regret=self.regret[:count],
             fixed_point=self.fixed_point[:count],
             averaged=self.averaged[:count],
             history={name: values[:, :count] for name, values in self.history.items()},
+            windfall_spread=self.windfall_spread[:, :count],
+            alternatives=[outcomes.head(count) for outcomes in self.alternatives],
         )
 
 
-def expected_figures(settlements: Sequence[Settlement], probability: Floats) -> dict[str, Floats]:
-    """What `history` records of each round's outcome, by snapshot."""
-    by_state = [
-        {
-            "spot_price": settlement.outcome.spot.price.mean(axis=1),
-            "overload_mwh": settlement.outcome.overload.sum(axis=1),
-            "redispatch_mwh": settlement.outcome.moved.clip(min=0).sum(axis=1),
-            "congestion_cost": settlement.congestion_cost,
-        }
-        for settlement in settlements
-    ]
-    return {name: probability @ np.array([figures[name] for figures in by_state]) for name in by_state[0]}
+def _figures(settlement: Settlement) -> dict[str, Floats]:
+    outcome = settlement.outcome
+    return {
+        "spot_price": outcome.spot.price.mean(axis=1),
+        "overload_mwh": outcome.overload.sum(axis=1),
+        "redispatch_mwh": outcome.moved.clip(min=0).sum(axis=1),
+        "congestion_cost": settlement.congestion_cost,
+    }

@@ -1,11 +1,11 @@
 """The market designs that every study compares. Each turns bids into a settlement."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from incdec.cases.arrays import Flags, Floats
 from incdec.markets.settlement.settlement import Settlement
-from incdec.markets.settlement.stages import settle_at_auction_prices, settle_at_cost, settle_nodal
+from incdec.markets.settlement.stages import penalty_cost, settle_at_auction_prices, settle_at_cost, settle_nodal
 from incdec.markets.state_markets import StateMarkets
 from incdec.markets.system.outcome import Outcome, RedispatchResult, SpotResult
 
@@ -30,7 +30,7 @@ def cost_based_redispatch(markets: StateMarkets) -> Settlement:
 def unanticipated_auction(markets: StateMarkets) -> Settlement:
     """A zonal spot market, then a redispatch auction, with bids at cost in both."""
     cost = markets.inputs.cost
-    return redispatch_auction(markets, markets.spot.clear(cost), cost)
+    return with_penalty_cost(markets, redispatch_auction(markets, markets.spot.clear(cost), cost))
 
 
 def redispatch_auction(
@@ -39,6 +39,16 @@ def redispatch_auction(
     """The nodal auction after any spot result. Under gaming, agents make the bids of both stages."""
     outcome = Outcome(markets.inputs, spot, markets.redispatch.hold_auction(spot, bids))
     return settle_at_auction_prices(outcome, markets.setup, foresees)
+
+
+def with_penalty_cost(
+    markets: StateMarkets, settlement: Settlement, from_penalty: Floats | None = None
+) -> Settlement:
+    """`from_penalty` is the part of each dual price that is a multiple of λ, if the ordinary rule did not set it."""
+    outcome = settlement.outcome
+    if from_penalty is None and outcome.redispatch.penalty.any():
+        from_penalty = markets.redispatch.price_from_penalty(outcome.spot, outcome.redispatch)
+    return replace(settlement, penalty_cost=penalty_cost(settlement, from_penalty, markets.setup))
 
 
 @dataclass(frozen=True)

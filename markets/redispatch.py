@@ -15,6 +15,7 @@ from incdec.markets.clearing.engine import ClearingEngine, GridClearing
 from incdec.markets.clearing.hourly.auction import GridAuction
 from incdec.markets.clearing.hourly.engine import HourlyEngine
 from incdec.markets.clearing.hourly.ties import break_ties
+from incdec.markets.clearing.least_volume import Trial, least_volume
 from incdec.markets.clearing.linked.auction import WindowAuction
 from incdec.markets.clearing.linked.engine import LinkedEngine
 from incdec.markets.clearing.terms import AuctionTerms, DispatchBounds
@@ -23,6 +24,8 @@ from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.outcome import Outcome, RedispatchResult, SpotResult
+
+PENALTY_STEP = 1e-4  # as a share of the penalty
 
 
 class _Cleared(NamedTuple):
@@ -56,8 +59,9 @@ class RedispatchMarket:
         no_price = np.full(spot.price.shape, np.nan)
         return replace(result, raise_price=no_price, lower_price=no_price)
 
-    def hold_auction(self, spot: SpotResult, bids: Floats) -> RedispatchResult:
-        result = self.clear(spot, bids, self._setup.auction_terms)
+    def hold_auction(self, spot: SpotResult, bids: Floats, as_if_open: bool = False) -> RedispatchResult:
+        clear = self.clear_as_if_open if as_if_open else self.clear
+        result = clear(spot, bids, self._setup.auction_terms)
         return self._setup.remedies.after_auction(result, partial(self._replace_awards, spot))
 
     def clear(self, spot: SpotResult, bids: Floats, terms: AuctionTerms) -> RedispatchResult:
@@ -70,6 +74,29 @@ class RedispatchMarket:
             result = self._clear_rows(np.arange(len(bids)), spot, bids, terms)
         self._cleared = [*earlier[:1], _Cleared(terms, spot, result)]
         return result
+
+    def clear_as_if_open(self, spot: SpotResult, bids: Floats, terms: AuctionTerms) -> RedispatchResult:
+        """Whether or not the schedule overloads the grid."""
+        rows = np.arange(len(bids))
+        bids = self._inputs.offers.bounded(bids, terms.floor, terms.cap)
+        everywhere = self.find_congestion(spot)._replace(opens=np.ones(len(rows), dtype=bool))
+        return self._clear_rows(rows, spot, bids, terms, everywhere)
+
+    def find_congestion(self, spot: SpotResult) -> Congestion:
+        return self._find_congestion(np.arange(len(spot.schedule)), spot)
+
+    def price_from_penalty(self, spot: SpotResult, auction: RedispatchResult) -> Floats:
+        """The part of each dual price that is a multiple of λ. It is found by clearing again at a slightly higher λ."""
+        terms = self._setup.auction_terms._replace(least_volume=False)
+        from_penalty = np.zeros(auction.raise_price.shape)
+        for group in self._groups(auction.penalty > 0):
+            rows = np.flatnonzero(group)
+            penalty = auction.penalty[rows[0]]
+            clear = partial(self._try_penalty, rows, spot, auction.scheduled_flow[rows], auction.bids, terms)
+            # Both lie above λ, since prices may jump exactly there.
+            near, far = (clear(penalty * (1 + steps * PENALTY_STEP)).clearing.price for steps in (1, 2))
+            from_penalty[rows] = penalty * ((far - near) / (penalty * PENALTY_STEP)).round(4)
+        return from_penalty
 
     def any_dispatch(self, bids: Floats, terms: AuctionTerms, outcome: Outcome | None) -> Floats:
         """For one snapshot and bids within the terms: the nodal dispatch, or that after `outcome`'s schedule."""
@@ -92,27 +119,31 @@ class RedispatchMarket:
             reason=f"Redispatch is held back by {' and '.join(restrictions.names)}.",
         )
 
-    def _clear_rows(self, rows: Ints, spot: SpotResult, bids: Floats, terms: AuctionTerms) -> RedispatchResult:
+    def _clear_rows(
+        self, rows: Ints, spot: SpotResult, bids: Floats, terms: AuctionTerms, congested: Congestion | None = None
+    ) -> RedispatchResult:
         """The procedure itself, for the snapshots at `rows`."""
         inputs = self._inputs
-        scheduled_flow, opens = self._find_congestion(rows, spot)
+        scheduled_flow, opens = congested or self._find_congestion(rows, spot)
         schedule = spot.schedule[rows]
         dispatch = schedule.copy()
         links = scheduled_flow[:, inputs.network.branch_count :].copy()
         price = np.full((len(rows), inputs.network.bus_count), np.nan)
         last_clearing = GridClearing(dispatch, links, price, spot.operation)
+        penalty = np.full((len(rows), 1), terms.penalty)
 
         def move_units(chosen: Flags, at_bids: Floats, on_terms: AuctionTerms) -> GridClearing:
-            snapshots = zip(rows[chosen].tolist(), schedule[chosen], scheduled_flow[chosen], strict=True)
-            bounds = [self.restricted_bounds(t, sold, flow) for t, sold, flow in snapshots]
-            clearing = self.engine.clear_redispatch(rows[chosen], spot, at_bids, on_terms, bounds)
-            dispatch[chosen] = clearing.dispatch
-            links[chosen] = clearing.links
-            return clearing
+            for group in self._groups(chosen) if on_terms.least_volume else [chosen]:
+                clear = partial(self._try_penalty, rows[group], spot, scheduled_flow[group], at_bids, on_terms)
+                trial = least_volume(clear, on_terms.penalty) if on_terms.least_volume else clear(on_terms.penalty)
+                dispatch[group] = trial.clearing.dispatch
+                links[group] = trial.clearing.links
+                price[group] = trial.clearing.price
+                penalty[group] = trial.penalty
+            return trial.clearing
 
         if opens.any():
             last_clearing = move_units(opens, bids, terms)
-            price[opens] = last_clearing.price
         awarded = dispatch - schedule
 
         # Without an auction, traders cannot close their positions. The operator covers them at cost.
@@ -120,6 +151,7 @@ class RedispatchMarket:
         uncovered = self.engine.cleared_together(has_traders & ~opens)
         if uncovered.any():
             last_clearing = move_units(uncovered, self._snapshot_auction.true_bids, self._setup.ordered_terms)
+            price[uncovered] = np.nan
 
         return RedispatchResult(
             opens=opens,
@@ -128,11 +160,45 @@ class RedispatchMarket:
             awarded=awarded,
             dispatch=dispatch,
             flow=inputs.flows(dispatch, links),
-            raise_price=(price - terms.penalty).round(9),
-            lower_price=(price + terms.penalty).round(9),
+            raise_price=(price - penalty).round(9),
+            lower_price=(price + penalty).round(9),
             operation=last_clearing.operation,
             gap=last_clearing.gap,
         )
+
+    def _try_penalty(
+        self,
+        rows: Ints,
+        spot: SpotResult,
+        scheduled_flow: Floats,
+        bids: Floats,
+        terms: AuctionTerms,
+        penalty: float,
+    ) -> Trial:
+        schedule = spot.schedule[rows]
+        snapshots = zip(rows.tolist(), schedule, scheduled_flow, strict=True)
+        bounds = [self.restricted_bounds(t, sold, flow) for t, sold, flow in snapshots]
+        with_penalty = terms._replace(penalty=penalty, least_volume=False)
+        clearing = self.engine.clear_redispatch(rows, spot, bids, with_penalty, bounds)
+        if not terms.least_volume:
+            return Trial(clearing, penalty, cost=np.nan, volume=np.nan)
+
+        hours = np.ones(len(rows)) if self._inputs.linked is None else self._inputs.unit_limits.weights
+        moved = clearing.dispatch - schedule
+        cost = (bids[rows] * moved).sum(axis=1) + self._inputs.operating_cost_of(clearing.operation)[rows].sum(
+            axis=1
+        )
+        return Trial(clearing, penalty, cost=float(hours @ cost), volume=float(hours @ np.abs(moved).sum(axis=1)))
+
+    def _groups(self, snapshots: Flags) -> list[Flags]:
+        """The snapshots in groups that are each cleared together, and apart from the others."""
+        positions = np.arange(len(snapshots))
+        groups = []
+        left = snapshots.copy()
+        while left.any():
+            groups.append(self.engine.cleared_together(positions == left.argmax()))
+            left &= ~groups[-1]
+        return groups
 
     def _find_congestion(self, rows: Ints, spot: SpotResult) -> Congestion:
         """The scheduled flows, and the snapshots in which redispatch opens."""
@@ -173,10 +239,10 @@ class RedispatchMarket:
         """Relieve the grid again at true costs, after a remedy has undone part of the auction."""
         inputs = self._inputs
         snapshot_auction = self._snapshot_auction
-        terms = self._setup.true_terms._replace(penalty=self._setup.auction_terms.penalty)
         dispatch = auction.dispatch.copy()
         links = auction.flow[:, inputs.network.branch_count :].copy()
         for t in np.flatnonzero(auction.opens).tolist():
+            terms = self._setup.true_terms._replace(penalty=auction.penalty[t])
             start = order.start[t]
             bounds = self.restricted_bounds(t, spot.schedule[t], auction.scheduled_flow[t])
             bounds = bounds or snapshot_auction.physical_bounds(t)

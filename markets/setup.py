@@ -11,6 +11,7 @@ from incdec.cases.case import contents
 from incdec.cases.errors import some
 from incdec.cases.settings.sections import DEFAULT_PRICE_FLOOR
 from incdec.markets.clearing.hourly.auction import GridAuction, SolverCache
+from incdec.markets.clearing.least_volume import OVERRIDING_PENALTY
 from incdec.markets.clearing.terms import AuctionTerms
 from incdec.markets.coupling import make_coupling
 from incdec.markets.coupling.base import CouplingInputs
@@ -24,9 +25,6 @@ from incdec.markets.system.power_system import PowerSystem
 from incdec.markets.system.restrictions import Restrictions
 from incdec.markets.system.zones import Zones, zones_of
 
-# Penalties for "least volume": one that outweighs any cost, and the paper's for an auction, whose prices it enters.
-ORDERED_VOLUME_PENALTY = 1e6
-AUCTION_VOLUME_PENALTY = 1e3
 CLUSTERED_SNAPSHOTS = 168
 
 
@@ -40,12 +38,12 @@ class MarketSetup:
         self.system = system
         settings = system.settings
 
-        auction_penalty = ordered_penalty = settings.redispatch.volume_penalty
-        if settings.redispatch.objective == "volume":
-            auction_penalty = max(auction_penalty, AUCTION_VOLUME_PENALTY)
-            ordered_penalty = max(ordered_penalty, ORDERED_VOLUME_PENALTY)
+        penalty = settings.redispatch.volume_penalty
+        seeks_least_volume = settings.redispatch.objective == "volume"
         self.spot_terms = AuctionTerms(*settings.price_range(settings.spot))
-        self.auction_terms = AuctionTerms(*settings.price_range(settings.redispatch), penalty=auction_penalty)
+        self.auction_terms = AuctionTerms(
+            *settings.price_range(settings.redispatch), penalty=penalty, least_volume=seeks_least_volume
+        )
         # The prices at which spilling and shedding are really worth it, whatever the markets' floors and caps.
         self.true_terms = AuctionTerms(
             floor=min(DEFAULT_PRICE_FLOOR, self.spot_terms.floor, self.auction_terms.floor),
@@ -53,7 +51,8 @@ class MarketSetup:
         )
         # Orders at cost are no bids, so the auction's floor and cap do not narrow them.
         self.ordered_terms = self.true_terms._replace(
-            penalty=ordered_penalty, compensation=settings.redispatch.objective == "compensation"
+            penalty=max(penalty, OVERRIDING_PENALTY) if seeks_least_volume else penalty,
+            compensation=settings.redispatch.objective == "compensation",
         )
 
         self.zones = Zones(system, pd.Series(zones)) if zones else zones_of(system, self._nodal_prices)

@@ -1,5 +1,6 @@
 """The zonal spot market. It knows the supply and the load, but not how the grid will turn out."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -40,6 +41,37 @@ class SpotMarket:
         """A row of bids per snapshot, or any number of rows for a market of one snapshot."""
         return self.setup.coupling.clear(self.inputs, self._bounded(bids), self.tie_order)
 
+    def result(
+        self, bids: Floats, plan: Floats, transfers: Sequence[Floats], prices: Sequence[Floats]
+    ) -> SpotResult:
+        """For a plan, and by snapshot the transfers and prices in its domain. `bids` may be for a whole plan too."""
+        offer_count = len(self.inputs.offers)
+        bids = self._bounded(bids[:, :offer_count])
+        schedule, operation = np.split(plan, [offer_count], axis=1)
+        coupling = self.setup.coupling
+        snapshots = []
+        for t, capacity in enumerate(self.capacities):
+            solution = np.append(schedule[t], transfers[t])
+            snapshots.append(
+                coupling.result(self.inputs, t, capacity, bids=bids[t], solution=solution, price=prices[t])
+            )
+        result = SpotResult.joined(snapshots, np.array)
+        return result if self.inputs.linked is None else replace(result, operation=operation)
+
+    @cached_property
+    def capacities(self) -> list[TradeCapacity]:
+        return [self.setup.coupling.capacity(self.inputs, t) for t in range(len(self.inputs.snapshots))]
+
+    @property
+    def plan_rank(self) -> Floats:
+        """The rank in ties of each offer, and then of each operating variable."""
+        if self.inputs.linked is None:
+            return self.tie_order.rank
+        rank = self.inputs.unit_limits.completed(self.tie_order.rank)
+        if self.setup.system.settings.spot.ties != "cost":
+            rank[:, len(self.inputs.offers) :] = 0
+        return rank
+
     @cached_property
     def tie_order(self) -> TieOrder:
         """The order in which equal bids clear. A trader takes a position only where nothing else will do."""
@@ -74,20 +106,9 @@ class WindowSpotMarket(SpotMarket):
         """Bids may be for a whole plan, or else operating costs are bid as they are."""
         problem = self.problem(bids)
         priced = clear_and_price(self.setup.system.settings.spot.pricing, problem, self._unit_commitment)
-        offer_count = len(self.inputs.offers)
-        schedule, operation = np.split(priced.allocation.plan, [offer_count], axis=1)
-        transfers = priced.allocation.transfers
-        prices = self._domains.split(priced.price)
-
-        snapshots = []
-        for t, capacity in enumerate(self._capacities):
-            solution = np.append(schedule[t], transfers[t])
-            offered = problem.bids[t, :offer_count]
-            result = self.setup.coupling.result(
-                self.inputs, t, capacity, bids=offered, solution=solution, price=prices[t]
-            )
-            snapshots.append(result)
-        return replace(SpotResult.joined(snapshots, np.array), operation=operation, uplift=priced.uplift())
+        allocation = priced.allocation
+        result = self.result(problem.bids, allocation.plan, allocation.transfers, self._domains.split(priced.price))
+        return replace(result, uplift=priced.uplift())
 
     def problem(self, bids: Floats) -> WindowProblem:
         inputs = self.inputs
@@ -95,26 +116,19 @@ class WindowSpotMarket(SpotMarket):
         offer_count = len(inputs.offers)
         bids = unit_limits.completed(bids)
         bids[:, :offer_count] = self._bounded(bids[:, :offer_count])
-        rank = unit_limits.completed(self.tie_order.rank)
-        if self.setup.system.settings.spot.ties != "cost":
-            rank[:, offer_count:] = 0
         method = self.setup.coupling_name
         return WindowProblem(
             inputs=inputs,
             domains=self._domains,
-            limits=[capacity.limits for capacity in self._capacities],
+            limits=[capacity.limits for capacity in self.capacities],
             bids=bids,
             offered=unit_limits.offering(bids, *inputs.spot_range),
             terms=self.setup.spot_terms,
-            tie_order=self.tie_order._replace(rank=rank),
+            tie_order=self.tie_order._replace(rank=self.plan_rank),
             infeasibility_hint=f"The {method} domain may be empty, or a storage level cannot be reached within it.",
         )
 
     @cached_property
-    def _capacities(self) -> list[TradeCapacity]:
-        return [self.setup.coupling.capacity(self.inputs, t) for t in range(len(self.inputs.snapshots))]
-
-    @cached_property
     def _domains(self) -> WindowDomains:
-        domains = [capacity.domain for capacity in self._capacities]
-        return WindowDomains(domains, [capacity.place_of_offer for capacity in self._capacities])
+        domains = [capacity.domain for capacity in self.capacities]
+        return WindowDomains(domains, [capacity.place_of_offer for capacity in self.capacities])

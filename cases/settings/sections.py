@@ -98,6 +98,7 @@ class ZonesSettings(SettingsSection):
 class EquilibriumSettings(SettingsSection):
     max_rounds: int = Field(default=300, ge=1, le=100_000)
     tolerance: float = Field(default=0.001, ge=0)
+    starts: int = Field(default=1, ge=1, le=1000)
     check_deviations: bool = False
     max_firm_rounds: int = Field(default=10, ge=1, le=100_000)
 

@@ -15,6 +15,7 @@ class AuctionTerms(NamedTuple):
     cap: float
     penalty: float = 0.0  # λ, per MWh moved from the schedule
     compensation: bool = False  # Minimise the sum of absolute changes in cost, and not the cost.
+    least_volume: bool = False  # Raise the penalty in each auction until the least volume is moved.
 
 
 class DispatchBounds(NamedTuple):

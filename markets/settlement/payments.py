@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
+from incdec.markets.clearing.terms import AuctionTerms
 from incdec.markets.remedies.active import ActiveRemedies
 from incdec.markets.remedies.base import Move
 from incdec.markets.solvers.tolerances import SAME_PRICE
@@ -37,9 +38,11 @@ def redispatch_prices(outcome: Outcome, remedies: ActiveRemedies, foresees: Flag
     )
 
 
-def prospects(outcome: Outcome, remedies: ActiveRemedies, foresees: bool = True) -> RedispatchPrices:
+def prospects(
+    outcome: Outcome, remedies: ActiveRemedies, terms: AuctionTerms, foresees: bool = True
+) -> RedispatchPrices:
     """What a move is worth on average to a bidder that foresees the auction, and whose bid may be rejected."""
-    prices = redispatch_prices(outcome, remedies, foresees)
+    prices = _within_reach(outcome, terms, redispatch_prices(outcome, remedies, foresees))
     if not remedies:
         return prices
     # Such a unit is paid the change in all its costs, so a move leaves it no better off.
@@ -50,6 +53,21 @@ def prospects(outcome: Outcome, remedies: ActiveRemedies, foresees: bool = True)
         return np.where(made_even, np.nan, after_rejection)
 
     return RedispatchPrices(expected(prices.up), expected(prices.down))
+
+
+def _within_reach(outcome: Outcome, terms: AuctionTerms, prices: RedispatchPrices) -> RedispatchPrices:
+    """No bid wins a raise below the floor or a cut above the cap, so a margin there is out of a unit's reach."""
+    inputs = outcome.inputs
+    is_held = inputs.offers.simple & ((inputs.cost < terms.floor) | (inputs.cost > terms.cap))
+    if not is_held.any():
+        return prices
+    bus = inputs.offers.bus
+    never_raised = is_held & (outcome.redispatch.raise_price[:, bus] < terms.floor - SAME_PRICE)
+    never_lowered = is_held & (outcome.redispatch.lower_price[:, bus] > terms.cap + SAME_PRICE)
+    return RedispatchPrices(
+        up=np.where(never_raised, np.minimum(prices.up, inputs.cost), prices.up),
+        down=np.where(never_lowered, np.maximum(prices.down, inputs.cost), prices.down),
+    )
 
 
 def _after_remedies(

@@ -1,6 +1,6 @@
 """Who pays whom for an outcome. Amounts are in € per hour, with a row per snapshot."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from incdec.cases.arrays import Floats
-from incdec.markets.system.outcome import Outcome
+from incdec.markets.system.outcome import Join, Outcome, RedispatchResult, SpotResult, if_given
 
 Stage = Literal["spot", "redispatch"]
 
@@ -44,6 +44,26 @@ class Settlement:
     auction_price: Floats | None = None  # €/MWh by offer, for what the auction awarded it
     redispatch_make_whole: Floats | None = None  # by unit; part of the redispatch revenue
     redispatch_unpaid: Floats | None = None  # a plant's loss in the auction beyond that
+    penalty_cost: Floats | None = None  # what the volume penalty adds to the auction's prices, where that is known
+
+    @classmethod
+    def joined(cls, settlements: Sequence["Settlement"], join: Join) -> "Settlement":
+        """With the inputs of the first."""
+        first = settlements[0]
+        outcome = Outcome(
+            first.outcome.inputs,
+            SpotResult.joined([each.outcome.spot for each in settlements], join),
+            RedispatchResult.joined([each.outcome.redispatch for each in settlements], join),
+        )
+        return cls(
+            outcome=outcome,
+            payments={source: join([each.payments[source] for each in settlements]) for source in first.payments},
+            congestion_cost=join([each.congestion_cost for each in settlements]),
+            auction_price=if_given(join, [each.auction_price for each in settlements]),
+            redispatch_make_whole=if_given(join, [each.redispatch_make_whole for each in settlements]),
+            redispatch_unpaid=if_given(join, [each.redispatch_unpaid for each in settlements]),
+            penalty_cost=if_given(join, [each.penalty_cost for each in settlements]),
+        )
 
     def with_payment(self, source: Source, amount: Floats) -> "Settlement":
         """The operator funds whatever the amounts do not cancel among the offers."""
@@ -85,18 +105,8 @@ class Settlement:
 
     def head(self, count: int) -> "Settlement":
         """The first snapshots."""
-
-        def cut(values: Floats | None) -> Floats | None:
-            return None if values is None else values[:count]
-
-        return Settlement(
-            outcome=self.outcome.head(count),
-            payments={source: amount[:count] for source, amount in self.payments.items()},
-            congestion_cost=self.congestion_cost[:count],
-            auction_price=cut(self.auction_price),
-            redispatch_make_whole=cut(self.redispatch_make_whole),
-            redispatch_unpaid=cut(self.redispatch_unpaid),
-        )
+        cut = Settlement.joined([self], lambda arrays: arrays[0][:count])
+        return replace(cut, outcome=replace(cut.outcome, inputs=self.outcome.inputs.head(count)))
 
     def _revenue_in(self, stage: Stage) -> Floats:
         amounts = [amount for source, amount in self.payments.items() if source.stage == stage]

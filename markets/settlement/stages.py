@@ -58,6 +58,24 @@ def settle_at_auction_prices(outcome: Outcome, setup: MarketSetup, foresees: Fla
     return with_side_payments(settlement, at_cost=remedies.at_cost)
 
 
+def penalty_cost(settlement: Settlement, from_penalty: Floats | None, setup: MarketSetup) -> Floats:
+    """What the operator pays for the part of the posted prices that is a multiple of λ.
+
+    On a radial grid there is none: `μ` lies `λ` beyond the marginal bid, and a move is paid `λ` short of `μ`.
+    """
+    outcome = settlement.outcome
+    auction = outcome.redispatch
+    if from_penalty is None or settlement.auction_price is None:
+        return np.zeros(len(auction.opens))
+    bus = outcome.inputs.offers.bus
+    per_mwh = from_penalty[:, bus] - np.sign(auction.awarded) * auction.penalty[:, None]
+    posted = np.where(auction.awarded > 0, auction.raise_price[:, bus], auction.lower_price[:, bus])
+    # A remedy may keep the posted price from reaching a unit.
+    is_paid = np.abs(settlement.auction_price - posted) <= setup.system.settings.market.tick
+    accepted = auction.awarded * (1 - setup.remedies.rejected_share)
+    return np.where(is_paid, per_mwh * accepted, 0).sum(axis=1).round(6)
+
+
 def spot_sales(spot: SpotResult, offers: Offers) -> Floats:
     """An integrated unit is paid its bid for being moved from its place in the merit order."""
     price = spot.price[:, offers.bus]

@@ -116,14 +116,17 @@ class Incumbent(NamedTuple):
 class Simplex:
     """A programme that is loaded into HiGHS. Rows can be added, and each solve starts from the last basis."""
 
-    def __init__(self, programme: Programme, basis: Any = None) -> None:
-        self._highs = _loaded(programme, SIMPLEX)
+    def __init__(self, programme: Programme, basis: Any = None, options: Options | None = None) -> None:
+        self._highs = _loaded(programme, SIMPLEX | (options or {}))
         if basis is not None:
             self._highs.setBasis(basis)
 
     @property
     def basis(self) -> Any:
         return self._highs.getBasis()
+
+    def change_cost(self, cost: Floats) -> None:
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
 
     def add_rows(self, rows: sparse.csr_array, lower: Floats, upper: Floats) -> None:
         _add_rows(self._highs, rows, lower, upper)

@@ -9,6 +9,7 @@ import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
 from incdec.markets.system.inputs import MarketInputs
+from incdec.markets.system.offers import Offers
 
 # Makes one array out of the same array of several results.
 Join = Callable[[list[Any]], Any]
@@ -47,10 +48,10 @@ class SpotResult:
             bids=join([result.bids for result in results]),
             schedule=join([result.schedule for result in results]),
             price=join([result.price for result in results]),
-            links=_if_given(join, [result.links for result in results]),
-            in_merit=_if_given(join, [result.in_merit for result in results]),
-            local_price=_if_given(join, [result.local_price for result in results]),
-            operation=_if_given(join, [result.operation for result in results]),
+            links=if_given(join, [result.links for result in results]),
+            in_merit=if_given(join, [result.in_merit for result in results]),
+            local_price=if_given(join, [result.local_price for result in results]),
+            operation=if_given(join, [result.operation for result in results]),
             uplift=Uplift(*(join(list(parts)) for parts in zip(*uplifts, strict=True))) if uplifts else None,
         )
 
@@ -65,10 +66,15 @@ class SpotResult:
         return replace(
             self,
             schedule=blend([earlier.schedule, self.schedule]),
-            links=_if_given(blend, [earlier.links, self.links]),
-            in_merit=_if_given(blend, [earlier.in_merit, self.in_merit]),
-            operation=_if_given(blend, [earlier.operation, self.operation]),
+            links=if_given(blend, [earlier.links, self.links]),
+            in_merit=if_given(blend, [earlier.in_merit, self.in_merit]),
+            operation=if_given(blend, [earlier.operation, self.operation]),
         )
+
+    def clearing_price(self, offers: Offers) -> Floats:
+        """The price that each offer's bid must meet."""
+        zonal = self.price[:, offers.bus]
+        return zonal if self.local_price is None else np.where(np.isnan(self.local_price), zonal, self.local_price)
 
     def differs_from(self, other: "SpotResult") -> Flags:
         """The snapshots in which the two leave the operator with different schedules."""
@@ -94,6 +100,11 @@ class RedispatchResult:
     lower_price: Floats  # and that a lowered unit pays
     operation: Floats | None = None
     gap: Floats | None = None  # of the commitment
+
+    @property
+    def penalty(self) -> Floats:
+        """λ by snapshot, and 0 where no auction is held."""
+        return np.nan_to_num(self.lower_price[:, 0] - self.raise_price[:, 0]).round(8) / 2
 
     @classmethod
     def shut(cls, spot: SpotResult, bids: Floats, flow: Floats) -> "RedispatchResult":
@@ -122,8 +133,8 @@ class RedispatchResult:
             flow=join([result.flow for result in results]),
             raise_price=join([result.raise_price for result in results]),
             lower_price=join([result.lower_price for result in results]),
-            operation=_if_given(join, [result.operation for result in results]),
-            gap=_if_given(join, [result.gap for result in results]),
+            operation=if_given(join, [result.operation for result in results]),
+            gap=if_given(join, [result.gap for result in results]),
         )
 
 
@@ -150,23 +161,8 @@ class Outcome:
 
     @property
     def clearing_price(self) -> Floats:
-        """The price that each offer's spot bid must meet."""
-        zonal = self.spot.price[:, self.inputs.offers.bus]
-        local = self.spot.local_price
-        return zonal if local is None else np.where(np.isnan(local), zonal, local)
-
-    def head(self, count: int) -> "Outcome":
-        """The first snapshots."""
-
-        def cut(arrays: list[Floats]) -> Floats:
-            return arrays[0][:count]
-
-        return Outcome(
-            self.inputs.head(count),
-            SpotResult.joined([self.spot], cut),
-            RedispatchResult.joined([self.redispatch], cut),
-        )
+        return self.spot.clearing_price(self.inputs.offers)
 
 
-def _if_given(join: Join, arrays: list[Floats | None]) -> Floats | None:
-    return None if arrays[0] is None else join(arrays)
+def if_given(join: Join, arrays: list[Floats | None]) -> Floats | None:
+    return None if any(array is None for array in arrays) else join(arrays)

@@ -31,18 +31,18 @@ class Restrictions:
 
     def __init__(self, system: PowerSystem, zones: Zones) -> None:
         self._zones = zones
-        self._scope = system.settings.redispatch.scope if len(zones) > 1 else "across-borders"
+        self.scope = system.settings.redispatch.scope if len(zones) > 1 else "across-borders"
         offers = system.offers
         redispatchable = system.units.redispatchable.to_numpy(dtype=object).astype(bool)
         self.fixed = ~redispatchable[offers.unit] & (offers.kind == FLEXIBLE)
 
         self.rows: Floats | None = None  # rows of the grid's domain that sum each zone's offers
-        if self._scope == "within-zones":
+        if self.scope == "within-zones":
             self.rows = np.pad(zones.members, ((0, 0), (0, system.network.link_count)))
 
         self.names: list[str] = []  # what messages call the restrictions that apply
-        if self._scope != "across-borders":
-            self.names.append(f"redispatch.scope={self._scope}")
+        if self.scope != "across-borders":
+            self.names.append(f"redispatch.scope={self.scope}")
         if self.fixed.any():
             self.names.append("units that are not redispatchable")
 
@@ -55,12 +55,12 @@ class Restrictions:
         rating = inputs.rating[t]
         link_lower = inputs.link_lower[t]
         link_upper = inputs.link_upper[t]
-        if self._scope == "capped-ties":
+        if self.scope == "capped-ties":
             cap = np.where(self._zones.crossing, np.abs(flow), np.inf)
             link_cap = cap[len(rating) :]
             links = (np.maximum(link_lower, -link_cap), np.minimum(link_upper, link_cap))
             return RestrictedGrid(rating, links, cap=cap[: len(rating)])
-        if self._scope == "within-zones":
+        if self.scope == "within-zones":
             net_position = self._zones.members @ inputs.offers.by_bus(schedule)
             return RestrictedGrid(rating, (link_lower, link_upper), further=(net_position, net_position))
         return RestrictedGrid(rating, (link_lower, link_upper))

@@ -75,10 +75,14 @@ class BlockGame:
             by_state = zip(states, found.settlements, strict=True)
             return {state: self._accept(GAMING, state, settlement) for state, settlement in by_state}
 
+        def markets_at(t: int) -> list[StateMarkets]:
+            every_state = hourly_markets(prepared.setup, prepared.states, self.block[t : t + 1])
+            return [every_state[state] for state in states]
+
         prepared = self.prepared
         markets_by_state = [self.markets_by_state[state] for state in states]
         with closing(MarketModel(markets_by_state, odds, prepared.strategies)) as model:
-            found = BestResponseSearch(model, prepared.strategic, self.weights).run(self._report_round)
+            found = BestResponseSearch(model, prepared.strategic, self.weights, markets_at).run(self._report_round)
         if not prepared.price_makers:
             return Solved(found, accepted(found), {})
         with_power = with_price_makers(prepared, self.block, states, found, self._report_round)

@@ -8,7 +8,8 @@ import numpy as np
 from incdec.cases.arrays import Floats
 from incdec.equilibrium.deviation_markets import BidProfile, DeviationMarkets
 from incdec.equilibrium.price_makers import FirmRounds, compete, firms_of
-from incdec.equilibrium.result import Equilibrium, expected_figures
+from incdec.equilibrium.result import Equilibrium, Outcomes
+from incdec.markets.designs import with_penalty_cost
 from incdec.markets.settlement.payments import redispatch_prices
 from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.state_markets import hourly_markets
@@ -35,15 +36,19 @@ def with_price_makers(
 
     every_state = hourly_markets(prepared.setup, prepared.states, block)
     as_it_is = DeviationMarkets([every_state[state] for state in states], start.odds.true)
-    figures = [expected_figures(as_it_is.clear(profile), start.odds.true) for profile in rounds.profiles]
+    figures = [Outcomes(as_it_is.clear(profile)).expected_figures(start.odds.true) for profile in rounds.profiles]
     history = _history(rounds, figures)
     in_play = {name: [each[name] for each in figures[rounds.first_unsettled :]] for name in RANGED}
     weight = prepared.system.weights[block.start]
     bids = [weight * profile.spot[: len(prepared.strategic)] for profile in rounds.profiles[1:]]
     return Equilibrium(
-        settlements=as_it_is.clear(rounds.profiles[-1]),
+        outcomes=Outcomes(
+            list(map(with_penalty_cost, as_it_is.markets_by_state, as_it_is.clear(rounds.profiles[-1])))
+        ),
         odds=start.odds,
         redispatch_bids=rounds.profiles[-1].grid[None],
+        asks_price=np.zeros_like(start.asks_price),
+        windfall_spread=np.zeros((2, 1)),
         regret=np.array([rounds.regret]),
         fixed_point=np.array([rounds.settled]),
         averaged=np.array([False]),
@@ -81,7 +86,7 @@ def standing_bids(prepared: PreparedCase, found: Equilibrium, t: int) -> BidProf
     outcome = found.settlements[int(np.argmax(np.where(opens, found.odds.believed, 0)))].outcome
     grid = found.redispatch_bids[t]
     if prepared.system.settings.redispatch.pricing == "pay-as-bid" and not found.outcome_range:
-        up, down = redispatch_prices(outcome, prepared.setup.remedies, prepared.foresees)
+        up, down = redispatch_prices(outcome, prepared.setup.remedies, found.asks_price)
         asked = np.fmin(np.fmax(grid, up[t]), down[t])
         grid = np.where(outcome.inputs.offers.virtual_mw != 0, grid, asked)
     return BidProfile(spot=outcome.spot.bids[t], grid=grid)

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from incdec.agents.strategies import foresight
 from incdec.cases.arrays import Floats
 from incdec.cases.errors import some
 from incdec.markets.setup import MarketSetup
@@ -33,7 +32,6 @@ class PreparedCase:
         self.setup = MarketSetup(self.system, zones, request.remedies)
         self.states = States(self.system, vary_congestion)
         self.strategies, self.strategic = select_strategies(self.system, request.strategy)
-        self.foresees = foresight(self.strategies, len(self.system.offers))
         self.price_makers = self.case.settings.agents.conduct == "price-maker"
         self.weights = self.system.weights[self.snapshots.start : self.snapshots.stop]
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from incdec.agents.strategies import BestResponse, Strategy
+from incdec.agents.strategies import NOT_STRATEGIC, BestResponse, Strategy
 from incdec.cases.arrays import Flags
 from incdec.cases.case import Case
 from incdec.cases.errors import InputError, suggestion
@@ -78,9 +78,8 @@ def select_strategies(system: PowerSystem, wanted: Strategies) -> tuple[list[Str
         if name not in bidders.index:
             raise InputError(f"strategy: '{name}' is no unit that bids.{suggestion(str(name), bidders.index)}")
     strategic = _anticipating(system, bidders) | bidders.index.isin(list(named))
-    at_cost = Strategy()
     games = zip(bidders.index, strategic, strict=True)
-    return [named.get(name, default) if anticipates else at_cost for name, anticipates in games], strategic
+    return [named.get(name, default) if anticipates else NOT_STRATEGIC for name, anticipates in games], strategic
 
 
 def _anticipating(system: PowerSystem, bidders: pd.DataFrame) -> Flags:

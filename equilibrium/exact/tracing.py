@@ -1,0 +1,159 @@
+"""Follow the equilibrium from a given spot schedule to the true game, by Lemke's method.
+
+Each spot bid is pulled towards that schedule by `τ · w`. At a large `τ` nobody leaves it, the operator redispatches
+it, and that is the only equilibrium. As `τ` falls, some plan becomes worth while and takes the place of another.
+Now and then `τ` must rise again, but the path cannot return to its start, and so it ends at `τ = 0`.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from incdec.cases.arrays import Floats
+from incdec.equilibrium.exact.complementarity import (
+    WRONG_SIGN,
+    Basis,
+    Complementarity,
+    all_bounds,
+    free_direction,
+    with_slacks,
+)
+from incdec.equilibrium.exact.factors import BasisFactors, NoSolutionError
+
+SMALLEST_PIVOT = 1e-10  # as a share of the largest entry
+PIVOTS_PER_VARIABLE = 10  # A path that is longer has lost its way to rounding.
+
+
+def trace(problem: Complementarity, start: Basis, pull: Floats) -> Basis:
+    """`start` is optimal for the operator, given its schedule. `pull` is the size of `w`, by column and then row."""
+    return _Path(problem, start, pull).follow()
+
+
+class _Path:
+    """At each point, one volume more than there are rows has a reduced cost of zero. It is the next to move."""
+
+    def __init__(self, problem: Complementarity, start: Basis, pull: Floats) -> None:
+        programme = problem.perturbed
+        self._lower, self._upper = all_bounds(programme)
+        self._cost = np.append(programme.cost, np.zeros(len(programme.row_lower)))
+        self._direction = free_direction(start, programme)
+        self._at_upper = start.at_upper.copy()
+        self._pull = np.where(np.append(problem.in_spot, problem.row_in_spot), self._direction * pull, 0)
+
+        self._matrix = with_slacks(programme.rows)
+        # τ is one more price, which each spot volume pays at its `w`.
+        self._priced = sparse.vstack(
+            [with_slacks(problem.priced), sparse.csr_array(-self._pull[None])], format="csc"
+        )
+        self._priced_transposed = self._priced.T
+        self._basic = np.flatnonzero(start.basic)
+        self._reduced_cost = problem.reduced_costs(start, programme)
+
+    def follow(self) -> Basis:
+        tau_at_which_tempted = np.divide(
+            -self._reduced_cost, self._pull, out=np.zeros_like(self._pull), where=self._pull != 0
+        )
+        entering = int(tau_at_which_tempted.argmax())
+        if tau_at_which_tempted[entering] <= WRONG_SIGN:
+            return self._basis()
+        self._indifferent = np.append(self._basic, entering)
+        self._refactor()
+        for _ in range(PIVOTS_PER_VARIABLE * len(self._cost)):
+            leaving = self._move_volumes(entering)
+            tempted = self._move_prices(leaving)
+            if tempted is None:
+                return self._basis()
+            entering = tempted
+            if self._volume_factors.is_worn or self._price_factors.is_worn:
+                self._refactor()
+        raise NoSolutionError("The path did not end.")
+
+    def _move_volumes(self, entering: int) -> int:
+        """Move one volume off its bound until some volume reaches a bound, and return that one."""
+        solved_column = self._volume_factors.solve(_column(self._matrix, entering))
+        direction = self._direction[entering]
+        change = -direction * solved_column
+        moving = np.flatnonzero(np.abs(change) > SMALLEST_PIVOT * np.abs(change).max(initial=1))
+        variables = self._basic[moving]
+        bound = np.where(change[moving] > 0, self._upper[variables], self._lower[variables])
+        steps = ((bound - self._volume[variables]) / change[moving]).clip(min=0)
+        full_range = self._upper[entering] - self._lower[entering]
+        step = min(steps.min(initial=np.inf), full_range)
+        if np.isinf(step):
+            raise NoSolutionError("A volume can grow without end.")
+
+        self._volume[self._basic] += step * change
+        self._volume[entering] += step * direction
+        if step == full_range:
+            self._rest_at_bound(entering, upper=direction > 0)
+            return entering
+        position = moving[steps.argmin()]
+        leaving = int(self._basic[position])
+        self._rest_at_bound(leaving, upper=change[position] > 0)
+        self._volume_factors.replace(position, solved_column)
+        self._basic[position] = entering
+        self._direction[entering] = 0
+        return leaving
+
+    def _move_prices(self, leaving: int) -> int | None:
+        """Move prices and τ so that `leaving` stays at its bound, until another volume is tempted to leave its own.
+
+        Returns that one, or None once τ has reached zero.
+        """
+        position = int(np.flatnonzero(self._indifferent == leaving)[0])
+        released = np.zeros(len(self._indifferent))
+        released[position] = 1 if self._at_upper[leaving] else -1
+        price_change = self._price_factors.solve_transposed(released)
+        change = -(self._priced_transposed @ price_change)
+        noise = SMALLEST_PIVOT * np.abs(change).max()
+
+        shrinking = self._direction * change
+        candidates = np.flatnonzero(shrinking < -noise)
+        margin = (self._direction[candidates] * self._reduced_cost[candidates]).clip(min=0)
+        steps = margin / -shrinking[candidates]
+        step = steps.min(initial=np.inf)
+        tau_change = price_change[-1]
+        if tau_change < 0 and self._tau + step * tau_change <= WRONG_SIGN:
+            return None
+        if np.isinf(step):
+            raise NoSolutionError("Prices can grow without end.")
+
+        tempted = int(candidates[steps.argmin()])
+        self._reduced_cost += step * change
+        self._tau += step * tau_change
+        self._price_factors.replace(position, self._price_factors.solve(_column(self._priced, tempted)))
+        self._indifferent[position] = tempted
+        return tempted
+
+    def _rest_at_bound(self, variable: int, upper: bool) -> None:
+        self._at_upper[variable] = upper
+        self._volume[variable] = self._upper[variable] if upper else self._lower[variable]
+        if self._lower[variable] < self._upper[variable]:
+            self._direction[variable] = -1 if upper else 1
+
+    def _refactor(self) -> None:
+        """Work all volumes and prices out afresh, so that rounding does not pile up."""
+        self._volume_factors = BasisFactors(self._matrix[:, self._basic])
+        self._volume = np.where(self._at_upper, self._upper, self._lower)
+        self._volume[self._basic] = 0
+        self._volume[np.isinf(self._volume)] = 0
+        self._volume[self._basic] = self._volume_factors.solve(-(self._matrix @ self._volume))
+
+        self._price_factors = BasisFactors(self._priced[:, self._indifferent])
+        prices = self._price_factors.solve_transposed(self._cost[self._indifferent])
+        self._reduced_cost = self._cost - self._priced_transposed @ prices
+        self._tau = prices[-1]
+
+    def _basis(self) -> Basis:
+        basic = np.zeros(len(self._cost), dtype=bool)
+        basic[self._basic] = True
+        return Basis(basic, self._at_upper & ~basic)
+
+
+def _column(matrix: Any, number: int) -> Floats:
+    """Of a CSC matrix. Its own indexing would take longer than the rest of a pivot."""
+    entries = slice(matrix.indptr[number], matrix.indptr[number + 1])
+    column = np.zeros(matrix.shape[0])
+    column[matrix.indices[entries]] = matrix.data[entries]
+    return column
