@@ -3,15 +3,16 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from incdec.cases.case import Case
 from incdec.cases.errors import InputError
 from incdec.cases.loading import BUILT_IN, Source, read_case
+from incdec.cases.settings.layering import KEYS
 from incdec.reports.briefing.briefing import Briefing, read_briefing, redrawn
 from incdec.reports.catalogue import CATALOGUE, COMPARISON_EFFORT, further_studies, resolve
 from incdec.reports.files import SCHEMA_VERSION, SavedFolder, holds_results
-from incdec.reports.results.base import SUMMARY, Report, read_report, table_of
+from incdec.reports.results.base import SUMMARY, R, Report, read_report, table_of, with_first_warnings
 from incdec.reports.results.learning import LearningResult, learning_result
 from incdec.reports.results.remedies import RemediesResult, remedies_result
 from incdec.reports.results.rights import RightsResult, rights_result
@@ -31,6 +32,8 @@ from incdec.studies.blocks.selection import (
     select_remedies,
     select_snapshots,
 )
+from incdec.studies.blocks.settings_warnings import settings_warnings, varied_settings
+from incdec.studies.blocks.situation import Situation
 from incdec.studies.briefing_plan import affords_deviation_check, plan_further_studies
 from incdec.studies.check import overview
 from incdec.studies.comparison.study import Variant, compare, compare_each
@@ -41,6 +44,14 @@ from incdec.studies.rights.study import study_rights
 from incdec.studies.sweep import Values, sweep_points, values_of
 from incdec.studies.uncertainty.study import vary_congestion
 from incdec.studies.zones import METHODS, compare_layouts, default_splits
+
+ZONE_SOURCES = tuple(key for key in KEYS if key.startswith("zones."))
+
+
+class _PartOfBriefing(NamedTuple):
+    """A case whose settings the briefing has changed. The briefing warns of the user's own, once for all parts."""
+
+    case: Case
 
 
 def list_cases() -> dict[str, str]:
@@ -70,8 +81,10 @@ def check(
     >>> check("two-node")["peak_load_mw"]
     50000.0
     """
-    case = read_case(case, settings=settings)
-    return {"schema_version": SCHEMA_VERSION, "case": case.name} | overview(case, select_snapshots(case, snapshots))
+    request = _request(case, settings, snapshots, strategy=None)
+    found = overview(request.case, request.snapshots)
+    found["warnings"] = [*settings_warnings(request, [Situation("check", request)]), *found["warnings"]]
+    return {"schema_version": SCHEMA_VERSION, "case": request.case.name} | found
 
 
 def run(
@@ -113,7 +126,7 @@ def run(
         wanted = select_designs(designs)
         keep_detail = detail and checkpoints is not None
         found = compare(request, wanted, runner, progress or quiet, detail=keep_detail)
-    return run_result(request, found)
+    return _with_settings_warnings(run_result(request, found), case, Situation("run", request, wanted))
 
 
 def sweep(
@@ -152,7 +165,12 @@ def sweep(
             found if isinstance(found, Exception) else run_result(variant.request, found)
             for variant, found in compare_each(variants, runner, progress or quiet)
         )
-        return sweep_result(request, zip(points, runs, strict=True))
+        result = sweep_result(request, zip(points, runs, strict=True))
+    if isinstance(case, _PartOfBriefing):
+        return result
+    situations = [Situation("sweep", variant.request, wanted, replaced=tuple(vary)) for variant in variants]
+    varied = varied_settings(request.case, (variant.request.case for variant in variants))
+    return with_first_warnings(result, settings_warnings(request, situations, varied))
 
 
 def uncertainty(
@@ -180,7 +198,8 @@ def uncertainty(
     checked = (request.case.settings.updated({key: p}, "probabilities") for p in given)
     grid = sorted({chosen.uncertainty.congestion_probability for chosen in checked})
     with Runner(workers, scheduler, checkpoints) as runner:
-        return uncertainty_result(request, vary_congestion(request, grid, runner, progress or quiet))
+        result = uncertainty_result(request, vary_congestion(request, grid, runner, progress or quiet))
+    return _with_settings_warnings(result, case, Situation("uncertainty", request, replaced=(key,)))
 
 
 def learn(
@@ -198,7 +217,8 @@ def learn(
     6
     """
     request = _request(case, settings, snapshots, strategy, remedies)
-    return learning_result(request, play(PreparedCase(request), progress or quiet))
+    result = learning_result(request, play(PreparedCase(request), progress or quiet))
+    return _with_settings_warnings(result, case, Situation("learn", request))
 
 
 def remedies(
@@ -224,7 +244,7 @@ def remedies(
     request = _request(case, settings, snapshots, strategy)
     with Runner(workers, scheduler, checkpoints) as runner:
         found = try_remedies(request, thresholds, runner, progress or quiet, select_remedies(remedies))
-    return remedies_result(request, found)
+    return _with_settings_warnings(remedies_result(request, found), case, Situation("remedies", request))
 
 
 def zones(
@@ -253,7 +273,9 @@ def zones(
         layouts = compare_layouts(
             request, chosen_splits, chosen_couplings, runner=runner, progress=progress or quiet
         )
-        return zones_result(request, layouts)
+    replaced = ("spot.coupling", *ZONE_SOURCES) if listed(splits) else ("spot.coupling",)
+    situation = Situation("zones", request, compared_couplings=tuple(chosen_couplings), replaced=replaced)
+    return _with_settings_warnings(zones_result(request, layouts), case, situation)
 
 
 def rights(
@@ -276,7 +298,8 @@ def rights(
     """
     request = _request(case, settings, snapshots, strategy, remedies)
     with Runner(workers, scheduler, checkpoints) as runner:
-        return rights_result(study_rights(request, runner, progress or quiet))
+        result = rights_result(study_rights(request, runner, progress or quiet))
+    return _with_settings_warnings(result, case, Situation("rights", request))
 
 
 def brief(
@@ -317,10 +340,11 @@ def _solve_briefing(request: Request, shared: dict[str, Any], progress: Progress
     if affords_deviation_check(request) and "check_deviations" not in case.settings.equilibrium.model_fields_set:
         case = case.with_settings({"equilibrium.check_deviations": True})
     part = part_of(progress, 0, COMPARISON_EFFORT / effort, "designs")
-    result = run(case, snapshots=request.snapshots, detail=False, progress=part, **shared)
+    result = run(_PartOfBriefing(case), snapshots=request.snapshots, detail=False, progress=part, **shared)
 
     plan = plan_further_studies(request, peak=str(table_of(result, "peak").index[0]))
-    planned = shared | {"case": request.case.with_settings(plan.settings), "snapshots": plan.snapshots}
+    planned_request = request._replace(case=request.case.with_settings(plan.settings))
+    planned = shared | {"case": _PartOfBriefing(planned_request.case), "snapshots": plan.snapshots}
     further = {}
     done = COMPARISON_EFFORT
     for name, study in studies.items():
@@ -329,7 +353,12 @@ def _solve_briefing(request: Request, shared: dict[str, Any], progress: Progress
             arguments = planned | study.arguments(plan)
             further[name] = _function_of(name)(progress=part, **arguments)
         done += study.effort
-    return Briefing(result, **further)
+
+    situations = [Situation("run", request._replace(case=case))]
+    for name in further:
+        couplings = METHODS if name == "zones" else ()
+        situations.append(Situation(name, planned_request, compared_couplings=couplings))
+    return Briefing(with_first_warnings(result, settings_warnings(request, situations)), **further)
 
 
 def _function_of(study: str) -> Callable[..., Any]:
@@ -353,5 +382,11 @@ def _request(
     strategy: Strategies,
     remedies: Remedies = None,
 ) -> Request:
-    loaded = read_case(case, settings=settings)
+    loaded = read_case(case.case if isinstance(case, _PartOfBriefing) else case, settings=settings)
     return Request(loaded, select_snapshots(loaded, snapshots), strategy, select_remedies(remedies))
+
+
+def _with_settings_warnings(result: R, source: Source, situation: Situation) -> R:
+    if isinstance(source, _PartOfBriefing):
+        return result
+    return with_first_warnings(result, settings_warnings(situation.request, [situation]))

@@ -113,17 +113,13 @@ class MarketSetup:
         return "single" if len(self.zones) == 1 and method != "integrated" else method
 
     def _coupling_warnings(self) -> list[str]:
+        """Of tables that the default coupling passes over. An idle `spot.ntc` has a warning as a setting."""
         settings = self.system.settings.spot
-        if settings.coupling == self.coupling_name:
-            return []
         if settings.coupling is not None:
-            return [
-                f"spot.coupling={settings.coupling} has nothing to couple, "
-                "since there is only one zone. See the settings of zones."
-            ]
+            return []
         tables = contents(self.system.case).tables
         warnings = []
-        if settings.ntc is not None or len(tables["ntc"]):
+        if settings.ntc is None and len(tables["ntc"]):
             warnings.append(
                 f"The NTCs are not used, since the coupling is {self.coupling_name}. Set spot.coupling=ntc."
             )

@@ -53,8 +53,6 @@ class Linking:
         has_stores = len(self.storage) > 0 or len(self.shifting) > 0
         has_linked = has_stores or (self.committed | self.ramped).any()
         caveats = list(self.left_out)
-        if rule != "ip" and not self.has_choice:
-            caveats.append(f"spot.pricing={rule} changes nothing, since no plant has an integer commitment.")
         if rule == "convex-hull" and self.has_choice and self._has_committed_ramps:
             caveats.append(
                 "Some committable plants have ramp limits, so the relaxation is not their exact convex hull, and "

@@ -48,12 +48,6 @@ class States:
             true=np.array([state.probability for state in listed]),
             believed=np.array([_believed_probability(state) for state in listed]),
         )
-        self.warnings = []
-        if "samples" in settings.model_fields_set and not settings.sampled:
-            self.warnings.append(
-                "uncertainty.samples is set, but nothing is sampled. Set uncertainty.line_scale_sd, "
-                "uncertainty.outage_probability or uncertainty.forecast_error."
-            )
         self._outturn = [sampling.outturn(system, sample) for sample in range(self.samples)]
         self._networks = {np.zeros(len(system.branches), dtype=bool).tobytes(): system.network}
 

@@ -128,6 +128,11 @@ def with_summary(report: R, summary: dict[str, Any]) -> R:
     return changed
 
 
+def with_first_warnings(report: R, warnings: list[str]) -> R:
+    """The same report, with these warnings before those that it has."""
+    return with_summary(report, report._summary | {"warnings": [*warnings, *report.warnings]})
+
+
 def write_report(report: Report, folder: Path) -> None:
     folder.mkdir(exist_ok=True)
     layouts = {name: write_table(table, folder / f"{name}.csv") for name, table in report._tables.items()}

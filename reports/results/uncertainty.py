@@ -87,10 +87,6 @@ def uncertainty_result(request: Request, found: UncertaintyFindings) -> Uncertai
             "so the probability is that of worse congestion, "
             "and not of any. See uncertainty.relaxed_line_scale."
         )
-    if request.case.settings.agents.believed_congestion_probability is not None:
-        warnings.append(
-            "In this study bidders know each probability, whatever agents.believed_congestion_probability says."
-        )
     listed = {name: records(table) for name, table in tables.items()}
     return assemble(UncertaintyResult, request, warnings, tables, always_congested=not found.ever_relaxed, **listed)
 

@@ -65,7 +65,6 @@ class PreparedCase:
         return [
             *self.case.warnings,
             *self.setup.warnings,
-            *self.states.warnings,
             *self._window_warnings(),
             *self._price_range_warnings(),
         ]

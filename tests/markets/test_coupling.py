@@ -296,7 +296,6 @@ def test_a_zone_that_is_short_only_in_the_spot_market_is_told(command):
 def test_an_ntc_of_nothing_allows_no_trade():
     found = at_cost("six-node", spot={"coupling": "ntc", "ntc": 0})["cost-based"]
     assert (found["cross_border_mwh"], found["generation_cost"]) == (0, 20 * 30 + 100 * 60)
-    assert "NTCs are not used" in incdec.run("six-node", settings={"spot.ntc": 0.1}).warnings[0]
 
 
 def joined_by_a_link(buses, settings=None, **tables):

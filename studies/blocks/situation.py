@@ -1,0 +1,194 @@
+"""What decides whether a setting can have an effect: the study, its designs, the case and the other settings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from incdec.agents.strategies import BestResponse, Strategy
+from incdec.cases.case import contents
+from incdec.cases.readers.zone_map import read_zone_map
+from incdec.cases.settings.layering import Settings
+from incdec.markets.designs import AUCTION_DESIGNS, DESIGNS, GAMING, NODAL
+from incdec.markets.system.linking import Linking
+from incdec.markets.system.power_system import PowerSystem
+from incdec.markets.system.states import States
+from incdec.studies.blocks.prepared import LONGEST_WHOLE, USUAL_WINDOW
+from incdec.studies.blocks.request import Request
+
+GAMING_ONLY = ("uncertainty", "learn")  # the studies that run no other design
+
+
+@dataclass(frozen=True)
+class Situation:
+    """A study of one case under one set of settings. Each fact is found only once a changed setting asks for it."""
+
+    study: str  # the name of its command
+    request: Request
+    designs: tuple[str, ...] = tuple(DESIGNS)
+    compared_couplings: tuple[str, ...] = ()  # in the study of zones
+    replaced: tuple[str, ...] = ()  # the settings to which the study gives its own values
+
+    @property
+    def settings(self) -> Settings:
+        return self.request.case.settings
+
+    @property
+    def settings_of_case(self) -> Settings:
+        """Those from before the user's changes."""
+        return self.request.case.own_settings
+
+    def has_rows(self, table: str) -> bool:
+        return len(contents(self.request.case).tables[table]) > 0
+
+    # Designs
+
+    @property
+    def runs_nodal(self) -> bool:
+        return NODAL.name in self.designs and self.study not in GAMING_ONLY
+
+    @property
+    def runs_gaming(self) -> bool:
+        return GAMING.name in self.designs
+
+    @property
+    def runs_auction(self) -> bool:
+        return any(design in AUCTION_DESIGNS for design in self.designs)
+
+    @property
+    def tries_remedies(self) -> bool:
+        """That study turns each remedy on in its turn, with the details that the settings give."""
+        return self.study == "remedies"
+
+    # Zones
+
+    @cached_property
+    def has_one_zone(self) -> bool:
+        """Before `spot.coupling=single` merges them."""
+        zones = self.settings.zones
+        buses = contents(self.request.case).tables["buses"]
+        if self.compared_couplings or zones.latitude is not None:
+            return False
+        if zones.clusters is not None:
+            return zones.clusters == 1
+        if zones.file is not None:
+            return read_zone_map(Path(zones.file).expanduser(), buses.index).nunique() == 1
+        if zones.areas:
+            return buses.area.nunique() == 1
+        return buses.zone.replace("", "all").nunique() == 1
+
+    @property
+    def merges_zones(self) -> bool:
+        return self.settings.spot.coupling == "single" and not self.compared_couplings
+
+    @property
+    def has_borders(self) -> bool:
+        return not self.merges_zones and not self.has_one_zone
+
+    def couples_by(self, *methods: str) -> bool:
+        """Whether any of these methods is in use."""
+        if self.compared_couplings:
+            return any(method in methods for method in self.compared_couplings)
+        method = self.settings.spot.coupling or "flow-based"
+        return method in methods and (method == "integrated" or self.has_borders)
+
+    @property
+    def has_flow_based_domain(self) -> bool:
+        """Secure NTCs are taken from one too."""
+        ntc = self.settings.spot.ntc
+        is_secure = ntc == "secure" or (ntc is None and not self.has_rows("ntc"))
+        return self.couples_by("flow-based", "integrated") or (is_secure and self.couples_by("ntc"))
+
+    @property
+    def has_rated_branches(self) -> bool:
+        tables = contents(self.request.case).tables
+        return any(np.isfinite(tables[name].s_nom).any() for name in ("lines", "transformers"))
+
+    # Linked snapshots
+
+    @cached_property
+    def linking(self) -> Linking:
+        return Linking(self.request.case)
+
+    @property
+    def has_linked_units(self) -> bool:
+        """Those that are modelled as such."""
+        linking = self.linking
+        has_stores = len(linking.storage) > 0 or len(linking.shifting) > 0
+        return has_stores or bool(linking.committed.any() or linking.ramped.any())
+
+    @property
+    def has_committable_plants(self) -> bool:
+        return bool(contents(self.request.case).tables["generators"].committable.any())
+
+    @property
+    def has_units_to_link(self) -> bool:
+        """Whether or not the settings let them link any snapshots."""
+        return self.has_linked_units or self.has_committable_plants or bool(self.linking.left_out)
+
+    def is_one_window(self, settings: Settings) -> bool:
+        count = len(self.request.snapshots)
+        default = LONGEST_WHOLE if count <= LONGEST_WHOLE else USUAL_WINDOW
+        return count <= (settings.horizon.window or default)
+
+    # Bidders and what they face
+
+    @property
+    def has_price_makers(self) -> bool:
+        return self.settings.agents.conduct == "price-maker"
+
+    @property
+    def checks_deviations(self) -> bool:
+        return self.settings.equilibrium.check_deviations and self.runs_gaming and self.can_check_deviations
+
+    @property
+    def can_check_deviations(self) -> bool:
+        return self.study in ("run", "sweep", "zones", "check")
+
+    @property
+    def has_other_strategies(self) -> bool:
+        """Whether any of the user's strategies is neither a best response nor a bid at cost."""
+        chosen = self.request.strategy
+        given = chosen.values() if isinstance(chosen, Mapping) else [chosen]
+        return any(each is not None and type(each) not in (BestResponse, Strategy) for each in given)
+
+    @property
+    def bids_in_ticks(self) -> bool:
+        pays_as_bid = self.settings.redispatch.pricing == "pay-as-bid" and self.runs_auction
+        return pays_as_bid or self.tries_remedies or self.has_price_makers or self.checks_deviations
+
+    @cached_property
+    def bidders_see_one_state(self) -> bool:
+        """A study of the probability has several, and learners take each past day for one."""
+        if self.study in GAMING_ONLY:
+            return False
+        believed = States(PowerSystem(self.request.case)).odds().believed
+        return int(np.count_nonzero(believed)) == 1
+
+    @property
+    def is_always_congested(self) -> bool:
+        """In truth, and in every belief that counts."""
+        if self.study == "uncertainty":
+            return False
+        believed = self.settings.agents.believed_congestion_probability
+        belief_counts = self.runs_gaming and self.study != "learn"
+        doubts = belief_counts and believed is not None and believed < 1
+        return self.settings.uncertainty.congestion_probability == 1 and not doubts
+
+    @property
+    def has_forecast_errors(self) -> bool:
+        return any(self.settings.uncertainty.forecast_error.values())
+
+    @property
+    def draws_at_random(self) -> bool:
+        """A user's strategy may draw from the model's generator."""
+        settings = self.settings
+        in_markets = settings.uncertainty.sampled or settings.spot.ties == "random"
+        draws_owners = 0 < settings.agents.anticipating_share < 1
+        in_search = settings.equilibrium.starts > 1 or self.has_other_strategies
+        if self.study == "learn" and len(States(PowerSystem(self.request.case)).states) > 1:
+            return True
+        has_strategic_bids = self.runs_gaming or self.has_price_makers
+        return in_markets or (draws_owners and has_strategic_bids) or (in_search and self.runs_gaming)
