@@ -34,7 +34,7 @@ TABLES = {
     "cable": PAIR | {"lines": "name", "links": "name,bus0,bus1,p_nom / NS,N,S,50"},
     "trader": PAIR | {"traders": "name,bus,p_nom / desk,N,10"},
     "bids": RING | {"rights_bids": "name,source,sink,mw,price / bid,west,east,500,5"},
-    "battery": PAIR | HOURS | {"storage_units": "name,bus,p_nom,max_hours / battery,N,20,2"},
+    "battery": PAIR | HOURS | {"storage_units": "name,bus,p_nom,max_hours,efficiency_store / battery,S,20,2,0.5"},
     "plants": PAIR
     | HOURS
     | {
@@ -172,7 +172,7 @@ TRIALS = {
     "redispatch.volume_penalty": (1000, [ZONAL], []),
     "redispatch.storage": (
         False,
-        [on("battery", {"scale.lines": 0.1}, designs="cost-based")],
+        [BATTERY.under({"scale.lines": 0.5})],
         [AT_COST, BATTERY_APART, BATTERY_AND_FIRMS],
     ),
     "horizon.linked": (False, [BATTERY, PLANTS], [AT_COST]),
@@ -323,9 +323,9 @@ def test_only_the_mistakes_in_a_case_file_get_a_warning(tmp_path):
 
 
 def test_a_briefing_warns_once_and_never_of_its_own_changes():
-    # Its further studies make the commitment linear, and its study of remedies uses the price.
-    settings = {"commitment.gap": 0.01, "remedies.availability_price": 3, "learning.days": 3}
-    briefing = incdec.brief(case_of("plants"), settings=settings, snapshots="1:2")
+    # It checks deviations of its own accord, which uses the tick, and its study of remedies uses the price.
+    settings = {"market.tick": 10, "remedies.availability_price": 3, "learning.days": 3}
+    briefing = incdec.brief(case_of("duopoly"), settings=settings)
     assert named(briefing.result.warnings) == ["learning.days"]
     for part in (briefing.sweep, briefing.uncertainty, briefing.remedies, briefing.rights):
         assert idle(part.warnings) == []
