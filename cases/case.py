@@ -137,7 +137,10 @@ def fingerprint(case: Case) -> str:
     series = [table for _, table in sorted(case._series.items())]
     digest.update(repr(sorted(case._series)).encode())
     digest.update(b"" if case._storage_hours is None else case._storage_hours.tobytes())
-    for table in (case.snapshots, *case._tables.values(), *series):
+    tables = dict(case._tables)
+    if tables["generators"].plant.eq("").all():  # Saved results of such a case have its hash without this column.
+        tables["generators"] = tables["generators"].drop(columns="plant")
+    for table in (case.snapshots, *tables.values(), *series):
         if not len(table):
             digest.update(b"none")
             continue

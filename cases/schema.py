@@ -105,6 +105,7 @@ COMPONENTS: dict[str, dict[str, Column]] = {
         "p_min_pu": Column(0.0, varies=True, largest=1e6),
         "p_max_pu": Column(1.0, varies=True, largest=1e6),
         "fixed_cost": Column(0.0),
+        "plant": TEXT,
         "redispatchable": YES,
         "sign": Column(1.0),
     }

@@ -163,6 +163,7 @@ class _Reader:
                 name = owner if len(blocks) == 1 else f"{owner}-block{part}"
                 cells = _range(block.lower, block.upper)
                 cells |= {"name": name, "bus": _name(generator["bus"]), "owner": owner}
+                cells |= {"plant": owner if len(blocks) > 1 else ""}
                 cells |= {"marginal_cost": block.marginal_cost, "fixed_cost": block.fixed_cost}
                 self.add("generators", row, cells)
         if buyers:

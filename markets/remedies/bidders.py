@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
+from incdec.markets.remedies.plants import plant_sizes
 from incdec.markets.system.offers import FLEXIBLE
 from incdec.markets.system.power_system import PowerSystem
 
@@ -26,7 +27,7 @@ class Bidders:
     bus: Labels
     carrier: Labels
     owner: Labels
-    p_nom: Floats  # MW; NaN for loads
+    p_nom: Floats  # MW; NaN for loads. A cost block has the size of its whole plant.
 
     def __getitem__(self, columns: slice) -> "Bidders":
         return Bidders(
@@ -62,7 +63,7 @@ class OfferTraits:
             bus=by_offer("bus"),
             carrier=by_offer("carrier"),
             owner=by_offer("owner"),
-            p_nom=by_offer("p_nom").astype(float),
+            p_nom=plant_sizes(system.units)[offers.unit],
         )
         is_linked_generator = (bidders.kind == "generator") & system.linked[offers.unit]
         return cls(

@@ -12,7 +12,7 @@ from incdec.markets.remedies.built_in import BuiltInRemedy, Changes, WriteMoney
 
 @dataclass(frozen=True)
 class Hybrid(BuiltInRemedy):
-    """Only loads and small generators are paid the auction's prices."""
+    """Only loads and small generators are paid the auction's prices. A cost block is as large as its plant."""
 
     from_mw: float
 

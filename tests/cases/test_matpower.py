@@ -2,8 +2,9 @@ import re
 from math import radians
 
 import numpy as np
+import pandas as pd
 import pytest
-from grids import seeds
+from grids import load, seeds
 from hypothesis import given
 
 import incdec
@@ -145,3 +146,58 @@ def test_it_can_be_written_as_a_folder(case, tmp_path):
     read = case(branch=[branch(rate=40), branch(tap=1.1, shift=1)], gencost=["2 0 0 3 0.2 10 5"] * 2)
     incdec.write_case(read, tmp_path / "folder")
     assert nodal(incdec.load_case(tmp_path / "folder")) == nodal(read)
+
+
+class Sizes(incdec.Remedy):
+    """Notes the size that a remedy is told for each unit."""
+
+    def __init__(self):
+        self.seen = {}
+
+    def margin(self, units, move):
+        self.seen |= dict(zip(units.name, units.p_nom, strict=True))
+        return move.margin
+
+
+def sizes(case):
+    remedy = Sizes()
+    incdec.run(case, designs="market", remedies=[remedy])
+    return {name: size for name, size in remedy.seen.items() if not np.isnan(size)}
+
+
+@pytest.mark.parametrize(("least", "most"), [(0, 100), (25, 100), (16, 76), (-40, 70), (-70, 40), (-90, -20)])
+def test_each_cost_block_has_the_size_of_its_plant(case, least, most):
+    generators = [gen(1, most, pmin=least), gen(2, 300)]
+    seen = sizes(case(gen=generators, gencost=["2 0 0 3 0.01 10 0", "2 0 0 3 0 30 0"]))
+    assert seen.pop("gen2") == 300
+    assert len(seen) >= 10
+    assert set(seen.values()) == {max(-least, most)}
+
+
+@pytest.mark.parametrize("saved", ["not", "as folder", "as workbook", "without plants"])
+def test_the_hybrid_holds_a_plant_of_small_blocks_to_cost(case, tmp_path, saved):
+    costs = ["2 0 0 3 0.01 10 0", "2 0 0 3 0.01 30 0"]
+    grid = case(gen=[gen(1, 100), gen(2, 100)], gencost=costs, branch=[branch(rate=45)])
+    if saved != "not":
+        path = tmp_path / ("saved.xlsx" if saved == "as workbook" else "saved")
+        incdec.write_case(grid, path)
+        if saved == "without plants":
+            table = pd.read_csv(path / "generators.csv")
+            table.drop(columns="plant").to_csv(path / "generators.csv", index=False)
+        grid = incdec.load_case(path)
+
+    def paid(design, from_mw=None):
+        settings = {"remedies.cost_based_from_mw": from_mw}
+        return incdec.run(grid, designs=design, settings=settings).summary.redispatch_cost.item()
+
+    assert paid("market", from_mw=100) == pytest.approx(paid("cost-based"))
+    assert paid("market", from_mw=101) == paid("market") > paid("cost-based") + 1
+
+
+def test_plants_of_one_owner_keep_their_own_sizes():
+    generators = (
+        "name,bus,p_nom,marginal_cost,owner,plant,p_max_pu / a,b,60,1,firm,,1 / b,b,70,2,firm,,1 / "
+        "low,b,30,3,firm,c,0.5 / high,b,20,4,firm,c,0"
+    )
+    grid = load(buses="name / b", generators=generators, loads="name,bus,p_set / d,b,50")
+    assert sizes(grid) == {"a": 60, "b": 70, "low": 50, "high": 50}
