@@ -11,7 +11,9 @@ from scipy.sparse.csgraph import connected_components
 from incdec.cases.arrays import Floats, Ints
 from incdec.markets.solvers.dense_face import DenseFace
 from incdec.markets.solvers.sparse_face import SparseFace
-from incdec.markets.solvers.tolerances import NEGLIGIBLE, SAME_MW
+from incdec.markets.solvers.sparse_squares import SparseSquares
+from incdec.markets.solvers.tolerances import NEGLIGIBLE
+from incdec.markets.solvers.unsettled import note_unsettled_tie
 
 MOST_DENSE = 400  # directions in a group. The dense solver is exact, but its time grows with their cube.
 
@@ -105,24 +107,10 @@ def _without_noise(matrix: Floats) -> Floats:
 
 
 def _sparse_step(face: SparseFace, moving: Ints, miss: Floats, weight: Floats) -> Floats:
-    """By an interior point method on the programme's own equations, which are far sparser than the directions."""
-    import piqp  # Only long windows need it.
-
-    equations = face.equations()[:, moving]
-    equations = equations[np.diff(equations.indptr) > 0]
+    """On the programme's own equations, which are far sparser than the directions."""
     lower, upper = face.room(moving)
-    solver = piqp.SparseSolver()
-    solver.settings.eps_abs = 1e-9
-    solver.settings.eps_duality_gap_abs = 1e-9
-    solver.settings.eps_rel = 1e-12
-    solver.settings.eps_duality_gap_rel = 1e-12
-    solver.settings.infeasibility_threshold = 1e30  # It is never infeasible, though a sliver can look so.
-    weight = weight / np.median(weight[weight > 0])
-    hessian = sparse.csc_matrix(sparse.diags_array(weight))
-    balanced = np.zeros(equations.shape[0])
-    solver.setup(hessian, weight * miss, sparse.csc_matrix(equations), balanced, x_l=lower, x_u=upper)
-    solver.solve()
-    step = np.clip(solver.result.x, lower, upper)
-    # On a sliver it may end off the face. Then the tie stays as the last rule left it, which is just as cheap.
-    is_on_face = np.abs(equations @ step).max(initial=0) <= SAME_MW / 2
-    return step if is_on_face else np.zeros_like(miss)
+    equations = face.equations()[:, moving]
+    step = SparseSquares(weight=weight, miss=miss, equations=equations, lower=lower, upper=upper).solve()
+    if not step.is_optimal:
+        note_unsettled_tie()
+    return step.change

@@ -121,7 +121,7 @@ def test_the_sparse_solver_settles_ties_as_the_dense_one_does(monkeypatch):
     case = load(**linked_tables(7))
     dense = incdec.run(case).schedules
     monkeypatch.setattr(squares, "MOST_DENSE", 0)
-    pd.testing.assert_frame_equal(incdec.run(case).schedules, dense, atol=0.01)
+    pd.testing.assert_frame_equal(incdec.run(case).schedules, dense, atol=1e-5)
 
 
 def test_units_that_link_nothing_stay_on_the_fast_path():
