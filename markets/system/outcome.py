@@ -25,6 +25,7 @@ class Uplift(NamedTuple):
     lost_rent: Floats  # the operator's
     welfare_loss: Floats
     gap: Floats  # of the commitment, as a share
+    fell_back: Floats  # 1 where Euphemia found no allocation without losses, and else 0
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from incdec.cases.arrays import Floats
-from incdec.markets.clearing.linked.commitment import UnitCommitment
+from incdec.markets.clearing.linked.commitment import Commitment, UnitCommitment
 from incdec.markets.clearing.linked.diagnosis import explain_infeasibility
 from incdec.markets.clearing.linked.lp import WindowLP
 from incdec.markets.clearing.linked.problem import WindowProblem
@@ -39,21 +39,28 @@ class Allocation:
 
 def allocate(problem: WindowProblem, unit_commitment: UnitCommitment) -> Allocation:
     """The plan with the least cost as bid, chosen by the tie rules."""
-    unit_limits = problem.unit_limits
-    committed = problem.offered
-    gap = 0.0
     with explain_infeasibility(problem):
-        if unit_limits.has_choice:
-            plan, gap = unit_commitment.commit(problem)
-            committed = committed.fixed(unit_limits.flat(unit_limits.is_commitment), plan.ravel())
-        if problem.schedule is None or problem.penalised:
-            lp = problem.lp(committed.tightened())
-            tie_lp = lp
-        else:
-            # The schedule only breaks ties. So this is the nodal market, whose basis is likely at hand.
-            lp = replace(problem, schedule=None).lp(committed.tightened())
-            tie_lp = problem.lp(lp.narrowed())
-        solution = tie_lp.dispatch(problem.tie_rules(tie_lp.supply))
+        if problem.unit_limits.has_choice:
+            return allocate_committed(problem, unit_commitment.commit(problem))
+        return _dispatch(problem, problem.offered, gap=0.0)
+
+
+def allocate_committed(problem: WindowProblem, commitment: Commitment) -> Allocation:
+    """The same for a given commitment."""
+    unit_limits = problem.unit_limits
+    committed = problem.offered.fixed(unit_limits.flat(unit_limits.is_commitment), commitment.plan.ravel())
+    return _dispatch(problem, committed, commitment.gap)
+
+
+def _dispatch(problem: WindowProblem, committed: Programme, gap: float) -> Allocation:
+    if problem.schedule is None or problem.penalised:
+        lp = problem.lp(committed.tightened())
+        tie_lp = lp
+    else:
+        # The schedule only breaks ties. So this is the nodal market, whose basis is likely at hand.
+        lp = replace(problem, schedule=None).lp(committed.tightened())
+        tie_lp = problem.lp(lp.narrowed())
+    solution = tie_lp.dispatch(problem.tie_rules(tie_lp.supply))
     return Allocation(
         problem=problem,
         committed=committed,

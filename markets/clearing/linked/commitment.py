@@ -1,8 +1,10 @@
 """Which plants are on in each snapshot: a mixed-integer programme, solved to a gap."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from time import monotonic
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +21,13 @@ from incdec.markets.system.power_system import PowerSystem
 NEARLY_BINDING = 0.05  # of a constraint's range. Watching these from the start spares most second solves.
 
 
+class Commitment(NamedTuple):
+    """A plan of which only the statuses, start-ups and shut-downs count, and the gap that was reached."""
+
+    plan: Floats
+    gap: float
+
+
 class UnitCommitment:
     """Solves the `WindowLP` with each plant's status, start-up and shut-down in {0, 1}, until
 
@@ -30,27 +39,38 @@ class UnitCommitment:
     def __init__(self, system: PowerSystem) -> None:
         self._settings = system.settings.commitment
         self._unit_names = system.units.index
-        self._cache: dict[bytes, tuple[Floats, float]] = {}
+        self._cache: dict[bytes, Commitment] = {}
+        self._searched: dict[bytes, Commitment | None] = {}
 
-    def commit(self, problem: WindowProblem) -> tuple[Floats, float]:
-        """A plan of which only the commitment counts, and the gap that was reached."""
+    @property
+    def time_limit(self) -> float:
+        """Seconds for one clearing."""
+        return self._settings.time_limit
+
+    def commit(self, problem: WindowProblem) -> Commitment:
         if problem.penalised:
             return self._solve(problem)
-        offered = problem.offered
-        domain_limits = [np.concatenate(limits) for limits in problem.limits]
-        key = np.concatenate([offered.cost, offered.lower, offered.upper, *domain_limits]).tobytes()
+        key = _key(problem)
         if key not in self._cache:
             self._cache[key] = self._solve(replace(problem, schedule=None))
         return self._cache[key]
 
-    def _solve(self, problem: WindowProblem) -> tuple[Floats, float]:
+    def once_for(self, problem: WindowProblem, search: Callable[[], Commitment | None]) -> Commitment | None:
+        """The result of a pricing rule's own search. Equal bids get the same, even where time cut it short."""
+        key = _key(problem)
+        if key not in self._searched:
+            self._searched[key] = search()
+        return self._searched[key]
+
+    def _solve(self, problem: WindowProblem) -> Commitment:
         """Load is shed and output spilled only if no commitment can do without."""
         variables, unused = problem.last_resort
+        deadline = monotonic() + self.time_limit
         try:
             try:
-                plan, gap = self._search(problem, problem.offered.fixed(variables, unused))
+                plan, gap = self.commit_within(problem, problem.offered.fixed(variables, unused), deadline)
             except InfeasibleError:
-                plan, gap = self._search(problem, problem.offered)
+                plan, gap = self.commit_within(problem, problem.offered, deadline)
         except OutOfTimeError:
             names = problem.inputs.names
             raise InputError(
@@ -58,13 +78,18 @@ class UnitCommitment:
                 f"commitment.time_limit = {self._settings.time_limit:g} seconds. Raise it, shorten horizon.window, "
                 "or set commitment.mode=linear."
             ) from None
-        return self._order_identical_plants(problem, plan.round()), gap
+        return Commitment(self.order_identical_plants(problem, plan), gap)
 
-    def _search(self, problem: WindowProblem, offered: Programme) -> tuple[Floats, float]:
-        """The least cost as bid, and among equal spot bids the least true cost."""
+    def commit_within(
+        self, problem: WindowProblem, offered: Programme, deadline: float, allowed_gap: float = 0.0
+    ) -> Commitment:
+        """The least cost as bid within `offered`, and among equal spot bids the least true cost.
+
+        `allowed_gap` counts where it is wider than commitment.gap.
+        """
+        wanted_gap = max(self._settings.gap, allowed_gap)
         unit_limits = problem.unit_limits
-        deadline = monotonic() + self._settings.time_limit
-        solution, gap = self._minimise(problem, offered, start=None, deadline=deadline)
+        solution, gap = self._minimise(problem, offered, start=None, deadline=deadline, wanted_gap=wanted_gap)
 
         rank = (unit_limits.weights[:, None] * problem.tie_order.rank).ravel()
         is_bid = unit_limits.flat(unit_limits.is_bid)
@@ -72,15 +97,15 @@ class UnitCommitment:
         if problem.schedule is None and rank.any() and not truthful:
             # Gaming leaves the bids so alike that most of the choice is made here.
             tied = replace(_as_cheap_as(solution, offered), cost=rank)
-            solution, _ = self._minimise(problem, tied, start=solution, deadline=deadline)
-        return solution[: unit_limits.cost.size].reshape(unit_limits.cost.shape), gap
+            solution, _ = self._minimise(problem, tied, start=solution, deadline=deadline, wanted_gap=wanted_gap)
+        plan = solution[: unit_limits.cost.size].reshape(unit_limits.cost.shape)
+        return Commitment(plan.round(), gap)
 
     def _minimise(
-        self, problem: WindowProblem, offered: Programme, start: Floats | None, deadline: float
+        self, problem: WindowProblem, offered: Programme, start: Floats | None, deadline: float, wanted_gap: float
     ) -> tuple[Floats, float]:
         """A solution and its gap. `start` is a feasible solution, if one is known."""
         integer = problem.unit_limits.flat(problem.unit_limits.is_commitment)
-        wanted_gap = self._settings.gap
         lp = problem.lp(offered)
         lp.watch(lp.solve(), slack=0, share=NEARLY_BINDING)
         constant = _constant_cost(problem, offered, lp)
@@ -104,7 +129,7 @@ class UnitCommitment:
             if gap <= wanted_gap or monotonic() > deadline:
                 return start, gap
 
-    def _order_identical_plants(self, problem: WindowProblem, plan: Floats) -> Floats:
+    def order_identical_plants(self, problem: WindowProblem, plan: Floats) -> Floats:
         """Of plants that the market cannot tell apart, the first by name runs most."""
         unit_limits = problem.unit_limits
         groups: defaultdict[bytes, list[int]] = defaultdict(list)
@@ -120,6 +145,12 @@ class UnitCommitment:
             for columns, commitment in zip(switches, reversed(commitments), strict=True):
                 ordered[:, columns] = commitment
         return ordered
+
+
+def _key(problem: WindowProblem) -> bytes:
+    offered = problem.offered
+    domain_limits = [np.concatenate(limits) for limits in problem.limits]
+    return np.concatenate([offered.cost, offered.lower, offered.upper, *domain_limits]).tobytes()
 
 
 def _as_cheap_as(solution: Floats, offered: Programme) -> Programme:

@@ -26,6 +26,7 @@ class PricedAllocation:
     price: Floats  # €/MWh by point
     lost_rent: Floats | float = 0.0  # €/h by snapshot: the congestion rent that other flows would add
     welfare_loss: Floats | float = 0.0  # €/h by snapshot, against the allocation with the least cost as bid
+    fell_back: bool = False  # The rule found no allocation of its own, so this is that of IP pricing.
 
     @classmethod
     def at_duals_of(cls, lp: WindowLP, allocation: Allocation) -> Self:
@@ -55,4 +56,5 @@ class PricedAllocation:
             lost_rent=zero_by_snapshot + self.lost_rent,
             welfare_loss=zero_by_snapshot + self.welfare_loss,
             gap=zero_by_snapshot + allocation.gap,
+            fell_back=np.full(len(problem.bids), float(self.fell_back)),
         )
