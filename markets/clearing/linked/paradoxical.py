@@ -53,7 +53,7 @@ def _bars(allocation: Allocation, price: Floats, idle_plan: Floats) -> list[Flag
     # Of plants with equal losses the last by name goes first, since the first by name runs most.
     loss = (unit_limits.weights @ make_whole).round(2)
     losers = np.flatnonzero(barred.any(axis=0)).tolist()
-    losers.sort(key=lambda loser: (loss[loser], unit_limits.names[plants[loser]]), reverse=True)
+    losers.sort(key=lambda loser: (loss[loser], unit_limits.names[int(plants[loser])]), reverse=True)
     bars = []
     for loser in losers:
         bar = np.zeros(idle_plan.shape, dtype=bool)

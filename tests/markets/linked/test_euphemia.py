@@ -70,7 +70,7 @@ def test_the_time_limit_ends_the_search(monkeypatch):
 
 
 def loss_free_costs(plants, demand):
-    """The cost of each set of plants that serves the load by merit order, with none losing at the last one's bid."""
+    """The cost of each set of plants that serves the load by merit order, with none losing at the price."""
     for is_on in product([False, True], repeat=len(plants)):
         running = plants[list(is_on)].sort_values("marginal_cost")
         if running.p_nom.sum() < demand:

@@ -12,6 +12,12 @@ from incdec.markets.clearing.linked.pricing.ip import ip
 from incdec.markets.clearing.linked.problem import WindowProblem
 from incdec.markets.clearing.linked.uplift import staying_out
 
+FALLBACK_WARNING = (
+    "Euphemia found no allocation that needs no make-whole payment and sheds no more load than it must. None may "
+    "exist, or commitment.time_limit ended the search. The hours in euphemia_fallback_hours have the least-cost "
+    "allocation, with IP prices and make-whole payments."
+)
+
 
 def euphemia(problem: WindowProblem, unit_commitment: UnitCommitment) -> PricedAllocation:
     """IP prices, for an allocation in which each plant that could be off has
