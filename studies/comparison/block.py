@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from incdec.markets.designs import DESIGNS, Design
+from incdec.markets.solvers.unsettled import counting_unsettled_ties
 from incdec.markets.system.states import Odds
 from incdec.studies.blocks.game import BlockGame, Solved
 from incdec.studies.metrics.confidence import sections
@@ -31,6 +32,7 @@ class BlockResult(NamedTuple):
     peak: Peak
     nodal_regret: float  # € that price-makers could still gain in the nodal market
     nodal_settled: bool
+    unsettled_ties: int
 
     def without_detail(self) -> "BlockResult":
         by_section = [estimate.without_detail() for estimate in self.by_section]
@@ -44,7 +46,8 @@ def solve_block(
     states = game.prepared.states
     chosen = [DESIGNS[name] for name in designs]
     odds = states.odds(congestion_probability)
-    estimate, peak, solved = _estimate(game, chosen, odds)
+    with counting_unsettled_ties() as ties:
+        estimate, peak, solved = _estimate(game, chosen, odds)
 
     by_section = []
     for samples in sections(states.samples):
@@ -59,6 +62,7 @@ def solve_block(
         peak=peak,
         nodal_regret=sum(regrets),
         nodal_settled=all(contest.settled for contest in contests.values()),
+        unsettled_ties=ties.count,
     )
     return result, solved
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from incdec.cases.errors import some
 from incdec.cases.settings.layering import Settings
+from incdec.markets.clearing.linked.pricing.euphemia import FALLBACK_WARNING
 
 
 def outcome_warnings(totals: pd.DataFrame, buses: pd.DataFrame, settings: Settings) -> Iterator[str]:
@@ -35,5 +36,5 @@ def outcome_warnings(totals: pd.DataFrame, buses: pd.DataFrame, settings: Settin
             f"After commitment.time_limit = {commitment.time_limit:g} seconds a commitment was still {gap:.3%} "
             f"from its bound, against a commitment.gap of {commitment.gap:.3%}. A rerun may find another."
         )
-    if (totals.welfare_loss > 0).any() and totals.spot_shortage_mwh.round(3).any():
-        yield "Euphemia's loop may have barred plants that the spot market needs to serve its load."
+    if "euphemia_fallback_hours" in totals and totals.euphemia_fallback_hours.any():
+        yield FALLBACK_WARNING

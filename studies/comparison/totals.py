@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from incdec.markets.designs import DESIGNS
+from incdec.markets.solvers.unsettled import UNSETTLED_WARNING
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.comparison.block import BlockResult, Estimate
 from incdec.studies.comparison.design_totals import DesignTotals
@@ -56,6 +57,7 @@ class ComparisonTotals:
         self._peak: Peak | None = None
         self._nodal_regret = 0.0
         self._nodal_settled = True
+        self._unsettled_ties = 0
 
     def add(self, block: range, result: BlockResult) -> None:
         self._whole.add(block, result.estimate)
@@ -64,6 +66,7 @@ class ComparisonTotals:
         self._peak = higher(self._peak, result.peak)
         self._nodal_regret += result.nodal_regret
         self._nodal_settled &= result.nodal_settled
+        self._unsettled_ties += result.unsettled_ties
 
     def close(self) -> Comparison:
         assert self._peak is not None
@@ -93,6 +96,8 @@ class ComparisonTotals:
 
     def _search_warnings(self) -> list[str]:
         warnings = []
+        if self._unsettled_ties:
+            warnings.append(UNSETTLED_WARNING)
         if not self._nodal_settled:
             warnings.append(
                 "In the nodal design, price-making firms reached no pure equilibrium. "

@@ -77,6 +77,9 @@ def block_figures(
     else:
         hourly["market_power_windfall"] = (settlement.surplus - price_takers.surplus) @ is_bidder.astype(float)
     hourly |= linked_figures.uplift_by_snapshot(settlement, units)
+    if system.settings.spot.pricing == "euphemia":
+        uplift = settlement.outcome.spot.uplift
+        hourly["euphemia_fallback_hours"] = uplift.fell_back if uplift else np.zeros_like(weights)
 
     return BlockFigures(
         units=_over_time(weights, units),
