@@ -1,6 +1,6 @@
 """Iterate best responses until no bid changes. Each snapshot is a game of its own, unless units link them.
 
-Where bids do not settle, the exact equilibrium is solved for. Schedules are averaged only in games that are not linear.
+Where bids do not settle, the exact equilibrium is solved for. Only games that are not linear are averaged.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,6 +14,7 @@ from incdec.equilibrium.averaging import Averaging, misfit
 from incdec.equilibrium.exact.confirmation import Confirmed
 from incdec.equilibrium.exact.game import Game, can_be_solved, is_linear
 from incdec.equilibrium.exact.search import find_exact, further_starts
+from incdec.equilibrium.indivisibility import commitment_regret
 from incdec.equilibrium.regret import regret
 from incdec.equilibrium.result import Equilibrium, Outcomes
 from incdec.markets.designs import redispatch_auction, with_penalty_cost
@@ -33,6 +34,7 @@ class Round(NamedTuple):
     asks_price: Flags
     averaged: Flags
     regret: Floats
+    commitment_regret: Floats
     score: Floats  # The round with the lowest is reported.
 
     def or_better(self, later: "Round") -> "Round":
@@ -52,6 +54,7 @@ class Round(NamedTuple):
             asks_price=np.where(keep[:, None], self.asks_price, later.asks_price),
             averaged=np.where(keep, self.averaged, later.averaged),
             regret=np.where(keep, self.regret, later.regret),
+            commitment_regret=np.where(keep, self.commitment_regret, later.commitment_regret),
             score=np.where(keep, self.score, later.score),
         )
 
@@ -117,9 +120,7 @@ class BestResponseSearch:
         self._record_bids(model.spot_bids)
         model.step()
         bid_change = np.abs(self._all_bids() - standing_bids).max(axis=1)
-        lost = regret(model.settlements, model.odds.believed, model.risk, model.setup)[:, self._strategic].sum(
-            axis=1
-        )
+        lost, explained = self._regret()
         missed = misfit(model)
 
         # An averaged schedule is at a fixed point only if it also clears the bids.
@@ -127,7 +128,7 @@ class BestResponseSearch:
         newly_settled = playing & (self._by_game(moving.astype(float)) == 0)
         # Averaging must not buy a low regret at the expense of the units that it does not count.
         missed_by_others = missed[:, : len(self._strategic)][:, ~self._strategic].sum(axis=1)
-        score = self._by_game(lost + missed_by_others)
+        score = self._by_game(lost - explained + missed_by_others)
         if not self._history and not model.best_responds:
             score = np.full(len(score), np.inf)  # Bids at cost were no part of a user's strategy.
         this_round = Round(
@@ -136,6 +137,7 @@ class BestResponseSearch:
             asks_price=asks_price,
             averaged=model.step_size < 1,
             regret=lost,
+            commitment_regret=explained,
             score=np.select([newly_settled, ~playing], [-np.inf, np.inf], default=score),
         )
         self._best = self._best.or_better(this_round) if self._best else this_round
@@ -145,6 +147,16 @@ class BestResponseSearch:
         self._settled |= newly_settled
         self._record_figures(figures, playing)
         self._surplus_by_round.append(np.where(playing, self._bidders_surplus(outcomes), np.nan))
+
+    def _regret(self) -> tuple[Floats, Floats]:
+        """€/h by snapshot: the whole, and the part that integer commitment alone explains."""
+        model = self._model
+        by_offer = regret(model.settlements, model.odds.believed, model.risk, model.setup)
+        whole = by_offer[:, self._strategic].sum(axis=1)
+        if not self._is_integer:
+            return whole, np.zeros_like(whole)
+        explained = commitment_regret(model.settlements, model.odds.believed, model.setup, by_offer)
+        return whole, np.full_like(whole, explained[self._strategic].sum())
 
     def _solve_the_rest(self) -> None:
         """Their exact equilibria count as one more round."""
@@ -165,10 +177,8 @@ class BestResponseSearch:
             self._solved[first] = found
             self._settled[rows] = found.exact
             self._given_up[rows] = True
-            solved = {
-                "regret": found.regret,
-                "bid_change": np.zeros(len(game.hours)),
-            } | found.outcomes.expected_figures(model.odds.true)
+            solved = found.outcomes.expected_figures(model.odds.true)
+            solved |= {"regret": found.regret, "bid_change": np.zeros(len(game.hours))}
             for name, values in solved.items():
                 figures[name][rows] = values
         self._record_bids(model.spot_bids)
@@ -194,6 +204,7 @@ class BestResponseSearch:
             redispatch_bids=best.redispatch_bids,
             asks_price=best.asks_price,
             regret=lost,
+            commitment_regret=best.commitment_regret if self._is_integer else None,
             fixed_point=self._settled,
             averaged=averaged,
             history={name: np.array([figures[name] for figures in self._history]) for name in self._history[0]},

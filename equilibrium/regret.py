@@ -10,7 +10,7 @@ import numpy as np
 
 from incdec.agents.best_plan import unit_problems
 from incdec.agents.risk import Risk
-from incdec.cases.arrays import Floats, Ints
+from incdec.cases.arrays import Floats
 from incdec.equilibrium.profit_options import ProfitOptions, distinct_prices
 from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.setup import MarketSetup
@@ -27,7 +27,7 @@ def regret(settlements: Sequence[Settlement], believed: Floats, risk: Risk, setu
     offers = setup.system.offers
     for unit in np.flatnonzero(setup.system.linked).tolist():
         its_offers = np.flatnonzero(offers.linked & (offers.unit == unit))
-        lost[:, its_offers] = _linked_regret(states, probability, unit, its_offers) / len(its_offers)
+        lost[:, its_offers] = max(gain_from_best_plan(states, probability, unit), 0) / len(its_offers)
     return lost
 
 
@@ -49,8 +49,12 @@ def _best_profit(states: Sequence[ProfitOptions], probability: Floats, risk: Ris
     return best
 
 
-def _linked_regret(states: Sequence[ProfitOptions], probability: Floats, unit: int, offers: Ints) -> float:
-    """€ per hour of the window, against the unit's own best schedule. For a plant that is an integer programme."""
+def gain_from_best_plan(
+    states: Sequence[ProfitOptions], probability: Floats, unit: int, keeps_schedule: bool = False
+) -> float:
+    """What a linked unit could gain, in € per hour of the window. For a plant that is an integer programme."""
+    all_offers = states[0].outcome.inputs.offers
+    offers = np.flatnonzero(all_offers.linked & (all_offers.unit == unit))
     inputs = [state.outcome.inputs for state in states]
     problems = unit_problems(
         inputs,
@@ -60,7 +64,10 @@ def _linked_regret(states: Sequence[ProfitOptions], probability: Floats, unit: i
         up=np.stack([state.up[:, offers] for state in states]),
         down=np.stack([state.down[:, offers] for state in states]),
     )
-    best = sum(each.probability * each.problem.best_profit() for each in problems)
+    best = 0.0
+    for each in problems:
+        sold = states[each.state].sold[:, offers] if keeps_schedule else None
+        best += each.probability * each.problem.best_profit(sold)
     by_state = [state.earned[:, offers].sum(axis=1) - state.outcome.operating_cost[:, unit] for state in states]
     earned = np.average(probability @ np.array(by_state), weights=inputs[0].unit_limits.weights)
-    return max(best - float(earned), 0)
+    return best - float(earned)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from incdec.cases.arrays import Flags, Floats
+from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.system.states import Odds
 
@@ -22,8 +22,8 @@ class Branch(NamedTuple):
 class Outcomes:
     """How each state ends under some bids.
 
-    Where the schedule fills a state's grid exactly, redispatch may open there only with some chance. That state then
-    has a second branch, in which it stays shut.
+    Where the schedule fills a state's grid exactly, redispatch may open there only with some chance. That state
+    then has a second branch, in which it stays shut.
     """
 
     settlements: list[Settlement]  # by state
@@ -94,6 +94,7 @@ class Equilibrium:
     bids: Floats  # by round and flexible offer, as a weighted sum over the snapshots
     # €/h by which the windfall of the last rounds lay below and above that of the outcome. Zero where it is exact.
     windfall_spread: Floats
+    commitment_regret: Floats | None = None  # €/h of the regret that integer commitment alone explains
     is_one_game: bool = False  # Units link the snapshots, so they are judged together.
     alternatives: Sequence[Outcomes] = ()  # from each further start
     # For price-making firms: in how many snapshots they cycle, and the least and most of some figures.
@@ -105,6 +106,12 @@ class Equilibrium:
         """By state, and with redispatch open wherever that is left to chance."""
         return self.outcomes.settlements
 
+    def games(self, weights: Floats) -> list[Ints]:
+        """The snapshots of each game that has any weight."""
+        snapshots = np.arange(len(weights))
+        games = [snapshots] if self.is_one_game else list(snapshots[:, None])
+        return [game for game in games if weights[game].any()]
+
     def head(self, count: int) -> "Equilibrium":
         """The first snapshots."""
         return replace(
@@ -113,6 +120,7 @@ class Equilibrium:
             redispatch_bids=self.redispatch_bids[:count],
             asks_price=self.asks_price[:count],
             regret=self.regret[:count],
+            commitment_regret=None if self.commitment_regret is None else self.commitment_regret[:count],
             fixed_point=self.fixed_point[:count],
             averaged=self.averaged[:count],
             history={name: values[:, :count] for name, values in self.history.items()},

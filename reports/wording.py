@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 
 from incdec.markets.solvers.tolerances import HALF_CENT
-from incdec.studies.metrics.convergence import Verdict
 
 KWH = 0.0005
 HALF_UP = 1 + 1e-12  # Halves round away from zero, as readers expect.
@@ -46,10 +45,8 @@ def noun_for(count: int, noun: str) -> str:
     return noun if count == 1 else f"{noun}s"
 
 
-def headline(summary: pd.DataFrame, verdict: Verdict | None) -> str:
+def headline(summary: pd.DataFrame) -> str:
     sentences = []
-    if verdict and not verdict.converged:
-        sentences.append("NOT CONVERGED: the gaming figures are not an equilibrium.")
     rows = dict(summary.iterrows())
     if "gaming" in rows:
         sentences += _gaming(rows["gaming"], rows.get("cost-based"))
@@ -119,30 +116,6 @@ def largest(values: "pd.Series[float]", count: int) -> "pd.Series[float]":
         return ranked
     rest = ranked.iloc[count:]
     return pd.concat([ranked.iloc[:count], pd.Series({f"{len(rest):,} others": rest.sum()})])
-
-
-def equilibrium_sentence(verdict: Verdict) -> str:
-    rounds = f"{verdict.rounds} {noun_for(verdict.rounds, 'round')}"
-    regret = f"Regret is {euros(verdict.regret)}, against a tolerance of {euros(verdict.tolerance)}."
-    if verdict.outcome_range:
-        (cheap, dear), (least, most) = (verdict.outcome_range[name] for name in ("spot_price", "congestion_cost"))
-        how = "cycle" if verdict.cycling_snapshots else f"still move after {rounds}"
-        return (
-            f"No pure equilibrium was found: firms {how}. "
-            f"The spot price ranges from {euros(cheap)} to {euros(dear)}, "
-            f"and the congestion cost from {euros(least)} to {euros(most)}. The last round is shown. {regret}"
-        )
-    if not verdict.converged and verdict.fixed_point:
-        return f"Not converged: bids stopped changing after {rounds}, but are not best responses. {regret}"
-    if not verdict.converged:
-        return f"Not converged after {rounds}. {regret}"
-    if verdict.fixed_point:
-        return f"Equilibrium reached in {rounds}. {regret}"
-    return f"Approximate equilibrium: the best of {rounds}. {regret}"
-
-
-def convergence_warning(verdict: Verdict | None) -> list[str]:
-    return [equilibrium_sentence(verdict)] if verdict and (not verdict.converged or verdict.outcome_range) else []
 
 
 def deviation_sentence(found: dict[str, Any]) -> str:

@@ -90,7 +90,7 @@ def _reporters(game: BlockGame, solved: Solved) -> dict[str, Callable[[LearningM
 
     @lru_cache
     def at_equilibrium(state: int) -> dict[str, Floats]:
-        return game.gaming_figures(solved.settlements[state], state).hourly
+        return game.equilibrium_figures(solved, state).hourly
 
     # Mesa asks for one figure at a time, so all of a day's figures are worked out once.
     @lru_cache(maxsize=1)

@@ -99,6 +99,7 @@ def ranking(findings: RemedyFindings) -> pd.DataFrame:
     table = table.join(ranks.add_suffix("_rank"))
     table["gaming_stops"] = [gaming_stops(run) for run in runs.values()]
     table["converged"] = [bool(run.verdict and run.verdict.converged) for run in runs.values()]
+    table["exact"] = [bool(run.verdict and run.verdict.exact) for run in runs.values()]
     return table.sort_values(["windfall_rank", "overload_mwh_rank"], kind="stable").rename_axis("remedy")
 
 

@@ -105,6 +105,7 @@ def layout_table(layouts: ZoneFindings) -> pd.DataFrame:
             zones=run.tables["buses"].zone.nunique(),
             regret=np.where(anticipated, regret, 0.0),
             converged=~anticipated | converged,
+            exact=~anticipated | bool(run.verdict and run.verdict.exact),
         )
     return pd.concat(tables, names=["split", "coupling"])
 

@@ -7,19 +7,28 @@ from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts.sensitivity import entry_finding, heat_map
 from incdec.reports.quantities import energy_scale
 from incdec.reports.results.base import summary_of
-from incdec.reports.wording import KWH, change, net_bill, noun_for, overlap
+from incdec.reports.verdict_wording import caveats
+from incdec.reports.wording import KWH, change, counted, net_bill, overlap
+from incdec.studies.metrics.convergence import Verdict
 
 
 def alerts(briefing: BriefingData) -> list[str]:
     """What a reader must know before anything else."""
-    found = briefing.about["designs"]["gaming"]["equilibrium"]
+    verdict = Verdict(**briefing.about["designs"]["gaming"]["equilibrium"])
     money = briefing.money
     texts = []
-    if not found["converged"]:
+    if not verdict.converged:
         texts.append(
-            f"This run did not converge. After {found['rounds']} {noun_for(found['rounds'], 'round')}, "
-            f"bidders could still gain {money(found['regret'])}, against a tolerance of "
-            f"{money(found['tolerance'])}. The gaming figures are not an equilibrium and should not be quoted."
+            f"This run did not converge. After {counted(verdict.rounds, 'round')}, "
+            f"bidders could still gain {money(verdict.regret - (verdict.commitment_regret or 0))}. "
+            "The gaming figures are not an equilibrium and should not be quoted."
+        )
+    if doubts := caveats(verdict, money):
+        texts.append(" ".join(doubts))
+    if (verdict.commitment_regret or 0) >= HALF_CENT:
+        texts.append(
+            "No prices content all plants that are either on or off. "
+            f"For that reason alone, bidders could gain {money(verdict.commitment_regret or 0)} with other plans."
         )
     unserved = briefing.result.summary.unserved_mwh.max()
     if unserved >= KWH:

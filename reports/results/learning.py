@@ -5,7 +5,8 @@ import pandas as pd
 
 from incdec.reports.results.base import Report, assemble, records, summary_of, table_of, verdict_as_dict
 from incdec.reports.screen import Screen, aligned
-from incdec.reports.wording import convergence_warning, euros, number
+from incdec.reports.verdict_wording import convergence_warning
+from incdec.reports.wording import euros, number
 from incdec.studies.blocks.request import Request
 from incdec.studies.learning import LearningFindings
 
@@ -52,6 +53,8 @@ class LearningResult(Report):
         )
         if not self.converged:
             return f"NOT CONVERGED: no equilibrium was found to compare play with. {start}"
+        if summary_of(self)["equilibrium"].get("exact") is False:
+            start = f"NOT EXACT: play is compared with an approximate equilibrium. {start}"
         if self.equilibrium_from_day:
             return f"{start} From day {self.equilibrium_from_day} on, play stays within 1% of the equilibrium."
         return (

@@ -10,6 +10,7 @@ from incdec.reports.results.base import Report, assemble, records, table_of
 from incdec.reports.results.run import warnings_of
 from incdec.reports.results.sweep import merged
 from incdec.reports.screen import Screen, aligned
+from incdec.reports.verdict_wording import with_marks
 from incdec.reports.wording import euros, listing
 from incdec.studies.blocks.request import Request
 from incdec.studies.remedies import RANKED_BY, RemedyFindings, ranking
@@ -37,11 +38,13 @@ class RemediesResult(Report):
         return bool(self.table.converged.all())
 
     def _headline(self) -> str:
+        return with_marks(self._finding(), self.table, "under some remedies")
+
+    def _finding(self) -> str:
         table = self.table
-        start = "" if self.converged else "NOT CONVERGED under some remedies. "
         if table.gaming_stops["none"]:
-            return f"{start}Nobody games even without a remedy."
-        text = f"{start}Without a remedy the windfall is {euros(table.windfall['none'])}. "
+            return "Nobody games even without a remedy."
+        text = f"Without a remedy the windfall is {euros(table.windfall['none'])}. "
         text += f"{what_stops_gaming(table)}."
         waste = table.generation_cost - table.generation_cost["none"]
         if waste.max() >= HALF_CENT:

@@ -8,7 +8,9 @@ import pandas as pd
 from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.results.base import Report, assemble, by_name, records, summary_of, table_of, verdict_as_dict
 from incdec.reports.results.run import warnings_of
+from incdec.reports.verdict_wording import caveats
 from incdec.reports.wording import euros
+from incdec.studies.metrics.convergence import Verdict
 from incdec.studies.rights.study import RightsFindings
 
 LISTED = ("rights", "overloads", "states", "upgrades", "regions", "siting")
@@ -92,6 +94,7 @@ class RightsResult(Report):
         found = summary_of(self)
         move = summary_of(self)["transition"]["cost-based"]
         sentences = [] if self.converged else ["NOT CONVERGED: the gaming figures are not an equilibrium."]
+        sentences += caveats(Verdict(**found["equilibrium"]))
         sentences.append(f"Nodal prices collect a congestion rent of {euros(found['congestion_rent'])}.")
         if found["rights"]:
             verdict = (

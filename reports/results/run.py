@@ -19,7 +19,8 @@ from incdec.reports.results.base import (
     table_of,
     verdict_as_dict,
 )
-from incdec.reports.wording import convergence_warning, headline
+from incdec.reports.verdict_wording import convergence_warning, with_caveats
+from incdec.reports.wording import headline
 from incdec.studies.blocks.request import Request
 from incdec.studies.comparison.totals import Comparison
 from incdec.studies.metrics.convergence import Verdict
@@ -106,7 +107,7 @@ class Result(Report):
         return verdict is None or verdict.converged
 
     def _headline(self) -> str:
-        return headline(self.summary, _verdict(self))
+        return with_caveats(headline(self.summary), _verdict(self))
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}\n\n{self.summary.T.to_string(float_format='{:,.2f}'.format)}"

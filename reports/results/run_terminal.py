@@ -8,9 +8,9 @@ import pandas as pd
 
 from incdec.reports.results.run import Result, bidders_of
 from incdec.reports.screen import Row, Screen, aligned
+from incdec.reports.verdict_wording import equilibrium_sentence
 from incdec.reports.wording import (
     deviation_sentence,
-    equilibrium_sentence,
     largest,
     noun_for,
     number,

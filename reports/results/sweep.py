@@ -12,6 +12,7 @@ from incdec.markets.solvers.tolerances import EngineError
 from incdec.reports.results.base import Report, assemble, summary_of, table_of
 from incdec.reports.results.run import Result
 from incdec.reports.screen import Screen, aligned
+from incdec.reports.verdict_wording import with_marks
 from incdec.reports.wording import counted, euros, listing
 from incdec.studies.blocks.request import Request
 
@@ -52,7 +53,7 @@ class SweepResult(Report):
             most = _label(runs[windfall.index(max(windfall))]["varied"])
             text += f" The windfall under gaming ranges from {euros(min(windfall))} to {euros(max(windfall))}"
             text += f", which it reaches at {most}."
-        return text if self.converged else f"NOT CONVERGED at some points. {text}"
+        return with_marks(text, self.table, "at some points")
 
 
 def sweep_result(request: Request, runs: Iterable[tuple[dict[str, Any], Result | Exception]]) -> SweepResult:
@@ -68,8 +69,10 @@ def sweep_result(request: Request, runs: Iterable[tuple[dict[str, Any], Result |
             continue
         table = with_intervals(run).reset_index()
         table["converged"] = [run.converged or not DESIGNS[name].anticipated for name in table.design]
-        rows.append(pd.DataFrame(point, table.index).join(table).set_index([*point, "design"]))
         summary = run.to_dict()
+        verdicts = [summary["designs"][name].get("equilibrium", {}) for name in table.design]
+        table["exact"] = [verdict.get("exact", True) for verdict in verdicts]
+        rows.append(pd.DataFrame(point, table.index).join(table).set_index([*point, "design"]))
         entries.append({"varied": _finite(point)} | {k: summary[k] for k in ("settings", "warnings", "designs")})
         warnings[_label(point)] = run.warnings
     if not rows:

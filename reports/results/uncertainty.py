@@ -7,6 +7,7 @@ from incdec.reports.results.base import Report, assemble, records, summary_of, t
 from incdec.reports.results.run import run_result
 from incdec.reports.results.sweep import merged, shown_column, with_intervals
 from incdec.reports.screen import Screen
+from incdec.reports.verdict_wording import with_marks
 from incdec.reports.wording import euros, number
 from incdec.studies.blocks.request import Request
 from incdec.studies.uncertainty.study import UncertaintyFindings
@@ -47,7 +48,7 @@ class UncertaintyResult(Report):
     def _headline(self) -> str:
         curve = self.curve
         entry = self.break_even.break_even_probability
-        sentences = [] if self.converged else ["NOT CONVERGED at some probabilities."]
+        sentences = []
         if summary_of(self)["always_congested"]:
             sentences.append("The grid is congested even with the relaxed ratings.")
         elif entry.empty:
@@ -70,7 +71,7 @@ class UncertaintyResult(Report):
             sentences.append(
                 f"Gaming wastes up to {euros(waste.max())} of generation cost, at {waste.idxmax():.0%}."
             )
-        return " ".join(sentences)
+        return with_marks(" ".join(sentences), curve, "at some probabilities")
 
 
 def uncertainty_result(request: Request, found: UncertaintyFindings) -> UncertaintyResult:
@@ -78,7 +79,11 @@ def uncertainty_result(request: Request, found: UncertaintyFindings) -> Uncertai
     curve = pd.concat([with_intervals(run) for run in runs.values()])
     curve = curve.set_axis(pd.Index(list(runs), name="probability", dtype=float))
     verdicts = [comparison.verdict for comparison in found.runs.values() if comparison.verdict]
-    curve = curve.assign(regret=[v.regret for v in verdicts], converged=[v.converged for v in verdicts])
+    curve = curve.assign(
+        regret=[verdict.regret for verdict in verdicts],
+        converged=[verdict.converged for verdict in verdicts],
+        exact=[bool(verdict.exact) for verdict in verdicts],
+    )
     tables = {"curve": curve, "break_even": found.break_even, "risk": found.risk}
     warnings = merged({f"probability {p:g}": run.warnings for p, run in runs.items()})
     if not found.ever_relaxed:

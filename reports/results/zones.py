@@ -6,6 +6,7 @@ from incdec.reports.results.base import Report, assemble, records, table_of
 from incdec.reports.results.run import of_design, warnings_of
 from incdec.reports.results.sweep import merged
 from incdec.reports.screen import Screen, aligned
+from incdec.reports.verdict_wording import with_marks
 from incdec.reports.wording import euros, net_bill
 from incdec.studies.blocks.request import Request
 from incdec.studies.zones import ZoneFindings, layout_table
@@ -52,7 +53,7 @@ class ZonesResult(Report):
             least = euros(split.min())
             most = euros(split.max())
             text += f" With several, it is {least if least == most else f'between {least} and {most}'}."
-        return text if self.converged else f"NOT CONVERGED for some layouts. {text}"
+        return with_marks(text, self.table, "for some layouts")
 
 
 def zones_result(request: Request, layouts: ZoneFindings) -> ZonesResult:

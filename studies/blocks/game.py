@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from incdec.agents.model import MarketModel
+from incdec.cases.arrays import Floats
 from incdec.equilibrium.price_takers import BestResponseSearch
-from incdec.equilibrium.result import Equilibrium
+from incdec.equilibrium.result import Branch, Equilibrium, Outcomes
 from incdec.markets.designs import COST_BASED, GAMING, MARKET, Design
 from incdec.markets.settlement.audit import audit
 from incdec.markets.settlement.settlement import Settlement
@@ -17,7 +18,7 @@ from incdec.markets.system.states import Odds
 from incdec.studies.blocks.market_power import NodalContest, nodal_with_price_makers, with_price_makers
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.progress import Progress
-from incdec.studies.metrics.figures import BlockFigures, block_figures
+from incdec.studies.metrics.figures import BlockFigures, block_figures, weighted_sum
 
 
 class Solved(NamedTuple):
@@ -26,6 +27,10 @@ class Solved(NamedTuple):
     equilibrium: Equilibrium
     settlements: dict[int, Settlement]  # by position among the case's states
     price_takers: dict[int, Settlement]  # the same without market power, where firms have used any
+
+    def branches(self, state: int, outcomes: Outcomes | None = None) -> list[Branch]:
+        """How one of the case's states ends, in the equilibrium or in the `outcomes` of another start."""
+        return (outcomes or self.equilibrium.outcomes).branches(list(self.settlements).index(state))
 
 
 class BlockGame:
@@ -113,11 +118,29 @@ class BlockGame:
     ) -> BlockFigures:
         return self._figures_of(settlement, state, self.at_cost(MARKET, state), price_takers)
 
+    def equilibrium_figures(self, solved: Solved, state: int, outcomes: Outcomes | None = None) -> BlockFigures:
+        """In one state, as an expectation over its branches. `outcomes` may be those of another start."""
+        branches = solved.branches(state, outcomes)
+        price_takers = solved.price_takers.get(state)
+        if len(branches) == 1:
+            return self.gaming_figures(branches[0].settlement, state, price_takers)
+        unanticipated = self.at_cost(MARKET, state)
+        if_open, if_shut = (
+            self._figures_of(audit(settlement, GAMING.name), state, unanticipated, price_takers, chance)
+            for settlement, chance in branches
+        )
+        return weighted_sum(if_open, 1, if_shut)
+
     def _figures_of(
-        self, settlement: Settlement, state: int, unanticipated: Settlement | None, price_takers: Settlement | None
+        self,
+        settlement: Settlement,
+        state: int,
+        unanticipated: Settlement | None,
+        price_takers: Settlement | None,
+        chance: Floats | None = None,
     ) -> BlockFigures:
         cost_based = self.at_cost(COST_BASED, state)
-        figures = block_figures(self.prepared.setup, settlement, cost_based, unanticipated, price_takers)
+        figures = block_figures(self.prepared.setup, settlement, cost_based, unanticipated, price_takers, chance)
         return figures if self.keeps_detail else figures.without_detail()
 
     def _accept(self, design: Design, state: int, settlement: Settlement) -> Settlement:

@@ -12,6 +12,7 @@ from incdec.studies.metrics.confidence import sections
 from incdec.studies.metrics.convergence import Search, summarise
 from incdec.studies.metrics.figures import BlockFigures, weighted_sum
 from incdec.studies.metrics.peak import Peak, find_peak, higher
+from incdec.studies.metrics.starts import StartsMet, compare_starts
 
 
 class Estimate(NamedTuple):
@@ -19,6 +20,7 @@ class Estimate(NamedTuple):
 
     figures: dict[str, BlockFigures]  # by design, as expectations over the states
     search: Search | None  # where a design is anticipated
+    starts: StartsMet | None  # where the search had several
 
     def without_detail(self) -> "Estimate":
         return self._replace(figures={design: each.without_detail() for design, each in self.figures.items()})
@@ -81,7 +83,7 @@ def _estimate(game: BlockGame, designs: list[Design], odds: Odds) -> tuple[Estim
             name = design.name
             if solved and design.anticipated:
                 settlements[name] = solved.settlements[state]
-                figures[name] = game.gaming_figures(settlements[name], state, solved.price_takers.get(state))
+                figures[name] = game.equilibrium_figures(solved, state)
             else:
                 settlements[name] = game.baseline(design, state)
                 figures[name] = game.baseline_figures(design, state)
@@ -92,4 +94,17 @@ def _estimate(game: BlockGame, designs: list[Design], odds: Odds) -> tuple[Estim
 
     tolerance = game.prepared.case.settings.equilibrium.tolerance
     search = summarise(solved.equilibrium, game.weights, tolerance) if solved else None
-    return Estimate(expected, search), peak, solved
+    starts = _starts_met(game, solved) if solved and solved.equilibrium.alternatives else None
+    return Estimate(expected, search, starts), peak, solved
+
+
+def _starts_met(game: BlockGame, solved: Solved) -> StartsMet:
+    found = solved.equilibrium
+    hourly_by_start = []
+    for outcomes in (found.outcomes, *found.alternatives):
+        expected = None
+        for state, probability in zip(solved.settlements, found.odds.true, strict=True):
+            expected = weighted_sum(expected, probability, game.equilibrium_figures(solved, state, outcomes))
+        assert expected is not None
+        hourly_by_start.append(expected.hourly)
+    return compare_starts(found, hourly_by_start, game.weights)

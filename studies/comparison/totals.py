@@ -1,12 +1,12 @@
 """Add the blocks' results up into one comparison of the designs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
 
-from incdec.markets.designs import DESIGNS
+from incdec.markets.designs import DESIGNS, GAMING
 from incdec.markets.solvers.unsettled import UNSETTLED_WARNING
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.comparison.block import BlockResult, Estimate
@@ -16,6 +16,7 @@ from incdec.studies.comparison.tables import design_tables
 from incdec.studies.metrics.confidence import intervals, sections
 from incdec.studies.metrics.convergence import Convergence, Verdict
 from incdec.studies.metrics.peak import Peak, higher
+from incdec.studies.metrics.starts import StartsMet
 
 
 @dataclass(frozen=True)
@@ -38,12 +39,15 @@ class _EstimateTotals:
     def __init__(self, prepared: PreparedCase, designs: tuple[str, ...]) -> None:
         self.designs = {design: DesignTotals(prepared) for design in designs}
         self.convergence = Convergence()
+        self.starts: StartsMet | None = None
 
     def add(self, block: range, estimate: Estimate) -> None:
         for design, figures in estimate.figures.items():
             self.designs[design].add(block, figures)
         if estimate.search is not None:
             self.convergence.add(estimate.search)
+        if estimate.starts is not None:
+            self.starts = self.starts.joined(estimate.starts) if self.starts else estimate.starts
 
 
 class ComparisonTotals:
@@ -75,7 +79,7 @@ class ComparisonTotals:
         verdict = None
         if self._has_search:
             convergence = self._whole.convergence
-            verdict = convergence.verdict()
+            verdict = self._verdict()
             tables["history"] = convergence.history()
             tables["bids"] = convergence.bids(prepared.system)
         if self._sections:
@@ -86,6 +90,18 @@ class ComparisonTotals:
             *self._search_warnings(),
         )
         return Comparison(tables=tables, verdict=verdict, warnings=warnings, coupling=prepared.setup.coupling_name)
+
+    def _verdict(self) -> Verdict:
+        whole = self._whole
+        verdict = whole.convergence.verdict(windfall=whole.designs[GAMING.name].totals()["windfall"])
+        if whole.starts is None:
+            return verdict
+        return replace(
+            verdict,
+            distinct_equilibria=whole.starts.most_in_one_game,
+            snapshots_with_several=whole.starts.snapshots_with_several,
+            range_of_totals=whole.starts.range_of_totals(self._prepared.weights.sum()),
+        )
 
     def _confidence(self) -> pd.DataFrame:
         by_design = {}

@@ -1,5 +1,6 @@
 """Join the searches of a run's blocks into one verdict and one history."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats
+from incdec.equilibrium.regret import rounding_allowance
 from incdec.equilibrium.result import Equilibrium
 from incdec.markets.system.power_system import PowerSystem
 from incdec.studies.metrics.sums import Figures, add_figures
@@ -16,7 +18,11 @@ ROUNDING_PER_MWH = 1e-6  # Bids this close tie, so a regret this small is no reg
 
 @dataclass(frozen=True)
 class Verdict:
-    """Whether a run found an equilibrium. It has converged if `regret ≤ tolerance`."""
+    """Whether a run found an equilibrium. Each game, which is a snapshot or a window, is judged by itself.
+
+    A game has converged if `regret − commitment regret ≤ tolerance`. It is exact if its bids are a fixed point and
+    that difference is no more than rounding. Fields with a default are missing from some results.
+    """
 
     converged: bool
     rounds: int
@@ -24,6 +30,17 @@ class Verdict:
     tolerance: float  # €
     fixed_point: bool  # in every snapshot
     averaged_snapshots: int
+    exact: bool | None = None
+    snapshots: int | None = None  # that have any weight
+    unconverged_snapshots: int | None = None
+    inexact_snapshots: int | None = None
+    windfall_spread: list[float] | None = None  # € at the least and the most over the last rounds, unless exact
+    commitment_regret: float | None = None  # €, under integer commitment
+    snapshots_opened_by_chance: int | None = None
+    # From several starts.
+    distinct_equilibria: int | None = None  # the most in any one game
+    snapshots_with_several: int | None = None
+    range_of_totals: dict[str, list[float]] | None = None
     # Where price-making firms did not settle.
     cycling_snapshots: int | None = None
     outcome_range: dict[str, list[float]] | None = None
@@ -36,12 +53,11 @@ class Search(NamedTuple):
     """The search for an equilibrium in some snapshots. Its figures are weighted sums over them."""
 
     regret: float  # €
+    commitment_regret: float | None
     tolerance: float  # €
     hours: float
-    # Numbers of snapshots.
-    unsettled: int
-    averaged: int
-    cycled: int
+    snapshots: Counter[str]  # in all, and those that are unconverged, inexact and so on
+    windfall_spread: Floats  # € below and above the windfall that is reported
     outcome_range: Figures  # the least and the most of each figure, where firms did not settle
     history: Figures  # by round
     bids: Floats  # by round and flexible offer
@@ -52,17 +68,43 @@ def summarise(found: Equilibrium, weights: Floats, share_of_turnover: float) -> 
     history["bid_change"] = found.history["bid_change"].max(axis=1)
     history["unsettled"] = found.history["unsettled"].sum(axis=1)
     outcome_range = found.outcome_range or {}
+    tolerance = _tolerance(found, share_of_turnover)
     return Search(
         regret=float(weights @ found.regret),
-        tolerance=_tolerance(found, weights, share_of_turnover),
+        commitment_regret=None if found.commitment_regret is None else float(weights @ found.commitment_regret),
+        tolerance=float(weights @ tolerance),
         hours=float(weights.sum()),
-        unsettled=int(np.count_nonzero(~found.fixed_point)),
-        averaged=int(np.count_nonzero(found.averaged)),
-        cycled=found.cycled,
+        snapshots=_judge_games(found, weights, tolerance),
+        windfall_spread=found.windfall_spread @ weights,
         outcome_range={name: ends @ weights for name, ends in outcome_range.items()},
         history=history,
         bids=found.bids,
     )
+
+
+def _judge_games(found: Equilibrium, weights: Floats, tolerance: Floats) -> Counter[str]:
+    """One scarce hour has a turnover that would excuse any regret in all others, so no game borrows from another."""
+    judged = found.regret if found.commitment_regret is None else found.regret - found.commitment_regret
+    rounding = rounding_allowance(found.settlements[0])
+    by_chance = np.zeros(len(weights), dtype=bool)
+    for shut in found.outcomes.if_shut.values():
+        by_chance |= shut.chance > 0
+
+    counts = Counter(cycled=found.cycled)
+    for game in found.games(weights):
+        regret = weights[game] @ judged[game]
+        is_settled = found.fixed_point[game].all()
+        is_exact = is_settled and regret <= weights[game] @ rounding[game]
+        findings = {
+            "all": True,
+            "unsettled": not is_settled,
+            "inexact": not is_exact,
+            "unconverged": not is_exact and regret > weights[game] @ tolerance[game],
+            "averaged": found.averaged[game].any(),
+            "opened by chance": by_chance[game].any(),
+        }
+        counts.update({name: len(game) for name, holds in findings.items() if holds})
+    return counts
 
 
 class Convergence:
@@ -71,11 +113,11 @@ class Convergence:
     def __init__(self) -> None:
         self._total = Search(
             regret=0,
+            commitment_regret=None,
             tolerance=0,
             hours=0,
-            unsettled=0,
-            averaged=0,
-            cycled=0,
+            snapshots=Counter(),
+            windfall_spread=np.zeros(2),
             outcome_range={},
             history={},
             bids=np.zeros((1, 1)),
@@ -88,33 +130,48 @@ class Convergence:
             earlier, later = _equally_long(so_far.history.get(name, np.zeros(1)), values)
             history[name] = np.maximum(earlier, later) if name == "bid_change" else earlier + later
         earlier_bids, later_bids = _equally_long(so_far.bids, search.bids)
+        commitment_regret = so_far.commitment_regret
+        if search.commitment_regret is not None:
+            commitment_regret = (commitment_regret or 0.0) + search.commitment_regret
         self._total = Search(
             regret=so_far.regret + search.regret,
+            commitment_regret=commitment_regret,
             tolerance=so_far.tolerance + search.tolerance,
             hours=so_far.hours + search.hours,
-            unsettled=so_far.unsettled + search.unsettled,
-            averaged=so_far.averaged + search.averaged,
-            cycled=so_far.cycled + search.cycled,
+            snapshots=so_far.snapshots + search.snapshots,
+            windfall_spread=so_far.windfall_spread + search.windfall_spread,
             outcome_range=add_figures(so_far.outcome_range, search.outcome_range),
             history=history,
             bids=earlier_bids + later_bids,
         )
 
-    def verdict(self) -> Verdict:
+    def verdict(self, windfall: float | None = None) -> Verdict:
+        """With the `windfall` that is reported, it also gives the spread around that."""
         total = self._total
+        snapshots = total.snapshots
         verdict = Verdict(
-            converged=total.regret <= total.tolerance,
+            converged=snapshots["unconverged"] == 0,
             rounds=len(total.history["regret"]),
             regret=total.regret,
             tolerance=total.tolerance,
-            fixed_point=total.unsettled == 0,
-            averaged_snapshots=total.averaged,
+            fixed_point=snapshots["unsettled"] == 0,
+            averaged_snapshots=snapshots["averaged"],
+            exact=snapshots["inexact"] == 0,
+            snapshots=snapshots["all"],
+            unconverged_snapshots=snapshots["unconverged"],
+            inexact_snapshots=snapshots["inexact"],
+            commitment_regret=None if total.commitment_regret is None else round(total.commitment_regret, 6),
+            snapshots_opened_by_chance=snapshots["opened by chance"],
         )
-        if verdict.fixed_point or not total.outcome_range:
+        if verdict.fixed_point:
             return verdict
-        ranges = self._with_mean_price(total.outcome_range)
-        outcome_range = {name: ends.round(6).tolist() for name, ends in ranges.items()}
-        return replace(verdict, cycling_snapshots=total.cycled, outcome_range=outcome_range)
+        if total.outcome_range:
+            ranges = self._with_mean_price(total.outcome_range)
+            outcome_range = {name: ends.round(6).tolist() for name, ends in ranges.items()}
+            return replace(verdict, cycling_snapshots=snapshots["cycled"], outcome_range=outcome_range)
+        if windfall is None:
+            return verdict
+        return replace(verdict, windfall_spread=(windfall + total.windfall_spread).round(6).tolist())
 
     def history(self) -> pd.DataFrame:
         history = self._with_mean_price(self._total.history)
@@ -133,15 +190,14 @@ class Convergence:
         return sums | {"spot_price": sums["spot_price"] / self._total.hours}
 
 
-def _tolerance(found: Equilibrium, weights: Floats, share_of_turnover: float) -> float:
-    """The regret that is allowed, in €: a share of the spot market's expected turnover."""
-    tolerance = 0.0
+def _tolerance(found: Equilibrium, share_of_turnover: float) -> Floats:
+    """The regret that is allowed, in €/h by snapshot: a share of the spot market's expected turnover."""
+    tolerance = np.zeros(len(found.regret))
     for settlement, probability in zip(found.settlements, found.odds.true, strict=True):
         spot = settlement.outcome.spot
         price = spot.price[:, settlement.outcome.inputs.offers.bus]
         allowed_per_mwh = share_of_turnover * np.abs(price) + ROUNDING_PER_MWH
-        allowed_per_hour = (allowed_per_mwh * spot.schedule.clip(min=0)).sum(axis=1)
-        tolerance += float(probability * weights @ allowed_per_hour)
+        tolerance += probability * (allowed_per_mwh * spot.schedule.clip(min=0)).sum(axis=1)
     return tolerance
 
 

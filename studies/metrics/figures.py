@@ -53,10 +53,12 @@ def block_figures(
     cost_based: Settlement,
     unanticipated: Settlement | None,
     price_takers: Settlement | None = None,
+    chance: Floats | None = None,
 ) -> BlockFigures:
     """`unanticipated` is the auction with bids at cost, for the designs that have a redispatch auction.
 
     `price_takers` is the same design without market power, where firms have used any.
+    With the `chance` by snapshot that the state ends so, the figures are this ending's part of their expectation.
     """
     system = setup.system
     block = settlement.outcome.inputs.snapshots
@@ -81,7 +83,9 @@ def block_figures(
         uplift = settlement.outcome.spot.uplift
         hourly["euphemia_fallback_hours"] = uplift.fell_back if uplift else np.zeros_like(weights)
 
-    return BlockFigures(
+    if chance is not None:
+        weights = chance * weights
+    figures = BlockFigures(
         units=_over_time(weights, units),
         buses=_over_time(weights, buses),
         branches=_over_time(weights, branches),
@@ -103,6 +107,21 @@ def block_figures(
         },
         schedules=linked_figures.schedules(setup, settlement),
         phase_shifts=linked_figures.phase_shifts(setup, settlement),
+    )
+    return figures if chance is None else _with_rows_scaled(figures, chance)
+
+
+def _with_rows_scaled(figures: BlockFigures, by_snapshot: Floats) -> BlockFigures:
+    def scaled(rows: Figures) -> Figures:
+        return {name: (by_snapshot * values.T).T for name, values in rows.items()}
+
+    return figures._replace(
+        hourly=scaled(figures.hourly),
+        unit_detail=scaled(figures.unit_detail),
+        bus_detail=scaled(figures.bus_detail),
+        branch_detail=scaled(figures.branch_detail),
+        schedules=scaled(figures.schedules),
+        phase_shifts=scaled(figures.phase_shifts),
     )
 
 

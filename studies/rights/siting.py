@@ -9,6 +9,7 @@ import numpy as np
 from incdec.agents.risk import Risk
 from incdec.cases.arrays import Floats
 from incdec.equilibrium.profit_options import ProfitOptions, distinct_prices
+from incdec.equilibrium.result import Equilibrium
 from incdec.markets.remedies.bidders import OfferTraits
 from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.setup import MarketSetup
@@ -36,8 +37,25 @@ def unsuspecting(settlement: Settlement, setup: MarketSetup, cost: float) -> Flo
     return options.best_profit(np.where(options.price > cost, 1.0, 0.0)) + lump_sums
 
 
-def gaming(settlements: Sequence[Settlement], odds: Odds, setup: MarketSetup, cost: float) -> Floats:
+def gaming(found: Equilibrium, setup: MarketSetup, cost: float) -> Floats:
     """It picks the bid that it believes best, and earns what that brings at the true odds."""
+    outcomes = found.outcomes
+    if not outcomes.if_shut:
+        return _at_best_bid(outcomes.settlements, found.odds, setup, cost)
+    # A state that opens by chance counts as two, and each snapshot has odds of its own.
+    branches = [(state, each) for state in range(len(found.settlements)) for each in outcomes.branches(state)]
+    states = [state for state, _ in branches]
+    settlements = [branch.settlement for _, branch in branches]
+    chances = np.array([branch.chance for _, branch in branches]).T
+    earned = np.zeros((len(chances), len(setup.system.buses)))
+    for chance in np.unique(chances, axis=0):
+        odds = Odds(true=chance * found.odds.true[states], believed=chance * found.odds.believed[states])
+        rows = (chances == chance).all(axis=1)
+        earned[rows] = _at_best_bid(settlements, odds, setup, cost)[rows]
+    return earned
+
+
+def _at_best_bid(settlements: Sequence[Settlement], odds: Odds, setup: MarketSetup, cost: float) -> Floats:
     risk = Risk.from_settings(setup.system.settings)
     believed = odds.believed > 0
     entrants = [_entrants(settlement, setup, cost, foresees=True) for settlement in settlements]

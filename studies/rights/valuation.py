@@ -117,7 +117,7 @@ def _siting_signal(game: BlockGame, solved: Solved, design: Design, cost: float)
     """€/h by snapshot and bus that one more MW of this cost expects to earn."""
     setup = game.prepared.setup
     if design.anticipated:
-        return siting.gaming(list(solved.settlements.values()), solved.equilibrium.odds, setup, cost)
+        return siting.gaming(solved.equilibrium, setup, cost)
     probability = game.prepared.states.odds().true
     earned = np.zeros((len(game.block), len(setup.system.buses)))
     for state in np.flatnonzero(probability).tolist():

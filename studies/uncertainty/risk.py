@@ -54,10 +54,11 @@ class GamingRisk(NamedTuple):
 
 def gaming_risk(game: BlockGame, solved: Solved) -> GamingRisk:
     """Over all states of one block."""
-    states = zip(solved.settlements.items(), solved.equilibrium.odds.true, strict=True)
+    states = zip(solved.settlements, solved.equilibrium.odds.true, strict=True)
     risks = (
-        _risk_in_state(game, state, settlement, hours=probability * game.weights)
-        for (state, settlement), probability in states
+        _risk_in_state(game, state, settlement, hours=probability * chance * game.weights)
+        for state, probability in states
+        for settlement, chance in solved.branches(state)
     )
     return reduce(GamingRisk.joined, risks)
 

@@ -256,10 +256,7 @@ def test_every_setting_has_an_entry_and_a_trial():
         assert bool(without_effect) == bool(IDLE_WHEN[key]), key
 
 
-STARTS = pytest.param("equilibrium.starts", marks=pytest.mark.xfail(reason="Further starts are not reported."))
-
-
-@pytest.mark.parametrize("key", [STARTS if key == "equilibrium.starts" else key for key in KEYS])
+@pytest.mark.parametrize("key", KEYS)
 def test_a_setting_that_changes_the_result_gets_no_warning(key, change):
     for where in TRIALS[key][1]:
         changed = solve(where.under(change))
