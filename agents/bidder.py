@@ -38,7 +38,7 @@ class Order:
     charges: SpotCharges
     spot_bid: Floats
     redispatch_bid: Floats
-    # Under pay-as-bid, a best response includes asking for the last tick that still wins. Other bids are paid as they
+    # Under pay-as-bid, a best response asks for the last tick that still wins. Other bids are paid as they
     # stand. So where a strategy is not known to best-respond, its bids are `compared` with those that would.
     asks_price: Flags
     compared: bool

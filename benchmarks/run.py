@@ -25,6 +25,8 @@ RTS_YEAR = {
 }
 CONGESTED_RTS_HOUR = "152:153"
 GAP = 1e-4
+AVERAGING_SECONDS = 55  # for the German day at a penalty of 20, at commit cd28b6a on the machine of the docs
+GERMAN_MARGIN = {5: 18_770_000, 20: 19_750_000}  # € under gaming by volume penalty, from an independent method
 
 
 class Bench:
@@ -99,6 +101,24 @@ def start_up(bench: Bench) -> None:
 def german_day(bench: Bench) -> None:
     ours, theirs = bench.beside_pypsa(bench.data / "scigrid-de-tight", 24, [24, 12], 3)
     target("times faster in solving", theirs["solving"] / ours["solving"], least=10)
+
+
+def exact(bench: Bench) -> None:
+    def with_penalty(name: str, penalty: float, usual: int) -> Measured:
+        settings = {"redispatch.volume_penalty": penalty}
+        (run,) = bench.repeated(usual, partial(solve, "incdec", bench.data / name, settings=settings))
+        show(f"{name} at a penalty of {penalty}", run)
+        if not run["equilibrium"]["exact"]:
+            sys.exit("The equilibrium is not exact.")
+        target("regret, €", run["equilibrium"]["regret"], most=1)
+        return run
+
+    runs = {penalty: with_penalty("scigrid-de-tight", penalty, 3) for penalty in (5, 20, 1000)}
+    for penalty, margin in GERMAN_MARGIN.items():
+        found = runs[penalty]["totals"]["generator_margin"]["gaming"]
+        require(f"the generators' margin at {penalty}", found, margin, 0.015)
+    target("solving at a penalty of 20, s", runs[20]["solving"], most=AVERAGING_SECONDS / 4)
+    with_penalty("scigrid-de", 5, 1)
 
 
 def rts_year(bench: Bench) -> None:
@@ -185,7 +205,7 @@ def _command(bench: Bench, label: str, most: float, *arguments: Any) -> None:
 
 JOBS = {
     job.__name__.replace("_", "-"): job
-    for job in (start_up, german_day, rts_year, linked, pegase, german_year, states, briefings, market_power)
+    for job in (start_up, german_day, exact, rts_year, linked, pegase, german_year, states, briefings, market_power)
 }
 
 if __name__ == "__main__":

@@ -34,7 +34,8 @@ def with_incdec(source: str, arguments: dict[str, Any]) -> tuple[float, dict[str
     return seconds, {
         "cost": totals.generation_cost["nodal"],
         "converged": result.converged,
-        "totals": totals[["congestion_cost", "windfall"]].to_dict(),
+        "equilibrium": result.to_dict()["designs"].get("gaming", {}).get("equilibrium"),
+        "totals": totals[["congestion_cost", "windfall", "generator_margin"]].to_dict(),
     }
 
 

@@ -87,8 +87,8 @@ class ProfitOptions:
     def _forced_dispatch(self, sold: Floats) -> Floats:
         """Where a unit ends that cannot bid its way out of a move at a loss, and NaN for all others.
 
-        Its cost lies beyond the auction's cap or floor. If the price is beyond that too, it is moved all the way. If
-        the price is just there, it is moved as far as the tie has taken it.
+        Its cost lies beyond the auction's cap or floor. If the price is beyond that too, it is moved all the way.
+        If the price is just there, it is moved as far as the tie has taken it.
         """
         inputs = self.outcome.inputs
         terms = self._setup.auction_terms

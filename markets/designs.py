@@ -44,7 +44,7 @@ def redispatch_auction(
 def with_penalty_cost(
     markets: StateMarkets, settlement: Settlement, from_penalty: Floats | None = None
 ) -> Settlement:
-    """`from_penalty` is the part of each dual price that is a multiple of λ, if the ordinary rule did not set it."""
+    """`from_penalty` is the part of each dual price that is a multiple of λ, where that is already known."""
     outcome = settlement.outcome
     if from_penalty is None and outcome.redispatch.penalty.any():
         from_penalty = markets.redispatch.price_from_penalty(outcome.spot, outcome.redispatch)

@@ -86,7 +86,7 @@ class RedispatchMarket:
         return self._find_congestion(np.arange(len(spot.schedule)), spot)
 
     def price_from_penalty(self, spot: SpotResult, auction: RedispatchResult) -> Floats:
-        """The part of each dual price that is a multiple of λ. It is found by clearing again at a slightly higher λ."""
+        """The part of each dual price that is a multiple of λ, found by clearing again at a slightly higher λ."""
         terms = self._setup.auction_terms._replace(least_volume=False)
         from_penalty = np.zeros(auction.raise_price.shape)
         for group in self._groups(auction.penalty > 0):

@@ -44,7 +44,7 @@ class SpotMarket:
     def result(
         self, bids: Floats, plan: Floats, transfers: Sequence[Floats], prices: Sequence[Floats]
     ) -> SpotResult:
-        """For a plan, and by snapshot the transfers and prices in its domain. `bids` may be for a whole plan too."""
+        """For a plan, and by snapshot the transfers and prices in its domain. `bids` may cover a whole plan."""
         offer_count = len(self.inputs.offers)
         bids = self._bounded(bids[:, :offer_count])
         schedule, operation = np.split(plan, [offer_count], axis=1)

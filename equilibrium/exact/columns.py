@@ -14,7 +14,7 @@ NO_RANGE = 1e-9
 
 
 class Variables:
-    """First all variables are added. Then rows can be written over them, and fixed ones go into the rows' bounds."""
+    """Add all variables before writing rows over them. Fixed variables go into the rows' bounds."""
 
     def __init__(self) -> None:
         self._parts: list[Floats] = []

@@ -80,9 +80,9 @@ def confirm(game: Game, proposal: Proposal) -> Confirmed | None:
 
 
 def _at_local_prices(game: Game, spot: SpotResult, bids: Floats, anywhere: bool) -> Floats:
-    """An integrated unit can do no better than to bid its local price, and the zonal price may follow from that bid.
+    """An integrated unit does best to bid its local price, and the zonal price may follow from that bid.
 
-    So that is announced first. Then a unit whose local price is the zonal one, and which is indifferent, stays with it.
+    So that bid is announced first. A unit whose local price is the zonal one is indifferent, and keeps it.
     """
     if spot.local_price is None:
         return bids
@@ -125,7 +125,7 @@ def _auction(game: Game, proposal: Proposal, ending: _Ending, spot: SpotResult, 
 
 
 def _is_cleared(game: Game, proposal: Proposal, state: int, spot: SpotResult, auction: RedispatchResult) -> bool:
-    """Prices that support one least-cost dispatch support all. So the proposal's must cost what the ordinary does."""
+    """Prices that support one least-cost dispatch support all. So the two dispatches must cost the same."""
     if state not in proposal.dispatches or not auction.opens.any():
         return True
     offer_count = spot.schedule.shape[1]

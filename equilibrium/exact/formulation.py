@@ -29,7 +29,7 @@ class Formulation:
     """`problem` grows as more of the grid's limits are found to matter."""
 
     def __init__(self, game: Game, guess: Guess, watched: Watched, *, holds_last_resorts: bool, seed: int) -> None:
-        """With `holds_last_resorts`, no more is shed or spilled than bids at cost need, as in the ordinary rules."""
+        """With `holds_last_resorts`, no more is shed or spilled than bids at cost need."""
         self.game = game
         self.guess = guess
         self._holds_last_resorts = holds_last_resorts

@@ -1,6 +1,6 @@
 """Each spot bid as a linear function of what the offer is worth in each auction, and of each chance of opening.
 
-Without remedies and for given chances, that is the bidding rule itself. Otherwise it is the rule's tangent at a guess.
+Without remedies and for given chances, that is the bidding rule itself. Otherwise it is its tangent at a guess.
 """
 
 from dataclasses import replace

@@ -82,7 +82,7 @@ class _Search:
         return self._solve(self._given_penalty)[0]
 
     def with_least_penalties(self) -> Confirmed | None:
-        """The schedule depends on each state's penalty, and the penalty that gives the least volume on the schedule.
+        """The schedule depends on each state's penalty, and the least-volume penalty depends on the schedule.
 
         So the penalties are narrowed down between those that were too low and those that were enough.
         """

@@ -1,4 +1,4 @@
-"""Choose among the equilibria that share a solution's prices or volumes, by the ordinary rules on ties and prices."""
+"""Choose among the equilibria that share a solution's prices or volumes, by the rules on ties and prices."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""Solve a game's complementarity problem: iterate beliefs to get near a solution, and then trace the rest of the way."""
+"""Solve a game's complementarity problem: iterate beliefs to get near a solution, and trace the rest."""
 
 from dataclasses import replace
 

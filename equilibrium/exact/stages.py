@@ -4,8 +4,8 @@
     each auction      dispatch x, within the units' limits and the grid's,   x − s = raised − lowered
     each opening      overload e ≥ 0,   flow of the schedule − e ≤ rating,   whose price is the chance of opening
 
-The operator pays its bids for `x` and `λ` for each move. A spot volume costs its bid, which for a unit that anticipates
-is made of the auctions' prices. That is the only place where `Ã` differs from `A`.
+The operator pays its bids for `x` and `λ` for each move. A spot volume costs its bid. For a unit that
+anticipates, that bid is made of the auctions' prices. That is the only place where `Ã` differs from `A`.
 """
 
 from collections.abc import Iterator
@@ -217,7 +217,7 @@ class AuctionStage(Stage):
 
 
 class OpeningStage(Stage):
-    """Whether the schedule overloads the grid of one state. If it just fills it, any chance of opening is in order."""
+    """Whether the schedule overloads the grid of one state. If it just fills it, any chance is in order."""
 
     def __init__(
         self,
@@ -245,7 +245,7 @@ class OpeningStage(Stage):
         if traded is None:
             self._links = variables.add(lower.ravel(), upper.ravel())
             return
-        # The operator sets only the links that the market has not scheduled. This state's limits may cut those short.
+        # The operator sets only the links that the market has not scheduled. This state may cut the others short.
         as_traded = (traded >= lower) & (traded <= upper)
         cut_short = np.where(np.isnan(traded), np.nan, traded.clip(lower, upper))
         set_by_operator = variables.add(np.fmax(lower, cut_short), np.fmin(upper, cut_short))

@@ -26,7 +26,7 @@ PIVOTS_PER_VARIABLE = 10  # A path that is longer has lost its way to rounding.
 
 
 def trace(problem: Complementarity, start: Basis, pull: Floats) -> Basis:
-    """`start` is optimal for the operator, given its schedule. `pull` is the size of `w`, by column and then row."""
+    """`start` is optimal for the operator, given its schedule. `pull` is the size of `w`, by column and row."""
     return _Path(problem, start, pull).follow()
 
 

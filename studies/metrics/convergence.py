@@ -83,7 +83,7 @@ def summarise(found: Equilibrium, weights: Floats, share_of_turnover: float) -> 
 
 
 def _judge_games(found: Equilibrium, weights: Floats, tolerance: Floats) -> Counter[str]:
-    """One scarce hour has a turnover that would excuse any regret in all others, so no game borrows from another."""
+    """No game borrows tolerance from another, since one scarce hour would excuse any regret in the rest."""
     judged = found.regret if found.commitment_regret is None else found.regret - found.commitment_regret
     rounding = rounding_allowance(found.settlements[0])
     by_chance = np.zeros(len(weights), dtype=bool)
