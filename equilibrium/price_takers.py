@@ -80,7 +80,7 @@ class BestResponseSearch:
         self._settings = model.setup.system.settings
         self._inputs = model.markets_by_state[0].inputs
         self._is_window = self._inputs.linked is not None
-        self._is_integer = self._is_window and self._inputs.unit_limits.has_choice
+        self._is_integer = self._is_window and self._inputs.unit_limits.has_integer_commitment
         snapshot_count = len(self._inputs.snapshots)
         self._averaging = Averaging(1 if self._is_window else snapshot_count)
         self._settled = np.zeros(snapshot_count, dtype=bool)  # at a fixed point

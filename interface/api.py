@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from incdec.cases.case import Case
 from incdec.cases.errors import InputError
 from incdec.cases.loading import BUILT_IN, Source, read_case
+from incdec.cases.settings.choices import ZONAL_COUPLINGS
 from incdec.cases.settings.layering import KEYS
 from incdec.reports.briefing.briefing import Briefing, read_briefing, redrawn
 from incdec.reports.catalogue import CATALOGUE, COMPARISON_EFFORT, further_studies, resolve
@@ -43,7 +44,7 @@ from incdec.studies.remedies import try_remedies
 from incdec.studies.rights.study import study_rights
 from incdec.studies.sweep import Values, sweep_points, values_of
 from incdec.studies.uncertainty.study import vary_congestion
-from incdec.studies.zones import METHODS, compare_layouts, default_splits
+from incdec.studies.zones import compare_layouts, default_splits
 
 ZONE_SOURCES = tuple(key for key in KEYS if key.startswith("zones."))
 
@@ -268,7 +269,7 @@ def zones(
     """
     request = _request(case, settings, snapshots, strategy, remedies)
     chosen_splits = listed(splits) or default_splits(request.case)
-    chosen_couplings = listed(couplings) or METHODS
+    chosen_couplings = listed(couplings) or ZONAL_COUPLINGS
     with Runner(workers, scheduler, checkpoints) as runner:
         layouts = compare_layouts(
             request, chosen_splits, chosen_couplings, runner=runner, progress=progress or quiet
@@ -356,7 +357,7 @@ def _solve_briefing(request: Request, shared: dict[str, Any], progress: Progress
 
     situations = [Situation("run", request._replace(case=case))]
     for name in further:
-        couplings = METHODS if name == "zones" else ()
+        couplings = ZONAL_COUPLINGS if name == "zones" else ()
         situations.append(Situation(name, planned_request, compared_couplings=couplings))
     return Briefing(with_first_warnings(result, settings_warnings(request, situations)), **further)
 

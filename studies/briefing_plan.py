@@ -46,7 +46,7 @@ def plan_further_studies(request: Request, peak: str) -> BriefingPlan:
         for_rights = max(count, for_rights)
         rounds = max(FEWEST_ROUNDS, FEWEST_ROUNDS * (LARGEST // (count * per_snapshot)) ** 2)
         settings["equilibrium.max_rounds"] = min(rounds, case.settings.equilibrium.max_rounds)
-        if system.linking.has_choice:
+        if system.linking.has_integer_commitment:
             settings |= {"commitment.mode": "linear", "spot.pricing": "ip"}
     elif system.linking.left_out:  # as in the comparison
         settings["horizon.linked"] = False

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,9 @@ import pandas as pd
 from incdec.cases.arrays import Floats
 from incdec.cases.case import Case
 from incdec.cases.errors import InputError
-from incdec.cases.settings.choices import CouplingMethod
+from incdec.cases.settings.choices import ZONAL_COUPLINGS
 from incdec.cases.settings.layering import parse_value
 from incdec.cases.settings.sections import ZonesSettings
-from incdec.markets.clearing.hourly.dispatch import solve
 from incdec.markets.clearing.hourly.lp import DomainLP
 from incdec.markets.coupling.base import AMPLE_MW
 from incdec.markets.designs import COST_BASED, DESIGNS, GAMING, NODAL
@@ -24,7 +23,6 @@ from incdec.studies.comparison.study import Variant, compare_each
 from incdec.studies.comparison.totals import Comparison
 from incdec.studies.execution.runner import Runner
 
-METHODS = tuple(name for name in get_args(CouplingMethod) if name != "single")
 DRAWN = ("flow-based", "ntc")  # the couplings whose domain is outlined
 DIRECTIONS = 180  # in which the corners of a domain are sought
 NO_SPLIT = ZonesSettings().model_dump()
@@ -112,8 +110,8 @@ def layout_table(layouts: ZoneFindings) -> pd.DataFrame:
 
 def _variants(request: Request, splits: Sequence[str], couplings: Sequence[str]) -> dict[tuple[str, str], Variant]:
     """By split and coupling, after the single zone that all are measured against."""
-    if unknown := [name for name in couplings if name not in METHODS]:
-        raise InputError(f"unknown coupling '{unknown[0]}'. The methods are {', '.join(METHODS)}.")
+    if unknown := [name for name in couplings if name not in ZONAL_COUPLINGS]:
+        raise InputError(f"unknown coupling '{unknown[0]}'. The methods are {', '.join(ZONAL_COUPLINGS)}.")
 
     def changed(settings: dict[str, Any]) -> Request:
         return request._replace(case=request.case.with_settings(settings))
@@ -150,7 +148,7 @@ def _outline(prepared: PreparedCase) -> pd.DataFrame:
     for angle in np.linspace(0, 2 * np.pi, DIRECTIONS, endpoint=False) + 0.01:
         cost = np.zeros(len(zones))
         cost[pair] = [-np.cos(angle), -np.sin(angle)]
-        _, solution = solve(lp, [(cost, -reach, reach)], capacity.limits)
+        solution = lp.solve([(cost, -reach, reach)], capacity.limits)
         corners.append(solution.point[pair].round(3))
     outline = pd.DataFrame(corners, columns=["x_mw", "y_mw"]).drop_duplicates().reset_index(drop=True)
     return outline.assign(x_zone=zones.names[pair[0]], y_zone=zones.names[pair[1]])

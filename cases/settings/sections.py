@@ -19,15 +19,21 @@ LineScale = Annotated[float, Field(gt=0, le=1e9)]
 
 
 class SettingsSection(BaseModel):
+    """A table of study.toml. It refuses unknown keys, and docs/settings.md explains the known ones."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
 
 
 class ScaleSettings(SettingsSection):
+    """Factors on the case's own figures."""
+
     load: float = Field(default=1.0, ge=0, le=1e6)
     lines: LineScale = 1.0
 
 
 class MarketSettings(SettingsSection):
+    """What holds in every market."""
+
     value_of_lost_load: float = Field(default=10_000.0, gt=0, le=LARGEST_PRICE)
     tick: float = Field(default=0.01, ge=1e-4, le=LARGEST_PRICE)
     indicators: bool = False
@@ -35,11 +41,15 @@ class MarketSettings(SettingsSection):
 
 
 class StageSettings(SettingsSection):
+    """The range of bids in one stage."""
+
     price_floor: Price = DEFAULT_PRICE_FLOOR
     price_cap: Price | None = None
 
 
 class SpotSettings(StageSettings):
+    """The zonal spot market, and how it couples zones."""
+
     coupling: CouplingMethod | None = None
     ntc: Literal["table", "secure"] | Probability | None = None
     base_case_share: Probability = 0.5
@@ -55,6 +65,8 @@ class SpotSettings(StageSettings):
 
 
 class RedispatchSettings(StageSettings):
+    """What the operator may move, what it minimises and how it pays."""
+
     objective: Literal["cost", "volume", "compensation"] = "cost"
     scope: Literal["across-borders", "within-zones", "capped-ties"] = "across-borders"
     pricing: Literal["uniform", "pay-as-bid", "cost"] = "uniform"
@@ -63,17 +75,23 @@ class RedispatchSettings(StageSettings):
 
 
 class GridSettings(SettingsSection):
+    """The outages that the grid must withstand, and its upgrades."""
+
     contingencies: Literal["none", "lines", "all"] | list[str] = "none"
     upgrades: dict[str, AddedMW] = Field(default_factory=dict)
 
 
 class HorizonSettings(SettingsSection):
+    """How linked snapshots are cut into windows."""
+
     linked: bool = True
     window: int | None = Field(default=None, ge=1)
     look_ahead: int = Field(default=24, ge=0)
 
 
 class CommitmentSettings(SettingsSection):
+    """How plants that are on or off are cleared."""
+
     mode: Literal["integer", "linear", "off"] = "integer"
     gap: Probability = 1e-4
     time_limit: float = Field(default=300.0, gt=0)
@@ -96,6 +114,8 @@ class ZonesSettings(SettingsSection):
 
 
 class EquilibriumSettings(SettingsSection):
+    """The search for an equilibrium, and its checks."""
+
     max_rounds: int = Field(default=300, ge=1, le=100_000)
     tolerance: float = Field(default=0.001, ge=0)
     starts: int = Field(default=1, ge=1, le=1000)
@@ -120,6 +140,8 @@ class RemediesSettings(SettingsSection):
 
 
 class AgentsSettings(SettingsSection):
+    """How bidders behave."""
+
     conduct: Literal["price-taker", "price-maker"] = "price-taker"
     anticipating_share: Probability = 1.0
     risk_aversion: Probability = 0.0
@@ -128,17 +150,23 @@ class AgentsSettings(SettingsSection):
 
 
 class TradersSettings(SettingsSection):
+    """Virtual traders, who own no asset."""
+
     allowed: bool = True
     penalty: float = Field(default=100.0, gt=0, le=LARGEST_PRICE)
 
 
 class LearningSettings(SettingsSection):
+    """How bidders learn from day to day."""
+
     days: int = Field(default=100, ge=1, le=5000)
     naive_days: float = Field(default=10.0, ge=0)
     memory: float = Field(default=0.95, gt=0, le=1)
 
 
 class RightsSettings(SettingsSection):
+    """The study of transmission rights."""
+
     auction: Literal["grid", "explicit"] | None = None
     upgrades: dict[str, AddedMW] | None = None
     upgrade_mw: AddedMW = 100.0
@@ -152,10 +180,14 @@ class RightsSettings(SettingsSection):
 
 
 class ReportSettings(SettingsSection):
+    """How results are worded."""
+
     currency: str = Field(default="€", min_length=1, max_length=5)
 
 
 class ListedState(SettingsSection):
+    """One state of the world, as the user lists it."""
+
     probability: Probability
     believed_probability: Probability | None = None
     line_scale: LineScale | dict[str, LineScale] = 1.0
@@ -163,6 +195,8 @@ class ListedState(SettingsSection):
 
 
 class UncertaintySettings(SettingsSection):
+    """The states of the world, and what bidders believe of them."""
+
     states: list[ListedState] = Field(default_factory=list)
     congestion_probability: Probability = 1.0
     relaxed_line_scale: Annotated[float, Field(gt=0, allow_inf_nan=True)] = inf

@@ -19,7 +19,7 @@ from incdec.markets.system.states import Odds
 def can_be_solved(model: MarketModel) -> bool:
     """Whether bidders are neutral to risk and best-respond, in one spot market that has no on-off decisions."""
     inputs = model.markets_by_state[0].inputs
-    is_integer = inputs.linked is not None and inputs.unit_limits.has_choice
+    is_integer = inputs.linked is not None and inputs.unit_limits.has_integer_commitment
     minds_risk = model.risk.aversion > 0 and np.count_nonzero(model.odds.believed) > 1
     has_one_spot_market = len({markets.spot for markets in model.markets_by_state}) == 1
     return model.best_responds and has_one_spot_market and not is_integer and not minds_risk

@@ -21,7 +21,7 @@ class Award(NamedTuple):
     price: Floats  # €/MWh: the shadow prices of all limits that it loads
 
 
-class Sale:
+class RightsAuction:
     """A uniform-price auction. It chooses the awards `q`, and any free transfers `f`:
 
     maximise    value · q
@@ -80,7 +80,7 @@ class Sale:
         return Award(mw.round(9), price)
 
 
-class GridSale(Sale):
+class GridRightsAuction(RightsAuction):
     """A sale within the `room` that is left on each side of a grid, with links and phase shifters set to suit."""
 
     def __init__(self, grid: Headroom, room: Floats, bids: Routed, value: Floats, fills: bool = True) -> None:

@@ -8,7 +8,7 @@ from incdec.cases.arrays import Floats, Ints
 from incdec.cases.errors import InputError
 from incdec.markets.coupling.base import TradeCapacity
 from incdec.markets.coupling.flow_based import FlowBased
-from incdec.markets.rights.auction import Award, Sale
+from incdec.markets.rights.auction import Award, RightsAuction
 from incdec.markets.rights.headroom import Headroom
 from incdec.markets.rights.table import RightsTable
 from incdec.markets.setup import MarketSetup
@@ -35,7 +35,7 @@ def sell_explicitly(setup: MarketSetup, snapshots: range, ends: Ints, mw: Floats
             loadings[key] = loading
             least_room[key] = min(room, least_room.get(key, np.inf))
 
-    sale = Sale(value, size=mw[:bid_count], balances=np.zeros((1, bid_count)))
+    sale = RightsAuction(value, size=mw[:bid_count], balances=np.zeros((1, bid_count)))
     if loadings:
         sale.limit(np.array(list(loadings.values())), np.array(list(least_room.values())))
     return sale.award()

@@ -70,7 +70,7 @@ class RightsTable:
         return payout
 
 
-class Places:
+class RightEnds:
     """What a right may start or end at. A zone stands for its buses, by their share of its load over the run."""
 
     def __init__(self, setup: MarketSetup, snapshots: range) -> None:
@@ -83,7 +83,7 @@ class Places:
         _, part = connected_components(joined.T @ joined, directed=False)
         self.part: Ints = part  # by bus: the part of the grid that branches and links join it to
 
-    def book(self, name: str) -> RightsTable:
+    def read_table(self, name: str) -> RightsTable:
         """Read the case's table of that name."""
         case = self._system.case
         findings = Findings()

@@ -38,7 +38,7 @@ class Linking:
             shifts = np.zeros_like(shifts)
             storage = storage.iloc[:0]
 
-        self.has_choice = bool(self.committed.any()) and settings.commitment.mode == "integer"  # on or off
+        self.has_integer_commitment = bool(self.committed.any()) and settings.commitment.mode == "integer"
         ramps_at_switch = (generators.ramp_limit_start_up.lt(1) | generators.ramp_limit_shut_down.lt(1)).to_numpy()
         self._has_committed_ramps = bool((self.committed & (self.ramped | ramps_at_switch)).any())
         self._has_weightless = not contents(case).weights.all()
@@ -53,7 +53,7 @@ class Linking:
         has_stores = len(self.storage) > 0 or len(self.shifting) > 0
         has_linked = has_stores or (self.committed | self.ramped).any()
         caveats = list(self.left_out)
-        if rule == "convex-hull" and self.has_choice and self._has_committed_ramps:
+        if rule == "convex-hull" and self.has_integer_commitment and self._has_committed_ramps:
             caveats.append(
                 "Some committable plants have ramp limits, so the relaxation is not their exact convex hull, and "
                 "other prices may leave less lost opportunity cost."

@@ -104,6 +104,6 @@ class UnitLimits:
         return np.split(np.flatnonzero(self.is_commitment), 3)[0]
 
     @cached_property
-    def has_choice(self) -> bool:
+    def has_integer_commitment(self) -> bool:
         """Whether any unit is on or off, with nothing in between."""
         return self.integer and bool(self.is_commitment.any())

@@ -24,7 +24,7 @@ from incdec.reports.wording import headline
 from incdec.studies.blocks.request import Request
 from incdec.studies.comparison.totals import Comparison
 from incdec.studies.metrics.convergence import Verdict
-from incdec.studies.metrics.figures import CAUSES
+from incdec.studies.metrics.figures import WINDFALL_CAUSES
 
 
 class Result(Report):
@@ -149,7 +149,7 @@ def _design(design: str, comparison: Comparison) -> dict[str, Any]:
             dict(sorted(zip(buses.zone.tolist(), buses.spot_price.tolist(), strict=True)))
         )
     figures["redispatch_price"] = by_name(buses.redispatch_price.dropna())
-    figures["windfall_by_cause"] = by_name({cause: units[f"windfall_{cause}"].sum() for cause in CAUSES})
+    figures["windfall_by_cause"] = by_name({cause: units[f"windfall_{cause}"].sum() for cause in WINDFALL_CAUSES})
     power = figures["market_power_windfall"]
     figures["windfall_by_conduct"] = by_name({"price_takers": figures["windfall"] - power, "market_power": power})
     figures["windfall_by_carrier"] = by_name(windfall_by_carrier(units))

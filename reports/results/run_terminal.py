@@ -69,7 +69,7 @@ COUNTED_ONLY_IF_THERE = (
     "rights",
     "rights_bids",
 )
-CAUSES = {
+WINDFALL_CAUSES = {
     "spot_price": "spot price",
     "redispatch_pricing": "redispatch pricing",
     "extra_volume": "extra volume",
@@ -157,7 +157,7 @@ def _totals(summary: pd.DataFrame) -> Iterator[Row]:
 def _windfall(result: Result, gaming: Mapping[str, Any]) -> Iterator[Row]:
     units = result.units.loc[["gaming"]].droplevel(0)
     splits = {
-        "By cause": pd.Series(gaming["windfall_by_cause"]).rename(CAUSES),
+        "By cause": pd.Series(gaming["windfall_by_cause"]).rename(WINDFALL_CAUSES),
         "By carrier": largest(pd.Series(gaming["windfall_by_carrier"]), MOST_LISTED),
         "By bus": largest(pd.Series(gaming["windfall_by_bus"]), MOST_LISTED),
         "By unit": largest(bidders_of(units).windfall, MOST_LISTED),

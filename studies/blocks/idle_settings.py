@@ -126,7 +126,8 @@ NO_COMMITMENT = (
 NO_INTEGER_COMMITMENT = (
     *NO_COMMITMENT,
     Idle(
-        lambda run: not run.linking.has_choice, "no plant has an integer commitment. Set commitment.mode=integer."
+        lambda run: not run.linking.has_integer_commitment,
+        "no plant has an integer commitment. Set commitment.mode=integer.",
     ),
 )
 
@@ -162,8 +163,11 @@ def _minds_risk(run: Situation) -> bool:
 
 
 NOT_SOLVED_EXACTLY = (
-    Idle(lambda run: run.has_price_makers, "further starts are for price-takers. Set agents.conduct=price-taker."),
-    Idle(lambda run: run.linking.has_choice, "further starts need a linear game. Set commitment.mode=linear."),
+    Idle(lambda run: run.has_price_makers, "further starts are for price-takers."),
+    Idle(
+        lambda run: run.linking.has_integer_commitment,
+        "further starts need a linear game. Set commitment.mode=linear.",
+    ),
     Idle(lambda run: run.has_forecast_errors, "further starts need a game without uncertainty.forecast_error."),
     Idle(_minds_risk, "further starts need bidders who are neutral to risk. Set agents.risk_aversion=0."),
     Idle(lambda run: run.has_other_strategies, "further starts need every bidder to give its best response."),

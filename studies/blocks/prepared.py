@@ -80,7 +80,7 @@ class PreparedCase:
                 f"This study solves each window of {size} snapshots on its own, without look-ahead, "
                 "and each starts from the case's initial levels and statuses."
             )
-        if has_several and self.rolls and self.system.linking.has_choice:
+        if has_several and self.rolls and self.system.linking.has_integer_commitment:
             yield (
                 "In rolling windows, lost opportunity costs are measured from where the last window left each "
                 "plant, so they are approximate."

@@ -12,7 +12,7 @@ from incdec.studies.metrics.by_snapshot import system_figures
 from incdec.studies.metrics.by_subject import branch_figures, bus_figures, unit_figures
 from incdec.studies.metrics.sums import Figures
 
-CAUSES = ("spot_price", "redispatch_pricing", "extra_volume")  # of the windfall
+WINDFALL_CAUSES = ("spot_price", "redispatch_pricing", "extra_volume")
 
 
 class BlockFigures(NamedTuple):
@@ -137,7 +137,7 @@ def _windfall(settlement: Settlement, cost_based: Settlement, unanticipated: Set
     from_spot_price = offers.by_unit(price_change[:, offers.bus] * old_spot.schedule)
     from_pricing = np.zeros_like(windfall) if unanticipated is None else unanticipated.surplus - cost_based.surplus
     from_extra_volume = windfall - from_spot_price - from_pricing
-    parts = zip(CAUSES, (from_spot_price, from_pricing, from_extra_volume), strict=True)
+    parts = zip(WINDFALL_CAUSES, (from_spot_price, from_pricing, from_extra_volume), strict=True)
     return {"windfall": windfall} | {f"windfall_{cause}": part for cause, part in parts}
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats
-from incdec.markets.rights.auction import GridSale
+from incdec.markets.rights.auction import GridRightsAuction
 from incdec.markets.rights.feasibility import ALLOWED_MW, overload
 from incdec.markets.rights.headroom import Routed
 from incdec.markets.rights.table import NO_BRANCH, RightsTable
@@ -46,23 +46,23 @@ class Grantor:
     def __init__(self, prepared: PreparedCase, holdings: Holdings, value: Floats) -> None:
         """`value` is each bus's expected price, summed over the run."""
         system = prepared.system
-        places = holdings.places
+        right_ends = holdings.right_ends
         self._grid = holdings.grid
         self._buses = system.buses.index
         self._value = value
         self._hours = prepared.weights.sum()
-        self._names = pd.Index([f"bus:{bus}" if places.is_zone(bus) else bus for bus in self._buses])
+        self._names = pd.Index([f"bus:{bus}" if right_ends.is_zone(bus) else bus for bus in self._buses])
         self._paths_by_budget: dict[float, list[Path]] = {}
 
         # No bus can take more than its branches, and behind unlimited ones a multiple of all units is ample.
-        ample = 10 * (system.units.p_nom.sum() + places.load.sum() / self._hours)
+        ample = 10 * (system.units.p_nom.sum() + right_ends.load.sum() / self._hours)
         branch_ends = abs(system.network.incidence[: len(system.branches)])
         self._most_mw = (branch_ends.T @ prepared.mean_rating.clip(max=ample)).clip(max=ample)
 
         # Within each connected part of the grid, buses are ordered by price and then by name.
         rank_by_name = self._buses.argsort().argsort()
         mean_price = (value / self._hours).round(6)
-        self._cheapest_first = np.lexsort((rank_by_name, mean_price, places.part))
+        self._cheapest_first = np.lexsort((rank_by_name, mean_price, right_ends.part))
 
     def grant(self, units: pd.DataFrame, rent: float) -> pd.DataFrame:
         """`units` have a `bus` and a `loss`. The table has a row for each right."""
@@ -155,7 +155,9 @@ class Grantor:
             mw=np.tile(self._most_mw, 2),
         )
         without_transfers = np.pad(halves, ((0, 0), (0, grid.domain.transfers)))
-        sale = GridSale(grid, grid.room, Routed(table, without_transfers), worth - LEAST_WORTH / 2, fills=False)
+        sale = GridRightsAuction(
+            grid, grid.room, Routed(table, without_transfers), worth - LEAST_WORTH / 2, fills=False
+        )
         sale.limit(worth[None], np.array([budget / self._hours]))
 
         # No right need run to a cheaper bus as long as, from the cheapest bus on, more goes in than out.

@@ -8,11 +8,11 @@ import pandas as pd
 from incdec.cases.arrays import Floats, Ints
 from incdec.cases.case import contents
 from incdec.cases.errors import InputError, some
-from incdec.markets.rights.auction import Award, GridSale
+from incdec.markets.rights.auction import Award, GridRightsAuction
 from incdec.markets.rights.explicit import sell_explicitly
 from incdec.markets.rights.feasibility import ALLOWED_MW, overload
 from incdec.markets.rights.headroom import Headroom
-from incdec.markets.rights.table import Places, RightsTable
+from incdec.markets.rights.table import RightEnds, RightsTable
 from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.highs import InfeasibleError
 
@@ -30,10 +30,10 @@ class Holdings:
         self._setup = setup
         self._snapshots = snapshots
         self._tables = contents(setup.system.case).tables
-        self.places = Places(setup, snapshots)
+        self.right_ends = RightEnds(setup, snapshots)
         self.grid = Headroom.of_grid(setup.system, snapshots)
-        self.held = self.places.book("rights")
-        self.bids = self.places.book("rights_bids")
+        self.held = self.right_ends.read_table("rights")
+        self.bids = self.right_ends.read_table("rights_bids")
 
         self._routed = self.grid.routed(self.held)
         loading = self.grid.loading(self._routed, self.held.mw)
@@ -98,8 +98,8 @@ class Holdings:
             return Award(mw=value, price=value)
         if not self.explicit:
             room = self.grid.room - self.taken
-            return GridSale(self.grid, room, self.grid.routed(self.bids), value).award()
-        ends = np.vstack([self.places.zones_of(self._tables[name]) for name in ("rights_bids", "rights")])
+            return GridRightsAuction(self.grid, room, self.grid.routed(self.bids), value).award()
+        ends = np.vstack([self.right_ends.zones_of(self._tables[name]) for name in ("rights_bids", "rights")])
         mw = np.append(self.bids.mw, self.held.mw)
         between_zones = (ends >= 0).all(axis=1)
         return sell_explicitly(self._setup, self._snapshots, ends[between_zones], mw[between_zones], value)
@@ -110,7 +110,7 @@ class Holdings:
             return False
         setup = self._setup
         asked = setup.system.settings.rights.auction
-        between_zones = (self.places.zones_of(self._tables["rights_bids"]) >= 0).all(axis=1)
+        between_zones = (self.right_ends.zones_of(self._tables["rights_bids"]) >= 0).all(axis=1)
         if asked is None:
             return len(setup.zones) > 1 and bool(between_zones.all())
         if asked == "explicit" and not between_zones.all():
@@ -135,7 +135,7 @@ def most_of(grid: Headroom, room: Floats, right: RightsTable) -> float:
     """The MW of one right that fit: infinite if nothing limits it, and NaN if no size is feasible."""
     unlimited = replace(right, mw=np.array([AMPLE_MW]))
     try:
-        sale = GridSale(grid, room, grid.routed(unlimited), np.ones(1))
+        sale = GridRightsAuction(grid, room, grid.routed(unlimited), np.ones(1))
         mw = float(sale.point(settled=False)[0])
     except InfeasibleError:
         return np.nan

@@ -8,7 +8,7 @@ import numpy as np
 
 from incdec.cases.arrays import Floats, Ints
 from incdec.markets.clearing.domain import Domain, Limits
-from incdec.markets.clearing.hourly.lp import Curve, DomainLP, Solution, Variables, by_offer
+from incdec.markets.clearing.hourly.lp import Curve, DomainLP, by_offer
 from incdec.markets.clearing.hourly.prices import lowest_prices
 from incdec.markets.solvers.tolerances import NEGLIGIBLE, SAME_PRICE, ZERO_DUAL
 
@@ -70,12 +70,6 @@ class Optimum:
         if not _are_independent(effects, columns=[pool[0] for pool in pools]):
             return None
         return [np.array(pool) for pool in pools]
-
-
-def solve(lp: DomainLP, curve: Curve, limits: Limits) -> tuple[Variables, Solution]:
-    """The LP's variables and one optimal vertex, without the rules on prices and ties."""
-    solution = lp.solve(curve, limits)
-    return solution.variables, solution
 
 
 def optimise(lp: DomainLP, curve: Curve, limits: Limits, tie_order: TieOrder, floor: float, cap: float) -> Optimum:

@@ -40,7 +40,7 @@ class Allocation:
 def allocate(problem: WindowProblem, unit_commitment: UnitCommitment) -> Allocation:
     """The plan with the least cost as bid, chosen by the tie rules."""
     with explain_infeasibility(problem):
-        if problem.unit_limits.has_choice:
+        if problem.unit_limits.has_integer_commitment:
             return allocate_committed(problem, unit_commitment.commit(problem))
         return _dispatch(problem, problem.offered, gap=0.0)
 

@@ -11,7 +11,7 @@ from incdec.markets.clearing.linked.problem import WindowProblem
 
 
 def clear_and_price(method: str, problem: WindowProblem, unit_commitment: UnitCommitment) -> PricedAllocation:
-    if not problem.unit_limits.has_choice:
+    if not problem.unit_limits.has_integer_commitment:
         method = "ip"  # All rules agree where no plant is on or off, and this is the quickest.
     module = import_module(f"{__name__}.{method.replace('-', '_')}")
     return module.PRICING_RULE(problem, unit_commitment)

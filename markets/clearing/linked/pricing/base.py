@@ -41,7 +41,7 @@ class PricedAllocation:
         """None if no plant is on or off, since the prices of a convex market support its allocation."""
         allocation = self.allocation
         problem = allocation.problem
-        if not problem.unit_limits.has_choice:
+        if not problem.unit_limits.has_integer_commitment:
             return None
         loss = losses(allocation, self.price, staying_out(problem))
         make_whole = make_whole_payments(loss, problem.unit_limits)
