@@ -9,23 +9,42 @@ from scipy.sparse.linalg import splu
 from incdec.cases.arrays import Floats
 
 MOST_UPDATES = 64  # after which fresh factors are quicker, and more accurate
+SMALL_PIVOT = 1e-5  # as a share of the largest entry
+JITTER = 1e-11
 
 
 class NoSolutionError(Exception):
     """One attempt at an exact equilibrium has failed. Another may not."""
 
 
+def is_singular(matrix: Any) -> bool:
+    """SuperLU can crash on a pivot of exactly zero, so it must never see a singular matrix.
+
+    With its entries jittered, a matrix of full pattern has no such pivot. If it was singular, its inverse is then
+    about as large as the jitter is small.
+    """
+    jittered = matrix.copy()
+    jittered.eliminate_zeros()
+    if structural_rank(jittered) < matrix.shape[0]:
+        return True
+    rng = np.random.default_rng(0)
+    jittered.data *= 1 + JITTER * rng.standard_normal(jittered.nnz)
+    try:
+        probes = splu(jittered).solve(rng.standard_normal((matrix.shape[0], 3)))
+    except RuntimeError:
+        return True
+    return not np.abs(probes).max(initial=0) < 0.01 / JITTER
+
+
 class BasisFactors:
     """After some replacements, `B⁻¹ = (I − U Pᵀ) B₀⁻¹`, where `P` picks the positions that were replaced."""
 
-    def __init__(self, basis: Any) -> None:
-        # SuperLU reports most singular matrices, but can crash on one whose very pattern is singular.
-        if structural_rank(basis) < basis.shape[0]:
+    def __init__(self, basis: Any, may_be_singular: bool = True) -> None:
+        basis = basis.tocsc()
+        if may_be_singular and is_singular(basis):
             raise NoSolutionError("A basis is singular.")
-        try:
-            self._first = splu(basis.tocsc())
-        except RuntimeError:
-            raise NoSolutionError("A basis is singular.") from None
+        self._first = splu(basis)
+        self.took_small_pivot = False  # It may have been rounding, and then the basis is singular.
         self._updates = np.empty((MOST_UPDATES, basis.shape[0]))  # the columns of `U`
         self._positions = np.empty(MOST_UPDATES, dtype=int)
         self._count = 0
@@ -45,6 +64,7 @@ class BasisFactors:
 
     def replace(self, position: int, solved_column: Floats) -> None:
         """`solved_column` is what `solve` gives for the new column."""
+        self.took_small_pivot |= abs(solved_column[position]) < SMALL_PIVOT * np.abs(solved_column).max()
         update = solved_column / solved_column[position]
         update[position] -= 1 / solved_column[position]
         earlier = self._updates[: self._count]

@@ -58,7 +58,7 @@ class _Path:
         if tau_at_which_tempted[entering] <= WRONG_SIGN:
             return self._basis()
         self._indifferent = np.append(self._basic, entering)
-        self._refactor()
+        self._refactor(may_be_singular=True)
         for _ in range(PIVOTS_PER_VARIABLE * len(self._cost)):
             leaving = self._move_volumes(entering)
             tempted = self._move_prices(leaving)
@@ -66,7 +66,7 @@ class _Path:
                 return self._basis()
             entering = tempted
             if self._volume_factors.is_worn or self._price_factors.is_worn:
-                self._refactor()
+                self._refactor(self._volume_factors.took_small_pivot or self._price_factors.took_small_pivot)
         raise NoSolutionError("The path did not end.")
 
     def _move_volumes(self, entering: int) -> int:
@@ -132,15 +132,15 @@ class _Path:
         if self._lower[variable] < self._upper[variable]:
             self._direction[variable] = -1 if upper else 1
 
-    def _refactor(self) -> None:
+    def _refactor(self, may_be_singular: bool) -> None:
         """Work all volumes and prices out afresh, so that rounding does not pile up."""
-        self._volume_factors = BasisFactors(self._matrix[:, self._basic])
+        self._volume_factors = BasisFactors(self._matrix[:, self._basic], may_be_singular)
         self._volume = np.where(self._at_upper, self._upper, self._lower)
         self._volume[self._basic] = 0
         self._volume[np.isinf(self._volume)] = 0
         self._volume[self._basic] = self._volume_factors.solve(-(self._matrix @ self._volume))
 
-        self._price_factors = BasisFactors(self._priced[:, self._indifferent])
+        self._price_factors = BasisFactors(self._priced[:, self._indifferent], may_be_singular)
         prices = self._price_factors.solve_transposed(self._cost[self._indifferent])
         self._reduced_cost = self._cost - self._priced_transposed @ prices
         self._tau = prices[-1]
