@@ -31,7 +31,7 @@ def solve(formulation: Formulation, start_bids: Floats | None = None) -> Basis:
 
     while True:
         problem = formulation.problem
-        basis = trace(problem, *_start(problem, bids))
+        basis = trace(problem, *_start(problem, bids), formulation.spot_snapshots())
         if not formulation.add_tight_rows(problem.volumes(basis, problem.perturbed), VIOLATED):
             return basis
         bids = _bids_at(problem, problem.reduced_costs(basis, problem.perturbed)[len(bids) :])
