@@ -86,6 +86,10 @@ class Coupling:
         """The domain of the snapshot in row `t` of `inputs`. It must not depend on the bids."""
         raise NotImplementedError
 
+    def use_capacity(self, inputs: MarketInputs, capacity: TradeCapacity) -> None:
+        """Clear these inputs, which have one snapshot, within a domain that is already known."""
+        self._snapshots[inputs] = {0: _Snapshot(capacity)}
+
     def forget(self) -> None:
         """Drop the cached results and bases."""
         self._shared = None

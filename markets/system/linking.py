@@ -79,8 +79,8 @@ def _why_apart(case: Case) -> str:
     settings = case.settings
     if not settings.horizon.linked:
         return "horizon.linked is false"
-    if settings.agents.conduct == "price-maker" or settings.equilibrium.check_deviations:
-        return "price-makers and the check of deviations take each snapshot on its own"
+    if settings.agents.conduct == "price-maker":
+        return "price-makers take each snapshot on its own"
     return ""
 
 

@@ -4,12 +4,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from incdec.cases.errors import some
 from incdec.equilibrium.deviation_markets import BidProfile
 from incdec.equilibrium.deviations import SEARCHED, best_deviation
 from incdec.equilibrium.price_makers import firms_of
 from incdec.markets.system.power_system import PowerSystem
 from incdec.studies.blocks.game import BlockGame, Solved
-from incdec.studies.blocks.market_power import deviation_markets, standing_bids
+from incdec.studies.blocks.market_power import standing_bids
+from incdec.studies.blocks.reported_snapshots import ReportedSnapshots
+
+HELD = (
+    "The units that link snapshots were not checked: {units}. They kept their schedule and dispatch "
+    "while the others deviated in one snapshot at a time, so a gain leaves out how they would respond."
+)
 
 
 class FirmGain(NamedTuple):
@@ -31,10 +38,11 @@ def check_deviations(game: BlockGame, solved: Solved) -> dict[str, FirmGain]:
     found = solved.equilibrium
     firms = firms_of(system, prepared.strategic)
     gains = dict.fromkeys(firms, FirmGain())
+    snapshots = ReportedSnapshots(game, solved)
     for t, snapshot in enumerate(game.block):
         game.report(t / len(game.block), ", deviations")
-        markets = deviation_markets(prepared, game.block[t : t + 1], list(solved.settlements), found.odds.believed)
         standing = standing_bids(prepared, found, t)
+        markets = snapshots.markets(t, standing)
         for firm, offers in firms.items():
             profile, hourly_gain = best_deviation(markets, standing, offers)
             gain = float(hourly_gain * game.weights[t])
@@ -47,8 +55,9 @@ def check_deviations(game: BlockGame, solved: Solved) -> dict[str, FirmGain]:
 class DeviationCheck:
     """Finds the firm that gains most, over all blocks."""
 
-    def __init__(self, tick: float) -> None:
-        self._tick = tick
+    def __init__(self, system: PowerSystem) -> None:
+        self._tick = system.settings.market.tick
+        self._held_units = list(system.units.index[system.linked])
         self._firms: dict[str, FirmGain] = {}
 
     def add(self, gains: dict[str, FirmGain]) -> None:
@@ -65,6 +74,9 @@ class DeviationCheck:
             "tick": self._tick,
             "searched": SEARCHED,
         }
+        if self._held_units:
+            deviation["searched"] = f"{SEARCHED} {HELD.format(units=some(self._held_units))}"
+            deviation["held_units"] = self._held_units
         return {"max_deviation_gain": round(best.gain, 6), "deviation": deviation}
 
 

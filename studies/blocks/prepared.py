@@ -37,7 +37,7 @@ class PreparedCase:
 
     def blocks(self, rows: int = 1) -> Iterator[range]:
         """`rows` is how many outcomes per snapshot must be held at once, where that is more than the states."""
-        if self.price_makers or self.case.settings.equilibrium.check_deviations:  # Each snapshot is slow enough.
+        if self.price_makers:  # Each snapshot is slow enough.
             return (range(t, t + 1) for t in self.snapshots)
         if self.system.linked.any():
             return iter([self.snapshots]) if self.rolls else self.windows(self.snapshots)

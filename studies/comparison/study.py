@@ -145,8 +145,7 @@ class _VariantTotals:
         self._totals.add(block, found.result)
         self._files |= files
         if found.deviations is not None:
-            tick = self._prepared.case.settings.market.tick
-            self._deviation_check = self._deviation_check or DeviationCheck(tick)
+            self._deviation_check = self._deviation_check or DeviationCheck(self._prepared.system)
             self._deviation_check.add(found.deviations)
         if found.indicators is not None:
             self._indicators = self._indicators or Indicators(self._prepared.system)
