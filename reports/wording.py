@@ -64,13 +64,15 @@ def _gaming(gaming: "pd.Series[float]", baseline: "pd.Series[float] | None") -> 
     if moved < KWH and abs(gaming.windfall) < HALF_CENT:
         return ["The grid can carry the spot schedule, so nothing is redispatched and there is nothing to game."]
     changes = []
-    if max(gaming.overload_mwh, abs(gaming.aggravation_mwh)) >= KWH:
-        before = gaming.overload_mwh - gaming.aggravation_mwh
-        changes.append(change("the overload of the grid", before, gaming.overload_mwh) + " MWh")
-    if baseline is not None:
+    if baseline is None:
+        changes.append(f"redispatch is {number(gaming.redispatch_mwh)} MWh")
+    else:
         changes.append(change("redispatch", baseline.redispatch_mwh, gaming.redispatch_mwh) + " MWh")
         changes.append(change("the spot price", baseline.spot_price, gaming.spot_price, euros) + " per MWh")
-    sentences = [f"When bidders anticipate the redispatch market, {listing(changes)}."] if changes else []
+    sentences = [f"When bidders anticipate the redispatch market, {listing(changes)}."]
+    if max(gaming.overload_mwh, abs(gaming.aggravation_mwh)) >= KWH:
+        before = gaming.overload_mwh - gaming.aggravation_mwh
+        sentences.append(change("The overload, summed over branches,", before, gaming.overload_mwh) + " MWh.")
     gain = "earn the same as"
     if abs(gaming.windfall) >= HALF_CENT:
         gain = f"earn {euros(abs(gaming.windfall))} {'more' if gaming.windfall > 0 else 'less'} than"

@@ -92,7 +92,9 @@ def grid_map(briefing: BriefingData) -> Chart | None:
         ]
         if briefing.congested:
             overloaded = Line2D([], [], color=style.INK, linewidth=3)
-            style.legend_below(axes, [*handles, overloaded], [*labels, f"Overload, up to {energy(most_overload)}"])
+            style.legend_below(
+                axes, [*handles, overloaded], [*labels, f"Overload of a branch, up to {energy(most_overload)}"]
+            )
 
     title = f"With gaming, {_branches(counts[1])} overloaded, against {counts[0]:,} without it"
     if counts[0] == counts[1]:

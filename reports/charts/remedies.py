@@ -35,10 +35,12 @@ def remedies(briefing: BriefingData) -> Chart | None:
             for bar, name in zip(ax.patches, data.index, strict=True):
                 bar.set_alpha(1 if name == "none" else 0.45)
             style.heading(ax, title)
-            style.numbers_on(ax, "x", scale.unit, ticks=3)
+            unit = f"{scale.unit}, sum over branches" if column == "aggravation_mwh" else scale.unit
+            style.numbers_on(ax, "x", unit, ticks=3)
 
     title = what_stops_gaming(data)
     caption = "Each is measured against cost-based redispatch, once bidders have adapted to the remedy."
+    caption += " The overload is a sum over branches, so power that crosses two overloaded ones counts twice."
     if not study.converged:
         caption += " A question mark means that no equilibrium was found."
     return Chart(

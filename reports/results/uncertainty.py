@@ -15,7 +15,7 @@ from incdec.studies.uncertainty.study import UncertaintyFindings
 SHOWN = {
     "spot_price": "Spot price\n€/MWh",
     "windfall": "Windfall\n€",
-    "aggravation_mwh": "Aggravation\nMWh",
+    "aggravation_mwh": "Added overload, sum\nover branches, MWh",
     "wasted_generation_cost": "Wasted cost\n€",
 }
 MOST_UNITS_SHOWN = 12

@@ -27,7 +27,7 @@ def findings(settings=None, case="two-node"):
     ("settings", "phrase"),
     [
         ({}, "Gaming aggravates congestion"),
-        ({}, "the overload of the grid rises from 10 GWh to 15 GWh"),
+        ({}, "The overload, summed over branches, rises from 10 GWh to 15 GWh"),
         ({}, "The spot price rises from €50 to €60 per MWh"),
         ({}, "a windfall of €750,000"),
         ({}, "Compared with the gamed market, consumers pay €1.35 million less"),
