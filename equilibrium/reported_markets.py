@@ -58,7 +58,9 @@ class ReportedEnding:
         return self._hold_auction(spot, grid_bids, as_if_open=True)
 
     def _hold_auction(self, spot: SpotResult, bids: Floats, as_if_open: bool) -> Settlement:
-        return self._settle(spot, self.markets.redispatch.hold_auction(spot, bids[None], as_if_open), foresees=False)
+        return self._settle(
+            spot, self.markets.redispatch.hold_auction(spot, bids[None], as_if_open), foresees=False
+        )
 
     def _settle_reported_auction(self, spot: SpotResult, bids: Floats) -> Settlement:
         is_standing = bids == self._standing.grid

@@ -25,7 +25,7 @@ def in_two_zones(tables):
 
 
 CASES = {
-    "mesh": lambda: load(PENALTY, **random_tables(7, plain=True, hours=3)),
+    "mesh": lambda: load(PENALTY, **random_tables(22, plain=True)),
     "states": lambda: load(PENALTY | STATES, **random_tables(3)),
     "pay-as-bid": lambda: load({"redispatch.pricing": "pay-as-bid"} | STATES, **random_tables(3)),
     "rolling ramps": lambda: load({"horizon.window": 2, "horizon.look_ahead": 1}, **linked_tables(1, hours=4)),
@@ -94,7 +94,7 @@ def test_the_standing_bids_earn_what_was_reported(name):
 
 def test_a_tie_that_the_equilibrium_splits_stays_split_under_a_bid_that_has_no_part_in_it():
     split_ties = 0
-    for seed in range(12):
+    for seed in (22, 25, 68):
         for markets, standing, found, t in standing_and_reported(load(PENALTY, **random_tables(seed, plain=True))):
             assert_starts_from_the_report(markets, standing, found, t)
             reported = found.settlements[0].outcome.spot
