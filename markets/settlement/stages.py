@@ -16,6 +16,7 @@ from incdec.markets.settlement.settlement import (
 )
 from incdec.markets.settlement.side_payments import with_side_payments
 from incdec.markets.setup import MarketSetup
+from incdec.markets.solvers.tolerances import SAME_PRICE
 from incdec.markets.system.offers import Offers
 from incdec.markets.system.outcome import Outcome, SpotResult
 
@@ -70,8 +71,10 @@ def penalty_cost(settlement: Settlement, from_penalty: Floats | None, setup: Mar
     bus = outcome.inputs.offers.bus
     per_mwh = from_penalty[:, bus] - np.sign(auction.awarded) * auction.penalty[:, None]
     posted = np.where(auction.awarded > 0, auction.raise_price[:, bus], auction.lower_price[:, bus])
-    # A remedy may keep the posted price from reaching a unit.
-    is_paid = np.abs(settlement.auction_price - posted) <= setup.system.settings.market.tick
+    # A remedy may keep the posted price from reaching a unit. Under pay-as-bid, a unit asks for it to within a tick.
+    settings = setup.system.settings
+    tolerance = settings.market.tick if settings.redispatch.pricing == "pay-as-bid" else SAME_PRICE
+    is_paid = np.abs(settlement.auction_price - posted) <= tolerance
     accepted = auction.awarded * (1 - setup.remedies.rejected_share)
     return np.where(is_paid, per_mwh * accepted, 0).sum(axis=1).round(6)
 

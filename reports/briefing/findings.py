@@ -5,6 +5,7 @@ from collections.abc import Callable
 from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts.sensitivity import entry_finding, heat_map
+from incdec.reports.penalty_wording import penalty_sentences
 from incdec.reports.quantities import energy_scale
 from incdec.reports.results.base import summary_of
 from incdec.reports.verdict_wording import caveats
@@ -30,6 +31,8 @@ def alerts(briefing: BriefingData) -> list[str]:
             "No prices content all plants that are either on or off. "
             f"For that reason alone, bidders could gain {money(verdict.commitment_regret or 0)} with other plans."
         )
+    if on_penalty := penalty_sentences(briefing.result.summary, briefing.about["settings"], money):
+        texts.append(" ".join(on_penalty))
     unserved = briefing.result.summary.unserved_mwh.max()
     if unserved >= KWH:
         texts.append(
@@ -73,8 +76,8 @@ def _congestion(briefing: BriefingData) -> str:
         verdict = "eases"
     else:
         verdict = "does not change"
-    overload = change("the overload of the grid", before.overload_mwh, after.overload_mwh, energy)
-    return f"Gaming {verdict} congestion. When bidders anticipate a redispatch market, {overload}, and {volume}."
+    overload = change("The overload, summed over branches,", before.overload_mwh, after.overload_mwh, energy)
+    return f"Gaming {verdict} congestion. When bidders anticipate a redispatch market, {volume}. {overload}."
 
 
 def _spot_price(briefing: BriefingData) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from incdec.cases.errors import InputError
 from incdec.markets.designs import DESIGNS
+from incdec.reports.penalty_wording import penalty_sentences
 from incdec.reports.results.base import (
     Report,
     assemble,
@@ -107,7 +108,8 @@ class Result(Report):
         return verdict is None or verdict.converged
 
     def _headline(self) -> str:
-        return with_caveats(headline(self.summary), _verdict(self))
+        on_penalty = penalty_sentences(self.summary, summary_of(self)["settings"])
+        return " ".join([with_caveats(headline(self.summary), _verdict(self)), *on_penalty])
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}\n\n{self.summary.T.to_string(float_format='{:,.2f}'.format)}"

@@ -20,15 +20,16 @@ from incdec.studies.metrics.convergence import Verdict
 
 MOST_LISTED = 5  # More buses, branches or units than this are summed up, or cut to the largest.
 TOTALS = {
-    "overload_mwh": "Overload, MWh",
-    "island_imbalance_mwh": "Island imbalance, MWh",
     "redispatch_mwh": "Redispatch, MWh",
     "integrated_mwh": "  inside the spot market",
+    "overload_mwh": "Overload, sum over branches, MWh",
+    "island_imbalance_mwh": "Island imbalance, MWh",
     "cross_border_mwh": "Cross-border trade, MWh",
     "unserved_mwh": "Unserved load, MWh",
     "spilled_mwh": "Spilled output, MWh",
     "congestion_cost": "Congestion cost, €",
     "congestion_rent": "  after a rent of",
+    "penalty_cost": "  due to the volume penalty",
     "load_payment": "Load payment, €",
     "load_redispatch_revenue": "Loads' redispatch revenue, €",
     "consumer_cost": "Consumer cost, €",
@@ -59,6 +60,7 @@ SHOWN_ONLY_IF_USED = (
     "integrated_mwh",
     "cross_border_mwh",
     "market_power_windfall",
+    "penalty_cost",
 )
 COUNTED_ONLY_IF_THERE = (
     "storage_units",

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from incdec.studies.blocks.prepared import PreparedCase
-from incdec.studies.metrics.by_snapshot import MEANS
+from incdec.studies.metrics.by_snapshot import GREATEST, MEANS
 from incdec.studies.metrics.figures import BlockFigures
 from incdec.studies.metrics.sums import Figures, add_figures
 
@@ -42,6 +42,8 @@ class DesignTotals:
         totals = {name: float((weights * values).sum()) for name, values in self._hourly.items()}
         for name in MEANS:
             totals[name] /= self._hours
+        for name in GREATEST:
+            totals[name] = float(self._hourly[name].max(where=weights > 0, initial=0))
         # The worst gap counts, since a mean would hide a window that ran out of time.
         totals["commitment_gap"] = float(self._hourly["commitment_gap"].max())
         return totals
@@ -50,7 +52,7 @@ class DesignTotals:
         weights = self._prepared.weights
         figures = {"weight": weights}
         for name, values in self._hourly.items():
-            figures[name] = values if name in MEANS else values * weights
+            figures[name] = values if name in MEANS + GREATEST else values * weights
         return figures
 
     def by_unit(self) -> Figures:

@@ -13,6 +13,7 @@ from incdec.studies.comparison.block import BlockResult, Estimate
 from incdec.studies.comparison.design_totals import DesignTotals
 from incdec.studies.comparison.outcome_warnings import outcome_warnings
 from incdec.studies.comparison.tables import design_tables
+from incdec.studies.metrics.by_snapshot import GREATEST
 from incdec.studies.metrics.confidence import intervals, sections
 from incdec.studies.metrics.convergence import Convergence, Verdict
 from incdec.studies.metrics.peak import Peak, higher
@@ -107,7 +108,8 @@ class ComparisonTotals:
         by_design = {}
         for design, whole in self._whole.designs.items():
             by_section = [pd.Series(section.designs[design].totals()) for section in self._sections]
-            by_design[design] = intervals(pd.Series(whole.totals()), by_section)
+            # A greatest value is no mean, so the sections say nothing of its error.
+            by_design[design] = intervals(pd.Series(whole.totals()), by_section).drop(list(GREATEST))
         return pd.concat(by_design, names=["design"])
 
     def _search_warnings(self) -> list[str]:

@@ -10,7 +10,8 @@ from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.outcome import Outcome
 from incdec.studies.metrics.sums import Figures
 
-MEANS = ("spot_price", "price_spread", "commitment_gap")  # These are averaged over time, and all others are summed.
+MEANS = ("spot_price", "price_spread", "commitment_gap")  # These are averaged over time.
+GREATEST = ("volume_penalty",)  # Of these the greatest counts, over time and over states. All others are summed.
 LEAST_WEIGHT = 1e-12  # MW. In a mean price, it makes all places count alike where no load buys.
 
 
@@ -57,6 +58,8 @@ def system_figures(
         "congestion_rent": rent,
         "integrated_cost": cost_within_spot,
         "redispatch_cost": settlement.congestion_cost + rent - cost_within_spot,
+        "volume_penalty": outcome.redispatch.penalty,
+        "penalty_cost": np.zeros_like(rent) if settlement.penalty_cost is None else settlement.penalty_cost,
         "absolute_compensation": np.abs(outcome.inputs.cost * outcome.moved).sum(axis=1),
         "congestion_cost": settlement.congestion_cost,
         "load_payment": load_payment,

@@ -8,7 +8,7 @@ from incdec.cases.arrays import Floats
 from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.setup import MarketSetup
 from incdec.studies.metrics import linked_figures
-from incdec.studies.metrics.by_snapshot import system_figures
+from incdec.studies.metrics.by_snapshot import GREATEST, system_figures
 from incdec.studies.metrics.by_subject import branch_figures, bus_figures, unit_figures
 from incdec.studies.metrics.sums import Figures
 
@@ -37,10 +37,10 @@ class BlockFigures(NamedTuple):
 
 
 def weighted_sum(total: BlockFigures | None, weight: float, more: BlockFigures) -> BlockFigures:
-    """`total + weight · more`, for every figure. A total of None counts as zero."""
+    """`total + weight · more`, for every figure but the `GREATEST`. A total of None counts as zero."""
 
     def add(so_far: Figures, figures: Figures) -> Figures:
-        return {name: so_far.get(name, 0) + weight * values for name, values in figures.items()}
+        return {name: _combined(name, so_far.get(name, 0), weight, values) for name, values in figures.items()}
 
     if total is None:
         return BlockFigures(*(add({}, figures) for figures in more))
@@ -111,9 +111,15 @@ def block_figures(
     return figures if chance is None else _with_rows_scaled(figures, chance)
 
 
+def _combined(name: str, so_far: Floats | float, weight: Floats | float, values: Floats) -> Floats:
+    if name in GREATEST:
+        return np.maximum(so_far, np.where(weight > 0, values, 0))
+    return so_far + weight * values
+
+
 def _with_rows_scaled(figures: BlockFigures, by_snapshot: Floats) -> BlockFigures:
     def scaled(rows: Figures) -> Figures:
-        return {name: (by_snapshot * values.T).T for name, values in rows.items()}
+        return {name: _combined(name, 0, by_snapshot, values.T).T for name, values in rows.items()}
 
     return figures._replace(
         hourly=scaled(figures.hourly),

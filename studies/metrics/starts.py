@@ -7,11 +7,11 @@ import numpy as np
 
 from incdec.cases.arrays import Floats
 from incdec.equilibrium.result import Equilibrium, Outcomes
-from incdec.studies.metrics.by_snapshot import MEANS
+from incdec.studies.metrics.by_snapshot import GREATEST, MEANS
 from incdec.studies.metrics.sums import Figures, add_figures
 
 SAME_OUTCOME = 1e-3  # MW and €/MWh. Two paths to one equilibrium agree far more closely.
-NOT_ADDED_UP = ("commitment_gap", "volume_penalty")
+NOT_ADDED_UP = ("commitment_gap", *GREATEST)
 
 
 class StartsMet(NamedTuple):

@@ -1,0 +1,56 @@
+"""Say which volume penalty the redispatch auction used, and how much of its payments that explains."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from incdec.markets.designs import AUCTION_DESIGNS
+from incdec.markets.solvers.tolerances import HALF_CENT, SAME_PRICE
+from incdec.reports.verdict_wording import Money
+from incdec.reports.wording import euros, listing
+
+NOTABLE_SHARE = 0.01  # of the net payments for redispatch
+
+
+def penalty_sentences(summary: pd.DataFrame, settings: Mapping[str, Any], money: Money = euros) -> list[str]:
+    """`summary` has the totals by design. Results that were saved without the penalty get no sentence."""
+    if "penalty_cost" not in summary:
+        return []
+    auctions = summary[summary.index.isin(AUCTION_DESIGNS) & (summary.redispatch_mwh > 0)]
+    if auctions.empty:
+        return []
+    chosen = settings["redispatch"]["volume_penalty"]
+    sentences = []
+    subject = f"The volume penalty of {money(chosen)} per MWh"
+    if settings["redispatch"]["objective"] == "volume":
+        sentences.append(_penalty_used(auctions.volume_penalty, chosen, money))
+        subject = "That penalty"
+    least_notable = (NOTABLE_SHARE * auctions.redispatch_cost.abs()).clip(lower=HALF_CENT)
+    notable = auctions[auctions.penalty_cost.abs() > least_notable]
+    if len(notable):
+        parts = [f"{_share(totals, money)} in the {design} design" for design, totals in notable.iterrows()]
+        sentences.append(
+            f"{subject} reaches prices. Of the net payments for redispatch it explains {listing(parts)}."
+        )
+    return sentences
+
+
+def _penalty_used(by_design: "pd.Series[float]", chosen: float, money: Money) -> str:
+    if by_design.max() <= chosen + SAME_PRICE:
+        if not chosen:
+            return "The auction moves the least volume without any volume penalty."
+        return f"The volume penalty of {money(chosen)} per MWh is enough for the least volume."
+    written = by_design.map(money)
+    if written.nunique() == 1:
+        used = f"{written.iloc[0]} per MWh"
+    else:
+        used = listing([f"{penalty} per MWh in the {design} design" for design, penalty in written.items()])
+    return f"The auction uses the least volume penalty that gives the least volume, which is up to {used}."
+
+
+def _share(totals: "pd.Series[float]", money: Money) -> str:
+    """A share would mislead where the payments net to less than the penalty's part, or where that is negative."""
+    if 0 < totals.penalty_cost <= totals.redispatch_cost:
+        return f"{totals.penalty_cost / totals.redispatch_cost:.1%} ({money(totals.penalty_cost)})"
+    return f"{money(totals.penalty_cost)} of {money(totals.redispatch_cost)}"
