@@ -1,7 +1,7 @@
 """One snapshot of a reported equilibrium, as the point from which a firm deviates.
 
 Clearing the reported bids of one snapshot need not give the reported outcome. An equilibrium may split a tie in its
-own way, and linked units may have set the prices. A gain must come from the firm's bids and not from that difference.
+own way, and linked units may have set the prices. A gain must come from the firm's bids, and not from that gap.
 """
 
 from collections.abc import Sequence

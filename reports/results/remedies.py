@@ -15,7 +15,7 @@ from incdec.reports.wording import euros, listing
 from incdec.studies.blocks.request import Request
 from incdec.studies.remedies import RANKED_BY, RemedyFindings, ranking
 
-TITLES = ("Windfall\n€", "Overload, sum\nover branches\nMWh", "Consumer\ncost, €", "Generation\ncost, €")
+TITLES = ("Windfall\n€", "Overload,\nsum over\nbranches\nMWh", "Consumer\ncost, €", "Generation\ncost, €")
 
 
 class RemediesResult(Report):

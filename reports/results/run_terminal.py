@@ -22,7 +22,7 @@ MOST_LISTED = 5  # More buses, branches or units than this are summed up, or cut
 TOTALS = {
     "redispatch_mwh": "Redispatch, MWh",
     "integrated_mwh": "  inside the spot market",
-    "overload_mwh": "Overload, sum over branches, MWh",
+    "overload_mwh": "Overload, MWh,\n  summed over branches",
     "island_imbalance_mwh": "Island imbalance, MWh",
     "cross_border_mwh": "Cross-border trade, MWh",
     "unserved_mwh": "Unserved load, MWh",
