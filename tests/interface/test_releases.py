@@ -18,6 +18,8 @@ RELEASE = CHECKOUT / "tests" / "fixtures" / "release-2"
 RECORDED = json.loads((RELEASE / "surface.json").read_text("utf-8"))
 FURTHER_STUDIES = ["sweep", "uncertainty", "remedies", "zones", "rights"]
 STUDIES = ["run", "learn", *FURTHER_STUDIES]
+# The release's search stopped short of an equilibrium under this remedy, so its saved figures are not the right ones.
+CORRECTED_REMEDY = "mark-up cap"
 
 
 @pytest.fixture(scope="module")
@@ -131,7 +133,21 @@ def test_its_results_open_whole_and_its_case_still_gives_them(studies, study):
     assert saved.converged == studies[study].converged
     fresh = tables_of(studies[study], study)
     for name, table in tables_of(saved, study).items():
-        assert_contains(fresh[name], table)
+        if (study, name) == ("remedies", "table"):
+            assert_contains(fresh[name].drop(CORRECTED_REMEDY), table.drop(CORRECTED_REMEDY))
+        else:
+            assert_contains(fresh[name], table)
+
+
+def test_its_inexact_remedy_is_solved_exactly(studies):
+    saved = incdec.load_results(RELEASE / "results" / "remedies").table.loc[CORRECTED_REMEDY]
+    fresh = studies["remedies"].table.loc[CORRECTED_REMEDY]
+    # Wind sets the price by night. By day a gas plant does, with its cost of 50 and the whole mark-up of 5.
+    assert fresh.spot_price == (0 + 55) / 2
+    # What the saved price lacked by day goes to the sellers of the 190 MWh that loads then buy.
+    lacking = 2 * (fresh.spot_price - saved.spot_price)
+    assert fresh.windfall == pytest.approx(saved.windfall + 190 * lacking, abs=2e-6)
+    assert fresh.congestion_cost == pytest.approx(saved.congestion_cost, abs=2e-6)
 
 
 @pytest.mark.parametrize("table", ["units", "buses", "branches"])
@@ -159,7 +175,11 @@ def test_its_results_print_as_fresh_ones_do(command, monkeypatch, studies, study
 
     assert saved.headline in repr(saved)
     assert " ".join(saved.headline.split()) in " ".join(printed(saved).split())
-    assert printed(saved) == printed(studies[study])
+
+    def uncorrected_lines(result):
+        return [line for line in printed(result).splitlines() if not line.strip().startswith(CORRECTED_REMEDY)]
+
+    assert uncorrected_lines(saved) == uncorrected_lines(studies[study])
 
 
 def test_its_run_makes_a_briefing(studies):

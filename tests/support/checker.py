@@ -83,7 +83,7 @@ class Network(NamedTuple):
         surplus = self.balance[:, :bus_count] @ injection
         room = self.limit - self.loading[:, :bus_count] @ injection
         if not balance.shape[1]:
-            return np.inf if np.abs(surplus).max() > SAME_MW else -room.min(initial=1)
+            return np.inf if np.abs(surplus).max() > SAME_MW else -room.min(initial=np.inf)
         rows = np.vstack([loading, balance, -balance])
         is_limit = np.arange(len(rows)) < len(loading)
         solution = linprog(
@@ -158,7 +158,9 @@ def spot_grid(tables):
     everywhere = np.ones((1, len(buses)))
     if "flow_based" in tables:
         domain = tables["flow_based"]
-        return Network(everywhere, domain[[f"ptdf_{zone}" for zone in buses.zone]].to_numpy(), domain.ram.to_numpy())
+        return Network(
+            everywhere, domain[[f"ptdf_{zone}" for zone in buses.zone]].to_numpy(), domain.ram.to_numpy()
+        )
     if "ntc" not in tables:
         return Network(everywhere, np.zeros((0, len(buses))), np.zeros(0))
     zones = sorted(set(buses.zone))
@@ -210,7 +212,9 @@ class Checker:
         schedule = self._by_offer(claim.schedule)
         total = np.zeros(len(self.offers))
         for ending in claim.endings:
-            total += self.probability(ending) * self._profit(claim, ending, schedule, self._by_offer(ending.dispatch))
+            total += self.probability(ending) * self._profit(
+                claim, ending, schedule, self._by_offer(ending.dispatch)
+            )
         return total
 
     def regret(self, claim):

@@ -84,7 +84,12 @@ def some_states(seed):
     """Two or three states with other ratings. Some lose a line."""
     rng = np.random.default_rng([seed, 1])
     probabilities = [[0.5, 0.5], [0.8, 0.2], [0.5, 0.3, 0.2]][rng.integers(3)]
-    states = [{"probability": each, "line_scale": round(rng.uniform(0.7, 2), 2)} for each in probabilities]
+    # Each state has more room than the last, so that redispatch often opens in some and stays shut in others.
+    scales = 0.6 + rng.uniform(0.2, 1, len(probabilities)).cumsum().round(2)
+    states = [
+        {"probability": probability, "line_scale": scale}
+        for probability, scale in zip(probabilities, scales.tolist(), strict=True)
+    ]
     if rng.random() < 0.3:
         states[-1]["outages"] = ["l0"]
     return states
