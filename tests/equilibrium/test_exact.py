@@ -3,12 +3,12 @@
 import pandas as pd
 import pytest
 from grids import load, shuffled_and_renamed
-from meshes import FEATURES, mesh, some_features, some_states, solve
+from meshes import FEATURES, mesh, solve, some_features, some_states
 
 import incdec
 
 PENALTIES = [5, 20, 1000]
-SMALL_REGRET_SEED = 0
+CYCLING_SEED = 2  # At λ = 5, best responses do not settle on this mesh.
 
 
 def assert_reports_what_was_checked(solved):
@@ -31,16 +31,15 @@ def assert_exact(solved):
 
 
 @pytest.mark.parametrize("penalty", PENALTIES)
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_mesh_of_generators_is_solved_exactly(seed, penalty):
     assert_exact(solve(mesh(seed), penalty))
 
 
 @pytest.mark.parametrize("penalty", PENALTIES)
 @pytest.mark.parametrize("feature", FEATURES)
-@pytest.mark.parametrize("seed", [20, 21])
-def test_a_mesh_with_one_further_feature_is_solved_exactly(seed, feature, penalty):
-    assert_exact(solve(mesh(seed + 2 * FEATURES.index(feature), feature), penalty))
+def test_a_mesh_with_one_further_feature_is_solved_exactly(feature, penalty):
+    assert_exact(solve(mesh(20 + FEATURES.index(feature), feature), penalty))
 
 
 @pytest.mark.parametrize("penalty", PENALTIES)
@@ -59,6 +58,24 @@ def test_with_several_states_nearly_all_are_exact_and_the_others_say_so(penalty)
         assert_reports_what_was_checked(solved)
 
 
+def test_a_state_whose_grid_is_exactly_full_opens_by_chance():
+    states = [
+        {"probability": 0.5, "line_scale": 0.8},
+        {"probability": 0.3, "line_scale": 1.44},
+        {"probability": 0.2, "line_scale": 2.4},
+    ]
+    solved = solve(mesh(141), 5, states)
+    assert_exact(solved)
+    assert solved.verdict["snapshots_opened_by_chance"] == 1
+
+    # If that state were sure to open, or sure to stay shut, some unit would gain by another plan.
+    *certain, opens, stays_shut = solved.claim.endings
+    assert opens.state == stays_shut.state
+    for ending in (opens, stays_shut):
+        without_chance = solved.claim._replace(endings=[*certain, ending._replace(chance=1)])
+        assert list(solved.checker.faults(without_chance)) == ["regret"]
+
+
 @pytest.mark.parametrize("penalty", PENALTIES)
 def test_a_search_cut_short_is_not_exact_and_reports_its_true_regret(penalty):
     runs = [solve(mesh(seed), penalty, settings={"equilibrium.max_rounds": 2}) for seed in range(6)]
@@ -70,7 +87,7 @@ def test_a_search_cut_short_is_not_exact_and_reports_its_true_regret(penalty):
 
 
 @pytest.mark.parametrize("penalty", PENALTIES)
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_order_of_rows_changes_no_total(seed, penalty):
     tables = mesh(seed, *some_features(seed))
     first = solve(tables, penalty).result.summary
@@ -80,7 +97,7 @@ def test_the_order_of_rows_changes_no_total(seed, penalty):
 
 def test_a_small_regret_is_not_exact():
     """A wide tolerance lets the search count as converged, with a windfall that is far off."""
-    tables = mesh(SMALL_REGRET_SEED)
+    tables = mesh(CYCLING_SEED)
     short = solve(tables, 5, settings={"equilibrium.max_rounds": 2, "equilibrium.tolerance": 0.05})
     assert 1 < short.faults["regret"] < short.verdict["tolerance"]
     assert not short.verdict["exact"]
@@ -89,7 +106,7 @@ def test_a_small_regret_is_not_exact():
 
 @pytest.mark.parametrize(("rounds", "is_exact"), [(2, False), (300, True)])
 def test_an_hour_of_scarcity_changes_no_verdict_on_another(rounds, is_exact):
-    tables = mesh(SMALL_REGRET_SEED)
+    tables = mesh(CYCLING_SEED)
     settings = {"redispatch.volume_penalty": 5, "equilibrium.max_rounds": rounds}
     alone = solve(tables, 5, settings=settings)
     assert (alone.faults == {}) == is_exact

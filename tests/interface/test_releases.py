@@ -18,7 +18,7 @@ RELEASE = CHECKOUT / "tests" / "fixtures" / "release-2"
 RECORDED = json.loads((RELEASE / "surface.json").read_text("utf-8"))
 FURTHER_STUDIES = ["sweep", "uncertainty", "remedies", "zones", "rights"]
 STUDIES = ["run", "learn", *FURTHER_STUDIES]
-# The release's search stopped short of an equilibrium under this remedy, so its saved figures are not the right ones.
+# The release's search stopped short of an equilibrium under this remedy, so its saved figures are off.
 CORRECTED_REMEDY = "mark-up cap"
 
 

@@ -15,7 +15,9 @@ import incdec
     ],
 )
 def test_totals(name, snapshots, generation_cost, congestion_cost, load_payment, windfall):
-    result = incdec.run(real_grid(name), settings={"spot.coupling": "single"}, snapshots=snapshots)
+    # The German grid has one zone anyway, and would warn that the setting has no effect.
+    settings = {"spot.coupling": "single"} if name == "rts-gmlc" else {}
+    result = incdec.run(real_grid(name), settings=settings, snapshots=snapshots)
     zonal = result.summary.loc[["cost-based", "gaming"]]
     assert result.summary.generation_cost.tolist() == pytest.approx([generation_cost] * 4, abs=1)
     assert zonal.congestion_cost.tolist() == pytest.approx(congestion_cost, abs=1)
@@ -27,13 +29,14 @@ def test_totals(name, snapshots, generation_cost, congestion_cost, load_payment,
         assert (zonal.redispatch_mwh / 1000).round().tolist() == [311, 686]
 
 
-def test_the_german_day_converges_where_plain_iteration_cycles():
-    settings = {"redispatch.volume_penalty": 5, "equilibrium.max_rounds": 40}
-    found = incdec.run(real_grid("scigrid-de-tight"), settings=settings).to_dict()["designs"]["gaming"][
-        "equilibrium"
-    ]
-    assert found["converged"]
-    assert found["averaged_snapshots"] > 0
+def test_the_german_day_is_exact_where_plain_iteration_cycles():
+    result = incdec.run(real_grid("scigrid-de-tight"), settings={"redispatch.volume_penalty": 5}, designs="gaming")
+    found = result.to_dict()["designs"]["gaming"]["equilibrium"]
+    assert found["exact"]
+    assert found["regret"] < 1
+    assert found["averaged_snapshots"] == 0
+    # Equilibria are not unique. Two separate programs found ones with margins of €18.75 and 18.79 million.
+    assert result.summary.generator_margin["gaming"] == pytest.approx(18.77e6, rel=0.015)
 
 
 def test_german_results_do_not_depend_on_the_order_of_rows(tmp_path):

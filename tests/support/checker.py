@@ -1,7 +1,7 @@
 """Decide whether schedules and prices are an exact equilibrium of one snapshot. No code is shared with the engine.
 
-Prices are valid duals if nobody would trade otherwise at them: no unit, and no owner of the grid who earns the price
-differences. Load is never shed here and minimum output never spilled, so a result that does either is refused.
+Prices are valid duals if nobody would trade otherwise at them: no unit, and no owner of the grid who earns the
+price differences. A result that sheds load or spills minimum output is refused.
 """
 
 from typing import NamedTuple

@@ -112,7 +112,7 @@ class Solved(NamedTuple):
 
 
 def solve(tables, penalty, states=None, settings=None):
-    """A result's tables hold only expectations, and only prices at which something traded. So the search is overheard."""
+    """The search is overheard, since a result holds only expectations, and only prices at which units traded."""
     settings = {"redispatch.volume_penalty": penalty} | (settings or {})
     if states:
         settings["uncertainty.states"] = states
