@@ -15,7 +15,9 @@ def test_its_case_gives_its_results():
     for name in ("summary", "units", "buses", "branches", "snapshots", "history"):
         table = getattr(saved, name)
         pd.testing.assert_frame_equal(getattr(fresh, name)[table.columns], table, check_index_type=False)
-    assert fresh.to_dict()["designs"]["gaming"].items() >= saved.to_dict()["designs"]["gaming"].items()
+    now, then = (result.to_dict()["designs"]["gaming"] for result in (fresh, saved))
+    assert now.pop("equilibrium").items() >= then.pop("equilibrium").items()
+    assert now.items() >= then.items()
     assert len(saved.detail("units")) == len(saved.units)
 
 

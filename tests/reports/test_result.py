@@ -21,7 +21,8 @@ def test_the_headline_follows_the_result(options, phrase):
 
 
 def test_the_docs_define_every_column_and_key():
-    page, result = (CHECKOUT / "docs" / "results.md").read_text(encoding="utf-8"), solved("two-node")
+    page = "".join((CHECKOUT / "docs" / name).read_text("utf-8") for name in ("results.md", "equilibria.md"))
+    result = solved("two-node")
     summary = result.to_dict()
     names = {*summary, *summary["designs"]["gaming"], *summary["designs"]["gaming"]["equilibrium"]}
     names |= {column for table in set(summary["tables"]) - {"bids"} for column in table_of(result, table).columns}
