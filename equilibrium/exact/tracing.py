@@ -63,7 +63,7 @@ class _Path:
         self._pivots_left = PIVOTS_PER_VARIABLE * len(self._cost)
 
     def release(self, turn: int) -> bool:
-        """Let this turn's τ fall from infinity. Returns whether the path ended at zero, and not back at infinity."""
+        """Let this turn's τ fall from infinity. Returns whether it ended at zero, or else back at infinity."""
         reduced_cost, _ = self._begin(turn)
         tau_at_which_tempted = np.divide(
             -reduced_cost, self._pull, out=np.zeros_like(self._pull), where=self._pull != 0
