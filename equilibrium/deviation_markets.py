@@ -9,9 +9,10 @@ from incdec.agents.risk import Risk
 from incdec.cases.arrays import Floats, Ints
 from incdec.markets.designs import nodal_market, redispatch_auction
 from incdec.markets.settlement.settlement import Settlement
-from incdec.markets.settlement.stages import spot_sales
+from incdec.markets.settlement.stages import settle_at_cost, spot_sales
 from incdec.markets.spot import SpotMarket
 from incdec.markets.state_markets import StateMarkets
+from incdec.markets.system.outcome import Outcome, RedispatchResult
 
 
 class BidProfile(NamedTuple):
@@ -72,3 +73,22 @@ class DeviationMarkets:
             schedules.append(spot.schedule.round(6) + 0.0)
             revenue += probability * spot_sales(spot, spot_market.inputs.offers)[:, offers].sum(axis=1)
         return SpotOutcomes([row.tobytes() for row in np.hstack(schedules)], revenue)
+
+
+class CostBasedMarkets(DeviationMarkets):
+    """What firms face under cost-based redispatch.
+
+    A move at cost changes no margin. So only the spot bids count, and the search need not clear the grid.
+    """
+
+    def clear(self, profile: BidProfile) -> list[Settlement]:
+        bids = profile.spot[None]
+        settlements = []
+        for markets in self.markets_by_state:
+            spot = markets.spot.clear(bids)
+            unmoved = RedispatchResult.shut(spot, bids, np.zeros_like(markets.inputs.rating))
+            settlements.append(settle_at_cost(Outcome(markets.inputs, spot, unmoved)))
+        return settlements
+
+    def uses_grid_bids(self, settlement: Settlement) -> bool:
+        return False

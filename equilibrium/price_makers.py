@@ -32,34 +32,50 @@ class FirmRounds:
 
 
 def firms_of(system: PowerSystem, strategic: Flags) -> Firms:
-    """In order of name, so that the order of rows does not decide who moves first."""
-    owner = system.units.owner.to_numpy()[system.offers.unit[system.offers.flexible]]
-    return {name: np.flatnonzero(strategic & (owner == name)) for name in sorted(set(owner[strategic]))}
+    """Firms and their units come in order of name, so that the order of rows does not decide who moves first."""
+    unit = system.offers.unit[system.offers.flexible]
+    owner = system.units.owner.to_numpy()[unit]
+    by_name = np.argsort(system.units.index.to_numpy()[unit], kind="stable")
+    return {name: by_name[(strategic & (owner == name))[by_name]] for name in sorted(set(owner[strategic]))}
 
 
-def compete(
-    markets: DeviationMarkets, start: BidProfile, firms: Firms, on_round: Callable[[int], None]
-) -> FirmRounds:
-    profile = start
-    profiles = [start]
-    gains = []
-    content: set[str] = set()  # firms that found no gain at the standing bids
-    cycle_from = None
-    for round_number in range(1, markets.setup.system.settings.equilibrium.max_firm_rounds + 1):
-        on_round(round_number)
-        gains.append(0.0)
-        for name, offers in firms.items():
-            if name in content:
-                continue
-            profile, gain = best_deviation(markets, profile, offers)
-            content = set() if gain else content | {name}
-            gains[-1] += gain
-        cycle_from = next((i for i, earlier in enumerate(profiles) if np.array_equal(earlier, profile)), None)
-        profiles.append(profile)
-        if len(content) == len(firms):
-            return FirmRounds(profiles, gains, regret=0.0, settled=True, cycle_from=None)
-        if cycle_from is not None:
-            break
-    restless = [offers for name, offers in firms.items() if name not in content]
-    regret = sum(best_deviation(markets, profile, offers)[1] for offers in restless)
-    return FirmRounds(profiles, gains, regret=regret, settled=not regret, cycle_from=cycle_from)
+class Contest:
+    """One snapshot's game among firms, which can be played in order of name and in reverse."""
+
+    def __init__(self, markets: DeviationMarkets, start: BidProfile, firms: Firms) -> None:
+        self._markets = markets
+        self._start = start
+        self._firms = firms
+        # The search is slow, and both orders often pass through the same bids.
+        self._known_moves: dict[tuple[str, bytes], tuple[BidProfile, float]] = {}
+
+    def play(self, on_round: Callable[[int], None] = lambda _: None, reverse: bool = False) -> FirmRounds:
+        order = sorted(self._firms, reverse=reverse)
+        profile = self._start
+        profiles = [profile]
+        gains = []
+        content: set[str] = set()  # firms that found no gain at the standing bids
+        cycle_from = None
+        for round_number in range(1, self._markets.setup.system.settings.equilibrium.max_firm_rounds + 1):
+            on_round(round_number)
+            gains.append(0.0)
+            for name in order:
+                if name in content:
+                    continue
+                profile, gain = self._best_move(name, profile)
+                content = set() if gain else content | {name}
+                gains[-1] += gain
+            cycle_from = next((i for i, earlier in enumerate(profiles) if np.array_equal(earlier, profile)), None)
+            profiles.append(profile)
+            if len(content) == len(order):
+                return FirmRounds(profiles, gains, regret=0.0, settled=True, cycle_from=None)
+            if cycle_from is not None:
+                break
+        regret = sum(self._best_move(name, profile)[1] for name in order if name not in content)
+        return FirmRounds(profiles, gains, regret=regret, settled=not regret, cycle_from=cycle_from)
+
+    def _best_move(self, firm: str, profile: BidProfile) -> tuple[BidProfile, float]:
+        key = (firm, np.array(profile).tobytes())
+        if key not in self._known_moves:
+            self._known_moves[key] = best_deviation(self._markets, profile, self._firms[firm])
+        return self._known_moves[key]

@@ -23,7 +23,11 @@ def nodal_market(markets: StateMarkets, bids: Floats | None = None) -> Settlemen
 
 def cost_based_redispatch(markets: StateMarkets) -> Settlement:
     """A zonal spot market, then redispatch that the operator orders and compensates at cost."""
-    spot = markets.spot.clear(markets.inputs.cost)
+    return redispatch_at_cost(markets, markets.spot.clear(markets.inputs.cost))
+
+
+def redispatch_at_cost(markets: StateMarkets, spot: SpotResult) -> Settlement:
+    """The operator's orders after any spot result. Price-making firms need not have bid their cost."""
     return settle_at_cost(Outcome(markets.inputs, spot, markets.redispatch.order_at_cost(spot)))
 
 

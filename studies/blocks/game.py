@@ -8,6 +8,7 @@ import numpy as np
 
 from incdec.agents.model import MarketModel
 from incdec.cases.arrays import Floats
+from incdec.equilibrium.price_makers import Contest
 from incdec.equilibrium.price_takers import BestResponseSearch
 from incdec.equilibrium.result import Branch, Equilibrium, Outcomes
 from incdec.markets.designs import COST_BASED, GAMING, MARKET, Design
@@ -15,7 +16,7 @@ from incdec.markets.settlement.audit import audit
 from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.state_markets import StateMarkets, hourly_markets
 from incdec.markets.system.states import Odds
-from incdec.studies.blocks.market_power import NodalContest, nodal_with_price_makers, with_price_makers
+from incdec.studies.blocks.market_power import BaselineContests, gaming_contest, with_price_makers
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.progress import Progress
 from incdec.studies.metrics.figures import BlockFigures, block_figures, weighted_sum
@@ -27,6 +28,7 @@ class Solved(NamedTuple):
     equilibrium: Equilibrium
     settlements: dict[int, Settlement]  # by position among the case's states
     price_takers: dict[int, Settlement]  # the same without market power, where firms have used any
+    contest: Contest | None = None  # among those firms
 
     def branches(self, state: int, outcomes: Outcomes | None = None) -> list[Branch]:
         """How one of the case's states ends, in the equilibrium or in the `outcomes` of another start."""
@@ -40,7 +42,7 @@ class BlockGame:
         self.prepared = prepared
         self.block = block
         self.weights = prepared.system.weights[block.start : block.stop]
-        self.nodal_contests: dict[int, NodalContest] = {}
+        self.contests = BaselineContests(prepared, block)
         self.keeps_detail = False
         self._progress = progress
         self._settlements: dict[tuple[Design, int], Settlement] = {}
@@ -90,16 +92,15 @@ class BlockGame:
             found = BestResponseSearch(model, prepared.strategic, self.weights, markets_at).run(self._report_round)
         if not prepared.price_makers:
             return Solved(found, accepted(found), {})
-        with_power = with_price_makers(prepared, self.block, states, found, self._report_round)
-        return Solved(with_power, accepted(with_power), accepted(found))
+        contest = gaming_contest(prepared, self.block, states, found)
+        with_power = with_price_makers(prepared, self.block, states, found, contest.play(self._report_round))
+        return Solved(with_power, accepted(with_power), accepted(found), contest)
 
     def baseline(self, design: Design, state: int) -> Settlement:
         """A design that nobody anticipates. Price-makers use their power in the nodal market too."""
         if design.zonal or not self.prepared.price_makers:
             return self.at_cost(design, state)
-        if state not in self.nodal_contests:
-            self.nodal_contests[state] = nodal_with_price_makers(self.prepared, self.block, state)
-        return audit(self.nodal_contests[state].settlement, design.name, design.zonal)
+        return audit(self.contests.nodal(state).settlement, design.name, design.zonal)
 
     def baseline_figures(self, design: Design, state: int) -> BlockFigures:
         if (design, state) not in self._figures:

@@ -1,39 +1,89 @@
 """Price-making firms in one snapshot, which is all that a block holds where there are any."""
 
-from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from incdec.cases.arrays import Floats
-from incdec.equilibrium.deviation_markets import BidProfile, DeviationMarkets
-from incdec.equilibrium.price_makers import FirmRounds, compete, firms_of
+from incdec.equilibrium.deviation_markets import BidProfile, CostBasedMarkets, DeviationMarkets
+from incdec.equilibrium.price_makers import Contest, FirmRounds, firms_of
 from incdec.equilibrium.result import Equilibrium, Outcomes
-from incdec.markets.designs import with_penalty_cost
+from incdec.markets.designs import nodal_market, redispatch_at_cost, with_penalty_cost
 from incdec.markets.settlement.payments import redispatch_prices
 from incdec.markets.settlement.settlement import Settlement
-from incdec.markets.state_markets import hourly_markets
+from incdec.markets.state_markets import StateMarkets, hourly_markets
 from incdec.studies.blocks.prepared import PreparedCase
 
 RANGED = ("spot_price", "redispatch_mwh", "congestion_cost")
 
 
-class NodalContest(NamedTuple):
-    """The nodal market in one state, once firms have used their power."""
+class Played(NamedTuple):
+    """One design in one state, once firms have used their power."""
 
     settlement: Settlement
-    regret: Floats  # €/h by snapshot
+    regret: float  # €/h
     settled: bool
 
 
-def with_price_makers(
-    prepared: PreparedCase, block: range, states: list[int], start: Equilibrium, on_round: Callable[[int], None]
-) -> Equilibrium:
+class BaselineContests:
+    """The firms' games under nodal pricing and under cost-based redispatch. Both set out from bids at cost."""
+
+    def __init__(self, prepared: PreparedCase, block: range) -> None:
+        self._prepared = prepared
+        self._block = block
+        self._nodal: dict[int, Contest] = {}
+        self._cost_based: dict[tuple[tuple[int, float], ...], Contest] = {}
+
+    def nodal(self, state: int, reverse: bool = False) -> Played:
+        """Firms know the state, as the market does."""
+        in_state = self._markets[state]
+        if state not in self._nodal:
+            self._nodal[state] = self._contest(DeviationMarkets([in_state], np.ones(1), nodal=True))
+        rounds = self._nodal[state].play(reverse=reverse)
+        return Played(nodal_market(in_state, rounds.profiles[-1].grid[None]), rounds.regret, rounds.settled)
+
+    def cost_based(self, state: int, believed: Floats, reverse: bool = False) -> Played:
+        """Firms bid before they know the state, as they do under gaming."""
+        beliefs = self._beliefs_about_spot_market(believed)
+        key = tuple((alike, round(chance, 12)) for alike, chance in beliefs.items())
+        if key not in self._cost_based:
+            possible = [self._markets[alike] for alike in beliefs]
+            self._cost_based[key] = self._contest(CostBasedMarkets(possible, np.array(list(beliefs.values()))))
+        rounds = self._cost_based[key].play(reverse=reverse)
+        in_state = self._markets[state]
+        spot = in_state.spot.clear(rounds.profiles[-1].spot[None])
+        return Played(redispatch_at_cost(in_state, spot), rounds.regret, rounds.settled)
+
+    @cached_property
+    def _markets(self) -> list[StateMarkets]:
+        return hourly_markets(self._prepared.setup, self._prepared.states, self._block)
+
+    def _contest(self, markets: DeviationMarkets) -> Contest:
+        firms = firms_of(self._prepared.system, self._prepared.strategic)
+        return Contest(markets, BidProfile(spot=markets.cost, grid=markets.cost), firms)
+
+    def _beliefs_about_spot_market(self, believed: Floats) -> dict[int, float]:
+        """States that differ only in their grid pay the same, so the first of them stands for all."""
+        spot_markets = [markets.spot for markets in self._markets]
+        beliefs: dict[int, float] = {}
+        for state in np.flatnonzero(believed).tolist():
+            alike = spot_markets.index(spot_markets[state])
+            beliefs[alike] = beliefs.get(alike, 0.0) + float(believed[state])
+        return beliefs
+
+
+def gaming_contest(prepared: PreparedCase, block: range, states: list[int], start: Equilibrium) -> Contest:
     """Firms set out from the price-takers' equilibrium."""
     as_believed = deviation_markets(prepared, block, states, start.odds.believed)
     firms = firms_of(prepared.system, prepared.strategic)
-    rounds = compete(as_believed, standing_bids(prepared, start, 0), firms, on_round)
+    return Contest(as_believed, standing_bids(prepared, start, 0), firms)
 
+
+def with_price_makers(
+    prepared: PreparedCase, block: range, states: list[int], start: Equilibrium, rounds: FirmRounds
+) -> Equilibrium:
+    """The price-takers' equilibrium `start`, carried on by the firms' `rounds`."""
     every_state = hourly_markets(prepared.setup, prepared.states, block)
     as_it_is = DeviationMarkets([every_state[state] for state in states], start.odds.true)
     figures = [Outcomes(as_it_is.clear(profile)).expected_figures(start.odds.true) for profile in rounds.profiles]
@@ -59,16 +109,6 @@ def with_price_makers(
             name: np.array([np.min(seen, axis=0), np.max(seen, axis=0)]) for name, seen in in_play.items()
         },
     )
-
-
-def nodal_with_price_makers(prepared: PreparedCase, block: range, state: int) -> NodalContest:
-    """Firms know the state, as the market does."""
-    in_state = hourly_markets(prepared.setup, prepared.states, block)[state]
-    markets = DeviationMarkets([in_state], np.ones(1), nodal=True)
-    firms = firms_of(prepared.system, prepared.strategic)
-    rounds = compete(markets, BidProfile(spot=markets.cost, grid=markets.cost), firms, lambda _: None)
-    (settlement,) = markets.clear(rounds.profiles[-1])
-    return NodalContest(settlement, np.array([rounds.regret]), rounds.settled)
 
 
 def deviation_markets(

@@ -8,6 +8,7 @@ from incdec.markets.designs import DESIGNS, Design
 from incdec.markets.solvers.unsettled import counting_unsettled_ties
 from incdec.markets.system.states import Odds
 from incdec.studies.blocks.game import BlockGame, Solved
+from incdec.studies.comparison.firms import Endings, over_same_conduct, play_both_orders
 from incdec.studies.metrics.confidence import sections
 from incdec.studies.metrics.convergence import Search, summarise
 from incdec.studies.metrics.figures import BlockFigures, weighted_sum
@@ -32,8 +33,7 @@ class BlockResult(NamedTuple):
     estimate: Estimate  # from all samples
     by_section: list[Estimate]  # from each section of the samples, for the confidence intervals
     peak: Peak
-    nodal_regret: float  # € that price-makers could still gain in the nodal market
-    nodal_settled: bool
+    firms: Endings | None  # where they use market power
     unsettled_ties: int
 
     def without_detail(self) -> "BlockResult":
@@ -56,14 +56,11 @@ def solve_block(
         section, _, _ = _estimate(game, chosen, states.odds(congestion_probability, samples))
         by_section.append(section)
 
-    contests = game.nodal_contests
-    regrets = [odds.true[state] * float(game.weights @ contest.regret) for state, contest in contests.items()]
     result = BlockResult(
         estimate=estimate,
         by_section=by_section,
         peak=peak,
-        nodal_regret=sum(regrets),
-        nodal_settled=all(contest.settled for contest in contests.values()),
+        firms=play_both_orders(game, odds, list(designs), solved),
         unsettled_ties=ties.count,
     )
     return result, solved
@@ -91,6 +88,7 @@ def _estimate(game: BlockGame, designs: list[Design], odds: Odds) -> tuple[Estim
         in_state = find_peak(game.prepared.system, settlements, probability, hourly=figures[deciding.name].hourly)
         peak = higher(peak, in_state)
     assert peak is not None
+    expected = over_same_conduct(game, odds, expected)
 
     tolerance = game.prepared.case.settings.equilibrium.tolerance
     search = summarise(solved.equilibrium, game.weights, tolerance) if solved else None

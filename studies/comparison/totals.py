@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -11,6 +12,7 @@ from incdec.markets.solvers.unsettled import UNSETTLED_WARNING
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.comparison.block import BlockResult, Estimate
 from incdec.studies.comparison.design_totals import DesignTotals
+from incdec.studies.comparison.firms import Endings
 from incdec.studies.comparison.outcome_warnings import outcome_warnings
 from incdec.studies.comparison.tables import design_tables
 from incdec.studies.metrics.by_snapshot import GREATEST
@@ -32,6 +34,7 @@ class Comparison:
     warnings: tuple[str, ...]
     coupling: str
     detail: Mapping[str, Path] = field(default_factory=dict)
+    price_makers: dict[str, Any] | None = None  # as in the JSON
 
 
 class _EstimateTotals:
@@ -60,8 +63,7 @@ class ComparisonTotals:
         self._whole = _EstimateTotals(prepared, designs)
         self._sections = [_EstimateTotals(prepared, designs) for _ in sections(prepared.states.samples)]
         self._peak: Peak | None = None
-        self._nodal_regret = 0.0
-        self._nodal_settled = True
+        self._firms: Endings | None = None
         self._unsettled_ties = 0
 
     def add(self, block: range, result: BlockResult) -> None:
@@ -69,8 +71,8 @@ class ComparisonTotals:
         for section, estimate in zip(self._sections, result.by_section, strict=True):
             section.add(block, estimate)
         self._peak = higher(self._peak, result.peak)
-        self._nodal_regret += result.nodal_regret
-        self._nodal_settled &= result.nodal_settled
+        if result.firms is not None:
+            self._firms = self._firms.joined(result.firms) if self._firms else result.firms
         self._unsettled_ties += result.unsettled_ties
 
     def close(self) -> Comparison:
@@ -90,7 +92,13 @@ class ComparisonTotals:
             *outcome_warnings(tables["totals"], tables["buses"], prepared.case.settings),
             *self._search_warnings(),
         )
-        return Comparison(tables=tables, verdict=verdict, warnings=warnings, coupling=prepared.setup.coupling_name)
+        return Comparison(
+            tables=tables,
+            verdict=verdict,
+            warnings=warnings,
+            coupling=prepared.setup.coupling_name,
+            price_makers=self._firms.as_dict(float(prepared.weights.sum())) if self._firms else None,
+        )
 
     def _verdict(self) -> Verdict:
         whole = self._whole
@@ -116,11 +124,6 @@ class ComparisonTotals:
         warnings = []
         if self._unsettled_ties:
             warnings.append(UNSETTLED_WARNING)
-        if not self._nodal_settled:
-            warnings.append(
-                "In the nodal design, price-making firms reached no pure equilibrium. "
-                f"The last round is shown, in which they could still gain €{self._nodal_regret:,.2f}."
-            )
         if self._has_search and not all(section.convergence.verdict().converged for section in self._sections):
             warnings.append("The confidence intervals of gaming rest on searches that did not all converge.")
         return warnings

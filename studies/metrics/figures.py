@@ -78,6 +78,8 @@ def block_figures(
         hourly["market_power_windfall"] = np.zeros_like(weights)
     else:
         hourly["market_power_windfall"] = (settlement.surplus - price_takers.surplus) @ is_bidder.astype(float)
+    # Where firms have used market power, the comparison deducts what it would earn under cost-based redispatch.
+    hourly["windfall_over_same_conduct"] = hourly["windfall"]
     hourly |= linked_figures.uplift_by_snapshot(settlement, units)
     if system.settings.spot.pricing == "euphemia":
         uplift = settlement.outcome.spot.uplift

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import incdec
 from incdec.equilibrium.deviation_markets import BidProfile, DeviationMarkets
 from incdec.equilibrium.deviations import best_deviation
-from incdec.equilibrium.price_makers import compete, firms_of
+from incdec.equilibrium.price_makers import Contest, firms_of
 from incdec.markets.state_markets import hourly_markets
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.request import Request
@@ -131,7 +131,7 @@ def test_the_regret_of_where_firms_end_agrees_with_enumeration(seed, nodal, pena
     arena, profile, firms = small_game(
         seed, nodal, **{"redispatch.volume_penalty": penalty, "redispatch.pricing": pricing}
     )
-    contest = compete(arena, profile, firms, lambda _: None)
+    contest = Contest(arena, profile, firms).play()
     regret = sum(gain_by_enumeration(arena, contest.profiles[-1], offers) for offers in firms.values())
     assert (contest.regret, contest.settled) == (pytest.approx(regret, abs=5e-3), regret < 5e-3)
 
