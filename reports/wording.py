@@ -53,10 +53,12 @@ def headline(summary: pd.DataFrame) -> str:
     else:
         costs = (f"{euros(net_bill(row))} in the {design} design" for design, row in rows.items())
         sentences.append(f"Consumers pay {listing(list(costs))}.")
+    return " ".join([*sentences, *unserved_load(summary)])
+
+
+def unserved_load(summary: pd.DataFrame) -> list[str]:
     unserved = summary.unserved_mwh.max()
-    if unserved > KWH:
-        sentences.append(f"{number(unserved)} MWh of load is not served.")
-    return " ".join(sentences)
+    return [f"{number(unserved)} MWh of load is not served."] if unserved > KWH else []
 
 
 def _gaming(gaming: "pd.Series[float]", baseline: "pd.Series[float] | None") -> list[str]:
@@ -111,6 +113,12 @@ def change(subject: str, before: float, after: float, write: Callable[[float], s
     return f"{subject} {'rises' if after > before else 'falls'} from {old} to {new}"
 
 
+def more_or_less(amount: float, money: Callable[[float], str]) -> str:
+    if abs(amount) < HALF_CENT:
+        return "the same"
+    return f"{money(abs(amount))} {'more' if amount > 0 else 'less'}"
+
+
 def largest(values: "pd.Series[float]", count: int) -> "pd.Series[float]":
     """The largest in size, and the rest as one sum."""
     ranked = values.sort_values(key=abs, ascending=False, kind="stable")
@@ -133,11 +141,15 @@ def deviation_sentence(found: dict[str, Any]) -> str:
     )
     if others:
         how += f", with changes to {len(others)} more"
-    return (
-        f"With its effect on prices counted, {deviation['firm']} could gain {euros(gain)} by {how}. "
-        "No firm gains more from the deviations tried, "
-        f"so these bids are an ε-Nash equilibrium with ε = {euros(gain)}."
-    )
+    could_gain = f"With its effect on prices counted, {deviation['firm']} could gain {euros(gain)}"
+    if found.get("snapshots", 1) > 1:
+        could_gain += f" over all snapshots, and most in snapshot {deviation['snapshot']}"
+    tolerance = f"the tolerance of {euros(found['tolerance'])}"
+    if gain > found["tolerance"]:
+        meaning = f"That is more than {tolerance}, so these bids would not last among firms that use their power."
+    else:
+        meaning = f"That is within {tolerance}, and no firm gains more from the deviations tried."
+    return f"{could_gain} by {how}. {meaning}"
 
 
 def pivotal_sentence(indicators: pd.DataFrame) -> str:
@@ -157,7 +169,11 @@ def pivotal_sentence(indicators: pd.DataFrame) -> str:
 
 def market_power_sentence(design: dict[str, Any]) -> str:
     parts = design["windfall_by_conduct"]
-    return (
-        f"Price-takers would get a windfall of {euros(parts['price_takers'])}, "
+    sentence = (
+        f"Over bids at cost, price-takers would get a windfall of {euros(parts['price_takers'])}, "
         f"and market power adds {euros(parts['market_power'])}."
     )
+    if "windfall_over_same_conduct" not in design:  # Some saved results lack it.
+        return sentence
+    same_conduct = euros(design["windfall_over_same_conduct"])
+    return f"The windfall over cost-based redispatch under the same market power is {same_conduct}. {sentence}"

@@ -6,8 +6,11 @@ from incdec.reports.charts import bidding, congestion, payments, storage
 from incdec.reports.charts.grid_map import grid_map
 from incdec.reports.charts.section import Section
 from incdec.reports.charts.style import DESIGN_NAMES
+from incdec.reports.power_wording import with_same_conduct
 from incdec.reports.quantities import Scale, energy_scale
 from incdec.reports.wording import net_bill
+
+WINDFALLS = ("Windfall over same conduct", "Windfall over bids at cost")
 
 
 def the_game(briefing: BriefingData) -> Section:
@@ -37,11 +40,12 @@ def the_designs(briefing: BriefingData) -> Section:
         ],
         [f"Redispatch, {volume.unit}", *volume.labels(totals.redispatch_mwh)],
     ]
+    windfalls = with_same_conduct({"windfall": "Windfall"}, totals, WINDFALLS)
     for label, values in (
         ("Cost of congestion", totals.congestion_cost),
         ("Consumers' bill", net_bill(totals)),
         ("Cost of generation", totals.generation_cost),
-        ("Windfall", totals.windfall),
+        *((label, totals[figure]) for figure, label in windfalls.items()),
     ):
         rows.append([f"{label}, {cash.unit}", *cash.labels(values)])
     return Section(

@@ -1,15 +1,14 @@
 """The sentences that open a briefing. Their wording follows the results."""
 
-from collections.abc import Callable
-
 from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts.sensitivity import entry_finding, heat_map
 from incdec.reports.penalty_wording import penalty_sentences
+from incdec.reports.power_wording import power_caveats, same_conduct_findings
 from incdec.reports.quantities import energy_scale
 from incdec.reports.results.base import summary_of
 from incdec.reports.verdict_wording import caveats
-from incdec.reports.wording import KWH, change, counted, net_bill, overlap
+from incdec.reports.wording import KWH, change, counted, more_or_less, net_bill, overlap
 from incdec.studies.metrics.convergence import Verdict
 
 
@@ -26,6 +25,8 @@ def alerts(briefing: BriefingData) -> list[str]:
         )
     if doubts := caveats(verdict, money):
         texts.append(" ".join(doubts))
+    if on_firms := power_caveats(briefing.about.get("price_makers"), money):
+        texts.append(" ".join(on_firms))
     if (verdict.commitment_regret or 0) >= HALF_CENT:
         texts.append(
             "No prices content all plants that are either on or off. "
@@ -45,9 +46,16 @@ def alerts(briefing: BriefingData) -> list[str]:
 
 
 def findings(briefing: BriefingData) -> list[str]:
+    if "price_makers" in briefing.about:
+        return _with_market_power(briefing)
     if not briefing.congested:
         return _without_congestion(briefing)
     return [_congestion(briefing), _spot_price(briefing), _windfall(briefing), _outlook(briefing)]
+
+
+def _with_market_power(briefing: BriefingData) -> list[str]:
+    windfall, *others = same_conduct_findings(briefing.about["price_makers"], briefing.money)
+    return [windfall + _confidence(briefing, "windfall_over_same_conduct"), *others, _nodal(briefing)]
 
 
 def _without_congestion(briefing: BriefingData) -> list[str]:
@@ -102,11 +110,16 @@ def _windfall(briefing: BriefingData) -> str:
         text = "Bidders earn no more than under cost-based redispatch."
     elif gain < 0:
         text = f"Bidders as a group earn {money(-gain)} less than under cost-based redispatch."
+    text += _confidence(briefing, "windfall")
+    return f"{text} Consumers pay {more_or_less(extra, money)}.{overlap(totals.gaming, totals['cost-based'])}"
+
+
+def _confidence(briefing: BriefingData, windfall: str) -> str:
     gaming = briefing.about["designs"]["gaming"]
-    if "confidence_interval" in gaming:
-        low, high = gaming["confidence_interval"]["windfall"]
-        text += f" The 95% confidence interval of the windfall is {money(low)} to {money(high)}."
-    return f"{text} Consumers pay {_more_or_less(extra, money)}.{overlap(totals.gaming, totals['cost-based'])}"
+    if "confidence_interval" not in gaming:
+        return ""
+    low, high = map(briefing.money, gaming["confidence_interval"][windfall])
+    return f" The 95% confidence interval of the windfall is {low} to {high}."
 
 
 def _outlook(briefing: BriefingData) -> str:
@@ -117,16 +130,14 @@ def _outlook(briefing: BriefingData) -> str:
         and not summary_of(briefing.uncertainty)["always_congested"]
     ):
         return f"{entry_finding(briefing.uncertainty)}.{briefing.window(briefing.uncertainty)}"
+    return _nodal(briefing)
+
+
+def _nodal(briefing: BriefingData) -> str:
     extra = net_bill(briefing.totals.nodal) - net_bill(briefing.totals.gaming)
-    paid = _more_or_less(extra, briefing.money)
+    paid = more_or_less(extra, briefing.money)
     return f"Nodal pricing needs no redispatch. Compared with the gamed market, consumers pay {paid}."
 
 
 def _mean(briefing: BriefingData) -> str:
     return "mean " if briefing.when else ""
-
-
-def _more_or_less(amount: float, money: Callable[[float], str]) -> str:
-    if abs(amount) < HALF_CENT:
-        return "the same"
-    return f"{money(abs(amount))} {'more' if amount > 0 else 'less'}"

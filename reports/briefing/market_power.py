@@ -26,7 +26,7 @@ def arbitrage_or_abuse(briefing: BriefingData) -> list[str]:
         texts.append(market_power_sentence(gaming))
     if "deviation" in gaming["equilibrium"]:
         texts += [deviation_sentence(gaming["equilibrium"]), gaming["equilibrium"]["deviation"]["searched"]]
-    return [" ".join(texts).replace("€", briefing.money.currency)] if texts and briefing.congested else []
+    return [" ".join(texts).replace("€", briefing.money.currency)] if texts else []
 
 
 def remedies_explained(briefing: BriefingData) -> list[str]:

@@ -10,7 +10,7 @@ from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
 from incdec.reports.results.run import bidders_of, windfall_by_carrier
-from incdec.reports.wording import largest, net_bill
+from incdec.reports.wording import largest, more_or_less, net_bill
 
 MOST_BARS = 7
 
@@ -102,6 +102,8 @@ def waterfall(briefing: BriefingData) -> Chart | None:
     title = f"A gamed redispatch market {'raises' if extra > 0 else 'lowers'} the bill by {money(abs(extra))}"
     if abs(extra) < HALF_CENT:
         title = "A gamed redispatch market leaves the bill as it is"
+    elif "price_makers" in briefing.about:
+        title = f"With market power and a redispatch market, the bill is {more_or_less(extra, money)} than at cost"
     caption = (
         "The first step comes from paying auction prices in place of costs. "
         "The other two are what gaming changes in redispatch and on the spot market."
@@ -141,6 +143,8 @@ def windfall(briefing: BriefingData) -> Chart | None:
         who += " units"
     title = f"The largest {'gain' if amounts[name] > 0 else 'loss'}, {money(abs(amounts[name]))}, falls to {who}"
     caption = "Windfall is the profit under gaming, less the profit under cost-based redispatch."
+    if "price_makers" in briefing.about:
+        caption += " Bids there are at cost, so this includes what market power would earn in any design."
     return Chart(
         name="windfall",
         title=title,

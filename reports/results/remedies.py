@@ -6,6 +6,7 @@ import pandas as pd
 
 from incdec.cases.settings.layering import parse_value, written_value
 from incdec.markets.solvers.tolerances import HALF_CENT
+from incdec.reports.power_wording import baseline_note, quoted_windfall
 from incdec.reports.results.base import Report, assemble, records, table_of
 from incdec.reports.results.run import warnings_of
 from incdec.reports.results.sweep import merged
@@ -44,7 +45,7 @@ class RemediesResult(Report):
         table = self.table
         if table.gaming_stops["none"]:
             return "Nobody games even without a remedy."
-        text = f"Without a remedy the windfall is {euros(table.windfall['none'])}. "
+        text = f"Without a remedy the windfall is {euros(quoted_windfall(table)['none'])}.{baseline_note(table)} "
         text += f"{what_stops_gaming(table)}."
         waste = table.generation_cost - table.generation_cost["none"]
         if waste.max() >= HALF_CENT:
@@ -85,6 +86,7 @@ def print_remedies(result: RemediesResult) -> None:
     screen = Screen.headed_by(result)
     table = result.table
     names = [f"{name}{'' if ok else ' (not converged)'}" for name, ok in table.converged.items()]
+    table = table.assign(windfall=quoted_windfall(table))
     ranked = [[f"{v} ({r})" for v, r in zip(aligned(table[f]), table[f"{f}_rank"], strict=True)] for f in RANKED_BY]
     stops = ["yes" if stopped else "no" for stopped in table.gaming_stops]
     screen.table(["Remedy (rank)", *TITLES, "Gaming\nstops"], zip(names, *ranked, stops, strict=True))

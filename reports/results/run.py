@@ -10,6 +10,7 @@ import pandas as pd
 from incdec.cases.errors import InputError
 from incdec.markets.designs import DESIGNS
 from incdec.reports.penalty_wording import penalty_sentences
+from incdec.reports.power_wording import power_caveats, run_headline
 from incdec.reports.results.base import (
     Report,
     assemble,
@@ -21,7 +22,6 @@ from incdec.reports.results.base import (
     verdict_as_dict,
 )
 from incdec.reports.verdict_wording import convergence_warning, with_caveats
-from incdec.reports.wording import headline
 from incdec.studies.blocks.request import Request
 from incdec.studies.comparison.totals import Comparison
 from incdec.studies.metrics.convergence import Verdict
@@ -109,7 +109,8 @@ class Result(Report):
 
     def _headline(self) -> str:
         on_penalty = penalty_sentences(self.summary, summary_of(self)["settings"])
-        return " ".join([with_caveats(headline(self.summary), _verdict(self)), *on_penalty])
+        finding = run_headline(self.summary, summary_of(self).get("price_makers"))
+        return " ".join([with_caveats(finding, _verdict(self)), *on_penalty])
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}\n\n{self.summary.T.to_string(float_format='{:,.2f}'.format)}"
@@ -119,13 +120,15 @@ def run_result(request: Request, comparison: Comparison) -> Result:
     designs = {str(name): _design(str(name), comparison) for name in comparison.tables["totals"].index}
     result = assemble(Result, request, warnings_of(comparison), comparison.tables, designs=designs)
     summary_of(result)["settings"]["spot"]["coupling"] = comparison.coupling
+    if comparison.price_makers:
+        summary_of(result)["price_makers"] = comparison.price_makers
     for name, path in comparison.detail.items():
         detail_files(result)[name] = partial(_still_there, path)
     return result
 
 
 def warnings_of(comparison: Comparison) -> list[str]:
-    return [*comparison.warnings, *convergence_warning(comparison.verdict)]
+    return [*comparison.warnings, *power_caveats(comparison.price_makers), *convergence_warning(comparison.verdict)]
 
 
 def _verdict(result: Result) -> Verdict | None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from incdec.reports.power_wording import with_same_conduct
 from incdec.reports.results.run import Result, bidders_of
 from incdec.reports.screen import Row, Screen, aligned
 from incdec.reports.verdict_wording import equilibrium_sentence
@@ -45,6 +46,7 @@ TOTALS = {
     "windfall": "Windfall, €",
     "market_power_windfall": "  due to market power",
 }
+WINDFALLS = ("Windfall over same conduct, €", "Windfall over bids at cost, €")
 SHOWN_ONLY_IF_USED = (
     "island_imbalance_mwh",
     "unserved_mwh",
@@ -99,7 +101,8 @@ def print_result(result: Result) -> None:
         screen.table(["95% confidence", *designs], rows)
     if "gaming" in designs:
         if np.abs(result.units.loc["gaming"].windfall).max() >= 0.005:
-            screen.table(["Windfall under gaming", "€"], _windfall(result, designs["gaming"]))
+            title = "Gaming's windfall over bids at cost" if "price_makers" in summary else "Windfall under gaming"
+            screen.table([title, "€"], _windfall(result, designs["gaming"]))
         screen.say(equilibrium_sentence(Verdict(**designs["gaming"]["equilibrium"])))
         found = designs["gaming"]["equilibrium"]
         if "deviation" in found:
@@ -149,7 +152,7 @@ def _prices_and_flows(result: Result) -> Iterator[Row]:
 
 
 def _totals(summary: pd.DataFrame) -> Iterator[Row]:
-    for column, label in TOTALS.items():
+    for column, label in with_same_conduct(TOTALS, summary, WINDFALLS).items():
         if column == "congestion_rent" and not summary.cross_border_mwh.any():
             continue
         if column not in SHOWN_ONLY_IF_USED or (column in summary and summary[column].round(2).any()):

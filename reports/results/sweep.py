@@ -9,6 +9,7 @@ import pandas as pd
 from incdec.cases.errors import InputError
 from incdec.markets.designs import DESIGNS
 from incdec.markets.solvers.tolerances import EngineError
+from incdec.reports.power_wording import baseline_note, quoted_windfall, with_same_conduct
 from incdec.reports.results.base import Report, assemble, summary_of, table_of
 from incdec.reports.results.run import Result
 from incdec.reports.screen import Screen, aligned
@@ -49,10 +50,11 @@ class SweepResult(Report):
         if failed := len(summary_of(self)["failures"]):
             text += f" {failed:,} more FAILED."
         if "gaming" in runs[0]["designs"]:
-            windfall = [run["designs"]["gaming"]["windfall"] for run in runs]
+            gamed = pd.DataFrame([run["designs"]["gaming"] for run in runs])
+            windfall = quoted_windfall(gamed).tolist()
             most = _label(runs[windfall.index(max(windfall))]["varied"])
             text += f" The windfall under gaming ranges from {euros(min(windfall))} to {euros(max(windfall))}"
-            text += f", which it reaches at {most}."
+            text += f", which it reaches at {most}.{baseline_note(gamed)}"
         return with_marks(text, self.table, "at some points")
 
 
@@ -121,8 +123,9 @@ def print_sweep(result: SweepResult) -> None:
     keys = list(table.columns[: list(table.columns).index("design")])
     labels = [[_text(value) for value in table[key]] for key in keys]
     design = table.design.where(table.converged, table.design + " (not converged)")
-    columns = [*labels, list(design), *(shown_column(table, figure) for figure in SHOWN)]
-    header = [*(key.replace(".", ".\n", 1) for key in keys), "Design", *SHOWN.values()]
+    shown = with_same_conduct(SHOWN, table)
+    columns = [*labels, list(design), *(shown_column(table, figure) for figure in shown)]
+    header = [*(key.replace(".", ".\n", 1) for key in keys), "Design", *shown.values()]
     screen.table(header, zip(*columns, strict=True))
 
 

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from incdec.markets.solvers.tolerances import HALF_CENT
+from incdec.reports.power_wording import baseline_note, quoted_windfall, with_same_conduct
 from incdec.reports.results.base import Report, assemble, records, summary_of, table_of
 from incdec.reports.results.run import run_result
 from incdec.reports.results.sweep import merged, shown_column, with_intervals
@@ -64,8 +65,9 @@ class UncertaintyResult(Report):
                 if len(entry) > 1
                 else f"One unit games, starting {start}."
             )
-        ends = [f"{euros(curve.windfall.iloc[i])} at {curve.index[i]:.0%}" for i in sorted({0, len(curve) - 1})]
-        sentences.append(f"The windfall is {' and '.join(ends)}.")
+        windfall = quoted_windfall(curve)
+        ends = [f"{euros(windfall.iloc[i])} at {curve.index[i]:.0%}" for i in sorted({0, len(curve) - 1})]
+        sentences.append(f"The windfall is {' and '.join(ends)}.{baseline_note(curve)}")
         waste = curve.wasted_generation_cost
         if waste.max() >= HALF_CENT:
             sentences.append(
@@ -100,8 +102,9 @@ def print_uncertainty(result: UncertaintyResult) -> None:
     screen = Screen.headed_by(result)
     curve = result.curve
     labels = [f"{p:g}{'' if ok else ' (not converged)'}" for p, ok in curve.converged.items()]
-    columns = [labels, *(shown_column(curve, figure) for figure in SHOWN)]
-    screen.table(["Probability of\ncongestion", *SHOWN.values()], zip(*columns, strict=True))
+    shown = with_same_conduct(SHOWN, curve)
+    columns = [labels, *(shown_column(curve, figure) for figure in shown)]
+    screen.table(["Probability of\ncongestion", *shown.values()], zip(*columns, strict=True))
     if "windfall_high" in curve:
         screen.say("± is the 95% confidence interval from sampling.\n")
     units = result.break_even

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from incdec.reports.power_wording import baseline_note, quoted_windfall
 from incdec.reports.results.base import Report, assemble, records, table_of
 from incdec.reports.results.run import of_design, warnings_of
 from incdec.reports.results.sweep import merged
@@ -48,6 +49,7 @@ class ZonesResult(Report):
     def _headline(self) -> str:
         gamed = gamed_layouts(self)
         text = f"With one zone, the windfall from gaming is {euros(gamed.windfall.iloc[0])}."
+        text += baseline_note(self.table)
         split = gamed.windfall.iloc[1:][gamed.converged.iloc[1:]]
         if len(split):
             least = euros(split.min())
@@ -68,7 +70,8 @@ def zones_result(request: Request, layouts: ZoneFindings) -> ZonesResult:
 def gamed_layouts(result: ZonesResult) -> pd.DataFrame:
     """The totals under gaming. A windfall within a converged run's regret is an error of the search, so it is 0."""
     gamed = of_design(result.table, "gaming")
-    return gamed.assign(windfall=gamed.windfall.mask(gamed.converged & (gamed.windfall.abs() <= gamed.regret), 0))
+    windfall = quoted_windfall(gamed)
+    return gamed.assign(windfall=windfall.mask(gamed.converged & (windfall.abs() <= gamed.regret), 0))
 
 
 def print_zones(result: ZonesResult) -> None:
