@@ -89,11 +89,11 @@ class BlockGame:
         prepared = self.prepared
         markets_by_state = [self.markets_by_state[state] for state in states]
         with closing(MarketModel(markets_by_state, odds, prepared.strategies)) as model:
-            found = BestResponseSearch(model, prepared.strategic, self.weights, markets_at).run(self._report_round)
+            found = BestResponseSearch(model, prepared.strategic, self.weights, markets_at).run(self.report_round)
         if not prepared.price_makers:
             return Solved(found, accepted(found), {})
         contest = gaming_contest(prepared, self.block, states, found)
-        with_power = with_price_makers(prepared, self.block, states, found, contest.play(self._report_round))
+        with_power = with_price_makers(prepared, self.block, states, found, contest.play(self.report_round))
         return Solved(with_power, accepted(with_power), accepted(found), contest)
 
     def baseline(self, design: Design, state: int) -> Settlement:
@@ -147,5 +147,5 @@ class BlockGame:
     def _accept(self, design: Design, state: int, settlement: Settlement) -> Settlement:
         return audit(settlement, design.name, design.zonal)
 
-    def _report_round(self, number: int) -> None:
+    def report_round(self, number: int) -> None:
         self._progress(self._done, f"{self._where}, round {number}")

@@ -137,7 +137,7 @@ def _endings(
 
 def _gaming(game: BlockGame, solved: Solved, state: int, reverse: bool) -> Played:
     assert solved.contest is not None
-    rounds = solved.contest.play(reverse=reverse)
+    rounds = solved.contest.play(game.report_round, reverse=reverse)
     (settlement,) = DeviationMarkets([game.markets_by_state[state]], np.ones(1)).clear(rounds.profiles[-1])
     return Played(settlement, rounds.regret, rounds.settled)
 
