@@ -85,8 +85,16 @@ def test_the_first_firm_to_move_withholds_and_that_is_said(rows):
 
 
 def test_a_cost_based_game_that_does_not_settle_is_reported():
-    # In the only round, a cannot gain. Then b sets the price at c's bid of 50, and a is content with that.
-    case = one_bus("a,a,10,10 / b,a,10,11 / c,a,10,50", demand=15, **{"equilibrium.max_firm_rounds": 1})
+    # With little wind both firms are needed, and with much only the cheaper one. So one bids the cap, the other
+    # follows it up, and the first gains by undercutting.
+    uncertain = {"uncertainty.forecast_error": {"wind": 0.5}, "uncertainty.samples": 2}
+    case = load(
+        FIRMS | CAPS | uncertain | {"equilibrium.max_firm_rounds": 1},
+        buses="name / a",
+        generators="name,bus,p_nom,p_max_pu,marginal_cost,carrier,strategic"
+        " / a,a,10,1,10,gas,yes / b,a,10,1,10,gas,yes / w,a,40,0.5,0,wind,no",
+        loads="name,bus,p_set / d,a,36",
+    )
     result = incdec.run(case, designs="gaming")
     ending = result.to_dict()["price_makers"]["in_order_of_name"]["cost-based"]
     assert not ending["settled"]
@@ -115,7 +123,10 @@ def test_a_sweep_quotes_the_windfall_over_the_same_conduct():
 @pytest.mark.parametrize(
     ("case", "words"),
     [
-        ("triangle", ["g3 could gain €7.46 million", "€10,000 in redispatch", "more than the tolerance of €150.01"]),
+        (
+            "triangle",
+            ["g3 could gain €7.46 million", "€10,000 in redispatch", "more than the tolerance of €150.01"],
+        ),
         ("two-node", ["could gain €1,000", "within the tolerance of €3,000"]),
     ],
 )
