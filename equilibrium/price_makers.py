@@ -50,7 +50,14 @@ class Contest:
         self._known_moves: dict[tuple[str, bytes], tuple[BidProfile, float]] = {}
 
     def play(self, on_round: Callable[[int], None] = lambda _: None, reverse: bool = False) -> FirmRounds:
-        order = sorted(self._firms, reverse=reverse)
+        """A game that runs out of rounds has no outcome to compare and is the slowest, so it is not reversed."""
+        by_name = self._play_in(sorted(self._firms), on_round)
+        is_out_of_rounds = not by_name.settled and by_name.cycle_from is None
+        if not reverse or is_out_of_rounds:
+            return by_name
+        return self._play_in(sorted(self._firms, reverse=True), on_round)
+
+    def _play_in(self, order: list[str], on_round: Callable[[int], None]) -> FirmRounds:
         profile = self._start
         profiles = [profile]
         gains = []

@@ -99,6 +99,7 @@ def test_a_cost_based_game_that_does_not_settle_is_reported():
     ending = result.to_dict()["price_makers"]["in_order_of_name"]["cost-based"]
     assert not ending["settled"]
     assert ending["regret"] > 0
+    assert result.to_dict()["price_makers"]["in_reverse_order"]["cost-based"] == ending
     assert "In the cost-based design, price-making firms reached no pure equilibrium" in result.headline
 
 
