@@ -244,8 +244,7 @@ class BestResponseSearch:
         bidders = np.unique(offers.unit[offers.flexible])
         total = np.zeros(len(self._settled))
         for state, probability in enumerate(self._model.odds.true):
-            for settlement, chance in outcomes.branches(state):
-                total += probability * chance * settlement.surplus[:, bidders].sum(axis=1)
+            total += probability * outcomes.expected_surplus(state)[:, bidders].sum(axis=1)
         return total
 
     def _record_bids(self, spot_bids: Floats) -> None:

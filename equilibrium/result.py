@@ -36,6 +36,10 @@ class Outcomes:
             return [Branch(settlement, np.ones(len(settlement.congestion_cost)))]
         return [Branch(settlement, 1 - shut.chance), shut]
 
+    def expected_surplus(self, state: int) -> Floats:
+        """€/h by snapshot and unit, once the state has come."""
+        return np.sum([chance[:, None] * settlement.surplus for settlement, chance in self.branches(state)], axis=0)
+
     def head(self, count: int) -> "Outcomes":
         return Outcomes(
             [settlement.head(count) for settlement in self.settlements],

@@ -36,6 +36,13 @@ def penalty_sentences(summary: pd.DataFrame, settings: Mapping[str, Any], money:
     return sentences
 
 
+def penalty_dominates(summary: pd.DataFrame) -> bool:
+    """Whether it explains most of some design's payments, so that a reader must know of it first."""
+    if "penalty_cost" not in summary:
+        return False
+    return bool((summary.penalty_cost.abs() > summary.redispatch_cost.abs() / 2 + HALF_CENT).any())
+
+
 def _penalty_used(by_design: "pd.Series[float]", chosen: float, money: Money) -> str:
     if by_design.max() <= chosen + SAME_PRICE:
         if not chosen:

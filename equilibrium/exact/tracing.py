@@ -58,6 +58,7 @@ class _Path:
         in_spot = np.append(problem.in_spot, problem.row_in_spot)
         self._whole_pull = np.where(in_spot, free_direction(start, programme) * pull, 0)
         self._turns = turns
+        self._tau = np.inf
         self._basic = np.flatnonzero(start.basic)
         self._at_upper = start.at_upper.copy()
         self._pivots_left = PIVOTS_PER_VARIABLE * len(self._cost)

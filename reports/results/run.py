@@ -9,7 +9,7 @@ import pandas as pd
 
 from incdec.cases.errors import InputError
 from incdec.markets.designs import DESIGNS
-from incdec.reports.penalty_wording import penalty_sentences
+from incdec.reports.penalty_wording import penalty_dominates, penalty_sentences
 from incdec.reports.power_wording import power_caveats, run_headline
 from incdec.reports.results.base import (
     Report,
@@ -110,7 +110,8 @@ class Result(Report):
     def _headline(self) -> str:
         on_penalty = penalty_sentences(self.summary, summary_of(self)["settings"])
         finding = run_headline(self.summary, summary_of(self).get("price_makers"))
-        return " ".join([with_caveats(finding, _verdict(self)), *on_penalty])
+        sentences = [*on_penalty, finding] if penalty_dominates(self.summary) else [finding, *on_penalty]
+        return with_caveats(" ".join(sentences), _verdict(self))
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}\n\n{self.summary.T.to_string(float_format='{:,.2f}'.format)}"

@@ -27,7 +27,7 @@ class Solved(NamedTuple):
 
     equilibrium: Equilibrium
     settlements: dict[int, Settlement]  # by position among the case's states
-    price_takers: dict[int, Settlement]  # the same without market power, where firms have used any
+    price_takers_surplus: dict[int, Floats]  # without market power, where firms have used any
     contest: Contest | None = None  # among those firms
 
     def branches(self, state: int, outcomes: Outcomes | None = None) -> list[Branch]:
@@ -94,6 +94,7 @@ class BlockGame:
             return Solved(found, accepted(found), {})
         contest = gaming_contest(prepared, self.block, states, found)
         with_power = with_price_makers(prepared, self.block, states, found, contest.play(self.report_round))
+        surplus = {state: found.outcomes.expected_surplus(position) for position, state in enumerate(states)}
         return Solved(with_power, accepted(with_power), accepted(found), contest)
 
     def baseline(self, design: Design, state: int) -> Settlement:
@@ -110,24 +111,24 @@ class BlockGame:
                 settlement,
                 state,
                 unanticipated=settlement if design.has_auction else None,
-                price_takers=None if settlement is at_cost else at_cost,
+                price_takers_surplus=None if settlement is at_cost else at_cost.surplus,
             )
         return self._figures[design, state]
 
     def gaming_figures(
-        self, settlement: Settlement, state: int, price_takers: Settlement | None = None
+        self, settlement: Settlement, state: int, price_takers_surplus: Floats | None = None
     ) -> BlockFigures:
-        return self._figures_of(settlement, state, self.at_cost(MARKET, state), price_takers)
+        return self._figures_of(settlement, state, self.at_cost(MARKET, state), price_takers_surplus)
 
     def equilibrium_figures(self, solved: Solved, state: int, outcomes: Outcomes | None = None) -> BlockFigures:
         """In one state, as an expectation over its branches. `outcomes` may be those of another start."""
         branches = solved.branches(state, outcomes)
-        price_takers = solved.price_takers.get(state)
+        without_power = solved.price_takers_surplus.get(state)
         if len(branches) == 1:
-            return self.gaming_figures(branches[0].settlement, state, price_takers)
+            return self.gaming_figures(branches[0].settlement, state, without_power)
         unanticipated = self.at_cost(MARKET, state)
         if_open, if_shut = (
-            self._figures_of(audit(settlement, GAMING.name), state, unanticipated, price_takers, chance)
+            self._figures_of(audit(settlement, GAMING.name), state, unanticipated, without_power, chance)
             for settlement, chance in branches
         )
         return weighted_sum(if_open, 1, if_shut)
@@ -137,11 +138,13 @@ class BlockGame:
         settlement: Settlement,
         state: int,
         unanticipated: Settlement | None,
-        price_takers: Settlement | None,
+        price_takers_surplus: Floats | None,
         chance: Floats | None = None,
     ) -> BlockFigures:
         cost_based = self.at_cost(COST_BASED, state)
-        figures = block_figures(self.prepared.setup, settlement, cost_based, unanticipated, price_takers, chance)
+        figures = block_figures(
+            self.prepared.setup, settlement, cost_based, unanticipated, price_takers_surplus, chance
+        )
         return figures if self.keeps_detail else figures.without_detail()
 
     def _accept(self, design: Design, state: int, settlement: Settlement) -> Settlement:

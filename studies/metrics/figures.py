@@ -52,12 +52,12 @@ def block_figures(
     settlement: Settlement,
     cost_based: Settlement,
     unanticipated: Settlement | None,
-    price_takers: Settlement | None = None,
+    price_takers_surplus: Floats | None = None,
     chance: Floats | None = None,
 ) -> BlockFigures:
     """`unanticipated` is the auction with bids at cost, for the designs that have a redispatch auction.
 
-    `price_takers` is the same design without market power, where firms have used any.
+    `price_takers_surplus` is that in the same design without market power, where firms have used any.
     With the `chance` by snapshot that the state ends so, the figures are this ending's part of their expectation.
     """
     system = setup.system
@@ -74,10 +74,10 @@ def block_figures(
     branches = branch_figures(settlement, cost_based, branch_count=len(system.branches))
 
     hourly = system_figures(setup, settlement, cost_based=cost_based, units=units, branches=branches)
-    if price_takers is None:
+    if price_takers_surplus is None:
         hourly["market_power_windfall"] = np.zeros_like(weights)
     else:
-        hourly["market_power_windfall"] = (settlement.surplus - price_takers.surplus) @ is_bidder.astype(float)
+        hourly["market_power_windfall"] = (settlement.surplus - price_takers_surplus) @ is_bidder.astype(float)
     # Where firms have used market power, the comparison deducts what it would earn under cost-based redispatch.
     hourly["windfall_over_same_conduct"] = hourly["windfall"]
     hourly |= linked_figures.uplift_by_snapshot(settlement, units)
