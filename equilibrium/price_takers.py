@@ -171,7 +171,9 @@ class BestResponseSearch:
             rows = slice(first, first + len(game.hours))
             found = find_exact(game)
             self._given_up[rows] = is_linear(model)
-            if found is None or game.hours[:, 0] @ (found.regret - self._best.regret[rows]) > 0:
+            if found is None:
+                continue
+            if not found.exact and game.hours[:, 0] @ (found.regret - self._best.regret[rows]) > 0:
                 continue
             # Where remedies leave it a little short of exact, it is still far closer than averaging would come.
             self._solved[first] = found

@@ -95,7 +95,7 @@ class BlockGame:
         contest = gaming_contest(prepared, self.block, states, found)
         with_power = with_price_makers(prepared, self.block, states, found, contest.play(self.report_round))
         surplus = {state: found.outcomes.expected_surplus(position) for position, state in enumerate(states)}
-        return Solved(with_power, accepted(with_power), accepted(found), contest)
+        return Solved(with_power, accepted(with_power), surplus, contest)
 
     def baseline(self, design: Design, state: int) -> Settlement:
         """A design that nobody anticipates. Price-makers use their power in the nodal market too."""
