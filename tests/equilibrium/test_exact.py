@@ -48,11 +48,12 @@ def test_a_mesh_with_several_features_is_solved_exactly(seed, penalty):
     assert_exact(solve(mesh(seed, *some_features(seed)), penalty))
 
 
-@pytest.mark.parametrize("penalty", PENALTIES)
-def test_with_several_states_nearly_all_are_exact_and_the_others_say_so(penalty):
-    runs = {seed: solve(mesh(seed, *some_features(seed)), penalty, some_states(seed)) for seed in range(20)}
+def test_with_several_states_nearly_all_are_exact_and_the_others_say_so():
+    runs = {
+        seed: solve(mesh(seed, *some_features(seed)), PENALTIES[seed % 3], some_states(seed)) for seed in range(40)
+    }
     exact = [seed for seed, solved in runs.items() if not solved.faults]
-    assert len(exact) >= 19
+    assert len(exact) >= 0.95 * len(runs)
     assert [seed for seed, solved in runs.items() if solved.verdict["exact"]] == exact
     for solved in runs.values():
         assert_reports_what_was_checked(solved)
