@@ -89,8 +89,10 @@ def test_regret_with_commitment_includes_what_no_price_can_remove():
     )
     # The big plant cannot run at 140 MW, though at a price of 60 it would like to.
     result = incdec.run(case)
-    assert result.to_dict()["designs"]["gaming"]["equilibrium"]["regret"] == 200 * 30
-    assert not result.converged
+    verdict = result.to_dict()["designs"]["gaming"]["equilibrium"]
+    assert verdict["regret"] == verdict["commitment_regret"] == 200 * 30
+    # No other bid would help it, so the search has nothing left to find.
+    assert result.converged
 
 
 def test_other_studies_take_linked_hours(day):

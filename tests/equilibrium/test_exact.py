@@ -59,6 +59,16 @@ def test_with_several_states_nearly_all_are_exact_and_the_others_say_so():
         assert_reports_what_was_checked(solved)
 
 
+def test_a_round_without_regret_does_not_displace_the_exact_solution():
+    """The second round has no regret and is no fixed point. The solution's regret is a rounding error above 0."""
+    states = [
+        {"probability": 0.5, "line_scale": 0.75},
+        {"probability": 0.3, "line_scale": 1.44},
+        {"probability": 0.2, "line_scale": 1.66, "outages": ["l0"]},
+    ]
+    assert_exact(solve(mesh(28, "flexible loads", "minimum output", "ties"), 20, states))
+
+
 def test_a_state_whose_grid_is_exactly_full_opens_by_chance():
     states = [
         {"probability": 0.5, "line_scale": 0.8},
