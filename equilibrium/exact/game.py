@@ -124,3 +124,4 @@ class Guess:
     doubtful: frozenset[int] = field(default_factory=frozenset)
     # Whether spot bids are held within the floor and cap, which matters only once a price has gone beyond them.
     holds_bids: bool = False
+    kept_shut: frozenset[int] = field(default_factory=frozenset)  # states that the schedule must not overload

@@ -37,10 +37,15 @@ class Attempt(NamedTuple):
     """One way to set the problem up. A later one is tried only if all before it fail."""
 
     holds_last_resorts: bool
+    from_vertex: bool  # The path is longer from there, but its steps are not so tiny.
     seed: int  # of the noise that removes ties
 
 
-ATTEMPTS = (Attempt(True, seed=0), Attempt(False, seed=1), Attempt(True, seed=2))
+ATTEMPTS = (
+    Attempt(holds_last_resorts=True, from_vertex=False, seed=0),
+    Attempt(holds_last_resorts=False, from_vertex=True, seed=1),
+    Attempt(holds_last_resorts=True, from_vertex=True, seed=2),
+)
 
 
 def find_exact(game: Game, start_bids: Floats | None = None) -> Confirmed | None:
@@ -132,14 +137,27 @@ class _Search:
                     best = confirmed
                 if _is_same(guess, next_guess):
                     break
+                if next_guess.doubtful != guess.doubtful and next_guess.doubtful == set(next_guess.auctions):
+                    shut = self._without_redispatch(next_guess.doubtful, attempt)
+                    if shut:
+                        return shut, penalties
                 guess = next_guess
         return best, needed
+
+    def _without_redispatch(self, doubtful: frozenset[int], attempt: Attempt) -> Confirmed | None:
+        """The least chance of opening is none, which will do if ties among bids at cost can spare the grid."""
+        guess = Guess(self._game.spot_at_cost, auctions={}, kept_shut=doubtful)
+        try:
+            confirmed = confirm(self._game, self._propose(guess, attempt))
+        except (NoSolutionError, EngineError, InputError):
+            return None
+        return confirmed if confirmed and confirmed.exact else None
 
     def _propose(self, guess: Guess, attempt: Attempt) -> Proposal:
         formulation = Formulation(
             self._game, guess, self._watched, holds_last_resorts=attempt.holds_last_resorts, seed=attempt.seed
         )
-        basis = solve(formulation, self._start_bids)
+        basis = solve(formulation, self._start_bids, attempt.from_vertex)
         return read_proposal(formulation, select(formulation, basis))
 
 

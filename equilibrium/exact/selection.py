@@ -9,7 +9,7 @@ from scipy import sparse
 from incdec.cases.arrays import Floats, Ints
 from incdec.equilibrium.exact.complementarity import Basis
 from incdec.equilibrium.exact.formulation import Formulation
-from incdec.equilibrium.exact.stages import Stage
+from incdec.equilibrium.exact.stages import OpeningStage, Stage
 from incdec.markets.solvers.highs import UnboundedError
 from incdec.markets.solvers.least_squares import nearest_point
 from incdec.markets.solvers.programme import Vertex
@@ -41,10 +41,14 @@ def select(formulation: Formulation, basis: Basis) -> Solution:
     variables = formulation.variables
     chances = {
         state: float(np.clip(1 - reduced_costs[variables.column[stage.overload[0]]], 0, 1).round(12))
-        for state, stage in formulation.openings.items()
+        for state, stage in _doubtful_stages(formulation).items()
     }
     row_prices = reduced_costs[len(formulation.problem.weight) :]
     return Solution(variables.values(volumes), row_prices, _from_penalty(formulation, vertex), chances)
+
+
+def _doubtful_stages(formulation: Formulation) -> dict[int, OpeningStage]:
+    return {state: formulation.openings[state] for state in sorted(formulation.guess.doubtful)}
 
 
 def _from_penalty(formulation: Formulation, vertex: Vertex) -> Floats:
@@ -95,7 +99,7 @@ def _by_price_rule(formulation: Formulation, vertex: Vertex) -> Floats:
     problem = formulation.problem
     setup = formulation.game.setup
     face = SparseFace.of_duals(replace(problem.programme, rows=problem.priced), vertex)
-    overloads = np.array([stage.overload[0] for stage in formulation.openings.values()], dtype=int)
+    overloads = np.array([stage.overload[0] for stage in _doubtful_stages(formulation).values()], dtype=int)
     if overloads.size:
         face = face.least(formulation.variables.column[overloads], -np.ones(len(overloads)))
 

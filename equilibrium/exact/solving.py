@@ -7,22 +7,31 @@ import numpy as np
 from incdec.cases.arrays import Floats
 from incdec.equilibrium.exact.complementarity import BOUND_NOISE, Basis, Complementarity
 from incdec.equilibrium.exact.formulation import Formulation
+from incdec.equilibrium.exact.splitting import Split
 from incdec.equilibrium.exact.tracing import trace
 from incdec.markets.solvers.highs import Options
 from incdec.markets.solvers.programme import Programme, Simplex, Vertex
 
-MOST_BELIEFS = 10
+MOST_BELIEFS = 10  # or one for each snapshot, since a window's path is far dearer than a belief
 PRECISE: Options = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 VIOLATED = -2 * BOUND_NOISE  # MW of room
+HOLD = 1.0  # €/MWh that keep a volume at the schedule of the beliefs. It exceeds their usual error.
+LEAST_PULL = 0.05  # €/MWh, on the tied volumes. They are the first that must move.
 
 
-def solve(formulation: Formulation, start_bids: Floats | None = None) -> Basis:
-    """With `start_bids` by snapshot and column of a plan, the path starts from their schedule."""
+def solve(formulation: Formulation, start_bids: Floats | None, from_vertex: bool) -> Basis:
+    """The path starts at the schedule of the last beliefs, or `from_vertex` at a clearing of their bids.
+
+    With `start_bids` by snapshot and column of a plan, it starts at a clearing of those.
+    """
+    volumes = None
     if start_bids is None:
         basis, prices = _iterate_beliefs(formulation)
-        if formulation.problem.is_solved_by(basis):
+        problem = formulation.problem
+        if problem.is_solved_by(basis):
             return basis
-        bids = _bids_at(formulation.problem, prices)
+        bids = _bids_at(problem, prices)
+        volumes = problem.volumes(basis, problem.perturbed)
     else:
         by_variable = np.zeros(formulation.variables.count)
         by_variable[formulation.spot.plan] = formulation.game.hours * start_bids
@@ -31,8 +40,14 @@ def solve(formulation: Formulation, start_bids: Floats | None = None) -> Basis:
 
     while True:
         problem = formulation.problem
-        basis = trace(problem, *_start(problem, bids), formulation.spot_snapshots())
-        if not formulation.add_tight_rows(problem.volumes(basis, problem.perturbed), VIOLATED):
+        if volumes is None or from_vertex:
+            basis = trace(problem, *_start(problem, bids, hold=0))
+        else:
+            split = Split(problem, volumes)
+            holding_bids = bids[split.source] + HOLD * split.side * (1 + split.problem.noise[0] / 100)
+            basis = split.joined(trace(split.problem, *_start(split.problem, holding_bids, hold=HOLD)))
+        volumes = problem.volumes(basis, problem.perturbed)
+        if not formulation.add_tight_rows(volumes, VIOLATED):
             return basis
         bids = _bids_at(problem, problem.reduced_costs(basis, problem.perturbed)[len(bids) :])
 
@@ -45,7 +60,7 @@ def _iterate_beliefs(formulation: Formulation) -> tuple[Basis, Floats]:
     problem = formulation.problem
     simplex = Simplex(problem.perturbed, options=PRECISE)
     beliefs = np.zeros(len(problem.row_weight))
-    for _ in range(MOST_BELIEFS):
+    for _ in range(max(MOST_BELIEFS, len(formulation.game.hours))):
         programme = problem.perturbed
         believed_cost = problem.weight * (programme.cost - problem.priced.T @ beliefs)
         simplex.change_cost(believed_cost + programme.rows.T @ (problem.row_weight * beliefs))
@@ -67,8 +82,11 @@ def _bids_at(problem: Complementarity, prices: Floats) -> Floats:
     return problem.perturbed.cost - problem.priced.T @ np.where(problem.row_in_spot, 0, prices)
 
 
-def _start(problem: Complementarity, bids: Floats) -> tuple[Basis, Floats]:
-    """The spot market's clearing of these bids with the operator's answer, and the pull towards that schedule."""
+def _start(problem: Complementarity, bids: Floats, hold: float) -> tuple[Basis, Floats]:
+    """The spot market's clearing of these bids with the operator's answer, and the pull towards that schedule.
+
+    The further a bid is from the price, the harder it is pulled. `hold` is the part of that gap that is not real.
+    """
     programme = problem.perturbed
     in_spot = np.append(problem.in_spot, problem.row_in_spot)
     spot = _optimum(replace(programme, cost=bids).part(np.flatnonzero(problem.in_spot), problem.row_in_spot))
@@ -87,8 +105,9 @@ def _start(problem: Complementarity, bids: Floats) -> tuple[Basis, Floats]:
         basic[~in_spot] = rest.basic
 
     pull = np.zeros(len(in_spot))
-    pull[in_spot] = np.abs(spot.dual)
-    pull += 1 + np.append(problem.noise[1], np.zeros(len(problem.row_weight)))  # No two are pulled alike.
+    pull[in_spot] = (np.abs(spot.dual) - 2 * hold).clip(min=0)
+    unlike = np.append(problem.noise[1], np.zeros(len(problem.row_weight)))  # No two are pulled alike.
+    pull += LEAST_PULL * (1 + unlike)
     return Basis.of(programme, Vertex(value, np.zeros_like(value), basic)), pull
 
 

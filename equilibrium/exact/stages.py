@@ -227,17 +227,20 @@ class OpeningStage(Stage):
         variables: Variables,
         spot: SpotStage,
         *,
-        per_chance: Floats,
+        per_chance: Floats | None,
         watched: list[Ints],
     ) -> None:
-        """`per_chance` is how much each spot bid rises with the chance that this state opens."""
+        """`per_chance` is how much each spot bid rises with the chance that this state opens.
+
+        Without it, the state's limits bind the schedule like the spot market's own.
+        """
         self._variables = variables
         self._spot = spot
-        self._per_chance = game.hours * per_chance
+        self._per_chance = None if per_chance is None else game.hours * per_chance
         inputs = game.markets_by_state[state].inputs
         self.market = grid_rows(inputs, watched)
         self._point_of_offer = self.market.points_of(inputs.offers.bus)
-        self.overload = variables.add(np.zeros(1), np.full(1, np.inf), cost=1.0)
+        self.overload = variables.add(np.zeros(1), np.full(1, 0.0 if per_chance is None else np.inf), cost=1.0)
 
         lower = inputs.link_lower
         upper = inputs.link_upper
@@ -268,12 +271,14 @@ class OpeningStage(Stage):
         finite = np.flatnonzero(np.isfinite(bound))
         flows = sparse.vstack([on_points, -on_points], format="csr")[finite] @ self.injection
         matrix = flows - variables.picking(np.repeat(self.overload, len(finite)))
+        endless = np.full(len(finite), -np.inf)
+        if self._per_chance is None:
+            return variables.rows(matrix, endless, bound[finite]), None
         on_bids = np.zeros((1, variables.count))
         on_bids[0, self._spot.plan] = self._per_chance
-        priced = matrix @ self._by_operator + sparse.csr_array(np.ones((len(finite), 1))) @ sparse.csr_array(
-            on_bids
-        )
-        return variables.rows(matrix, np.full(len(finite), -np.inf), bound[finite], priced=priced), None
+        in_each_row = sparse.csr_array(np.ones((len(finite), 1)))
+        priced = matrix @ self._by_operator + in_each_row @ sparse.csr_array(on_bids)
+        return variables.rows(matrix, endless, bound[finite], priced=priced), None
 
 
 def grid_rows(inputs: MarketInputs, watched: list[Ints]) -> MarketRows:
