@@ -94,6 +94,17 @@ class Formulation:
                 added.append(self._add(stage, stage.market_rows(*tight)))
         return added
 
+    def spot_snapshots(self) -> Ints:
+        """Of the spot market's columns and then its rows, each of which counts with the last of its columns."""
+        by_variable = np.zeros(self.variables.count, dtype=int)
+        by_variable[self.spot.plan] = np.arange(len(self.spot.plan))[:, None]
+        by_variable[self.spot.transfers] = self.spot.market.snapshot_of_point[~self.spot.market.is_place]
+        by_column = by_variable[self.variables.is_column]
+        entries = self.problem.programme.rows.tocoo()
+        by_row = np.zeros(entries.shape[0], dtype=int)
+        np.maximum.at(by_row, entries.row, by_column[entries.col])
+        return np.append(by_column, by_row)
+
     def price_per_row(self, stage: Stage) -> sparse.csr_array:
         """Turns the rows' prices into €/MWh at each place of a market. Transfers get none."""
         row_count = len(self.problem.row_weight)

@@ -40,12 +40,14 @@ def solve(formulation: Formulation, start_bids: Floats | None, from_vertex: bool
 
     while True:
         problem = formulation.problem
+        turns = formulation.spot_snapshots()
         if volumes is None or from_vertex:
-            basis = trace(problem, *_start(problem, bids, hold=0))
+            basis = trace(problem, *_start(problem, bids, hold=0), turns)
         else:
             split = Split(problem, volumes)
             holding_bids = bids[split.source] + HOLD * split.side * (1 + split.problem.noise[0] / 100)
-            basis = split.joined(trace(split.problem, *_start(split.problem, holding_bids, hold=HOLD)))
+            start, pull = _start(split.problem, holding_bids, hold=HOLD)
+            basis = split.joined(trace(split.problem, start, pull, split.for_parts(turns)))
         volumes = problem.volumes(basis, problem.perturbed)
         if not formulation.add_tight_rows(volumes, VIOLATED):
             return basis

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from incdec.cases.arrays import Floats
+from incdec.cases.arrays import Floats, Ints
 from incdec.equilibrium.exact.complementarity import Basis, Complementarity
 
 INSIDE = 1e-2  # MW from both bounds. A volume that is closer counts as on one.
@@ -52,6 +52,9 @@ class Split:
             weight=whole.weight[source],
             noise=noise,
         )
+
+    def for_parts(self, by_column_and_row: Ints) -> Ints:
+        return np.append(by_column_and_row[self.source], by_column_and_row[self._whole_count :])
 
     def joined(self, basis: Basis) -> Basis:
         """The basis of the whole problem."""

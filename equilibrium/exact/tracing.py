@@ -3,6 +3,10 @@
 Each spot bid is pulled towards that schedule by `τ · w`. At a large `τ` nobody leaves it, the operator redispatches
 it, and that is the only equilibrium. As `τ` falls, some plan becomes worth while and takes the place of another.
 Now and then `τ` must rise again, but the path cannot return to its start, and so it ends at `τ = 0`.
+
+The snapshots of a window are released in turn, and the later ones are held until then. If all shared one `τ`, each
+rise for the sake of one snapshot would undo the pivots of all others. Where `τ` rises without end, the path goes on
+in the turn before.
 """
 
 from typing import Any
@@ -10,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from incdec.cases.arrays import Floats
+from incdec.cases.arrays import Floats, Ints
 from incdec.equilibrium.exact.complementarity import (
     WRONG_SIGN,
     Basis,
@@ -22,48 +26,88 @@ from incdec.equilibrium.exact.complementarity import (
 from incdec.equilibrium.exact.factors import BasisFactors, NoSolutionError
 
 SMALLEST_PIVOT = 1e-10  # as a share of the largest entry
+FEW_PRICES = 0.15  # Below this share, it pays to pick their rows out.
 PIVOTS_PER_VARIABLE = 10  # A path that is longer has lost its way to rounding.
 
 
-def trace(problem: Complementarity, start: Basis, pull: Floats) -> Basis:
-    """`start` is optimal for the operator, given its schedule. `pull` is the size of `w`, by column and row."""
-    return _Path(problem, start, pull).follow()
+def trace(problem: Complementarity, start: Basis, pull: Floats, turns: Ints) -> Basis:
+    """`start` is optimal for the operator, given its schedule.
+
+    `pull` is the size of `w`, and `turns` numbers the snapshots from zero. Both have the columns and then the rows.
+    """
+    path = _Path(problem, start, pull, turns)
+    turn = 0
+    is_released = True
+    while turn <= turns.max(initial=0):
+        is_released = path.release(turn) if is_released else path.pull_back(turn)
+        turn += 1 if is_released else -1
+        if turn < 0:
+            raise NoSolutionError("The path came back to its start.")
+    return path.basis()
 
 
 class _Path:
     """At each point, one volume more than there are rows has a reduced cost of zero. It is the next to move."""
 
-    def __init__(self, problem: Complementarity, start: Basis, pull: Floats) -> None:
-        programme = problem.perturbed
+    def __init__(self, problem: Complementarity, start: Basis, pull: Floats, turns: Ints) -> None:
+        self._programme = programme = problem.perturbed
         self._lower, self._upper = all_bounds(programme)
         self._cost = np.append(programme.cost, np.zeros(len(programme.row_lower)))
-        self._direction = free_direction(start, programme)
-        self._at_upper = start.at_upper.copy()
-        self._pull = np.where(np.append(problem.in_spot, problem.row_in_spot), self._direction * pull, 0)
-
         self._matrix = with_slacks(programme.rows)
-        # τ is one more price, which each spot volume pays at its `w`.
-        self._priced = sparse.vstack(
-            [with_slacks(problem.priced), sparse.csr_array(-self._pull[None])], format="csc"
-        )
-        self._priced_transposed = self._priced.T
+        self._priced_without_pull = with_slacks(problem.priced)
+        in_spot = np.append(problem.in_spot, problem.row_in_spot)
+        self._whole_pull = np.where(in_spot, free_direction(start, programme) * pull, 0)
+        self._turns = turns
+        self._tau = np.inf
         self._basic = np.flatnonzero(start.basic)
-        self._reduced_cost = problem.reduced_costs(start, programme)
+        self._at_upper = start.at_upper.copy()
+        self._pivots_left = PIVOTS_PER_VARIABLE * len(self._cost)
 
-    def follow(self) -> Basis:
+    def release(self, turn: int) -> bool:
+        """Let this turn's τ fall from infinity. Returns whether it ended at zero, or else back at infinity."""
+        reduced_cost, _ = self._begin(turn)
         tau_at_which_tempted = np.divide(
-            -self._reduced_cost, self._pull, out=np.zeros_like(self._pull), where=self._pull != 0
+            -reduced_cost, self._pull, out=np.zeros_like(self._pull), where=self._pull != 0
         )
         entering = int(tau_at_which_tempted.argmax())
-        if tau_at_which_tempted[entering] <= WRONG_SIGN:
-            return self._basis()
+        return bool(tau_at_which_tempted[entering] <= WRONG_SIGN) or self._follow(entering)
+
+    def pull_back(self, turn: int) -> bool:
+        """The same with τ rising from zero."""
+        reduced_cost, change = self._begin(turn)
+        tempted, _ = self._first_tempted(reduced_cost, change)
+        return tempted is not None and self._follow(tempted)
+
+    def basis(self) -> Basis:
+        basic = np.zeros(len(self._cost), dtype=bool)
+        basic[self._basic] = True
+        return Basis(basic, self._at_upper & ~basic)
+
+    def _begin(self, turn: int) -> tuple[Floats, Floats]:
+        """Returns the reduced costs at `τ = 0`, and their change with τ."""
+        self._pull = np.where(self._turns == turn, self._whole_pull, 0)
+        is_held = (self._turns > turn) & (self._whole_pull != 0)
+        self._direction = np.where(is_held, 0, free_direction(self.basis(), self._programme))
+        # τ is one more price, which each spot volume pays at its `w`.
+        priced = self._priced_without_pull
+        self._priced = sparse.vstack([priced, sparse.csr_array(-self._pull[None])], format="csc")
+        self._priced_by_row = self._priced.tocsr()
+
+        factors = BasisFactors(priced[:, self._basic])
+        at_zero, per_tau = (
+            cost - priced.T @ factors.solve_transposed(cost[self._basic]) for cost in (self._cost, self._pull)
+        )
+        return at_zero, per_tau
+
+    def _follow(self, entering: int) -> bool:
         self._indifferent = np.append(self._basic, entering)
         self._refactor(may_be_singular=True)
-        for _ in range(PIVOTS_PER_VARIABLE * len(self._cost)):
+        while self._pivots_left:
+            self._pivots_left -= 1
             leaving = self._move_volumes(entering)
             tempted = self._move_prices(leaving)
             if tempted is None:
-                return self._basis()
+                return self._tau == 0
             entering = tempted
             if self._volume_factors.is_worn or self._price_factors.is_worn:
                 self._refactor(self._volume_factors.took_small_pivot or self._price_factors.took_small_pivot)
@@ -99,32 +143,46 @@ class _Path:
     def _move_prices(self, leaving: int) -> int | None:
         """Move prices and τ so that `leaving` stays at its bound, until another volume is tempted to leave its own.
 
-        Returns that one, or None once τ has reached zero.
+        Returns that one, or None once τ has reached zero or infinity.
         """
         position = int(np.flatnonzero(self._indifferent == leaving)[0])
         released = np.zeros(len(self._indifferent))
         released[position] = 1 if self._at_upper[leaving] else -1
         price_change = self._price_factors.solve_transposed(released)
-        change = -(self._priced_transposed @ price_change)
-        noise = SMALLEST_PIVOT * np.abs(change).max()
-
-        shrinking = self._direction * change
-        candidates = np.flatnonzero(shrinking < -noise)
-        margin = (self._direction[candidates] * self._reduced_cost[candidates]).clip(min=0)
-        steps = margin / -shrinking[candidates]
-        step = steps.min(initial=np.inf)
+        change = self._paid_for(-price_change)
+        tempted, step = self._first_tempted(self._reduced_cost, change)
         tau_change = price_change[-1]
         if tau_change < 0 and self._tau + step * tau_change <= WRONG_SIGN:
+            self._tau = 0.0
             return None
-        if np.isinf(step):
+        if tempted is None and tau_change > 0:
+            self._tau = np.inf
+            return None
+        if tempted is None:
             raise NoSolutionError("Prices can grow without end.")
 
-        tempted = int(candidates[steps.argmin()])
         self._reduced_cost += step * change
         self._tau += step * tau_change
         self._price_factors.replace(position, self._price_factors.solve(_column(self._priced, tempted)))
         self._indifferent[position] = tempted
         return tempted
+
+    def _paid_for(self, prices: Floats) -> Floats:
+        """What each volume is paid at these prices. In a window, a pivot changes only a few of them."""
+        priced = np.flatnonzero(prices)
+        if len(priced) > FEW_PRICES * len(prices):
+            return self._priced.T @ prices
+        return self._priced_by_row[priced].T @ prices[priced]
+
+    def _first_tempted(self, reduced_cost: Floats, change: Floats) -> tuple[int | None, float]:
+        """The volume whose reduced cost reaches zero first, and the multiple of `change` that it takes."""
+        shrinking = self._direction * change
+        candidates = np.flatnonzero(shrinking < -SMALLEST_PIVOT * np.abs(change).max())
+        if not candidates.size:
+            return None, np.inf
+        margin = (self._direction[candidates] * reduced_cost[candidates]).clip(min=0)
+        steps = margin / -shrinking[candidates]
+        return int(candidates[steps.argmin()]), float(steps.min())
 
     def _rest_at_bound(self, variable: int, upper: bool) -> None:
         self._at_upper[variable] = upper
@@ -142,13 +200,8 @@ class _Path:
 
         self._price_factors = BasisFactors(self._priced[:, self._indifferent], may_be_singular)
         prices = self._price_factors.solve_transposed(self._cost[self._indifferent])
-        self._reduced_cost = self._cost - self._priced_transposed @ prices
+        self._reduced_cost = self._cost - self._paid_for(prices)
         self._tau = prices[-1]
-
-    def _basis(self) -> Basis:
-        basic = np.zeros(len(self._cost), dtype=bool)
-        basic[self._basic] = True
-        return Basis(basic, self._at_upper & ~basic)
 
 
 def _column(matrix: Any, number: int) -> Floats:
