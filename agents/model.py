@@ -65,7 +65,7 @@ class BiddingModel(mesa.Model):
         cost = read_only(self.forecast.cost.T.copy())
         lower, upper = (read_only(end.T.copy()) for end in self.forecast.spot_range)
         redispatch_range = (self.setup.auction_terms.floor, self.setup.auction_terms.cap)
-        pays_as_bid = system.settings.redispatch.pricing == "pay-as-bid"
+        pays_as_bid = self.setup.remedies.tick > 0
         orders = []
         for offer, strategy in enumerate(strategies):
             unit = Unit(
@@ -103,7 +103,9 @@ class BiddingModel(mesa.Model):
             if system.linked[unit]:
                 limits = self.markets_by_state[0].inputs.unit_limits
                 plans = any(order.compared or isinstance(order.strategy, BestResponse) for order in orders)
-                self._planners.append(PLANNERS[kind](self, orders, self.risk, unit, limits, plans))
+                self._planners.append(
+                    PLANNERS[kind](self, orders, self.risk, unit=unit, limits=limits, plans=plans)
+                )
             else:
                 BIDDERS[kind](self, orders, self.risk)
 
@@ -164,7 +166,8 @@ class MarketModel(BiddingModel):
 
     def _clear_markets(self, state: int) -> Settlement:
         markets = self.markets_by_state[state]
-        spot = self.cleared[state] = markets.spot.clear(self.spot_bids)
+        spot = markets.spot.clear(self.spot_bids)
+        self.cleared[state] = spot
         if self.settlements and (self.step_size < 1).any():
             spot = spot.blended(self.settlements[state].outcome.spot, self.step_size)
         return redispatch_auction(markets, spot, self.redispatch_bids, self.asks_price)

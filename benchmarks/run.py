@@ -25,7 +25,7 @@ RTS_YEAR = {
 }
 CONGESTED_RTS_HOUR = "152:153"
 GAP = 1e-4
-AVERAGING_SECONDS = 55  # for the German day at a penalty of 20, at commit cd28b6a on the machine of the docs
+EXACT_DAY_SECONDS = 13  # at a penalty of 20: a quarter of what 300 rounds of averaging take
 GERMAN_MARGIN = {5: 18_770_000, 20: 19_750_000}  # € under gaming by volume penalty, from an independent method
 
 
@@ -117,7 +117,7 @@ def exact(bench: Bench) -> None:
     for penalty, margin in GERMAN_MARGIN.items():
         found = runs[penalty]["totals"]["generator_margin"]["gaming"]
         require(f"the generators' margin at {penalty}", found, margin, 0.015)
-    target("solving at a penalty of 20, s", runs[20]["solving"], most=AVERAGING_SECONDS / 4)
+    target("solving at a penalty of 20, s", runs[20]["solving"], most=EXACT_DAY_SECONDS)
     with_penalty("scigrid-de", 5, 1)
 
 

@@ -200,6 +200,7 @@ class BestResponseSearch:
         for first, found in self._solved.items():
             lost[first : first + len(found.regret)] = found.regret
             averaged[first : first + len(found.regret)] = False
+        alternatives, failed_starts = self._from_further_starts(outcomes)
         return Equilibrium(
             outcomes=outcomes,
             odds=model.odds,
@@ -213,20 +214,30 @@ class BestResponseSearch:
             bids=np.array(self._bids_by_round),
             windfall_spread=self._windfall_spread(outcomes),
             is_one_game=self._is_window,
-            alternatives=self._from_further_starts(outcomes),
+            alternatives=alternatives,
+            failed_starts=failed_starts,
         )
 
-    def _from_further_starts(self, outcomes: Outcomes) -> list[Outcomes]:
-        """Where a start finds no exact equilibrium, it keeps that of the first."""
-        count = self._settings.equilibrium.starts - 1
-        if not count or not can_be_solved(self._model):
-            return []
-        by_start: list[dict[int, Outcomes]] = [{} for _ in range(count)]
+    def _from_further_starts(self, outcomes: Outcomes) -> tuple[list[Outcomes], int]:
+        """Also counts the starts that found no exact equilibrium. They keep the outcome of the first.
+
+        A game in which the first start failed has nothing to compare with, and all of its starts count as failed.
+        """
+        starts = self._settings.equilibrium.starts
+        if starts == 1 or not can_be_solved(self._model):
+            return [], 0
+        by_start: list[dict[int, Outcomes]] = [{} for _ in range(starts - 1)]
+        failed = 0
         for first in self._first_snapshots():
-            for parts, found in zip(by_start, further_starts(self._game(first), count), strict=True):
+            if not self._settled[first]:
+                failed += starts
+                continue
+            for parts, found in zip(by_start, further_starts(self._game(first), starts - 1), strict=True):
                 if found is not None and found.exact:
                     parts[first] = found.outcomes
-        return [outcomes.with_rows(parts) for parts in by_start]
+                else:
+                    failed += 1
+        return [outcomes.with_rows(parts) for parts in by_start], failed
 
     def _windfall_spread(self, outcomes: Outcomes) -> Floats:
         """Over the last rounds that each game played, but not its first, in which bids were at cost."""
@@ -269,7 +280,7 @@ class BestResponseSearch:
     def _game(self, first: int) -> Game:
         model = self._model
         markets = model.markets_by_state if self._is_window else self._markets_at(first)
-        return Game(markets, model.odds, model.strategies, anticipates=model.anticipates)
+        return Game(markets, model.odds, model.strategies, anticipates=model.anticipates, strategic=self._strategic)
 
     def _most_rounds(self) -> int:
         if self._is_integer:

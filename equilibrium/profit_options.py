@@ -25,10 +25,12 @@ class ProfitOptions:
     ) -> None:
         """`remedies` are given for offers other than the power system's own."""
         remedies = setup.remedies if remedies is None else remedies
-        self.outcome = outcome = settlement.outcome
+        outcome = settlement.outcome
+        self.outcome = outcome
         self._setup = setup
         inputs = outcome.inputs
-        self._flexible = flexible = inputs.offers.flexible
+        flexible = inputs.offers.flexible
+        self._flexible = flexible
         self._charges = remedies.spot_charges[flexible]
 
         self.price = outcome.clearing_price[:, flexible]

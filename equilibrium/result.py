@@ -101,6 +101,7 @@ class Equilibrium:
     commitment_regret: Floats | None = None  # €/h of the regret that integer commitment alone explains
     is_one_game: bool = False  # Units link the snapshots, so they are judged together.
     alternatives: Sequence[Outcomes] = ()  # from each further start
+    failed_starts: int = 0  # summed over the games
     # For price-making firms: in how many snapshots they cycle, and the least and most of some figures.
     cycled: int = 0
     outcome_range: dict[str, Floats] | None = None

@@ -15,7 +15,7 @@ from incdec.markets.clearing.engine import ClearingEngine, GridClearing
 from incdec.markets.clearing.hourly.auction import GridAuction
 from incdec.markets.clearing.hourly.engine import HourlyEngine
 from incdec.markets.clearing.hourly.ties import break_ties
-from incdec.markets.clearing.least_volume import Trial, least_volume
+from incdec.markets.clearing.least_volume import PenaltyTrial, least_volume
 from incdec.markets.clearing.linked.auction import WindowAuction
 from incdec.markets.clearing.linked.engine import LinkedEngine
 from incdec.markets.clearing.terms import AuctionTerms, DispatchBounds
@@ -174,21 +174,23 @@ class RedispatchMarket:
         bids: Floats,
         terms: AuctionTerms,
         penalty: float,
-    ) -> Trial:
+    ) -> PenaltyTrial:
         schedule = spot.schedule[rows]
         snapshots = zip(rows.tolist(), schedule, scheduled_flow, strict=True)
         bounds = [self.restricted_bounds(t, sold, flow) for t, sold, flow in snapshots]
         with_penalty = terms._replace(penalty=penalty, least_volume=False)
         clearing = self.engine.clear_redispatch(rows, spot, bids, with_penalty, bounds)
         if not terms.least_volume:
-            return Trial(clearing, penalty, cost=np.nan, volume=np.nan)
+            return PenaltyTrial(clearing, penalty, cost=np.nan, volume=np.nan)
 
         hours = np.ones(len(rows)) if self._inputs.linked is None else self._inputs.unit_limits.weights
         moved = clearing.dispatch - schedule
         cost = (bids[rows] * moved).sum(axis=1) + self._inputs.operating_cost_of(clearing.operation)[rows].sum(
             axis=1
         )
-        return Trial(clearing, penalty, cost=float(hours @ cost), volume=float(hours @ np.abs(moved).sum(axis=1)))
+        return PenaltyTrial(
+            clearing, penalty, cost=float(hours @ cost), volume=float(hours @ np.abs(moved).sum(axis=1))
+        )
 
     def _groups(self, snapshots: Flags) -> list[Flags]:
         """The snapshots in groups that are each cleared together, and apart from the others."""

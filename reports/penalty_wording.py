@@ -7,10 +7,8 @@ import pandas as pd
 
 from incdec.markets.designs import AUCTION_DESIGNS
 from incdec.markets.solvers.tolerances import HALF_CENT, SAME_PRICE
-from incdec.reports.verdict_wording import Money
+from incdec.reports.verdict_wording import NOTABLE_SHARE, Money
 from incdec.reports.wording import euros, listing
-
-NOTABLE_SHARE = 0.01  # of the net payments for redispatch
 
 
 def penalty_sentences(summary: pd.DataFrame, settings: Mapping[str, Any], money: Money = euros) -> list[str]:

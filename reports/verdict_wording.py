@@ -8,6 +8,8 @@ from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.wording import counted, euros
 from incdec.studies.metrics.convergence import Verdict
 
+NOTABLE_SHARE = 0.01  # of the net payments for redispatch, from which the volume penalty's part is told
+
 Money = Callable[[float], str]
 
 
@@ -20,6 +22,11 @@ def with_caveats(headline: str, verdict: Verdict | None) -> str:
 
 def with_marks(headline: str, runs: pd.DataFrame, where: str) -> str:
     """For a study with a row per run. Results that were saved without the column `exact` get no such mark."""
+    if "penalty_cost" in runs:
+        notable = runs.penalty_cost.abs() > (NOTABLE_SHARE * runs.redispatch_cost.abs()).clip(lower=HALF_CENT)
+        if notable.any():
+            most = euros(runs.penalty_cost[notable].abs().max())
+            headline = f"The volume penalty reaches prices, and moves payments by up to {most}. {headline}"
     if not runs.converged.all():
         return f"NOT CONVERGED {where}. {headline}"
     if "exact" in runs and not runs.exact.all():
@@ -36,6 +43,11 @@ def caveats(verdict: Verdict, money: Money = euros) -> list[str]:
         # A single round has no spread, and to call the windfall steady would mislead.
         if verdict.windfall_spread and len(set(verdict.windfall_spread)) > 1:
             sentences.append(f"Over the last rounds, the windfall {_range(verdict.windfall_spread, money)}.")
+    if verdict.commitment_regret and verdict.commitment_regret > max(verdict.tolerance, HALF_CENT):
+        sentences.append(
+            "No prices content all plants that are either on or off, "
+            f"so bidders could gain {money(verdict.commitment_regret)} with other plans."
+        )
     if verdict.snapshots_with_several and verdict.range_of_totals:
         sentences.append(
             f"The equilibrium is not unique{_where(verdict.snapshots_with_several, verdict)}. "
@@ -49,9 +61,10 @@ def equilibrium_sentence(verdict: Verdict) -> str:
 
 
 def convergence_warning(verdict: Verdict | None) -> list[str]:
-    if verdict and (not verdict.converged or verdict.outcome_range or verdict.inexact_snapshots):
-        return [equilibrium_sentence(verdict)]
-    return []
+    if verdict is None:
+        return []
+    is_doubtful = verdict.outcome_range or verdict.inexact_snapshots or verdict.snapshots_with_several
+    return [equilibrium_sentence(verdict)] if is_doubtful or not verdict.converged else []
 
 
 def _how_it_ended(verdict: Verdict) -> str:
@@ -95,9 +108,11 @@ def _particulars(verdict: Verdict) -> list[str]:
             f"The schedule fills the grid exactly{_where(verdict.snapshots_opened_by_chance, verdict)}, "
             "so redispatch opens only with some chance."
         )
-    if verdict.distinct_equilibria == 1:
+    if verdict.failed_starts:
+        sentences.append(f"{counted(verdict.failed_starts, 'start')} found no exact equilibrium.")
+    if verdict.distinct_equilibria == 1 and not verdict.failed_starts:
         sentences.append("All starts met the same equilibrium.")
-    elif verdict.distinct_equilibria:
+    elif verdict.snapshots_with_several:
         sentences.append(f"The starts met up to {verdict.distinct_equilibria} equilibria in one game.")
     return sentences
 

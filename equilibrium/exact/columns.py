@@ -13,7 +13,7 @@ from incdec.markets.solvers.programme import Programme
 NO_RANGE = 1e-9
 
 
-class Variables:
+class GameVariables:
     """Add all variables before writing rows over them. Fixed variables go into the rows' bounds."""
 
     def __init__(self) -> None:

@@ -32,7 +32,7 @@ class Confirmed(NamedTuple):
 
     outcomes: Outcomes
     regret: Floats  # €/h by snapshot
-    exact: bool
+    exact: bool  # for the units that anticipate
 
 
 class _Ending(NamedTuple):
@@ -72,8 +72,9 @@ def confirm(game: Game, proposal: Proposal) -> Confirmed | None:
             settlements = settled(spot)
             by_offer = regret(settlements, odds.believed, model.risk, game.setup)
             lost = by_offer[:, game.anticipates[: by_offer.shape[1]]].sum(axis=1)
+            lost_by_all = by_offer[:, game.strategic].sum(axis=1)
             exact = bool(game.hours[:, 0] @ (lost - rounding_allowance(settlements[0])) <= 0)
-            confirmed = Confirmed(_by_state(game, proposal, endings, settlements), lost, exact)
+            confirmed = Confirmed(_by_state(game, proposal, endings, settlements), lost_by_all, exact)
             if exact:
                 break
         return confirmed
@@ -166,7 +167,9 @@ def _clearings(game: Game, proposed: SpotResult, bids: Floats) -> list[SpotResul
     if proposed.operation is not None and ordinary.operation is not None:
         gap += (game.hours * bids[:, offer_count:] * (proposed.operation - ordinary.operation)).sum()
     if abs(gap) > _allowed_gap(game):
-        return []
+        # Ticks can part bids that an equilibrium needs tied. A schedule within a tick is then the best there is.
+        is_within_tick = abs(gap) <= _allowed_gap(game) * game.setup.remedies.tick / SAME_PRICE
+        return [proposed] if is_within_tick else []
     clearings = []
     if ordinary.local_price is None:
         clearings.append(replace(proposed, price=ordinary.price))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from incdec.cases.arrays import Floats, Ints
-from incdec.equilibrium.exact.columns import Variables
+from incdec.equilibrium.exact.columns import GameVariables
 from incdec.equilibrium.exact.complementarity import Rows
 from incdec.equilibrium.exact.game import Game, Guess
 from incdec.equilibrium.exact.linear_bids import linear_bids
@@ -33,7 +33,8 @@ class Formulation:
         self.game = game
         self.guess = guess
         self._holds_last_resorts = holds_last_resorts
-        self.variables = variables = Variables()
+        variables = GameVariables()
+        self.variables = variables
         bids = linear_bids(game, guess)
         solved_states = [state for state in guess.auctions if self._prices_depend_on_schedule(state)]
 

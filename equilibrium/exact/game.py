@@ -38,6 +38,7 @@ class Game:
     odds: Odds
     strategies: Sequence[Strategy]  # by flexible offer
     anticipates: Flags  # by offer
+    strategic: Flags  # by flexible offer. Its regret counts, even if its strategy holds it to its cost.
 
     @property
     def setup(self) -> MarketSetup:

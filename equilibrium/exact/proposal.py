@@ -8,7 +8,7 @@ import numpy as np
 from incdec.cases.arrays import Floats
 from incdec.equilibrium.exact.formulation import Formulation
 from incdec.equilibrium.exact.game import Expectation, Game
-from incdec.equilibrium.exact.selection import Solution
+from incdec.equilibrium.exact.selection import Selected
 from incdec.markets.system.outcome import SpotResult
 
 
@@ -26,7 +26,7 @@ class Proposal(NamedTuple):
         return game.spot_market.result(bids, self.plan, self.transfers, self.spot_prices)
 
 
-def read_proposal(formulation: Formulation, solution: Solution) -> Proposal:
+def read_proposal(formulation: Formulation, solution: Selected) -> Proposal:
     auctions = dict(formulation.guess.auctions)
     for state in formulation.auctions:
         auctions[state] = _expectation(formulation, solution, state)
@@ -46,7 +46,7 @@ def read_proposal(formulation: Formulation, solution: Solution) -> Proposal:
     )
 
 
-def _expectation(formulation: Formulation, solution: Solution, state: int) -> Expectation:
+def _expectation(formulation: Formulation, solution: Selected, state: int) -> Expectation:
     stage = formulation.auctions[state]
     hours = formulation.game.hours
     per_row = formulation.price_per_row(stage)

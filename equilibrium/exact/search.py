@@ -91,7 +91,8 @@ class _Search:
 
         So the penalties are narrowed down between those that were too low and those that were enough.
         """
-        too_low = penalties = self._given_penalty
+        penalties = self._given_penalty
+        too_low = penalties
         enough = np.full(len(penalties), np.inf)
         best = None
         for _ in range(MOST_PENALTIES):

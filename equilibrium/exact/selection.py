@@ -19,7 +19,7 @@ from incdec.markets.solvers.tolerances import SAME_MW
 SAME_COST = 1e-7  # €/MWh
 
 
-class Solution(NamedTuple):
+class Selected(NamedTuple):
     """An equilibrium of a formulation."""
 
     values: Floats  # of all variables
@@ -28,7 +28,7 @@ class Solution(NamedTuple):
     chances: dict[int, float]  # of opening, by doubtful state
 
 
-def select(formulation: Formulation, basis: Basis) -> Solution:
+def select(formulation: Formulation, basis: Basis) -> Selected:
     vertex = formulation.problem.solution(basis)
     while True:
         volumes = _by_tie_rule(formulation, vertex)
@@ -44,7 +44,7 @@ def select(formulation: Formulation, basis: Basis) -> Solution:
         for state, stage in _doubtful_stages(formulation).items()
     }
     row_prices = reduced_costs[len(formulation.problem.weight) :]
-    return Solution(variables.values(volumes), row_prices, _from_penalty(formulation, vertex), chances)
+    return Selected(variables.values(volumes), row_prices, _from_penalty(formulation, vertex), chances)
 
 
 def _doubtful_stages(formulation: Formulation) -> dict[int, OpeningStage]:
@@ -57,7 +57,8 @@ def _from_penalty(formulation: Formulation, vertex: Vertex) -> Floats:
     penalties = np.zeros(formulation.variables.count)
     for state, stage in formulation.auctions.items():
         penalty = formulation.game.hours * formulation.guess.auctions[state].penalty
-        penalties[stage.raised] = penalties[stage.lowered] = penalty
+        penalties[stage.raised] = penalty
+        penalties[stage.lowered] = penalty
     only_penalties = replace(problem.programme, cost=penalties[formulation.variables.is_column])
     basis = Basis.of(problem.programme, vertex)
     return problem.reduced_costs(basis, only_penalties)[len(problem.weight) :]

@@ -25,8 +25,10 @@ class Split:
         above_lower = volumes - programme.lower
         below_upper = programme.upper - volumes
         self._whole_count = len(volumes)
-        self._cut = cut = np.flatnonzero(whole.in_spot & (np.minimum(above_lower, below_upper) > INSIDE))
-        self.source = source = np.append(np.arange(len(volumes)), cut)  # the whole column that each is a part of
+        cut = np.flatnonzero(whole.in_spot & (np.minimum(above_lower, below_upper) > INSIDE))
+        self._cut = cut
+        source = np.append(np.arange(len(volumes)), cut)  # the whole column that each is a part of
+        self.source = source
         new = np.s_[len(volumes) :]
 
         cut_at = volumes[cut] + CUT_NOISE * (whole.noise[1, cut] - whole.noise[2, cut] + 0.1)

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from incdec.cases.arrays import Floats, Ints
-from incdec.equilibrium.exact.columns import NO_RANGE, Variables
+from incdec.equilibrium.exact.columns import NO_RANGE, GameVariables
 from incdec.equilibrium.exact.complementarity import Rows
 from incdec.equilibrium.exact.game import Game, Guess
 from incdec.equilibrium.exact.market_rows import MarketRows
@@ -51,7 +51,7 @@ class SpotStage(Stage):
     def __init__(
         self,
         game: Game,
-        variables: Variables,
+        variables: GameVariables,
         *,
         cost: Floats,
         offer_range: Range,
@@ -91,7 +91,7 @@ class AuctionStage(Stage):
         game: Game,
         guess: Guess,
         state: int,
-        variables: Variables,
+        variables: GameVariables,
         spot: SpotStage,
         *,
         per_value: Floats,
@@ -108,7 +108,8 @@ class AuctionStage(Stage):
         self._markets = game.markets_by_state[state]
         inputs = self._markets.inputs
         self._unit_limits = None if inputs.linked is None else inputs.linked.final
-        self._weight = weight = game.odds.believed[state] * max(guess.auctions[state].chance, 0.01)
+        weight = game.odds.believed[state] * max(guess.auctions[state].chance, 0.01)
+        self._weight = weight
         self.market = grid_rows(inputs, watched)
         self.point_of_offer = self.market.points_of(inputs.offers.bus)
         self._scheduled_flow = self._markets.redispatch.find_congestion(guess.spot).flow
@@ -224,7 +225,7 @@ class OpeningStage(Stage):
         game: Game,
         guess: Guess,
         state: int,
-        variables: Variables,
+        variables: GameVariables,
         spot: SpotStage,
         *,
         per_chance: Floats | None,
@@ -305,7 +306,7 @@ def _plan_range(offer_range: Range, unit_limits: UnitLimits | None) -> Range:
 
 
 def _injection(
-    variables: Variables, market: MarketRows, point_of_offer: Ints, offers: Ints, transfers: Ints
+    variables: GameVariables, market: MarketRows, point_of_offer: Ints, offers: Ints, transfers: Ints
 ) -> Any:
     of_offers = market.summing(point_of_offer) @ variables.picking(offers)
     of_transfers = market.summing(np.flatnonzero(~market.is_place)) @ variables.picking(transfers)
@@ -313,7 +314,7 @@ def _injection(
 
 
 def _unit_rows(
-    variables: Variables, unit_limits: UnitLimits, plan: Ints, in_spot: bool = False, weight: float = 1.0
+    variables: GameVariables, unit_limits: UnitLimits, plan: Ints, in_spot: bool = False, weight: float = 1.0
 ) -> Rows:
     programme = unit_limits.programme
     matrix = programme.rows @ variables.picking(plan)

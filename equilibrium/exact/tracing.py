@@ -50,7 +50,8 @@ class _Path:
     """At each point, one volume more than there are rows has a reduced cost of zero. It is the next to move."""
 
     def __init__(self, problem: Complementarity, start: Basis, pull: Floats, turns: Ints) -> None:
-        self._programme = programme = problem.perturbed
+        programme = problem.perturbed
+        self._programme = programme
         self._lower, self._upper = all_bounds(programme)
         self._cost = np.append(programme.cost, np.zeros(len(programme.row_lower)))
         self._matrix = with_slacks(programme.rows)

@@ -13,7 +13,7 @@ OVERRIDING_PENALTY = 1e6  # €/MWh. It outweighs any cost, and only ever select
 MOST_TRIALS = 60
 
 
-class Trial(NamedTuple):
+class PenaltyTrial(NamedTuple):
     """A clearing under one penalty. The operator's objective is `cost + penalty · volume`."""
 
     clearing: GridClearing
@@ -22,7 +22,7 @@ class Trial(NamedTuple):
     volume: float
 
 
-def least_volume(clear: Callable[[float], Trial], least_penalty: float) -> Trial:
+def least_volume(clear: Callable[[float], PenaltyTrial], least_penalty: float) -> PenaltyTrial:
     """By Newton's method: the next penalty is the one at which the last dispatch stops being the cheaper."""
     target = clear(max(OVERRIDING_PENALTY, least_penalty))
     penalty = least_penalty

@@ -12,6 +12,7 @@ from incdec.cases.errors import InputError, suggestion
 from incdec.markets.remedies.base import Move, Remedy, Sale, break_even_bid
 from incdec.markets.remedies.bidders import GROUPS, Bidders, OfferTraits
 from incdec.markets.remedies.built_in import BuiltInRemedy, ClearAgain
+from incdec.markets.solvers.tolerances import SAME_PRICE
 from incdec.markets.system.outcome import RedispatchResult
 
 
@@ -47,12 +48,25 @@ class SpotCharges:
 
     def answer(self, sale: Sale) -> Floats:
         """The bid of a price-taker that would bid `sale.bid` without any charge."""
+        self._require_linear(sale)
         if len(self.charging) != 1:
             return break_even_bid(self.on, sale)
         assert self._units is not None
         remedy, covered = self.charging[0]
         bid = remedy.spot_bid(self._units, sale.guarded())
         return _checked(remedy, "spot_bid", bid, where=covered, otherwise=sale.bid)
+
+    def _require_linear(self, sale: Sale) -> None:
+        """A unit makes one bid for its whole range, and regret tries only the ends of that range."""
+        for covering in self.charging:
+            if isinstance(covering.remedy, BuiltInRemedy):
+                continue
+            alone = SpotCharges([covering], self._units)
+            least = alone.on(replace(sale, sold=sale.lower))
+            most = alone.on(replace(sale, sold=sale.upper))
+            between = alone.on(replace(sale, sold=0.7 * sale.lower + 0.3 * sale.upper))
+            if not np.allclose(between, 0.7 * least + 0.3 * most, atol=SAME_PRICE):
+                raise InputError(f"{covering.remedy.name}.spot_charge must be linear in sale.sold.")
 
 
 NO_CHARGES = SpotCharges()
@@ -64,6 +78,8 @@ class ActiveRemedies:
     def __init__(self, remedies: Sequence[Remedy], traits: OfferTraits) -> None:
         self._remedies = remedies
         self.traits = traits
+        for remedy in remedies:
+            _require_a_rule(remedy)
         coverings = [Covering(remedy, np.isin(traits.group, _groups_of(remedy))) for remedy in remedies]
         self._all = [covering for covering in coverings if covering.offers.any()]
         self._built_in = [(remedy, covered) for remedy, covered in self._all if isinstance(remedy, BuiltInRemedy)]
@@ -92,6 +108,11 @@ class ActiveRemedies:
         for remedy, covered in self._built_in:
             at_cost |= covered & remedy.settles_at_cost(self.traits.bidders)
         return at_cost
+
+    @cached_property
+    def tick(self) -> float:
+        """The step of the prices that units ask for. It is 0 unless they are paid as they bid."""
+        return max((remedy.price_step() for remedy, _ in self._built_in), default=0.0)
 
     @cached_property
     def rejected_share(self) -> Floats:
@@ -156,6 +177,13 @@ class ActiveRemedies:
     def _overriding(self, method: Callable[[type[Remedy]], object]) -> list[Covering]:
         """Only these are called, so that a rule costs no time where it is not used."""
         return [covering for covering in self._all if method(type(covering.remedy)) is not method(Remedy)]
+
+
+def _require_a_rule(remedy: Remedy) -> None:
+    kind = type(remedy)
+    rules = (kind.margin, kind.lump_sum, kind.spot_charge)
+    if not isinstance(remedy, BuiltInRemedy) and rules == (Remedy.margin, Remedy.lump_sum, Remedy.spot_charge):
+        raise InputError(f"{remedy.name} changes nothing. Give it a method margin, lump_sum or spot_charge.")
 
 
 def _groups_of(remedy: Remedy) -> list[str]:

@@ -61,6 +61,10 @@ class BuiltInRemedy(Remedy):
         """€ for each MWh that is moved on this redispatch bid."""
         return 0.0
 
+    def price_step(self) -> float:
+        """€/MWh between the prices that a unit can ask for, or 0 if it is paid the posted price."""
+        return 0.0
+
     def rejected_share(self) -> float:
         """Of each winning bid."""
         return 0.0

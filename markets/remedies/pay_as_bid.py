@@ -34,6 +34,9 @@ class PayAsBid(BuiltInRemedy):
     def sentence(self, money: WriteMoney) -> str:
         return "each unit is paid what it asks for, and not one price."
 
+    def price_step(self) -> float:
+        return self.tick
+
     def asking_price(self, move: Move, foresees: Flags | bool, bid_charge: Callable[[Floats], Floats]) -> Floats:
         ticks = np.floor(move.direction * move.price / self.tick + SAME_PRICE)
         last_winning = move.direction * ticks * self.tick

@@ -25,7 +25,8 @@ def _with_operating_costs(settlement: Settlement, at_cost: Flags | bool) -> Sett
     added_cost = outcome.operating_cost - outcome.inputs.operating_cost_of(outcome.spot.operation)
 
     paid = added_cost
-    loss = make_whole = np.zeros_like(added_cost)
+    loss = np.zeros_like(added_cost)
+    make_whole = np.zeros_like(added_cost)
     if settlement.auction_price is not None and redispatch.opens.any():
         gain_by_offer = (settlement.auction_price - redispatch.bids) * redispatch.awarded
         gain = offers.by_unit(np.where(offers.linked, gain_by_offer, 0))

@@ -72,8 +72,7 @@ def penalty_cost(settlement: Settlement, from_penalty: Floats | None, setup: Mar
     per_mwh = from_penalty[:, bus] - np.sign(auction.awarded) * auction.penalty[:, None]
     posted = np.where(auction.awarded > 0, auction.raise_price[:, bus], auction.lower_price[:, bus])
     # A remedy may keep the posted price from reaching a unit. Under pay-as-bid, it is asked for to within a tick.
-    settings = setup.system.settings
-    tolerance = settings.market.tick if settings.redispatch.pricing == "pay-as-bid" else SAME_PRICE
+    tolerance = max(setup.remedies.tick, SAME_PRICE)
     is_paid = np.abs(settlement.auction_price - posted) <= tolerance
     accepted = auction.awarded * (1 - setup.remedies.rejected_share)
     return np.where(is_paid, per_mwh * accepted, 0).sum(axis=1).round(6)

@@ -27,11 +27,6 @@ def alerts(briefing: BriefingData) -> list[str]:
         texts.append(" ".join(doubts))
     if on_firms := power_caveats(briefing.about.get("price_makers"), money):
         texts.append(" ".join(on_firms))
-    if (verdict.commitment_regret or 0) >= HALF_CENT:
-        texts.append(
-            "No prices content all plants that are either on or off. "
-            f"For that reason alone, bidders could gain {money(verdict.commitment_regret or 0)} with other plans."
-        )
     if on_penalty := penalty_sentences(briefing.result.summary, briefing.about["settings"], money):
         texts.append(" ".join(on_penalty))
     unserved = briefing.result.summary.unserved_mwh.max()

@@ -58,8 +58,8 @@ class LearningResult(Report):
         if self.equilibrium_from_day:
             return f"{start} From day {self.equilibrium_from_day} on, play stays within 1% of the equilibrium."
         return (
-            f"{start} Play has not settled at the equilibrium by day {days}, when the spot price is "
-            f"{euros(last.price_gap)} and the schedule {number(last.schedule_gap_mwh)} MWh away from it."
+            f"{start} Play has not settled at the equilibrium by day {days}, when it is still off by "
+            f"{euros(last.price_gap)} in the spot price and {number(last.schedule_gap_mwh)} MWh in the schedule."
         )
 
 

@@ -7,7 +7,7 @@ Every design's windfall is measured against cost-based redispatch, so what shape
 from collections.abc import Callable
 from typing import NamedTuple
 
-from incdec.cases.settings.sections import DEFAULT_PRICE_FLOOR
+from incdec.cases.settings.sections import DEFAULT_PRICE_FLOOR, RemediesSettings
 from incdec.studies.blocks.situation import GAMING_ONLY, Situation
 
 
@@ -315,3 +315,5 @@ IDLE_WHEN: dict[str, tuple[Idle, ...]] = {
     "rights.siting_costs": (_outside("rights"),),
     "report.currency": NEVER_IDLE,
 }
+# Every remedy needs an auction, so a new one need not be listed.
+IDLE_WHEN = {f"remedies.{name}": (NO_AUCTION,) for name in RemediesSettings.model_fields} | IDLE_WHEN

@@ -125,7 +125,7 @@ def standing_bids(prepared: PreparedCase, found: Equilibrium, t: int) -> BidProf
     opens = np.array([settlement.outcome.redispatch.opens[t] for settlement in found.settlements])
     outcome = found.settlements[int(np.argmax(np.where(opens, found.odds.believed, 0)))].outcome
     grid = found.redispatch_bids[t]
-    if prepared.system.settings.redispatch.pricing == "pay-as-bid" and not found.outcome_range:
+    if prepared.setup.remedies.tick and not found.outcome_range:
         up, down = redispatch_prices(outcome, prepared.setup.remedies, found.asks_price)
         asked = np.fmin(np.fmax(grid, up[t]), down[t])
         grid = np.where(outcome.inputs.offers.virtual_mw != 0, grid, asked)

@@ -109,6 +109,7 @@ class ComparisonTotals:
             verdict,
             distinct_equilibria=whole.starts.most_in_one_game,
             snapshots_with_several=whole.starts.snapshots_with_several,
+            failed_starts=whole.starts.failed,
             range_of_totals=whole.starts.range_of_totals(self._prepared.weights.sum()),
         )
 

@@ -40,6 +40,7 @@ class Verdict:
     # From several starts.
     distinct_equilibria: int | None = None  # the most in any one game
     snapshots_with_several: int | None = None
+    failed_starts: int | None = None  # summed over the games
     range_of_totals: dict[str, list[float]] | None = None
     # Where price-making firms did not settle.
     cycling_snapshots: int | None = None
@@ -56,7 +57,7 @@ class Search(NamedTuple):
     commitment_regret: float | None
     tolerance: float  # €
     hours: float
-    snapshots: Counter[str]  # in all, and those that are unconverged, inexact and so on
+    snapshots: dict[str, int]  # in all, and those that are unconverged, inexact and so on
     windfall_spread: Floats  # € below and above the windfall that is reported
     outcome_range: Figures  # the least and the most of each figure, where firms did not settle
     history: Figures  # by round
@@ -82,7 +83,7 @@ def summarise(found: Equilibrium, weights: Floats, share_of_turnover: float) -> 
     )
 
 
-def _judge_games(found: Equilibrium, weights: Floats, tolerance: Floats) -> Counter[str]:
+def _judge_games(found: Equilibrium, weights: Floats, tolerance: Floats) -> dict[str, int]:
     """No game borrows tolerance from another, since one scarce hour would excuse any regret in the rest."""
     judged = found.regret if found.commitment_regret is None else found.regret - found.commitment_regret
     rounding = rounding_allowance(found.settlements[0])
@@ -104,7 +105,7 @@ def _judge_games(found: Equilibrium, weights: Floats, tolerance: Floats) -> Coun
             "opened by chance": by_chance[game].any(),
         }
         counts.update({name: len(game) for name, holds in findings.items() if holds})
-    return counts
+    return dict(counts)  # A checkpoint holds only plain data.
 
 
 class Convergence:
@@ -116,7 +117,7 @@ class Convergence:
             commitment_regret=None,
             tolerance=0,
             hours=0,
-            snapshots=Counter(),
+            snapshots={},
             windfall_spread=np.zeros(2),
             outcome_range={},
             history={},
@@ -138,7 +139,7 @@ class Convergence:
             commitment_regret=commitment_regret,
             tolerance=so_far.tolerance + search.tolerance,
             hours=so_far.hours + search.hours,
-            snapshots=so_far.snapshots + search.snapshots,
+            snapshots=dict(Counter(so_far.snapshots) + Counter(search.snapshots)),
             windfall_spread=so_far.windfall_spread + search.windfall_spread,
             outcome_range=add_figures(so_far.outcome_range, search.outcome_range),
             history=history,
@@ -148,7 +149,7 @@ class Convergence:
     def verdict(self, windfall: float | None = None) -> Verdict:
         """With the `windfall` that is reported, it also gives the spread around that."""
         total = self._total
-        snapshots = total.snapshots
+        snapshots = Counter(total.snapshots)
         verdict = Verdict(
             converged=snapshots["unconverged"] == 0,
             rounds=len(total.history["regret"]),

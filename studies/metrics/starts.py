@@ -19,12 +19,14 @@ class StartsMet(NamedTuple):
 
     most_in_one_game: int
     snapshots_with_several: int
+    failed: int
     ranges: Figures  # the least and the most of each total, as weighted sums
 
     def joined(self, other: "StartsMet") -> "StartsMet":
         return StartsMet(
             most_in_one_game=max(self.most_in_one_game, other.most_in_one_game),
             snapshots_with_several=self.snapshots_with_several + other.snapshots_with_several,
+            failed=self.failed + other.failed,
             ranges=add_figures(self.ranges, other.ranges),
         )
 
@@ -48,6 +50,7 @@ def compare_starts(found: Equilibrium, hourly_by_start: Sequence[Figures], weigh
     return StartsMet(
         most_in_one_game=max(counts, default=1),
         snapshots_with_several=sum(len(game) for game, count in zip(games, counts, strict=True) if count > 1),
+        failed=found.failed_starts,
         ranges=ranges,
     )
 

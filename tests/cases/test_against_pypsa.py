@@ -211,5 +211,6 @@ def test_storage_ramps_phase_shifters_and_commitment(tmp_path, seed):
     n = with_linked_hours(seed, commitment=seed % 2)
     assert n.optimize(solver_name="highs", output_flag=False, mip_rel_gap=0)[0] == "ok"
     incdec.write_case(incdec.load_case(n), tmp_path / "case")
-    result = incdec.run(tmp_path / "case", designs="nodal,cost-based", settings={"commitment.gap": 0})
+    settings = {"commitment.gap": 0} if seed % 2 else {}
+    result = incdec.run(tmp_path / "case", designs="nodal,cost-based", settings=settings)
     assert (result.summary.generation_cost.tolist(), result.warnings) == (pytest.approx([n.objective] * 2), [])

@@ -136,3 +136,38 @@ def test_indivisibility_does_not_excuse_a_bid_that_misses_redispatch():
     assert verdict["commitment_regret"] == pytest.approx(3000)
     assert verdict["regret"] == pytest.approx(3000 + 10 * 50)
     assert not result.converged
+
+
+def test_a_unit_that_is_held_to_its_cost_has_its_regret_counted_where_the_game_is_solved():
+    class AtCost(incdec.Strategy):
+        """The same bids as its base class, in a game that is not solved for."""
+
+    settings = {"redispatch.pricing": "pay-as-bid"}
+    plain, derived = (
+        incdec.run("two-node", settings=settings, strategy=each) for each in (incdec.Strategy(), AtCost())
+    )
+    assert verdict_of(plain)["regret"] == verdict_of(derived)["regret"] > 0
+    assert not verdict_of(plain)["exact"]
+
+
+def test_starts_claim_nothing_where_the_search_itself_failed():
+    settings = {"redispatch.volume_penalty": 20, "equilibrium.max_rounds": 2, "equilibrium.starts": 3}
+    result = incdec.run(load(settings, **mesh(0)))
+    assert verdict_of(result)["failed_starts"] == 3
+    assert "unique" not in result.headline
+    assert "3 starts found no exact equilibrium" in " ".join(result.warnings)
+
+
+def test_a_sweep_says_where_the_penalty_reaches_prices():
+    result = incdec.sweep(load(**mesh(0)), {"redispatch.volume_penalty": [0, 1000]}, designs=["market"])
+    assert result.table.penalty_cost.abs().max() > 0
+    assert result.headline.startswith("The volume penalty reaches prices")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_pay_as_bid_comes_within_ticks_of_an_equilibrium(seed):
+    tables = mesh(seed)
+    settings = {"redispatch.volume_penalty": 20, "redispatch.pricing": "pay-as-bid"}
+    verdict = verdict_of(incdec.run(load(settings, **tables), designs="gaming"))
+    assert verdict["averaged_snapshots"] == 0
+    assert verdict["regret"] <= 0.01 * tables["generators"].p_nom.sum()

@@ -150,3 +150,21 @@ def test_a_remedy_cannot_change_the_true_costs():
 
     with pytest.raises(ValueError, match="read-only"):
         incdec.run("two-node", remedies=[Careless()])
+
+
+def test_a_remedy_without_any_rule_is_refused():
+    class Misspelt(incdec.Remedy):
+        def margins(self, units, move):
+            return 0
+
+    with pytest.raises(incdec.InputError, match="changes nothing"):
+        incdec.run("two-node", remedies=[Misspelt()])
+
+
+def test_a_charge_that_is_not_linear_is_refused():
+    class Square(incdec.Remedy):
+        def spot_charge(self, units, sale):
+            return sale.sold**2 / 100
+
+    with pytest.raises(incdec.InputError, match="must be linear"):
+        incdec.run("two-node", remedies=[Square()])

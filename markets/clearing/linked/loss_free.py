@@ -11,7 +11,7 @@ from scipy import sparse
 from incdec.cases.arrays import Flags, Floats
 from incdec.markets.clearing.linked.allocation import allocate_committed
 from incdec.markets.clearing.linked.commitment import Commitment, UnitCommitment
-from incdec.markets.clearing.linked.paradoxical import Candidate, at_least_losses
+from incdec.markets.clearing.linked.paradoxical import PricedCandidate, at_least_losses
 from incdec.markets.solvers.highs import InfeasibleError
 from incdec.markets.solvers.programme import OutOfTimeError, Programme
 from incdec.markets.solvers.tolerances import SAME_MW
@@ -29,9 +29,9 @@ class LossFreeSearch:
     """
 
     def __init__(
-        self, efficient: Candidate, idle_plan: Floats, unit_commitment: UnitCommitment, deadline: float
+        self, efficient: PricedCandidate, idle_plan: Floats, unit_commitment: UnitCommitment, deadline: float
     ) -> None:
-        self.best: Candidate | None = None
+        self.best: PricedCandidate | None = None
         self._efficient = efficient
         self._problem = efficient.allocation.problem
         self._idle_plan = idle_plan
@@ -107,11 +107,11 @@ class LossFreeSearch:
             least = 1.0 - np.count_nonzero(is_on)
             allowed = allowed.with_rows(sparse.csr_array(row[None]), np.array([least]), np.array([np.inf]))
 
-    def _commit(self, offered: Programme) -> Candidate | None:
+    def _commit(self, offered: Programme) -> PricedCandidate | None:
         commitment = self._solve(self._with_last_resort_limited(offered))
         return None if commitment is None else self._priced(offered, commitment)
 
-    def _commit_near(self, offered: Programme, last: Candidate) -> Candidate | None:
+    def _commit_near(self, offered: Programme, last: PricedCandidate) -> PricedCandidate | None:
         """Each status on which the linear relaxation agrees with the last allocation stays, if that is feasible."""
         relaxed = self._relaxed(offered)
         if relaxed is None:
@@ -141,7 +141,7 @@ class LossFreeSearch:
         except InfeasibleError:
             return None
 
-    def _priced(self, offered: Programme, commitment: Commitment) -> Candidate | None:
+    def _priced(self, offered: Programme, commitment: Commitment) -> PricedCandidate | None:
         """None if the cheapest dispatch of these plants takes more of a last resort, as it can on a mesh."""
         plan = self._unit_commitment.order_identical_plants(
             replace(self._problem, offered=offered), commitment.plan

@@ -12,7 +12,7 @@ from incdec.markets.clearing.linked.uplift import beyond_staying_out, losses, ma
 
 
 @dataclass(frozen=True)
-class Candidate:
+class PricedCandidate:
     """An allocation at those of its IP prices at which the units lose least."""
 
     allocation: Allocation
@@ -31,11 +31,11 @@ class Candidate:
         return float(self.allocation.problem.offered.cost @ self.allocation.plan.ravel())
 
 
-def at_least_losses(allocation: Allocation, idle_plan: Floats) -> Candidate:
+def at_least_losses(allocation: Allocation, idle_plan: Floats) -> PricedCandidate:
     """`idle_plan` is that of staying out."""
     terms = allocation.problem.terms
     price = allocation.lp.prices(terms.floor, terms.cap, _losses_at_any_price(allocation, idle_plan))
-    return Candidate(allocation, price, _bars(allocation, price, idle_plan))
+    return PricedCandidate(allocation, price, _bars(allocation, price, idle_plan))
 
 
 def _bars(allocation: Allocation, price: Floats, idle_plan: Floats) -> list[Flags]:

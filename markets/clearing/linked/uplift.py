@@ -27,14 +27,16 @@ def staying_out(problem: WindowProblem) -> Floats:
 
     # Then each unit sells and buys as little as it can.
     is_offer = problem.like_plan(np.ones(len(problem.inputs.offers))).ravel()
-    only_sells = np.where(committed.lower >= 0, 1.0, 0.0)
-    only_buys = np.where(committed.upper <= 0, 1.0, 0.0)
-    least_volume = replace(committed, cost=is_offer * (only_sells - only_buys))
+    is_operation = np.where(is_offer > 0, 0.0, 1.0)
+    only_sells = committed.lower >= 0
+    only_buys = committed.upper <= 0
+    sign = np.select([(is_offer == 0) | (only_sells == only_buys), only_sells], [0.0, 1.0], default=-1.0)
+    least_volume = replace(committed, cost=sign)
     face = SparseFace.of_optima(least_volume, solve_linear(least_volume))
 
     # Any choice that is left goes to the least squares of the offers, and then of the operating variables.
     variables = np.arange(len(is_offer))
-    idle = nearest_point(face, variables, np.zeros_like(is_offer), is_offer, 1 - is_offer)
+    idle = nearest_point(face, variables, np.zeros_like(is_offer), is_offer, is_operation)
     return idle.reshape(unit_limits.cost.shape)
 
 
