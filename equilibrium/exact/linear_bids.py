@@ -114,7 +114,8 @@ def _worth(game: Game, spot: SpotResult, expected: Expectation) -> _Worth:
 
     # Which of its two prices matters to each offer, or would if prices moved a little further.
     is_raised = np.where(is_trader, offers.virtual_mw < 0, price >= bid)
-    outwards = np.where(is_raised, STEP, -STEP)
+    step = game.setup.remedies.tick or STEP  # Within one tick, the price that a unit asks for has no slope.
+    outwards = np.where(is_raised, step, -step)
     here = _after_remedies(game, spot, plain, is_raised)
     slope = ((_after_remedies(game, spot, plain + outwards, is_raised) - here) / outwards).round(6).clip(0, 1)
     here = np.where(offers.linked, plain, here)

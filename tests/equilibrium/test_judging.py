@@ -158,12 +158,6 @@ def test_starts_claim_nothing_where_the_search_itself_failed():
     assert "3 starts found no exact equilibrium" in " ".join(result.warnings)
 
 
-def test_a_sweep_says_where_the_penalty_reaches_prices():
-    result = incdec.sweep(load(**mesh(0)), {"redispatch.volume_penalty": [0, 1000]}, designs=["market"])
-    assert result.table.penalty_cost.abs().max() > 0
-    assert result.headline.startswith("The volume penalty reaches prices")
-
-
 @pytest.mark.parametrize("seed", range(4))
 def test_pay_as_bid_comes_within_ticks_of_an_equilibrium(seed):
     tables = mesh(seed)

@@ -35,6 +35,12 @@ def test_only_a_penalty_that_was_chosen_or_is_needed_reaches_prices(settings, pr
         assert result.summary.windfall[design] == pytest.approx(4 * (price - 32))
 
 
+def test_a_sweep_says_where_the_penalty_reaches_prices():
+    result = incdec.sweep(load(**LOOP), {"redispatch.volume_penalty": [0, 1000]}, designs=["market"])
+    assert result.table.penalty_cost.tolist() == pytest.approx([0, 4 * 2 * 1000])
+    assert result.headline.startswith("The volume penalty reaches prices, and moves payments by up to €8,000.")
+
+
 def test_units_that_already_bid_the_redispatch_floor_have_no_regret(command):
     finished = command("run", "two-node", "--set", "redispatch.price_floor=35", "--json")
     verdict = json.loads(finished.out)["designs"]["gaming"]["equilibrium"]
