@@ -1,6 +1,7 @@
 """Iterate best responses until no bid changes. Each snapshot is a game of its own, unless units link them.
 
-Where bids do not settle, the exact equilibrium is solved for. Only games that are not linear are averaged.
+Where bids do not settle, the exact equilibrium is solved for. Games that are not linear, or too large,
+are averaged.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,6 +15,7 @@ from incdec.equilibrium.averaging import Averaging, misfit
 from incdec.equilibrium.exact.confirmation import Confirmed
 from incdec.equilibrium.exact.game import Game, can_be_solved, is_linear
 from incdec.equilibrium.exact.search import find_exact, further_starts
+from incdec.equilibrium.exact.tracing import TooLargeError
 from incdec.equilibrium.indivisibility import commitment_regret
 from incdec.equilibrium.regret import regret
 from incdec.equilibrium.result import Equilibrium, Outcomes
@@ -86,6 +88,7 @@ class BestResponseSearch:
         self._settled = np.zeros(snapshot_count, dtype=bool)  # at a fixed point
         self._given_up = np.zeros(snapshot_count, dtype=bool)
         self._solved: dict[int, Confirmed] = {}  # by the game's first snapshot
+        self._is_too_large = False  # for the exact method
         self._best: Round | None = None
         self._history: list[dict[str, Floats]] = []
         self._bids_by_round: list[Floats] = []
@@ -97,7 +100,8 @@ class BestResponseSearch:
             self._play(min(ROUNDS_BEFORE_SOLVING, most_rounds - 1), on_round, averages=False)
             self._solve_the_rest()
         # Plants that are on or off cannot be averaged.
-        self._play(most_rounds, on_round, averages=not self._is_integer and not is_linear(self._model))
+        averages = not self._is_integer and (self._is_too_large or not is_linear(self._model))
+        self._play(most_rounds, on_round, averages)
         return self._result()
 
     def _play(self, most_rounds: int, on_round: Callable[[int], None], averages: bool) -> None:
@@ -169,7 +173,11 @@ class BestResponseSearch:
         for first in unsettled:
             game = self._game(first)
             rows = slice(first, first + len(game.hours))
-            found = find_exact(game)
+            try:
+                found = find_exact(game)
+            except TooLargeError:
+                self._is_too_large = True
+                continue
             self._given_up[rows] = is_linear(model)
             if found is None:
                 continue

@@ -25,6 +25,7 @@ from incdec.equilibrium.exact.linear_bids import linear_bids
 from incdec.equilibrium.exact.proposal import Proposal, read_proposal
 from incdec.equilibrium.exact.selection import select
 from incdec.equilibrium.exact.solving import solve
+from incdec.equilibrium.exact.tracing import TooLargeError
 from incdec.markets.solvers.tolerances import SAME_PRICE, EngineError
 from incdec.markets.system.outcome import RedispatchResult, SpotResult
 
@@ -61,7 +62,7 @@ def further_starts(game: Game, count: int) -> Iterator[Confirmed | None]:
     whole range of costs.
     """
     cost = game.plan_cost
-    yield find_exact(game, cost)
+    yield _from_start(game, cost)
     penalties = np.full(len(game.markets_by_state), game.setup.auction_terms.penalty)
     gain = linear_bids(game, _first_guess(game, penalties)).at_guess - cost
     anticipating = np.flatnonzero(game.anticipates)
@@ -71,7 +72,14 @@ def further_starts(game: Game, count: int) -> Iterator[Confirmed | None]:
         daring, error = game.noise((game.setup.system.settings.seed, start), 2)
         bids = cost.copy()
         bids[:, anticipating] += (2 * daring * gain + (2 * error - 1) * cost_range)[:, anticipating]
-        yield find_exact(game, bids)
+        yield _from_start(game, bids)
+
+
+def _from_start(game: Game, bids: Floats) -> Confirmed | None:
+    try:
+        return find_exact(game, bids)
+    except TooLargeError:
+        return None
 
 
 class _Search:

@@ -28,6 +28,11 @@ from incdec.equilibrium.exact.factors import BasisFactors, NoSolutionError
 SMALLEST_PIVOT = 1e-10  # as a share of the largest entry
 FEW_PRICES = 0.15  # Below this share, it pays to pick their rows out.
 PIVOTS_PER_VARIABLE = 10  # A path that is longer has lost its way to rounding.
+MOST_PIVOTS = 100_000  # About half an hour. A day of the German grid with its storage needs half as many.
+
+
+class TooLargeError(Exception):
+    """The path of a large game is longer than anyone would wait for, and so would be that of another attempt."""
 
 
 def trace(problem: Complementarity, start: Basis, pull: Floats, turns: Ints) -> Basis:
@@ -62,7 +67,7 @@ class _Path:
         self._tau = np.inf
         self._basic = np.flatnonzero(start.basic)
         self._at_upper = start.at_upper.copy()
-        self._pivots_left = PIVOTS_PER_VARIABLE * len(self._cost)
+        self._pivots = 0
 
     def release(self, turn: int) -> bool:
         """Let this turn's τ fall from infinity. Returns whether it ended at zero, or else back at infinity."""
@@ -103,8 +108,10 @@ class _Path:
     def _follow(self, entering: int) -> bool:
         self._indifferent = np.append(self._basic, entering)
         self._refactor(may_be_singular=True)
-        while self._pivots_left:
-            self._pivots_left -= 1
+        while self._pivots < PIVOTS_PER_VARIABLE * len(self._cost):
+            self._pivots += 1
+            if self._pivots > MOST_PIVOTS:
+                raise TooLargeError
             leaving = self._move_volumes(entering)
             tempted = self._move_prices(leaving)
             if tempted is None:

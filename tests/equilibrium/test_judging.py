@@ -165,3 +165,12 @@ def test_pay_as_bid_comes_within_ticks_of_an_equilibrium(seed):
     verdict = verdict_of(incdec.run(load(settings, **tables), designs="gaming"))
     assert verdict["averaged_snapshots"] == 0
     assert verdict["regret"] <= 0.01 * tables["generators"].p_nom.sum()
+
+
+def test_a_game_that_is_too_large_to_solve_is_averaged_and_says_so(monkeypatch):
+    monkeypatch.setattr("incdec.equilibrium.exact.tracing.MOST_PIVOTS", 0)
+    monkeypatch.setattr("incdec.equilibrium.exact.complementarity.Complementarity.is_solved_by", lambda *_: False)
+    result = incdec.run(load({"redispatch.volume_penalty": 20, "equilibrium.max_rounds": 40}, **mesh(0)))
+    verdict = verdict_of(result)
+    assert (verdict["exact"], verdict["rounds"], verdict["averaged_snapshots"]) == (False, 40, 1)
+    assert result.headline.startswith("NOT ")
