@@ -17,7 +17,7 @@ from incdec.equilibrium.exact.game import Game, can_be_solved, is_linear
 from incdec.equilibrium.exact.search import find_exact, further_starts
 from incdec.equilibrium.exact.tracing import TooLargeError
 from incdec.equilibrium.indivisibility import commitment_regret
-from incdec.equilibrium.regret import regret
+from incdec.equilibrium.regret import regret, rounding_allowance
 from incdec.equilibrium.result import Equilibrium, Outcomes
 from incdec.markets.designs import redispatch_auction, with_penalty_cost
 from incdec.markets.state_markets import StateMarkets
@@ -166,7 +166,8 @@ class BestResponseSearch:
         """Their exact equilibria count as one more round."""
         assert self._best is not None
         model = self._model
-        unsettled = [first for first in self._first_snapshots() if not self._settled[first]]
+        needs_solving = ~self._settled | self._stalled()
+        unsettled = [first for first in self._first_snapshots() if needs_solving[first]]
         if not unsettled:
             return
         figures = {name: values.copy() for name, values in self._history[-1].items()}
@@ -193,6 +194,15 @@ class BestResponseSearch:
                 figures[name][rows] = values
         self._record_bids(model.spot_bids)
         self._record_figures(figures, np.ones_like(self._settled))
+
+    def _stalled(self) -> Flags:
+        """Fixed points that leave regret. Integrated units can hold each other's bids in place like that."""
+        assert self._best is not None
+        model = self._model
+        all_anticipate = model.anticipates[: len(self._strategic)][self._strategic].all()
+        if not all_anticipate or not is_linear(model):
+            return np.zeros_like(self._settled)
+        return self._by_game(self._best.regret - rounding_allowance(model.settlements[0])) > 0
 
     def _result(self) -> Equilibrium:
         model = self._model

@@ -86,3 +86,11 @@ def test_rts_with_commitment():
     assert integer.generation_cost == pytest.approx(1_539_005, rel=1e-4)
     assert integer.commitment_gap <= 1e-4
     assert linear.generation_cost == pytest.approx(1_534_892, abs=1)
+
+
+def test_integrated_units_whose_bids_stall_are_solved_for():
+    settings = {"zones.latitude": 51.0, "spot.coupling": "integrated"}
+    result = incdec.run(real_grid("scigrid-de-tight"), designs="gaming", snapshots="10:11", settings=settings)
+    verdict = result.to_dict()["designs"]["gaming"]["equilibrium"]
+    assert verdict["exact"]
+    assert verdict["regret"] < 0.01
