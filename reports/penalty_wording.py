@@ -7,7 +7,7 @@ import pandas as pd
 
 from incdec.markets.designs import AUCTION_DESIGNS
 from incdec.markets.solvers.tolerances import HALF_CENT, SAME_PRICE
-from incdec.reports.verdict_wording import NOTABLE_SHARE, Money
+from incdec.reports.verdict_wording import Money, penalty_is_notable
 from incdec.reports.wording import euros, listing
 
 
@@ -24,8 +24,7 @@ def penalty_sentences(summary: pd.DataFrame, settings: Mapping[str, Any], money:
     if settings["redispatch"]["objective"] == "volume":
         sentences.append(_penalty_used(auctions.volume_penalty, chosen, money))
         subject = "That penalty"
-    least_notable = (NOTABLE_SHARE * auctions.redispatch_cost.abs()).clip(lower=HALF_CENT)
-    notable = auctions[auctions.penalty_cost.abs() > least_notable]
+    notable = auctions[penalty_is_notable(auctions)]
     if len(notable):
         parts = [f"{_share(totals, money)} in the {design} design" for design, totals in notable.iterrows()]
         sentences.append(

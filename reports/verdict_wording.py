@@ -20,10 +20,16 @@ def with_caveats(headline: str, verdict: Verdict | None) -> str:
     return " ".join([*failure, *caveats(verdict), headline])
 
 
+def penalty_is_notable(totals: pd.DataFrame) -> "pd.Series[bool]":
+    """By row: whether the volume penalty explains enough of the payments to be told."""
+    least_notable = (NOTABLE_SHARE * totals.redispatch_cost.abs()).clip(lower=HALF_CENT)
+    return totals.penalty_cost.abs() > least_notable
+
+
 def with_marks(headline: str, runs: pd.DataFrame, where: str) -> str:
     """For a study with a row per run. Results that were saved without the column `exact` get no such mark."""
     if "penalty_cost" in runs:
-        notable = runs.penalty_cost.abs() > (NOTABLE_SHARE * runs.redispatch_cost.abs()).clip(lower=HALF_CENT)
+        notable = penalty_is_notable(runs)
         if notable.any():
             most = euros(runs.penalty_cost[notable].abs().max())
             headline = f"The volume penalty reaches prices, and moves payments by up to {most}. {headline}"
