@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats, Ints
+from incdec.cases.schema import COMPONENTS, LATER_COLUMNS, LATER_TABLES
 from incdec.cases.settings.layering import Settings
 
 
@@ -35,6 +36,7 @@ class Case:
     own_settings: Settings = field(default_factory=Settings)  # those that came with the case
     _storage_hours: Floats | None = None  # by snapshot, where they differ from the weights
     _rows: Mapping[str, list[str]] = field(default_factory=dict)  # where each right was read, for messages
+    left_out: tuple[str, ...] = ()  # what its files hold that is not modelled and could change a result
 
     @property
     def snapshots(self) -> pd.DataFrame:
@@ -137,10 +139,12 @@ def fingerprint(case: Case) -> str:
     series = [table for _, table in sorted(case._series.items())]
     digest.update(repr(sorted(case._series)).encode())
     digest.update(b"" if case._storage_hours is None else case._storage_hours.tobytes())
-    tables = dict(case._tables)
-    if tables["generators"].plant.eq("").all():  # Saved results of such a case have its hash without this column.
-        tables["generators"] = tables["generators"].drop(columns="plant")
-    for table in (case.snapshots, *tables.values(), *series):
+    tables = [
+        _without_unused_columns(name, table)
+        for name, table in case._tables.items()
+        if len(table) or name not in LATER_TABLES
+    ]
+    for table in (case.snapshots, *tables, *series):
         if not len(table):
             digest.update(b"none")
             continue
@@ -155,6 +159,11 @@ def fingerprint(case: Case) -> str:
         for start in range(0, len(values), 512):  # A year's series is too large to copy whole.
             digest.update((np.nan_to_num(values[start : start + 512], nan=-1e300) + 0.0).tobytes())
     return digest.hexdigest()
+
+
+def _without_unused_columns(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    later = LATER_COLUMNS.get(name, ())
+    return table.drop(columns=[title for title in later if COMPONENTS[name][title].is_default(table[title])])
 
 
 def extremes(case: Case, component: str, column: str) -> tuple[Floats, Floats]:

@@ -48,7 +48,7 @@ class Draft:
         for name, table in self.tables.items():
             if "-" in name and name not in SERIES and len(table.header) > 1:
                 alike = [known for known in SERIES if known.startswith(name.partition("-")[0])]
-                self.findings.warnings.append(
+                self.findings.leave_out(
                     f"{table.source}: this series is not modelled and is left out."
                     + (f" incdec reads {', '.join(alike)}." if alike else "")
                 )

@@ -19,9 +19,15 @@ class Findings:
 
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)  # those warnings that could change a result
     _refused: set[tuple[str, Hashable, str | None]] = field(default_factory=set)
     _counts: Counter[tuple[str, str | None]] = field(default_factory=Counter)
     _unlisted: Counter[str] = field(default_factory=Counter)
+
+    def leave_out(self, message: str) -> None:
+        """Warn of a part of the input that is not modelled, and that could change a result."""
+        self.warnings.append(message)
+        self.left_out.append(message)
 
     def refuse_cell(self, source: str, row: Hashable, column: str, message: Callable[[], str]) -> None:
         """A cell's first fault is told, for the first few cells of a column, so that none crowds out another."""

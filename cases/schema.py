@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass, replace
 from math import inf, isnan, nan
-from typing import Literal
+from typing import Any, Literal
+
+import pandas as pd
 
 from incdec.cases.settings.sections import LARGEST_PRICE
 
@@ -25,6 +27,9 @@ class Column:
         """Then no value is a value of its own, as with no ramp limit, also in a series."""
         return isinstance(self.default, float) and isnan(self.default)
 
+    def is_default(self, values: "pd.Series[Any]") -> bool:
+        return self.default is not None and bool(((values == self.default) | values.isna()).all())
+
 
 REQUIRED = Column(None)
 TEXT = Column("")
@@ -37,6 +42,8 @@ AC_BRANCH = BRANCH | {
     "s_nom": Column(0.0, "not negative", may_be_infinite=True, largest=inf),
     "s_max_pu": Column(1.0, "not negative", may_be_infinite=True, varies=True),
     "num_parallel": Column(1.0, "not negative"),
+    "v_ang_min": Column(-inf, may_be_infinite=True),
+    "v_ang_max": Column(inf, may_be_infinite=True),
 }
 UNIT = {"name": REQUIRED, "bus": REQUIRED, "carrier": TEXT, "owner": TEXT, "strategic": YES, "active": YES}
 
@@ -97,6 +104,8 @@ COMPONENTS: dict[str, dict[str, Column]] = {
         "p_nom": Column(0.0, "not negative", expected=True),
         "p_min_pu": Column(0.0, varies=True, largest=1e6),
         "p_max_pu": Column(1.0, varies=True, largest=1e6),
+        "efficiency": Column(1.0, varies=True, largest=1e6),
+        "marginal_cost": Column(0.0, varies=True, largest=LARGEST_PRICE),
     },
     "generators": UNIT
     | {
@@ -104,6 +113,7 @@ COMPONENTS: dict[str, dict[str, Column]] = {
         "marginal_cost": Column(0.0, varies=True, largest=LARGEST_PRICE, expected=True),
         "p_min_pu": Column(0.0, varies=True, largest=1e6),
         "p_max_pu": Column(1.0, varies=True, largest=1e6),
+        "marginal_cost_quadratic": Column(0.0, "not negative", varies=True, largest=LARGEST_PRICE),
         "fixed_cost": Column(0.0),
         "plant": TEXT,
         "redispatchable": YES,
@@ -114,6 +124,7 @@ COMPONENTS: dict[str, dict[str, Column]] = {
     | {
         "p_set": Column(0.0, varies=True, expected=True),
         "willingness_to_pay": Column(nan, largest=LARGEST_PRICE),
+        "demand_slope": Column(0.0, "not negative", largest=LARGEST_PRICE),
         "redispatchable": YES,
         "sign": Column(-1.0),
     }
@@ -136,6 +147,13 @@ COMPONENTS: dict[str, dict[str, Column]] = {
         "spill_cost": COST,
         "redispatchable": YES,
     },
+    "boundaries": {
+        "name": REQUIRED,
+        "active": YES,
+        "p_min": Column(-inf, may_be_infinite=True, varies=True),
+        "p_max": Column(inf, may_be_infinite=True, varies=True),
+    },
+    "boundary_branches": {"name": TEXT, "boundary": REQUIRED, "branch": REQUIRED, "weight": Column(1.0)},
     "traders": UNIT | {"p_nom": Column(0.0, "not negative", expected=True)},
     "rights": RIGHT,
     "rights_bids": RIGHT | {"price": Column(0.0, largest=LARGEST_PRICE, expected=True)},
@@ -151,7 +169,16 @@ COMPONENTS: dict[str, dict[str, Column]] = {
     },  # and a column such as ptdf_north for each zone
 }
 
-OPTIONAL = ("transformers", "links", "storage_units", "traders", "rights", "rights_bids", "ntc", "flow_based")
+OPTIONAL = tuple(name for name in COMPONENTS if name not in ("buses", "lines", "generators", "loads"))
+# What the first release did not have. Unused, they leave a case's fingerprint as that release gave it.
+LATER_TABLES = ("boundaries", "boundary_branches")
+LATER_COLUMNS = {
+    "lines": ("v_ang_min", "v_ang_max"),
+    "transformers": ("v_ang_min", "v_ang_max"),
+    "links": ("efficiency", "marginal_cost"),
+    "generators": ("plant", "marginal_cost_quadratic"),
+    "loads": ("demand_slope",),
+}
 SERIES = {
     f"{name}-{title}": (name, title)
     for name, columns in COMPONENTS.items()

@@ -38,8 +38,6 @@ AC_BRANCH: Unmodelled = STATUS | {
         False,
         "the rating is s_nom and not s_nom_opt. PyPSA's fix_optimal_capacities copies it over",
     ),
-    "v_ang_min": (-inf, "only the rating limits the flow"),
-    "v_ang_max": (inf, "only the rating limits the flow"),
 }
 UNMODELLED_COLUMNS: dict[str, Unmodelled] = {
     "buses": {"active": (True, "a bus is always in service")},
@@ -50,11 +48,9 @@ UNMODELLED_COLUMNS: dict[str, Unmodelled] = {
     | dict.fromkeys(("ramp_limit_up", "ramp_limit_down"), (nan, "the flow may change freely between snapshots"))
     | {
         "committable": (False, "the link is always on, so that p_min_pu must flow"),
-        "efficiency": (1.0, "links are lossless"),
-        "marginal_cost": (0.0, "links are free to use"),
         "delay": (0.0, "links deliver at once"),
     },
-    "generators": DISPATCHABLE
+    "generators": {title: rule for title, rule in DISPATCHABLE.items() if title != "marginal_cost_quadratic"}
     | {"e_sum_min": (-inf, "energy is not limited"), "e_sum_max": (inf, "energy is not limited")},
     "loads": dict.fromkeys(
         ("marginal_cost", "wtp"), (nan, "the column 'willingness_to_pay' makes a load flexible")
@@ -62,11 +58,6 @@ UNMODELLED_COLUMNS: dict[str, Unmodelled] = {
     "storage_units": DISPATCHABLE
     | dict.fromkeys(("p_dispatch_set", "p_store_set"), (nan, "the market sets the output"))
     | {"sign": (1.0, "discharging always injects")},
-    "traders": {},
-    "rights": {},
-    "rights_bids": {},
-    "ntc": {},
-    "flow_based": {},
 }
 
 # PyPSA's results and labels, and inputs that matter only to investment, to AC power flow,
@@ -101,19 +92,19 @@ def warn_of_tables(tables: dict[str, Table], findings: Findings) -> None:
     for name, reason in UNMODELLED_TABLES.items():
         if name in tables and tables[name].rows:
             count = len(tables[name].rows)
-            findings.warnings.append(f"{tables[name].source}: {reason}, so its {count} rows are left out.")
+            findings.leave_out(f"{tables[name].source}: {reason}, so its {count} rows are left out.")
 
 
 def check_columns(component: str, table: Table, findings: Findings) -> None:
     """Warn of unmodelled columns in use, and refuse a column that looks like a misspelt one."""
     modelled = COMPONENTS[component]
-    unmodelled = UNMODELLED_COLUMNS[component]
+    unmodelled = UNMODELLED_COLUMNS.get(component, {})
     absent = [column for column in modelled if column not in table.header]
     for column in table.header:
         if column in unmodelled:
             neutral, instead = unmodelled[column]
             if names := _names_not_at(table, column, neutral):
-                findings.warnings.append(
+                findings.leave_out(
                     f"{table.source}: '{column}' is set for {some(names)} but is not modelled: {instead}."
                 )
         elif column and column not in modelled and column not in HARMLESS:

@@ -95,4 +95,5 @@ def _to_case(draft: Draft, name: str, settings: Settings) -> Case:
         _series=series,
         _storage_hours=hours,
         _rows=rows,
+        left_out=tuple(draft.findings.left_out),
     )

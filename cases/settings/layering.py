@@ -21,6 +21,7 @@ from incdec.cases.settings.sections import (
     LearningSettings,
     ListedState,
     MarketSettings,
+    NetworkSettings,
     RedispatchSettings,
     RemediesSettings,
     ReportSettings,
@@ -47,6 +48,7 @@ class Settings(SettingsSection):
 
     seed: int = Field(default=0, ge=0)
     scale: ScaleSettings = Field(default_factory=ScaleSettings)
+    network: NetworkSettings = Field(default_factory=NetworkSettings)
     market: MarketSettings = Field(default_factory=MarketSettings)
     grid: GridSettings = Field(default_factory=GridSettings)
     zones: ZonesSettings = Field(default_factory=ZonesSettings)

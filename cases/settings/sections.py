@@ -31,6 +31,14 @@ class ScaleSettings(SettingsSection):
     lines: LineScale = 1.0
 
 
+class NetworkSettings(SettingsSection):
+    """How another tool's network is taken."""
+
+    capacities: Literal["optimised", "given"] = "optimised"
+    period: int | None = None
+    backstops: Literal["recognised"] | list[str] = "recognised"
+
+
 class MarketSettings(SettingsSection):
     """What holds in every market."""
 
@@ -102,6 +110,7 @@ class ZonesSettings(SettingsSection):
     """Without any of these, zones come from the buses' column `zone`."""
 
     file: str | None = None
+    column: str | None = None
     areas: bool = False
     latitude: float | None = None
     clusters: int | None = Field(default=None, ge=1)
