@@ -27,7 +27,7 @@ def table_name(title: str) -> str:
     ('loads-p_set', 'loads-p_set', 'storage_units')
     """
     name = re.sub(r"\s+", "_", re.sub(r"\s*[-–]\s*", "-", title.strip().lower()))
-    spellings = {known.replace("-", "_"): known for known in (*SERIES, "flow_based", "rights_bids", "boundary_branches")}
+    spellings = {known.replace("-", "_"): known for known in (*SERIES, *COMPONENTS)}
     return spellings.get(name.replace("-", "_"), name)
 
 

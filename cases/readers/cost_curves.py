@@ -18,24 +18,31 @@ class Curve:
 
     cost: Callable[[float], float]  # € per hour at an output in MW
     kinks: Callable[[float, float], Sequence[float]]  # where to cut a range of output
+    quadratic: tuple[float, float, float] | None = None  # its coefficients, if it is of that degree or less
 
 
 @dataclass(frozen=True)
 class Block:
-    """A range of output, in MW, over which the hourly cost is fixed_cost + marginal_cost × output."""
+    """A range of output, in MW, over which the hourly cost is
+
+    fixed_cost + marginal_cost × output + quadratic_cost × output²
+    """
 
     lower: float
     upper: float
     marginal_cost: float
     fixed_cost: float = 0.0
+    quadratic_cost: float = 0.0
 
 
 def polynomial(coefficients: Sequence[float]) -> Curve:
     """From the highest power down."""
     curved = any(coefficients[:-2])
+    *higher, square, linear, constant = 0.0, 0.0, *coefficients
     return Curve(
         lambda mw: float(np.polyval(coefficients, mw)),
         lambda least, most: np.linspace(least, most, BLOCKS_PER_CURVE + 1).tolist() if curved else [],
+        quadratic=None if any(higher) else (square, linear, constant),
     )
 
 
@@ -58,9 +65,12 @@ def blocks(curve: Curve, least: float, most: float) -> list[Block]:
 
     >>> for block in blocks(piecewise([0, 50, 100], [0, 500, 1500]), 20, 100):
     ...     print(block)
-    Block(lower=20, upper=50, marginal_cost=10.0, fixed_cost=0.0)
-    Block(lower=0.0, upper=50, marginal_cost=20.0, fixed_cost=0.0)
+    Block(lower=20, upper=50, marginal_cost=10.0, fixed_cost=0.0, quadratic_cost=0.0)
+    Block(lower=0.0, upper=50, marginal_cost=20.0, fixed_cost=0.0, quadratic_cost=0.0)
     """
+    if curve.quadratic is not None and curve.quadratic[0] >= 0:
+        square, linear, constant = curve.quadratic
+        return [Block(least, most, linear, constant, square)]
     anchor = min(max(0, least), most)
     inner = [mw for mw in curve.kinks(least, most) if least < mw < most]
     cuts = sorted({least, most, *inner, *([anchor] if inner else [])})

@@ -165,6 +165,7 @@ class _Reader:
                 cells |= {"name": name, "bus": _name(generator["bus"]), "owner": owner}
                 cells |= {"plant": owner if len(blocks) > 1 else ""}
                 cells |= {"marginal_cost": block.marginal_cost, "fixed_cost": block.fixed_cost}
+                cells |= {"marginal_cost_quadratic": block.quadratic_cost}
                 self.add("generators", row, cells)
         if buyers:
             self.findings.warnings.append(
