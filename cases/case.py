@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats, Ints
-from incdec.cases.schema import COMPONENTS, LATER_COLUMNS, LATER_TABLES
+from incdec.cases.schema import LATER_COLUMNS, LATER_TABLES, holds_defaults
 from incdec.cases.settings.layering import Settings
 
 
@@ -70,6 +70,18 @@ class Case:
     @property
     def storage_units(self) -> pd.DataFrame:
         return self._tables["storage_units"].copy()
+
+    @property
+    def stores(self) -> pd.DataFrame:
+        return self._tables["stores"].copy()
+
+    @property
+    def carriers(self) -> pd.DataFrame:
+        return self._tables["carriers"].copy()
+
+    @property
+    def global_constraints(self) -> pd.DataFrame:
+        return self._tables["global_constraints"].copy()
 
     @property
     def traders(self) -> pd.DataFrame:
@@ -163,7 +175,7 @@ def fingerprint(case: Case) -> str:
 
 def _without_unused_columns(name: str, table: pd.DataFrame) -> pd.DataFrame:
     later = LATER_COLUMNS.get(name, ())
-    return table.drop(columns=[title for title in later if COMPONENTS[name][title].is_default(table[title])])
+    return table.drop(columns=[title for title in later if holds_defaults(name, table, title)])
 
 
 def extremes(case: Case, component: str, column: str) -> tuple[Floats, Floats]:

@@ -8,8 +8,6 @@ from incdec.cases.errors import some
 from incdec.cases.schema import COMPONENTS
 from incdec.cases.standard_types import STANDARD_TYPES
 
-ELECTRIC_CARRIERS = ("AC", "DC")
-
 
 def check_buses(draft: Draft) -> None:
     buses = draft.frames["buses"]
@@ -29,10 +27,6 @@ def check_buses(draft: Draft) -> None:
                 draft.refuse_unknown(name, column, buses.index, "bus")
     if (buses.zone != "").any():
         draft.refuse("buses", buses.zone == "", "zone", lambda _: "other buses have a zone, this has none.")
-    if other := list(buses.index[~buses.carrier.isin(ELECTRIC_CARRIERS)]):
-        draft.findings.warnings.append(
-            f"{source}: the carrier of {some(other)} is not AC or DC. incdec treats it as electricity."
-        )
 
 
 def _types_of(draft: Draft, name: str, types: str) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """Check the columns that tie a unit's snapshots together: storage, shifting, ramps and commitment."""
 
+import numpy as np
+
 from incdec.cases.draft import Draft
 from incdec.cases.errors import some
 
@@ -22,7 +24,8 @@ def check_linked_units(draft: Draft) -> None:
 
 def _check_storage(draft: Draft) -> None:
     units = draft.frames["storage_units"]
-    capacity = (units.p_nom * units.max_hours).fillna(0)
+    power = np.maximum(units.p_nom, units.p_nom_opt.where(units.p_nom_extendable, 0))
+    capacity = (power * units.max_hours).fillna(0)
     levels = {
         "state_of_charge_initial": units.state_of_charge_initial.mask(units.cyclic_state_of_charge, 0.0),
         "state_of_charge_set": draft.extremes("storage_units", "state_of_charge_set")[1],

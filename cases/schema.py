@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from math import inf, isnan, nan
-from typing import Any, Literal
+from typing import Literal
 
 import pandas as pd
 
@@ -27,13 +27,21 @@ class Column:
         """Then no value is a value of its own, as with no ramp limit, also in a series."""
         return isinstance(self.default, float) and isnan(self.default)
 
-    def is_default(self, values: "pd.Series[Any]") -> bool:
-        return self.default is not None and bool(((values == self.default) | values.isna()).all())
-
 
 REQUIRED = Column(None)
 TEXT = Column("")
 YES = Column(True)
+
+NO = Column(False)
+UNSET = Column(nan, varies=True)
+CAPACITY = Column(0.0, "not negative", may_be_infinite=True, expected=True)
+FURTHER_PORTS = (2, 3, 4, 5)  # of a link, beyond bus0 and bus1
+
+
+def optimised(size: str) -> dict[str, Column]:
+    """PyPSA's columns on whether a capacity was free, and on what it chose."""
+    return {f"{size}_extendable": NO, f"{size}_opt": Column(0.0, may_be_infinite=True, largest=inf)}
+
 
 BRANCH = {"name": REQUIRED, "bus0": REQUIRED, "bus1": REQUIRED, "active": YES}
 AC_BRANCH = BRANCH | {
@@ -44,6 +52,7 @@ AC_BRANCH = BRANCH | {
     "num_parallel": Column(1.0, "not negative"),
     "v_ang_min": Column(-inf, may_be_infinite=True),
     "v_ang_max": Column(inf, may_be_infinite=True),
+    **optimised("s_nom"),
 }
 UNIT = {"name": REQUIRED, "bus": REQUIRED, "carrier": TEXT, "owner": TEXT, "strategic": YES, "active": YES}
 
@@ -66,7 +75,7 @@ LINKING = {
         "ramp_limit_up": replace(RAMP, varies=True),
         "ramp_limit_down": replace(RAMP, varies=True),
         "p_init": Column(nan),
-        "committable": Column(False),
+        "committable": NO,
         "start_up_cost": COST,
         "shut_down_cost": COST,
         "stand_by_cost": COST,
@@ -101,16 +110,27 @@ COMPONENTS: dict[str, dict[str, Column]] = {
     | {"phase_shift_min": Column(0.0), "phase_shift_max": Column(0.0)},
     "links": BRANCH
     | {
-        "p_nom": Column(0.0, "not negative", expected=True),
+        "p_nom": CAPACITY,
         "p_min_pu": Column(0.0, varies=True, largest=1e6),
         "p_max_pu": Column(1.0, varies=True, largest=1e6),
         "efficiency": Column(1.0, varies=True, largest=1e6),
         "marginal_cost": Column(0.0, varies=True, largest=LARGEST_PRICE),
-    },
+        **{f"bus{port}": TEXT for port in FURTHER_PORTS},
+        **{f"efficiency{port}": Column(1.0, varies=True, largest=1e6) for port in FURTHER_PORTS},
+        "p_set": UNSET,
+        **optimised("p_nom"),
+        # These count where the link is a plant or part of a store.
+        "carrier": TEXT,
+        "owner": TEXT,
+        "strategic": YES,
+        "redispatchable": YES,
+    }
+    | LINKING["generators"],
     "generators": UNIT
     | {
-        "p_nom": Column(0.0, "not negative", expected=True),
-        "marginal_cost": Column(0.0, varies=True, largest=LARGEST_PRICE, expected=True),
+        # A generator that stands for unserved load may have any size and cost. The others are checked later.
+        "p_nom": replace(CAPACITY, largest=inf),
+        "marginal_cost": Column(0.0, varies=True, largest=inf, expected=True),
         "p_min_pu": Column(0.0, varies=True, largest=1e6),
         "p_max_pu": Column(1.0, varies=True, largest=1e6),
         "marginal_cost_quadratic": Column(0.0, "not negative", varies=True, largest=LARGEST_PRICE),
@@ -118,6 +138,11 @@ COMPONENTS: dict[str, dict[str, Column]] = {
         "plant": TEXT,
         "redispatchable": YES,
         "sign": Column(1.0),
+        "efficiency": Column(1.0, varies=True),
+        "p_set": UNSET,
+        "e_sum_min": Column(-inf, may_be_infinite=True, largest=inf),
+        "e_sum_max": Column(inf, may_be_infinite=True, largest=inf),
+        **optimised("p_nom"),
     }
     | LINKING["generators"],
     "loads": UNIT
@@ -131,7 +156,7 @@ COMPONENTS: dict[str, dict[str, Column]] = {
     | LINKING["loads"],
     "storage_units": UNIT
     | {
-        "p_nom": Column(0.0, "not negative", expected=True),
+        "p_nom": CAPACITY,
         "max_hours": Column(1.0, "not negative", may_be_infinite=True),
         "p_min_pu": Column(-1.0, varies=True, largest=1e6, most=0),
         "p_max_pu": Column(1.0, "not negative", varies=True, largest=1e6),
@@ -141,11 +166,36 @@ COMPONENTS: dict[str, dict[str, Column]] = {
         "inflow": Column(0.0, varies=True),
         "state_of_charge_initial": Column(0.0, "not negative"),
         "state_of_charge_set": Column(nan, "not negative", varies=True),
-        "cyclic_state_of_charge": Column(False),
+        "cyclic_state_of_charge": NO,
         "marginal_cost": Column(0.0, varies=True, largest=LARGEST_PRICE),
         "marginal_cost_storage": COST,
         "spill_cost": COST,
         "redispatchable": YES,
+        **optimised("p_nom"),
+    },
+    "stores": UNIT
+    | {
+        "e_nom": replace(CAPACITY, largest=inf),
+        "e_min_pu": Column(0.0, varies=True, largest=1e6),
+        "e_max_pu": Column(1.0, varies=True, largest=1e6),
+        "e_initial": Column(0.0, largest=inf),
+        "e_set": UNSET,
+        "e_cyclic": NO,
+        "standing_loss": Column(0.0, "not negative", varies=True, most=1),
+        "marginal_cost": Column(0.0, varies=True, largest=LARGEST_PRICE),
+        "marginal_cost_storage": COST,
+        "p_set": UNSET,
+        "sign": Column(1.0),
+        "redispatchable": YES,
+        **optimised("e_nom"),
+    },
+    "carriers": {"name": TEXT, "co2_emissions": Column(0.0)},  # and any column that a global constraint names
+    "global_constraints": {
+        "name": REQUIRED,
+        "type": Column("primary_energy"),
+        "carrier_attribute": Column("co2_emissions"),
+        "sense": Column("=="),
+        "constant": Column(0.0, may_be_infinite=True, largest=inf, expected=True),
     },
     "boundaries": {
         "name": REQUIRED,
@@ -171,13 +221,19 @@ COMPONENTS: dict[str, dict[str, Column]] = {
 
 OPTIONAL = tuple(name for name in COMPONENTS if name not in ("buses", "lines", "generators", "loads"))
 # What the first release did not have. Unused, they leave a case's fingerprint as that release gave it.
-LATER_TABLES = ("boundaries", "boundary_branches")
+LATER_TABLES = ("stores", "carriers", "global_constraints", "boundaries", "boundary_branches")
 LATER_COLUMNS = {
-    "lines": ("v_ang_min", "v_ang_max"),
-    "transformers": ("v_ang_min", "v_ang_max"),
-    "links": ("efficiency", "marginal_cost"),
-    "generators": ("plant", "marginal_cost_quadratic"),
+    "lines": ("v_ang_min", "v_ang_max", *optimised("s_nom")),
+    "transformers": ("v_ang_min", "v_ang_max", *optimised("s_nom")),
+    "links": tuple(
+        title for title in COMPONENTS["links"] if title not in (*BRANCH, "p_nom", "p_min_pu", "p_max_pu")
+    ),
+    "generators": (
+        *("plant", "marginal_cost_quadratic", "efficiency", "p_set", "e_sum_min", "e_sum_max"),
+        *optimised("p_nom"),
+    ),
     "loads": ("demand_slope",),
+    "storage_units": tuple(optimised("p_nom")),
 }
 SERIES = {
     f"{name}-{title}": (name, title)
@@ -202,3 +258,11 @@ TYPE_TABLES: dict[str, dict[str, Column]] = {
         "tap_step": Column(0.0),
     },
 }
+
+
+def holds_defaults(name: str, table: pd.DataFrame, title: str) -> bool:
+    """Whether a column of the table `name` says nothing that its absence would not."""
+    if title not in COMPONENTS[name]:
+        return False
+    default = table.index if title == "owner" else COMPONENTS[name][title].default
+    return default is not None and bool(((table[title] == default) | table[title].isna()).all())

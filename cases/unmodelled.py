@@ -1,18 +1,16 @@
 """Name what a PyPSA folder holds that would change the result and that incdec does not model."""
 
 from difflib import get_close_matches
-from math import inf, nan
+from math import nan
 
 import numpy as np
 
 from incdec.cases.errors import Findings, some
 from incdec.cases.readers.table import Table
-from incdec.cases.schema import COMPONENTS, LINKING, SERIES
+from incdec.cases.schema import COMPONENTS, FURTHER_PORTS, LATER_COLUMNS, LATER_TABLES, LINKING, SERIES
 
 UNMODELLED_TABLES = {
-    "stores": "Stores are not modelled, unlike storage_units",
     "processes": "Processes are not modelled",
-    "global_constraints": "Global constraints are not modelled",
     "shunt_impedances": "Shunt impedances are not modelled",
 }
 
@@ -23,41 +21,29 @@ REFUSED_TABLES = {
 
 # For each column: the value at which it changes nothing, and what incdec does in its place.
 Unmodelled = dict[str, tuple[float | bool | str, str]]
-DISPATCHABLE: Unmodelled = {
-    "p_nom_extendable": (
-        False,
-        "the capacity is p_nom and not p_nom_opt. PyPSA's fix_optimal_capacities copies it over",
-    ),
-    "p_set": (nan, "the market sets the output"),
-    "marginal_cost_quadratic": (0.0, "only the linear cost counts"),
-    "maintainable": (False, "no maintenance is scheduled"),
-}
+QUADRATIC: Unmodelled = {"marginal_cost_quadratic": (0.0, "only the linear cost counts")}
+MAINTENANCE: Unmodelled = {"maintainable": (False, "no maintenance is scheduled")}
 STATUS: Unmodelled = {"status": (True, "the column 'active' takes a row out of service")}
-AC_BRANCH: Unmodelled = STATUS | {
-    "s_nom_extendable": (
-        False,
-        "the rating is s_nom and not s_nom_opt. PyPSA's fix_optimal_capacities copies it over",
-    ),
-}
+PORTS_BEYOND = range(FURTHER_PORTS[-1] + 1, 20)
 UNMODELLED_COLUMNS: dict[str, Unmodelled] = {
     "buses": {"active": (True, "a bus is always in service")},
-    "lines": AC_BRANCH | {"phase_shift": (0.0, "only transformers shift the phase")},
-    "transformers": AC_BRANCH,
-    "links": DISPATCHABLE
-    | dict.fromkeys(("bus2", "bus3", "bus4"), ("", "the link joins bus0 and bus1 only"))
-    | dict.fromkeys(("ramp_limit_up", "ramp_limit_down"), (nan, "the flow may change freely between snapshots"))
-    | {
-        "committable": (False, "the link is always on, so that p_min_pu must flow"),
-        "delay": (0.0, "links deliver at once"),
-    },
-    "generators": {title: rule for title, rule in DISPATCHABLE.items() if title != "marginal_cost_quadratic"}
-    | {"e_sum_min": (-inf, "energy is not limited"), "e_sum_max": (inf, "energy is not limited")},
+    "lines": STATUS | {"phase_shift": (0.0, "only transformers shift the phase")},
+    "transformers": STATUS,
+    "links": QUADRATIC
+    | MAINTENANCE
+    | {f"bus{port}": ("", f"a link ends at bus{FURTHER_PORTS[-1]}") for port in PORTS_BEYOND}
+    | {f"delay{port}": (0.0, "links deliver at once") for port in ("", *FURTHER_PORTS)},
+    "generators": MAINTENANCE,
     "loads": dict.fromkeys(
         ("marginal_cost", "wtp"), (nan, "the column 'willingness_to_pay' makes a load flexible")
     ),
-    "storage_units": DISPATCHABLE
-    | dict.fromkeys(("p_dispatch_set", "p_store_set"), (nan, "the market sets the output"))
+    "storage_units": QUADRATIC
+    | MAINTENANCE
+    | dict.fromkeys(("p_set", "p_dispatch_set", "p_store_set"), (nan, "the market sets the output"))
     | {"sign": (1.0, "discharging always injects")},
+    "stores": QUADRATIC,
+    "carriers": {},
+    "global_constraints": {},
 }
 
 # PyPSA's results and labels, and inputs that matter only to investment, to AC power flow,
@@ -72,9 +58,11 @@ HARMLESS = frozenset(
     r_pu_eff ramp_limit_shut_down ramp_limit_start_up s_nom_max s_nom_min s_nom_mod s_nom_opt s_nom_set
     shut_down shut_down_cost stand_by_cost start_up start_up_cost status sub_network tap_side terrain_factor
     type unit up_time_before v_ang v_mag_pu v_mag_pu_max v_mag_pu_min v_mag_pu_set v_nom weight x_pu x_pu_eff
+    bus color e e_cyclic_per_period e_initial_per_period e_nom_max e_nom_min e_nom_mod e_nom_set investment_period
+    loss max_growth max_relative_growth mu nice_name p5
     """.split()  # noqa: SIM905
 )
-HARMLESS_FILES = ("network", "carriers", "sub_networks", "shapes", "meta", "crs")
+HARMLESS_FILES = ("network", "sub_networks", "shapes", "meta", "crs")
 TRUTH = {"true": True, "1": True, "1.0": True, "yes": True, "wahr": True, "ja": True, "y": True}
 TRUTH |= {"false": False, "0": False, "0.0": False, "no": False, "falsch": False, "nein": False, "n": False}
 
@@ -85,7 +73,7 @@ def is_harmless_file(name: str) -> bool:
         return bool(column)  # The table itself gets the warning.
     if name in SERIES or column in UNMODELLED_COLUMNS.get(table, ()):
         return False
-    return table in HARMLESS_FILES or column in HARMLESS or column.startswith("mu_")
+    return table in HARMLESS_FILES or column in HARMLESS or column.startswith("mu_") or column.endswith("_opt")
 
 
 def warn_of_tables(tables: dict[str, Table], findings: Findings) -> None:
@@ -107,13 +95,14 @@ def check_columns(component: str, table: Table, findings: Findings) -> None:
                 findings.leave_out(
                     f"{table.source}: '{column}' is set for {some(names)} but is not modelled: {instead}."
                 )
-        elif column and column not in modelled and column not in HARMLESS:
+        elif column and column not in modelled and column not in HARMLESS and not column.endswith("_opt"):
             close = get_close_matches(column, absent, n=1, cutoff=0.75)
             # A unit after the name, as in "p_nom (MW)".
             close = close or [name for name in absent if column.startswith((f"{name}_(", f"{name}_["))]
             if close:
                 # Version 1 of the format lets a case keep notes of its own under titles like these.
-                lenient = close[0] in LINKING.get(component, ())
+                later = (*LINKING.get(component, ()), *LATER_COLUMNS.get(component, ()))
+                lenient = close[0] in later or component in LATER_TABLES
                 (findings.warnings if lenient else findings.errors).append(
                     f"{table.source}: unknown column '{column}'. Did you mean '{close[0]}'? "
                     f"If not, rename it or add a column '{close[0]}'."

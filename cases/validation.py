@@ -5,6 +5,7 @@ from dataclasses import replace
 from incdec.cases import limits
 from incdec.cases.case import Case
 from incdec.cases.draft import Draft
+from incdec.cases.electricity import electricity_case
 from incdec.cases.errors import Findings, some
 from incdec.cases.grid_tables import apply_line_types, apply_transformer_types, check_branches, check_buses
 from incdec.cases.linked_units import check_linked_units
@@ -12,6 +13,7 @@ from incdec.cases.plausibility import unit_warnings
 from incdec.cases.readers.table import Table
 from incdec.cases.rights_tables import RIGHTS_TABLES, check_rights
 from incdec.cases.schema import COMPONENTS
+from incdec.cases.sector_tables import check_sectors
 from incdec.cases.settings.layering import Settings
 from incdec.cases.unmodelled import warn_of_tables
 
@@ -27,13 +29,14 @@ def validate(name: str, tables: dict[str, Table], settings: Settings, findings: 
     check_branches(draft)
     _check_units(draft)
     check_linked_units(draft)
+    check_sectors(draft)
     for table in RIGHTS_TABLES:
         check_rights(draft, table)
     findings.stop_on_errors()
     _warn_of_empty_cells(draft)
     warn_of_tables(tables, findings)
     case = _to_case(draft, name, settings)
-    return replace(case, warnings=(*case.warnings, *unit_warnings(case)))
+    return replace(case, warnings=(*case.warnings, *unit_warnings(electricity_case(case))))
 
 
 def _check_units(draft: Draft) -> None:
@@ -62,6 +65,8 @@ def _warn_of_empty_cells(draft: Draft) -> None:
             by_snapshot = draft.series.get((name, title), ())
             if title not in table.header and (name, title) in draft.series:
                 continue  # PyPSA leaves a series of zeros out of its export.
+            if f"{title}_extendable" in table.header:
+                continue  # PyPSA starts such capacities from 0.
             labels = (
                 unit or f"row {row}" for unit, row in zip(table.cells("name"), table.row_numbers, strict=True)
             )
@@ -80,8 +85,8 @@ def _to_case(draft: Draft, name: str, settings: Settings) -> Case:
         if "owner" in frame:
             frame = frame.assign(owner=frame.owner.where(frame.owner != "", frame.index))
         # Types are already worked into x, so that a case written out again needs no type table.
-        applied = ["active", "type", "num_parallel", "tap_position"]
-        frames[component] = frame.drop(columns=applied, errors="ignore")
+        applied = ["type", "num_parallel", "tap_position"] if component in ("lines", "transformers") else []
+        frames[component] = frame.drop(columns=["active", *applied], errors="ignore")
     series = {key: frame.loc[:, frame.columns.isin(frames[key[0]].index)] for key, frame in draft.series.items()}
     warnings = tuple(draft.findings.warnings)
     hours = draft.timeline.storage_hours

@@ -13,12 +13,15 @@ from incdec.cases.case import Case, contents
 from incdec.cases.errors import InputError
 from incdec.cases.loading import STUDY_FILE, Source, read_case
 from incdec.cases.readers.workbook import STUDY_SHEET
-from incdec.cases.schema import COMPONENTS, OPTIONAL
+from incdec.cases.schema import COMPONENTS, OPTIONAL, holds_defaults
 from incdec.cases.settings.layering import FORMAT_VERSION, Settings, written_value
 from incdec.cases.spreadsheet_text import guard_table
 
 # Written even where they hold only defaults, since they are what a user comes to edit.
-ALWAYS_WRITTEN = ("s_nom", "p_nom", "marginal_cost", "p_set", "mw", "ram", "price")
+ALWAYS_WRITTEN = {
+    name: [title for title, column in columns.items() if column.expected or title == "s_nom"]
+    for name, columns in COMPONENTS.items()
+}
 WORKBOOK_COLUMNS = 16_384
 
 
@@ -109,13 +112,9 @@ def _write_workbook(case: Case, path: Path) -> None:
 
 
 def _without_defaults(name: str, table: pd.DataFrame) -> pd.DataFrame:
-    def is_default(title: str) -> bool:
-        if title not in COMPONENTS[name]:
-            return False
-        default = table.index if title == "owner" else COMPONENTS[name][title].default
-        return default is not None and bool(((table[title] == default) | table[title].isna()).all())
-
-    return table[[title for title in table.columns if title in ALWAYS_WRITTEN or not is_default(title)]]
+    return table[
+        [title for title in table if title in ALWAYS_WRITTEN[name] or not holds_defaults(name, table, title)]
+    ]
 
 
 def _shortest(value: object) -> str:

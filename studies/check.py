@@ -18,6 +18,7 @@ UNLIMITED_MW = 1e15  # stands for an infinite rating, which would turn a product
 
 def overview(case: Case, snapshots: range) -> dict[str, Any]:
     system = PowerSystem(case)
+    case = system.case
     load, supply = _load_and_supply(system, snapshots)
     shortage_warnings = _shortage_warnings(system, snapshots)
     setup = MarketSetup(system)
@@ -38,6 +39,8 @@ def overview(case: Case, snapshots: range) -> dict[str, Any]:
         "flexible_loads": int(case.loads.willingness_to_pay.notna().sum()),
         "traders": len(system.traders),
         "storage_units": len(system.linking.storage),
+        "hubs": len(system.hubs.all),
+        "limits": len(system.linking.limits),
         "shifting_loads": len(system.linking.shifting),
         "committable_generators": int(system.committed.sum()),
         "ramp_limited_generators": int(system.linking.ramped.sum()),

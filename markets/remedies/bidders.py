@@ -23,7 +23,7 @@ class Bidders:
     """What a remedy is told about the units. Each array has a value per column of the figures beside it."""
 
     name: Labels
-    kind: Labels  # generator, load, trader, storage or shifting
+    kind: Labels  # generator, load, trader, storage, shifting or converter
     bus: Labels
     carrier: Labels
     owner: Labels
@@ -66,9 +66,10 @@ class OfferTraits:
             p_nom=plant_sizes(system.units)[offers.unit],
         )
         is_linked_generator = (bidders.kind == "generator") & system.linked[offers.unit]
+        group = np.where(is_linked_generator, "linked generator", bidders.kind)
         return cls(
             bidders=bidders,
-            group=np.where(is_linked_generator, "linked generator", bidders.kind),
+            group=np.where(group == "converter", "storage", group),  # Neither has a cost in one hour alone.
             makes_bids=offers.kind == FLEXIBLE,
             linked=offers.linked,
             redispatchable=~not_redispatchable,

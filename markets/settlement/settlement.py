@@ -105,8 +105,11 @@ class Settlement:
 
     def head(self, count: int) -> "Settlement":
         """The first snapshots."""
-        cut = Settlement.joined([self], lambda arrays: arrays[0][:count])
-        return replace(cut, outcome=replace(cut.outcome, inputs=self.outcome.inputs.head(count)))
+        return self.part(slice(count))
+
+    def part(self, rows: slice) -> "Settlement":
+        cut = Settlement.joined([self], lambda arrays: arrays[0][rows])
+        return replace(cut, outcome=replace(cut.outcome, inputs=self.outcome.inputs.part(rows)))
 
     def _revenue_in(self, stage: Stage) -> Floats:
         amounts = [amount for source, amount in self.payments.items() if source.stage == stage]

@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats, Ints
-from incdec.cases.case import Case, contents, series_reader
+from incdec.cases.case import contents, series_reader
+from incdec.cases.electricity.parts import ElectricityCase
 
 
 class CaseArrays:
     """A case, with readers that give its columns a row per snapshot."""
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: ElectricityCase) -> None:
         self.case = case
         self.settings = case.settings
         self.buses = case.buses

@@ -32,7 +32,8 @@ def storage(
     """
     capacity = of("p_nom") * np.where(of("p_nom") > 0, of("max_hours"), 0)
     set_level = of("state_of_charge_set")  # NaN where the level is free
-    set_level[-1] = np.where(np.isnan(set_level[-1]), builder.start.cycle_level, set_level[-1])
+    cycle_level = builder.start.cycle_level[: len(level)]
+    set_level[-1] = np.where(np.isnan(set_level[-1]), cycle_level, set_level[-1])
     builder.variable(
         level, lower=np.nan_to_num(set_level), upper=np.fmin(set_level, capacity), cost=of("marginal_cost_storage")
     )
@@ -136,6 +137,28 @@ def ramps(builder: ConstraintBuilder, of: Values, output: Ints, forced: Floats) 
     most_fall = _in_mw(of("ramp_limit_down"), of("p_nom")) + forced_rise
     builder.require("ramp_limit_up", _change(1 / sign, output), most=most_rise)
     builder.require("ramp_limit_down", _change(-1 / sign, output), most=most_fall)
+
+
+def energy_limits(
+    builder: ConstraintBuilder, of: Values, hours: Floats, share: float, output: Ints, forced: Floats, energy: Ints
+) -> None:
+    """`share` is the part of the case's hours that the run has covered by the end of this window.
+
+    energy[t] = energy[t−1] + hours · (output + forced)[t]
+    share · e_sum_min ≤ energy ≤ share · e_sum_max,    in the last snapshot
+    """
+    by_snapshot = hours * (forced + np.array([builder.lower[:, output], builder.upper[:, output]])) / of("sign")
+    so_far = builder.start.past[-1, energy]
+    least = so_far + by_snapshot.min(axis=0).cumsum(axis=0)
+    most = so_far + by_snapshot.max(axis=0).cumsum(axis=0)
+    builder.variable(energy, lower=least - 1, upper=most + 1, cost=0)  # Bounds that never bind.
+
+    terms = [Term(1, energy), Term(-1, energy, lag=1), Term(-hours / of("sign"), output)]
+    forced_energy = hours * forced / of("sign")
+    builder.require("energy", terms, least=forced_energy, most=forced_energy)
+    is_last = np.arange(builder.snapshot_count)[:, None] == builder.snapshot_count - 1
+    builder.require("e_sum_min", [Term(1, energy)], least=np.where(is_last, share * of("e_sum_min"), -np.inf))
+    builder.require("e_sum_max", [Term(1, energy)], most=np.where(is_last, share * of("e_sum_max"), np.inf))
 
 
 def committed_ramps(builder: ConstraintBuilder, of: Values, output: Ints, switches: Switches) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats, Ints
-from incdec.cases.case import Case
+from incdec.cases.electricity.parts import ElectricityCase
 from incdec.cases.errors import InputError, suggestion
 from incdec.markets.system.columns import CaseArrays, stacked
 from incdec.markets.system.network import Network
@@ -15,7 +15,7 @@ from incdec.markets.system.phase_shifters import PhaseShifters
 class Grid(CaseArrays):
     """`branches` lists the lines, transformers and links. `ends` has their buses, and then the phase shifters'."""
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: ElectricityCase) -> None:
         super().__init__(case)
         self.branches = stacked(line=case.lines, transformer=case.transformers, link=case.links)
         self.shifters = PhaseShifters(case)

@@ -35,7 +35,7 @@ class MarketInputs:
     link_lower: Floats  # MW by link, and then degrees by phase shifter
     link_upper: Floats
     linked: LinkedLimits | None = None
-    # The €/h and the unit of each operating variable. They outlive `linked`, which `head` cannot cut.
+    # The €/h and the unit of each operating variable. They outlive `linked`, which `part` cannot cut.
     operating_cost: Floats | None = None
     operating_unit: Ints | None = None
 
@@ -53,21 +53,21 @@ class MarketInputs:
             return self.lower, self.upper
         return self.lower + virtual.clip(max=0), self.upper + virtual.clip(min=0)
 
-    def head(self, count: int) -> "MarketInputs":
-        """The first snapshots, for reporting. They can no longer be cleared as a window."""
+    def part(self, rows: slice) -> "MarketInputs":
+        """Some of the snapshots, for reporting. They can no longer be cleared as a window."""
         return replace(
             self,
-            snapshots=self.snapshots[:count],
-            names=self.names[:count],
-            lower=self.lower[:count],
-            upper=self.upper[:count],
-            cost=self.cost[:count],
-            sunk_cost=self.sunk_cost[:count],
-            rating=self.rating[:count],
-            link_lower=self.link_lower[:count],
-            link_upper=self.link_upper[:count],
+            snapshots=self.snapshots[rows],
+            names=self.names[rows],
+            lower=self.lower[rows],
+            upper=self.upper[rows],
+            cost=self.cost[rows],
+            sunk_cost=self.sunk_cost[rows],
+            rating=self.rating[rows],
+            link_lower=self.link_lower[rows],
+            link_upper=self.link_upper[rows],
             linked=None,
-            operating_cost=None if self.operating_cost is None else self.operating_cost[:count],
+            operating_cost=None if self.operating_cost is None else self.operating_cost[rows],
         )
 
     def operating_cost_of(self, operation: Floats | None) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.markets.system import constraints
 from incdec.markets.system.constraint_builder import ConstraintBuilder, Term
+from incdec.markets.system.hub_plans import HubPlans
 from incdec.markets.system.inputs import LinkedLimits, MarketInputs
 from incdec.markets.system.offers import FLEXIBLE, MUST_RUN, MUST_SERVE
 from incdec.markets.system.power_system import PowerSystem
@@ -20,14 +21,14 @@ class LinkedUnits:
     """Lays out a plan, and builds each window's `UnitLimits` from where the one before has ended.
 
     `storage`, `shifting`, `committed` and `ramped` are positions among the units. `level`, `spill`, `backlog`,
-    `status`, `start_up` and `shut_down` are their columns in a plan, which follow those of the offers.
+    `energy`, `status`, `start_up` and `shut_down` are their columns in a plan, which follow those of the offers.
     """
 
     def __init__(self, system: PowerSystem) -> None:
         self._system = system
         kind = system.units.kind.to_numpy()
         offers = system.offers
-        self.storage = np.flatnonzero(kind == "storage")
+        self.storage = np.flatnonzero((kind == "storage") & ~system.is_hub)
         self.shifting = np.flatnonzero(kind == "shifting")
         self.committed = np.flatnonzero(system.committed)
         self.ramped = np.flatnonzero(system.linked & (kind == "generator") & ~system.committed)
@@ -36,6 +37,10 @@ class LinkedUnits:
         self.level = self._add_columns(self.storage)
         self.spill = self._add_columns(self.storage)
         self.backlog = self._add_columns(self.shifting)
+        self.energy_limited = np.flatnonzero(system.linking.energy_limited)
+        self.energy = self._add_columns(self.energy_limited)
+        self.hubs = HubPlans(system, self._add_columns)
+        self.levels = np.append(self.level, self.hubs.level)
         first_switch = len(self.unit)
         self.status = self._add_columns(self.committed)
         self.start_up = self._add_columns(self.committed)
@@ -55,6 +60,7 @@ class LinkedUnits:
 
         is_cyclic = storage("cyclic_state_of_charge") != 0
         past[-1, self.level] = np.where(is_cyclic, np.nan, storage("state_of_charge_initial"))
+        past[-1, self.hubs.level] = self.hubs.initial_level
 
         snapshots_ago = np.arange(memory + 1, 0, -1)[:, None]
         down_time = committed("down_time_before")
@@ -65,7 +71,7 @@ class LinkedUnits:
 
         past[-1, self._offers(self.ramped)] = ramped("p_init") * ramped("sign")
         past[-1, self._offers(self.committed)] = np.where(was_on[-1], committed("p_init") * committed("sign"), 0)
-        return Start(past, cycle_level=np.full(len(self.storage), np.nan), unpaid_loss=np.zeros(len(units)))
+        return Start(past, cycle_level=np.full(len(self.levels), np.nan), unpaid_loss=np.zeros(len(units)))
 
     def next_start(
         self, start: Start, inputs: MarketInputs, plan: Floats, kept: int, unpaid: Floats | None
@@ -73,13 +79,14 @@ class LinkedUnits:
         """After the first `kept` snapshots of `plan`. `unpaid` is each unit's loss that was not made whole."""
         done = plan[:kept].copy()
         done[:, self._offers(self.ramped)] += self._forced(inputs)[:kept]
-        chose_level = np.isnan(start.past[-1, self.level])
+        chose_level = np.isnan(start.past[-1, self.levels])
         weights = self._system.weights[inputs.snapshots.start :][:kept]
         return Start(
             past=np.vstack([start.past, done])[-len(start.past) :],
-            cycle_level=np.where(chose_level, plan[-1, self.level], start.cycle_level),
+            cycle_level=np.where(chose_level, plan[-1, self.levels], start.cycle_level),
             unpaid_loss=start.unpaid_loss if unpaid is None else start.unpaid_loss + weights @ unpaid[:kept],
             follows_another=True,
+            hours_before=start.hours_before + weights.sum(),
         )
 
     def linked(self, inputs: MarketInputs, start: Start) -> MarketInputs:
@@ -94,6 +101,8 @@ class LinkedUnits:
         self._add_storage(builder, window)
         self._add_shifting(builder, window)
         self._add_plants(builder, inputs, weights)
+        self._add_energy_limits(builder, inputs)
+        self.hubs.add_to(builder, window, cycle_level=start.cycle_level[len(self.storage) :])
         limits = builder.finished(
             weights=weights,
             bids=self.bids,
@@ -156,6 +165,23 @@ class LinkedUnits:
         spill = self._offers(plants, MUST_RUN)
         least = np.where(inputs.lower[:, spill] < 0, inputs.lower[:, flexible], -np.inf)
         builder.require("output", [Term(1, flexible), Term(1, spill)], least=least, shared=True)
+
+    def _add_energy_limits(self, builder: ConstraintBuilder, inputs: MarketInputs) -> None:
+        if not self.energy_limited.size:
+            return
+        system = self._system
+        hours = system.weights[inputs.snapshots.start : inputs.snapshots.stop]
+        forced = np.zeros((len(hours), len(system.units)))
+        forced[:, self.ramped] = self._forced(inputs)
+        constraints.energy_limits(
+            builder,
+            of=partial(system.by_snapshot, self.energy_limited, inputs.snapshots),
+            hours=hours[:, None],
+            share=(builder.start.hours_before + hours.sum()) / system.weights.sum(),
+            output=self._offers(self.energy_limited),
+            forced=forced[:, self.energy_limited],
+            energy=self.energy,
+        )
 
     def _forced(self, inputs: MarketInputs) -> Floats:
         """What each ramped generator must run, or must buy if its whole range is below zero."""

@@ -1,17 +1,20 @@
 """Which of a case's units tie its snapshots together, and what is said when they cannot."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Flags
 from incdec.cases.case import Case, contents, extremes
+from incdec.cases.electricity.parts import ElectricityCase
 from incdec.cases.errors import some
 
 
 class Linking:
     """The units that are modelled as linked. `storage` and `shifting` are tables, and flags are by generator."""
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: ElectricityCase) -> None:
         settings = case.settings
         tables = contents(case).tables
         generators = tables["generators"]
@@ -21,6 +24,10 @@ class Linking:
         self._settings = settings
         self.committed: Flags = generators.committable.to_numpy() & (settings.commitment.mode != "off")
         self.ramped = _ramps_can_bind(case)
+        self.energy_limited: Flags = np.isfinite(generators.e_sum_min.to_numpy())
+        self.energy_limited |= np.isfinite(generators.e_sum_max.to_numpy())
+        self.hubs = list(case.hubs)
+        self.limits = case.limits
         self.left_out: list[str] = []
 
         if reason := _why_apart(case):
@@ -29,12 +36,18 @@ class Linking:
                 "load does not shift": loads.index[shifts],
                 "ramps are not limited": generators.index[self.ramped],
                 "commitment is off": generators.index[self.committed],
+                "energy is not limited": generators.index[self.energy_limited],
+                "stores and other carriers are left out": [hub.name for hub in self.hubs],
+                "limits over the horizon are left out": [limit.name for limit in self.limits],
             }
             self.left_out = [
                 f"Since {reason}, {effect}: {some(list(names))}." for effect, names in effects.items() if len(names)
             ]
             self.committed = np.zeros_like(self.committed)
             self.ramped = np.zeros_like(self.ramped)
+            self.energy_limited = np.zeros_like(self.energy_limited)
+            self.hubs = []
+            self.limits = []
             shifts = np.zeros_like(shifts)
             storage = storage.iloc[:0]
 
@@ -43,6 +56,8 @@ class Linking:
         self._has_committed_ramps = bool((self.committed & (self.ramped | ramps_at_switch)).any())
         self._has_weightless = not contents(case).weights.all()
         self.storage = storage if settings.redispatch.storage else storage.assign(redispatchable=False)
+        if not settings.redispatch.storage:
+            self.hubs = [replace(hub, redispatchable=False) if hub.stores else hub for hub in self.hubs]
         self.shifting_loads = np.flatnonzero(shifts)
         self.shifting: pd.DataFrame = loads.iloc[self.shifting_loads].rename(index=lambda name: f"{name} shift")
 
@@ -50,14 +65,16 @@ class Linking:
         """What the settings ask for that does not hold for linked units, or holds only roughly."""
         settings = self._settings
         rule = settings.spot.pricing
-        has_stores = len(self.storage) > 0 or len(self.shifting) > 0
-        has_linked = has_stores or (self.committed | self.ramped).any()
+        has_stores = len(self.storage) + len(self.shifting) + len(self.hubs) > 0
+        has_linked = has_stores or (self.committed | self.ramped | self.energy_limited).any()
         caveats = list(self.left_out)
         if rule == "convex-hull" and self.has_integer_commitment and self._has_committed_ramps:
             caveats.append(
                 "Some committable plants have ramp limits, so the relaxation is not their exact convex hull, and "
                 "other prices may leave less lost opportunity cost."
             )
+        if self.limits and self.has_integer_commitment and rule != "ip":
+            caveats.append("With a limit over the horizon, the nodal market has IP prices, whatever spot.pricing.")
         if has_linked and settings.agents.risk_aversion:
             caveats.append("Storage, shifting, and plants with ramps or commitment are neutral to risk.")
         if has_linked and any(settings.uncertainty.forecast_error.values()):

@@ -7,6 +7,7 @@ import numpy as np
 
 from incdec.cases.arrays import Floats
 from incdec.cases.case import Case
+from incdec.cases.electricity import electricity_case
 from incdec.markets.system.grid import Grid
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.offers import FLEXIBLE, MUST_RUN, MUST_SERVE, Offers
@@ -21,8 +22,11 @@ class PowerSystem(Units, Grid):
     """A case with its `scale` settings applied."""
 
     def __init__(self, case: Case) -> None:
-        super().__init__(case)
+        super().__init__(electricity_case(case))
         self.offers = self._offers()
+        of_hubs = self.is_hub[self.offers.unit]
+        # By port of a hub: its offer to sell, and its offer to buy.
+        self.port_offers = [np.flatnonzero(of_hubs & (self.offers.side == side)) for side in (1, -1)]
 
     def blocks(self, snapshots: range, states: int = 1) -> Iterator[range]:
         """Runs of the snapshots that are small enough to be solved at once."""
@@ -62,6 +66,10 @@ class PowerSystem(Units, Grid):
             # A linked plant can spill all of its output, in case it cannot ramp down or stop in time.
             spills = (offers.kind == MUST_RUN) & self.linked[offers.unit]
             lower[:, spills] = (forced - most).take(offers.unit[spills], axis=1)
+
+        if self.hubs.all:
+            selling, buying = self.port_offers
+            lower[:, buying], upper[:, selling] = self.hubs.port_ranges(snapshots)
 
         rating, link_lower, link_upper = self.ratings(snapshots)
         return MarketInputs(
@@ -104,10 +112,14 @@ class PowerSystem(Units, Grid):
             can_spill |= (least > 0).any(axis=0)
             can_shed |= (most < 0).any(axis=0)
         trader_mw = self.units.p_nom.where(self.units.kind == "trader", 0).to_numpy(dtype=float)
-        two_sided = (trader_mw > 0) | self.stores
+        two_sided = (trader_mw > 0) | (self.stores & ~self.is_hub)
 
         # The offers in their order: single bids, selling, buying, spilling and shedding.
         groups = [np.flatnonzero(has) for has in (self.has_one_bid, two_sided, two_sided, can_spill, can_shed)]
+        buses = [self.unit_bus[group] for group in groups]
+        for side in (1, 2):  # A hub sells and buys at each of its ports.
+            groups[side] = np.append(groups[side], np.flatnonzero(self.is_hub)[self.hubs.hub_of_port])
+            buses[side] = np.append(buses[side], self.hubs.bus_of_port)
         counts = [len(group) for group in groups]
         unit = np.concatenate(groups)
         kind = np.repeat([FLEXIBLE, FLEXIBLE, FLEXIBLE, MUST_RUN, MUST_SERVE], counts)
@@ -115,7 +127,7 @@ class PowerSystem(Units, Grid):
         return Offers(
             unit=unit,
             kind=kind,
-            bus=self.unit_bus[unit],
+            bus=np.concatenate(buses),
             virtual_mw=side * trader_mw[unit],
             side=side,
             linked=self.linked[unit] & (kind == FLEXIBLE),

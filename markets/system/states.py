@@ -113,6 +113,11 @@ class States:
         samples = dict.fromkeys(state.forecast for state in self.states)
         return {sample: self._system.inputs(snapshots, self._outturn[sample or 0]) for sample in samples}
 
+    def inputs(self, number: int, snapshots: range) -> MarketInputs:
+        """As all turns out in one state."""
+        state = self.states[number]
+        return self.revealed(self._system.inputs(snapshots, self._outturn[state.forecast or 0]), state)
+
     def revealed(self, known: MarketInputs, state: State) -> MarketInputs:
         """With the grid as it turns out in this state."""
         count = self._system.network.branch_count

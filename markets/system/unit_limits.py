@@ -22,9 +22,10 @@ class Start(NamedTuple):
     """Where a window sets out from."""
 
     past: Floats  # the plan of the snapshots before it; NaN where that is unknown
-    cycle_level: Floats  # by storage unit, to which it must return; NaN if it need not, or may choose it
+    cycle_level: Floats  # by storage unit or store, to which it must return; NaN if it need not, or may choose it
     unpaid_loss: Floats  # € by unit that it has lost so far and not been made whole for; negative for a profit
     follows_another: bool = False
+    hours_before: float = 0.0  # that the run has covered
 
     @property
     def key(self) -> bytes:

@@ -3,29 +3,37 @@
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats, Ints
-from incdec.cases.case import Case, contents
+from incdec.cases.case import contents
+from incdec.cases.electricity.parts import ElectricityCase
 from incdec.cases.schema import COMPONENTS
 from incdec.markets.system.columns import CaseArrays, stacked
+from incdec.markets.system.hubs import Hubs
 from incdec.markets.system.linking import Linking
 
 TABLES = {"generator": "generators", "storage": "storage_units"}
 
 
 class Units(CaseArrays):
-    """The units are generators, loads, traders, storage and shifting, in that order."""
+    """The units are generators, loads, traders, storage, shifting and hubs, in that order."""
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: ElectricityCase) -> None:
         super().__init__(case)
         has_prices = self.settings.redispatch.pricing != "cost"  # A trader has no cost to be held to.
         self.traders = case.traders if self.settings.traders.allowed and has_prices else case.traders.iloc[:0]
         linking = Linking(case)
+        self.hubs = Hubs(linking.hubs, self.buses.index)
+        hub_rows = {"hub": self.hubs.table()} if linking.hubs else {}
         units = stacked(
             generator=case.generators,
             load=case.loads,
             trader=self.traders,
             storage=linking.storage,
             shifting=linking.shifting,
+            **hub_rows,
         )
+        self.is_hub: Flags = units.kind.to_numpy() == "hub"
+        if linking.hubs:
+            units.loc[self.is_hub, "kind"] = [hub.kind for hub in linking.hubs]
         self.linking = linking
         self.units = units
         self.unit_bus = self._positions(units.bus)
@@ -39,8 +47,8 @@ class Units(CaseArrays):
         self.shifted_loads = generator_count + linking.shifting_loads
         others = (0, len(units) - generator_count)
         self.committed: Flags = np.pad(linking.committed, others)
-        self.stores: Flags = (kind == "storage") | (kind == "shifting")
-        self.linked: Flags = self.committed | np.pad(linking.ramped, others) | self.stores
+        self.stores: Flags = (kind == "storage") | (kind == "shifting") | self.is_hub
+        self.linked: Flags = self.committed | np.pad(linking.ramped | linking.energy_limited, others) | self.stores
 
     def by_snapshot(self, units: Ints, snapshots: range, column: str) -> Floats:
         """A column of the case's table for these units, which are all of one kind."""
@@ -85,6 +93,7 @@ class Units(CaseArrays):
             storage = self._by_snapshot("storage_units", "marginal_cost", snapshots)
             parts.append(storage[:, : len(self.linking.storage)])
             parts.append(np.tile(self.linking.shifting.shift_cost.to_numpy(), (count, 1)))
+            parts.append(np.zeros((count, len(self.hubs.all))))  # A hub's costs are those of its flows.
         return np.hstack(parts)
 
     def _generator_ranges(self, snapshots: range, available: Floats | None) -> tuple[Floats, Floats]:
@@ -117,4 +126,5 @@ class Units(CaseArrays):
         can_discharge = self._by_snapshot("storage_units", "efficiency_dispatch", snapshots) > 0
         most = np.where(can_discharge, most, 0.0)
         count = len(linking.storage)
-        return np.hstack([least[:, :count], -shiftable]), np.hstack([most[:, :count], shiftable])
+        hubs = np.zeros((len(snapshots), len(self.hubs.all)))  # Their ranges are by port.
+        return np.hstack([least[:, :count], -shiftable, hubs]), np.hstack([most[:, :count], shiftable, hubs])

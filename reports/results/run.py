@@ -187,4 +187,4 @@ def windfall_by_carrier(units: pd.DataFrame) -> "pd.Series[float]":
 
 
 def bidders_of(units: pd.DataFrame) -> pd.DataFrame:
-    return units[units.bid.notna() | units.kind.isin(["trader", "storage", "shifting"])]
+    return units[units.bid.notna() | units.kind.isin(["trader", "storage", "shifting", "converter"])]

@@ -6,7 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from incdec.cases.arrays import Floats
+from incdec.cases.electricity.accounts import with_shadow_prices
 from incdec.cases.errors import some
+from incdec.markets.designs import NODAL
+from incdec.markets.horizon_limits import LimitedNodalMarket
+from incdec.markets.settlement.audit import audit
+from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.setup import MarketSetup
 from incdec.markets.system.power_system import PowerSystem
 from incdec.markets.system.states import States
@@ -20,8 +25,14 @@ USUAL_WINDOW = 24  # beyond that
 class PreparedCase:
     """A request with its power system, markets, states and strategies, which all of its blocks share."""
 
-    def __init__(self, request: Request, vary_congestion: bool = False, zones: list[str] | None = None) -> None:
-        """`zones` are each bus's, where they are already known."""
+    def __init__(
+        self,
+        request: Request,
+        vary_congestion: bool = False,
+        zones: list[str] | None = None,
+        shadow_prices: dict[str, float] | None = None,
+    ) -> None:
+        """`zones` are each bus's, and `shadow_prices` each limit's, where they are already known."""
         self.request = request
         self.case = request.case
         self.snapshots = request.snapshots
@@ -29,6 +40,13 @@ class PreparedCase:
         # Under gaming a window's start depends on the odds, so a study that varies them cannot hand it on.
         self.rolls = not vary_congestion
         self.system = PowerSystem(self.case)
+        self.shadow_prices = shadow_prices or {}
+        if self.system.linking.limits:
+            if shadow_prices is None:
+                whole_run = LimitedNodalMarket(self.system, self.system.inputs(self.snapshots))
+                self.shadow_prices = whole_run.shadow_prices()
+            self.system = PowerSystem(with_shadow_prices(self.system.case, self.shadow_prices))
+        self._limited_nodal: dict[int, Settlement] = {}
         self.setup = MarketSetup(self.system, zones, request.remedies)
         self.states = States(self.system, vary_congestion)
         self.strategies, self.strategic = select_strategies(self.system, request.strategy)
@@ -42,6 +60,15 @@ class PreparedCase:
         if self.system.linked.any():
             return iter([self.snapshots]) if self.rolls else self.windows(self.snapshots)
         return self.system.blocks(self.snapshots, max(rows, len(self.states.states)))
+
+    def limited_nodal(self, state: int, block: range) -> Settlement:
+        """A block's part of the nodal design, which a limit over the horizon makes one clearing of the run."""
+        if state not in self._limited_nodal:
+            inputs = self.states.inputs(state, self.snapshots)
+            settlement = LimitedNodalMarket(self.system, inputs).settle(self.setup)
+            self._limited_nodal[state] = audit(settlement, NODAL.name, zonal=False)
+        first = block.start - self.snapshots.start
+        return self._limited_nodal[state].part(slice(first, first + len(block)))
 
     def windows(self, block: range) -> Iterator[range]:
         default = LONGEST_WHOLE if len(self.snapshots) <= LONGEST_WHOLE else USUAL_WINDOW
@@ -63,9 +90,10 @@ class PreparedCase:
     @cached_property
     def warnings(self) -> list[str]:
         return [
-            *self.case.warnings,
+            *self.system.case.warnings,
             *self.setup.warnings,
             *self._window_warnings(),
+            *self._share_warnings(),
             *self._price_range_warnings(),
         ]
 
@@ -92,6 +120,19 @@ class PreparedCase:
             )
         if not self.rolls:
             yield "Storage, shifting, and plants with ramps or commitment are not counted among the gamers."
+
+    def _share_warnings(self) -> Iterator[str]:
+        linking = self.system.linking
+        names = [limit.name for limit in linking.limits]
+        plants = self.system.units.index[np.flatnonzero(linking.energy_limited)].tolist()
+        share = self.weights.sum() / self.system.weights.sum()
+        if (names or plants) and share < 1:
+            yield f"The run has {share:.2%} of the hours, and so that share of the limit of {some(names + plants)}."
+        if plants and len(next(self.windows(self.snapshots))) < len(self.snapshots):
+            yield (
+                f"The energy of {some(plants)} is shared out by hours, so no window can draw on a later one's. "
+                "A longer horizon.window lets it."
+            )
 
     def _price_range_warnings(self) -> Iterator[str]:
         floor = max(self.setup.spot_terms.floor, self.setup.auction_terms.floor)

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from incdec.markets.horizon_limits import run_bounds
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.metrics.by_snapshot import GREATEST, MEANS
 from incdec.studies.metrics.figures import BlockFigures
@@ -20,6 +21,7 @@ class DesignTotals:
         self._units: Figures = {}
         self._buses: Figures = {}
         self._branches: Figures = {}
+        self._limits: Figures = {}
         self._hourly: Figures = defaultdict(lambda: np.zeros(len(prepared.snapshots)))
         # These have an item for each block.
         self._schedules: list[Figures] = []
@@ -29,6 +31,7 @@ class DesignTotals:
         self._units = add_figures(self._units, figures.units)
         self._buses = add_figures(self._buses, figures.buses)
         self._branches = add_figures(self._branches, figures.branches)
+        self._limits = add_figures(self._limits, figures.limits)
         if figures.schedules:
             self._schedules.append(figures.schedules)
         if figures.phase_shifts:
@@ -78,6 +81,16 @@ class DesignTotals:
     def by_branch(self) -> Figures:
         figures = self._with_means(self._branches, "scheduled_flow_mw", "final_flow_mw")
         return {"rating_mw": self._prepared.mean_rating} | figures
+
+    def by_limit(self) -> Figures:
+        limits = self._system.linking.limits
+        least, most = np.transpose([run_bounds(limit, self._system, self._prepared.snapshots) for limit in limits])
+        return {
+            "used": np.array([self._limits[limit.name] for limit in limits]),
+            "least": least,
+            "most": most,
+            "shadow_price": np.array([limit.price for limit in limits]),
+        }
 
     def schedules(self) -> Figures:
         """By snapshot and then by linked unit, in one column."""

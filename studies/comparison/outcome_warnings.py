@@ -8,6 +8,8 @@ from incdec.cases.errors import some
 from incdec.cases.settings.layering import Settings
 from incdec.markets.clearing.linked.pricing.euphemia import FALLBACK_WARNING
 
+ROUNDING_SHARE = 1e-6
+
 
 def outcome_warnings(totals: pd.DataFrame, buses: pd.DataFrame, settings: Settings) -> Iterator[str]:
     """Each speaks of the design in which the trouble is greatest."""
@@ -22,6 +24,8 @@ def outcome_warnings(totals: pd.DataFrame, buses: pd.DataFrame, settings: Settin
             f"The spot market leaves {restored:,.10g} MWh of load unserved that redispatch then serves. "
             "The price cap drives those payments, and consumer_cost means little without load_redispatch_revenue."
         )
+    if "other_unserved_mwh" in totals and (other := round(totals.other_unserved_mwh.max(), 3)):
+        yield f"{other:,.10g} MWh of demand for other carriers is not served."
     if spilled := round(totals.spilled_mwh.max(), 3):
         yield f"{spilled:,.10g} MWh of must-run output is spilled."
     if at_floor := list(buses.index[buses.hours_at_floor > 0].unique("bus")):
@@ -38,3 +42,17 @@ def outcome_warnings(totals: pd.DataFrame, buses: pd.DataFrame, settings: Settin
         )
     if "euphemia_fallback_hours" in totals and totals.euphemia_fallback_hours.any():
         yield FALLBACK_WARNING
+
+
+def limit_warnings(limits: pd.DataFrame) -> Iterator[str]:
+    """A shadow price alone need not keep a zonal design within its limit."""
+    missed = (limits.used - limits.most).clip(lower=0) + (limits.least - limits.used).clip(lower=0)
+    missed = missed[missed > ROUNDING_SHARE * (1 + limits.used.abs())]
+    for name, by_design in missed.groupby("limit"):
+        design, _ = by_design.idxmax()
+        row = limits.loc[design, name]
+        bound = row.most if row.used > row.most else row.least
+        yield (
+            f"The {design} design uses {row.used:,.6g} of '{name}', against a limit of {bound:,.6g}. "
+            f"Zonal designs only pay its shadow price of {row.shadow_price:,.6g}, so they can miss it."
+        )

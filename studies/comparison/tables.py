@@ -31,6 +31,9 @@ def design_tables(prepared: PreparedCase, designs: Mapping[str, DesignTotals]) -
     if system.linked.any():
         linked = system.units.loc[system.linked, ["kind", "bus"]].rename_axis("unit")
         tables["schedules"] = by_design_and_snapshot(snapshots, linked, of_each(DesignTotals.schedules))
+    if system.linking.limits:
+        limits = pd.DataFrame(index=[limit.name for limit in system.linking.limits])
+        tables["limits"] = by_design("limit", limits, of_each(DesignTotals.by_limit))
     if system.shifters.branches.size:
         shifters = pd.DataFrame(index=system.branches.index[system.shifters.branches].rename("branch"))
         tables["phase_shifts"] = by_design_and_snapshot(snapshots, shifters, of_each(DesignTotals.phase_shifts))

@@ -13,7 +13,7 @@ from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.comparison.block import BlockResult, Estimate
 from incdec.studies.comparison.design_totals import DesignTotals
 from incdec.studies.comparison.firms import Endings
-from incdec.studies.comparison.outcome_warnings import outcome_warnings
+from incdec.studies.comparison.outcome_warnings import limit_warnings, outcome_warnings
 from incdec.studies.comparison.tables import design_tables
 from incdec.studies.metrics.by_snapshot import GREATEST
 from incdec.studies.metrics.confidence import intervals, sections
@@ -90,6 +90,7 @@ class ComparisonTotals:
         warnings = (
             *prepared.warnings,
             *outcome_warnings(tables["totals"], tables["buses"], prepared.case.settings),
+            *(limit_warnings(tables["limits"]) if "limits" in tables else ()),
             *self._search_warnings(),
         )
         return Comparison(

@@ -75,6 +75,7 @@ class Task(NamedTuple):
             snapshots=prepared.snapshots,
             vary_congestion=prepared.vary_congestion,
             zones=prepared.setup.zones.labels,
+            shadow_prices=prepared.shadow_prices,
             remedies=packed(prepared.request.remedies),
         )
         return RemoteTask(engine=engine_version(), recipe=recipe, block=self.block, work=self.work)
@@ -88,6 +89,7 @@ class Recipe(NamedTuple):
     snapshots: range
     vary_congestion: bool
     zones: list[str]
+    shadow_prices: dict[str, float]
     remedies: bytes  # those that the user wrote, pickled
 
     def prepare(self) -> PreparedCase:
@@ -98,7 +100,7 @@ class Recipe(NamedTuple):
             strategy=strategy,
             remedies=pickle.loads(self.remedies),
         )
-        return PreparedCase(request, vary_congestion=self.vary_congestion, zones=self.zones)
+        return PreparedCase(request, self.vary_congestion, zones=self.zones, shadow_prices=self.shadow_prices)
 
 
 class RemoteTask(NamedTuple):

@@ -25,7 +25,7 @@ def system_figures(
     kind = system.units.kind.to_numpy()
     is_storage = kind == "storage"
     is_trader = kind == "trader"
-    is_generator = (kind == "generator") | is_storage
+    is_generator = (kind == "generator") | (kind == "converter") | is_storage
     is_load = (kind == "load") | (kind == "shifting")
     is_generator_offer = is_generator[system.offers.unit]
 

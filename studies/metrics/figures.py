@@ -7,7 +7,7 @@ import numpy as np
 from incdec.cases.arrays import Floats
 from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.setup import MarketSetup
-from incdec.studies.metrics import linked_figures
+from incdec.studies.metrics import account_figures, linked_figures
 from incdec.studies.metrics.by_snapshot import GREATEST, system_figures
 from incdec.studies.metrics.by_subject import branch_figures, bus_figures, unit_figures
 from incdec.studies.metrics.sums import Figures
@@ -22,6 +22,7 @@ class BlockFigures(NamedTuple):
     units: Figures
     buses: Figures
     branches: Figures
+    limits: Figures  # what is used of each limit over the horizon
     # For the whole system, with a rate per hour for each snapshot.
     hourly: Figures
     # By snapshot, and then by unit, bus or branch.
@@ -85,12 +86,16 @@ def block_figures(
         uplift = settlement.outcome.spot.uplift
         hourly["euphemia_fallback_hours"] = uplift.fell_back if uplift else np.zeros_like(weights)
 
+    used = account_figures.used(setup, settlement)
+    hourly |= account_figures.totals(setup, used, hourly)
+
     if chance is not None:
         weights = chance * weights
     figures = BlockFigures(
         units=_over_time(weights, units),
         buses=_over_time(weights, buses),
         branches=_over_time(weights, branches),
+        limits=_over_time(weights, {limit.name: used[limit.name] for limit in system.linking.limits}),
         hourly=hourly,
         unit_detail={
             "bid": units["bid"],

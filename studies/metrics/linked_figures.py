@@ -44,18 +44,20 @@ def schedules(setup: MarketSetup, settlement: Settlement) -> Figures:
     """By snapshot and linked unit: what it sold, and what it really does."""
     spot = settlement.outcome.spot
     redispatch = settlement.outcome.redispatch
-    if spot.operation is None or redispatch.operation is None:
+    if spot.operation is None or redispatch.operation is None or not setup.system.linked.any():
         return {}
     linked_units = setup.linked_units
     offers = settlement.outcome.inputs.offers
     spot_plan = np.hstack([spot.schedule, spot.operation])
     final_plan = np.hstack([redispatch.dispatch, redispatch.operation])
-    levels = np.append(linked_units.level, linked_units.backlog)
+    levels = np.append(linked_units.levels, linked_units.backlog)
 
     def by_unit(plan: Floats, columns: Ints) -> Floats:
         """NaN for a unit that has none of these columns."""
+        units = linked_units.unit[columns]
         values = np.full(settlement.surplus.shape, np.nan)
-        values[:, linked_units.unit[columns]] = plan[:, columns]
+        values[:, units] = 0
+        np.add.at(values.T, units, plan[:, columns].T)
         return values
 
     figures = {

@@ -56,7 +56,7 @@ def _describe_fault(unit_limits: UnitLimits, unit: int, names: list[str]) -> str
     if "storage level" in at_fault:
         cause = f"cannot reach or keep the storage level that it must have in snapshot '{names[t]}'. {LEVEL_ADVICE}"
     else:
-        limits = " and ".join(subject for subject in at_fault if subject != "status") or "limits"
+        limits = " and ".join(subject for subject in at_fault if subject not in ("status", "energy")) or "limits"
         cause = f"cannot keep to its {limits} in snapshot '{names[t]}', given its range and the state it starts in."
     if unit_limits.follows_another:
         cause += " In rolling windows, a longer horizon.look_ahead gives it more notice."

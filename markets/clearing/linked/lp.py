@@ -161,6 +161,13 @@ class WindowLP:
 
         Given `losses`, the choice is first narrowed to the prices at which the units lose least.
         """
+        price, _ = self.prices_and_duals(floor, cap, rows=np.zeros(0, dtype=int), losses=losses)
+        return price
+
+    def prices_and_duals(
+        self, floor: float, cap: float, rows: Ints, losses: UnitLosses | None = None
+    ) -> tuple[Floats, Floats]:
+        """The same, with the smallest duals of these rows of the supply that go with those prices."""
         # A constraint that is only just binding can have a dual too.
         if self.watch(self.solve(), slack=SAME_MW):
             self.solve()
@@ -177,8 +184,11 @@ class WindowLP:
             face = face.least(price, hours)
         except UnboundedError:
             face = face.least_excess(price, floor, cap).least(price, hours)
-        chosen = nearest_point(face, price, np.zeros_like(hours), hours)
-        return chosen.round(9) + 0.0  # Adding zero turns −0 into 0.
+        wanted = np.append(price, len(self.programme.cost) + rows)
+        weights = np.append(hours, np.zeros(len(rows)))
+        then_duals = [np.where(weights > 0, 0.0, 1.0)] if rows.size else []
+        chosen = nearest_point(face, wanted, np.zeros_like(weights), weights, *then_duals)
+        return chosen[: len(price)].round(9) + 0.0, chosen[len(price) :]  # Adding zero turns −0 into 0.
 
     def _columns_to_points(self) -> sparse.csr_array:
         """The matrix that sums the columns by point. Operating variables inject nowhere."""

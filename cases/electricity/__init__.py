@@ -1,0 +1,25 @@
+"""A case as the electricity market sees it. docs/pypsa.md describes each step."""
+
+from incdec.cases.case import Case
+from incdec.cases.electricity.accounts import case_accounts
+from incdec.cases.electricity.backstops import remove_backstops
+from incdec.cases.electricity.capacities import ample_mw, limit_infinite_capacities, use_optimised_capacities
+from incdec.cases.electricity.edits import CaseEdits
+from incdec.cases.electricity.other_carriers import convert_other_carriers
+from incdec.cases.electricity.parts import ElectricityCase
+from incdec.cases.electricity.set_points import apply_set_points
+
+
+def electricity_case(case: Case) -> ElectricityCase:
+    """It depends on the settings, so the case itself keeps its tables as the user gave them."""
+    if isinstance(case, ElectricityCase):
+        return case
+    edits = CaseEdits(case)
+    use_optimised_capacities(edits)
+    remove_backstops(edits)
+    ample = ample_mw(edits)
+    accounts = case_accounts(edits)
+    hubs = convert_other_carriers(edits, accounts, ample)
+    limit_infinite_capacities(edits, ample)
+    apply_set_points(edits)
+    return edits.finished(hubs, accounts)

@@ -1,0 +1,93 @@
+"""Emissions, and PyPSA's global constraints as limits on what a dispatch may use up over the horizon."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from incdec.cases.arrays import Floats
+from incdec.cases.electricity.edits import CaseEdits
+from incdec.cases.electricity.parts import EMISSIONS, Account, ElectricityCase, Origin, with_cost
+from incdec.cases.errors import InputError, some
+
+# These bound what is built, and no dispatch.
+INVESTMENT_LIMITS = (
+    "tech_capacity_expansion_limit",
+    "transmission_expansion_cost_limit",
+    "transmission_volume_expansion_limit",
+)
+CYCLIC = {"stores": "e_cyclic", "storage_units": "cyclic_state_of_charge"}
+
+
+def case_accounts(edits: CaseEdits) -> list[Account]:
+    """Emissions come first, where any carrier has some."""
+    accounts = []
+    if len(edits.tables["carriers"]) and (emission_rates := _primary_energy(edits, "co2_emissions")):
+        accounts.append(Account(EMISSIONS, emission_rates))
+    constraints = edits.tables["global_constraints"]
+    for name, constraint in constraints.to_dict("index").items() if len(constraints) else ():
+        attribute = constraint["carrier_attribute"]
+        if constraint["type"] == "primary_energy":
+            rates = _primary_energy(edits, attribute)
+        elif constraint["type"] == "operational_limit":
+            rates = _rates(edits, {attribute: 1.0}, per_fuel=False)
+        else:
+            if constraint["type"] not in INVESTMENT_LIMITS:
+                edits.findings.leave_out(
+                    f"The global constraint '{name}' is left out, since its type '{constraint['type']}' is neither "
+                    "primary_energy nor operational_limit."
+                )
+            continue
+        if not rates:
+            edits.findings.warnings.append(f"The global constraint '{name}' covers no unit, and so limits nothing.")
+            continue
+        least = -np.inf if constraint["sense"] == "<=" else constraint["constant"]
+        most = np.inf if constraint["sense"] == ">=" else constraint["constant"]
+        # The emissions keep their own name, whatever a constraint is called.
+        accounts.append(Account(f"{name} limit" if name == EMISSIONS else str(name), rates, least, most))
+    return accounts
+
+
+def with_shadow_prices(case: ElectricityCase, prices: Mapping[str, float]) -> ElectricityCase:
+    """Each unit's cost then includes what it uses of these limits."""
+    edits = CaseEdits(case)
+    charges: dict[str, Floats] = {}
+    for account in case.accounts:
+        for origin, rate in account.rates.items() if prices.get(account.name) else ():
+            charges[origin.name] = charges.get(origin.name, 0) + prices[account.name] * rate
+    costs = {name: edits.by_snapshot("generators", name, "marginal_cost") + charges[name] for name in charges}
+    edits.set_by_snapshot("generators", "marginal_cost", costs)
+    accounts = [replace(account, price=prices.get(account.name, account.price)) for account in case.accounts]
+    return edits.finished([with_cost(hub, prices) for hub in case.hubs], accounts)
+
+
+def _primary_energy(edits: CaseEdits, attribute: str) -> dict[Origin, Floats]:
+    by_carrier = edits.tables["carriers"][attribute]
+    return _rates(edits, {str(name): rate for name, rate in by_carrier.items() if rate}, per_fuel=True)
+
+
+def _rates(edits: CaseEdits, by_carrier: Mapping[str, float], per_fuel: bool) -> dict[Origin, Floats]:
+    """`per_fuel` counts a generator's input in place of its output. Storage counts with its fall in level."""
+    rates = {}
+    carriers = edits.tables["generators"].carrier
+    for name, carrier in carriers[carriers.isin(by_carrier)].to_dict().items():
+        efficiency = edits.by_snapshot("generators", str(name), "efficiency") if per_fuel else edits.constant(1)
+        if not efficiency.all():
+            raise InputError(f"generators: the efficiency of '{name}' is 0, so its use of '{carrier}' has no end.")
+        rates[Origin("generators", str(name))] = by_carrier[carrier] / efficiency
+
+    # A level changes by the hours of storage, and an account by the weights.
+    hours = np.divide(edits.storage_hours, edits.weights, out=np.ones_like(edits.weights), where=edits.weights > 0)
+    for table, cyclic in CYCLIC.items():
+        rows = edits.tables[table]
+        carriers = rows.carrier
+        if table == "stores":
+            carriers = carriers.mask(carriers == "", rows.bus.map(edits.tables["buses"].carrier))
+        counted = carriers[carriers.isin(by_carrier) & ~rows[cyclic]]
+        for name, carrier in counted.to_dict().items():
+            rates[Origin(table, str(name))] = by_carrier[carrier] * hours
+        if leaking := [name for name in edits.rows_with(table, "standing_loss") if name in counted]:
+            message = f"What {some(leaking)} loses by standing is left out of emissions and global constraints."
+            if message not in edits.findings.left_out:
+                edits.findings.leave_out(message)
+    return rates

@@ -1,0 +1,67 @@
+"""Generators that only stand for unserved load. incdec sheds load itself, so they are taken out."""
+
+import numpy as np
+import pandas as pd
+
+from incdec.cases.electricity.edits import CaseEdits
+from incdec.cases.errors import InputError, some, suggestion
+from incdec.cases.settings.sections import LARGEST_PRICE, MarketSettings
+
+BACKSTOP_CARRIERS = r"load|(load.?)?shed(ding)?|(unmet|unserved|lost).?(load|demand|energy)?|voll|backstop"
+# A lower value of lost load makes no real plant a backstop.
+BACKSTOP_COST = MarketSettings().value_of_lost_load
+
+
+def has_backstop_carrier(generators: pd.DataFrame) -> "pd.Series[bool]":
+    return generators.carrier.str.fullmatch(BACKSTOP_CARRIERS, case=False)
+
+
+def remove_backstops(edits: CaseEdits) -> None:
+    chosen = edits.settings.network.backstops
+    names = _recognised(edits) if chosen == "recognised" else _named(edits, list(chosen))
+    if names:
+        lost_load = edits.settings.market.value_of_lost_load
+        edits.findings.warnings.append(
+            f"The output of {some(names)} is taken as unserved load, at market.value_of_lost_load = "
+            f"{lost_load:,.10g}, and not as a bid. Set network.backstops to choose such generators yourself."
+        )
+        edits.drop("generators", names)
+    if chosen != "recognised":
+        _refuse_costs_beyond_precision(edits)
+
+
+def _recognised(edits: CaseEdits) -> list[str]:
+    """Those that can only supply, and that have such a carrier or never cost less than lost load."""
+    generators = edits.tables["generators"]
+    threshold = max(BACKSTOP_COST, edits.settings.market.value_of_lost_load)
+    least_cost = generators.marginal_cost.to_numpy(copy=True)
+    if (series := edits.series.get(("generators", "marginal_cost"))) is not None:
+        least_cost[generators.index.get_indexer(series.columns)] = series.min()
+    is_dear = least_cost / generators.sign.to_numpy() >= threshold
+    candidates = generators.index[is_dear | has_backstop_carrier(generators).to_numpy()]
+
+    def only_supplies(name: str) -> bool:
+        least = edits.by_snapshot("generators", name, "p_min_pu")
+        return bool(generators.sign[name] > 0 and not least.any())
+
+    return [name for name in candidates if only_supplies(name)]
+
+
+def _named(edits: CaseEdits, labels: list[str]) -> list[str]:
+    generators = edits.tables["generators"]
+    known = {*generators.index, *generators.carrier}
+    for label in labels:
+        if label not in known:
+            raise InputError(f"network.backstops: '{label}' is no generator or carrier.{suggestion(label, known)}")
+    return generators.index[generators.index.isin(labels) | generators.carrier.isin(labels)].tolist()
+
+
+def _refuse_costs_beyond_precision(edits: CaseEdits) -> None:
+    def is_beyond(name: str) -> bool:
+        return bool(np.abs(edits.by_snapshot("generators", name, "marginal_cost")).max() > LARGEST_PRICE)
+
+    if names := list(filter(is_beyond, edits.tables["generators"].index)):
+        raise InputError(
+            f"The marginal_cost of {some(names)} is beyond {LARGEST_PRICE:,.0f}, where the solver loses precision. "
+            "Add it to network.backstops."
+        )

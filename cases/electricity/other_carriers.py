@@ -1,0 +1,113 @@
+"""Take the buses of other carriers out of a case, and give back what is on them as plants and hubs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from incdec.cases.electricity.edits import CaseEdits
+from incdec.cases.electricity.flows import Sectors
+from incdec.cases.electricity.fuels import price_fuels
+from incdec.cases.electricity.hubs import make_hubs
+from incdec.cases.electricity.parts import UNSERVED, Account, Hub, Origin
+from incdec.cases.electricity.plants import add_plants
+from incdec.cases.errors import InputError, some
+from incdec.cases.schema import FURTHER_PORTS
+
+ELECTRICITY = ("ac", "dc", "electricity", "elec", "el", "power", "low voltage")
+# What a row can have in the electricity market, but not as part of a hub or as a link of the grid.
+ONLY_AS_UNIT = {
+    "generators": ("committable", "ramp_limit_up", "ramp_limit_down", "marginal_cost_quadratic", "fixed_cost"),
+    "links": ("committable", "ramp_limit_up", "ramp_limit_down"),
+    "loads": ("willingness_to_pay", "shift_share"),
+}
+
+
+def convert_other_carriers(edits: CaseEdits, accounts: list[Account], ample: float) -> list[Hub]:
+    """Afterwards the accounts' rates are all those of generators, and the hubs' flows carry the others."""
+    other_buses = _other_buses(edits)
+    beyond_grid = _rows_beyond_grid(edits, other_buses, accounts)
+    sectors = Sectors(list(other_buses))
+    for table, names in beyond_grid.items():
+        for name in names:
+            sectors.add(edits, Origin(table, name))
+    accounts += _energy_limits(edits, beyond_grid["generators"])
+    for flow in sectors.flows:
+        for account in accounts:
+            if flow.origin in account.rates:
+                flow.usage[account.name] = account.rates.pop(flow.origin)
+
+    price_fuels(sectors, edits.storage_hours)
+    plants = add_plants(edits, sectors, accounts)
+    hubs = make_hubs(edits, sectors, ample) if sectors.flows else []
+    if any(UNSERVED in flow.usage for hub in hubs for flow in hub.flows):
+        accounts.append(Account(UNSERVED, rates={}, price=edits.settings.market.value_of_lost_load))
+
+    other_links = [name for name in edits.tables["links"].index if name not in plants]
+    _leave_out_columns(edits, beyond_grid | {"links": other_links})
+    for table, names in beyond_grid.items():
+        edits.drop(table, names)
+    edits.drop("buses", other_buses)
+    return hubs
+
+
+def _other_buses(edits: CaseEdits) -> list[str]:
+    """A bus has electricity if its carrier says so, or a line or transformer ends there. Or if no bus would."""
+    carrier = edits.tables["buses"].carrier
+    is_other = np.array([label.lower() not in ELECTRICITY for label in carrier.tolist()])
+    if not is_other.any():
+        return []
+    for table in ("lines", "transformers"):
+        is_other &= ~carrier.index.isin(edits.tables[table][["bus0", "bus1"]].to_numpy().ravel())
+    if is_other.all() or not is_other.any():
+        return []
+    names = carrier.index[is_other].tolist()
+    traders = edits.tables["traders"]
+    if misplaced := traders.index[traders.bus.isin(names)].tolist():
+        raise InputError(f"traders: {some(misplaced)} is at a bus whose carrier is not electricity.")
+    edits.findings.warnings.append(
+        f"Buses with the carrier {some(sorted(set(carrier[is_other])))} are outside the electricity market and "
+        "its prices. A bus for electricity has the carrier AC or DC."
+    )
+    return names
+
+
+def _rows_beyond_grid(
+    edits: CaseEdits, other_buses: list[str], accounts: Sequence[Account]
+) -> dict[str, list[str]]:
+    """The names by table. Any store is among them, and so is a storage unit whose level an account counts."""
+    tables = edits.tables
+    rows: dict[str, list[str]] = {"stores": tables["stores"].index.tolist()}
+    for table in ("generators", "loads", "storage_units"):
+        rows[table] = tables[table].index[tables[table].bus.isin(other_buses)].tolist() if other_buses else []
+    counted = {name for account in accounts for table, name in account.rates if table == "storage_units"}
+    rows["storage_units"] = sorted(counted.union(rows["storage_units"]))
+    rows["links"] = _links_beyond_grid(tables["links"], other_buses)
+    return rows
+
+
+def _links_beyond_grid(links: pd.DataFrame, other_buses: list[str]) -> list[str]:
+    if links.empty:
+        return []
+    has_further_bus = links[[f"bus{port}" for port in FURTHER_PORTS]].ne("").any(axis=1)
+    return links.index[has_further_bus | links.bus0.isin(other_buses) | links.bus1.isin(other_buses)].tolist()
+
+
+def _energy_limits(edits: CaseEdits, supplies: list[str]) -> list[Account]:
+    """All plants that draw on a supply share its energy, as they share a cap on emissions."""
+    generators = edits.tables["generators"]
+    limits = []
+    for name in supplies:
+        rates = {Origin("generators", name): edits.constant(1)}
+        limits.append(Account(f"{name} energy", rates, generators.e_sum_min[name], generators.e_sum_max[name]))
+    return [limit for limit in limits if limit.is_limit]
+
+
+def _leave_out_columns(edits: CaseEdits, rows: dict[str, list[str]]) -> None:
+    for table, columns in ONLY_AS_UNIT.items():
+        for column in columns if rows[table] else ():
+            if names := sorted(set(edits.rows_with(table, column)).intersection(rows[table])):
+                edits.findings.leave_out(
+                    f"{table}: '{column}' is set for {some(names)} but is modelled only for a plant or load "
+                    "that bids for itself in the electricity market."
+                )
