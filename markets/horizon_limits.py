@@ -19,10 +19,11 @@ from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.settlement.stages import settle_nodal
 from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.programme import Programme
-from incdec.markets.system.inputs import MarketInputs
+from incdec.markets.system.inputs import LinkedLimits, MarketInputs
 from incdec.markets.system.linked_units import LinkedUnits
 from incdec.markets.system.outcome import Outcome, RedispatchResult, SpotResult
 from incdec.markets.system.power_system import PowerSystem
+from incdec.markets.system.unit_limits import SHARED
 from incdec.markets.system.usage import usage
 
 
@@ -57,7 +58,7 @@ class LimitedNodalMarket:
             if unit_limits.has_integer_commitment:
                 commitment = self._auction.unit_commitment.commit(problem)
                 programme = programme.fixed(unit_limits.flat(unit_limits.is_commitment), commitment.plan.ravel())
-            rows = len(unit_limits.programme.row_lower) + np.arange(len(self._limits))
+            rows = np.arange(len(programme.row_lower))[-len(self._limits) :]
             _, duals = problem.lp(programme).prices_and_duals(problem.terms.floor, problem.terms.cap, rows)
         # The objective counts the longest snapshot as one hour, and each row is a mean over all hours.
         prices = -duals * self._hours.max() / self._hours.sum()
@@ -83,7 +84,19 @@ class LimitedNodalMarket:
     def _problem(self) -> WindowProblem:
         names = some([limit.name for limit in self._limits])
         hint = f"The limit {names} may be out of reach, for instance if output that must run already exceeds it."
-        return replace(self._as_bid, offered=self._offered(), infeasibility_hint=hint)
+        offered = self._offered()
+        # These rows belong to no unit.
+        unit_limits = self._inputs.unit_limits
+        added = (0, len(self._limits))
+        with_limits = replace(
+            unit_limits,
+            programme=replace(offered, cost=unit_limits.programme.cost),
+            row_unit=np.pad(unit_limits.row_unit, added, constant_values=SHARED),
+            row_snapshot=np.pad(unit_limits.row_snapshot, added),
+            row_subject=[*unit_limits.row_subject, *(limit.name for limit in self._limits)],
+        )
+        inputs = replace(self._inputs, linked=LinkedLimits(spot=with_limits, final=with_limits))
+        return replace(self._as_bid, inputs=inputs, offered=offered, infeasibility_hint=hint)
 
     def _offered(self) -> Programme:
         offered = self._as_bid.offered

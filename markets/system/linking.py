@@ -7,14 +7,15 @@ import pandas as pd
 
 from incdec.cases.arrays import Flags
 from incdec.cases.case import Case, contents, extremes
-from incdec.cases.electricity.parts import ElectricityCase
+from incdec.cases.electricity import electricity_case
 from incdec.cases.errors import some
 
 
 class Linking:
     """The units that are modelled as linked. `storage` and `shifting` are tables, and flags are by generator."""
 
-    def __init__(self, case: ElectricityCase) -> None:
+    def __init__(self, case: Case) -> None:
+        case = electricity_case(case)
         settings = case.settings
         tables = contents(case).tables
         generators = tables["generators"]

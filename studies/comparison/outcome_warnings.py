@@ -1,6 +1,7 @@
 """Warn of outcomes whose figures are easy to misread."""
 
 from collections.abc import Iterator
+from typing import cast
 
 import pandas as pd
 
@@ -45,14 +46,16 @@ def outcome_warnings(totals: pd.DataFrame, buses: pd.DataFrame, settings: Settin
 
 
 def limit_warnings(limits: pd.DataFrame) -> Iterator[str]:
-    """A shadow price alone need not keep a zonal design within its limit."""
-    missed = (limits.used - limits.most).clip(lower=0) + (limits.least - limits.used).clip(lower=0)
-    missed = missed[missed > ROUNDING_SHARE * (1 + limits.used.abs())]
-    for name, by_design in missed.groupby("limit"):
-        design, _ = by_design.idxmax()
-        row = limits.loc[design, name]
-        bound = row.most if row.used > row.most else row.least
+    """At a shadow price some units are tied, so a zonal design may use more or less than the nodal market."""
+    allowed = limits.used.clip(limits.least, limits.most)
+    at_price = limits.most.where(limits.shadow_price > 0, limits.least)
+    bound = at_price.where(limits.shadow_price != 0, allowed)
+    distance = (limits.used - bound).abs()
+    for name, by_design in distance[distance > ROUNDING_SHARE * (1 + limits.used.abs())].groupby("limit"):
+        furthest = by_design.idxmax()
+        design, _ = cast(tuple[str, str], furthest)
         yield (
-            f"The {design} design uses {row.used:,.6g} of '{name}', against a limit of {bound:,.6g}. "
-            f"Zonal designs only pay its shadow price of {row.shadow_price:,.6g}, so they can miss it."
+            f"The {design} design uses {limits.used[furthest]:,.6g} of '{name}', against a limit of "
+            f"{bound[furthest]:,.6g}, since a zonal market only pays the shadow price of "
+            f"{limits.shadow_price[furthest]:,.6g}. Compare designs by generation_cost and permit_cost together."
         )
