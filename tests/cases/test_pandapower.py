@@ -90,9 +90,9 @@ def test_names_zones_and_coordinates():
     assert case.lines.bus1["line1"] == "east"  # which is fused with 'busbar'
     assert case.buses.loc["west", ["x", "y", "area"]].tolist() == [4, 54, "coast"]
     assert len(case.buses) == 11  # Of 11, one is fused, one is out of service and one is cut off. 3 are stars.
-    split = incdec.run(case, settings={"zones.areas": True})
+    split = incdec.run(case, settings={"zones.column": "area"})
     assert set(split.buses.zone["gaming"]) == {"coast", "inland"}
-    assert any("zones.areas=true" in warning for warning in case.warnings)
+    assert any("zones.column=area" in warning for warning in case.warnings)
 
 
 def test_the_tables_of_pandapower_2_give_the_same_case():
@@ -169,6 +169,15 @@ def test_blocks_add_up_to_the_cost_curve_whatever_the_limits(least, most, start,
         assert np.clip(mw, -500, 500) == pytest.approx(np.clip(best, -500, 500))
         curve = 7 + start * mw + 0.5 * mw**2 if is_quadratic else 10 * mw + 15 * max(mw - start - 9, 0)
         assert cost == pytest.approx(curve)
+
+
+def test_unlimited_grids_at_different_prices_are_refused():
+    grids = [{"bus": 0}, {"bus": 1}]
+    costs = [{"et": "ext_grid", "element": index, "cp1_eur_per_mw": cost} for index, cost in enumerate((50, 20))]
+    told = "table 'ext_grid', index 1, column 'max_p_mw': it sells without limit at 20 €/MWh, and 'ext_grid0' buys"
+    assert told in refusal(feeder(ext_grid=grids, poly_cost=costs))
+    at_one_price = incdec.run(feeder(ext_grid=grids))
+    assert at_one_price.summary.generation_cost["gaming"] == pytest.approx(-25 * ASSUMED_COSTS["import"])
 
 
 def test_what_is_left_out_is_named():

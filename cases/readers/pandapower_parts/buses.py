@@ -90,7 +90,7 @@ class Buses:
         if len(zones) > 1:
             self._net.findings.warnings.append(
                 f"{self._net.source('bus')}: the zones {some(zones)} are read as areas of one bidding zone. "
-                "To make bidding zones of them, set zones.areas=true."
+                "To make bidding zones of them, set zones.column=area."
             )
 
     def _read_switch(self, switch: Element) -> None:

@@ -1,7 +1,8 @@
 """The generators and loads of the case, from every element that injects or draws active power."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf, isinf
+from operator import itemgetter
 
 from incdec.cases.readers.cost_curves import Block
 from incdec.cases.readers.pandapower_parts.buses import Buses, is_slack
@@ -28,6 +29,7 @@ class Units:
     costs: Costs
     profiles: Profiles
     tables: CaseTables
+    _unlimited: list[tuple[Element, Block]] = field(default_factory=list)  # at a constant marginal cost
 
     @property
     def _is_opf(self) -> bool:
@@ -40,6 +42,24 @@ class Units:
                     if bus := self.buses.supplied(unit, "bus"):
                         add = self._add_producer if table in BY_TABLE else self._add_consumer
                         add(unit, bus)
+        with self.net.checking():
+            self._refuse_endless_trade()
+
+    def _refuse_endless_trade(self) -> None:
+        """Only the grid would limit it, and a zonal market does not see the grid."""
+        sellers = [(unit, block.marginal_cost) for unit, block in self._unlimited if block.upper == inf]
+        buyers = [(unit, block.marginal_cost) for unit, block in self._unlimited if block.lower == -inf]
+        if not sellers or not buyers:
+            return
+        seller, cost = min(sellers, key=itemgetter(1))
+        buyer, value = max(buyers, key=itemgetter(1))
+        if cost < value:
+            raise Fault(
+                seller,
+                "min_p_mw" if seller.table in ("load", "storage") else "max_p_mw",
+                f"it sells without limit at {cost:g} €/MWh, and '{buyer.name}' buys without limit at {value:g}. "
+                "A zonal market would trade without end. Give them a min_p_mw and a max_p_mw.",
+            )
 
     def _add_producer(self, unit: Element, bus: str) -> None:
         if not self.profiles.has(unit):
@@ -138,7 +158,7 @@ class Units:
             cells: Cells = {
                 "name": f"{unit.name}-block{part}" if is_split else unit.name,
                 "bus": bus,
-                "carrier": carrier(unit) if unit.table in BY_TABLE else unit.table,
+                "carrier": carrier(unit) if unit.table in BY_TABLE else f"controllable {unit.table}",
                 "owner": unit.name,
                 "plant": unit.name if is_split else "",
                 "marginal_cost": block.marginal_cost,
@@ -146,6 +166,8 @@ class Units:
                 "fixed_cost": block.fixed_cost,
             }
             self.tables.add("generators", unit, cells | _capacity(block))
+            if isinf(block.upper - block.lower) and not block.quadratic_cost:
+                self._unlimited.append((unit, block))
 
 
 def _set_point(unit: Element) -> float:
