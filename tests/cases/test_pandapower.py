@@ -68,19 +68,22 @@ def refusal(source):
         # pandapower's interior-point method stops short of the corner.
         ("piecewise_costs", 1e-3),
         ("unlimited_grid", 1e-3),
-        # A price within €0.05 leaves this much room at these slopes.
-        ("quadratic_costs", 0.25),
     ],
 )
-def test_flows_and_costs_are_pandapowers(name, mw):
+def test_flows_are_pandapowers(name, mw):
     result = nodal(FIXTURES / f"{name}.json")
     flows = result.branches.loc["nodal"].final_flow_mw.rename({"double": "line0"})
     expected = pd.Series(COMPUTED[name]["flows"])
     assert flows.reindex(expected.index, fill_value=0).to_dict() == pytest.approx(expected.to_dict(), abs=mw)
     units = result.units.loc["nodal"]
     assert units.final_mwh[units.owner == "ext_grid0"].sum() == pytest.approx(COMPUTED[name]["slack"], abs=mw)
-    if "cost" in COMPUTED[name]:
-        assert result.summary.generation_cost["nodal"] == pytest.approx(COMPUTED[name]["cost"], rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["piecewise_costs", "unlimited_grid", "quadratic_costs"])
+def test_costs_and_prices_are_pandapowers(name):
+    result = nodal(FIXTURES / f"{name}.json")
+    assert result.summary.generation_cost["nodal"] == pytest.approx(COMPUTED[name]["cost"], rel=1e-4)
+    assert result.buses.spot_price["nodal"].tolist() == pytest.approx(COMPUTED[name]["prices"], abs=0.05)
 
 
 def test_names_zones_and_coordinates():
