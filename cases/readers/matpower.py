@@ -1,13 +1,16 @@
 """Read a MATPOWER case as the tables of a case folder, with the conventions of MATPOWER's DC model."""
 
+from collections import Counter
 from collections.abc import Iterator
-from math import inf, isfinite, radians
+from math import copysign, inf, isfinite
 from pathlib import Path
 
 from incdec.cases import limits
 from incdec.cases.errors import Findings, InputError, some
-from incdec.cases.readers import cost_curves
-from incdec.cases.readers.matlab import Row, read_struct
+from incdec.cases.readers.cost_curves import Block
+from incdec.cases.readers.matlab import read_struct
+from incdec.cases.readers.matlab_arithmetic import Row
+from incdec.cases.readers.matpower_costs import cost_blocks, cost_terms
 from incdec.cases.readers.numbers import Exact
 from incdec.cases.readers.table import Table
 
@@ -17,18 +20,22 @@ COLUMNS = {
     "gen": {"bus": 0, "status": 7, "pmax": 8, "pmin": 9},
     "branch": {"bus0": 0, "bus1": 1, "x": 3, "rate": 5, "tap": 8, "shift": 9, "status": 10},
     "dcline": {"bus0": 0, "bus1": 1, "status": 2, "pmin": 9, "pmax": 10, "loss0": 15, "loss1": 16},
+    "if.map": {"interface": 0, "branch": 1},
+    "if.lims": {"interface": 0, "pmin": 1, "pmax": 2},
 }
 ANGLE_LIMITS = slice(11, 13)
+NO_LIMIT = {"rate": inf, "pmax": inf, "pmin": -inf}
 ISOLATED = 4
-PIECEWISE = 1
-POLYNOMIAL = 2
-HARMLESS_FIELDS = ("baseMVA", "version", "gencost", "areas", "f", "success", "et")
+COSTS = ("gencost", "dclinecost")
+# Labels, and the results of a solved case.
+HARMLESS_FIELDS = ("baseMVA", "version", "areas", "f", "success", "et", "if.P", "if.mu.l", "if.mu.u")
 
 
 def read_matpower(path: Path, findings: Findings) -> dict[str, Table]:
     reader = _Reader(path, findings)
     reader.read_buses()
     reader.read_branches()
+    reader.read_interfaces()
     reader.read_dc_lines()
     reader.read_generators()
     findings.stop_on_errors()  # Rows that were left out would cause further errors.
@@ -46,12 +53,21 @@ class _Reader:
         self.matrices = struct.matrices
         if struct.texts.get("version", "2") != "2":
             raise InputError(f"{path}: this is MATPOWER format {struct.texts['version']}. incdec reads 2.")
-        if missing := [f for f in ("baseMVA", "bus", "gen", "gencost") if not self.matrices.get(f)]:
+        if missing := [f for f in ("baseMVA", "bus", "gen") if not self.matrices.get(f)]:
             raise InputError(f"{path}: mpc.{missing[0]} is missing or empty.")
         if "branch" not in self.matrices:
             raise InputError(f"{path}: mpc.branch is missing.")
-        if extra := [f for f, rows in self.matrices.items() if rows and f not in (*COLUMNS, *HARMLESS_FIELDS)]:
-            findings.warnings.append(f"{path}: the field {some(extra)} is not modelled and is left out.")
+        if texts := [f for f in (*COLUMNS, *COSTS) if f in struct.texts]:
+            raise InputError(f"{path}: mpc.{texts[0]} must be a matrix of numbers, in square brackets.")
+        if not self.matrices.get("gencost"):
+            raise InputError(
+                f"{path}: mpc.gencost is missing or empty, and a market needs costs. Add it to the file, with a "
+                f"row for each row of mpc.gen, which has {len(self.matrices['gen'])}. For two generators at 20 and "
+                "35 per MWh, write: mpc.gencost = [2 0 0 2 20 0; 2 0 0 2 35 0];"
+            )
+        known = (*COLUMNS, *COSTS, *HARMLESS_FIELDS)
+        if extra := [f for f, rows in self.matrices.items() if rows and f not in known]:
+            findings.leave_out(f"{path}: the field {some(extra)} is not modelled and is left out.")
         limits.require(len(self.matrices["bus"]), limits.BUSES, "buses", path)
         base = self.matrices["baseMVA"][0]
         self.base_mva = base.values[0]
@@ -60,6 +76,7 @@ class _Reader:
         self.tables: dict[str, Table] = {}
         self.kv: dict[float, float] = {}
         self.isolated: set[float] = set()
+        self.branches: dict[float, str] = {}  # those in service, by their row from 1
 
     def records(self, field: str) -> Iterator[tuple[int, Row, dict[str, float]]]:
         """Each row that is in service: its number from 1, and its values by name."""
@@ -73,8 +90,12 @@ class _Reader:
             ends = {record[end] for end in ("bus", "bus0", "bus1") if end in record}
             if record.get("status", 1) <= 0 or ends & self.isolated:
                 continue
-            if wrong := [n for n, value in record.items() if not isfinite(value) and (n, value) != ("rate", inf)]:
-                self.refuse(row, f"{wrong[0]} in mpc.{field} must be a finite number.")
+            if wrong := [n for n, value in record.items() if not isfinite(value) and value != NO_LIMIT.get(n)]:
+                unlimited = f", or {NO_LIMIT[wrong[0]]} for no limit" if wrong[0] in NO_LIMIT else ""
+                self.refuse(row, f"{wrong[0]} in mpc.{field} must be a finite number{unlimited}.")
+                continue
+            if record.get("pmin", 0) > record.get("pmax", 0):
+                self.refuse(row, f"Pmin ({record['pmin']:g}) is above Pmax ({record['pmax']:g}).")
                 continue
             yield number, row, record
 
@@ -105,13 +126,13 @@ class _Reader:
             )
 
     def read_branches(self) -> None:
-        angle_limited = []
         for number, row, branch in self.records("branch"):
             name = f"branch{number}"
             x = branch["x"]
             tap = branch["tap"] or 1.0
             rating = branch["rate"] or inf
-            cells = {"name": name} | _ends(branch)
+            self.branches[number] = name
+            cells = {"name": name} | _ends(branch) | self.angle_limits(row)
             if branch["tap"] or branch["shift"]:
                 base = rating if rating < inf else self.base_mva
                 cells |= {"x": x * base / self.base_mva, "s_nom": base, "s_max_pu": rating / base}
@@ -119,26 +140,80 @@ class _Reader:
             else:
                 ohms = x * self.kv.get(branch["bus0"], 1.0) ** 2 / self.base_mva
                 self.add("lines", row, cells | {"x": ohms, "s_nom": rating})
-            widest_angle = abs(x * tap) * rating / self.base_mva + abs(radians(branch["shift"]))
-            if any(0 < abs(a) < 360 and radians(abs(a)) < widest_angle for a in row.values[ANGLE_LIMITS]):
-                angle_limited.append(name)
-        if angle_limited:
-            self.findings.warnings.append(
-                f"{self.path}: the angle limit of {some(angle_limited)} is tighter than the rating "
-                "but is not modelled: only the rating limits the flow."
-            )
+
+    def angle_limits(self, row: Row) -> dict[str, str | float]:
+        """Two zeros are no limit, but a single zero is one."""
+        given = row.values[ANGLE_LIMITS]
+        least, most = given if len(given) == 2 and any(given) else (-inf, inf)
+        if not least <= most:
+            self.refuse(row, f"angmin ({least:g}) must be a number that is not above angmax ({most:g}).")
+        return {"v_ang_min": least if least > -360 else -inf, "v_ang_max": most if most < 360 else inf}
+
+    def read_interfaces(self) -> None:
+        """A negative branch number counts its flow backwards. An interface without limits constrains nothing."""
+        members: dict[float, list[tuple[Row, float]]] = {}
+        count = len(self.matrices["branch"])
+        for _, row, member in self.records("if.map"):
+            if member["branch"] % 1 or not 1 <= abs(member["branch"]) <= count:
+                self.refuse(row, f"mpc.if.map names branch {member['branch']:g}, and mpc.branch has {count} rows.")
+            elif abs(member["branch"]) in self.branches:
+                members.setdefault(member["interface"], []).append((row, member["branch"]))
+        for _, row, interface in self.records("if.lims"):
+            name = f"interface{_name(interface['interface'])}"
+            if interface["interface"] not in members:
+                self.refuse(row, f"mpc.if.map gives interface {interface['interface']:g} no branch in service.")
+                continue
+            self.add("boundaries", row, {"name": name, "p_min": interface["pmin"], "p_max": interface["pmax"]})
+            weights: Counter[str] = Counter()
+            rows = {}
+            for member_row, number in members[interface["interface"]]:
+                weights[self.branches[abs(number)]] += 1 if number > 0 else -1
+                rows[self.branches[abs(number)]] = member_row
+            for branch, weight in weights.items():
+                self.add("boundary_branches", rows[branch], {"boundary": name, "branch": branch, "weight": weight})
 
     def read_dc_lines(self) -> None:
-        lossy = []
+        """Of a flow that leaves bus0, `(1 − loss1) × flow − loss0` arrives."""
+        costs = self.matrices.get("dclinecost")
+        count = len(self.matrices.get("dcline", []))
+        if costs and len(costs) != count:
+            self.refuse(costs[0], f"mpc.dclinecost has {len(costs)} rows for {count} DC lines.")
+            return
         for number, row, link in self.records("dcline"):
-            cells = {"name": f"dcline{number}"} | _ends(link) | _range(link["pmin"], link["pmax"])
-            self.add("links", row, cells)
-            if link["loss0"] or link["loss1"]:
-                lossy.append(f"dcline{number}")
-        if lossy:
-            self.findings.warnings.append(
-                f"{self.path}: the losses of {some(lossy)} are not modelled: links are lossless."
+            name = f"dcline{number}"
+            efficiency = 1 - link["loss1"]
+            if efficiency <= 0:
+                self.refuse(row, f"loss1 ({link['loss1']:g}) is a share of the flow, and must be below 1.")
+                continue
+            # MATPOWER holds a negative limit at bus1, and a link's limits hold at bus0.
+            least, most = (
+                mw if mw >= 0 else (mw + link["loss0"]) / efficiency for mw in (link["pmin"], link["pmax"])
             )
+            if least > most:
+                self.refuse(row, "with these losses, no flow lies between Pmin and Pmax.")
+                continue
+            blocks = self.dc_line_blocks(name, costs[number - 1] if costs else None, least, most)
+            for part, block in _named(name, blocks):
+                cells = {"name": part} | _ends(link) | _range(block.lower, block.upper)
+                self.add("links", row, cells | {"efficiency": efficiency, "marginal_cost": block.marginal_cost})
+            if link["loss0"]:
+                self.add("loads", row, {"name": f"{name}-loss", "bus": _name(link["bus1"]), "p_set": link["loss0"]})
+
+    def dc_line_blocks(self, name: str, cost: Row | None, least: float, most: float) -> list[Block]:
+        if cost is None:
+            return cost_blocks([], [0.0], least, most)
+        try:
+            mw, terms = cost_terms(cost.values)
+            blocks = cost_blocks(mw, terms if mw else terms[-2:], least, most)
+        except InputError as cause:
+            self.refuse(cost, str(cause))
+            return []
+        where = f"{self.path}, line {cost.line}"
+        if not mw and any(terms[:-2]):
+            self.findings.leave_out(f"{where}: of the cost of '{name}', only the linear term is modelled.")
+        elif any(block.fixed_cost for block in blocks):
+            self.findings.leave_out(f"{where}: the constant cost of '{name}' is not counted.")
+        return blocks
 
     def read_generators(self) -> None:
         costs = self.matrices["gencost"]
@@ -148,19 +223,15 @@ class _Reader:
             return
         buyers = []
         for number, row, generator in self.records("gen"):
-            if generator["pmin"] > generator["pmax"]:
-                self.refuse(row, f"Pmin ({generator['pmin']:g}) is above Pmax ({generator['pmax']:g}).")
-                continue
             try:
-                blocks = cost_curves.blocks(_curve(costs[number - 1]), generator["pmin"], generator["pmax"])
+                blocks = cost_blocks(*cost_terms(costs[number - 1].values), generator["pmin"], generator["pmax"])
             except InputError as cause:
                 self.refuse(costs[number - 1], str(cause))
                 continue
             owner = f"gen{number}"
             if generator["pmin"] < 0 == generator["pmax"]:
                 buyers.append(owner)
-            for part, block in enumerate(blocks, 1):
-                name = owner if len(blocks) == 1 else f"{owner}-block{part}"
+            for name, block in _named(owner, blocks):
                 cells = _range(block.lower, block.upper)
                 cells |= {"name": name, "bus": _name(generator["bus"]), "owner": owner}
                 cells |= {"plant": owner if len(blocks) > 1 else ""}
@@ -174,15 +245,8 @@ class _Reader:
             )
 
 
-def _curve(row: Row) -> cost_curves.Curve:
-    if len(row.values) < 5 or row.values[0] not in (PIECEWISE, POLYNOMIAL):
-        raise InputError("a row of mpc.gencost starts with the model (1 or 2) and has at least 5 values.")
-    model, _, _, count, *data = row.values
-    needed = count * (2 if model == PIECEWISE else 1)
-    if not (count.is_integer() and 0 < needed <= len(data) and all(map(isfinite, data))):
-        raise InputError(f"this cost needs {needed:g} finite values after its first four.")
-    data = data[: int(needed)]
-    return cost_curves.piecewise(data[::2], data[1::2]) if model == PIECEWISE else cost_curves.polynomial(data)
+def _named(name: str, blocks: list[Block]) -> list[tuple[str, Block]]:
+    return [(name if len(blocks) == 1 else f"{name}-block{part}", block) for part, block in enumerate(blocks, 1)]
 
 
 def _name(number: float) -> str:
@@ -195,4 +259,8 @@ def _ends(record: dict[str, float]) -> dict[str, str | float]:
 
 def _range(least: float, most: float) -> dict[str, str | float]:
     size = max(abs(least), abs(most))
-    return {"p_nom": size, "p_min_pu": least / (size or 1), "p_max_pu": most / (size or 1)}
+
+    def share(mw: float) -> float:
+        return mw / (size or 1) if isfinite(mw) else copysign(1, mw)
+
+    return {"p_nom": size, "p_min_pu": share(least), "p_max_pu": share(most)}
