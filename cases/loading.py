@@ -9,11 +9,13 @@ from typing import Any
 
 from incdec.cases.case import Case
 from incdec.cases.errors import Findings, InputError, suggestion
+from incdec.cases.periods import keep_one_period, require_same_period
 from incdec.cases.readers.collection import is_known, table_name
 from incdec.cases.readers.folder import read_folder
 from incdec.cases.readers.frames import read_frames
 from incdec.cases.readers.matpower import read_matpower
-from incdec.cases.readers.pypsa_network import is_network, read_netcdf, read_network
+from incdec.cases.readers.pypsa_network import is_network, read_hdf5, read_netcdf, read_network
+from incdec.cases.readers.real_grids import PGLIB, SCIGRID, SCIGRID_TIGHT, pglib_file, read_scigrid
 from incdec.cases.readers.table import Table
 from incdec.cases.readers.workbook import STUDY_SHEET, read_workbook
 from incdec.cases.settings.layering import Settings, read_study, without_version
@@ -27,6 +29,8 @@ BUILT_IN = {
     "six-node": "Two zones with a weak line inside one, for flow-based coupling and integrated redispatch.",
     "triangle": "Three buses with a loop flow and one limited line (Perekhodtsev and Cervigni).",
 }
+DOWNLOADED = (SCIGRID, SCIGRID_TIGHT)
+FILE_READERS = {".m": read_matpower, ".nc": read_netcdf, ".h5": read_hdf5, ".hdf5": read_hdf5}
 STUDY_FILE = "study.toml"
 # A case, a built-in name, a path, pandas tables by name, or a pypsa.Network, which has no type without PyPSA.
 Source = Case | str | Path | Mapping[str, Any] | Any
@@ -50,10 +54,13 @@ def read_case(
     if isinstance(source, Case):
         chosen = _layered(source.settings, layers, findings)
         findings.stop_on_errors()
+        require_same_period(source.settings, chosen)
         return replace(source, settings=chosen)
     name, tables, case_layers = _read(source, findings)
     case_settings = _layered(Settings(), case_layers, findings)
-    case = validate(name, tables, _layered(case_settings, layers, findings), findings)
+    chosen = _layered(case_settings, layers, findings)
+    keep_one_period(tables, chosen.network.period, findings)
+    case = validate(name, tables, chosen, findings)
     return replace(
         case, source=str(source) if isinstance(source, str | PathLike) else "", own_settings=case_settings
     )
@@ -77,6 +84,8 @@ def _read(source: Source, findings: Findings) -> tuple[str, dict[str, Table], li
         raise InputError(
             f"A case is a name, a path, a dictionary of tables or a pypsa.Network, not {type(source).__name__}."
         )
+    if isinstance(source, str) and source in DOWNLOADED and not _is_case_folder(Path(source)):
+        return source, read_scigrid(source, findings), []
     path = _locate(source)
     if path.is_dir():
         tables = read_folder(path, findings)
@@ -88,16 +97,18 @@ def _read(source: Source, findings: Findings) -> tuple[str, dict[str, Table], li
         tables, settings = read_workbook(path, findings)
         origin = f"{path}, sheet '{STUDY_SHEET}'"
         return path.stem, tables, [(lambda: without_version(settings, origin), origin)]
-    if suffix in (".m", ".nc"):
-        read = read_matpower if suffix == ".m" else read_netcdf
-        return path.stem, read(path, findings), []
+    if suffix in FILE_READERS:
+        return path.stem, FILE_READERS[suffix](path, findings), []
     hint = f" Give its folder, {path.parent}." if is_known(table_name(path.stem)) else ""
-    raise InputError(f"{source}: a case is a folder of CSV tables, or a file that ends in .xlsx, .nc or .m.{hint}")
+    endings = ", ".join([".xlsx", *FILE_READERS])
+    raise InputError(f"{source}: a case is a folder of CSV tables, or a file that ends in {endings}.{hint}")
 
 
 def _locate(source: "str | PathLike[str]") -> Path:
     if source == "":
         raise InputError("The name of the case is empty.")
+    if isinstance(source, str) and source.startswith(PGLIB):
+        return pglib_file(source.removeprefix(PGLIB))
     path = Path(source).expanduser()
     try:
         # A user's edited copy may bear a built-in name, and must not be passed over.
@@ -107,9 +118,12 @@ def _locate(source: "str | PathLike[str]") -> Path:
             return path
     except OSError as error:
         raise InputError(f"{source}: cannot be read: {error.strerror}.") from None
-    hint = suggestion(str(source), BUILT_IN) or f" The built-in cases are {', '.join(BUILT_IN)}."
+    hint = suggestion(str(source), [*BUILT_IN, *DOWNLOADED]) or f" The built-in cases are {', '.join(BUILT_IN)}."
     raise InputError(f"{source}: no such file, folder or built-in case.{hint}")
 
 
 def _is_case_folder(path: Path) -> bool:
-    return path.is_dir() and any(table_name(file.stem) == "generators" for file in path.iterdir())
+    try:
+        return path.is_dir() and any(table_name(file.stem) == "generators" for file in path.iterdir())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None

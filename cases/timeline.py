@@ -17,7 +17,7 @@ from incdec.cases.schema import Column
 NAME_TITLES = ("snapshot", "snapshots", "name", "timestep")
 WEIGHT_TITLES = ("objective", "weightings", "weight")
 TOTALS = ("total", "sum", "summe", "gesamt", "mean", "average")
-TITLES = dict.fromkeys((*NAME_TITLES, *WEIGHT_TITLES, "generators", "stores", "period"))
+TITLES = dict.fromkeys((*NAME_TITLES, *WEIGHT_TITLES, "generators", "stores"))
 
 
 class Timeline:
@@ -38,12 +38,8 @@ class Timeline:
         listed = table is not None  # The case has a table of snapshots.
         if not listed and series:
             table = series[0]
-        if table is not None and (not table.rows or (listed and "period" in table.header)):
-            findings.errors.append(
-                f"{table.source}: investment periods are not modelled. Export a single period."
-                if table.rows
-                else f"{table.source}: there is no snapshot in it."
-            )
+        if table is not None and not table.rows:
+            findings.errors.append(f"{table.source}: there is no snapshot in it.")
             findings.stop_on_errors()
         if table is not None:
             title = next((title for title in NAME_TITLES if listed and title in table.header), table.header[0])
@@ -108,7 +104,7 @@ class Timeline:
         titles = table.header if set(NAME_TITLES) & set(table.header) else table.header[1:]
         title = next((title for title in WEIGHT_TITLES if title in table.header), None)
         if title is None:
-            if unknown := [title for title in titles if title and title not in (*NAME_TITLES, "period")]:
+            if unknown := [title for title in titles if title and title not in NAME_TITLES]:
                 self._findings.errors.append(
                     f"{table.source}: unknown column {some(unknown)}. Weights go in 'objective'."
                 )

@@ -9,7 +9,7 @@ from incdec.cases.readers.table import Table
 from incdec.cases.schema import COMPONENTS, SERIES, TYPE_TABLES
 from incdec.cases.unmodelled import REFUSED_TABLES, UNMODELLED_TABLES, is_harmless_file
 
-TABLES = (*COMPONENTS, *TYPE_TABLES, *UNMODELLED_TABLES, *REFUSED_TABLES, "snapshots")
+TABLES = (*COMPONENTS, *TYPE_TABLES, *UNMODELLED_TABLES, *REFUSED_TABLES, "snapshots", "investment_periods")
 REQUIRED = ("buses", "generators", "loads")
 
 

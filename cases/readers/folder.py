@@ -17,6 +17,10 @@ def read_folder(folder: Path, findings: Findings) -> dict[str, Table]:
         paths = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~")))
     except OSError as error:
         raise InputError(f"{folder}: cannot be read: {error.strerror}.") from None
+    return read_files(folder, paths, findings)
+
+
+def read_files(folder: Path, paths: list[Path], findings: Findings) -> dict[str, Table]:
     candidates = []
     for path in paths:
         name = table_name(path.stem)

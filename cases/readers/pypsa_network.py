@@ -1,8 +1,9 @@
-"""Read a PyPSA network or its netCDF file, by way of PyPSA's own CSV export."""
+"""Read a PyPSA network or its netCDF or HDF5 file, by way of PyPSA's own CSV export."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -21,25 +22,53 @@ def is_network(source: object) -> bool:
 
 
 def read_netcdf(path: Path, findings: Findings) -> dict[str, Table]:
-    limits.require_size(path)
-    try:
-        import pypsa
+    def fill(network: Any) -> None:
         import xarray
-    except ImportError:
-        raise InputError(
-            f'{path}: reading netCDF needs PyPSA. In the folder of incdec, run: pip install ".[pypsa]". '
-            "Or install it alone: pip install pypsa"
-        ) from None
-    try:
-        with _quietly(), xarray.open_dataset(path) as dataset:
+
+        with xarray.open_dataset(path) as dataset:
             limits.require(dataset.nbytes, limits.FILE_BYTES, "bytes unpacked", path)
-            network = pypsa.Network()
             network.import_from_netcdf(dataset)
-    except InputError:
-        raise
-    except Exception as error:  # PyPSA has no one error for a damaged file.
-        raise InputError(f"{path}: PyPSA cannot read this as a network ({type(error).__name__}).") from None
-    return read_network(network, str(path), findings)
+
+    _require_packages(path, "netCDF needs PyPSA", "pypsa")
+    return read_network(_imported(path, fill), str(path), findings)
+
+
+def read_hdf5(path: Path, findings: Findings) -> dict[str, Table]:
+    def fill(network: Any) -> None:
+        import tables
+
+        with tables.open_file(str(path)) as file:
+            size = sum(leaf.size_in_memory for leaf in file.walk_nodes(classname="Leaf"))
+        limits.require(int(size), limits.FILE_BYTES, "bytes unpacked", path)
+        network.import_from_hdf5(path)
+
+    _require_packages(path, "HDF5 needs PyPSA and PyTables", "pypsa", "tables")
+    return read_network(_imported(path, fill), str(path), findings)
+
+
+def _require_packages(path: Path, need: str, *packages: str) -> None:
+    if not all(map(find_spec, packages)):
+        raise InputError(
+            f'{path}: reading {need}. In the folder of incdec, run: pip install ".[pypsa]". '
+            f"Or, without the extra: pip install {' '.join(packages)}"
+        )
+
+
+def _imported(path: Path, fill: Callable[[Any], None]) -> Any:
+    limits.require_size(path)
+    with _quietly():
+        import pypsa
+
+        try:
+            # With each file that it opens, PyPSA would ask the internet for its latest version.
+            with pypsa.option_context("general.allow_network_requests", False):
+                network = pypsa.Network()
+                fill(network)
+        except InputError:
+            raise
+        except Exception as error:  # PyPSA has no one error for a damaged file.
+            raise InputError(f"{path}: PyPSA cannot read this as a network ({type(error).__name__}).") from None
+    return network
 
 
 def read_network(network: Any, label: str, findings: Findings) -> dict[str, Table]:
@@ -74,12 +103,16 @@ def read_network(network: Any, label: str, findings: Findings) -> dict[str, Tabl
 
 @contextmanager
 def _quietly() -> Iterator[None]:
+    """PyPSA sets up the root logger to print INFO lines, unless that has a handler already."""
+    placeholder = logging.NullHandler()
+    logging.getLogger().addHandler(placeholder)
     logger = logging.getLogger("pypsa")
     level = logger.level
-    logger.setLevel(logging.ERROR)
+    logger.setLevel(logging.CRITICAL)
     try:
         with catch_warnings():
             simplefilter("ignore")
             yield
     finally:
         logger.setLevel(level)
+        logging.getLogger().removeHandler(placeholder)
