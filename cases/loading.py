@@ -14,8 +14,10 @@ from incdec.cases.readers.collection import is_known, table_name
 from incdec.cases.readers.folder import read_folder
 from incdec.cases.readers.frames import read_frames
 from incdec.cases.readers.matpower import read_matpower
+from incdec.cases.readers.pandapower_grid import is_pandapower, read_pandapower, read_pandapower_json
 from incdec.cases.readers.pypsa_network import is_network, read_hdf5, read_netcdf, read_network
-from incdec.cases.readers.real_grids import PGLIB, SCIGRID, SCIGRID_TIGHT, pglib_file, read_scigrid
+from incdec.cases.readers.real_grids import PGLIB, SCIGRID, SCIGRID_TIGHT, SIMBENCH, pglib_file, read_scigrid
+from incdec.cases.readers.simbench_grid import read_simbench
 from incdec.cases.readers.table import Table
 from incdec.cases.readers.workbook import STUDY_SHEET, read_workbook
 from incdec.cases.settings.layering import Settings, read_study, without_version
@@ -30,9 +32,15 @@ BUILT_IN = {
     "triangle": "Three buses with a loop flow and one limited line (Perekhodtsev and Cervigni).",
 }
 DOWNLOADED = (SCIGRID, SCIGRID_TIGHT)
-FILE_READERS = {".m": read_matpower, ".nc": read_netcdf, ".h5": read_hdf5, ".hdf5": read_hdf5}
+FILE_READERS = {
+    ".m": read_matpower,
+    ".nc": read_netcdf,
+    ".h5": read_hdf5,
+    ".hdf5": read_hdf5,
+    ".json": read_pandapower_json,
+}
 STUDY_FILE = "study.toml"
-# A case, a built-in name, a path, pandas tables by name, or a pypsa.Network, which has no type without PyPSA.
+# A case, a name, a path, pandas tables by name, or another tool's network, which has no type without that tool.
 Source = Case | str | Path | Mapping[str, Any] | Any
 # Settings, read only when they are applied, and how messages name their origin.
 Layer = tuple[Callable[[], Mapping[str, Any]], str]
@@ -76,16 +84,23 @@ def _layered(settings: Settings, layers: list[Layer], findings: Findings) -> Set
 
 
 def _read(source: Source, findings: Findings) -> tuple[str, dict[str, Table], list[Layer]]:
+    if is_pandapower(source):  # It is a mapping too.
+        net: Any = source
+        return str(net.get("name") or "network"), read_pandapower(net, "The network", findings), []
     if isinstance(source, Mapping):
         return "tables", read_frames(source, findings), []
     if is_network(source):
         return getattr(source, "name", "") or "network", read_network(source, "The network", findings), []
     if not isinstance(source, str | PathLike):
         raise InputError(
-            f"A case is a name, a path, a dictionary of tables or a pypsa.Network, not {type(source).__name__}."
+            "A case is a name, a path, a dictionary of tables, or a network of PyPSA or pandapower, "
+            f"not {type(source).__name__}."
         )
     if isinstance(source, str) and source in DOWNLOADED and not _is_case_folder(Path(source)):
         return source, read_scigrid(source, findings), []
+    if isinstance(source, str) and source.startswith(SIMBENCH):
+        code = source.removeprefix(SIMBENCH)
+        return code.partition(":")[0], read_simbench(code, findings), []
     path = _locate(source)
     if path.is_dir():
         tables = read_folder(path, findings)

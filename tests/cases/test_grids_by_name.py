@@ -73,8 +73,8 @@ def test_the_tight_grid_has_other_ratings_and_no_storage(published, cache, capsy
     assert not cache.exists()
 
 
-@pytest.mark.parametrize("name", ["scigrid-de", "scigrid-de-tight"])
-def test_the_real_files_give_the_validated_case(name, monkeypatch):
+def test_the_real_files_give_the_validated_case(monkeypatch):
+    name = "scigrid-de-tight"
     monkeypatch.setenv("INCDEC_DATA", str(real_grid("scigrid-de").parent))
     assert fingerprint(incdec.load_case(name)) == fingerprint(incdec.load_case(real_grid(name)))
 

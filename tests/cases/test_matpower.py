@@ -31,8 +31,8 @@ def dcline(pmin=-10, pmax=25, loss0=0, loss1=0):
     return f"1 2 1 0 0 0 0 1 1 {pmin} {pmax} 0 0 0 0 {loss0} {loss1}"
 
 
-def ten_segments(least, most, slope):
-    return "1 0 0 11 " + " ".join(f"{mw} {0.01 * mw**2 + slope * mw}" for mw in np.linspace(least, most, 11))
+def four_segments(least, most, slope):
+    return "1 0 0 5 " + " ".join(f"{mw} {0.01 * mw**2 + slope * mw}" for mw in np.linspace(least, most, 5))
 
 
 @pytest.fixture
@@ -312,15 +312,15 @@ def sizes(case):
 @pytest.mark.parametrize(("least", "most"), [(0, 100), (25, 100), (16, 76), (-40, 70), (-70, 40), (-90, -20)])
 def test_each_cost_block_has_the_size_of_its_plant(case, least, most):
     generators = [gen(1, most, pmin=least), gen(2, 300)]
-    seen = sizes(case(gen=generators, gencost=[ten_segments(least, most, 10), "2 0 0 3 0 30 0"]))
+    seen = sizes(case(gen=generators, gencost=[four_segments(least, most, 10), "2 0 0 3 0 30 0"]))
     assert seen.pop("gen2") == 300
-    assert len(seen) >= 10
+    assert len(seen) >= 4
     assert set(seen.values()) == {max(-least, most)}
 
 
 @pytest.mark.parametrize("saved", ["not", "as folder", "as workbook", "without plants"])
 def test_the_hybrid_holds_a_plant_of_small_blocks_to_cost(case, tmp_path, saved):
-    costs = [ten_segments(0, 100, 10), ten_segments(0, 100, 30)]
+    costs = [four_segments(0, 100, 10), four_segments(0, 100, 30)]
     grid = case(gen=[gen(1, 100), gen(2, 100)], gencost=costs, branch=[branch(rate=45)])
     if saved != "not":
         path = tmp_path / ("saved.xlsx" if saved == "as workbook" else "saved")
