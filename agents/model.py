@@ -1,5 +1,6 @@
 """The Mesa model: agents, the markets that they bid into, and one round as a step."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -21,6 +22,10 @@ from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.state_markets import StateMarkets
 from incdec.markets.system.outcome import SpotResult
 from incdec.markets.system.states import Odds
+
+# Mesa logs every step at INFO, and making a pypsa.Network sets the root logger to show that level.
+if logging.getLogger("MESA").level == logging.NOTSET:
+    logging.getLogger("MESA").setLevel(logging.WARNING)
 
 
 class BiddingModel(mesa.Model):

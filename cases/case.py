@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats, Ints
+from incdec.cases.periods import require_same_period
 from incdec.cases.schema import LATER_COLUMNS, LATER_TABLES, holds_defaults
 from incdec.cases.settings.layering import Settings
 
@@ -97,7 +98,9 @@ class Case:
 
     def with_settings(self, settings: Mapping[str, Any]) -> "Case":
         """The same case with some settings changed, such as `{"scale.load": 0.8}`."""
-        return replace(self, settings=self.settings.updated(settings))
+        updated = self.settings.updated(settings)
+        require_same_period(self.settings, updated)
+        return replace(self, settings=updated)
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{len(table)} {name}" for name, table in self._tables.items() if len(table))

@@ -15,7 +15,6 @@ UNMODELLED_TABLES = {
 }
 
 REFUSED_TABLES = {
-    "investment_periods": "investment periods are not modelled. Export a single period.",
     "scenarios": "PyPSA's scenarios are not modelled. Export one of them, and see the uncertainty settings.",
 }
 

@@ -1,5 +1,6 @@
 """Write a case as editable files."""
 
+from dataclasses import replace
 from math import isfinite, isnan
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -31,6 +32,8 @@ def write_case(case: Source, path: str | Path) -> None:
     The file must be new, and the folder new or empty.
     """
     case = read_case(case)
+    if case.settings.network.period is not None:  # The files hold that period alone, and have no other to choose.
+        case = replace(case, settings=case.settings.updated({"network.period": None}))
     path = Path(path).expanduser()
     workbook = path.suffix.lower() == ".xlsx"
     try:

@@ -65,8 +65,9 @@ def load_case(
 ) -> Case:
     """Read and validate a case.
 
-    `source` is a built-in name, a folder in PyPSA's CSV layout, an xlsx, netCDF or MATPOWER file, a
-    `pypsa.Network`, or a dictionary of pandas tables named like the CSV files.
+    `source` is a built-in name, a real grid such as `scigrid-de` or `pglib:case118_ieee`, a folder in PyPSA's
+    CSV layout, an xlsx, netCDF, HDF5, MATPOWER or pandapower JSON file, a network of PyPSA or pandapower, or a
+    dictionary of pandas tables named like the CSV files.
 
     Settings come from the case itself, then the `study` file, then `settings`.
     Raises `InputError`, naming every problem found.

@@ -53,13 +53,14 @@ def about(
 @app.command()
 @with_flags(JSON)
 def cases(flags: SharedFlags) -> None:
-    """List the built-in cases."""
+    """List the built-in cases and the real grids that have a name."""
+    from incdec.cases.readers.real_grids import REAL_GRIDS
     from incdec.reports.files import SCHEMA_VERSION, to_json
 
     if flags.as_json:
-        print(to_json({"schema_version": SCHEMA_VERSION, "cases": incdec.list_cases()}))
+        print(to_json({"schema_version": SCHEMA_VERSION, "cases": incdec.list_cases(), "real_grids": REAL_GRIDS}))
         return
-    for name, description in incdec.list_cases().items():
+    for name, description in (incdec.list_cases() | REAL_GRIDS).items():
         print(f"{name:<18}{description}")
 
 

@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 Command = Callable[..., None]
 CaseName = Annotated[
-    str, typer.Argument(metavar="CASE", help="A built-in name, a CSV folder, or an .xlsx, .nc or .m file.")
+    str,
+    typer.Argument(
+        metavar="CASE", help="A name from 'incdec cases', a CSV folder, or an .xlsx, .nc, .h5, .json or .m file."
+    ),
 ]
 
 

@@ -4,6 +4,8 @@ import os
 # Tests run side by side on small matrices, where further threads only spin. NumPy reads these when it is imported.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+# With each file that it opens, PyPSA would ask the internet for its latest version.
+os.environ["PYPSA_GENERAL__ALLOW_NETWORK_REQUESTS"] = "false"
 
 from command import command  # noqa: E402, F401
 from hypothesis import HealthCheck, settings  # noqa: E402

@@ -136,7 +136,7 @@ def test_every_table_and_attribute_of_pypsa_has_been_decided_on():
     assert undecided == []
 
 
-def test_investment_periods_and_scenarios_are_refused():
+def test_several_investment_periods_and_scenarios_are_refused():
     periods, scenarios = network_with_every_convention(0), network_with_every_convention(0)
     periods.set_investment_periods([2030, 2040])
     scenarios.set_scenarios({"low": 0.5, "high": 0.5})

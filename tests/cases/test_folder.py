@@ -62,7 +62,7 @@ G, L = "name,bus,p_nom,marginal_cost", "name,bus0,bus1,x,s_nom"
         ),
         ({"snapshots": "snapshot,hours / x,2"}, "unknown column 'hours'"),
         ({"snapshots": "snapshot / x / x"}, "row 3, column 'snapshot': the snapshot 'x' needs a name of its own"),
-        ({"snapshots": "period,timestep / 2030,0"}, "investment periods are not modelled"),
+        ({"snapshots": "period,timestep / 2030,0 / 2040,0"}, "the investment periods are 2030, 2040"),
     ],
 )
 def test_bad_input_is_named_with_its_place(tables, message):
