@@ -19,10 +19,12 @@ ONE_THREAD = dict.fromkeys(
 ENVIRONMENT = os.environ | ONE_THREAD | {"PYTHONDONTWRITEBYTECODE": ""}
 
 
-def python(*arguments: object, allowed: Sequence[int] = (0,)) -> Measured:
+def python(*arguments: object, allowed: Sequence[int] = (0,), installed_in: Path | None = None) -> Measured:
+    """`installed_in` is a folder with another version of incdec, which is then the one imported."""
+    environment = ENVIRONMENT | ({"PYTHONPATH": str(installed_in)} if installed_in else {})
     with TemporaryFile("w+") as out, TemporaryFile("w+") as err:
         start = perf_counter()
-        process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=out, stderr=err, env=ENVIRONMENT)
+        process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=out, stderr=err, env=environment)
         _, status, usage = os.wait4(process.pid, 0)
         seconds, process.returncode = perf_counter() - start, os.waitstatus_to_exitcode(status)
         out.seek(0)
@@ -33,8 +35,9 @@ def python(*arguments: object, allowed: Sequence[int] = (0,)) -> Measured:
         return {"process": seconds, "mb": megabytes, "out": out.read()}
 
 
-def solve(tool: str, source: Path, **arguments: Any) -> Measured:
-    found = python(Path(__file__).with_name("solve.py"), tool, source, json.dumps(arguments))
+def solve(tool: str, source: Path, installed_in: Path | None = None, **arguments: Any) -> Measured:
+    script = Path(__file__).with_name("solve.py")
+    found = python(script, tool, source, json.dumps(arguments), installed_in=installed_in)
     return found | json.loads(found["out"].splitlines()[-1])
 
 

@@ -5,6 +5,7 @@ import math
 import os
 import platform
 import shutil
+import subprocess
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -25,7 +26,8 @@ RTS_YEAR = {
 }
 CONGESTED_RTS_HOUR = "152:153"
 GAP = 1e-4
-EXACT_DAY_SECONDS = 13  # at a penalty of 20: a quarter of what 300 rounds of averaging take
+RELEASE = "cd28b6a"
+NOISE = 1.1  # Equal runs differ by this factor.
 GERMAN_MARGIN = {5: 18_770_000, 20: 19_750_000}  # € under gaming by volume penalty, from an independent method
 
 
@@ -45,6 +47,21 @@ class Bench:
             python(HERE / "inputs.py", name, self.data, draft)
             draft.rename(INPUTS / name)
         return INPUTS / name
+
+    def beside_release(self, source: Path, usual: int, **arguments: Any) -> tuple[Measured, Measured]:
+        """Today's code and the first release, which is installed from the history of this checkout."""
+        folder = INPUTS / RELEASE
+        if not folder.exists():
+            install = ["pip", "install", "--quiet", "--no-deps", "--target", folder]
+            subprocess.run([sys.executable, "-m", *install, f"git+{HERE.parent.as_uri()}@{RELEASE}"], check=True)
+        ours, released = self.repeated(
+            usual,
+            partial(solve, "incdec", source, **arguments),
+            partial(solve, "incdec", source, installed_in=folder, **arguments),
+        )
+        show(source.name, ours)
+        show(f"the same at {RELEASE}", released, must_converge=False)
+        return ours, released
 
     def beside_pypsa(self, source: Path, hours: int, blocks: list[int], usual: int) -> tuple[Measured, Measured]:
         """PyPSA first tries its options on one block, and then each size of block with the best of them."""
@@ -69,10 +86,10 @@ class Bench:
         return ours, theirs
 
 
-def show(label: str, run: Measured) -> None:
+def show(label: str, run: Measured, must_converge: bool = True) -> None:
     inside = f", {run['in_highs']:.0%} of it in HiGHS" if run["in_highs"] else ""
     print(f"  {label}: solving {run['solving']:.2f} s{inside}; process {run['process']:.2f} s, {run['mb']:,.0f} MB")
-    if not run.get("converged", True):
+    if must_converge and not run.get("converged", True):
         sys.exit("The run did not converge.")
 
 
@@ -103,22 +120,39 @@ def german_day(bench: Bench) -> None:
     target("times faster in solving", theirs["solving"] / ours["solving"], least=10)
 
 
-def exact(bench: Bench) -> None:
-    def with_penalty(name: str, penalty: float, usual: int) -> Measured:
-        settings = {"redispatch.volume_penalty": penalty}
-        (run,) = bench.repeated(usual, partial(solve, "incdec", bench.data / name, settings=settings))
-        show(f"{name} at a penalty of {penalty}", run)
-        if not run["equilibrium"]["exact"]:
-            sys.exit("The equilibrium is not exact.")
-        target("regret, €", run["equilibrium"]["regret"], most=1)
-        return run
+def release(bench: Bench) -> None:
+    for name, usual in (("scigrid-de-tight", 5), ("scigrid-de", 3), ("rts-gmlc", 3)):
+        ours, released = bench.beside_release(bench.data / name, usual)
+        require("its nodal cost", ours["cost"], released["cost"], 1e-9)
+        target("times as long in solving", ours["solving"] / released["solving"], most=NOISE)
 
-    runs = {penalty: with_penalty("scigrid-de-tight", penalty, 3) for penalty in (5, 20, 1000)}
+
+def exact(bench: Bench) -> None:
+    source = bench.data / "scigrid-de-tight"
+    ours, released = bench.beside_release(source, 1, settings={"redispatch.volume_penalty": 20})
+    target("at a penalty of 20, times as long", ours["solving"] / released["solving"], most=0.25)
+    runs = {5: _with_penalty(source, 5), 20: ours, 1000: _with_penalty(source, 1000)}
+    for run in runs.values():
+        _require_exact(run)
     for penalty, margin in GERMAN_MARGIN.items():
         found = runs[penalty]["totals"]["generator_margin"]["gaming"]
         require(f"the generators' margin at {penalty}", found, margin, 0.015)
-    target("solving at a penalty of 20, s", runs[20]["solving"], most=EXACT_DAY_SECONDS)
-    with_penalty("scigrid-de", 5, 1)
+
+
+def exact_storage(bench: Bench) -> None:
+    _require_exact(_with_penalty(bench.data / "scigrid-de", 5))
+
+
+def _with_penalty(source: Path, penalty: float) -> Measured:
+    run = solve("incdec", source, settings={"redispatch.volume_penalty": penalty})
+    show(f"{source.name} at a penalty of {penalty}", run)
+    return run
+
+
+def _require_exact(run: Measured) -> None:
+    if not run["equilibrium"]["exact"]:
+        sys.exit("The equilibrium is not exact.")
+    target("regret, €", run["equilibrium"]["regret"], most=1)
 
 
 def rts_year(bench: Bench) -> None:
@@ -205,7 +239,20 @@ def _command(bench: Bench, label: str, most: float, *arguments: Any) -> None:
 
 JOBS = {
     job.__name__.replace("_", "-"): job
-    for job in (start_up, german_day, exact, rts_year, linked, pegase, german_year, states, briefings, market_power)
+    for job in (
+        start_up,
+        release,
+        german_day,
+        exact,
+        exact_storage,
+        rts_year,
+        linked,
+        pegase,
+        german_year,
+        states,
+        briefings,
+        market_power,
+    )
 }
 
 if __name__ == "__main__":

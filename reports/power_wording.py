@@ -10,8 +10,16 @@ import pandas as pd
 
 from incdec.markets.designs import COST_BASED, GAMING, NODAL
 from incdec.markets.solvers.tolerances import HALF_CENT
-from incdec.reports.verdict_wording import Money
-from incdec.reports.wording import change, euros, headline, more_or_less, net_bill, number, unserved_load
+from incdec.reports.wording import (
+    WriteMoney,
+    change,
+    euros,
+    headline,
+    more_or_less,
+    net_bill,
+    number,
+    unserved_load,
+)
 from incdec.studies.comparison.firms import SAME_CONDUCT
 
 Firms = Mapping[str, Any]
@@ -39,7 +47,7 @@ def run_headline(summary: pd.DataFrame, firms: Firms | None) -> str:
     return " ".join([*same_conduct_findings(firms), *power_caveats(firms), *unserved_load(summary)])
 
 
-def same_conduct_findings(firms: Firms, money: Money = euros) -> list[str]:
+def same_conduct_findings(firms: Firms, money: WriteMoney = euros) -> list[str]:
     """The windfall of gaming, what else changes, and how that compares with bids at cost."""
     gaming = pd.Series(firms["in_order_of_name"][GAMING.name])
     cost_based = pd.Series(firms["in_order_of_name"][COST_BASED.name])
@@ -61,7 +69,7 @@ def same_conduct_findings(firms: Firms, money: Money = euros) -> list[str]:
     return findings
 
 
-def power_caveats(firms: Firms | None, money: Money = euros) -> list[str]:
+def power_caveats(firms: Firms | None, money: WriteMoney = euros) -> list[str]:
     """What makes the figures uncertain. The verdict tells of a game that does not settle under gaming."""
     if firms is None:
         return []
@@ -109,7 +117,7 @@ def _baselines_differ(totals: pd.DataFrame) -> bool:
     return bool((quoted_windfall(totals) - totals.windfall).abs().max() >= HALF_CENT)
 
 
-def _in_reverse(firms: Firms, design: str, money: Money) -> str:
+def _in_reverse(firms: Firms, design: str, money: WriteMoney) -> str:
     figure = next(name for name in SUBJECTS if name in firms["decided_by_order"][design])
     reverse = firms["in_reverse_order"][design]
     shown = firms["in_order_of_name"][design][figure]

@@ -1,16 +1,11 @@
 """Say how far the gaming figures of a run are an equilibrium."""
 
-from collections.abc import Callable
-
 import pandas as pd
 
 from incdec.markets.solvers.tolerances import HALF_CENT
-from incdec.reports.wording import counted, euros
+from incdec.reports.penalty_wording import penalty_over_runs
+from incdec.reports.wording import WriteMoney, counted, euros, money_range
 from incdec.studies.metrics.convergence import Verdict
-
-NOTABLE_SHARE = 0.01  # of the net payments for redispatch, from which the volume penalty's part is told
-
-Money = Callable[[float], str]
 
 
 def with_caveats(headline: str, verdict: Verdict | None) -> str:
@@ -20,19 +15,9 @@ def with_caveats(headline: str, verdict: Verdict | None) -> str:
     return " ".join([*failure, *caveats(verdict), headline])
 
 
-def penalty_is_notable(totals: pd.DataFrame) -> "pd.Series[bool]":
-    """By row: whether the volume penalty explains enough of the payments to be told."""
-    least_notable = (NOTABLE_SHARE * totals.redispatch_cost.abs()).clip(lower=HALF_CENT)
-    return totals.penalty_cost.abs() > least_notable
-
-
 def with_marks(headline: str, runs: pd.DataFrame, where: str) -> str:
     """For a study with a row per run. Results that were saved without the column `exact` get no such mark."""
-    if "penalty_cost" in runs:
-        notable = penalty_is_notable(runs)
-        if notable.any():
-            most = euros(runs.penalty_cost[notable].abs().max())
-            headline = f"The volume penalty reaches prices, and moves payments by up to {most}. {headline}"
+    headline = " ".join([*penalty_over_runs(runs), headline])
     if not runs.converged.all():
         return f"NOT CONVERGED {where}. {headline}"
     if "exact" in runs and not runs.exact.all():
@@ -40,7 +25,7 @@ def with_marks(headline: str, runs: pd.DataFrame, where: str) -> str:
     return headline
 
 
-def caveats(verdict: Verdict, money: Money = euros) -> list[str]:
+def caveats(verdict: Verdict, money: WriteMoney = euros) -> list[str]:
     """What a reader must know before the figures."""
     sentences = []
     if verdict.inexact_snapshots and not verdict.outcome_range:
@@ -48,7 +33,7 @@ def caveats(verdict: Verdict, money: Money = euros) -> list[str]:
         sentences.append(f"{start} are no exact equilibrium{_where(verdict.inexact_snapshots, verdict)}.")
         # A single round has no spread, and to call the windfall steady would mislead.
         if verdict.windfall_spread and len(set(verdict.windfall_spread)) > 1:
-            sentences.append(f"Over the last rounds, the windfall {_range(verdict.windfall_spread, money)}.")
+            sentences.append(f"Over the last rounds, the windfall {money_range(verdict.windfall_spread, money)}.")
     if verdict.commitment_regret and verdict.commitment_regret > max(verdict.tolerance, HALF_CENT):
         sentences.append(
             "No prices content all plants that are either on or off, "
@@ -57,7 +42,7 @@ def caveats(verdict: Verdict, money: Money = euros) -> list[str]:
     if verdict.snapshots_with_several and verdict.range_of_totals:
         sentences.append(
             f"The equilibrium is not unique{_where(verdict.snapshots_with_several, verdict)}. "
-            f"Over those that were met, the windfall {_range(verdict.range_of_totals['windfall'], money)}."
+            f"Over those that were met, the windfall {money_range(verdict.range_of_totals['windfall'], money)}."
         )
     return sentences
 
@@ -127,8 +112,3 @@ def _where(count: int | None, verdict: Verdict) -> str:
     if not count or verdict.snapshots in (None, 1):
         return ""
     return f" in {count:,} of {verdict.snapshots:,} snapshots"
-
-
-def _range(ends: list[float], money: Money) -> str:
-    least, most = map(money, ends)
-    return f"stays at {least}" if least == most else f"ranges from {least} to {most}"

@@ -1,6 +1,6 @@
 """Say a result in plain sentences. The wording follows the numbers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -9,6 +9,8 @@ from incdec.markets.solvers.tolerances import HALF_CENT
 
 KWH = 0.0005
 HALF_UP = 1 + 1e-12  # Halves round away from zero, as readers expect.
+
+WriteMoney = Callable[[float], str]
 
 
 def number(value: float) -> str:
@@ -95,6 +97,12 @@ def overlap(gaming: "pd.Series[float]", baseline: "pd.Series[float]") -> str:
 def net_bill(totals: Any) -> Any:
     """Loads fund the congestion cost, but some of it is paid to them. For one design, or a table of them."""
     return totals.consumer_cost - totals.load_redispatch_revenue
+
+
+def money_range(values: Sequence[float], money: WriteMoney = euros) -> str:
+    least = money(min(values))
+    most = money(max(values))
+    return f"stays at {least}" if least == most else f"ranges from {least} to {most}"
 
 
 def listing(parts: list[str]) -> str:

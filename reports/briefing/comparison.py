@@ -45,9 +45,16 @@ def the_designs(briefing: BriefingData) -> Section:
         ("Cost of congestion", totals.congestion_cost),
         ("Consumers' bill", net_bill(totals)),
         ("Cost of generation", totals.generation_cost),
+        *(
+            [("Cost of permits", totals.permit_cost)]
+            if "permit_cost" in totals and totals.permit_cost.any()
+            else []
+        ),
         *((label, totals[figure]) for figure, label in windfalls.items()),
     ):
         rows.append([f"{label}, {cash.unit}", *cash.labels(values)])
+    if "emissions_t" in totals:
+        rows.append(["Emissions, t", *Scale("", 1).labels(totals.emissions_t)])
     return Section(
         "Four designs compared",
         bullets=[f"{design.title}: {design.description}" for design in DESIGNS.values()],

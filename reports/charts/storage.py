@@ -60,6 +60,8 @@ def schedules(briefing: BriefingData) -> Chart | None:
     kinds = set(paths.kind)
     if kinds == {"storage"}:
         who = "Storage departs"
+    elif "converter" in kinds:
+        who = "Storage and other flexible units depart" if len(kinds) > 1 else "Converters depart"
     elif len(kinds) == 1:
         who = "Shifting loads depart"
     else:

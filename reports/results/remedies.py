@@ -47,7 +47,8 @@ class RemediesResult(Report):
             return "Nobody games even without a remedy."
         text = f"Without a remedy the windfall is {euros(quoted_windfall(table)['none'])}.{baseline_note(table)} "
         text += f"{what_stops_gaming(table)}."
-        waste = table.generation_cost - table.generation_cost["none"]
+        cost = table.generation_cost + table.get("permit_cost", 0)
+        waste = cost - cost["none"]
         if waste.max() >= HALF_CENT:
             text += f" Under {waste.idxmax()}, generation costs {euros(waste.max())} more."
         return text

@@ -77,6 +77,11 @@ class Result(Report):
         return table_of(self, "phase_shifts")
 
     @property
+    def limits(self) -> pd.DataFrame:
+        """What each design uses of each limit over the horizon, and its shadow price. Empty without any."""
+        return table_of(self, "limits")
+
+    @property
     def history(self) -> pd.DataFrame:
         """The search for the equilibrium, with a row per round. Empty without the `gaming` design."""
         return table_of(self, "history")

@@ -28,6 +28,8 @@ TOTALS = {
     "cross_border_mwh": "Cross-border trade, MWh",
     "unserved_mwh": "Unserved load, MWh",
     "spilled_mwh": "Spilled output, MWh",
+    "other_unserved_mwh": "Unserved, other carriers, MWh",
+    "emissions_t": "Emissions, t CO₂",
     "congestion_cost": "Congestion cost, €",
     "congestion_rent": "  after a rent of",
     "penalty_cost": "  due to the volume penalty",
@@ -35,6 +37,7 @@ TOTALS = {
     "load_redispatch_revenue": "Loads' redispatch revenue, €",
     "consumer_cost": "Consumer cost, €",
     "generation_cost": "Generation cost, €",
+    "permit_cost": "Permit cost, €",
     "generator_margin": "Generator margin, €",
     "storage_profit": "  of storage",
     "make_whole_payments": "Make-whole payments, €",
@@ -63,9 +66,14 @@ SHOWN_ONLY_IF_USED = (
     "cross_border_mwh",
     "market_power_windfall",
     "penalty_cost",
+    "other_unserved_mwh",
+    "emissions_t",
+    "permit_cost",
 )
 COUNTED_ONLY_IF_THERE = (
     "storage_units",
+    "hubs",
+    "limits",
     "shifting_loads",
     "committable_generators",
     "ramp_limited_generators",
@@ -80,6 +88,8 @@ WINDFALL_CAUSES = {
 }
 OVERVIEW = {
     "islands": "AC islands",
+    "hubs": "Hubs of other carriers",
+    "limits": "Limits over the horizon",
     "load_mwh": "Load, MWh",
     "peak_load_mw": "Peak load, MW",
     "peak_supply_mw": "Peak available supply, MW",

@@ -14,7 +14,7 @@ from incdec.reports.results.base import Report, assemble, summary_of, table_of
 from incdec.reports.results.run import Result
 from incdec.reports.screen import Screen, aligned
 from incdec.reports.verdict_wording import with_marks
-from incdec.reports.wording import counted, euros, listing
+from incdec.reports.wording import counted, euros, listing, money_range
 from incdec.studies.blocks.request import Request
 
 SHOWN = {
@@ -53,8 +53,8 @@ class SweepResult(Report):
             gamed = pd.DataFrame([run["designs"]["gaming"] for run in runs])
             windfall = quoted_windfall(gamed).tolist()
             most = _label(runs[windfall.index(max(windfall))]["varied"])
-            text += f" The windfall under gaming ranges from {euros(min(windfall))} to {euros(max(windfall))}"
-            text += f", which it reaches at {most}.{baseline_note(gamed)}"
+            where = f", which it reaches at {most}" if euros(min(windfall)) != euros(max(windfall)) else ""
+            text += f" The windfall under gaming {money_range(windfall)}{where}.{baseline_note(gamed)}"
         return with_marks(text, self.table, "at some points")
 
 

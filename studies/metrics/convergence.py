@@ -10,10 +10,9 @@ import pandas as pd
 from incdec.cases.arrays import Floats
 from incdec.equilibrium.regret import rounding_allowance
 from incdec.equilibrium.result import Equilibrium
+from incdec.markets.solvers.tolerances import SAME_PRICE
 from incdec.markets.system.power_system import PowerSystem
 from incdec.studies.metrics.sums import Figures, add_figures
-
-ROUNDING_PER_MWH = 1e-6  # Bids this close tie, so a regret this small is no regret, even at a price of 0.
 
 
 @dataclass(frozen=True)
@@ -197,7 +196,8 @@ def _tolerance(found: Equilibrium, share_of_turnover: float) -> Floats:
     for settlement, probability in zip(found.settlements, found.odds.true, strict=True):
         spot = settlement.outcome.spot
         price = spot.price[:, settlement.outcome.inputs.offers.bus]
-        allowed_per_mwh = share_of_turnover * np.abs(price) + ROUNDING_PER_MWH
+        # Bids within SAME_PRICE tie, so a regret that small is none, even at a price of 0.
+        allowed_per_mwh = share_of_turnover * np.abs(price) + SAME_PRICE
         tolerance += probability * (allowed_per_mwh * spot.schedule.clip(min=0)).sum(axis=1)
     return tolerance
 

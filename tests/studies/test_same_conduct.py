@@ -117,7 +117,7 @@ def test_a_firms_units_of_equal_cost_move_in_order_of_name():
 
 def test_a_sweep_quotes_the_windfall_over_the_same_conduct():
     result = incdec.sweep("triangle", {"scale.lines": [50, 100]}, settings=FIRMS, designs="gaming")
-    assert "ranges from €0 to €0" in result.headline
+    assert "stays at €0." in result.headline
     assert "under the same market power" in result.headline
 
 
