@@ -6,8 +6,9 @@ from typing import Any
 import pandas as pd
 
 from incdec.markets.designs import AUCTION_DESIGNS
+from incdec.markets.remedies.built_in import WriteMoney
 from incdec.markets.solvers.tolerances import HALF_CENT, SAME_PRICE
-from incdec.reports.wording import WriteMoney, euros, listing
+from incdec.reports.wording import euros, listing
 
 NOTABLE_SHARE = 0.01  # of the net payments for redispatch, from which the volume penalty's part is told
 

@@ -2,9 +2,10 @@
 
 import pandas as pd
 
+from incdec.markets.remedies.built_in import WriteMoney
 from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.penalty_wording import penalty_over_runs
-from incdec.reports.wording import WriteMoney, counted, euros, money_range
+from incdec.reports.wording import counted, euros, money_range
 from incdec.studies.metrics.convergence import Verdict
 
 

@@ -5,12 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from incdec.markets.remedies.built_in import WriteMoney
 from incdec.markets.solvers.tolerances import HALF_CENT
 
 KWH = 0.0005
 HALF_UP = 1 + 1e-12  # Halves round away from zero, as readers expect.
-
-WriteMoney = Callable[[float], str]
 
 
 def number(value: float) -> str:

@@ -69,7 +69,7 @@ def test_the_user_can_say_which_generators_are_backstops():
     tables = two_buses().add("generators", "gas", carrier="load")
     assert nodal(tables, backstops=[]).summary.unserved_mwh["nodal"] == 0
     assert nodal(tables, backstops=["coal"]).summary.generation_cost["nodal"] == 200 * 60
-    with pytest.raises(incdec.InputError, match="'caol' is no generator or carrier. Did you mean 'coal'"):
+    with pytest.raises(incdec.InputError, match=r"'caol' is no generator or carrier\. Did you mean 'coal'"):
         nodal(tables, backstops=["caol"])
 
 
