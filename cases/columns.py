@@ -61,12 +61,19 @@ def typed_frame(table: Table, columns: Mapping[str, Column], findings: Findings)
     return pd.DataFrame(values | {"name": pd.Series(names, dtype=str)}).set_index("name")
 
 
+def with_further_columns(frame: pd.DataFrame, table: Table, known: Mapping[str, Column]) -> pd.DataFrame:
+    """The typed frame of all of the table's rows, with the user's own columns as text. Empty ones are not kept."""
+    further = {title: table.cells(title) for title in table.header if title and title not in known}
+    text = {title: list(map(str, cells)) for title, cells in further.items() if any(cells)}
+    return frame.join(pd.DataFrame(text, frame.index, dtype=str)) if text else frame
+
+
 def refuse_repeated_titles(table: Table, findings: Findings) -> None:
     for title, count in Counter(table.header).items():
         if title and count > 1:
             findings.errors.append(f"{table.source}: the column '{title}' appears {count} times. Keep one.")
     if "" in table.header[1:]:
-        findings.warnings.append(f"{table.source}: a column has values but no title, and is left out.")
+        findings.leave_out(f"{table.source}: a column has values but no title, and is left out.")
 
 
 def checked_numbers(table: Table, title: str, column: Column, findings: Findings) -> Floats:

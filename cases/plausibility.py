@@ -1,8 +1,8 @@
-"""Warn of sizes that suggest a wrong unit, such as GW typed for MW."""
+"""Warn of values that are valid but look like a slip, such as GW typed for MW, or a load without demand."""
 
 import numpy as np
 
-from incdec.cases.case import Case, extremes
+from incdec.cases.case import Case, contents, extremes
 from incdec.cases.errors import some
 
 SUSPICIOUS_RATIO = 200
@@ -37,5 +37,28 @@ def unit_warnings(case: Case) -> list[str]:
     if names := list(case.generators.index[share > 2]):
         warnings.append(
             f"p_max_pu of {some(names)} is up to {share.max():g}. It is a share of p_nom, so 70% is 0.7."
+        )
+    return [*warnings, *_load_warnings(case)]
+
+
+def _load_warnings(case: Case) -> list[str]:
+    """Either can be meant: MATPOWER nets small plants off the load, and PyPSA exports no series of zeros."""
+    loads = contents(case).tables["loads"]
+    warnings = []
+    profiles = contents(case).series.get(("loads", "p_set"))
+    if profiles is not None:
+        without_demand = (loads.p_set == 0) & ~loads.index.isin(profiles.columns)
+        if names := list(loads.index[without_demand]):
+            warnings.append(
+                f"The load {some(names)} has no p_set and no column in loads-p_set, so it demands nothing. "
+                "That is right if PyPSA's export dropped a series of zeros."
+            )
+    least, _ = extremes(case, "loads", "p_set")
+    # With a positive sign, the user has already said which way the power goes.
+    injects = (least < 0) & (loads.sign.to_numpy() < 0)
+    if names := list(loads.index[injects]):
+        warnings.append(
+            f"The load {some(names)} has a negative p_set, down to {least[injects].min():,.6g} MW. "
+            "That counts as supply that must run. Demand is positive."
         )
     return warnings

@@ -10,10 +10,19 @@ from incdec.cases.errors import InputError
 from incdec.cases.loading import BUILT_IN, Source, read_case
 from incdec.cases.settings.choices import ZONAL_COUPLINGS
 from incdec.cases.settings.layering import KEYS
+from incdec.cases.warning_groups import in_reading_order
 from incdec.reports.briefing.briefing import Briefing, read_briefing, redrawn
 from incdec.reports.catalogue import CATALOGUE, COMPARISON_EFFORT, further_studies, resolve
 from incdec.reports.files import SCHEMA_VERSION, SavedFolder, holds_results
-from incdec.reports.results.base import SUMMARY, R, Report, read_report, table_of, with_first_warnings
+from incdec.reports.results.base import (
+    SUMMARY,
+    R,
+    Report,
+    read_report,
+    table_of,
+    with_first_warnings,
+    with_left_out,
+)
 from incdec.reports.results.learning import LearningResult, learning_result
 from incdec.reports.results.remedies import RemediesResult, remedies_result
 from incdec.reports.results.rights import RightsResult, rights_result
@@ -42,9 +51,10 @@ from incdec.studies.execution.runner import Runner
 from incdec.studies.learning import play
 from incdec.studies.remedies import try_remedies
 from incdec.studies.rights.study import study_rights
+from incdec.studies.strict import left_out_of, left_out_of_any, refuse, refuse_saved
 from incdec.studies.sweep import Values, sweep_points, values_of
 from incdec.studies.uncertainty.study import vary_congestion
-from incdec.studies.zones import compare_layouts, default_splits
+from incdec.studies.zones import ONE_ZONE, compare_layouts, default_splits
 
 ZONE_SOURCES = tuple(key for key in KEYS if key.startswith("zones."))
 
@@ -61,7 +71,11 @@ def list_cases() -> dict[str, str]:
 
 
 def load_case(
-    source: Source, *, study: str | Path | None = None, settings: Mapping[str, Any] | None = None
+    source: Source,
+    *,
+    study: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+    strict: bool = False,
 ) -> Case:
     """Read and validate a case.
 
@@ -69,13 +83,16 @@ def load_case(
     `pypsa.Network`, or a dictionary of pandas tables named like the CSV files.
 
     Settings come from the case itself, then the `study` file, then `settings`.
-    Raises `InputError`, naming every problem found.
+    Raises `InputError`, naming every problem found. With `strict`, anything in the case's `left_out` is one.
     """
-    return read_case(source, study, settings)
+    case = read_case(source, study, settings)
+    if strict:
+        refuse(case.left_out)
+    return case
 
 
 def check(
-    case: Source, *, settings: Mapping[str, Any] | None = None, snapshots: Snapshots = None
+    case: Source, *, settings: Mapping[str, Any] | None = None, snapshots: Snapshots = None, strict: bool = False
 ) -> dict[str, Any]:
     """The size of a case and its warnings, without solving it.
 
@@ -84,7 +101,10 @@ def check(
     """
     request = _request(case, settings, snapshots, strategy=None)
     found = overview(request.case, request.snapshots)
-    found["warnings"] = [*settings_warnings(request, [Situation("check", request)]), *found["warnings"]]
+    if strict:
+        refuse(found["left_out"])
+    warnings = [*settings_warnings(request, [Situation("check", request)]), *found["warnings"]]
+    found["warnings"], found["left_out"] = in_reading_order(warnings, found["left_out"])
     return {"schema_version": SCHEMA_VERSION, "case": request.case.name} | found
 
 
@@ -93,6 +113,7 @@ def run(
     *,
     settings: Mapping[str, Any] | None = None,
     snapshots: Snapshots = None,
+    strict: bool = False,
     designs: str | Sequence[str] | None = None,
     strategy: Strategies = None,
     remedies: Remedies = None,
@@ -108,6 +129,7 @@ def run(
         case: A `Case`, or anything that `load_case` takes.
         settings: Dotted keys and their values, on top of the case's own.
         snapshots: A half-open range of positions, such as `range(24)` or `"0:24"`.
+        strict: Whether to raise `InputError`, before solving, where the result would have anything `left_out`.
         designs: Some of `nodal`, `cost-based`, `market` and `gaming`.
         strategy: How units bid under `gaming`: one `Strategy` for all strategic units, or a mapping from
             some units' names to theirs. The default is `BestResponse`.
@@ -122,7 +144,7 @@ def run(
     >>> result.summary.spot_price[["cost-based", "gaming"]].tolist()
     [40.0, 30.0]
     """
-    request = _request(case, settings, snapshots, strategy, remedies)
+    request = _request(case, settings, snapshots, strategy, remedies, strict=strict)
     with Runner(workers, scheduler, checkpoints) as runner:
         wanted = select_designs(designs)
         keep_detail = detail and checkpoints is not None
@@ -136,6 +158,7 @@ def sweep(
     *,
     settings: Mapping[str, Any] | None = None,
     snapshots: Snapshots = None,
+    strict: bool = False,
     designs: str | Sequence[str] | None = None,
     strategy: Strategies = None,
     remedies: Remedies = None,
@@ -161,6 +184,8 @@ def sweep(
         )
         for number, point in enumerate(points, 1)
     ]
+    if strict:
+        refuse(left_out_of_any(variant.request.case for variant in variants))
     with Runner(workers, scheduler, checkpoints) as runner:
         runs = (
             found if isinstance(found, Exception) else run_result(variant.request, found)
@@ -180,6 +205,7 @@ def uncertainty(
     probabilities: Values = "0:1:0.1",
     settings: Mapping[str, Any] | None = None,
     snapshots: Snapshots = None,
+    strict: bool = False,
     strategy: Strategies = None,
     remedies: Remedies = None,
     progress: Progress | None = None,
@@ -193,7 +219,7 @@ def uncertainty(
     >>> float(result.break_even.break_even_probability["diesel-66"].round(2))
     0.35
     """
-    request = _request(case, settings, snapshots, strategy, remedies)
+    request = _request(case, settings, snapshots, strategy, remedies, strict=strict)
     key = "uncertainty.congestion_probability"
     given = values_of("probabilities", probabilities)
     checked = (request.case.settings.updated({key: p}, "probabilities") for p in given)
@@ -208,6 +234,7 @@ def learn(
     *,
     settings: Mapping[str, Any] | None = None,
     snapshots: Snapshots = None,
+    strict: bool = False,
     strategy: Strategies = None,
     remedies: Remedies = None,
     progress: Progress | None = None,
@@ -217,8 +244,9 @@ def learn(
     >>> learn("two-node").gaming_from_day
     6
     """
-    request = _request(case, settings, snapshots, strategy, remedies)
-    result = learning_result(request, play(PreparedCase(request), progress or quiet))
+    request = _request(case, settings, snapshots, strategy, remedies, strict=strict)
+    prepared = PreparedCase(request)
+    result = learning_result(request, play(prepared, progress or quiet), prepared.setup.left_out)
     return _with_settings_warnings(result, case, Situation("learn", request))
 
 
@@ -228,6 +256,7 @@ def remedies(
     thresholds: bool = True,
     settings: Mapping[str, Any] | None = None,
     snapshots: Snapshots = None,
+    strict: bool = False,
     strategy: Strategies = None,
     remedies: Remedies = None,
     progress: Progress | None = None,
@@ -242,7 +271,7 @@ def remedies(
     >>> float(remedies("two-node", thresholds=False).table.windfall["bids held to cost"])
     0.0
     """
-    request = _request(case, settings, snapshots, strategy)
+    request = _request(case, settings, snapshots, strategy, strict=strict)
     with Runner(workers, scheduler, checkpoints) as runner:
         found = try_remedies(request, thresholds, runner, progress or quiet, select_remedies(remedies))
     return _with_settings_warnings(remedies_result(request, found), case, Situation("remedies", request))
@@ -255,6 +284,7 @@ def zones(
     couplings: str | Sequence[str] | None = None,
     settings: Mapping[str, Any] | None = None,
     snapshots: Snapshots = None,
+    strict: bool = False,
     strategy: Strategies = None,
     remedies: Remedies = None,
     progress: Progress | None = None,
@@ -268,6 +298,8 @@ def zones(
     [750000.0, 0.0]
     """
     request = _request(case, settings, snapshots, strategy, remedies)
+    if strict:  # The study chooses each coupling itself, so what the default one passes over does not count.
+        refuse(left_out_of(request.case.with_settings(ONE_ZONE)))
     chosen_splits = listed(splits) or default_splits(request.case)
     chosen_couplings = listed(couplings) or ZONAL_COUPLINGS
     with Runner(workers, scheduler, checkpoints) as runner:
@@ -284,6 +316,7 @@ def rights(
     *,
     settings: Mapping[str, Any] | None = None,
     snapshots: Snapshots = None,
+    strict: bool = False,
     strategy: Strategies = None,
     remedies: Remedies = None,
     progress: Progress | None = None,
@@ -297,7 +330,7 @@ def rights(
     >>> result.feasible, float(result.flowgates.flowgate_price["1-3"])
     (True, 45.0)
     """
-    request = _request(case, settings, snapshots, strategy, remedies)
+    request = _request(case, settings, snapshots, strategy, remedies, strict=strict)
     with Runner(workers, scheduler, checkpoints) as runner:
         result = rights_result(study_rights(request, runner, progress or quiet))
     return _with_settings_warnings(result, case, Situation("rights", request))
@@ -308,6 +341,7 @@ def brief(
     *,
     settings: Mapping[str, Any] | None = None,
     snapshots: Snapshots = None,
+    strict: bool = False,
     strategy: Strategies = None,
     progress: Progress | None = None,
     workers: int = 1,
@@ -326,8 +360,11 @@ def brief(
             raise InputError(
                 "Results are drawn as they were solved. To choose snapshots or strategies, give the case."
             )
-        return redrawn(source, settings or {})
-    request = _request(source, settings, snapshots, strategy)
+        briefing = redrawn(source, settings or {})
+        if strict:
+            refuse_saved(briefing.about)
+        return briefing
+    request = _request(source, settings, snapshots, strategy, strict=strict)
     shared = {"strategy": strategy, "workers": workers, "scheduler": scheduler, "checkpoints": checkpoints}
     return _solve_briefing(request, shared, progress or quiet)
 
@@ -353,6 +390,8 @@ def _solve_briefing(request: Request, shared: dict[str, Any], progress: Progress
             part = part_of(progress, done / effort, study.effort / effort, study.label)
             arguments = planned | study.arguments(plan)
             further[name] = _function_of(name)(progress=part, **arguments)
+            if "horizon.linked" in plan.settings:  # The briefing switched that off, and not the user.
+                further[name] = with_left_out(further[name], result.left_out)
         done += study.effort
 
     situations = [Situation("run", request._replace(case=case))]
@@ -382,9 +421,13 @@ def _request(
     snapshots: Snapshots,
     strategy: Strategies,
     remedies: Remedies = None,
+    strict: bool = False,
 ) -> Request:
     loaded = read_case(case.case if isinstance(case, _PartOfBriefing) else case, settings=settings)
-    return Request(loaded, select_snapshots(loaded, snapshots), strategy, select_remedies(remedies))
+    request = Request(loaded, select_snapshots(loaded, snapshots), strategy, select_remedies(remedies))
+    if strict:
+        refuse(left_out_of(loaded))
+    return request
 
 
 def _with_settings_warnings(result: R, source: Source, situation: Situation) -> R:

@@ -18,7 +18,7 @@ from incdec.cli_delivery import BAD_INPUT, FAILED, deliver, warn
 from incdec.cli_flags import (
     ANY_STUDY,
     JSON,
-    SETTINGS,
+    READING,
     STUDY_IN_BLOCKS,
     CaseName,
     Command,
@@ -64,32 +64,38 @@ def cases(flags: SharedFlags) -> None:
 
 
 @app.command()
-@with_flags(SETTINGS)
+@with_flags(READING)
 def new(
     case: CaseName,
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder, or a new .xlsx file.")],
     flags: SharedFlags,
 ) -> None:
     """Write a case as editable files."""
-    loaded = flags.load(case)
+    from incdec.cases.warning_groups import in_reading_order
+    from incdec.reports.left_out_wording import left_out_notice
+
+    loaded = incdec.load_case(flags.load(case), strict=flags.strict)
     incdec.write_case(loaded, folder)
-    warn(loaded.warnings)
+    warnings, left_out = in_reading_order(loaded.warnings, loaded.left_out)
+    warn(warnings)
+    if left_out:
+        print(f"{left_out_notice(left_out, case)} The copy lacks it too, and may not warn of it.")
     print(f"Wrote {loaded.name} to {folder}. Edit it, then: incdec run {folder}")
 
 
 @app.command()
-@with_flags(SETTINGS | JSON | {"snapshots"})
+@with_flags(READING | JSON | {"snapshots"})
 def check(case: CaseName, flags: SharedFlags) -> None:
     """Validate and summarise a case, without solving it."""
     from incdec.reports.files import to_json
     from incdec.reports.results.run_terminal import print_overview
 
-    overview = incdec.check(flags.load(case), snapshots=flags.snapshots)
+    overview = incdec.check(flags.load(case), snapshots=flags.snapshots, strict=flags.strict)
     warn(overview["warnings"])
     if flags.as_json:
         print(to_json(overview))
     else:
-        print_overview(overview)
+        print_overview(overview, source=case)
 
 
 def _solve(study: Study, flags: SharedFlags, **arguments: Any) -> None:

@@ -36,7 +36,7 @@ def deliver(solve: Callable[..., R], show: Callable[[R], None], flags: SharedFla
         solve = partial(solve, workers=flags.workers, scheduler=flags.scheduler, checkpoints=blocks)
     try:
         with _progress_bar() as progress:
-            result = solve(snapshots=flags.snapshots, progress=progress)
+            result = solve(snapshots=flags.snapshots, strict=flags.strict, progress=progress)
     except KeyboardInterrupt:
         advice = " The same command resumes from the finished blocks." if blocks else ""
         print(f"Interrupted.{advice}", file=sys.stderr)

@@ -44,6 +44,9 @@ class SharedFlags:
     scheduler: Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Use a Dask cluster.")] = (
         None
     )
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Refuse a case if a part that could change the result is left out.")
+    ] = False
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object in place of tables.")] = False
 
     def load(self, case: str) -> "Case":
@@ -59,8 +62,8 @@ class SharedFlags:
 
 
 JSON = frozenset({"as_json"})
-SETTINGS = frozenset({"study", "changes"})
-ANY_STUDY = SETTINGS | JSON | {"snapshots", "out", "force"}
+READING = frozenset({"study", "changes", "strict"})
+ANY_STUDY = READING | JSON | {"snapshots", "out", "force"}
 STUDY_IN_BLOCKS = ANY_STUDY | {"workers", "scheduler"}
 
 

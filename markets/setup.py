@@ -23,7 +23,7 @@ from incdec.markets.system.linked_units import LinkedUnits
 from incdec.markets.system.offers import MUST_SERVE
 from incdec.markets.system.power_system import PowerSystem
 from incdec.markets.system.restrictions import Restrictions
-from incdec.markets.system.zones import Zones, zones_of
+from incdec.markets.system.zones import Zones, one_zone_notes, zones_of
 
 CLUSTERED_SNAPSHOTS = 168
 
@@ -100,9 +100,22 @@ class MarketSetup:
         self.coupling.forget()
 
     @property
+    def left_out(self) -> list[str]:
+        """The warnings of input that is not used and could change a result, unless the user switched it off."""
+        system = self.system
+        unlinked = system.linking.left_out if system.settings.horizon.linked else []
+        return [*system.case.left_out, *unlinked, *self._coupling_warnings()]
+
+    @property
     def warnings(self) -> list[str]:
         system = self.system
-        warnings = [*system.linking.caveats(), *self.remedies.caveats(), *self._coupling_warnings()]
+        warnings = [
+            *system.case.warnings,
+            *system.linking.caveats(),
+            *self.remedies.caveats(),
+            *self._coupling_warnings(),
+            *one_zone_notes(system),
+        ]
         if splitting := list(system.branches.index[system.network.splitting]):
             warnings.append(f"The loss of {some(splitting)} would split the grid, so it is not secured against.")
         return warnings

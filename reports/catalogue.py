@@ -153,7 +153,11 @@ STUDIES = (
         result="results.zones:ZonesResult",
         printer="results.zones:print_zones",
         options=(
-            Option(name="splits", metavar="A,B", help="Some of column, areas, file:PATH, latitude:51, clusters:4."),
+            Option(
+                name="splits",
+                metavar="A,B",
+                help="Some of column, column:country, areas, file:PATH, latitude:51, clusters:4.",
+            ),
             Option(name="couplings", metavar="A,B", help=f"Some of {', '.join(ZONAL_COUPLINGS)}."),
         ),
         in_briefing=InBriefing(

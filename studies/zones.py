@@ -13,9 +13,12 @@ from incdec.cases.errors import InputError
 from incdec.cases.settings.choices import ZONAL_COUPLINGS
 from incdec.cases.settings.layering import parse_value
 from incdec.cases.settings.sections import ZonesSettings
+from incdec.cases.warning_groups import with_labels
+from incdec.cases.zone_columns import territory_columns
 from incdec.markets.clearing.hourly.lp import DomainLP
 from incdec.markets.coupling.base import AMPLE_MW
 from incdec.markets.designs import COST_BASED, DESIGNS, GAMING, NODAL
+from incdec.markets.system.power_system import PowerSystem
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.progress import Progress
 from incdec.studies.blocks.request import Request
@@ -26,6 +29,7 @@ from incdec.studies.execution.runner import Runner
 DRAWN = ("flow-based", "ntc")  # the couplings whose domain is outlined
 DIRECTIONS = 180  # in which the corners of a domain are sought
 NO_SPLIT = ZonesSettings().model_dump()
+ONE_ZONE = {"spot.coupling": "single", "zones": NO_SPLIT}
 
 
 @dataclass(frozen=True)
@@ -39,27 +43,33 @@ class ZoneFindings:
 
 
 def default_splits(case: Case) -> list[str]:
-    """The zones that the case has, or else clusters."""
+    """The zones that the case has, or else its columns such as `country`, and clusters."""
     if given := case.settings.zones.model_dump(exclude_defaults=True):
         ((source, value),) = given.items()
         return [source if value is True else f"{source}:{value}".removesuffix(".0")]
-    if case.buses.zone.nunique() > 1:
+    buses = PowerSystem(case).buses
+    if buses.zone.nunique() > 1:
         return ["column"]
-    return ["clusters:2", "clusters:4"] if len(case.buses) >= 20 else ["clusters:2"]
+    columns = [f"column:{title}" for title in territory_columns(buses) if (buses[title] != "").all()]
+    clusters = ["clusters:2", "clusters:4"] if len(buses) >= 20 else ["clusters:2"]
+    return [*columns, *clusters]
 
 
 def split_settings(split: str) -> dict[str, Any]:
+    if split == "column":  # Without a name it is the column `zone`, which needs no setting.
+        return {"zones": dict(NO_SPLIT)}
     source, _, value = split.partition(":")
-    is_known = source in ("column", *NO_SPLIT)
-    needs_value = source not in ("column", "areas")
-    if not is_known or bool(value) != needs_value:
-        raise InputError(f"unknown split '{split}'. Write column, areas, file:PATH, latitude:51 or clusters:4.")
+    needs_value = source != "areas"
+    if source not in NO_SPLIT or bool(value) != needs_value:
+        raise InputError(
+            f"unknown split '{split}'. Write column, column:country, areas, file:PATH, latitude:51 or clusters:4."
+        )
     zones = dict(NO_SPLIT)
     if source == "areas":
         zones[source] = True
-    elif source == "file":
+    elif source in ("file", "column"):
         zones[source] = value
-    elif needs_value:
+    else:
         zones[source] = parse_value(value)
     return {"zones": zones}
 
@@ -72,11 +82,11 @@ def compare_layouts(
     runs: dict[tuple[str, str], Comparison] = {}
     zones = {}
     domains = {}
-    failures = []
+    causes = {}
     for (split, coupling), (variant, found) in zip(variants, results, strict=True):
         # The single zone comes first. If even that fails, the fault is in the case and not in a split.
         if isinstance(found, InputError) and runs:
-            failures.append(f"{split} with {coupling} is left out: {found}")
+            causes[f"{split} with {coupling}"] = [str(found)]
             continue
         if isinstance(found, Exception):
             raise found
@@ -86,6 +96,7 @@ def compare_layouts(
         if coupling in DRAWN:
             domains[split, coupling] = _outline(PreparedCase(variant.request))
     outlines = pd.concat(domains, names=["split", "coupling", "corner"]) if domains else pd.DataFrame()
+    failures = with_labels(causes, form="{labels} is left out: {text}")
     return ZoneFindings(runs=runs, zones=pd.concat(zones, names=["split"]), domains=outlines, failures=failures)
 
 
@@ -118,7 +129,7 @@ def _variants(request: Request, splits: Sequence[str], couplings: Sequence[str])
 
     # Nodal prices do not depend on the zones, so they are found only once.
     zonal = (COST_BASED.name, GAMING.name)
-    single = changed({"spot.coupling": "single", "zones": NO_SPLIT})
+    single = changed(ONE_ZONE)
     variants = {("none", "single"): Variant(label="none, single", request=single, designs=(NODAL.name, *zonal))}
     for split in splits:
         zones = split_settings(split)

@@ -10,6 +10,7 @@ import pandas as pd
 from incdec.cases.arrays import Floats, Ints
 from incdec.cases.errors import InputError, some
 from incdec.cases.readers.zone_map import read_zone_map
+from incdec.cases.zone_columns import territory_columns, zones_in_column
 from incdec.markets.system.power_system import PowerSystem
 
 
@@ -39,6 +40,8 @@ def zones_of(system: PowerSystem, nodal_prices: Callable[[], Floats], merge: boo
     labels = buses.zone.replace("", "all")
     if settings.file is not None:
         labels = read_zone_map(Path(settings.file).expanduser(), buses.index)
+    elif settings.column is not None:
+        labels = zones_in_column(buses, settings.column)
     elif settings.areas:
         missing = list(buses.index[buses.area == ""])
         if missing:
@@ -53,6 +56,19 @@ def zones_of(system: PowerSystem, nodal_prices: Callable[[], Floats], merge: boo
     if merge and system.settings.spot.coupling == "single" and labels.nunique() > 1:
         labels = pd.Series("all", buses.index)
     return Zones(system, labels)
+
+
+def one_zone_notes(system: PowerSystem) -> list[str]:
+    """Where nobody has chosen any zones, although a column of the buses looks like some."""
+    settings = system.settings
+    has_source = settings.zones.model_dump(exclude_defaults=True) or (system.buses.zone != "").any()
+    if has_source or settings.spot.coupling == "single":
+        return []
+    return [
+        f"The market is one zone, although the buses' column '{title}' holds {some(values)}. "
+        f"For a zone each, set zones.column={title}."
+        for title, values in territory_columns(system.buses).items()
+    ]
 
 
 def _by_latitude(buses: pd.DataFrame, latitude: float) -> "pd.Series[str]":

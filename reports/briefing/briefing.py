@@ -32,6 +32,11 @@ class Briefing(BriefingData):
         return self.result.converged
 
     @property
+    def left_out(self) -> list[str]:
+        """That of the comparison."""
+        return self.result.left_out
+
+    @property
     def warnings(self) -> list[str]:
         from incdec.reports.briefing.document import glyph_warnings
 
@@ -84,5 +89,6 @@ def redrawn(source: Report | Briefing, settings: Mapping[str, Any]) -> Briefing:
         summary["changed_settings"][f"report.{key}"] = value
     currency = summary["settings"]["report"]["currency"]
     old_currency = re.compile(re.escape(briefing.money.currency) + r"(?=\d)")
-    summary["warnings"] = [old_currency.sub(lambda _: currency, text) for text in summary["warnings"]]
+    for key in summary.keys() & {"left_out", "warnings"}:
+        summary[key] = [old_currency.sub(lambda _: currency, text) for text in summary[key]]
     return replace(briefing, result=with_summary(briefing.result, summary))

@@ -3,6 +3,7 @@
 from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts.sensitivity import entry_finding, heat_map
+from incdec.reports.left_out_wording import left_out_alert
 from incdec.reports.penalty_wording import penalty_sentences
 from incdec.reports.power_wording import power_caveats, same_conduct_findings
 from incdec.reports.quantities import energy_scale
@@ -17,6 +18,8 @@ def alerts(briefing: BriefingData) -> list[str]:
     verdict = Verdict(**briefing.about["designs"]["gaming"]["equilibrium"])
     money = briefing.money
     texts = []
+    if left_out := briefing.result.left_out:
+        texts.append(left_out_alert(left_out, briefing.about["source"]))
     if not verdict.converged:
         texts.append(
             f"This run did not converge. After {counted(verdict.rounds, 'round')}, "

@@ -2,7 +2,7 @@
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy, deepcopy
 from dataclasses import asdict
 from functools import partial
@@ -13,7 +13,9 @@ from typing import Any, ClassVar, TypeVar
 import pandas as pd
 
 from incdec.cases.case import fingerprint
+from incdec.cases.warning_groups import in_reading_order
 from incdec.reports.files import SCHEMA_VERSION, SavedFolder, link_or_copy, publishing, to_json
+from incdec.reports.left_out_wording import left_out_notice
 from incdec.reports.tables import read_table, write_table
 from incdec.studies.blocks.request import Request
 from incdec.studies.metrics.convergence import Verdict
@@ -45,8 +47,15 @@ class Report(ABC):
 
     @property
     def headline(self) -> str:
-        """The main finding in plain sentences."""
-        return self._headline().replace("€", self._summary["settings"]["report"]["currency"])
+        """The main finding in plain sentences, after a notice of anything that is left out."""
+        notice = left_out_notice(self.left_out, self._summary["source"])
+        finding = self._headline().replace("€", self._summary["settings"]["report"]["currency"])
+        return f"{notice} {finding}" if notice else finding
+
+    @property
+    def left_out(self) -> list[str]:
+        """The input that is missing or not modelled, and could change the result. `warnings` starts with these."""
+        return list(self._summary.get("left_out", ()))  # Earlier releases did not record it.
 
     @property
     def warnings(self) -> list[str]:
@@ -72,10 +81,18 @@ R = TypeVar("R", bound=Report)
 
 
 def assemble(
-    kind: type[R], request: Request, warnings: list[str], tables: Mapping[str, pd.DataFrame], **findings: Any
+    kind: type[R],
+    request: Request,
+    warnings: list[str],
+    tables: Mapping[str, pd.DataFrame],
+    *,
+    left_out: Sequence[str],
+    **findings: Any,
 ) -> R:
     """A study's result. Its JSON starts with the keys that all studies share, and ends with the `findings`."""
     case = request.case
+    currency = case.settings.report.currency
+    warnings, left_out = in_reading_order(warnings, left_out)
     summary = {
         "schema_version": SCHEMA_VERSION,
         "incdec_version": version("incdec"),
@@ -92,7 +109,8 @@ def assemble(
         "changed_settings": case.settings.differences(case.own_settings),
         "strategies": request.strategy_names,
         "user_remedies": [remedy.name for remedy in request.remedies],
-        "warnings": [text.replace("€", case.settings.report.currency) for text in warnings],
+        "left_out": [text.replace("€", currency) for text in left_out],
+        "warnings": [text.replace("€", currency) for text in warnings],
         "tables": list(tables),
     }
     return kind(summary | findings, {name: rounded(table) for name, table in tables.items()})
@@ -129,8 +147,17 @@ def with_summary(report: R, summary: dict[str, Any]) -> R:
 
 
 def with_first_warnings(report: R, warnings: list[str]) -> R:
-    """The same report, with these warnings before those that it has."""
-    return with_summary(report, report._summary | {"warnings": [*warnings, *report.warnings]})
+    """The same report, with these warnings before all others but those of what is left out."""
+    left_out = report.left_out
+    others = report.warnings[len(left_out) :]
+    return with_summary(report, report._summary | {"warnings": [*left_out, *warnings, *others]})
+
+
+def with_left_out(report: R, left_out: list[str]) -> R:
+    """The same report, which also lacks these parts."""
+    joined = list(dict.fromkeys([*left_out, *report.left_out]))
+    others = [text for text in report.warnings if text not in joined]
+    return with_summary(report, report._summary | {"left_out": joined, "warnings": [*joined, *others]})
 
 
 def write_report(report: Report, folder: Path) -> None:

@@ -63,12 +63,13 @@ class LearningResult(Report):
         )
 
 
-def learning_result(request: Request, play: LearningFindings) -> LearningResult:
+def learning_result(request: Request, play: LearningFindings, left_out: list[str]) -> LearningResult:
     return assemble(
         LearningResult,
         request,
         [*play.warnings, *convergence_warning(play.verdict)],
         {"days": play.days},
+        left_out=left_out,
         gaming_from_day=play.gaming_from_day,
         equilibrium_from_day=play.equilibrium_from_day,
         equilibrium=verdict_as_dict(play.verdict),

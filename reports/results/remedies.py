@@ -5,11 +5,11 @@ from typing import Any
 import pandas as pd
 
 from incdec.cases.settings.layering import parse_value, written_value
+from incdec.cases.warning_groups import merged
 from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.power_wording import baseline_note, quoted_windfall
 from incdec.reports.results.base import Report, assemble, records, table_of
 from incdec.reports.results.run import warnings_of
-from incdec.reports.results.sweep import merged
 from incdec.reports.screen import Screen, aligned
 from incdec.reports.verdict_wording import with_marks
 from incdec.reports.wording import euros, listing
@@ -60,9 +60,16 @@ def remedies_result(request: Request, trials: RemedyFindings) -> RemediesResult:
     )
     runs = {"no remedy": trials.plain} | {name: trial.comparison for name, trial in trials.runs.items()}
     warnings = merged({name: warnings_of(run) for name, run in runs.items()})
+    left_out = merged({name: run.left_out for name, run in runs.items()})
     tables = {"remedies": table, "baselines": trials.plain.tables["totals"]}
     return assemble(
-        RemediesResult, request, warnings, tables, remedies=records(table), thresholds=trials.thresholds
+        RemediesResult,
+        request,
+        warnings,
+        tables,
+        left_out=left_out,
+        remedies=records(table),
+        thresholds=trials.thresholds,
     )
 
 

@@ -135,7 +135,7 @@ def rights_result(found: RightsFindings) -> RightsResult:
         **{name: _records(tables[name]) for name in LISTED},
         "equilibrium": verdict_as_dict(verdict),
     }
-    return assemble(RightsResult, found.request, warnings, tables, **findings)
+    return assemble(RightsResult, found.request, warnings, tables, left_out=found.comparison.left_out, **findings)
 
 
 def share(value: float) -> str:

@@ -119,7 +119,9 @@ class Result(Report):
 
 def run_result(request: Request, comparison: Comparison) -> Result:
     designs = {str(name): _design(str(name), comparison) for name in comparison.tables["totals"].index}
-    result = assemble(Result, request, warnings_of(comparison), comparison.tables, designs=designs)
+    result = assemble(
+        Result, request, warnings_of(comparison), comparison.tables, left_out=comparison.left_out, designs=designs
+    )
     summary_of(result)["settings"]["spot"]["coupling"] = comparison.coupling
     if comparison.price_makers:
         summary_of(result)["price_makers"] = comparison.price_makers

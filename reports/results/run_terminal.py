@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from incdec.reports.left_out_wording import left_out_notice
 from incdec.reports.power_wording import with_same_conduct
 from incdec.reports.results.run import Result, bidders_of
 from incdec.reports.screen import Row, Screen, aligned
@@ -78,6 +79,7 @@ WINDFALL_CAUSES = {
     "redispatch_pricing": "redispatch pricing",
     "extra_volume": "extra volume",
 }
+NO_COUNTS = ("case", "schema_version", "left_out", "warnings")
 OVERVIEW = {
     "islands": "AC islands",
     "load_mwh": "Load, MWh",
@@ -111,11 +113,13 @@ def print_result(result: Result) -> None:
         screen.say(f"\n{pivotal_sentence(result.indicators)}")
 
 
-def print_overview(overview: Mapping[str, Any]) -> None:
-    counts = ((key, value) for key, value in overview.items() if key not in ("case", "schema_version", "warnings"))
+def print_overview(overview: Mapping[str, Any], source: str) -> None:
+    counts = ((key, value) for key, value in overview.items() if key not in NO_COUNTS)
     counts = ((key, value) for key, value in counts if value or key not in COUNTED_ONLY_IF_THERE)
     rows = [[OVERVIEW.get(key, key.replace("_", " ").capitalize()), number(value)] for key, value in counts]
     screen = Screen()
+    if notice := left_out_notice(overview["left_out"], source):
+        screen.say(f"{notice}\n")
     screen.table([overview["case"], ""], rows)
     count = len(overview["warnings"])
     screen.say("The case is valid" + (f", with {count} {noun_for(count, 'warning')}." if count else "."))

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from incdec.cases.errors import InputError
+from incdec.cases.warning_groups import merged, with_labels
 from incdec.markets.designs import DESIGNS
 from incdec.markets.solvers.tolerances import EngineError
 from incdec.reports.power_wording import baseline_note, quoted_windfall, with_same_conduct
@@ -17,6 +18,7 @@ from incdec.reports.verdict_wording import with_marks
 from incdec.reports.wording import counted, euros, listing
 from incdec.studies.blocks.request import Request
 
+KEPT_OF_EACH_RUN = ("settings", "left_out", "warnings", "designs")
 SHOWN = {
     "spot_price": "Spot price\n€/MWh",
     "redispatch_mwh": "Redispatch\nMWh",
@@ -63,6 +65,7 @@ def sweep_result(request: Request, runs: Iterable[tuple[dict[str, Any], Result |
     rows = []
     entries = []
     warnings = {}
+    left_out = {}
     failed = []
     for point, run in runs:
         point = {key: _cell(value) for key, value in point.items()}
@@ -75,17 +78,20 @@ def sweep_result(request: Request, runs: Iterable[tuple[dict[str, Any], Result |
         verdicts = [summary["designs"][name].get("equilibrium", {}) for name in table.design]
         table["exact"] = [verdict.get("exact", True) for verdict in verdicts]
         rows.append(pd.DataFrame(point, table.index).join(table).set_index([*point, "design"]))
-        entries.append({"varied": _finite(point)} | {k: summary[k] for k in ("settings", "warnings", "designs")})
+        entries.append({"varied": _finite(point)} | {key: summary[key] for key in KEPT_OF_EACH_RUN})
         warnings[_label(point)] = run.warnings
+        left_out[_label(point)] = run.left_out
     if not rows:
         raise failed[0][1]
     failures = [{"varied": _finite(point), "error": _cause(error)} for point, error in failed]
-    told = [f"At {_label(point)} the run FAILED, and is left out: {_cause(error)}" for point, error in failed]
+    causes = {_label(point): [_cause(error)] for point, error in failed}
+    told = with_labels(causes, form="At {labels} the run FAILED, and is left out: {text}")
     return assemble(
         SweepResult,
         request,
         [*merged(warnings), *told],
         {"sweep": pd.concat(rows)},
+        left_out=merged(left_out),
         runs=entries,
         failures=failures,
     )
@@ -97,15 +103,6 @@ def with_intervals(run: Result) -> pd.DataFrame:
         return run.summary
     ends = (run.confidence[end].unstack("figure").add_suffix(f"_{end}") for end in ("low", "high"))
     return run.summary.join(list(ends)).rename_axis(index="design")
-
-
-def merged(warnings: dict[str, list[str]]) -> list[str]:
-    """A warning that all runs share is given once, and any other with the label of its run."""
-    first, *others = warnings.values()
-    shared = [text for text in first if all(text in texts for texts in others)]
-    return shared + [
-        f"At {label}: {text}" for label, texts in warnings.items() for text in texts if text not in shared
-    ]
 
 
 def shown_column(table: pd.DataFrame, figure: str) -> list[str]:

@@ -2,11 +2,12 @@
 
 import pandas as pd
 
+from incdec.cases.warning_groups import merged
 from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.power_wording import baseline_note, quoted_windfall, with_same_conduct
 from incdec.reports.results.base import Report, assemble, records, summary_of, table_of
 from incdec.reports.results.run import run_result
-from incdec.reports.results.sweep import merged, shown_column, with_intervals
+from incdec.reports.results.sweep import shown_column, with_intervals
 from incdec.reports.screen import Screen
 from incdec.reports.verdict_wording import with_marks
 from incdec.reports.wording import euros, number
@@ -88,6 +89,7 @@ def uncertainty_result(request: Request, found: UncertaintyFindings) -> Uncertai
     )
     tables = {"curve": curve, "break_even": found.break_even, "risk": found.risk}
     warnings = merged({f"probability {p:g}": run.warnings for p, run in runs.items()})
+    left_out = merged({f"probability {p:g}": run.left_out for p, run in runs.items()})
     if not found.ever_relaxed:
         warnings.append(
             "Redispatch is needed even with the relaxed ratings, "
@@ -95,7 +97,15 @@ def uncertainty_result(request: Request, found: UncertaintyFindings) -> Uncertai
             "and not of any. See uncertainty.relaxed_line_scale."
         )
     listed = {name: records(table) for name, table in tables.items()}
-    return assemble(UncertaintyResult, request, warnings, tables, always_congested=not found.ever_relaxed, **listed)
+    return assemble(
+        UncertaintyResult,
+        request,
+        warnings,
+        tables,
+        left_out=left_out,
+        always_congested=not found.ever_relaxed,
+        **listed,
+    )
 
 
 def print_uncertainty(result: UncertaintyResult) -> None:

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from incdec.cases.warning_groups import merged
 from incdec.reports.power_wording import baseline_note, quoted_windfall
 from incdec.reports.results.base import Report, assemble, records, table_of
 from incdec.reports.results.run import of_design, warnings_of
-from incdec.reports.results.sweep import merged
 from incdec.reports.screen import Screen, aligned
 from incdec.reports.verdict_wording import with_marks
 from incdec.reports.wording import euros, net_bill
@@ -60,11 +60,15 @@ class ZonesResult(Report):
 
 def zones_result(request: Request, layouts: ZoneFindings) -> ZonesResult:
     table = layout_table(layouts)
-    warnings = merged({", ".join(key): warnings_of(run) for key, run in layouts.runs.items()})
+    runs = {", ".join(key): run for key, run in layouts.runs.items()}
+    warnings = merged({name: warnings_of(run) for name, run in runs.items()})
+    left_out = merged({name: run.left_out for name, run in runs.items()})
     tables = {"layouts": table, "zones": layouts.zones} | (
         {"domains": layouts.domains} if len(layouts.domains) else {}
     )
-    return assemble(ZonesResult, request, [*warnings, *layouts.failures], tables, layouts=records(table))
+    return assemble(
+        ZonesResult, request, [*warnings, *layouts.failures], tables, left_out=left_out, layouts=records(table)
+    )
 
 
 def gamed_layouts(result: ZonesResult) -> pd.DataFrame:

@@ -47,7 +47,7 @@ NO_BRANCHES = Idle(
     lambda run: not run.has_rows("lines") and not run.has_rows("transformers"),
     "the case has no lines or transformers.",
 )
-ONE_ZONE_REASON = "there is only one zone. Give the buses a column 'zone', or set zones.clusters."
+ONE_ZONE_REASON = "there is only one zone. Give the buses a column 'zone', or set zones.column or zones.clusters."
 MERGED_REASON = "spot.coupling=single merges all zones. Choose another coupling."
 
 
@@ -117,7 +117,7 @@ STILL_ONE_WINDOW = Idle(
     lambda run: run.is_one_window(run.settings) and run.is_one_window(run.settings_of_case), ONE_WINDOW.reason
 )
 NOT_ROLLING = Idle(lambda run: run.study in GAMING_ONLY, "this study solves each window on its own.")
-NO_STORAGE = Idle(lambda run: not run.has_rows("storage_units"), "the case has no storage.")
+NO_STORAGE = Idle(lambda run: not run.has_storage, "the case has no storage.")
 NO_COMMITMENT = (
     Idle(lambda run: not run.has_committable_plants, "no generator is committable."),
     UNLINKED,
@@ -240,6 +240,7 @@ IDLE_WHEN: dict[str, tuple[Idle, ...]] = {
     "grid.contingencies": (NO_BRANCHES,),
     "grid.upgrades": NEVER_IDLE,
     "zones.file": (ZONES_UNUSED,),
+    "zones.column": (ZONES_UNUSED,),
     "zones.areas": (ZONES_UNUSED,),
     "zones.latitude": (ZONES_UNUSED,),
     "zones.clusters": (ZONES_UNUSED,),

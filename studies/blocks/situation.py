@@ -11,6 +11,7 @@ from incdec.agents.strategies import BestResponse, Strategy
 from incdec.cases.case import contents
 from incdec.cases.readers.zone_map import read_zone_map
 from incdec.cases.settings.layering import Settings
+from incdec.cases.zone_columns import zones_in_column
 from incdec.markets.designs import AUCTION_DESIGNS, DESIGNS, GAMING, NODAL
 from incdec.markets.system.linking import Linking
 from incdec.markets.system.power_system import PowerSystem
@@ -40,6 +41,11 @@ class Situation:
         """Those from before the user's changes."""
         return self.request.case.own_settings
 
+    @cached_property
+    def system(self) -> PowerSystem:
+        """Its buses and units are those of the electricity market, which the case's own tables need not be."""
+        return PowerSystem(self.request.case)
+
     def has_rows(self, table: str) -> bool:
         return len(contents(self.request.case).tables[table]) > 0
 
@@ -68,11 +74,13 @@ class Situation:
     def has_one_zone(self) -> bool:
         """Before `spot.coupling=single` merges them."""
         zones = self.settings.zones
-        buses = contents(self.request.case).tables["buses"]
         if self.compared_couplings or zones.latitude is not None:
             return False
         if zones.clusters is not None:
             return zones.clusters == 1
+        buses = self.system.buses
+        if zones.column is not None:
+            return zones_in_column(buses, zones.column).nunique() == 1
         if zones.file is not None:
             return read_zone_map(Path(zones.file).expanduser(), buses.index).nunique() == 1
         if zones.areas:
@@ -108,9 +116,13 @@ class Situation:
 
     # Linked snapshots
 
-    @cached_property
+    @property
     def linking(self) -> Linking:
-        return Linking(self.request.case)
+        return self.system.linking
+
+    @property
+    def has_storage(self) -> bool:
+        return len(contents(self.system.case).tables["storage_units"]) > 0
 
     @property
     def has_linked_units(self) -> bool:
@@ -121,7 +133,7 @@ class Situation:
 
     @property
     def has_committable_plants(self) -> bool:
-        return bool(contents(self.request.case).tables["generators"].committable.any())
+        return bool(contents(self.system.case).tables["generators"].committable.any())
 
     @property
     def has_units_to_link(self) -> bool:
@@ -164,7 +176,7 @@ class Situation:
         """A study of the probability has several, and learners take each past day for one."""
         if self.study in GAMING_ONLY:
             return False
-        believed = States(PowerSystem(self.request.case)).odds().believed
+        believed = States(self.system).odds().believed
         return int(np.count_nonzero(believed)) == 1
 
     @property
@@ -188,7 +200,7 @@ class Situation:
         in_markets = settings.uncertainty.sampled or settings.spot.ties == "random"
         draws_owners = 0 < settings.agents.anticipating_share < 1
         in_search = settings.equilibrium.starts > 1 or self.has_other_strategies
-        if self.study == "learn" and len(States(PowerSystem(self.request.case)).states) > 1:
+        if self.study == "learn" and len(States(self.system).states) > 1:
             return True
         has_strategic_bids = self.runs_gaming or self.has_price_makers
         return in_markets or (draws_owners and has_strategic_bids) or (in_search and self.runs_gaming)

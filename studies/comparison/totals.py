@@ -32,6 +32,7 @@ class Comparison:
     tables: Mapping[str, pd.DataFrame]
     verdict: Verdict | None
     warnings: tuple[str, ...]
+    left_out: tuple[str, ...]  # those warnings that tell of unused input which could change the result
     coupling: str
     detail: Mapping[str, Path] = field(default_factory=dict)
     price_makers: dict[str, Any] | None = None  # as in the JSON
@@ -96,6 +97,7 @@ class ComparisonTotals:
             tables=tables,
             verdict=verdict,
             warnings=warnings,
+            left_out=tuple(prepared.setup.left_out),
             coupling=prepared.setup.coupling_name,
             price_makers=self._firms.as_dict(float(prepared.weights.sum())) if self._firms else None,
         )

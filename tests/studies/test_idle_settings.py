@@ -12,7 +12,7 @@ from incdec.reports.results.base import tables_of
 from incdec.studies.blocks.idle_settings import IDLE_WHEN
 
 PAIR = {
-    "buses": "name,area,y / N,1,54 / S,2,48",
+    "buses": "name,area,y,coast / N,1,54,near / S,2,48,far",
     "lines": "name,bus0,bus1,x,s_nom / NS,N,S,1,50",
     "generators": "name,bus,carrier,p_nom,marginal_cost / wind,N,wind,60,5 / breeze,N,wind,20,8 / coal,N,coal,60,30"
     " / gas,S,gas,40,60 / oil,S,oil,90,80",
@@ -147,6 +147,7 @@ TRIALS = {
     "grid.contingencies": ("lines", [ZONAL], [CABLE]),
     "grid.upgrades": ({"NS": 10}, [NODAL], []),
     "zones.file": (ZONE_FILE, [AT_COST], [MERGED, SPLIT_ITSELF]),
+    "zones.column": ("coast", [AT_COST], [MERGED, SPLIT_ITSELF]),
     "zones.areas": (True, [AT_COST], [MERGED]),
     "zones.latitude": (51, [AT_COST], [MERGED]),
     "zones.clusters": (2, [AT_COST], [MERGED]),
