@@ -43,7 +43,7 @@ def merged(warnings: Mapping[str, Sequence[str]]) -> list[str]:
 
 
 def with_labels(warnings: Mapping[str, Sequence[str]], form: str) -> list[str]:
-    """Each warning once, in a `form` that names its runs. Those that differ only in names or figures count as one."""
+    """Each warning once, in a `form` that names its runs. Other names or figures make no new one."""
     runs_with: dict[str, dict[str, None]] = {}
     for label, texts in warnings.items():
         for text in texts:

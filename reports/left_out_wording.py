@@ -33,7 +33,7 @@ def left_out_alert(left_out: Sequence[str], source: str) -> str:
 
 def _without_folder(text: str, source: str) -> str:
     """The case is named beside it, so its path would only push the cause out of sight."""
-    path = str(Path(os.path.expanduser(source)))
+    path = str(Path(source))
     if not source or not text.startswith(path):
         return text
     rest = text.removeprefix(path)

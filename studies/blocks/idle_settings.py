@@ -265,7 +265,7 @@ IDLE_WHEN: dict[str, tuple[Idle, ...]] = {
     "redispatch.pricing": (NO_AUCTION,),
     "redispatch.volume_penalty": NEVER_IDLE,
     "redispatch.storage": (NO_STORAGE, UNLINKED, FIRMS_UNLINK),
-    "horizon.linked": (NOTHING_TO_LINK, FIRMS_UNLINK),
+    "horizon.linked": (NOTHING_TO_LINK,),  # With price-makers, `false` accepts what they leave out.
     "horizon.window": (*NO_WINDOWS, STILL_ONE_WINDOW),
     "horizon.look_ahead": (*NO_WINDOWS, NOT_ROLLING, ONE_WINDOW),
     "commitment.mode": NO_COMMITMENT,

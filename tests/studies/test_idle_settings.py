@@ -83,9 +83,9 @@ def solve(where):
 
 
 def findings(result):
-    """All that a result says, apart from the record of its settings and its warnings."""
+    """All that a result says, apart from the record of its input, its settings and its warnings."""
     summary = {name: value for name, value in result.to_dict().items() if "settings" not in name}
-    del summary["warnings"]
+    del summary["warnings"], summary["input_hash"]
     return repr(summary), result.headline, {name: table.to_csv() for name, table in tables_of(result).items()}
 
 
