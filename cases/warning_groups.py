@@ -36,26 +36,30 @@ def merged(warnings: Mapping[str, Sequence[str]]) -> list[str]:
     >>> merged({"a": ["Dry.", "5 MW short."], "b": ["Dry.", "7 MW short."], "c": ["Dry."]})
     ['Dry.', 'At a: 5 MW short. A similar warning holds at b.']
     """
-    first, *others = warnings.values()
-    shared = [text for text in dict.fromkeys(first) if all(text in texts for texts in others)]
-    own = {label: [text for text in texts if text not in shared] for label, texts in warnings.items()}
-    return [*shared, *with_labels(own, form="At {labels}: {text}")]
-
-
-def with_labels(warnings: Mapping[str, Sequence[str]], form: str) -> list[str]:
-    """Each warning once, in a `form` that names its runs. Other names or figures make no new one."""
-    runs_with: dict[str, dict[str, None]] = {}
-    for label, texts in warnings.items():
-        for text in texts:
-            runs_with.setdefault(text, {})[label] = None
-    told = []
-    for first, *others in _alike(runs_with, key=lambda text: tuple(NAMES_OR_NUMBER.split(text))):
-        sentences = [form.format(labels=_first_few(list(runs_with[first])), text=first)]
+    runs_with = _runs_with(warnings)
+    told = [text for text, labels in runs_with.items() if len(labels) == len(warnings)]
+    of_some = [text for text, labels in runs_with.items() if len(labels) < len(warnings)]
+    for first, *others in _alike(of_some, key=lambda text: tuple(NAMES_OR_NUMBER.split(text))):
+        sentences = [f"At {_first_few(runs_with[first])}: {first}"]
         if others:
             labels = dict.fromkeys(label for text in others for label in runs_with[text])
             sentences.append(f"A similar warning holds at {_first_few(list(labels))}.")
         told.append(" ".join(sentences))
     return told
+
+
+def by_cause(failures: Mapping[str, str]) -> dict[str, str]:
+    """From the cause of each failed run by its label: each cause once, with the runs that it stopped."""
+    runs_with = _runs_with({label: [cause] for label, cause in failures.items()})
+    return {cause: _first_few(labels) for cause, labels in runs_with.items()}
+
+
+def _runs_with(warnings: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
+    runs_with: dict[str, list[str]] = {}
+    for label, texts in warnings.items():
+        for text in dict.fromkeys(texts):
+            runs_with.setdefault(text, []).append(label)
+    return runs_with
 
 
 def _alike(texts: Iterable[str], key: Callable[[str], tuple[str, ...]]) -> list[list[str]]:

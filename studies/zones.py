@@ -13,7 +13,7 @@ from incdec.cases.errors import InputError
 from incdec.cases.settings.choices import ZONAL_COUPLINGS
 from incdec.cases.settings.layering import parse_value
 from incdec.cases.settings.sections import ZonesSettings
-from incdec.cases.warning_groups import with_labels
+from incdec.cases.warning_groups import by_cause
 from incdec.cases.zone_columns import territory_columns
 from incdec.markets.clearing.hourly.lp import DomainLP
 from incdec.markets.coupling.base import AMPLE_MW
@@ -86,7 +86,7 @@ def compare_layouts(
     for (split, coupling), (variant, found) in zip(variants, results, strict=True):
         # The single zone comes first. If even that fails, the fault is in the case and not in a split.
         if isinstance(found, InputError) and runs:
-            causes[f"{split} with {coupling}"] = [str(found)]
+            causes[f"{split} with {coupling}"] = str(found)
             continue
         if isinstance(found, Exception):
             raise found
@@ -96,7 +96,7 @@ def compare_layouts(
         if coupling in DRAWN:
             domains[split, coupling] = _outline(PreparedCase(variant.request))
     outlines = pd.concat(domains, names=["split", "coupling", "corner"]) if domains else pd.DataFrame()
-    failures = with_labels(causes, form="{labels} is left out: {text}")
+    failures = [f"{layouts} is left out: {cause}" for cause, layouts in by_cause(causes).items()]
     return ZoneFindings(runs=runs, zones=pd.concat(zones, names=["split"]), domains=outlines, failures=failures)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from incdec.cases.errors import InputError
-from incdec.cases.warning_groups import merged, with_labels
+from incdec.cases.warning_groups import by_cause, merged
 from incdec.markets.designs import DESIGNS
 from incdec.markets.solvers.tolerances import EngineError
 from incdec.reports.power_wording import baseline_note, quoted_windfall, with_same_conduct
@@ -84,8 +84,8 @@ def sweep_result(request: Request, runs: Iterable[tuple[dict[str, Any], Result |
     if not rows:
         raise failed[0][1]
     failures = [{"varied": _finite(point), "error": _cause(error)} for point, error in failed]
-    causes = {_label(point): [_cause(error)] for point, error in failed}
-    told = with_labels(causes, form="At {labels} the run FAILED, and is left out: {text}")
+    causes = by_cause({_label(point): _cause(error) for point, error in failed})
+    told = [f"At {points} the run FAILED, and is left out: {cause}" for cause, points in causes.items()]
     return assemble(
         SweepResult,
         request,

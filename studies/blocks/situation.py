@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from incdec.agents.strategies import BestResponse, Strategy
-from incdec.cases.case import contents
+from incdec.cases.case import Case, contents
 from incdec.cases.readers.zone_map import read_zone_map
 from incdec.cases.settings.layering import Settings
 from incdec.cases.zone_columns import zones_in_column
@@ -42,9 +42,9 @@ class Situation:
         return self.request.case.own_settings
 
     @cached_property
-    def system(self) -> PowerSystem:
+    def modelled_case(self) -> Case:
         """Its buses and units are those of the electricity market, which the case's own tables need not be."""
-        return PowerSystem(self.request.case)
+        return PowerSystem(self.request.case).case
 
     def has_rows(self, table: str) -> bool:
         return len(contents(self.request.case).tables[table]) > 0
@@ -78,7 +78,7 @@ class Situation:
             return False
         if zones.clusters is not None:
             return zones.clusters == 1
-        buses = self.system.buses
+        buses = contents(self.modelled_case).tables["buses"]
         if zones.column is not None:
             return zones_in_column(buses, zones.column).nunique() == 1
         if zones.file is not None:
@@ -116,13 +116,13 @@ class Situation:
 
     # Linked snapshots
 
-    @property
+    @cached_property
     def linking(self) -> Linking:
-        return self.system.linking
+        return Linking(self.modelled_case)
 
     @property
     def has_storage(self) -> bool:
-        return len(contents(self.system.case).tables["storage_units"]) > 0
+        return len(contents(self.modelled_case).tables["storage_units"]) > 0
 
     @property
     def has_linked_units(self) -> bool:
@@ -133,7 +133,7 @@ class Situation:
 
     @property
     def has_committable_plants(self) -> bool:
-        return bool(contents(self.system.case).tables["generators"].committable.any())
+        return bool(contents(self.modelled_case).tables["generators"].committable.any())
 
     @property
     def has_units_to_link(self) -> bool:
@@ -176,7 +176,7 @@ class Situation:
         """A study of the probability has several, and learners take each past day for one."""
         if self.study in GAMING_ONLY:
             return False
-        believed = States(self.system).odds().believed
+        believed = States(PowerSystem(self.request.case)).odds().believed
         return int(np.count_nonzero(believed)) == 1
 
     @property
@@ -200,7 +200,7 @@ class Situation:
         in_markets = settings.uncertainty.sampled or settings.spot.ties == "random"
         draws_owners = 0 < settings.agents.anticipating_share < 1
         in_search = settings.equilibrium.starts > 1 or self.has_other_strategies
-        if self.study == "learn" and len(States(self.system).states) > 1:
+        if self.study == "learn" and len(States(PowerSystem(self.request.case)).states) > 1:
             return True
         has_strategic_bids = self.runs_gaming or self.has_price_makers
         return in_markets or (draws_owners and has_strategic_bids) or (in_search and self.runs_gaming)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import incdec
-from incdec.cases.warning_groups import MOST_NAMED, grouped, in_reading_order, merged
+from incdec.cases.warning_groups import MOST_NAMED, by_cause, grouped, in_reading_order, merged
 
 FORMS = (
     "/my data/{}.csv is not a table of a case and is not read.",
@@ -36,6 +36,7 @@ def test_what_is_left_out_is_never_joined_with_a_note():
 
 def test_runs_with_the_same_warning_are_listed_together():
     assert merged({"a": ["Wet."], "b": [], "c": ["Wet.", "Cold."]}) == ["At a; c: Wet.", "At c: Cold."]
+    assert by_cause({"a": "Wet.", "b": "Cold.", "c": "Wet."}) == {"Wet.": "a; c", "Cold.": "b"}
 
 
 def test_a_sweep_tells_of_a_shortage_once():

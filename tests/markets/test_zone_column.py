@@ -6,6 +6,8 @@ from grids import load, write
 
 import incdec
 from incdec.cases.case import fingerprint
+from incdec.markets.setup import MarketSetup
+from incdec.markets.system.power_system import PowerSystem
 
 PAIR = {
     "lines": "name,bus0,bus1,x,s_nom / NS,N,S,10,100",
@@ -36,8 +38,7 @@ def test_countries_as_zones_need_no_redispatch():
 @pytest.mark.parametrize(
     ("buses", "settings"),
     [
-        ("name,country / N,DE / S,DE", {}),
-        ("name,osm_name / N,Nord / S,Süd", {}),
+        ("name,country,osm_name / N,DE,Nord / S,DE,Süd", {}),
         ("name,country,zone / N,DE,one / S,FR,one", {}),
         (COUNTRIES, {"zones.clusters": 1}),
     ],
@@ -46,19 +47,13 @@ def test_no_note_where_there_is_nothing_to_choose(buses, settings):
     assert incdec.check(pair(buses, settings))["warnings"] == []
 
 
-@pytest.mark.parametrize(
-    ("buses", "column", "zones"),
-    [
-        ("name,Price Zone / N,007 / S,7", "Price Zone", ["007", "7"]),
-        ("name,zone_b / N,up / S,down", "zone_b", ["up", "down"]),
-        ("name,v_nom / N,380 / S,0.4", "v_nom", ["380", "0.4"]),
-        ("name,zone / N,one / S,one", "name", ["N", "S"]),
-    ],
-)
-def test_any_column_gives_zones(tmp_path, buses, column, zones):
-    (tmp_path / "buses.csv").write_text(buses.replace(" / ", "\n"))
-    result = incdec.run(write(tmp_path, **PAIR), settings={"zones.column": column}, designs="cost-based")
-    assert result.buses.zone.tolist() == zones
+def test_any_column_gives_zones(tmp_path):
+    folder = write(tmp_path, buses="name,Price Zone,zone_b,v_nom / N,007,up,380 / S,7,down,0.4", **PAIR)
+    # Unless the setting names it, zone_b looks like a misspelling of zone.
+    case = incdec.load_case(folder, settings={"zones.column": "zone_b"})
+    expected = {"zone_b": ["up", "down"], "Price Zone": ["007", "7"], "v_nom": ["380", "0.4"], "name": ["N", "S"]}
+    for column, zones in expected.items():
+        assert MarketSetup(PowerSystem(case.with_settings({"zones.column": column}))).zones.labels == zones
 
 
 @pytest.mark.parametrize(

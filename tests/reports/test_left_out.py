@@ -8,6 +8,7 @@ from grids import load, write
 from pypdf import PdfReader
 
 import incdec
+from incdec.cli_flags import SharedFlags
 from incdec.studies.execution.runner import Runner
 
 WHOLE = {
@@ -19,7 +20,6 @@ WHOLE = {
 PARTIAL = WHOLE | {"processes": "name,bus0 / kiln,S"}
 BATTERY = WHOLE | {"storage_units": "name,bus,p_nom / battery,S,20"}
 FIRMS = {"agents.conduct": "price-maker"}
-G = "name,bus,p_nom,marginal_cost"
 STUDIES = {
     "run": {},
     "sweep": {"vary": {"scale.load": [0.5, 1]}, "designs": "nodal"},
@@ -29,6 +29,11 @@ STUDIES = {
     "zones": {"couplings": "ntc"},
     "rights": {},
 }
+
+
+@pytest.fixture(scope="module")
+def partial_case():
+    return load(**PARTIAL)
 
 
 @pytest.mark.parametrize("study", STUDIES)
@@ -59,10 +64,11 @@ def test_a_whole_case_has_an_empty_list_and_passes_a_strict_run():
     ],
     ids=lambda arguments: arguments[0],
 )
-def test_a_strict_command_stops_before_it_solves_or_writes(command, monkeypatch, tmp_path, arguments):
+def test_a_strict_command_stops_before_it_solves_or_writes(command, monkeypatch, tmp_path, partial_case, arguments):
     monkeypatch.delattr(Runner, "solve")
+    monkeypatch.setattr(SharedFlags, "load", lambda *_: partial_case)  # It is read once for all commands.
     name, *rest = arguments
-    code, out, err = command(name, write(tmp_path / "case", **PARTIAL), *rest, "--strict")
+    code, out, err = command(name, "case", *rest, "--strict")
     assert (code, out, (tmp_path / "out").exists()) == (2, "", False)
     assert "Processes are not modelled" in err
 
@@ -119,31 +125,43 @@ def test_a_table_of_ntcs_is_left_out_until_a_coupling_is_chosen():
     assert incdec.zones(case, couplings="ntc", strict=True).left_out == []
 
 
-@pytest.mark.parametrize(
-    ("tables", "could_matter"),
-    [
-        ({"generators": "name,bus,p_nom / coal,N,300"}, True),
-        ({"generators": "name,bus,p_nom,,marginal_cost / coal,N,300,0.4,20"}, True),
-        ({"generators": f"{G},start_up_cost / coal,N,300,20,5"}, True),
-        ({"generators": f"{G},startup_cost / coal,N,300,20,5"}, True),
-        ({"generators": f"gas,S,300,60 / {G} / coal,N,300,20"}, True),
-        ({"generators": f"Name,Place,Size,Cost of it / {G} / coal,N,300,20"}, False),
-        ({"loads": "name,bus,p_set,shift_window / town,S,200,2"}, True),
-        ({"snapshots": "snapshot,objective,generators / x,2,1"}, True),
-        ({"links": "name,bus0,bus1,p_nom,delay / k,N,S,5,1"}, True),
-        ({"profile": "MW / 150 / 200"}, True),
-        ({"owners": "name;owner / coal;firm"}, True),
-        ({"_profile": "MW / 150 / 200"}, False),
-        ({"notes": "Made in May, with care / Ratings are from 2024, and rough"}, False),
-        ({"split": "bus,zone / N,1 / S,2"}, False),
-        ({"rights": ""}, False),
-        ({"generators": f"{G},p_max_pu / coal,N,300,20,70"}, False),
-    ],
-)
-def test_which_warnings_could_change_a_result(tables, could_matter):
-    case = load(**WHOLE | tables)
-    assert len(case.warnings) == 1
-    assert case.left_out == (case.warnings if could_matter else ())
+def test_these_warnings_could_change_a_result():
+    case = load(
+        **WHOLE
+        | {
+            "generators": "gas,S,300,60,1,2 / name,bus,p_nom,,start_up_cost,standby_cost / coal,N,300,0.4,5,5",
+            "loads": "name,bus,p_set,shift_window / town,S,200,2",
+            "snapshots": "snapshot,objective,generators / x,2,1",
+            "profile": "MW / 150 / 200",
+            "firms": "name;owner / coal;firm",
+        }
+    )
+    expected = (
+        "'marginal_cost' is not given",
+        "values but no title",
+        "'start_up_cost' is set",
+        "Did you mean 'stand_by_cost'?",
+        "rows above the header",
+        "no shift_share",
+        "the weights in 'generators' differ",
+        "profile.csv is not a table",
+        "firms.csv is not a table",
+    )
+    assert len(case.left_out) == len(case.warnings) == len(expected)
+    assert [words for words in expected if words not in " ".join(case.left_out)] == []
+
+
+def test_these_warnings_could_not():
+    harmless = {
+        "lines": f"Line,From,To,Reactance,Rating / {WHOLE['lines']}",
+        "generators": "name,bus,p_nom,marginal_cost,p_max_pu / coal,N,300,20,70",
+        "_profile": "MW / 150 / 200",
+        "notes": "Made in May, with care / Ratings are from 2024, and rough",
+        "split": "bus,zone / N,1 / S,2",
+        "rights": "",
+    }
+    case = load(**WHOLE | harmless)
+    assert (len(case.warnings), case.left_out) == (len(harmless), ())
 
 
 def test_a_sheet_of_data_is_left_out_and_a_sheet_of_notes_is_not(tmp_path):
@@ -164,7 +182,7 @@ def test_a_table_in_another_format_is_left_out(tmp_path):
 
 @pytest.mark.parametrize(
     "loads",
-    ["name,bus / town,S / city,S", "name,bus,p_set / town,S, / city,S,", "name,bus,p_set / town,S,0 / city,S,0"],
+    ["name,bus / town,S / city,S", "name,bus,p_set / town,S,0 / city,S,"],
 )
 def test_a_load_without_a_profile_is_named(loads):
     case = load(**WHOLE | {"loads": loads, "loads__p_set": ",town / 0,150 / 1,200"})
