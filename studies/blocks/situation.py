@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from incdec.agents.strategies import BestResponse, Strategy
-from incdec.cases.case import contents
+from incdec.cases.case import Case, contents
 from incdec.cases.readers.zone_map import read_zone_map
 from incdec.cases.settings.layering import Settings
+from incdec.cases.zone_columns import zones_in_column
 from incdec.markets.designs import AUCTION_DESIGNS, DESIGNS, GAMING, NODAL
 from incdec.markets.system.linking import Linking
 from incdec.markets.system.power_system import PowerSystem
@@ -40,6 +41,11 @@ class Situation:
         """Those from before the user's changes."""
         return self.request.case.own_settings
 
+    @cached_property
+    def modelled_case(self) -> Case:
+        """Its buses and units are those of the electricity market, which the case's own tables need not be."""
+        return PowerSystem(self.request.case).case
+
     def has_rows(self, table: str) -> bool:
         return len(contents(self.request.case).tables[table]) > 0
 
@@ -68,11 +74,13 @@ class Situation:
     def has_one_zone(self) -> bool:
         """Before `spot.coupling=single` merges them."""
         zones = self.settings.zones
-        buses = contents(self.request.case).tables["buses"]
         if self.compared_couplings or zones.latitude is not None:
             return False
         if zones.clusters is not None:
             return zones.clusters == 1
+        buses = contents(self.modelled_case).tables["buses"]
+        if zones.column is not None:
+            return zones_in_column(buses, zones.column).nunique() == 1
         if zones.file is not None:
             return read_zone_map(Path(zones.file).expanduser(), buses.index).nunique() == 1
         if zones.areas:
@@ -110,7 +118,11 @@ class Situation:
 
     @cached_property
     def linking(self) -> Linking:
-        return Linking(self.request.case)
+        return Linking(self.modelled_case)
+
+    @property
+    def has_storage(self) -> bool:
+        return len(contents(self.modelled_case).tables["storage_units"]) > 0
 
     @property
     def has_linked_units(self) -> bool:
@@ -121,7 +133,7 @@ class Situation:
 
     @property
     def has_committable_plants(self) -> bool:
-        return bool(contents(self.request.case).tables["generators"].committable.any())
+        return bool(contents(self.modelled_case).tables["generators"].committable.any())
 
     @property
     def has_units_to_link(self) -> bool:
