@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats, Ints
+from incdec.cases.columns import tidy
 from incdec.cases.periods import require_same_period
-from incdec.cases.schema import LATER_COLUMNS, LATER_TABLES, holds_defaults
+from incdec.cases.schema import COMPONENTS, LATER_COLUMNS, LATER_TABLES, holds_defaults
 from incdec.cases.settings.layering import Settings
 
 
@@ -156,7 +157,7 @@ def fingerprint(case: Case) -> str:
     digest.update(b"" if case._storage_hours is None else case._storage_hours.tobytes())
     tables = [
         _without_unused_columns(name, table)
-        for name, table in case._tables.items()
+        for name, table in {**case._tables, "buses": _buses_in_use(case)}.items()
         if len(table) or name not in LATER_TABLES
     ]
     for table in (case.snapshots, *tables, *series):
@@ -174,6 +175,13 @@ def fingerprint(case: Case) -> str:
         for start in range(0, len(values), 512):  # A year's series is too large to copy whole.
             digest.update((np.nan_to_num(values[start : start + 512], nan=-1e300) + 0.0).tobytes())
     return digest.hexdigest()
+
+
+def _buses_in_use(case: Case) -> pd.DataFrame:
+    """Of their further columns, only one that gives the zones can change a result."""
+    buses = case._tables["buses"]
+    in_use = (*COMPONENTS["buses"], tidy(case.settings.zones.column or ""))
+    return buses.loc[:, buses.columns.isin(in_use)]
 
 
 def _without_unused_columns(name: str, table: pd.DataFrame) -> pd.DataFrame:

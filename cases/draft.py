@@ -19,7 +19,7 @@ from incdec.cases.unmodelled import check_columns
 class Draft:
     """Typed tables, each still beside the text that it came from, for naming rows in messages."""
 
-    def __init__(self, tables: dict[str, Table], findings: Findings) -> None:
+    def __init__(self, tables: dict[str, Table], findings: Findings, zone_column: str = "") -> None:
         self.findings = findings
         self.given = set(tables)
         self.tables = {name: Table(f"{name}.csv", [], [], []) for name in COMPONENTS | TYPE_TABLES} | tables
@@ -27,7 +27,7 @@ class Draft:
         for name, columns in (COMPONENTS | TYPE_TABLES).items():
             self.frames[name] = typed_frame(self.tables[name], columns, findings)
             if name in COMPONENTS:
-                check_columns(name, self.tables[name], findings)
+                check_columns(name, self.tables[name], findings, in_use=zone_column if name == "buses" else "")
         varying = self._modelled_series()
         for (name, _), table in varying.items():
             settle_series(table, self.frames[name].index, findings)

@@ -16,7 +16,7 @@ def check_linked_units(draft: Draft) -> None:
     if "committable" not in draft.tables["generators"].header:
         for column in ONLY_IF_COMMITTABLE:
             if names := list(always_on.index[always_on[column] != 0]):
-                draft.findings.warnings.append(
+                draft.findings.leave_out(
                     f"{draft.tables['generators'].source}: '{column}' is set for {some(names)}, "
                     "but counts only where the column 'committable' is True."
                 )
@@ -57,6 +57,6 @@ def _check_shifting(draft: Draft) -> None:
         lambda _: "a load cannot both shift and have a willingness_to_pay. Split it into two loads.",
     )
     if names := list(loads.index[~shifts & loads.active & (loads.shift_window > 0)]):
-        draft.findings.warnings.append(
+        draft.findings.leave_out(
             f"{draft.tables['loads'].source}: {some(names)} has a shift_window but no shift_share, so it stays put."
         )

@@ -117,7 +117,7 @@ class Timeline:
         if table.rows and not weights.any():
             self._findings.errors.append(f"{table.source}: every weight in the column '{title}' is 0.")
         if "generators" in table.header and (table.numbers("generators", Findings()) != weights).any():
-            self._findings.warnings.append(
+            self._findings.leave_out(
                 f"{table.source}: the weights in 'generators' differ from those in '{title}', "
                 "which incdec uses for both money and energy."
             )

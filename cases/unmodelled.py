@@ -72,7 +72,11 @@ def is_harmless_file(name: str) -> bool:
         return bool(column)  # The table itself gets the warning.
     if name in SERIES or column in UNMODELLED_COLUMNS.get(table, ()):
         return False
-    return table in HARMLESS_FILES or column in HARMLESS or column.startswith("mu_") or column.endswith("_opt")
+    return table in HARMLESS_FILES or _is_harmless(column)
+
+
+def _is_harmless(column: str) -> bool:
+    return column in HARMLESS or column.startswith("mu_") or column.endswith("_opt")
 
 
 def warn_of_tables(tables: dict[str, Table], findings: Findings) -> None:
@@ -82,8 +86,8 @@ def warn_of_tables(tables: dict[str, Table], findings: Findings) -> None:
             findings.leave_out(f"{tables[name].source}: {reason}, so its {count} rows are left out.")
 
 
-def check_columns(component: str, table: Table, findings: Findings) -> None:
-    """Warn of unmodelled columns in use, and refuse a column that looks like a misspelt one."""
+def check_columns(component: str, table: Table, findings: Findings, in_use: str = "") -> None:
+    """Warn of unmodelled columns in use, and refuse one that looks misspelt, unless a setting has it `in_use`."""
     modelled = COMPONENTS[component]
     unmodelled = UNMODELLED_COLUMNS.get(component, {})
     absent = [column for column in modelled if column not in table.header]
@@ -94,7 +98,7 @@ def check_columns(component: str, table: Table, findings: Findings) -> None:
                 findings.leave_out(
                     f"{table.source}: '{column}' is set for {some(names)} but is not modelled: {instead}."
                 )
-        elif column and column not in modelled and column not in HARMLESS and not column.endswith("_opt"):
+        elif column not in ("", in_use) and column not in modelled and not _is_harmless(column):
             close = get_close_matches(column, absent, n=1, cutoff=0.75)
             # A unit after the name, as in "p_nom (MW)".
             close = close or [name for name in absent if column.startswith((f"{name}_(", f"{name}_["))]
@@ -102,7 +106,7 @@ def check_columns(component: str, table: Table, findings: Findings) -> None:
                 # Version 1 of the format lets a case keep notes of its own under titles like these.
                 later = (*LINKING.get(component, ()), *LATER_COLUMNS.get(component, ()))
                 lenient = close[0] in later or component in LATER_TABLES
-                (findings.warnings if lenient else findings.errors).append(
+                (findings.leave_out if lenient else findings.errors.append)(
                     f"{table.source}: unknown column '{column}'. Did you mean '{close[0]}'? "
                     f"If not, rename it or add a column '{close[0]}'."
                 )

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from incdec.cases import limits
 from incdec.cases.case import Case
+from incdec.cases.columns import tidy, with_further_columns
 from incdec.cases.draft import Draft
 from incdec.cases.electricity import electricity_case
 from incdec.cases.errors import Findings, some
@@ -22,7 +23,7 @@ def validate(name: str, tables: dict[str, Table], settings: Settings, findings: 
     """Every check runs whatever came before it, so that the user hears of all problems at once."""
     if "buses" in tables:
         limits.require(len(tables["buses"].rows), limits.BUSES, "buses", tables["buses"].source)
-    draft = Draft(tables, findings)
+    draft = Draft(tables, findings, zone_column=tidy(settings.zones.column or ""))
     check_buses(draft)
     apply_line_types(draft)
     apply_transformer_types(draft)
@@ -63,8 +64,8 @@ def _warn_of_empty_cells(draft: Draft) -> None:
         for title in (title for title, column in columns.items() if column.expected):
             table = draft.tables[name]
             by_snapshot = draft.series.get((name, title), ())
-            if title not in table.header and (name, title) in draft.series:
-                continue  # PyPSA leaves a series of zeros out of its export.
+            if (name, title) in draft.series and (title not in table.header or name == "loads"):
+                continue  # PyPSA leaves a series of zeros out of its export. A load gets a note of its own.
             if f"{title}_extendable" in table.header:
                 continue  # PyPSA starts such capacities from 0.
             labels = (
@@ -72,7 +73,7 @@ def _warn_of_empty_cells(draft: Draft) -> None:
             )
             cells = zip(labels, table.cells(title), strict=True)
             if empty := [unit for unit, cell in cells if not cell and unit not in by_snapshot]:
-                draft.findings.warnings.append(
+                draft.findings.leave_out(
                     f"{table.source}: '{title}' is not given for {some(empty)} and is taken as 0."
                 )
 
@@ -87,6 +88,7 @@ def _to_case(draft: Draft, name: str, settings: Settings) -> Case:
         # Types are already worked into x, so that a case written out again needs no type table.
         applied = ["type", "num_parallel", "tap_position"] if component in ("lines", "transformers") else []
         frames[component] = frame.drop(columns=["active", *applied], errors="ignore")
+    frames["buses"] = with_further_columns(frames["buses"], draft.tables["buses"], COMPONENTS["buses"])
     series = {key: frame.loc[:, frame.columns.isin(frames[key[0]].index)] for key, frame in draft.series.items()}
     warnings = tuple(draft.findings.warnings)
     hours = draft.timeline.storage_hours

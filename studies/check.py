@@ -22,7 +22,7 @@ def overview(case: Case, snapshots: range) -> dict[str, Any]:
     load, supply = _load_and_supply(system, snapshots)
     shortage_warnings = _shortage_warnings(system, snapshots)
     setup = MarketSetup(system)
-    warnings = [*case.warnings, *setup.warnings, *shortage_warnings]
+    warnings = [*setup.warnings, *shortage_warnings]
     if len(case.rights) or len(case.rights_bids):
         warnings += Holdings(setup, snapshots).warnings
     warnings += _island_warnings(system)
@@ -53,6 +53,7 @@ def overview(case: Case, snapshots: range) -> dict[str, Any]:
         "load_mwh": float(weights @ load),
         "peak_load_mw": float(load.max()),
         "peak_supply_mw": float(supply.max()),
+        "left_out": setup.left_out,
         "warnings": warnings,
     }
 

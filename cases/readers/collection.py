@@ -19,6 +19,7 @@ class Candidate(NamedTuple):
     title: str
     source: str  # for messages
     read: Callable[[], Table]
+    looks_like_table: Callable[[], bool] = lambda: True
 
 
 def table_name(title: str) -> str:
@@ -39,13 +40,17 @@ def collect(candidates: Iterable[Candidate], missing: Callable[[str], str], find
     """Tables by name, such as `generators` or `loads-p_set`. `missing` says that a table is not there."""
     tables: dict[str, Table] = {}
     sources: dict[str, str] = {}
-    for title, source, read in candidates:
+    for title, source, read, looks_like_table in candidates:
         name = table_name(title)
         if is_harmless_file(name):
             continue
         if not is_known(name):
             hint = suggestion(name, (*TABLES, *SERIES))
-            findings.warnings.append(f"{source} is not a table of a case and is not read.{hint}")
+            unread = f"{source} is not a table of a case and is not read.{hint}"
+            if not name.startswith("_") and looks_like_table():
+                findings.leave_out(f"{unread} If that is meant, start its name with _.")
+            else:
+                findings.warnings.append(unread)
         elif sources.setdefault(name, source) != source:
             findings.errors.append(f"{source} and {sources[name]} are the same table. Remove one.")
         else:

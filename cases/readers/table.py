@@ -11,6 +11,7 @@ import numpy as np
 from incdec.cases import limits
 from incdec.cases.arrays import Floats
 from incdec.cases.errors import Findings, InputError
+from incdec.cases.readers.glance import has_number
 from incdec.cases.readers.numbers import Exact, decimal_marks, parse_number
 
 MOST_TITLE_ROWS = 30
@@ -105,10 +106,9 @@ class Table:
             self.header_row = self.row_numbers[skipped - 1]
             self.rows = self.rows[skipped:]
             self.row_numbers = self.row_numbers[skipped:]
-            if any(sum(map(bool, row)) >= max(3, sum(map(bool, self.header))) for row in above):
-                findings.warnings.append(
-                    f"{self.source}: the rows above the header in row {self.header_row} are left out."
-                )
+            if wide := [row for row in above if sum(map(bool, row)) >= max(3, sum(map(bool, self.header)))]:
+                tell = findings.leave_out if any(map(has_number, wide)) else findings.warnings.append
+                tell(f"{self.source}: the rows above the header in row {self.header_row} are left out.")
         self._fit_rows(findings)
         used = [i for i, title in enumerate(self.header) if title or any(row[i] for row in self.rows)]
         if len(used) < len(self.header):

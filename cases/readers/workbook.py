@@ -12,6 +12,7 @@ from incdec.cases import limits
 from incdec.cases.errors import Findings, InputError
 from incdec.cases.readers.collection import Candidate, collect, table_name
 from incdec.cases.readers.frames import cell_text
+from incdec.cases.readers.glance import sheet_looks_like_table
 from incdec.cases.readers.numbers import Exact
 from incdec.cases.readers.table import Table
 from incdec.cases.settings.layering import parse_value
@@ -40,7 +41,7 @@ def read_workbook(path: Path, findings: Findings) -> tuple[dict[str, Table], dic
             for sheet in values.worksheets:
                 source = f"{path}, sheet '{sheet.title}'"
                 read = partial(Table.of, source, _rows(source, sheet, formulas[sheet.title]), "")
-                candidates.append(Candidate(sheet.title, source, read))
+                candidates.append(Candidate(sheet.title, source, read, partial(sheet_looks_like_table, sheet)))
             studies = [found for found in candidates if table_name(found.title) == STUDY_SHEET]
             others = [found for found in candidates if found not in studies]
             tables = collect(others, lambda name: f"{path} has no sheet '{name}'", findings)

@@ -90,7 +90,6 @@ class PreparedCase:
     @cached_property
     def warnings(self) -> list[str]:
         return [
-            *self.system.case.warnings,
             *self.setup.warnings,
             *self._window_warnings(),
             *self._share_warnings(),

@@ -8,7 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from incdec.agents.strategies import BestResponse, Strategy
-from incdec.cases.case import Case, contents
+from incdec.cases.case import contents
+from incdec.cases.electricity import electricity_case
+from incdec.cases.electricity.parts import ElectricityCase
 from incdec.cases.readers.zone_map import read_zone_map
 from incdec.cases.settings.layering import Settings
 from incdec.cases.zone_columns import zones_in_column
@@ -42,9 +44,9 @@ class Situation:
         return self.request.case.own_settings
 
     @cached_property
-    def modelled_case(self) -> Case:
+    def modelled_case(self) -> ElectricityCase:
         """Its buses and units are those of the electricity market, which the case's own tables need not be."""
-        return PowerSystem(self.request.case).case
+        return electricity_case(self.request.case)
 
     def has_rows(self, table: str) -> bool:
         return len(contents(self.request.case).tables[table]) > 0

@@ -7,6 +7,13 @@ from grids import real_grid
 import incdec
 
 
+def besides_idle_loads(warnings):
+    """Four loads of the German grid have no demand."""
+    return [
+        text for text in warnings if not text.startswith("The load '222', '273', '357' and 1 more has no p_set")
+    ]
+
+
 @pytest.mark.parametrize(
     ("name", "snapshots", "generation_cost", "congestion_cost", "load_payment", "windfall"),
     [
@@ -24,7 +31,7 @@ def test_totals(name, snapshots, generation_cost, congestion_cost, load_payment,
     assert zonal.load_payment.tolist() == pytest.approx(load_payment, abs=1)
     assert zonal.windfall["gaming"] == pytest.approx(windfall, abs=1)
     assert result.converged
-    assert result.warnings == []
+    assert besides_idle_loads(result.warnings) == []
     if name == "scigrid-de-tight":
         assert (zonal.redispatch_mwh / 1000).round().tolist() == [311, 686]
 
@@ -72,9 +79,9 @@ def test_german_grid_with_and_without_its_pumped_hydro():
     case = incdec.load_case(real_grid("scigrid-de"))
     linked, apart = incdec.run(case), incdec.run(case, designs="nodal", settings={"horizon.linked": False})
     assert linked.summary.generation_cost.tolist() == pytest.approx([6_684_817] * 4, abs=1)
-    assert (linked.converged, linked.warnings) == (True, [])
+    assert (linked.converged, besides_idle_loads(linked.warnings)) == (True, [])
     assert apart.summary.generation_cost.item() == pytest.approx(6_948_581, abs=1)
-    assert "storage is left out" in apart.warnings[0]
+    assert "storage is left out" in besides_idle_loads(apart.warnings)[0]
 
 
 def test_rts_with_commitment():
