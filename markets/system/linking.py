@@ -62,12 +62,16 @@ class Linking:
         self.shifting_loads = np.flatnonzero(shifts)
         self.shifting: pd.DataFrame = loads.iloc[self.shifting_loads].rename(index=lambda name: f"{name} shift")
 
+    @property
+    def has_units(self) -> bool:
+        has_stores = len(self.storage) + len(self.shifting) + len(self.hubs) > 0
+        return has_stores or bool((self.committed | self.ramped | self.energy_limited).any())
+
     def caveats(self) -> list[str]:
         """What the settings ask for that does not hold for linked units, or holds only roughly."""
         settings = self._settings
         rule = settings.spot.pricing
-        has_stores = len(self.storage) + len(self.shifting) + len(self.hubs) > 0
-        has_linked = has_stores or (self.committed | self.ramped | self.energy_limited).any()
+        has_linked = self.has_units
         caveats = list(self.left_out)
         if rule == "convex-hull" and self.has_integer_commitment and self._has_committed_ramps:
             caveats.append(

@@ -233,6 +233,9 @@ IDLE_WHEN: dict[str, tuple[Idle, ...]] = {
     "seed": (NOTHING_RANDOM,),
     "scale.load": NEVER_IDLE,
     "scale.lines": (NO_RATINGS,),
+    "network.capacities": (Idle(lambda run: not run.has_extendable_capacities, "no capacity is extendable."),),
+    "network.period": NEVER_IDLE,  # Without periods it is an error.
+    "network.backstops": NEVER_IDLE,
     "market.value_of_lost_load": NEVER_IDLE,
     "market.tick": (NO_TICKS,),
     "market.indicators": (NO_INDICATORS, INDICATORS_ANYWAY),

@@ -10,6 +10,7 @@ import numpy as np
 from incdec.agents.strategies import BestResponse, Strategy
 from incdec.cases.case import contents
 from incdec.cases.electricity import electricity_case
+from incdec.cases.electricity.capacities import SIZES
 from incdec.cases.electricity.parts import ElectricityCase
 from incdec.cases.readers.zone_map import read_zone_map
 from incdec.cases.settings.layering import Settings
@@ -124,14 +125,18 @@ class Situation:
 
     @property
     def has_storage(self) -> bool:
-        return len(contents(self.modelled_case).tables["storage_units"]) > 0
+        case = self.modelled_case
+        return len(contents(case).tables["storage_units"]) > 0 or any(hub.stores for hub in case.hubs)
+
+    @property
+    def has_extendable_capacities(self) -> bool:
+        tables = contents(self.request.case).tables
+        return any(tables[table][f"{size}_extendable"].any() for table, size in SIZES.items())
 
     @property
     def has_linked_units(self) -> bool:
         """Those that are modelled as such."""
-        linking = self.linking
-        has_stores = len(linking.storage) > 0 or len(linking.shifting) > 0
-        return has_stores or bool(linking.committed.any() or linking.ramped.any())
+        return self.linking.has_units
 
     @property
     def has_committable_plants(self) -> bool:
@@ -140,7 +145,8 @@ class Situation:
     @property
     def has_units_to_link(self) -> bool:
         """Whether or not the settings let them link any snapshots."""
-        return self.has_linked_units or self.has_committable_plants or bool(self.linking.left_out)
+        linking = self.linking
+        return linking.has_units or self.has_committable_plants or bool(linking.left_out or linking.limits)
 
     def is_one_window(self, settings: Settings) -> bool:
         count = len(self.request.snapshots)

@@ -32,6 +32,7 @@ TABLES = {
     "ntc table": RING | {"ntc": "zone0,zone1,mw / west,east,40"},
     "ready domain": RING | {"flow_based": "name,ram,ptdf_west,ptdf_east / border,40,1,0"},
     "cable": PAIR | {"lines": "name", "links": "name,bus0,bus1,p_nom / NS,N,S,50"},
+    "solved": PAIR | {"lines": "name,bus0,bus1,x,s_nom,s_nom_extendable,s_nom_opt / NS,N,S,1,50,True,70"},
     "trader": PAIR | {"traders": "name,bus,p_nom / desk,N,10"},
     "bids": RING | {"rights_bids": "name,source,sink,mw,price / bid,west,east,500,5"},
     "battery": PAIR | HOURS | {"storage_units": "name,bus,p_nom,max_hours,efficiency_store / battery,S,20,2,0.5"},
@@ -135,11 +136,15 @@ NOT_RELAXED = PLAIN.under({"uncertainty.relaxed_line_scale": 1})
 NO_TIME = 1e-9  # seconds, which have passed before any solver starts
 ZONE_FILE = "the path of a file of zones"
 
+CHOSEN_ON_READING = "network.period"  # A loaded case cannot change it. The tests of periods try it.
+
 # For each setting: a new value, where that has an effect, and where it has none.
 TRIALS = {
     "seed": (1, [SAMPLED, LEARN.under({"uncertainty.congestion_probability": 0.5})], [PLAIN, LEARN]),
     "scale.load": (0.8, [NODAL], []),
     "scale.lines": (0.8, [NODAL], [CABLE]),
+    "network.capacities": ("given", [on("solved", designs="nodal")], [NODAL]),
+    "network.backstops": (["oil"], [NODAL], []),
     "market.value_of_lost_load": (500, [NODAL.under({"scale.load": 2})], []),
     "market.tick": (7, [PLAIN.under({"redispatch.pricing": "pay-as-bid"})], [PLAIN]),
     "market.indicators": (True, [PLAIN], [FIRMS, RIGHTS, ODDS]),
@@ -251,13 +256,13 @@ def change(key, tmp_path):
 
 
 def test_every_setting_has_an_entry_and_a_trial():
-    assert sorted(IDLE_WHEN) == sorted(TRIALS) == sorted(KEYS)
+    assert sorted(IDLE_WHEN) == sorted([*TRIALS, CHOSEN_ON_READING]) == sorted(KEYS)
     for key, (_, effective, without_effect) in TRIALS.items():
         assert effective, key
         assert bool(without_effect) == bool(IDLE_WHEN[key]), key
 
 
-@pytest.mark.parametrize("key", KEYS)
+@pytest.mark.parametrize("key", TRIALS)
 def test_a_setting_that_changes_the_result_gets_no_warning(key, change):
     for where in TRIALS[key][1]:
         changed = solve(where.under(change))
