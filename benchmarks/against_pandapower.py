@@ -27,7 +27,7 @@ EXAMPLES = (
 )
 WEEKS = ("1-EHV-mixed--0-sw", "1-HV-urban--1-sw", "1-MV-rural--2-sw", "1-LV-rural1--0-no_sw")
 WEEK = 672
-FLOW_MW = 1e-5
+ROUNDING_MW = 5e-7  # Results have six decimals, and the errors of all units add up in a flow.
 COST_SHARE = 1e-4
 INJECTING = ("ext_grid", "gen", "sgen", "load")  # A load injects what is shed of it.
 
@@ -54,6 +54,10 @@ class PowerFlow:
             slacks = net.ext_grid.index[net.ext_grid.bus.isin(island) & net.ext_grid.in_service]
             net.ext_grid.loc[slacks[1:], "in_service"] = False
 
+    @property
+    def tolerance(self) -> float:
+        return ROUNDING_MW * (len(self.units) + 1)
+
     def difference(self, output: "pd.Series[float]", flows: "pd.Series[float]") -> float:
         """The largest, in MW. A branch that incdec lacks counts with no flow, and so does the slack."""
         net = self.net
@@ -78,16 +82,17 @@ def example(name: str) -> tuple[str, bool]:
     result = incdec.run(net, designs=["nodal"])
     units = result.units.loc["nodal"]
     output = units.final_mwh.where(units.kind == "generator", units.unserved_mwh).groupby(units.owner).sum()
-    flow = PowerFlow(net).difference(output, result.branches.loc["nodal"].final_flow_mw)
+    power_flow = PowerFlow(net)
+    flow = power_flow.difference(output, result.branches.loc["nodal"].final_flow_mw)
     ours = result.summary.generation_cost["nodal"]
     row = f"| `{name}` | {len(net.bus):,} | {flow:.0e} |"
     if net.poly_cost.empty and net.pwl_cost.empty:
-        return f"{row} no costs | |", flow < FLOW_MW
+        return f"{row} no costs | |", flow < power_flow.tolerance
     try:
         pp.rundcopp(net)
     except pp.OPFNotConverged:
-        return f"{row} {ours:,.2f} | not converged |", flow < FLOW_MW
-    agrees = flow < FLOW_MW and abs(ours / net.res_cost - 1) < COST_SHARE
+        return f"{row} {ours:,.2f} | not converged |", flow < power_flow.tolerance
+    agrees = flow < power_flow.tolerance and abs(ours / net.res_cost - 1) < COST_SHARE
     return f"{row} {ours:,.2f} | {net.res_cost:,.2f} |", agrees
 
 
@@ -116,7 +121,10 @@ def week(code: str) -> tuple[str, bool]:
     totals = result.summary
     mwh = (totals.redispatch_mwh["cost-based"], totals.redispatch_mwh["gaming"], totals.unserved_mwh["gaming"])
     volumes = " | ".join(f"{volume:,.1f}" for volume in mwh)
-    return f"| `{code}` | {len(net.bus):,} | {largest:.0e} | {seconds} | {volumes} |", largest < FLOW_MW
+    return (
+        f"| `{code}` | {len(net.bus):,} | {largest:.0e} | {seconds} | {volumes} |",
+        largest < power_flow.tolerance,
+    )
 
 
 if __name__ == "__main__":

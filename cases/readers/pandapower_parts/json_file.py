@@ -52,7 +52,7 @@ def _tables(entries: dict[str, Any], source: str) -> dict[str, Any]:
 
 
 def _table(entry: dict[str, Any], source: str) -> pd.DataFrame:
-    content = entry.get("_object")
+    content: Any = entry.get("_object")
     if isinstance(content, str):
         content = _parsed(content, source)
     try:
