@@ -26,6 +26,7 @@ class CaseEdits:
         self.series = dict(given.series)
         self.weights: Floats = given.weights.to_numpy()
         self.storage_hours = self.weights if given.storage_hours is None else given.storage_hours
+        self.ample_mw = case.ample_mw if isinstance(case, ElectricityCase) else None
         self.findings = Findings(warnings=list(case.warnings), left_out=list(case.left_out))
 
     def by_snapshot(self, table: str, name: str, column: str) -> Floats:
@@ -94,4 +95,6 @@ class CaseEdits:
             "warnings": tuple(self.findings.warnings),
             "left_out": tuple(self.findings.left_out),
         }
-        return ElectricityCase(**(unchanged | changed), hubs=tuple(hubs), accounts=tuple(accounts))
+        return ElectricityCase(
+            **(unchanged | changed), hubs=tuple(hubs), accounts=tuple(accounts), ample_mw=self.ample_mw
+        )

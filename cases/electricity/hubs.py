@@ -106,6 +106,8 @@ def _make_finite(edits: CaseEdits, flows: Sequence[Flow], stores: Sequence[Store
         store.flow.lower = np.maximum(store.flow.lower, -fastest)
         store.flow.upper = np.minimum(store.flow.upper, fastest)
     for flow in flows:
+        if np.isinf([flow.lower, flow.upper]).any():
+            edits.ample_mw = ample
         flow.lower = np.where(np.isinf(flow.lower), np.sign(flow.lower) * ample, flow.lower)
         flow.upper = np.where(np.isinf(flow.upper), np.sign(flow.upper) * ample, flow.upper)
 

@@ -95,6 +95,7 @@ class ElectricityCase(Case):
 
     hubs: tuple[Hub, ...] = ()
     accounts: tuple[Account, ...] = ()
+    ample_mw: float | None = None  # the size that stands for an infinite one, if the case has any
 
     @property
     def limits(self) -> list[Account]:

@@ -19,6 +19,7 @@ from incdec.markets.system.states import Odds
 from incdec.studies.blocks.market_power import BaselineContests, gaming_contest, with_price_makers
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.progress import Progress
+from incdec.studies.blocks.unbounded import require_bounded_trade
 from incdec.studies.metrics.figures import BlockFigures, block_figures, weighted_sum
 
 
@@ -150,6 +151,7 @@ class BlockGame:
         return figures if self.keeps_detail else figures.without_detail()
 
     def _accept(self, design: Design, state: int, settlement: Settlement) -> Settlement:
+        require_bounded_trade(self.prepared.system, settlement.outcome, design)
         return audit(settlement, design.name, design.zonal)
 
     def report_round(self, number: int) -> None:

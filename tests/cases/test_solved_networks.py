@@ -78,3 +78,12 @@ def test_a_generator_that_buys_is_no_backstop():
         "generators", "pump", bus="N", p_nom=10, p_min_pu=-1, p_max_pu=0, marginal_cost=50, carrier="load"
     )
     assert nodal(tables).units.final_mwh["nodal", "pump"] == -10
+
+
+def test_unlimited_units_that_would_trade_without_end_are_refused():
+    """The buyer values power at 10, but foresees that it will be paid 60 to give it up."""
+    tables = two_buses().add("generators", "coal", p_nom=np.inf)
+    tables.add("generators", "export", bus="S", p_nom=np.inf, p_min_pu=-1, p_max_pu=0, marginal_cost=10)
+    assert incdec.run(tables.frames(), designs="market").summary.redispatch_mwh["market"] == 100
+    with pytest.raises(incdec.InputError, match="gaming design, 'coal', 'export' would trade without end"):
+        incdec.run(tables.frames())

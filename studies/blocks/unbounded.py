@@ -1,0 +1,23 @@
+"""Refuse a result that rests on the size that stands for an infinite capacity."""
+
+import numpy as np
+
+from incdec.cases.errors import InputError, some
+from incdec.markets.designs import Design
+from incdec.markets.system.outcome import Outcome
+from incdec.markets.system.power_system import PowerSystem
+
+
+def require_bounded_trade(system: PowerSystem, outcome: Outcome, design: Design) -> None:
+    ample = system.case.ample_mw
+    if ample is None:
+        return
+    # All finite units together have a hundredth of that size.
+    is_endless = np.maximum(np.abs(outcome.spot.schedule), np.abs(outcome.redispatch.dispatch)) > ample / 10
+    if is_endless.any():
+        t = int(is_endless.any(axis=1).argmax())
+        names = system.units.index[np.unique(system.offers.unit[is_endless[t]])].tolist()
+        raise InputError(
+            f"In the {design.name} design, {some(names)} would trade without end in snapshot "
+            f"'{outcome.inputs.names[t]}'. Give them a finite p_nom."
+        )
