@@ -15,6 +15,7 @@ class Unit:
 
     A load injects by not consuming: its range is negative, and its `cost` is its willingness to pay.
     `lower` and `upper` bound what the unit expects to bid for, in MW, and leave out output that must run.
+    A sloped unit bids for each of its steps, so a strategy sees it once for each, with that step's cost and range.
     A trader's `cost` is a bid that keeps it out of the market, and `penalty` what it pays per MWh left open.
     """
 

@@ -170,4 +170,5 @@ class MarketModel(BiddingModel):
         self.cleared[state] = spot
         if self.settlements and (self.step_size < 1).any():
             spot = spot.blended(self.settlements[state].outcome.spot, self.step_size)
+            spot = replace(spot, schedule=markets.inputs.in_order(spot.schedule))
         return redispatch_auction(markets, spot, self.redispatch_bids, self.asks_price)

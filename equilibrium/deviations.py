@@ -60,7 +60,10 @@ def _groups(markets: DeviationMarkets, offers: Ints) -> list[Ints]:
     offers = offers[np.argsort(-markets.cost[offers], kind="stable")]
     bus = markets.setup.system.offers.bus[offers]
     by_bus = [offers[bus == here] for here in dict.fromkeys(bus)]
-    distinct = dict.fromkeys(tuple(group) for group in [offers, *by_bus, *offers[:, None]])
+    # The steps of a sloped unit move together. The two sides of a trader do not.
+    bidder = np.cumsum(~markets.setup.system.offers.later_steps)[offers]
+    alone = [offers[bidder == each] for each in dict.fromkeys(bidder)]
+    distinct = dict.fromkeys(tuple(group) for group in [offers, *by_bus, *alone])
     return [np.array(group) for group in distinct if group]
 
 

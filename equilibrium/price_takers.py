@@ -5,6 +5,7 @@ are averaged.
 """
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -279,11 +280,18 @@ class BestResponseSearch:
         return total
 
     def _record_bids(self, spot_bids: Floats) -> None:
-        bids = spot_bids[: len(self._weights), : len(self._strategic)].copy()
+        inputs = self._inputs
+        bids = spot_bids[:, : len(inputs.offers)].copy()
         for first, found in self._solved.items():
-            solved = found.outcomes.settlements[0].outcome.spot.bids[: len(bids), : len(self._strategic)]
+            solved = found.outcomes.settlements[0].outcome.spot.bids
             bids[first : first + len(solved)] = solved
-        self._bids_by_round.append(self._weights @ bids)
+        if inputs.offers.steps.size:  # The same MW of a sloped unit is followed through all rounds.
+            bids = inputs.at_margin(bids, self._schedule_at_cost)
+        self._bids_by_round.append(self._weights @ bids[: len(self._weights), : len(self._strategic)])
+
+    @cached_property
+    def _schedule_at_cost(self) -> Floats:
+        return self._model.markets_by_state[0].spot.clear_each(self._inputs.cost).schedule
 
     def _record_figures(self, figures: dict[str, Floats], playing: Flags) -> None:
         """A game that has ended keeps its last figures."""

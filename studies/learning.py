@@ -20,6 +20,7 @@ from incdec.markets.system.states import Odds
 from incdec.studies.blocks.game import BlockGame, Solved
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.progress import Progress
+from incdec.studies.blocks.step_fitting import StepFit, fit_steps, step_fit
 from incdec.studies.blocks.windows import games
 from incdec.studies.metrics.convergence import Convergence, Verdict, summarise
 from incdec.studies.metrics.gaming import gamed_mw
@@ -54,10 +55,13 @@ def play(prepared: PreparedCase, progress: Progress) -> LearningFindings:
     odds = Odds(true=probability, believed=probability)
 
     convergence = Convergence()
+    fit = StepFit()
     blocks = []
     for block in prepared.blocks(rows=day_count):
         game = next(games(prepared, block, progress))
+        fit_steps(game, [GAMING], odds)
         solved = game.solve(odds)
+        fit = fit.joined(step_fit(game))
         convergence.add(summarise(solved.equilibrium, game.weights, settings.equilibrium.tolerance))
         blocks.append(_play_block(game, solved, state_by_day))
 
@@ -69,7 +73,7 @@ def play(prepared: PreparedCase, progress: Progress) -> LearningFindings:
         gaming_from_day=_first_day(days.gamed_mwh > SAME_MW),
         equilibrium_from_day=_equilibrium_from_day(days),
         verdict=convergence.verdict(),
-        warnings=tuple(prepared.warnings),
+        warnings=(*prepared.warnings, *fit.warnings(prepared)),
     )
 
 

@@ -15,6 +15,8 @@ from incdec.markets.remedies.built_in import BuiltInRemedy, ClearAgain
 from incdec.markets.solvers.tolerances import SAME_PRICE
 from incdec.markets.system.outcome import RedispatchResult
 
+NO_OFFERS = np.zeros(0, dtype=bool)
+
 
 class Covering(NamedTuple):
     """A remedy, and the offers that it reaches."""
@@ -26,16 +28,19 @@ class Covering(NamedTuple):
 class SpotCharges:
     """What some offers pay for their spot schedules. It is false where they pay nothing."""
 
-    def __init__(self, charging: Sequence[Covering] = (), units: Bidders | None = None) -> None:
+    def __init__(self, charging: Sequence[Covering] = (), units: Bidders | None = None, later_steps: Flags = NO_OFFERS) -> None:
         self.charging = charging
         self._units = units
+        self._later_steps = later_steps
 
     def __bool__(self) -> bool:
         return bool(self.charging)
 
     def __getitem__(self, offers: slice) -> "SpotCharges":
         charging = [Covering(remedy, covered[offers]) for remedy, covered in self.charging if covered[offers].any()]
-        return SpotCharges(charging, self._units[offers]) if charging and self._units else NO_CHARGES
+        if charging and self._units:
+            return SpotCharges(charging, self._units[offers], self._later_steps[offers])
+        return NO_CHARGES
 
     def on(self, sale: Sale) -> Floats:
         """€/h."""
@@ -44,7 +49,16 @@ class SpotCharges:
             assert self._units is not None
             charge = remedy.spot_charge(self._units, sale.guarded())
             total += _checked(remedy, "spot_charge", charge, where=covered, otherwise=np.zeros_like(total))
+            if self._later_steps.any() and not isinstance(remedy, BuiltInRemedy):
+                total -= self._flat_part(remedy, sale, where=covered & self._later_steps)
         return total
+
+    def _flat_part(self, remedy: Remedy, sale: Sale, where: Flags) -> Floats:
+        """The charge on no MW at all, which a sloped unit pays once and not for each step."""
+        assert self._units is not None
+        nothing = np.zeros(np.broadcast_shapes(sale.price.shape, sale.sold.shape))
+        charge = remedy.spot_charge(self._units, replace(sale, sold=nothing, lower=nothing, upper=nothing).guarded())
+        return _checked(remedy, "spot_charge", charge, where=where, otherwise=nothing)
 
     def answer(self, sale: Sale) -> Floats:
         """The bid of a price-taker that would bid `sale.bid` without any charge."""
@@ -61,7 +75,7 @@ class SpotCharges:
         for covering in self.charging:
             if isinstance(covering.remedy, BuiltInRemedy):
                 continue
-            alone = SpotCharges([covering], self._units)
+            alone = SpotCharges([covering], self._units, self._later_steps)
             least = alone.on(replace(sale, sold=sale.lower))
             most = alone.on(replace(sale, sold=sale.upper))
             between = alone.on(replace(sale, sold=0.7 * sale.lower + 0.3 * sale.upper))
@@ -92,7 +106,7 @@ class ActiveRemedies:
             Covering(remedy, covered & self._stands_alone)
             for remedy, covered in self._overriding(lambda kind: kind.spot_charge)
         ]
-        self.spot_charges = SpotCharges(charging, traits.bidders)
+        self.spot_charges = SpotCharges(charging, traits.bidders, traits.later_steps)
 
     def __bool__(self) -> bool:
         return bool(self._all)
@@ -140,9 +154,11 @@ class ActiveRemedies:
     def lump_sums(self, capacity: Floats) -> Floats:
         """€/h by snapshot and offer, whatever it bids."""
         total = np.zeros_like(capacity)
+        stands_for_unit = ~self.traits.later_steps
         for remedy, covered in self._lump_sums:
-            paid = remedy.lump_sum(self.traits.bidders, capacity.copy())
-            bidding = covered & self.traits.makes_bids
+            of_whole_unit = np.add.reduceat(capacity, np.flatnonzero(stands_for_unit), axis=1)
+            paid = remedy.lump_sum(self.traits.bidders, of_whole_unit[:, stands_for_unit.cumsum() - 1])
+            bidding = covered & self.traits.makes_bids & stands_for_unit
             total += _checked(remedy, "lump_sum", paid, where=bidding, otherwise=np.zeros_like(total))
         return total
 

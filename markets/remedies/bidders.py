@@ -49,6 +49,7 @@ class OfferTraits:
     makes_bids: Flags  # It is no last resort.
     linked: Flags
     redispatchable: Flags
+    later_steps: Flags  # of sloped units. What a unit pays or gets as a whole goes to its first.
 
     @classmethod
     def of_system(cls, system: PowerSystem, not_redispatchable: Flags) -> "OfferTraits":
@@ -72,6 +73,7 @@ class OfferTraits:
             makes_bids=offers.kind == FLEXIBLE,
             linked=offers.linked,
             redispatchable=~not_redispatchable,
+            later_steps=offers.later_steps,
         )
 
     @classmethod
@@ -90,4 +92,4 @@ class OfferTraits:
             p_nom=np.ones(len(buses)),
         )
         everyone = np.ones(len(buses), dtype=bool)
-        return cls(bidders, group=bidders.kind, makes_bids=everyone, linked=~everyone, redispatchable=everyone)
+        return cls(bidders, group=bidders.kind, makes_bids=everyone, linked=~everyone, redispatchable=everyone, later_steps=~everyone)

@@ -1,6 +1,7 @@
 """The equations of storage, load shifting, commitment and ramps. docs/linked-hours.md states them.
 
-Each variable is given as its columns in a plan, one for each unit.
+Each variable is given as its columns in a plan, one for each unit. A plant's `output` has a row of them for each
+step, with -1 where a plant has no such step.
 """
 
 from collections.abc import Callable
@@ -107,9 +108,9 @@ def commitment(builder: ConstraintBuilder, of: Values, weights: Floats, output: 
     at_maximum = of("p_max_pu") * of("p_nom") * sign
     least = np.where(sign > 0, at_minimum, at_maximum)
     most = np.where(sign > 0, at_maximum, at_minimum)
-    most = np.where(most > 0, builder.upper[:, output], most)  # That has any forecast error in it.
-    builder.require("p_min_pu", [Term(1, output), Term(-least, status)], least=0)
-    builder.require("p_max_pu", [Term(1, output), Term(-most, status)], most=0)
+    most = np.where(most > 0, summed(builder.upper, output), most)  # That has any forecast error in it.
+    builder.require("p_min_pu", [*total(output), Term(-least, status)], least=0)
+    builder.require("p_max_pu", [*total(output), Term(-most, status)], most=0)
 
     change = [Term(1, status), Term(-1, status, lag=1), Term(-1, start_up), Term(1, shut_down)]
     builder.require("status", change, least=0, most=0)
@@ -171,9 +172,19 @@ def committed_ramps(builder: ConstraintBuilder, of: Values, output: Ints, switch
     )
 
 
+def total(output: Ints, factor: Floats | float = 1, lag: int = 0) -> list[Term]:
+    """`factor · output[t − lag]`, over all steps of each plant."""
+    return [Term(np.where(step >= 0, factor, 0), step, lag) for step in output]
+
+
+def summed(by_offer: Floats, output: Ints) -> Floats:
+    """By snapshot and plant, over all of its steps."""
+    return np.where(output >= 0, by_offer[:, output], 0).sum(axis=1)
+
+
 def _change(factor: Floats, output: Ints) -> list[Term]:
     """`factor · (output[t] − output[t−1])`"""
-    return [Term(factor, output), Term(-factor, output, lag=1)]
+    return [*total(output, factor), *total(output, -factor, lag=1)]
 
 
 def _in_mw(limit: Floats, size: Floats) -> Floats:

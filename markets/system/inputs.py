@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from incdec.cases.arrays import Floats, Ints
+from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.network import Network
 from incdec.markets.system.offers import MUST_RUN, MUST_SERVE, Offers
 from incdec.markets.system.unit_limits import UnitLimits
@@ -76,6 +77,38 @@ class MarketInputs:
         if operation is not None and self.operating_cost is not None and self.operating_unit is not None:
             np.add.at(by_unit.T, self.operating_unit, (self.operating_cost * operation).T)
         return by_unit
+
+    def in_order(self, mw: Floats, rows: Ints | slice = slice(None)) -> Floats:
+        """With each sloped unit's total on its cheapest steps, as a plant has it whichever of its bids have won.
+
+        `mw` is by offer, for the snapshots at `rows`.
+        """
+        steps = self.offers.steps
+        if not steps.size:
+            return mw
+        lower = self.lower[rows][:, steps]
+        upper = self.upper[rows][:, steps]
+        given = mw[:, steps]
+        # Steps fill outwards from 0: those above it upwards, and those below it downwards.
+        nearer_zero = (upper.cumsum(axis=2) - upper) + (lower[..., ::-1].cumsum(axis=2)[..., ::-1] - lower)
+        ordered = np.clip(given.sum(axis=2, keepdims=True) - nearer_zero, lower, upper)
+        is_out_of_order = np.any(np.abs(ordered - given) > SAME_MW, axis=2, keepdims=True)
+        mw = mw.copy()
+        mw[:, steps] = np.where(is_out_of_order, ordered, given)
+        return mw
+
+    def at_margin(self, prices: Floats, mw: Floats) -> Floats:
+        """`prices` by offer, where each step has that of the step that holds its unit's last MW."""
+        steps = self.offers.steps
+        if not steps.size:
+            return prices
+        is_used = (mw > self.lower + SAME_MW)[:, steps]
+        has_room = (mw < self.upper - SAME_MW)[:, steps]
+        last_used = steps.shape[1] - 1 - is_used[..., ::-1].argmax(axis=2)
+        step = np.where(is_used.any(axis=2), last_used, has_room.argmax(axis=2))
+        prices = prices.copy()
+        prices[:, steps] = np.take_along_axis(prices[:, steps], step[..., None], axis=2)
+        return prices
 
     def shed(self, dispatch: Floats) -> Floats:
         return np.where(self.offers.kind == MUST_SERVE, dispatch - self.lower, 0)

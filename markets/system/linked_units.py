@@ -142,20 +142,28 @@ class LinkedUnits:
 
     def _add_plants(self, builder: ConstraintBuilder, inputs: MarketInputs, weights: Floats) -> None:
         committed = partial(self._system.by_snapshot, self.committed, inputs.snapshots)
-        output = self._offers(self.committed)
+        output = self._steps(self.committed)
         switches = constraints.Switches(self.status, self.start_up, self.shut_down)
         constraints.commitment(builder, of=committed, weights=weights[:, None], output=output, switches=switches)
         constraints.committed_ramps(builder, of=committed, output=output, switches=switches)
 
         ramped = partial(self._system.by_snapshot, self.ramped, inputs.snapshots)
-        constraints.ramps(builder, of=ramped, output=self._offers(self.ramped), forced=self._forced(inputs))
+        constraints.ramps(builder, of=ramped, output=self._steps(self.ramped), forced=self._forced(inputs))
 
         # A plant can spill no more than it produces.
         plants = np.append(self.committed, self.ramped)
-        flexible = self._offers(plants)
+        flexible = self._steps(plants)
         spill = self._offers(plants, MUST_RUN)
-        least = np.where(inputs.lower[:, spill] < 0, inputs.lower[:, flexible], -np.inf)
-        builder.require("output", [Term(1, flexible), Term(1, spill)], least=least, shared=True)
+        least = np.where(inputs.lower[:, spill] < 0, constraints.summed(inputs.lower, flexible), -np.inf)
+        builder.require("output", [*constraints.total(flexible), Term(1, spill)], least=least, shared=True)
+
+    def _steps(self, plants: Ints) -> Ints:
+        """By step and plant, its offer. A plant without a slope has only the first, and then -1."""
+        offers = self._system.offers
+        of_unit = np.full((offers.unit_count, offers.steps.shape[1]), -1)
+        of_unit[plants, 0] = self._offers(plants)
+        of_unit[offers.unit[offers.steps[:, 0]]] = offers.steps
+        return of_unit[plants].T
 
     def _forced(self, inputs: MarketInputs) -> Floats:
         """What each ramped generator must run, or must buy if its whole range is below zero."""

@@ -22,6 +22,7 @@ class Offers:
 
     Storage, shifting and virtual traders have two flexible offers, one to sell and one to buy. A trader has no
     physical range. A linked generator's must-run offer also reaches below 0, to spill what it cannot ramp down.
+    A sloped unit's flexible offer is cut into steps, which lie side by side from the cheapest on.
     """
 
     unit: Ints
@@ -49,6 +50,19 @@ class Offers:
     def stores(self) -> Flags:
         """The offers of storage and shifting."""
         return self.linked & (self.side != 0)
+
+    @cached_property
+    def later_steps(self) -> Flags:
+        """All steps of sloped units but the first, which stands for its unit wherever one offer must."""
+        is_single_bid = (self.kind == FLEXIBLE) & (self.side == 0)
+        return is_single_bid & (np.diff(self.unit, prepend=-1) == 0)
+
+    @cached_property
+    def steps(self) -> Ints:
+        """The offers of each sloped unit, as a row. All have equally many."""
+        is_step = self.later_steps | np.roll(self.later_steps, -1)
+        sloped_count = np.count_nonzero(is_step & ~self.later_steps)
+        return np.flatnonzero(is_step).reshape(sloped_count, -1) if sloped_count else np.empty((0, 1), dtype=int)
 
     def by_bus(self, values: Floats) -> Floats:
         """Sum the last axis by bus."""

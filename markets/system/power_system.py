@@ -10,6 +10,7 @@ from incdec.cases.case import Case
 from incdec.markets.system.grid import Grid
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.offers import FLEXIBLE, MUST_RUN, MUST_SERVE, Offers
+from incdec.markets.system.slopes import Slopes
 from incdec.markets.system.units import Units
 
 # Each array of a block has about this many numbers. That bounds its memory, and suits a processor's cache.
@@ -22,12 +23,14 @@ class PowerSystem(Units, Grid):
 
     def __init__(self, case: Case) -> None:
         super().__init__(case)
+        self.slopes = Slopes(self)
         self.offers = self._offers()
 
     def blocks(self, snapshots: range, states: int = 1) -> Iterator[range]:
         """Runs of the snapshots that are small enough to be solved at once."""
         numbers = min(NUMBERS_PER_BLOCK, NUMBERS_IN_ALL_STATES // states)
         per_snapshot = len(self.units) + len(self.branches) + len(self.network.loop_flows) // 16
+        per_snapshot += len(self.slopes.units) * self.slopes.step_count
         size = max(1, numbers // per_snapshot)
         return (snapshots[start : start + size] for start in range(0, len(snapshots), size))
 
@@ -35,7 +38,7 @@ class PowerSystem(Units, Grid):
         """Positions at even distances over the whole case."""
         return np.unique(np.linspace(0, len(self.weights) - 1, most).round().astype(int)).tolist()
 
-    def inputs(self, snapshots: range, outturn: Floats | None = None) -> MarketInputs:
+    def inputs(self, snapshots: range, outturn: Floats | None = None, even_steps: bool = False) -> MarketInputs:
         """With the case's grid. `outturn` is each unit's availability or demand, as a share of its forecast."""
         offers = self.offers
         least, most, cost = self.unit_ranges(snapshots, outturn)
@@ -64,7 +67,7 @@ class PowerSystem(Units, Grid):
             lower[:, spills] = (forced - most).take(offers.unit[spills], axis=1)
 
         rating, link_lower, link_upper = self.ratings(snapshots)
-        return MarketInputs(
+        inputs = MarketInputs(
             snapshots=snapshots,
             names=self.snapshot_names[snapshots.start : snapshots.stop].tolist(),
             network=self.network,
@@ -77,10 +80,11 @@ class PowerSystem(Units, Grid):
             link_lower=link_lower,
             link_upper=link_upper,
         )
+        return self.slopes.in_steps(inputs, forced, outturn, even_steps) if self.slopes else inputs
 
     def snapshot(self, t: int) -> MarketInputs:
         """One snapshot alone, so that storage and shifting are idle and plants are free."""
-        inputs = self.inputs(range(t, t + 1))
+        inputs = self.inputs(range(t, t + 1), even_steps=True)
         idle = self.offers.stores
         spills = self.offers.kind == MUST_RUN
         return replace(
@@ -108,6 +112,7 @@ class PowerSystem(Units, Grid):
 
         # The offers in their order: single bids, selling, buying, spilling and shedding.
         groups = [np.flatnonzero(has) for has in (self.has_one_bid, two_sided, two_sided, can_spill, can_shed)]
+        groups[0] = self.slopes.repeated(groups[0])
         counts = [len(group) for group in groups]
         unit = np.concatenate(groups)
         kind = np.repeat([FLEXIBLE, FLEXIBLE, FLEXIBLE, MUST_RUN, MUST_SERVE], counts)

@@ -6,6 +6,7 @@ from incdec.cases.arrays import Floats
 from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
+from incdec.markets.system.offers import FLEXIBLE
 from incdec.markets.system.outcome import Outcome
 from incdec.studies.metrics.sums import Figures
 
@@ -16,13 +17,14 @@ def unit_figures(settlement: Settlement) -> Figures:
     by_unit = inputs.offers.by_unit
     dispatch = outcome.redispatch.dispatch
     spot_lower, spot_upper = inputs.spot_range
-    is_flexible = np.arange(len(inputs.offers)) < inputs.offers.flexible.stop
+    has_bid = (inputs.offers.kind == FLEXIBLE) & ~inputs.offers.later_steps
+    schedule = outcome.spot.schedule
     return {
-        "marginal_cost": by_unit(np.where(is_flexible, inputs.cost, 0.0)),
-        "bid": by_unit(np.where(is_flexible, outcome.spot.bids, 0.0)),
+        "marginal_cost": by_unit(np.where(has_bid, inputs.at_margin(inputs.cost, schedule), 0.0)),
+        "bid": by_unit(np.where(has_bid, inputs.at_margin(outcome.spot.bids, schedule), 0.0)),
         "min_mw": by_unit(spot_lower + inputs.spilled(inputs.lower)),
         "max_mw": by_unit(spot_upper - inputs.shed(inputs.upper)),
-        "spot_mwh": by_unit(outcome.spot.schedule),
+        "spot_mwh": by_unit(schedule),
         "raised_mwh": by_unit(outcome.moved.clip(min=0)),
         "lowered_mwh": by_unit((-outcome.moved).clip(min=0)),
         "final_mwh": by_unit(dispatch),

@@ -67,7 +67,7 @@ class BreakEven(NamedTuple):
         }
         found = pd.DataFrame(columns, system.units.index[system.offers.unit[system.offers.flexible]])
         found = found[found.break_even_probability <= 1].sort_values("break_even_probability", kind="stable")
-        found = found[~found.index.duplicated()]  # A trader has two sides.
+        found = found[~found.index.duplicated()]  # A trader has two sides, and a sloped unit many steps.
         action = np.where(found.pop("side") > 0, "sells more", "sells less")
         units = system.units.loc[found.index, ["kind", "bus", "carrier"]].assign(action=action)
         return units.join(found).rename_axis("unit")
@@ -157,6 +157,8 @@ class BreakEvenSearch:
     def _side(self, gamed: list[Floats]) -> Floats:
         """An offer that games in both directions counts with its largest move, and in a tie as underbidding."""
         by_snapshot = np.vstack([mw[self._game.weights > 0] for mw in gamed])
+        steps = self._game.prepared.system.offers.steps
+        by_snapshot[:, steps] = by_snapshot[:, steps].sum(axis=2, keepdims=True)  # A sloped unit games as a whole.
         most_oversold = by_snapshot.max(axis=0, initial=0)
         most_withheld = -by_snapshot.min(axis=0, initial=0)
         return np.where(by_snapshot.any(axis=0), np.sign(most_oversold - most_withheld + 1e-9), 0.0)
