@@ -61,9 +61,9 @@ def play(prepared: PreparedCase, progress: Progress) -> LearningFindings:
         game = next(games(prepared, block, progress))
         fit_steps(game, [GAMING], odds)
         solved = game.solve(odds)
-        fit = fit.joined(step_fit(game))
         convergence.add(summarise(solved.equilibrium, game.weights, settings.equilibrium.tolerance))
         blocks.append(_play_block(game, solved, state_by_day))
+        fit = fit.joined(step_fit(game))
 
     days = pd.concat(blocks).groupby(level=0).sum()
     days = days.set_axis(pd.RangeIndex(1, day_count + 1, name="day"))
@@ -84,6 +84,7 @@ def _play_block(game: BlockGame, solved: Solved, state_by_day: Ints) -> pd.DataF
         for day in range(len(state_by_day)):
             game.report(day / len(state_by_day), f", day {day + 1}")
             model.step()
+            game.steps_in_use.add(model.settlement.outcome)
         days: pd.DataFrame = model.datacollector.get_model_vars_dataframe()
     return days
 

@@ -18,6 +18,7 @@ from incdec.equilibrium.exact.proposal import Proposal
 from incdec.equilibrium.regret import regret, rounding_allowance
 from incdec.equilibrium.result import Branch, Outcomes
 from incdec.markets.designs import with_penalty_cost
+from incdec.markets.settlement.audit import MW_ALLOWED, SHARE_ALLOWED
 from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.settlement.stages import settle_at_auction_prices
 from incdec.markets.solvers.tolerances import SAME_PRICE
@@ -45,6 +46,8 @@ class _Ending(NamedTuple):
 
 def confirm(game: Game, proposal: Proposal) -> Confirmed | None:
     """None if the proposal is no clearing of the bids that it brings about."""
+    if _breaks_limits(game, proposal):
+        return None
     endings = _endings(game, proposal)
     states = [ending.state for ending in endings]
     chances = np.array([ending.chance for ending in endings])
@@ -78,6 +81,16 @@ def confirm(game: Game, proposal: Proposal) -> Confirmed | None:
             if exact:
                 break
         return confirmed
+
+
+def _breaks_limits(game: Game, proposal: Proposal) -> bool:
+    """The noise that removes ties can leave a schedule just beyond a unit's levels or ramps."""
+    inputs = game.spot_market.inputs
+    if inputs.linked is None:
+        return False
+    schedule, operation = np.split(proposal.plan, [len(inputs.offers)], axis=1)
+    allowed = MW_ALLOWED + SHARE_ALLOWED * np.abs(schedule).sum(axis=1, keepdims=True)
+    return bool(np.any(inputs.linked.spot.violation(schedule, operation) > allowed))
 
 
 def _at_local_prices(game: Game, spot: SpotResult, bids: Floats, anywhere: bool) -> Floats:

@@ -46,6 +46,10 @@ class Formulation:
         # Noise on a cost is in proportion to its snapshot's weight, like the cost itself.
         noise = game.noise(seed, 12)
         noise[::3] *= game.hours
+        # Noise on the bounds of a unit's steps adds up, and must not outgrow that on a single offer's.
+        steps = game.setup.system.offers.steps
+        for on_bounds in (noise[1::3], noise[2::3]):
+            on_bounds[..., steps] /= steps.shape[1]
         self.spot = SpotStage(
             game, variables, cost=cost, offer_range=self._spot_range(), noise=noise[:3], watched=watched["spot", 0]
         )

@@ -28,7 +28,9 @@ class Covering(NamedTuple):
 class SpotCharges:
     """What some offers pay for their spot schedules. It is false where they pay nothing."""
 
-    def __init__(self, charging: Sequence[Covering] = (), units: Bidders | None = None, later_steps: Flags = NO_OFFERS) -> None:
+    def __init__(
+        self, charging: Sequence[Covering] = (), units: Bidders | None = None, later_steps: Flags = NO_OFFERS
+    ) -> None:
         self.charging = charging
         self._units = units
         self._later_steps = later_steps
@@ -57,7 +59,9 @@ class SpotCharges:
         """The charge on no MW at all, which a sloped unit pays once and not for each step."""
         assert self._units is not None
         nothing = np.zeros(np.broadcast_shapes(sale.price.shape, sale.sold.shape))
-        charge = remedy.spot_charge(self._units, replace(sale, sold=nothing, lower=nothing, upper=nothing).guarded())
+        charge = remedy.spot_charge(
+            self._units, replace(sale, sold=nothing, lower=nothing, upper=nothing).guarded()
+        )
         return _checked(remedy, "spot_charge", charge, where=where, otherwise=nothing)
 
     def answer(self, sale: Sale) -> Floats:

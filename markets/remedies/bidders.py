@@ -92,4 +92,11 @@ class OfferTraits:
             p_nom=np.ones(len(buses)),
         )
         everyone = np.ones(len(buses), dtype=bool)
-        return cls(bidders, group=bidders.kind, makes_bids=everyone, linked=~everyone, redispatchable=everyone, later_steps=~everyone)
+        return cls(
+            bidders,
+            group=bidders.kind,
+            makes_bids=everyone,
+            linked=~everyone,
+            redispatchable=everyone,
+            later_steps=~everyone,
+        )

@@ -28,7 +28,7 @@ def refined(cut: Floats, in_use: Flags, finest: Floats, reach: Floats) -> Floats
 
     order = np.argsort(edges, axis=1, kind="stable")
     edges = np.take_along_axis(edges, order, axis=1)
-    bearable_width = finest + np.minimum(np.take_along_axis(distance, order, axis=1), FAR * reach)
+    bearable_width = finest / PARTS**2 + np.minimum(np.take_along_axis(distance, order, axis=1), FAR * reach)
     while edges.shape[1] > cut.shape[1]:
         is_kept = np.arange(edges.shape[1]) != _least_needed(edges, bearable_width)
         edges = edges[is_kept].reshape(len(cut), -1)

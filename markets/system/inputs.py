@@ -1,6 +1,6 @@
 """What is physically true during a block of snapshots, and so what every market clears on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,6 +11,8 @@ from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.network import Network
 from incdec.markets.system.offers import MUST_RUN, MUST_SERVE, Offers
 from incdec.markets.system.unit_limits import UnitLimits
+
+MOST_BLUR = 1e-4  # as a share of a rating
 
 
 class LinkedLimits(NamedTuple):
@@ -39,6 +41,8 @@ class MarketInputs:
     # The €/h and the unit of each operating variable. They outlive `linked`, which `head` cannot cut.
     operating_cost: Floats | None = None
     operating_unit: Ints | None = None
+    # As a column: the MW to within which the steps of sloped units place them.
+    resolution: Floats = field(default_factory=lambda: np.zeros((1, 1)))
 
     @property
     def unit_limits(self) -> UnitLimits:
@@ -53,6 +57,11 @@ class MarketInputs:
         if not virtual.any():
             return self.lower, self.upper
         return self.lower + virtual.clip(max=0), self.upper + virtual.clip(min=0)
+
+    @cached_property
+    def blur(self) -> Floats:
+        """MW by branch. A smaller overload may come from the steps alone, so it must not open redispatch."""
+        return np.minimum(self.resolution, MOST_BLUR * np.abs(self.rating))
 
     def head(self, count: int) -> "MarketInputs":
         """The first snapshots, for reporting. They can no longer be cleared as a window."""
@@ -69,6 +78,7 @@ class MarketInputs:
             link_upper=self.link_upper[:count],
             linked=None,
             operating_cost=None if self.operating_cost is None else self.operating_cost[:count],
+            resolution=self.resolution[:count],
         )
 
     def operating_cost_of(self, operation: Floats | None) -> Floats:

@@ -73,7 +73,9 @@ class Slopes:
         cost[:, steps] += mean_rise
         sunk_cost = inputs.sunk_cost.copy()
         sunk_cost[:, self.units] += _added_cost(forced, cut, rise)
-        return replace(inputs, lower=lower, upper=upper, cost=cost, sunk_cost=sunk_cost)
+        finest = self._finest(inputs.snapshots)
+        resolution = finest.max(axis=1, where=np.isfinite(finest), initial=0)
+        return replace(inputs, lower=lower, upper=upper, cost=cost, sunk_cost=sunk_cost, resolution=resolution)
 
     def refine(self, snapshots: range, in_use: Flags) -> bool:
         """Narrow the steps in use, for all later inputs of these snapshots. Returns whether any has changed."""
@@ -91,6 +93,24 @@ class Slopes:
     def errors(self, snapshots: range) -> Floats:
         """€/MWh by which each step's cost can miss the marginal cost within it."""
         return self._slope(snapshots) * np.diff(self._cut(snapshots)) / 2
+
+    def caveats(self) -> list[str]:
+        """Where a rule of the markets is not met exactly for sloped units."""
+        system = self._system
+        settings = system.settings
+        caveats = []
+        if self and settings.redispatch.objective == "compensation":
+            caveats.append(
+                "In seeking the least compensation, the operator counts a sloped unit's steps nearest to a cost of "
+                "0 first, wherever it stands. Payments are right, but another dispatch may need less of them."
+            )
+        is_switched = system.linking.has_integer_commitment and system.committed[self.units].any()
+        if is_switched and settings.spot.pricing == "convex-hull":
+            caveats.append(
+                "Some committable plants have a quadratic cost, so the relaxation is not their exact convex hull, "
+                "and other prices may leave less lost opportunity cost."
+            )
+        return caveats
 
     def forget(self) -> None:
         """Go back to even steps."""

@@ -23,7 +23,9 @@ class StepsInUse:
     def add(self, outcome: Outcome) -> None:
         if not outcome.inputs.offers.steps.size:
             return
-        for mw in (outcome.spot.schedule, outcome.spot.in_merit, outcome.redispatch.dispatch):
+        spot = outcome.spot
+        redispatch = outcome.redispatch
+        for mw in (spot.schedule, spot.in_merit, spot.schedule + redispatch.awarded, redispatch.dispatch):
             if mw is not None:
                 self.mark(outcome.inputs, mw)
 

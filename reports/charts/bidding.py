@@ -30,7 +30,7 @@ def merit_order(briefing: BriefingData) -> Chart | None:
     zone = _busiest_zone(briefing)
     zone_of = briefing.table("buses").zone
     for design in STAGES:
-        units = briefing.table("peak_units", design).query("max_mw > min_mw")
+        units = _offers(briefing, design).query("max_mw > min_mw")
         units = units[units.bus.map(zone_of) == zone] if zone else units
         units = units.assign(location=units.bus.map(place)).sort_values(["bid", "marginal_cost", "location"])
         gap = units.bid - units.marginal_cost
@@ -124,7 +124,7 @@ def merit_order(briefing: BriefingData) -> Chart | None:
 def redispatch_auctions(briefing: BriefingData) -> Chart | None:
     """The offers to go down and up, on each side of the constraint, without and with anticipation. Two panels."""
     money = briefing.money
-    tables = {design: briefing.table("peak_units", design) for design in STAGES}
+    tables = {design: _offers(briefing, design) for design in STAGES}
     curves = {}
     where = {}
     for direction, sign, end, price in (("down", -1, "min_mw", "lower_price"), ("up", 1, "max_mw", "raise_price")):
@@ -197,6 +197,14 @@ def redispatch_auctions(briefing: BriefingData) -> Chart | None:
         draw=draw,
         panels=2,
     )
+
+
+def _offers(briefing: BriefingData, design: str) -> pd.DataFrame:
+    """At the peak. A sloped unit's steps far beyond all that is traded would squeeze the rest out of sight."""
+    offers = briefing.table("peak_units", design)
+    is_step = offers.index.duplicated(keep=False) & offers.kind.isin(["generator", "load"])
+    traded = offers.spot_mw.clip(lower=0).sum() + table_of(briefing.result, "peak").must_run_mw.iloc[0]
+    return offers[~(is_step & (offers.max_mw - offers.min_mw > 2 * traded))]
 
 
 def _busiest_zone(briefing: BriefingData) -> str:

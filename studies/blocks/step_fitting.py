@@ -12,7 +12,8 @@ from incdec.studies.blocks.game import BlockGame
 from incdec.studies.blocks.prepared import PreparedCase
 
 MOST_PASSES = 30
-PATIENCE = 4  # passes in a row that may fail to narrow the widest step in use
+SLOPED_EFFORT = 8  # A fit takes about this many passes.
+PATIENCE = 5  # passes within which the widest step in use must halve
 TOLERATED = 0.01  # €/MWh in a unit's marginal cost. A mesh can magnify it several times in a price.
 WITH_BASE_CASE = ("flow-based", "integrated", "ntc")
 
@@ -21,10 +22,15 @@ class StepFit(NamedTuple):
     """How well the steps in use stand for the sloped costs."""
 
     error: float = 0.0  # €/MWh by which the cost of one can miss the marginal cost
+    error_elsewhere: float = 0.0  # the same for any step within reach, which only a deviation would use
     beyond_price_range: bool = False  # whether the cost of one lies outside a market's floor and cap
 
     def joined(self, other: "StepFit") -> "StepFit":
-        return StepFit(max(self.error, other.error), self.beyond_price_range or other.beyond_price_range)
+        return StepFit(
+            error=max(self.error, other.error),
+            error_elsewhere=max(self.error_elsewhere, other.error_elsewhere),
+            beyond_price_range=self.beyond_price_range or other.beyond_price_range,
+        )
 
     def warnings(self, prepared: PreparedCase) -> Iterator[str]:
         if self.error > TOLERATED:
@@ -33,6 +39,12 @@ class StepFit(NamedTuple):
             yield (
                 f"Sloped costs and demands are cut into {steps}, which miss a marginal cost by up to "
                 f"{self.error:,.3f} €/MWh here. Prices can be off by as much, and on a mesh by more. "
+                "Raise market.steps for a closer fit."
+            )
+        elif self.error_elsewhere > TOLERATED and prepared.case.settings.equilibrium.check_deviations:
+            yield (
+                "Away from the equilibrium, the steps of sloped units miss a marginal cost by up to "
+                f"{self.error_elsewhere:,.3f} €/MWh, so a gain from deviating is approximate. "
                 "Raise market.steps for a closer fit."
             )
         if self.beyond_price_range:
@@ -64,7 +76,7 @@ def fit_steps(game: BlockGame, designs: Sequence[Design], odds: Odds) -> None:
             solves_gaming = bool(game.solve(odds).equilibrium.fixed_point.all())
 
         errors.append(step_fit(game).error)
-        is_stuck = len(errors) - np.argmin(errors) > PATIENCE
+        is_stuck = min(errors[-PATIENCE:]) > min(errors[:-PATIENCE], default=np.inf) / 2
         if is_stuck or not slopes.refine(game.steps_in_use.snapshots, game.steps_in_use.flags):
             return
         game.start_again()
@@ -78,8 +90,10 @@ def step_fit(game: BlockGame) -> StepFit:
     in_use = game.steps_in_use
     floor = max(setup.spot_terms.floor, setup.auction_terms.floor)
     cap = min(setup.spot_terms.cap, setup.auction_terms.cap)
+    errors = setup.system.slopes.errors(in_use.snapshots)
     return StepFit(
-        error=float(setup.system.slopes.errors(in_use.snapshots).max(where=in_use.flags, initial=0)),
+        error=float(errors.max(where=in_use.flags, initial=0)),
+        error_elsewhere=float(errors[..., 1:-1].max()),
         beyond_price_range=in_use.least_cost < floor or in_use.most_cost > cap,
     )
 

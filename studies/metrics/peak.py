@@ -25,7 +25,8 @@ class Peak(NamedTuple):
     def tables(self, system: PowerSystem) -> dict[str, pd.DataFrame]:
         offers = system.offers
         bidders = system.units[["kind", "bus"]].iloc[offers.unit[offers.flexible]]
-        # A trader has two rows of one name, which `by_design` does not allow. So the names are put back afterwards.
+        # A trader has two rows of one name, and a sloped unit one for each step. `by_design` does not allow that,
+        # so the names are put back afterwards.
         units = by_design("unit", bidders.reset_index(drop=True), self.units)
         design_of_row = np.repeat(list(self.units), len(bidders))
         unit_of_row = np.tile(bidders.index, len(self.units))

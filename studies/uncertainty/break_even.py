@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Flags, Floats
+from incdec.markets.designs import GAMING
 from incdec.markets.system.power_system import PowerSystem
 from incdec.studies.blocks.game import BlockGame, Solved
 from incdec.studies.blocks.prepared import PreparedCase
+from incdec.studies.blocks.step_fitting import SLOPED_EFFORT, fit_steps
 from incdec.studies.metrics.gaming import gamed_mw
 
 RESOLUTION = 0.001
@@ -83,7 +85,10 @@ class BreakEvenSearch:
     def point(self, probability: float, solved: Solved | None = None) -> Point:
         """`solved` is the equilibrium at this probability, where it is already known."""
         game = self._game
-        solved = solved or game.solve(game.prepared.states.odds(probability))
+        if solved is None:
+            odds = game.prepared.states.odds(probability)
+            fit_steps(game, [GAMING], odds)
+            solved = game.solve(odds)
         # States with the same forecast share a spot market, so one of them stands for all.
         results = {
             game.markets_by_state[state].spot: each.outcome.spot for state, each in solved.settlements.items()
@@ -118,7 +123,9 @@ class BreakEvenSearch:
             if not entering.any():
                 continue
             resolution = COARSE if is_linked and solves_left <= 0 else RESOLUTION
-            if high.probability - low.probability <= resolution:
+            # Sloped units have other steps at each probability, so their bids cannot be interpolated.
+            is_last = solves_left <= 0 and bool(self._game.prepared.system.slopes)
+            if is_last or high.probability - low.probability <= resolution:
                 self._record(low, high, entering)
                 continue
             halfway = (low.probability + high.probability) / 2
@@ -174,4 +181,6 @@ def _allowed_solves(prepared: PreparedCase) -> int:
     effort = len(prepared.states.states) * len(prepared.snapshots) * len(system.offers)
     if system.linked.any():
         effort *= LINKED_EFFORT
+    if system.slopes:
+        effort *= SLOPED_EFFORT
     return min(OFFERS_SOLVED // effort, MOST_SOLVES)

@@ -63,8 +63,7 @@ class UncertaintyWork:
             risks.append(gaming_risk(game, solved))
             points.append(search.point(probability, solved))
         game.report(1 - 1 / steps, ", break-even probabilities")
-        # Each probability has had steps of its own, so bids for sloped units cannot be compared across them.
-        break_even = search.run([] if game.prepared.system.slopes else points)
+        break_even = search.run(points)
         found = UncertaintyBlock(results, risks, break_even=break_even, ever_relaxed=not still_congested)
         return Finished(found, files={})
 
