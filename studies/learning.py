@@ -20,6 +20,7 @@ from incdec.markets.system.states import Odds
 from incdec.studies.blocks.game import BlockGame, Solved
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.progress import Progress
+from incdec.studies.blocks.step_fitting import StepFit, fit_steps, step_fit
 from incdec.studies.blocks.windows import games
 from incdec.studies.metrics.convergence import Convergence, Verdict, summarise
 from incdec.studies.metrics.gaming import gamed_mw
@@ -54,12 +55,15 @@ def play(prepared: PreparedCase, progress: Progress) -> LearningFindings:
     odds = Odds(true=probability, believed=probability)
 
     convergence = Convergence()
+    fit = StepFit()
     blocks = []
     for block in prepared.blocks(rows=day_count):
         game = next(games(prepared, block, progress))
+        fit_steps(game, [GAMING], odds)
         solved = game.solve(odds)
         convergence.add(summarise(solved.equilibrium, game.weights, settings.equilibrium.tolerance))
         blocks.append(_play_block(game, solved, state_by_day))
+        fit = fit.joined(step_fit(game))
 
     days = pd.concat(blocks).groupby(level=0).sum()
     days = days.set_axis(pd.RangeIndex(1, day_count + 1, name="day"))
@@ -69,7 +73,7 @@ def play(prepared: PreparedCase, progress: Progress) -> LearningFindings:
         gaming_from_day=_first_day(days.gamed_mwh > SAME_MW),
         equilibrium_from_day=_equilibrium_from_day(days),
         verdict=convergence.verdict(),
-        warnings=tuple(prepared.warnings),
+        warnings=(*prepared.warnings, *fit.warnings(prepared)),
     )
 
 
@@ -80,6 +84,7 @@ def _play_block(game: BlockGame, solved: Solved, state_by_day: Ints) -> pd.DataF
         for day in range(len(state_by_day)):
             game.report(day / len(state_by_day), f", day {day + 1}")
             model.step()
+            game.steps_in_use.add(model.settlement.outcome)
         days: pd.DataFrame = model.datacollector.get_model_vars_dataframe()
     return days
 

@@ -1,15 +1,18 @@
 """What is physically true during a block of snapshots, and so what every market clears on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from incdec.cases.arrays import Floats, Ints
+from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.network import Network
 from incdec.markets.system.offers import MUST_RUN, MUST_SERVE, Offers
 from incdec.markets.system.unit_limits import UnitLimits
+
+MOST_BLUR = 1e-4  # as a share of a rating
 
 
 class LinkedLimits(NamedTuple):
@@ -38,6 +41,8 @@ class MarketInputs:
     # The €/h and the unit of each operating variable. They outlive `linked`, which `part` cannot cut.
     operating_cost: Floats | None = None
     operating_unit: Ints | None = None
+    # As a column: the MW to within which the steps of sloped units place them.
+    resolution: Floats = field(default_factory=lambda: np.zeros((1, 1)))
 
     @property
     def unit_limits(self) -> UnitLimits:
@@ -52,6 +57,11 @@ class MarketInputs:
         if not virtual.any():
             return self.lower, self.upper
         return self.lower + virtual.clip(max=0), self.upper + virtual.clip(min=0)
+
+    @cached_property
+    def blur(self) -> Floats:
+        """MW by branch. A smaller overload may come from the steps alone, so it must not open redispatch."""
+        return np.minimum(self.resolution, MOST_BLUR * np.abs(self.rating))
 
     def part(self, rows: slice) -> "MarketInputs":
         """Some of the snapshots, for reporting. They can no longer be cleared as a window."""
@@ -68,6 +78,7 @@ class MarketInputs:
             link_upper=self.link_upper[rows],
             linked=None,
             operating_cost=None if self.operating_cost is None else self.operating_cost[rows],
+            resolution=self.resolution[rows] if len(self.resolution) > 1 else self.resolution,
         )
 
     def operating_cost_of(self, operation: Floats | None) -> Floats:
@@ -76,6 +87,38 @@ class MarketInputs:
         if operation is not None and self.operating_cost is not None and self.operating_unit is not None:
             np.add.at(by_unit.T, self.operating_unit, (self.operating_cost * operation).T)
         return by_unit
+
+    def in_order(self, mw: Floats, rows: Ints | slice = slice(None)) -> Floats:
+        """With each sloped unit's total on its cheapest steps, as a plant has it whichever of its bids have won.
+
+        `mw` is by offer, for the snapshots at `rows`.
+        """
+        steps = self.offers.steps
+        if not steps.size:
+            return mw
+        lower = self.lower[rows][:, steps]
+        upper = self.upper[rows][:, steps]
+        given = mw[:, steps]
+        # Steps fill outwards from 0: those above it upwards, and those below it downwards.
+        nearer_zero = (upper.cumsum(axis=2) - upper) + (lower[..., ::-1].cumsum(axis=2)[..., ::-1] - lower)
+        ordered = np.clip(given.sum(axis=2, keepdims=True) - nearer_zero, lower, upper)
+        is_out_of_order = np.any(np.abs(ordered - given) > SAME_MW, axis=2, keepdims=True)
+        mw = mw.copy()
+        mw[:, steps] = np.where(is_out_of_order, ordered, given)
+        return mw
+
+    def at_margin(self, prices: Floats, mw: Floats) -> Floats:
+        """`prices` by offer, where each step has that of the step that holds its unit's last MW."""
+        steps = self.offers.steps
+        if not steps.size:
+            return prices
+        is_used = (mw > self.lower + SAME_MW)[:, steps]
+        has_room = (mw < self.upper - SAME_MW)[:, steps]
+        last_used = steps.shape[1] - 1 - is_used[..., ::-1].argmax(axis=2)
+        step = np.where(is_used.any(axis=2), last_used, has_room.argmax(axis=2))
+        prices = prices.copy()
+        prices[:, steps] = np.take_along_axis(prices[:, steps], step[..., None], axis=2)
+        return prices
 
     def shed(self, dispatch: Floats) -> Floats:
         return np.where(self.offers.kind == MUST_SERVE, dispatch - self.lower, 0)

@@ -11,6 +11,7 @@ from incdec.cases.electricity import electricity_case
 from incdec.markets.system.grid import Grid
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.offers import FLEXIBLE, MUST_RUN, MUST_SERVE, Offers
+from incdec.markets.system.slopes import Slopes
 from incdec.markets.system.units import Units
 
 # Each array of a block has about this many numbers. That bounds its memory, and suits a processor's cache.
@@ -23,6 +24,7 @@ class PowerSystem(Units, Grid):
 
     def __init__(self, case: Case) -> None:
         super().__init__(electricity_case(case))
+        self.slopes = Slopes(self)
         self.offers = self._offers()
         of_hubs = self.is_hub[self.offers.unit]
         # By port of a hub: its offer to sell, and its offer to buy.
@@ -32,6 +34,7 @@ class PowerSystem(Units, Grid):
         """Runs of the snapshots that are small enough to be solved at once."""
         numbers = min(NUMBERS_PER_BLOCK, NUMBERS_IN_ALL_STATES // states)
         per_snapshot = len(self.units) + len(self.branches) + len(self.network.loop_flows) // 16
+        per_snapshot += len(self.slopes.units) * self.slopes.step_count
         size = max(1, numbers // per_snapshot)
         return (snapshots[start : start + size] for start in range(0, len(snapshots), size))
 
@@ -39,7 +42,7 @@ class PowerSystem(Units, Grid):
         """Positions at even distances over the whole case."""
         return np.unique(np.linspace(0, len(self.weights) - 1, most).round().astype(int)).tolist()
 
-    def inputs(self, snapshots: range, outturn: Floats | None = None) -> MarketInputs:
+    def inputs(self, snapshots: range, outturn: Floats | None = None, even_steps: bool = False) -> MarketInputs:
         """With the case's grid. `outturn` is each unit's availability or demand, as a share of its forecast."""
         offers = self.offers
         least, most, cost = self.unit_ranges(snapshots, outturn)
@@ -72,7 +75,7 @@ class PowerSystem(Units, Grid):
             lower[:, buying], upper[:, selling] = self.hubs.port_ranges(snapshots)
 
         rating, link_lower, link_upper = self.ratings(snapshots)
-        return MarketInputs(
+        inputs = MarketInputs(
             snapshots=snapshots,
             names=self.snapshot_names[snapshots.start : snapshots.stop].tolist(),
             network=self.network,
@@ -85,10 +88,11 @@ class PowerSystem(Units, Grid):
             link_lower=link_lower,
             link_upper=link_upper,
         )
+        return self.slopes.in_steps(inputs, forced, outturn, even_steps) if self.slopes else inputs
 
     def snapshot(self, t: int) -> MarketInputs:
         """One snapshot alone, so that storage and shifting are idle and plants are free."""
-        inputs = self.inputs(range(t, t + 1))
+        inputs = self.inputs(range(t, t + 1), even_steps=True)
         idle = self.offers.stores
         spills = self.offers.kind == MUST_RUN
         return replace(
@@ -116,6 +120,7 @@ class PowerSystem(Units, Grid):
 
         # The offers in their order: single bids, selling, buying, spilling and shedding.
         groups = [np.flatnonzero(has) for has in (self.has_one_bid, two_sided, two_sided, can_spill, can_shed)]
+        groups[0] = self.slopes.repeated(groups[0])
         buses = [self.unit_bus[group] for group in groups]
         for side in (1, 2):  # A hub sells and buys at each of its ports.
             groups[side] = np.append(groups[side], np.flatnonzero(self.is_hub)[self.hubs.hub_of_port])

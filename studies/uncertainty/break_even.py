@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Flags, Floats
+from incdec.markets.designs import GAMING
 from incdec.markets.system.power_system import PowerSystem
 from incdec.studies.blocks.game import BlockGame, Solved
 from incdec.studies.blocks.prepared import PreparedCase
+from incdec.studies.blocks.step_fitting import SLOPED_EFFORT, fit_steps
 from incdec.studies.metrics.gaming import gamed_mw
 
 RESOLUTION = 0.001
@@ -67,7 +69,7 @@ class BreakEven(NamedTuple):
         }
         found = pd.DataFrame(columns, system.units.index[system.offers.unit[system.offers.flexible]])
         found = found[found.break_even_probability <= 1].sort_values("break_even_probability", kind="stable")
-        found = found[~found.index.duplicated()]  # A trader has two sides.
+        found = found[~found.index.duplicated()]  # A trader has two sides, and a sloped unit many steps.
         action = np.where(found.pop("side") > 0, "sells more", "sells less")
         units = system.units.loc[found.index, ["kind", "bus", "carrier"]].assign(action=action)
         return units.join(found).rename_axis("unit")
@@ -83,7 +85,10 @@ class BreakEvenSearch:
     def point(self, probability: float, solved: Solved | None = None) -> Point:
         """`solved` is the equilibrium at this probability, where it is already known."""
         game = self._game
-        solved = solved or game.solve(game.prepared.states.odds(probability))
+        if solved is None:
+            odds = game.prepared.states.odds(probability)
+            fit_steps(game, [GAMING], odds)
+            solved = game.solve(odds)
         # States with the same forecast share a spot market, so one of them stands for all.
         results = {
             game.markets_by_state[state].spot: each.outcome.spot for state, each in solved.settlements.items()
@@ -118,7 +123,9 @@ class BreakEvenSearch:
             if not entering.any():
                 continue
             resolution = COARSE if is_linked and solves_left <= 0 else RESOLUTION
-            if high.probability - low.probability <= resolution:
+            # Sloped units have other steps at each probability, so their bids cannot be interpolated.
+            is_last = solves_left <= 0 and bool(self._game.prepared.system.slopes)
+            if is_last or high.probability - low.probability <= resolution:
                 self._record(low, high, entering)
                 continue
             halfway = (low.probability + high.probability) / 2
@@ -157,6 +164,8 @@ class BreakEvenSearch:
     def _side(self, gamed: list[Floats]) -> Floats:
         """An offer that games in both directions counts with its largest move, and in a tie as underbidding."""
         by_snapshot = np.vstack([mw[self._game.weights > 0] for mw in gamed])
+        steps = self._game.prepared.system.offers.steps
+        by_snapshot[:, steps] = by_snapshot[:, steps].sum(axis=2, keepdims=True)  # A sloped unit games as a whole.
         most_oversold = by_snapshot.max(axis=0, initial=0)
         most_withheld = -by_snapshot.min(axis=0, initial=0)
         return np.where(by_snapshot.any(axis=0), np.sign(most_oversold - most_withheld + 1e-9), 0.0)
@@ -172,4 +181,6 @@ def _allowed_solves(prepared: PreparedCase) -> int:
     effort = len(prepared.states.states) * len(prepared.snapshots) * len(system.offers)
     if system.linked.any():
         effort *= LINKED_EFFORT
+    if system.slopes:
+        effort *= SLOPED_EFFORT
     return min(OFFERS_SOLVED // effort, MOST_SOLVES)
