@@ -29,6 +29,7 @@ BUILT_IN = {
     "two-node-day": "The two nodes through a day of changing wind and load, with a battery on each side.",
     "country-town": "Eight plants on both sides of a 100 MW line (Perekhodtsev and Cervigni).",
     "six-node": "Two zones with a weak line inside one, for flow-based coupling and integrated redispatch.",
+    "chao-peck": "Chao and Peck's six nodes in two zones, with sloped supply and demand.",
     "triangle": "Three buses with a loop flow and one limited line (Perekhodtsev and Cervigni).",
 }
 DOWNLOADED = (SCIGRID, SCIGRID_TIGHT)

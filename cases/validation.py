@@ -55,6 +55,12 @@ def _check_units(draft: Draft) -> None:
         "p_set",
         lambda _: "a load with a willingness_to_pay cannot have a negative p_set.",
     )
+    draft.refuse(
+        "loads",
+        (loads.demand_slope > 0) & loads.willingness_to_pay.isna(),
+        "demand_slope",
+        lambda _: "a sloped demand needs a willingness_to_pay, which is that for its first MW.",
+    )
     if not any(draft.frames[name].active.any() for name in ("generators", "loads")) and not draft.findings.errors:
         draft.findings.errors.append(f"{draft.tables['generators'].source}: there is no generator or load.")
 

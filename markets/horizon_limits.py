@@ -1,5 +1,6 @@
 """Limits over the whole horizon, such as a CO₂ cap: the nodal market that keeps them, and their shadow prices."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +24,8 @@ from incdec.markets.system.inputs import LinkedLimits, MarketInputs
 from incdec.markets.system.linked_units import LinkedUnits
 from incdec.markets.system.outcome import Outcome, RedispatchResult, SpotResult
 from incdec.markets.system.power_system import PowerSystem
+from incdec.markets.system.slopes import MOST_PASSES
+from incdec.markets.system.steps_in_use import StepsInUse
 from incdec.markets.system.unit_limits import SHARED
 from incdec.markets.system.usage import usage
 
@@ -48,6 +51,19 @@ class LimitedNodalMarket:
         self._as_bid = self._auction.problem(self._inputs.cost, terms)
         window = inputs.snapshots
         self._hours = system.weights[window.start : window.stop]
+
+    @classmethod
+    def on_fitted_steps(cls, system: PowerSystem, inputs: Callable[[], MarketInputs]) -> "LimitedNodalMarket":
+        """Any sloped units get steps that are narrow where this market comes to rest. The system keeps them."""
+        market = cls(system, inputs())
+        for _ in range(MOST_PASSES if system.slopes else 0):
+            plan = allocate(market._problem(), market._auction.unit_commitment).plan
+            in_use = StepsInUse()
+            in_use.mark(market._inputs, plan[:, : len(system.offers)])
+            if not system.slopes.refine(in_use.snapshots, in_use.flags):
+                break
+            market = cls(system, inputs())
+        return market
 
     def shadow_prices(self) -> dict[str, float]:
         """€ per unit of each limit. They go with the prices that the price rule chooses."""

@@ -136,7 +136,7 @@ class RedispatchMarket:
             for group in self._groups(chosen) if on_terms.least_volume else [chosen]:
                 clear = partial(self._try_penalty, rows[group], spot, scheduled_flow[group], at_bids, on_terms)
                 trial = least_volume(clear, on_terms.penalty) if on_terms.least_volume else clear(on_terms.penalty)
-                dispatch[group] = trial.clearing.dispatch
+                dispatch[group] = inputs.in_order(trial.clearing.dispatch, rows[group])
                 links[group] = trial.clearing.links
                 price[group] = trial.clearing.price
                 penalty[group] = trial.penalty

@@ -112,6 +112,7 @@ class MarketSetup:
         warnings = [
             *system.case.warnings,
             *system.linking.caveats(),
+            *system.slopes.caveats(),
             *self.remedies.caveats(),
             *self._coupling_warnings(),
             *one_zone_notes(system),

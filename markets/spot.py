@@ -39,7 +39,8 @@ class SpotMarket:
 
     def clear_each(self, bids: Floats) -> SpotResult:
         """A row of bids per snapshot, or any number of rows for a market of one snapshot."""
-        return self.setup.coupling.clear(self.inputs, self._bounded(bids), self.tie_order)
+        result = self.setup.coupling.clear(self.inputs, self._bounded(bids), self.tie_order)
+        return replace(result, schedule=self.inputs.in_order(result.schedule))
 
     def result(
         self, bids: Floats, plan: Floats, transfers: Sequence[Floats], prices: Sequence[Floats]
@@ -48,6 +49,7 @@ class SpotMarket:
         offer_count = len(self.inputs.offers)
         bids = self._bounded(bids[:, :offer_count])
         schedule, operation = np.split(plan, [offer_count], axis=1)
+        schedule = self.inputs.in_order(schedule)
         coupling = self.setup.coupling
         snapshots = []
         for t, capacity in enumerate(self.capacities):

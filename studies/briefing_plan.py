@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from incdec.markets.system.power_system import PowerSystem
 from incdec.markets.system.states import States
 from incdec.studies.blocks.request import Request
+from incdec.studies.blocks.step_fitting import SLOPED_EFFORT
 
 # In offers, counted per state and snapshot. A day of the German grid is just within the first.
 LARGEST = 50_000
@@ -37,6 +38,8 @@ def plan_further_studies(request: Request, peak: str) -> BriefingPlan:
     whole = request.snapshots
     system = PowerSystem(case)
     per_snapshot = len(system.offers) * len(States(system).states)
+    if system.slopes:
+        per_snapshot *= SLOPED_EFFORT
     count = min(len(whole), max(1, LARGEST // per_snapshot))
     for_rights = count
     settings: dict[str, Any] = {"agents.conduct": "price-taker", "equilibrium.check_deviations": False}

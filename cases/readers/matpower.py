@@ -7,7 +7,7 @@ from pathlib import Path
 
 from incdec.cases import limits
 from incdec.cases.errors import Findings, InputError, some
-from incdec.cases.readers.cost_curves import Block
+from incdec.cases.readers.cost_curves import Block, shortfall
 from incdec.cases.readers.matlab import read_struct
 from incdec.cases.readers.matlab_arithmetic import Row
 from incdec.cases.readers.matpower_costs import cost_blocks, cost_terms
@@ -229,6 +229,8 @@ class _Reader:
                 self.refuse(costs[number - 1], str(cause))
                 continue
             owner = f"gen{number}"
+            if missed := shortfall(owner, blocks):
+                self.findings.leave_out(f"{self.path}: {missed}")
             if generator["pmin"] < 0 == generator["pmax"]:
                 buyers.append(owner)
             for name, block in _named(owner, blocks):

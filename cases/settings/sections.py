@@ -44,6 +44,7 @@ class MarketSettings(SettingsSection):
 
     value_of_lost_load: float = Field(default=10_000.0, gt=0, le=LARGEST_PRICE)
     tick: float = Field(default=0.01, ge=1e-4, le=LARGEST_PRICE)
+    steps: int | None = Field(default=None, ge=8, le=4096)
     indicators: bool = False
     load_price: Literal["nodal", "zonal", "average"] = "nodal"
 

@@ -48,7 +48,8 @@ def congestion(inputs: MarketInputs, rows: Ints, schedule: Floats, traded: Float
     if network.link_count:
         _steer_links(network, flow, rating, links, import_per_link)
 
-    opens = _is_overloaded(flow, rating) | (np.abs(imbalance) > SAME_MW).any(axis=1)
+    blur = network.ratings_in_contingencies(inputs.blur[rows]) if inputs.resolution.any() else 0
+    opens = _is_overloaded(flow, rating + blur) | (np.abs(imbalance) > SAME_MW).any(axis=1)
     return Congestion(np.hstack([flow[:, : network.branch_count], links.setting]), np.asarray(opens))
 
 

@@ -148,13 +148,15 @@ def energy_limits(
     energy[t] = energy[t−1] + hours · (output + forced)[t]
     share · e_sum_min ≤ energy ≤ share · e_sum_max,    in the last snapshot
     """
-    by_snapshot = hours * (forced + np.array([builder.lower[:, output], builder.upper[:, output]])) / of("sign")
+    by_snapshot = (
+        hours * (forced + np.array([summed(builder.lower, output), summed(builder.upper, output)])) / of("sign")
+    )
     so_far = builder.start.past[-1, energy]
     least = so_far + by_snapshot.min(axis=0).cumsum(axis=0)
     most = so_far + by_snapshot.max(axis=0).cumsum(axis=0)
     builder.variable(energy, lower=least - 1, upper=most + 1, cost=0)  # Bounds that never bind.
 
-    terms = [Term(1, energy), Term(-1, energy, lag=1), Term(-hours / of("sign"), output)]
+    terms = [Term(1, energy), Term(-1, energy, lag=1), *total(output, -hours / of("sign"))]
     forced_energy = hours * forced / of("sign")
     builder.require("energy", terms, least=forced_energy, most=forced_energy)
     is_last = np.arange(builder.snapshot_count)[:, None] == builder.snapshot_count - 1

@@ -186,7 +186,7 @@ class LinkedUnits:
             of=partial(system.by_snapshot, self.energy_limited, inputs.snapshots),
             hours=hours[:, None],
             share=(builder.start.hours_before + hours.sum()) / system.weights.sum(),
-            output=self._offers(self.energy_limited),
+            output=self._steps(self.energy_limited),
             forced=forced[:, self.energy_limited],
             energy=self.energy,
         )

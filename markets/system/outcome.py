@@ -158,7 +158,8 @@ class Outcome:
     @cached_property
     def overload(self) -> Floats:
         """Of the schedule, in MW by branch."""
-        return self.inputs.overload(self.redispatch.scheduled_flow)
+        overload = self.inputs.overload(self.redispatch.scheduled_flow)
+        return np.where(overload > self.inputs.blur, overload, 0) if self.inputs.resolution.any() else overload
 
     @property
     def clearing_price(self) -> Floats:

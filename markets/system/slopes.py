@@ -17,6 +17,7 @@ PRICE_MAKERS_STEPS = 16  # A firm tries a bid at each step of each rival.
 # A step is fine enough once it spans no more than this many €/MWh, and this share of its unit's reach.
 FINE_PRICE = 1e-3
 FINE_SHARE = 1e-4
+MOST_PASSES = 30  # of narrowing the steps
 MARGIN = 2  # on the most that a unit can be asked for, so that forecast errors stay within its reach
 
 

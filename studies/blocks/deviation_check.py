@@ -1,5 +1,6 @@
 """The check of an equilibrium against firms that count their own effect on prices."""
 
+from statistics import mode
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,12 +82,16 @@ class DeviationCheck:
 
 
 def _changed_bids(system: PowerSystem, standing: BidProfile, profile: BidProfile) -> tuple[dict[str, Any], ...]:
+    """For a sloped unit, the bids that most of its changed steps have."""
+    offers = system.offers
+    bidder = np.cumsum(~offers.later_steps)
     changed = np.flatnonzero((profile.spot != standing.spot) | (profile.grid != standing.grid))
+    by_bidder = [changed[bidder[changed] == each] for each in np.unique(bidder[changed])]
     return tuple(
         {
-            "unit": system.units.index[system.offers.unit[offer]],
-            "spot_bid": float(profile.spot[offer].round(6)),
-            "redispatch_bid": float(profile.grid[offer].round(6)),
+            "unit": system.units.index[offers.unit[steps[0]]],
+            "spot_bid": mode(profile.spot[steps].round(6).tolist()),
+            "redispatch_bid": mode(profile.grid[steps].round(6).tolist()),
         }
-        for offer in changed.tolist()
+        for steps in by_bidder
     )

@@ -16,6 +16,7 @@ from incdec.markets.settlement.audit import audit
 from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.state_markets import StateMarkets, hourly_markets
 from incdec.markets.system.states import Odds
+from incdec.markets.system.steps_in_use import StepsInUse
 from incdec.studies.blocks.market_power import BaselineContests, gaming_contest, with_price_makers
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.progress import Progress
@@ -46,9 +47,16 @@ class BlockGame:
         self.contests = BaselineContests(prepared, block)
         self.keeps_detail = False
         self._progress = progress
+        prepared.system.slopes.forget()
+        self.start_again()
+        self.report(0)
+
+    def start_again(self) -> None:
+        """Drop the markets and their results, since the steps of sloped units have changed."""
+        vars(self).pop("markets_by_state", None)
         self._settlements: dict[tuple[Design, int], Settlement] = {}
         self._figures: dict[tuple[Design, int], BlockFigures] = {}
-        self.report(0)
+        self.steps_in_use = StepsInUse()
 
     @cached_property
     def markets_by_state(self) -> list[StateMarkets]:
@@ -152,6 +160,7 @@ class BlockGame:
 
     def _accept(self, design: Design, state: int, settlement: Settlement) -> Settlement:
         require_bounded_trade(self.prepared.system, settlement.outcome, design)
+        self.steps_in_use.add(settlement.outcome)
         return audit(settlement, design.name, design.zonal)
 
     def report_round(self, number: int) -> None:

@@ -39,6 +39,7 @@ NOTHING_RANDOM = Idle(
     lambda run: not run.draws_at_random,
     "nothing is drawn at random. Samples, spot.ties=random, agents.anticipating_share and equilibrium.starts draw.",
 )
+NO_SLOPES = Idle(lambda run: not run.has_slopes, "no unit has a marginal_cost_quadratic or a demand_slope.")
 
 # Grid and zones
 
@@ -238,6 +239,7 @@ IDLE_WHEN: dict[str, tuple[Idle, ...]] = {
     "network.backstops": NEVER_IDLE,
     "market.value_of_lost_load": NEVER_IDLE,
     "market.tick": (NO_TICKS,),
+    "market.steps": (NO_SLOPES,),
     "market.indicators": (NO_INDICATORS, INDICATORS_ANYWAY),
     "market.load_price": (NO_NODAL,),
     "grid.contingencies": (NO_BRANCHES,),

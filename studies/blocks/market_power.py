@@ -90,7 +90,10 @@ def with_price_makers(
     history = _history(rounds, figures)
     in_play = {name: [each[name] for each in figures[rounds.first_unsettled :]] for name in RANGED}
     weight = prepared.system.weights[block.start]
-    bids = [weight * profile.spot[: len(prepared.strategic)] for profile in rounds.profiles[1:]]
+    inputs = every_state[states[0]].inputs
+    at_cost = every_state[states[0]].spot.clear_each(inputs.cost).schedule
+    spot_bids = [inputs.at_margin(profile.spot[None], at_cost)[0] for profile in rounds.profiles[1:]]
+    bids = [weight * each[: len(prepared.strategic)] for each in spot_bids]
     return Equilibrium(
         outcomes=Outcomes(
             list(map(with_penalty_cost, as_it_is.markets_by_state, as_it_is.clear(rounds.profiles[-1])))

@@ -1,7 +1,7 @@
 """What every study starts from: a case made ready to solve."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -43,7 +43,9 @@ class PreparedCase:
         self.shadow_prices = shadow_prices or {}
         if self.system.linking.limits:
             if shadow_prices is None:
-                whole_run = LimitedNodalMarket(self.system, self.system.inputs(self.snapshots))
+                whole_run = LimitedNodalMarket.on_fitted_steps(
+                    self.system, partial(self.system.inputs, self.snapshots)
+                )
                 self.shadow_prices = whole_run.shadow_prices()
             self.system = PowerSystem(with_shadow_prices(self.system.case, self.shadow_prices))
         self._limited_nodal: dict[int, Settlement] = {}
@@ -64,8 +66,9 @@ class PreparedCase:
     def limited_nodal(self, state: int, block: range) -> Settlement:
         """A block's part of the nodal design, which a limit over the horizon makes one clearing of the run."""
         if state not in self._limited_nodal:
-            inputs = self.states.inputs(state, self.snapshots)
-            settlement = LimitedNodalMarket(self.system, inputs).settle(self.setup)
+            system = PowerSystem(self.system.case)  # The blocks have steps of their own for any sloped units.
+            inputs = partial(States(system, self.vary_congestion).inputs, state, self.snapshots)
+            settlement = LimitedNodalMarket.on_fitted_steps(system, inputs).settle(self.setup)
             self._limited_nodal[state] = audit(settlement, NODAL.name, zonal=False)
         first = block.start - self.snapshots.start
         return self._limited_nodal[state].part(slice(first, first + len(block)))

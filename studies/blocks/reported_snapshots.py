@@ -27,6 +27,7 @@ class ReportedSnapshots:
         self._solved_states = list(solved.settlements)
         # Solvers start from their last basis. These are separate ones, so that later windows do not notice them.
         system = PowerSystem(prepared.system.case)
+        system.slopes = prepared.system.slopes  # with the steps that the block was solved on
         self._setup = MarketSetup(system, list(prepared.setup.zones.labels), prepared.request.remedies)
         self._states = States(system, prepared.vary_congestion)
         self._is_held = system.linked[system.offers.unit]

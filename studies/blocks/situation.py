@@ -156,6 +156,10 @@ class Situation:
     # Bidders and what they face
 
     @property
+    def has_slopes(self) -> bool:
+        return bool(PowerSystem(self.request.case).slopes)
+
+    @property
     def has_price_makers(self) -> bool:
         return self.settings.agents.conduct == "price-maker"
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from incdec.markets.coupling.base_case import BaseCase
 from incdec.markets.designs import COST_BASED, MARKET, Design
+from incdec.markets.system.slopes import MOST_PASSES
 from incdec.markets.system.states import Odds
 from incdec.studies.blocks.game import BlockGame
 from incdec.studies.blocks.prepared import PreparedCase
 
-MOST_PASSES = 30
 SLOPED_EFFORT = 8  # A fit takes about this many passes.
 PATIENCE = 5  # passes within which the widest step in use must halve
 TOLERATED = 0.01  # €/MWh in a unit's marginal cost. A mesh can magnify it several times in a price.

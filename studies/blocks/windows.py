@@ -39,9 +39,12 @@ class WindowGame(BlockGame):
         """`horizon` is the block with its look-ahead."""
         self._horizon = horizon
         self._starts = starts
+        super().__init__(prepared, block, progress)
+
+    def start_again(self) -> None:
+        super().start_again()
         self._markets: dict[tuple[object, ...], list[StateMarkets]] = {}
         self._with_look_ahead: dict[Design, dict[int, Settlement]] = {}
-        super().__init__(prepared, block, progress)
 
     @cached_property
     def markets_by_state(self) -> list[StateMarkets]:

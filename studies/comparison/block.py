@@ -8,6 +8,7 @@ from incdec.markets.designs import DESIGNS, Design
 from incdec.markets.solvers.unsettled import counting_unsettled_ties
 from incdec.markets.system.states import Odds
 from incdec.studies.blocks.game import BlockGame, Solved
+from incdec.studies.blocks.step_fitting import StepFit, fit_steps, step_fit
 from incdec.studies.comparison.firms import Endings, over_same_conduct, play_both_orders
 from incdec.studies.metrics.confidence import sections
 from incdec.studies.metrics.convergence import Search, summarise
@@ -35,6 +36,7 @@ class BlockResult(NamedTuple):
     peak: Peak
     firms: Endings | None  # where they use market power
     unsettled_ties: int
+    step_fit: StepFit
 
     def without_detail(self) -> "BlockResult":
         by_section = [estimate.without_detail() for estimate in self.by_section]
@@ -48,8 +50,10 @@ def solve_block(
     states = game.prepared.states
     chosen = [DESIGNS[name] for name in designs]
     odds = states.odds(congestion_probability)
+    fit_steps(game, chosen, odds)
     with counting_unsettled_ties() as ties:
         estimate, peak, solved = _estimate(game, chosen, odds)
+    fit = step_fit(game)
 
     by_section = []
     for samples in sections(states.samples):
@@ -62,6 +66,7 @@ def solve_block(
         peak=peak,
         firms=play_both_orders(game, odds, list(designs), solved),
         unsettled_ties=ties.count,
+        step_fit=fit,
     )
     return result, solved
 

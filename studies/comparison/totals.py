@@ -10,6 +10,7 @@ import pandas as pd
 from incdec.markets.designs import DESIGNS, GAMING
 from incdec.markets.solvers.unsettled import UNSETTLED_WARNING
 from incdec.studies.blocks.prepared import PreparedCase
+from incdec.studies.blocks.step_fitting import StepFit
 from incdec.studies.comparison.block import BlockResult, Estimate
 from incdec.studies.comparison.design_totals import DesignTotals
 from incdec.studies.comparison.firms import Endings
@@ -66,6 +67,7 @@ class ComparisonTotals:
         self._peak: Peak | None = None
         self._firms: Endings | None = None
         self._unsettled_ties = 0
+        self._step_fit = StepFit()
 
     def add(self, block: range, result: BlockResult) -> None:
         self._whole.add(block, result.estimate)
@@ -75,6 +77,7 @@ class ComparisonTotals:
         if result.firms is not None:
             self._firms = self._firms.joined(result.firms) if self._firms else result.firms
         self._unsettled_ties += result.unsettled_ties
+        self._step_fit = self._step_fit.joined(result.step_fit)
 
     def close(self) -> Comparison:
         assert self._peak is not None
@@ -93,6 +96,7 @@ class ComparisonTotals:
             *outcome_warnings(tables["totals"], tables["buses"], prepared.case.settings),
             *(limit_warnings(tables["limits"]) if "limits" in tables else ()),
             *self._search_warnings(),
+            *self._step_fit.warnings(prepared),
         )
         return Comparison(
             tables=tables,

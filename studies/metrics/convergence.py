@@ -184,7 +184,7 @@ class Convergence:
         names = system.units.index[offers.unit[offers.flexible]]
         mean_bids = self._total.bids / self._total.hours
         table = pd.DataFrame(mean_bids, index=_rounds(len(mean_bids)), columns=names)
-        return table.loc[:, offers.side[offers.flexible] == 0]
+        return table.loc[:, ((offers.side == 0) & ~offers.later_steps)[offers.flexible]]
 
     def _with_mean_price(self, sums: Figures) -> Figures:
         return sums | {"spot_price": sums["spot_price"] / self._total.hours}

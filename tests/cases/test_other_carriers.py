@@ -201,3 +201,16 @@ def test_a_set_point_holds_where_it_is_given():
     assert run(tables, designs="cost-based").units.final_mwh["cost-based", "gas"] == 270
     with pytest.raises(incdec.InputError, match="p_set of 'gas' is 400 MW"):
         run(two_buses().add("generators", "gas", p_set=400))
+
+
+def test_a_cap_and_an_energy_limit_on_sloped_plants():
+    """Coal's marginal cost is 20 + 0.2 q. At 50 MW it is 30, and gas at 60 makes the shadow price 30."""
+    tables = with_cap(50).add("generators", "coal", marginal_cost_quadratic=0.1)
+    result = run(tables)
+    assert result.limits.shadow_price["nodal", "cap"] == pytest.approx(30, abs=0.01)
+    assert result.summary.emissions_t.tolist() == pytest.approx([50] * 4, abs=0.05)
+    assert result.summary.generation_cost["nodal"] == pytest.approx(20 * 50 + 0.1 * 50**2 + 150 * 60)
+    assert result.summary.loc["nodal", ["rescheduled_mwh", "wasted_generation_cost"]].abs().max() < 0.05
+
+    limited = two_buses().add("generators", "coal", marginal_cost_quadratic=0.1, e_sum_max=50)
+    assert run(limited, designs="market").units.final_mwh["market", "coal"] == pytest.approx(50)

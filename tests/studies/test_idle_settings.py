@@ -147,6 +147,7 @@ TRIALS = {
     "network.backstops": (["oil"], [NODAL], []),
     "market.value_of_lost_load": (500, [NODAL.under({"scale.load": 2})], []),
     "market.tick": (7, [PLAIN.under({"redispatch.pricing": "pay-as-bid"})], [PLAIN]),
+    "market.steps": (8, [on("chao-peck", designs="nodal")], [PLAIN]),
     "market.indicators": (True, [PLAIN], [FIRMS, RIGHTS, ODDS]),
     "market.load_price": ("average", [on("country-town", designs="nodal")], [UNFORESEEN, ODDS]),
     "grid.contingencies": ("lines", [ZONAL], [CABLE]),

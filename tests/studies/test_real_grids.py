@@ -61,7 +61,7 @@ def test_german_results_do_not_depend_on_the_order_of_rows(tmp_path):
     ("name", "cost", "tolerance"),
     [
         ("case5_pjm", 17_479.90, 1e-6),
-        ("case24_ieee_rts", 61_001.24, 1e-4),  # Its quadratic costs become blocks.
+        ("case24_ieee_rts", 61_001.24, 1e-6),
         ("case30_ieee", 7_504.44, 1e-6),
         ("case118_ieee", 93_132.68, 1e-6),
         ("case300_ieee", 517_585.53, 1e-6),
