@@ -117,7 +117,9 @@ def _write_workbook(case: Case, path: Path) -> None:
 def _without_defaults(name: str, table: pd.DataFrame) -> pd.DataFrame:
     if name == "buses" and not set(table.columns) <= set(COMPONENTS[name]):
         return table  # A further column such as zone_b would look like a misspelling of one that is dropped.
-    written = [title for title in table if title in ALWAYS_WRITTEN[name] or not holds_defaults(name, table, title)]
+    written = [
+        title for title in table.columns if title in ALWAYS_WRITTEN[name] or not holds_defaults(name, table, title)
+    ]
     return table[written]
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from incdec.markets.designs import COST_BASED, GAMING, NODAL
+from incdec.markets.remedies.built_in import WriteMoney
 from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.wording import (
     WriteMoney,

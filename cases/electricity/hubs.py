@@ -72,7 +72,7 @@ def _hub(
             f"{some([link.name for link in links])} share a store, a demand or a limited supply, "
             f"and so bid as the one unit '{name}'."
         )
-    owners = [row.owner for row in rows if row.owner != row.name]
+    owners = [str(row.owner) for row in rows if row.owner != row.name]
     return Hub(
         name=name,
         kind="storage" if is_storage else "converter",

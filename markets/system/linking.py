@@ -1,5 +1,6 @@
 """Which of a case's units tie its snapshots together, and what is said when they cannot."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -32,7 +33,7 @@ class Linking:
         self.left_out: list[str] = []
 
         if reason := _why_apart(case):
-            effects = {
+            effects: dict[str, Collection[str]] = {
                 "storage is left out": storage.index,
                 "load does not shift": loads.index[shifts],
                 "ramps are not limited": generators.index[self.ramped],

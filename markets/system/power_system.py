@@ -116,15 +116,23 @@ class PowerSystem(Units, Grid):
             can_spill |= (least > 0).any(axis=0)
             can_shed |= (most < 0).any(axis=0)
         trader_mw = self.units.p_nom.where(self.units.kind == "trader", 0).to_numpy(dtype=float)
-        two_sided = (trader_mw > 0) | (self.stores & ~self.is_hub)
+        with_two_sides = np.flatnonzero((trader_mw > 0) | (self.stores & ~self.is_hub))
+        # A hub sells and buys at each of its ports.
+        two_sided = np.append(with_two_sides, np.flatnonzero(self.is_hub)[self.hubs.hub_of_port])
+        two_sided_bus = np.append(self.unit_bus[with_two_sides], self.hubs.bus_of_port)
+        single = self.slopes.repeated(np.flatnonzero(self.has_one_bid))
+        spilling = np.flatnonzero(can_spill)
+        shedding = np.flatnonzero(can_shed)
 
         # The offers in their order: single bids, selling, buying, spilling and shedding.
-        groups = [np.flatnonzero(has) for has in (self.has_one_bid, two_sided, two_sided, can_spill, can_shed)]
-        groups[0] = self.slopes.repeated(groups[0])
-        buses = [self.unit_bus[group] for group in groups]
-        for side in (1, 2):  # A hub sells and buys at each of its ports.
-            groups[side] = np.append(groups[side], np.flatnonzero(self.is_hub)[self.hubs.hub_of_port])
-            buses[side] = np.append(buses[side], self.hubs.bus_of_port)
+        groups = [single, two_sided, two_sided, spilling, shedding]
+        buses = [
+            self.unit_bus[single],
+            two_sided_bus,
+            two_sided_bus,
+            self.unit_bus[spilling],
+            self.unit_bus[shedding],
+        ]
         counts = [len(group) for group in groups]
         unit = np.concatenate(groups)
         kind = np.repeat([FLEXIBLE, FLEXIBLE, FLEXIBLE, MUST_RUN, MUST_SERVE], counts)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from incdec.cases.arrays import Floats
 from incdec.cases.electricity.parts import Account
@@ -27,7 +28,7 @@ def usage(account: Account, system: PowerSystem, inputs: MarketInputs, linked_un
     """Without `linked_units`, a plan has only the offers."""
     window = inputs.snapshots
     generators = system.case.generators
-    positions = generators.index.get_indexer([origin.name for origin in account.rates])
+    positions = generators.index.get_indexer(pd.Index([origin.name for origin in account.rates]))
     by_unit = np.zeros((len(window), len(system.units)))
     for position, rate in zip(positions, account.rates.values(), strict=True):
         by_unit[:, position] = rate[window.start : window.stop]

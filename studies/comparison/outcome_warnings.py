@@ -1,7 +1,6 @@
 """Warn of outcomes whose figures are easy to misread."""
 
 from collections.abc import Iterator
-from typing import cast
 
 import pandas as pd
 
@@ -52,8 +51,8 @@ def limit_warnings(limits: pd.DataFrame) -> Iterator[str]:
     bound = at_price.where(limits.shadow_price != 0, allowed)
     distance = (limits.used - bound).abs()
     for name, by_design in distance[distance > ROUNDING_SHARE * (1 + limits.used.abs())].groupby("limit"):
-        furthest = by_design.idxmax()
-        design, _ = cast(tuple[str, str], furthest)
+        furthest = by_design.nlargest(1).index[0]
+        design, _ = furthest
         yield (
             f"The {design} design uses {limits.used[furthest]:,.6g} of '{name}', against a limit of "
             f"{bound[furthest]:,.6g}, since a zonal market only pays the shadow price of "
