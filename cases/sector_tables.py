@@ -27,7 +27,7 @@ def check_sectors(draft: Draft) -> None:
 def _check_generators(draft: Draft) -> None:
     generators = draft.frames["generators"]
     least_cost, most_cost = draft.extremes("generators", "marginal_cost")
-    largest_cost = np.maximum(most_cost, -least_cost)
+    largest_cost = most_cost.clip(lower=-least_cost)
     too_large = {
         "marginal_cost": (largest_cost > LARGEST_PRICE, largest_cost, LARGEST_PRICE),
         "p_nom": (generators.p_nom.between(LARGEST_MW, np.inf, "neither"), generators.p_nom, LARGEST_MW),
@@ -64,7 +64,7 @@ def _check_global_constraints(draft: Draft) -> None:
     limits["carrier_attribute"] = limits.carrier_attribute.mask(by_attribute, limits.carrier_attribute.map(tidy))
     for attribute in limits.carrier_attribute[by_attribute].unique():
         if attribute in carriers.header and attribute not in draft.frames["carriers"]:
-            carriers.numeric.add(attribute)
+            carriers.numeric = {*(carriers.numeric or ()), attribute}
             values = checked_numbers(carriers, attribute, Column(0.0), draft.findings)
             draft.frames["carriers"][attribute] = np.nan_to_num(values)
 

@@ -12,7 +12,6 @@ from incdec.markets.designs import COST_BASED, GAMING, NODAL
 from incdec.markets.remedies.built_in import WriteMoney
 from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.wording import (
-    WriteMoney,
     change,
     euros,
     headline,

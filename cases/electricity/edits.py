@@ -24,7 +24,7 @@ class CaseEdits:
         self.settings = case.settings
         self.tables = dict(given.tables)
         self.series = dict(given.series)
-        self.weights: Floats = given.weights.to_numpy()
+        self.weights: Floats = given.weights.to_numpy(dtype=float)
         self.storage_hours = self.weights if given.storage_hours is None else given.storage_hours
         self.ample_mw = case.ample_mw if isinstance(case, ElectricityCase) else None
         self.findings = Findings(warnings=list(case.warnings), left_out=list(case.left_out))
@@ -75,7 +75,7 @@ class CaseEdits:
     def add_rows(self, table: str, rows: pd.DataFrame) -> None:
         """Columns that `rows` lacks take their defaults."""
         present = self.tables[table]
-        defaults = {title: COMPONENTS[table][title].default for title in present if title not in rows}
+        defaults = {title: COMPONENTS[table][title].default for title in present.columns if title not in rows}
         complete = rows.assign(**defaults)[present.columns].astype(present.dtypes)
         self.tables[table] = pd.concat([present, complete]).rename_axis("name")
 
@@ -89,7 +89,7 @@ class CaseEdits:
 
     def finished(self, hubs: Sequence[Hub], accounts: Sequence[Account]) -> ElectricityCase:
         unchanged = {each.name: getattr(self._case, each.name) for each in fields(Case)}
-        changed = {
+        changed: dict[str, Any] = {
             "_tables": self.tables,
             "_series": {key: series for key, series in self.series.items() if series.shape[1]},
             "warnings": tuple(self.findings.warnings),
