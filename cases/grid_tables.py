@@ -3,10 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from incdec.cases.boundary_tables import check_boundaries
 from incdec.cases.draft import Draft
 from incdec.cases.errors import some
+from incdec.cases.impedance_columns import check_impedances, settle_angle_limits
 from incdec.cases.schema import COMPONENTS
 from incdec.cases.standard_types import STANDARD_TYPES
+from incdec.cases.sub_networks import is_grid_link
 
 
 def check_buses(draft: Draft) -> None:
@@ -27,6 +30,18 @@ def check_buses(draft: Draft) -> None:
                 draft.refuse_unknown(name, column, buses.index, "bus")
     if (buses.zone != "").any():
         draft.refuse("buses", buses.zone == "", "zone", lambda _: "other buses have a zone, this has none.")
+
+
+def _take_out_unbuilt(draft: Draft, name: str) -> None:
+    """A type's reactance is divided by `num_parallel`, so with none in parallel there is no branch."""
+    frame = draft.frames[name]
+    if frame.num_parallel.to_numpy().all():
+        return
+    if unbuilt := list(frame.index[frame.active & (frame.type != "") & (frame.num_parallel == 0)]):
+        frame.loc[unbuilt, "active"] = False
+        draft.findings.warnings.append(
+            f"{draft.tables[name].source}: num_parallel is 0 for {some(unbuilt)}, which is out of service."
+        )
 
 
 def _types_of(draft: Draft, name: str, types: str) -> pd.DataFrame:
@@ -58,6 +73,8 @@ def apply_transformer_types(draft: Draft) -> None:
 def check_branches(draft: Draft) -> None:
     lines = draft.frames["lines"]
     transformers = draft.frames["transformers"]
+    for name in ("lines", "transformers"):
+        _take_out_unbuilt(draft, name)
     for name in ("lines", "transformers", "links"):
         frame = draft.frames[name]
         draft.refuse(
@@ -66,34 +83,7 @@ def check_branches(draft: Draft) -> None:
             "bus1",
             lambda _: "both ends are the same bus. Correct one.",
         )
-    direct = lines.bus0.map(draft.frames["buses"].carrier) == "DC"
-    draft.refuse("lines", direct & (lines.r == 0), "r", lambda _: "a line between DC buses needs an r.")
-    for name, alternating in (("lines", ~direct), ("transformers", True)):
-        frame = draft.frames[name]
-        draft.refuse(
-            name,
-            ((frame.x == 0) | ~np.isfinite(frame.x)) & alternating & (frame.type == ""),
-            "x",
-            lambda _: "the reactance is 0 or missing. Give an x other than 0, or a type.",
-        )
-        draft.refuse(
-            name,
-            (frame.x != 0) & (frame.x.abs() < 1e-12),
-            "x",
-            lambda _: "the reactance is too near 0 to compute with. Merge the two buses.",
-        )
-        draft.refuse(
-            name,
-            (frame.type != "") & (frame.num_parallel == 0),
-            "num_parallel",
-            lambda _: "it is 0. To take the branch out, set 'active' to False.",
-        )
-        draft.refuse(
-            name,
-            (frame.type != "") & ~(frame.x.abs() > 0) & alternating & (frame.get("length", 1) != 0),
-            "type",
-            lambda _: "its type gives a reactance of 0. Check the type's x_per_length, or its vsc and vscr.",
-        )
+    check_impedances(draft)
     no_length = (lines.type != "") & (lines.length == 0)
     draft.refuse("lines", no_length, "length", lambda _: "a line with a type needs a length in km.")
     draft.refuse(
@@ -107,10 +97,33 @@ def check_branches(draft: Draft) -> None:
             f"{draft.tables['lines'].source}: s_nom is 0 or missing for {some(closed)}, "
             "which allows no flow at all. For no limit, write inf."
         )
-    draft.check_range("links")
+    _check_links(draft)
     draft.refuse(
         "transformers",
         transformers.phase_shift_min > transformers.phase_shift_max,
         "phase_shift_min",
         lambda _: "it is above phase_shift_max. Both are in degrees.",
     )
+    for name in ("lines", "transformers"):
+        settle_angle_limits(draft, name)
+    check_boundaries(draft)
+
+
+def _check_links(draft: Draft) -> None:
+    links = draft.frames["links"]
+    if links.empty:
+        return
+    draft.check_range("links")
+    electric = is_grid_link(draft.frames)
+    least, most = draft.extremes("links", "efficiency")
+    draft.refuse(
+        "links",
+        electric & (least <= 0),
+        "efficiency",
+        lambda row: f"it must be above 0 between two buses of the grid, but falls to {least.iloc[row]:g}.",
+    )
+    if varying := list(links.index[links.active & electric & (least < most)]):
+        draft.findings.leave_out(
+            f"{draft.tables['links-efficiency'].source}: the efficiency of {some(varying)} varies by snapshot, "
+            "which is not modelled between two buses of the grid: its weighted mean holds throughout."
+        )

@@ -57,7 +57,7 @@ def write_case(case: Source, path: str | Path) -> None:
 
 def _tables(case: Case) -> dict[str, pd.DataFrame]:
     tables = {
-        name: _without_defaults(name, table)
+        name: _without_defaults(name, table, has_dc_buses="DC" in set(case.buses.carrier))
         for name, table in contents(case).tables.items()
         if len(table) or name not in OPTIONAL
     }
@@ -88,7 +88,7 @@ def _write_workbook(case: Case, path: Path) -> None:
 
     def cell(value: Any) -> Any:
         if isinstance(value, float) and not isfinite(value):
-            value = None if isnan(value) else "inf"
+            value = None if isnan(value) else str(value)
         if not isinstance(value, str):
             return value
         if ILLEGAL_CHARACTERS_RE.search(value):
@@ -114,13 +114,17 @@ def _write_workbook(case: Case, path: Path) -> None:
     workbook.save(path)
 
 
-def _without_defaults(name: str, table: pd.DataFrame) -> pd.DataFrame:
+def _without_defaults(name: str, table: pd.DataFrame, has_dc_buses: bool) -> pd.DataFrame:
     if name == "buses" and not set(table.columns) <= set(COMPONENTS[name]):
         return table  # A further column such as zone_b would look like a misspelling of one that is dropped.
     written = [
         title for title in table.columns if title in ALWAYS_WRITTEN[name] or not holds_defaults(name, table, title)
     ]
-    return table[written]
+    if name in ("lines", "transformers"):
+        # Left out, these would be read as a missing impedance and as the mirror image of v_ang_max.
+        written += ["x", "r"] if has_dc_buses else ["x"]
+        written += ["v_ang_min"] if "v_ang_max" in written else []
+    return table[[title for title in table.columns if title in written]]
 
 
 def _shortest(value: object) -> str:

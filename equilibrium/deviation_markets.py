@@ -86,7 +86,8 @@ class CostBasedMarkets(DeviationMarkets):
         settlements = []
         for markets in self.markets_by_state:
             spot = markets.spot.clear(bids)
-            unmoved = RedispatchResult.shut(spot, bids, np.zeros_like(markets.inputs.rating))
+            no_flow = np.zeros((1, markets.inputs.network.incidence.shape[0]))
+            unmoved = RedispatchResult.shut(spot, bids, no_flow)
             settlements.append(settle_at_cost(Outcome(markets.inputs, spot, unmoved)))
         return settlements
 

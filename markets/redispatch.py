@@ -39,7 +39,7 @@ class _Cleared(NamedTuple):
 class RedispatchMarket:
     """Where the schedule `s` overloads the grid, the operator chooses the dispatch `x` within the grid's limits:
 
-        minimise  bids · x + λ · |x − s|
+        minimise  bids · x + the links' cost + λ · |x − s|
 
     With `μ` the dual price at a bus, a raised unit receives `μ − λ` and a lowered unit pays `μ + λ`.
     """
@@ -102,17 +102,18 @@ class RedispatchMarket:
         """For one snapshot and bids within the terms: the nodal dispatch, or that after `outcome`'s schedule."""
         if outcome is None:
             return self._snapshot_auction.any_dispatch(0, bids, terms, None, None)
-        schedule = outcome.spot.schedule[0]
-        bounds = self.restricted_bounds(0, schedule, outcome.redispatch.scheduled_flow[0])
-        return self._snapshot_auction.any_dispatch(0, bids, terms, schedule, bounds)
+        bounds = self.restricted_bounds(0, outcome.spot, outcome.redispatch.scheduled_flow[0])
+        return self._snapshot_auction.any_dispatch(0, bids, terms, outcome.spot.schedule[0], bounds)
 
-    def restricted_bounds(self, t: int, schedule: Floats, scheduled_flow: Floats) -> DispatchBounds | None:
+    def restricted_bounds(self, t: int, spot: SpotResult, scheduled_flow: Floats) -> DispatchBounds | None:
         """What the operator may do in one snapshot, where that is less than physics allows."""
         restrictions = self._setup.restrictions
         if not restrictions.names:
             return None
         inputs = self._inputs
-        grid_limits = restrictions.grid_limits(inputs, t, schedule, scheduled_flow)
+        schedule = spot.schedule[t]
+        traded = np.zeros(inputs.network.link_count) if spot.links is None else np.nan_to_num(spot.links[t])
+        grid_limits = restrictions.grid_limits(inputs, t, schedule, traded=traded, flow=scheduled_flow)
         return DispatchBounds(
             offers=restrictions.offer_range((inputs.lower[t], inputs.upper[t]), schedule),
             limits=self._snapshot_auction.domain.limits(*grid_limits),
@@ -176,8 +177,8 @@ class RedispatchMarket:
         penalty: float,
     ) -> PenaltyTrial:
         schedule = spot.schedule[rows]
-        snapshots = zip(rows.tolist(), schedule, scheduled_flow, strict=True)
-        bounds = [self.restricted_bounds(t, sold, flow) for t, sold, flow in snapshots]
+        snapshots = zip(rows.tolist(), scheduled_flow, strict=True)
+        bounds = [self.restricted_bounds(t, spot, flow) for t, flow in snapshots]
         with_penalty = terms._replace(penalty=penalty, least_volume=False)
         clearing = self.engine.clear_redispatch(rows, spot, bids, with_penalty, bounds)
         if not terms.least_volume:
@@ -185,9 +186,9 @@ class RedispatchMarket:
 
         hours = np.ones(len(rows)) if self._inputs.linked is None else self._inputs.unit_limits.weights
         moved = clearing.dispatch - schedule
-        cost = (bids[rows] * moved).sum(axis=1) + self._inputs.operating_cost_of(clearing.operation)[rows].sum(
-            axis=1
-        )
+        cost = (bids[rows] * moved).sum(axis=1)
+        cost += self._inputs.operating_cost_of(clearing.operation)[rows].sum(axis=1)
+        cost += (self._inputs.link_cost[rows] * clearing.links).sum(axis=1)
         return PenaltyTrial(
             clearing, penalty, cost=float(hours @ cost), volume=float(hours @ np.abs(moved).sum(axis=1))
         )
@@ -246,7 +247,7 @@ class RedispatchMarket:
         for t in np.flatnonzero(auction.opens).tolist():
             terms = self._setup.true_terms._replace(penalty=auction.penalty[t])
             start = order.start[t]
-            bounds = self.restricted_bounds(t, spot.schedule[t], auction.scheduled_flow[t])
+            bounds = self.restricted_bounds(t, spot, auction.scheduled_flow[t])
             bounds = bounds or snapshot_auction.physical_bounds(t)
             lower = np.where(order.may_fall[t], bounds.offers[0], start)
             upper = np.where(order.may_rise[t], bounds.offers[1], start)

@@ -79,7 +79,8 @@ class SpotMarket:
         """The order in which equal bids clear. A trader takes a position only where nothing else will do."""
         offers = self.inputs.offers
         beyond_last_resorts = 2 * np.sign(offers.virtual_mw)
-        return TieOrder(kind=offers.kind + beyond_last_resorts, rank=self._rank_in_ties())
+        by_cost = self.setup.system.settings.spot.ties == "cost"
+        return TieOrder(kind=offers.kind + beyond_last_resorts, rank=self._rank_in_ties(), by_cost=by_cost)
 
     def _rank_in_ties(self) -> Floats:
         system = self.setup.system

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from incdec.cases.arrays import Floats
-from incdec.cases.case import Case
+from incdec.cases.case import Case, contents
 from incdec.cases.errors import some
 from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.tolerances import SAME_MW
@@ -34,6 +34,7 @@ def overview(case: Case, snapshots: range) -> dict[str, Any]:
         "lines": len(case.lines),
         "transformers": len(case.transformers),
         "links": len(case.links),
+        "boundaries": len(contents(case).tables["boundaries"]),
         "generators": len(case.generators),
         "loads": len(case.loads),
         "flexible_loads": int(case.loads.willingness_to_pay.notna().sum()),
@@ -79,7 +80,8 @@ def _shortages(system: PowerSystem, snapshots: range, groups: Floats) -> tuple[F
         inputs = system.inputs(block)
         spare = system.offers.by_bus(inputs.upper - inputs.shed(inputs.upper))  # with all fixed load served
         link_rating = np.maximum(inputs.link_upper, -inputs.link_lower)
-        rating = np.hstack([inputs.rating.clip(max=UNLIMITED_MW), link_rating])
+        branch_rating = np.maximum(inputs.rating, inputs.back_rating).clip(max=UNLIMITED_MW)
+        rating = np.hstack([branch_rating, link_rating])
         spare_in_group = spare @ groups.T + link_rating @ links_into_group
         spare_at_bus = spare + (abs(network.incidence).T @ rating.T).T
         by_group = np.maximum(by_group, -spare_in_group.min(axis=0))

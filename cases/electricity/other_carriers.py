@@ -2,9 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-import pandas as pd
-
 from incdec.cases.electricity.edits import CaseEdits
 from incdec.cases.electricity.flows import Sectors
 from incdec.cases.electricity.fuels import price_fuels
@@ -12,9 +9,8 @@ from incdec.cases.electricity.hubs import make_hubs
 from incdec.cases.electricity.parts import UNSERVED, Account, Hub, Origin
 from incdec.cases.electricity.plants import add_plants
 from incdec.cases.errors import InputError, some
-from incdec.cases.schema import FURTHER_PORTS
+from incdec.cases.sub_networks import has_electricity, is_grid_link
 
-ELECTRICITY = ("ac", "dc", "electricity", "elec", "el", "power", "low voltage")
 # What a row can have in the electricity market, but not as part of a hub or as a link of the grid.
 ONLY_AS_UNIT = {
     "generators": ("committable", "ramp_limit_up", "ramp_limit_down", "marginal_cost_quadratic", "fixed_cost"),
@@ -52,14 +48,9 @@ def convert_other_carriers(edits: CaseEdits, accounts: list[Account], ample: flo
 
 
 def _other_buses(edits: CaseEdits) -> list[str]:
-    """A bus has electricity if its carrier says so, or a line or transformer ends there. Or if no bus would."""
     carrier = edits.tables["buses"].carrier
-    is_other = np.array([label.lower() not in ELECTRICITY for label in carrier.tolist()])
+    is_other = ~has_electricity(edits.tables)
     if not is_other.any():
-        return []
-    for table in ("lines", "transformers"):
-        is_other &= ~carrier.index.isin(edits.tables[table][["bus0", "bus1"]].to_numpy().ravel())
-    if is_other.all() or not is_other.any():
         return []
     names = carrier.index[is_other].tolist()
     traders = edits.tables["traders"]
@@ -82,15 +73,8 @@ def _rows_beyond_grid(
         rows[table] = tables[table].index[tables[table].bus.isin(other_buses)].tolist() if other_buses else []
     counted = {name for account in accounts for table, name in account.rates if table == "storage_units"}
     rows["storage_units"] = sorted(counted.union(rows["storage_units"]))
-    rows["links"] = _links_beyond_grid(tables["links"], other_buses)
+    rows["links"] = tables["links"].index[~is_grid_link(tables)].tolist() if len(tables["links"]) else []
     return rows
-
-
-def _links_beyond_grid(links: pd.DataFrame, other_buses: list[str]) -> list[str]:
-    if links.empty:
-        return []
-    has_further_bus = links[[f"bus{port}" for port in FURTHER_PORTS]].ne("").any(axis=1)
-    return links.index[has_further_bus | links.bus0.isin(other_buses) | links.bus1.isin(other_buses)].tolist()
 
 
 def _energy_limits(edits: CaseEdits, supplies: list[str]) -> list[Account]:

@@ -42,6 +42,8 @@ def collect(candidates: Iterable[Candidate], missing: Callable[[str], str], find
     sources: dict[str, str] = {}
     for title, source, read, looks_like_table in candidates:
         name = table_name(title)
+        if name == "network":  # It marks PyPSA's own exports. What it holds changes no dispatch.
+            tables[name] = Table(source, [], [], [])
         if is_harmless_file(name):
             continue
         if not is_known(name):

@@ -154,6 +154,8 @@ def _is_cleared(game: Game, proposal: Proposal, state: int, spot: SpotResult, au
     if auction.operation is not None:
         ordinary = np.hstack([ordinary, auction.operation])
     gap = objective(proposal.dispatches[state]) - objective(ordinary)
+    link_cost = Outcome(game.markets_by_state[state].inputs, spot, auction).link_cost
+    gap += proposal.link_costs[state] - float(game.hours[:, 0] @ link_cost)
     return abs(gap) <= _allowed_gap(game) and _moves_fit_prices(game, state, spot, auction)
 
 
@@ -179,6 +181,8 @@ def _clearings(game: Game, proposed: SpotResult, bids: Floats) -> list[SpotResul
     gap = (game.hours * ordinary.bids * (proposed.schedule - ordinary.schedule)).sum()
     if proposed.operation is not None and ordinary.operation is not None:
         gap += (game.hours * bids[:, offer_count:] * (proposed.operation - ordinary.operation)).sum()
+    if proposed.links is not None and ordinary.links is not None:
+        gap += np.nansum(game.hours * game.spot_market.inputs.link_cost * (proposed.links - ordinary.links))
     if abs(gap) > _allowed_gap(game):
         # Ticks can part bids that an equilibrium needs tied. A schedule within a tick is then the best there is.
         is_within_tick = abs(gap) <= _allowed_gap(game) * game.setup.remedies.tick / SAME_PRICE

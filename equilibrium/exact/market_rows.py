@@ -31,6 +31,11 @@ class MarketRows:
         self.snapshot_of_point = np.repeat(np.arange(len(sizes)), sizes)
         self.transfer_lower = np.concatenate([each.transfer_lower for each in limits])
         self.transfer_upper = np.concatenate([each.transfer_upper for each in limits])
+        self._transfer_cost = np.concatenate([each.transfer_cost for each in limits])
+
+    def transfer_cost(self, hours: Floats) -> Floats:
+        """€ per MW of each transfer, for a column of the snapshots' weights."""
+        return hours[self.snapshot_of_point[~self.is_place], 0] * self._transfer_cost
 
     def points_of(self, place_of_offer: Ints) -> Ints:
         """By snapshot and offer."""

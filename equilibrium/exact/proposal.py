@@ -20,6 +20,7 @@ class Proposal(NamedTuple):
     spot_prices: list[Floats]  # by snapshot, at the places of its domain
     auctions: dict[int, Expectation]
     dispatches: dict[int, Floats]  # a final plan that each auction's prices support, where they were solved for
+    link_costs: dict[int, float]  # what the links cost with each of those plans
     doubtful: frozenset[int]
 
     def spot(self, game: Game, bids: Floats) -> SpotResult:
@@ -42,6 +43,10 @@ def read_proposal(formulation: Formulation, solution: Selected) -> Proposal:
         spot_prices=spot.market.split(spot_prices),
         auctions=auctions,
         dispatches={state: solution.values[stage.plan] for state, stage in formulation.auctions.items()},
+        link_costs={
+            state: float(stage.link_cost @ solution.values[stage.links])
+            for state, stage in formulation.auctions.items()
+        },
         doubtful=formulation.guess.doubtful,
     )
 

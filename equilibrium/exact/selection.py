@@ -82,7 +82,8 @@ def _by_tie_rule(formulation: Formulation, vertex: Vertex) -> Floats:
     storing = on(spot.offers, game.hours * np.where(offers.linked, offers.side, 0))
     face = SparseFace.of_optima(programme, vertex, SAME_COST * game.hours.min())
     face = face.least(columns, on(spot.offers, game.hours * tie_order.kind))
-    face = face.least(columns, on(spot.plan, game.hours * game.spot_market.plan_rank))
+    of_transfers = on(spot.transfers, spot.transfer_cost * tie_order.by_cost)
+    face = face.least(columns, on(spot.plan, game.hours * game.spot_market.plan_rank) + of_transfers)
     face = face.least(columns, storing)
 
     room = programme.upper - programme.lower

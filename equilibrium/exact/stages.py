@@ -70,7 +70,10 @@ class SpotStage(Stage):
         self.plan = variables.add(lower, upper, cost=game.hours * cost, in_spot=True, noise=noise)
         self.offers = self.plan[:, : len(inputs.offers)]
         self.has_range = offer_range[1] - offer_range[0] > NO_RANGE
-        self.transfers = variables.add(self.market.transfer_lower, self.market.transfer_upper, in_spot=True)
+        self.transfer_cost = self.market.transfer_cost(game.hours)
+        self.transfers = variables.add(
+            self.market.transfer_lower, self.market.transfer_upper, cost=self.transfer_cost, in_spot=True
+        )
 
     def first_rows(self) -> Iterator[PricedRows]:
         variables = self._variables
@@ -120,7 +123,8 @@ class AuctionStage(Stage):
         lower, upper = _plan_range(offer_range, self._unit_limits)
         self.plan = variables.add(lower, upper, cost=game.hours * self.bids, weight=weight, noise=noise[:3])
         self.offers = self.plan[:, : len(inputs.offers)]
-        self.links = variables.add(*self._link_range(), weight=weight)
+        self.link_cost = self.market.transfer_cost(game.hours)
+        self.links = variables.add(*self._link_range(), cost=self.link_cost, weight=weight)
 
         of_offers = np.s_[:, : len(inputs.offers)]
         self.has_move_row = spot.has_range | (upper[of_offers] - lower[of_offers] > NO_RANGE)
@@ -140,6 +144,8 @@ class AuctionStage(Stage):
         self.injection = _injection(variables, self.market, self.point_of_offer, self.offers, self.links)
         at_points = self.market.summing(self.point_of_offer)
         self._scheduled = at_points @ variables.picking(self._spot.offers)
+        if self._game.setup.restrictions.scope == "within-zones":
+            self._scheduled += self._traded_links()
         self._anticipated = at_points @ variables.picking(self._spot.offers, self._per_value)
         yield self._move_rows(), None
         if self._unit_limits is not None:
@@ -170,6 +176,17 @@ class AuctionStage(Stage):
             priced=own_side - variables.picking(schedule, self._per_value[chosen]),
             weight=self._weight,
         )
+
+    def _traded_links(self) -> Any:
+        """By point: the spot market's flows on lossy links, since the net positions cover their losses."""
+        network = self._markets.inputs.network
+        traded = self._guess.spot.links
+        if traded is None:
+            return sparse.csr_array((self.market.point_count, self._variables.count))
+        chosen = ~np.isnan(traded) & (network.link_loss != 0)
+        points = np.flatnonzero(~self.market.is_place).reshape(traded.shape)
+        flows = self._spot.transfers.reshape(len(traded), -1)[:, -network.link_count :]
+        return self.market.summing(points[chosen]) @ self._variables.picking(flows[chosen])
 
     def _link_range(self) -> Range:
         lower = self.market.transfer_lower
@@ -246,6 +263,11 @@ class OpeningStage(Stage):
         lower = inputs.link_lower
         upper = inputs.link_upper
         traded = guess.spot.links
+        # Redispatch opens if the operator needs a lossy link, so to stay shut that must be idle.
+        stays_idle = (inputs.network.link_loss != 0) & (traded is None or np.isnan(traded))
+        idle = np.zeros_like(lower).clip(lower, upper)
+        lower = np.where(stays_idle, idle, lower)
+        upper = np.where(stays_idle, idle, upper)
         if traded is None:
             self._links = variables.add(lower.ravel(), upper.ravel())
             return
@@ -284,8 +306,8 @@ class OpeningStage(Stage):
 
 def grid_rows(inputs: MarketInputs, watched: list[Ints]) -> MarketRows:
     domain = GridDomain(inputs.network)
-    links = zip(inputs.link_lower, inputs.link_upper, strict=True)
-    return MarketRows([domain] * len(inputs.snapshots), list(map(domain.limits, inputs.rating, links)), watched)
+    limits = [domain.limits(inputs.grid_limits.at(t)) for t in range(len(inputs.snapshots))]
+    return MarketRows([domain] * len(limits), limits, watched)
 
 
 def with_last_resorts_held(inputs: MarketInputs, offer_range: Range, *dispatches: Floats) -> Range:

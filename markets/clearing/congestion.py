@@ -24,17 +24,38 @@ class _Links(NamedTuple):
     setting: Floats
     lower: Floats
     upper: Floats
+    cost: Floats  # €/MWh
+    loss: Floats  # the share of its flow that is lost and that the spot market has not bought
 
     def at(self, rows: Ints | int) -> "_Links":
-        return _Links(self.setting[rows], self.lower[rows], self.upper[rows])
+        return _Links(*(values[rows] for values in self))
+
+
+class _Ratings(NamedTuple):
+    """The most MW of each flow, before and after each contingency."""
+
+    forward: Floats
+    backward: Floats
+
+    def at(self, rows: Ints | int) -> "_Ratings":
+        return _Ratings(self.forward[rows], self.backward[rows])
 
 
 def congestion(inputs: MarketInputs, rows: Ints, schedule: Floats, traded: Floats | None) -> Congestion:
-    """For the snapshots at `rows`, with a row each of `schedule`, and of the link flows that were `traded`."""
-    network = inputs.network
-    rating = network.ratings_in_contingencies(inputs.rating[rows])
+    """For the snapshots at `rows`, with a row each of `schedule`, and of the link flows that were `traded`.
+
+    The links that the operator sets count as lossless here. If it needs one that is not, redispatch must open.
+    """
+    network = inputs.network.lossless
+    forward = network.ratings_in_contingencies(inputs.rating[rows])
+    is_symmetric = inputs.back_rating is inputs.rating
+    rating = _Ratings(
+        forward, forward if is_symmetric else network.ratings_in_contingencies(inputs.back_rating[rows])
+    )
     injection = inputs.offers.by_bus(schedule)
     links = _idle_links(inputs, rows, traded)
+    if traded is not None:
+        injection = injection - inputs.network.losses_by_bus(np.where(np.isnan(traded), 0, links.setting))
 
     surplus = injection @ network.islands.T
     import_per_link = network.islands @ network.link_injection.T  # by island and link
@@ -44,29 +65,34 @@ def congestion(inputs: MarketInputs, rows: Ints, schedule: Floats, traded: Float
     imbalance = surplus + links.setting @ import_per_link.T
 
     injection = _deliverable(network, injection + links.setting @ network.link_injection, imbalance)
-    flow = network.in_contingencies(network.flows(injection))
+    flow = network.in_contingencies(network.flows(injection) + network.steered(links.setting))
     if network.link_count:
         _steer_links(network, flow, rating, links, import_per_link)
 
+    unbalanced = (np.abs(imbalance) > SAME_MW).any(axis=1)
+    has_losses = (np.abs(links.loss * links.setting) > SAME_MW).any(axis=1)
     blur = network.ratings_in_contingencies(inputs.blur[rows]) if inputs.resolution.any() else 0
-    opens = _is_overloaded(flow, rating + blur) | (np.abs(imbalance) > SAME_MW).any(axis=1)
+    blurred = _Ratings(rating.forward + blur, rating.backward + blur)
+    opens = _is_overloaded(flow, blurred) | unbalanced | has_losses
     return Congestion(np.hstack([flow[:, : network.branch_count], links.setting]), np.asarray(opens))
 
 
-def _is_overloaded(flow: Floats, rating: Floats) -> Flags:
-    return np.asarray((np.abs(flow) > rating + SAME_MW).any(axis=1))
+def _is_overloaded(flow: Floats, rating: _Ratings) -> Flags:
+    return np.asarray(((flow > rating.forward + SAME_MW) | (flow < -SAME_MW - rating.backward)).any(axis=1))
 
 
 def _idle_links(inputs: MarketInputs, rows: Ints, traded: Floats | None) -> _Links:
     """Each link is as near to zero as it may be. One that the market has scheduled is held at that flow."""
     lower = inputs.link_lower[rows]
     upper = inputs.link_upper[rows]
+    loss = np.broadcast_to(inputs.network.link_loss, lower.shape)
     if traded is not None:
         is_free = np.isnan(traded)
         held = traded.clip(lower, upper)
         lower = np.where(is_free, lower, held)
         upper = np.where(is_free, upper, held)
-    return _Links(np.zeros_like(lower).clip(lower, upper), lower, upper)
+        loss = np.where(is_free, loss, 0)
+    return _Links(np.zeros_like(lower).clip(lower, upper), lower, upper, cost=inputs.link_cost[rows], loss=loss)
 
 
 def _balancing_links(import_per_link: Floats, surplus: Floats, links: _Links) -> Floats:
@@ -91,23 +117,24 @@ def _deliverable(network: Network, injection: Floats, imbalance: Floats) -> Floa
     return injection - excess * share
 
 
-def _steer_links(network: Network, flow: Floats, rating: Floats, links: _Links, import_per_link: Floats) -> None:
+def _steer_links(network: Network, flow: Floats, rating: _Ratings, links: _Links, import_per_link: Floats) -> None:
     """Set the links so that they leave the least overload. `flow` and `links.setting` are changed in place."""
     intact = network.flows_without_shifts(network.link_injection) + network.steered(np.eye(network.link_count))
     flow_per_link = network.in_contingencies(intact).T
     joins_islands = import_per_link.any()
     # There may be several ways to balance the islands, so then every snapshot has a choice to make.
-    rows = np.flatnonzero(_is_overloaded(flow, rating) | joins_islands)
+    has_cost = ((links.cost != 0) & (links.lower < links.upper)).any(axis=1)
+    rows = np.flatnonzero(_is_overloaded(flow, rating) | joins_islands | has_cost)
 
-    if network.link_count == 1 and not joins_islands:
-        change = _relieving_change(flow[rows], rating[rows], flow_per_link[:, 0], links.at(rows))
+    if network.link_count == 1 and not joins_islands and not has_cost.any():
+        change = _relieving_change(flow[rows], rating.at(rows), flow_per_link[:, 0], links.at(rows))
         flow[rows] += change * flow_per_link.T
         links.setting[rows] += change
         return
     for row in rows.tolist():
         best = _relieving_links(
             flow=flow[row],
-            rating=rating[row],
+            rating=rating.at(row),
             links=links.at(row),
             flow_per_link=flow_per_link,
             import_per_link=import_per_link,
@@ -116,7 +143,7 @@ def _steer_links(network: Network, flow: Floats, rating: Floats, links: _Links, 
         links.setting[row] = best
 
 
-def _relieving_change(flow: Floats, rating: Floats, effect: Floats, link: _Links) -> Floats:
+def _relieving_change(flow: Floats, rating: _Ratings, effect: Floats, link: _Links) -> Floats:
     """The least change of a single link that leaves the least overload, for all snapshots at once.
 
     Total overload is convex in the link's flow. Its slope rises by a branch's effect at each end of its safe range.
@@ -126,8 +153,8 @@ def _relieving_change(flow: Floats, rating: Floats, effect: Floats, link: _Links
     if not is_affected.any():
         return no_change
     effect = effect[is_affected]
-    to_backward_limit = (-rating - flow)[:, is_affected] / effect
-    to_forward_limit = (rating - flow)[:, is_affected] / effect
+    to_backward_limit = (-rating.backward - flow)[:, is_affected] / effect
+    to_forward_limit = (rating.forward - flow)[:, is_affected] / effect
     kinks = np.hstack([to_backward_limit, to_forward_limit])
     order = np.argsort(kinks, axis=1)
     slope = np.tile(np.abs(effect), 2)[order].cumsum(axis=1) - np.abs(effect).sum()
@@ -143,24 +170,24 @@ def _relieving_change(flow: Floats, rating: Floats, effect: Floats, link: _Links
 
 
 def _relieving_links(
-    flow: Floats, rating: Floats, links: _Links, flow_per_link: Floats, import_per_link: Floats
+    flow: Floats, rating: _Ratings, links: _Links, flow_per_link: Floats, import_per_link: Floats
 ) -> Floats:
-    """One snapshot's link flows with the least overload and then the least use, keeping each island's balance.
+    """One snapshot's link flows, keeping each island's balance. In turn: least overload, losses, cost and use.
 
     The variables are the links, and then the overload of each exposed branch, forward and backward:
 
-        minimise  Σ (forward + backward)   with   |flow − forward + backward| ≤ rating
+        minimise  Σ (forward + backward)   with   flow − forward + backward within the ratings
     """
     reach = np.abs(flow_per_link) @ (links.upper - links.lower)
-    is_exposed = (np.abs(flow) + reach > rating) & (reach > SAME_MW)
+    is_exposed = (np.minimum(rating.forward - flow, rating.backward + flow) < reach) & (reach > SAME_MW)
     flow = flow[is_exposed]
-    rating = rating[is_exposed]
+    rating = rating.at(np.flatnonzero(is_exposed))
     branches = len(flow)
     overloads = 2 * branches
     islands = len(import_per_link)
 
-    forward = np.maximum(flow - rating, 0)
-    backward = np.maximum(-flow - rating, 0)
+    forward = np.maximum(flow - rating.forward, 0)
+    backward = np.maximum(-flow - rating.backward, 0)
     within_rating = flow - forward + backward
     balance_rows = [import_per_link, np.zeros((islands, overloads))]
     flow_rows = [flow_per_link[is_exposed], -np.eye(branches), np.eye(branches)]
@@ -169,10 +196,12 @@ def _relieving_links(
         lower=np.concatenate([links.lower, np.zeros(overloads)]),
         upper=np.concatenate([links.upper, np.full(overloads, np.inf)]),
         rows=np.block([balance_rows, flow_rows]),
-        room_below=np.concatenate([np.zeros(islands), rating + within_rating]),
-        room_above=np.concatenate([np.zeros(islands), rating - within_rating]),
+        room_below=np.concatenate([np.zeros(islands), rating.backward + within_rating]),
+        room_above=np.concatenate([np.zeros(islands), rating.forward - within_rating]),
     )
     capacity = np.maximum(np.maximum(links.upper, -links.lower), SAME_MW)
     choice = choice.least(np.concatenate([np.zeros_like(links.setting), np.ones(overloads)]))
+    choice = choice.least_weighted_squares(np.concatenate([np.abs(links.loss) / capacity, np.zeros(overloads)]))
+    choice = choice.least(np.concatenate([links.cost, np.zeros(overloads)]))
     choice = choice.least_weighted_squares(np.concatenate([1 / capacity, np.zeros(overloads)]))
     return choice.start[: len(links.setting)]

@@ -1,7 +1,7 @@
 """The injections that a market may choose from, as linear constraints.
 
 A domain's variables are its *points*: first the *places* that get a price, such as buses or zones, then the
-*transfers* that the market sets for free, such as HVDC links. Their values are an `injection`.
+*transfers* that the market sets, such as HVDC links. Their values are an `injection`.
 """
 
 from typing import NamedTuple, Protocol
@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from incdec.cases.arrays import Floats, Ints
+from incdec.markets.system.grid_limits import GridLimits
 from incdec.markets.system.network import Network
 
 SETS_KEPT = 32  # The same few sets of constraints bind again and again.
@@ -29,12 +30,13 @@ class Domain(Protocol):
 
 
 class Limits(NamedTuple):
-    """One snapshot's bounds on each constraint, and on each transfer."""
+    """One snapshot's bounds on each constraint and on each transfer, and what the transfers cost."""
 
     lower: Floats
     upper: Floats
     transfer_lower: Floats
     transfer_upper: Floats
+    transfer_cost: Floats  # €/MWh
 
 
 def limit_rows(domain: Domain, limits: Ints, constraints: int) -> Floats:
@@ -67,12 +69,12 @@ class GridDomain:
 
     With `p` the injection at each bus, including what the links deliver there, the constraints are in turn:
 
-        Σ p = 0                                         for each island
-        |PTDF · p + steered flow + loop flow| ≤ rating  for each branch, before and after each contingency
-        least ≤ further · injection ≤ most              for any `further` rows
+        Σ p = 0                               for each island
+        −back rating ≤ flow ≤ rating          for each branch, before and after each contingency
+        least ≤ further · injection ≤ most    for any `further` rows
 
-    Phase shifters add the steered flow, and fixed phase shifts the loop flow. The latter is a constant, so it is
-    part of the bounds.
+    A flow is `PTDF · p + steered flow + loop flow`. Phase shifters and a boundary's links add the steered flow,
+    and fixed phase shifts the loop flow. The latter is a constant, so it is part of the bounds.
     """
 
     def __init__(self, network: Network, further: Floats | None = None) -> None:
@@ -101,29 +103,26 @@ class GridDomain:
         return self._rows[key]
 
     def limits(
-        self,
-        rating: Floats,
-        links: tuple[Floats, Floats],
-        further: tuple[Floats, Floats] | None = None,
-        cap: Floats | None = None,
+        self, grid: GridLimits, further: tuple[Floats, Floats] | None = None, cap: Floats | None = None
     ) -> Limits:
-        """`links` and `further` are each a lower and an upper bound. `cap` holds for the intact grid only."""
-        rating = self.network.ratings_in_contingencies(rating)
-        if cap is not None:
-            intact = np.minimum(rating[: len(cap)], cap)
-            rating = np.append(intact, rating[len(cap) :])
+        """For one snapshot. `further` is a lower and an upper bound. `cap` holds for the intact grid only."""
+
+        def by_flow(by_branch: Floats) -> Floats:
+            rating = self.network.ratings_in_contingencies(by_branch)
+            return rating if cap is None else np.append(np.minimum(by_branch, cap), rating[len(cap) :])
+
         if further is None:
             endless = np.full(len(self._further), np.inf)
             further = (-endless, endless)
         least, most = further
-        link_lower, link_upper = links
         balanced = np.zeros(self.balances)
         loop_flows = self.network.loop_flows
         return Limits(
-            lower=np.concatenate([balanced, -rating - loop_flows, least]),
-            upper=np.concatenate([balanced, rating - loop_flows, most]),
-            transfer_lower=link_lower,
-            transfer_upper=link_upper,
+            lower=np.concatenate([balanced, -by_flow(grid.back_rating) - loop_flows, least]),
+            upper=np.concatenate([balanced, by_flow(grid.rating) - loop_flows, most]),
+            transfer_lower=grid.link_lower,
+            transfer_upper=grid.link_upper,
+            transfer_cost=grid.link_cost,
         )
 
     def _build_rows(self, constraints: Ints) -> Floats:

@@ -38,6 +38,8 @@ class Transfers(NamedTuple):
     ends: Ints  # by transfer: the zone that it leaves, and the zone that it enters
     lower: Floats
     upper: Floats
+    loss: Floats | float = 0.0  # the share of the flow that does not arrive
+    cost: Floats | float = 0.0  # €/MWh
 
 
 class CouplingInputs(NamedTuple):
@@ -64,7 +66,7 @@ class _Snapshot:
 class Coupling:
     """A way to limit trade between zones. A method defines `capacity`, and the market chooses the schedule `s`:
 
-        minimise    bids · s
+        minimise    bids · s + the cost of the links between zones
         subject to  lower ≤ D · (net positions, transfers) ≤ upper
 
     A zone's net position is the sum of `s` over its offers, and its price is the cost of one more MW of load there.
@@ -79,6 +81,7 @@ class Coupling:
         self.zones = context.zones
         self.settings = context.system.settings.spot
         self.zone_of_offer = context.zones.of_bus[context.system.offers.bus]
+        self.is_traded: Flags = context.zones.crossing[context.system.network.branch_count :]  # by link
         self._snapshots: WeakKeyDictionary[MarketInputs, dict[int, _Snapshot]] = WeakKeyDictionary()
         self._shared: tuple[TradeCapacity, DomainLP] | None = None
 
@@ -117,10 +120,9 @@ class Coupling:
         The market schedules the links between zones, and the operator those within one.
         """
         link_count = inputs.network.link_count
-        between_zones = self.zones.crossing[len(self.zones.crossing) - link_count :]
         links = None
-        if self.has_links and between_zones.any():
-            links = np.where(between_zones, solution[len(solution) - link_count :], np.nan)
+        if self.has_links and self.is_traded.any():
+            links = np.where(self.is_traded, solution[len(solution) - link_count :], np.nan)
         return SpotResult(bids=bids, schedule=solution[: len(bids)], price=price[self.zones.of_bus], links=links)
 
     def optimum(
@@ -157,7 +159,8 @@ class Coupling:
         zone_count = len(self.zones)
         ends = transfers.ends
         imports = incidence(np.arange(zone_count), positive=ends[:, 1], negative=ends[:, 0])
-        balances = np.hstack([np.eye(zone_count), imports])
+        losses = (ends[:, 1] == np.arange(zone_count)[:, None]) * transfers.loss
+        balances = np.hstack([np.eye(zone_count), imports - losses])
 
         loops = loops or Loops(rows=np.zeros((0, len(ends))), values=np.zeros(0))
         other_transfers = len(ends) - loops.rows.shape[1]
@@ -171,17 +174,21 @@ class Coupling:
             upper=values,
             transfer_lower=transfers.lower.clip(min=-AMPLE_MW),
             transfer_upper=transfers.upper.clip(max=AMPLE_MW),
+            transfer_cost=np.zeros(len(ends)) + transfers.cost,
         )
         domain = DenseDomain(matrix, places=zone_count, balances=len(matrix))
         return TradeCapacity(domain, limits, self.zone_of_offer)
 
     def with_links(self, inputs: MarketInputs, t: int, transfers: Transfers) -> Transfers:
-        """These transfers, followed by the links."""
+        """These transfers, followed by the links. Only those between zones have losses and a cost here."""
+        none = np.zeros(len(transfers.ends))
         link_ends = self.zones.ends[inputs.network.branch_count :]
         return Transfers(
             ends=np.vstack([transfers.ends, link_ends]),
             lower=np.append(transfers.lower, inputs.link_lower[t]),
             upper=np.append(transfers.upper, inputs.link_upper[t]),
+            loss=np.append(none + transfers.loss, inputs.network.link_loss * self.is_traded),
+            cost=np.append(none + transfers.cost, inputs.link_cost[t] * self.is_traded),
         )
 
     def less_reliability_margin(self, rating: Floats) -> Floats:
@@ -190,7 +197,7 @@ class Coupling:
                 "spot.reliability_margin can be estimated only where there are shift keys. "
                 "Give a share of the rating."
             )
-        return rating * (1 - self.settings.reliability_margin)
+        return np.where(rating > 0, rating * (1 - self.settings.reliability_margin), rating)
 
     def _clear_snapshot(
         self, inputs: MarketInputs, t: int, snapshot: _Snapshot, bids: Floats, tie_order: TieOrder

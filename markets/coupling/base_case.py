@@ -93,6 +93,5 @@ class BaseCase:
         """The grid's limits and the borders', given the injection of the nodal optimum."""
         loop_flow = self._border_loop_flow
         allowed = self._share * np.abs(self._border_rows @ nodal_injection + loop_flow)
-        link_range = (inputs.link_lower[t], inputs.link_upper[t])
         border_range = (-allowed - loop_flow, allowed - loop_flow)
-        return self.solvers.domain(inputs.network).limits(inputs.rating[t], link_range, border_range)
+        return self.solvers.domain(inputs.network).limits(inputs.grid_limits.at(t), border_range)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from incdec.cases.arrays import Flags, Floats, Ints
+from incdec.markets.solvers.tolerances import NEGLIGIBLE
 from incdec.markets.system.zones import Zones
 
 
@@ -14,10 +15,17 @@ class Borders(NamedTuple):
 
     ends: Ints  # by border: its two zones, the lower number first
     branches: Flags  # by border and branch: whether the branch crosses it
+    along: Flags  # by branch: whether it counts its flow in the direction of its border
 
     def rating(self, branch_rating: Floats) -> Floats:
         """MW by border: the sum over its tie lines."""
         return np.where(self.branches, branch_rating, 0).sum(axis=1)
+
+    def ratings(self, rating: Floats, back_rating: Floats) -> tuple[Floats, Floats]:
+        """The same forward and backward, for tie lines whose two directions may differ."""
+        forward = np.where(self.along, rating, back_rating)
+        backward = np.where(self.along, back_rating, rating)
+        return self.rating(forward), self.rating(backward)
 
 
 class Loops(NamedTuple):
@@ -30,7 +38,8 @@ class Loops(NamedTuple):
 def borders(zones: Zones, branch_count: int) -> Borders:
     zones_of_branch = np.sort(zones.ends[:branch_count], axis=1)
     ends = np.unique(zones_of_branch[zones.crossing[:branch_count]], axis=0)
-    return Borders(ends, branches=np.asarray((zones_of_branch == ends[:, None]).all(axis=2)))
+    along = zones.ends[:branch_count, 0] < zones.ends[:branch_count, 1]
+    return Borders(ends, branches=np.asarray((zones_of_branch == ends[:, None]).all(axis=2)), along=along)
 
 
 def incidence(nodes: Ints, positive: Ints, negative: Ints) -> Floats:
@@ -46,6 +55,8 @@ def voltage_law(ends: Ints, susceptance: Floats, shift: Floats) -> Loops:
         loops = null_space(incidence(np.unique(ends), positive=ends[:, 0], negative=ends[:, 1])).T
     else:
         loops = np.zeros((0, 0))
+    # A loop of couplers alone puts no limit on their flows.
+    loops = loops[(np.abs(loops[:, np.isfinite(susceptance)]) > NEGLIGIBLE).any(axis=1)]
     rows = loops / susceptance
     scale = np.abs(rows).max(axis=1, initial=0)
     return Loops(rows=rows / scale[:, None], values=-(loops @ shift) / scale)

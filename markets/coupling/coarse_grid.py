@@ -17,10 +17,12 @@ class CoarseGrid(Coupling):
     def capacity(self, inputs: MarketInputs, t: int) -> TradeCapacity:
         network = inputs.network
         lines = borders(self.zones, network.branch_count)
-        limit = self.less_reliability_margin(lines.rating(inputs.rating[t]))
-        susceptance = lines.branches @ network.susceptance
+        forward, backward = map(
+            self.less_reliability_margin, lines.ratings(inputs.rating[t], inputs.back_rating[t])
+        )
+        susceptance = np.where(lines.branches, network.susceptance, 0).sum(axis=1)
         loops = voltage_law(lines.ends, susceptance, shift=np.zeros(len(lines.ends)))
-        transfers = Transfers(lines.ends, lower=-limit, upper=limit)
+        transfers = Transfers(lines.ends, lower=-backward, upper=forward)
         return self.transport_model(self.with_links(inputs, t, transfers), loops)
 
 

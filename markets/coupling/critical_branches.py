@@ -16,7 +16,8 @@ def critical_flows(context: CouplingInputs, network: Network, keys: Floats) -> I
     elif chosen == "all":
         branches = np.ones(network.branch_count, dtype=bool)
     else:
-        branches = context.zones.crossing[: network.branch_count]
+        branches = context.zones.crossing[: network.branch_count].copy()
+        branches[network.boundaries] = (network.boundary_weights != 0) @ context.zones.crossing
     critical = np.tile(branches, 1 + len(network.contingencies))
     if chosen == "sensitive":
         critical |= _zone_to_zone_ptdf(context, network, keys) >= settings.critical_threshold - 1e-9

@@ -65,6 +65,7 @@ class FlowBased(Coupling):
             keys=keys,
             place_of_offer=place_of_offer,
             critical=critical_flows(self.context, inputs.network, keys),
+            unseen_losses=self._unseen_losses(inputs, places=len(keys)),
         )
         # 4. Reliability margin
         margin = self._reliability_margin(inputs, t, flows)
@@ -81,17 +82,23 @@ class FlowBased(Coupling):
         place_of_offer = np.where(self.nodal_offers, nodal_place, self.zone_of_offer)
         return np.vstack([zone_keys, bus_keys]), place_of_offer
 
+    def _unseen_losses(self, inputs: MarketInputs, places: int) -> Floats:
+        """By link and place: what a link within that zone loses per MW."""
+        zone = self.zones.ends[inputs.network.branch_count :, 1]
+        loss = np.where(self.is_traded, 0, inputs.network.link_loss)
+        return np.where(zone[:, None] == np.arange(places), loss[:, None], 0)
+
     def _reliability_margin(self, inputs: MarketInputs, t: int, flows: ZonalFlows) -> ReliabilityMargin:
         """A share of each rating, or else the error of the shift keys in a trial clearing."""
         if self.settings.reliability_margin != "estimated":
-            margin = np.nan_to_num(flows.rating, posinf=0) * self.settings.reliability_margin
-            return ReliabilityMargin(forward=margin, backward=margin)
+            ratings = np.nan_to_num([flows.rating, flows.back_rating], posinf=0).clip(min=0)
+            return ReliabilityMargin(*ratings * self.settings.reliability_margin)
         error = flows.error(self._trial_clearing(inputs, t, flows))
         # The margin is never so large that it excludes the base case.
         base_flow = flows.in_base_case()
         return ReliabilityMargin(
             forward=error.clip(0, (flows.rating - base_flow).clip(min=0)),
-            backward=(-error).clip(0, (flows.rating + base_flow).clip(min=0)),
+            backward=(-error).clip(0, (flows.back_rating + base_flow).clip(min=0)),
         )
 
     def _trial_clearing(self, inputs: MarketInputs, t: int, flows: ZonalFlows) -> OperatingPoint:
@@ -113,14 +120,20 @@ class FlowBased(Coupling):
         self, inputs: MarketInputs, t: int, flows: ZonalFlows, margin: ReliabilityMargin
     ) -> TradeCapacity:
         """Each branch's RAM in both directions, raised to the minimum margin."""
-        lower = margin.backward - flows.rating - flows.without_trade
+        lower = margin.backward - flows.back_rating - flows.without_trade
         upper = flows.rating - margin.forward - flows.without_trade
         if self.settings.minimum_margin:
             branches = slice(flows.domain.balances, None)
-            guaranteed = self.settings.minimum_margin * flows.rating[branches]
-            lower[branches] = np.minimum(lower[branches], -guaranteed)
-            upper[branches] = np.maximum(upper[branches], guaranteed)
-        limits = Limits(lower, upper, transfer_lower=inputs.link_lower[t], transfer_upper=inputs.link_upper[t])
+            share = self.settings.minimum_margin
+            lower[branches] = np.minimum(lower[branches], -share * flows.back_rating[branches])
+            upper[branches] = np.maximum(upper[branches], share * flows.rating[branches])
+        limits = Limits(
+            lower=lower,
+            upper=upper,
+            transfer_lower=inputs.link_lower[t],
+            transfer_upper=inputs.link_upper[t],
+            transfer_cost=inputs.link_cost[t] * self.is_traded,
+        )
         return TradeCapacity(flows.domain, limits, flows.place_of_offer)
 
     def _from_table(self) -> TradeCapacity:
@@ -143,6 +156,7 @@ class FlowBased(Coupling):
             upper=np.append(0, table.ram),
             transfer_lower=np.zeros(0),
             transfer_upper=np.zeros(0),
+            transfer_cost=np.zeros(0),
         )
         return TradeCapacity(DenseDomain(matrix, places=len(wanted), balances=1), limits, self.zone_of_offer)
 

@@ -41,9 +41,9 @@ class NetTransferCapacity(Coupling):
         if self._source == "table":
             return self.transport_model(self._from_table())
         zone_borders = borders(self.zones, inputs.network.branch_count)
-        rating = zone_borders.rating(inputs.rating[t]).clip(max=AMPLE_MW)
-        limit = rating if self._source == "secure" else self._source * rating
-        transfers = self.with_links(inputs, t, Transfers(zone_borders.ends, lower=-limit, upper=limit))
+        ratings = np.clip(zone_borders.ratings(inputs.rating[t], inputs.back_rating[t]), 0, AMPLE_MW)
+        forward, backward = ratings if self._source == "secure" else self._source * ratings
+        transfers = self.with_links(inputs, t, Transfers(zone_borders.ends, lower=-backward, upper=forward))
         if self._source == "secure":
             transfers = self._secured(transfers, self._flow_based.capacity(inputs, t))
         return self.transport_model(transfers)
@@ -53,7 +53,8 @@ class NetTransferCapacity(Coupling):
         domain, limits, _ = flow_based
         ptdf = domain.matrix[domain.balances :]
         exporter, importer = transfers.ends.T
-        effect = ptdf[:, exporter] - ptdf[:, importer]  # MW on each critical branch, per MW of each transfer
+        # MW on each critical branch, per MW of each transfer
+        effect = ptdf[:, exporter] - ptdf[:, importer] * (1 - transfers.loss)
         if self.has_links:  # A ready table has them in its zonal PTDFs.
             first_link = len(exporter) - domain.transfers
             effect[:, first_link:] += ptdf[:, len(self.zones) :]
@@ -64,8 +65,8 @@ class NetTransferCapacity(Coupling):
         margin = np.concatenate([limits.upper[domain.balances :], -limits.lower[domain.balances :]]).clip(min=0)
         rating = np.append(transfers.upper, -transfers.lower).clip(min=0)
         forward, backward = np.split(_grow_together(loading, margin, rating), 2)
-        return Transfers(
-            transfers.ends, lower=np.minimum(-backward, transfers.upper), upper=np.maximum(forward, transfers.lower)
+        return transfers._replace(
+            lower=np.minimum(-backward, transfers.upper), upper=np.maximum(forward, transfers.lower)
         )
 
     def _from_table(self) -> Transfers:

@@ -18,8 +18,9 @@ class TieLines(Coupling):
     """
 
     def capacity(self, inputs: MarketInputs, t: int) -> TradeCapacity:
-        limit = self.less_reliability_margin(inputs.rating[t, self._ties])
-        transfers = Transfers(self.zones.ends[self._ties], lower=-limit, upper=limit)
+        forward = self.less_reliability_margin(inputs.rating[t, self._ties])
+        backward = self.less_reliability_margin(inputs.back_rating[t, self._ties])
+        transfers = Transfers(self.zones.ends[self._ties], lower=-backward, upper=forward)
         return self.transport_model(self.with_links(inputs, t, transfers), self._loops)
 
     @cached_property

@@ -15,6 +15,9 @@ class ZonalFlows:
 
     The zonal PTDF is the nodal PTDF times the shift keys. Each array has the islands' balances and then the
     critical flows. A balance is like a flow with a rating of zero.
+
+    The market does not see the losses of a link within a zone. They are taken to be bought by the zone's shift
+    keys, on top of its net position.
     """
 
     def __init__(
@@ -27,13 +30,18 @@ class ZonalFlows:
         keys: Floats,
         place_of_offer: Ints,
         critical: Ints,
+        unseen_losses: Floats,
     ) -> None:
-        """`keys` are by place and bus, and `critical` numbers the flows that count."""
+        """`keys` are by place and bus, and `critical` numbers the flows that count.
+
+        `unseen_losses` are by link and place, per MW.
+        """
         network = inputs.network
         self.base_case = base_case
         self.place_of_offer = place_of_offer
         self._offers = inputs.offers
         self._grid = grid
+        self._unseen_losses = unseen_losses
         self._constraints = np.append(np.arange(grid.balances), grid.balances + critical)
 
         # What one MW at each of the market's points injects at the grid's points. Links count where they are.
@@ -41,14 +49,15 @@ class ZonalFlows:
         injections = np.block(
             [
                 [keys, np.zeros((len(keys), link_count))],
-                [np.zeros((link_count, network.bus_count)), np.eye(link_count)],
+                [unseen_losses @ keys, np.eye(link_count)],
             ]
         )
         self._ptdf = grid.values(injections).T[self._constraints]
         self.domain = DenseDomain(self._ptdf.round(12), places=len(keys), balances=grid.balances)
 
         balanced = np.zeros(grid.balances)
-        self.rating = np.append(balanced, network.ratings_in_contingencies(inputs.rating[t]))[self._constraints]
+        self.rating = np.append(balanced, network.ratings_in_contingencies(inputs.rating[t])[critical])
+        self.back_rating = np.append(balanced, network.ratings_in_contingencies(inputs.back_rating[t])[critical])
         from_phase_shifts = np.append(balanced, network.loop_flows)[self._constraints]
         self.without_trade = self._unexplained(base_case) + from_phase_shifts
 
@@ -68,4 +77,4 @@ class ZonalFlows:
     def _net_positions(self, point: OperatingPoint) -> Floats:
         """By place, followed by the links."""
         by_place = np.bincount(self.place_of_offer, weights=point.dispatch, minlength=self.domain.places)
-        return np.append(by_place, point.links)
+        return np.append(by_place - point.links @ self._unseen_losses, point.links)

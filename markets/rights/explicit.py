@@ -29,7 +29,9 @@ def sell_explicitly(setup: MarketSetup, snapshots: range, ends: Ints, mw: Floats
     for t in snapshots:
         if not setup.system.weights[t]:
             continue
-        capacity = coupling.capacity(setup.system.snapshot(t), 0)
+        # A right is for as many MW at its sink as at its source.
+        lossless = replace(setup.system.snapshot(t), network=setup.system.network.lossless)
+        capacity = coupling.capacity(lossless, 0)
         for loading, room in _limits_that_could_bind(capacity, rights, bid_count):
             key = loading.round(12).tobytes()
             loadings[key] = loading

@@ -38,28 +38,31 @@ def flowgates(outcome: Outcome) -> Flowgates:
     flows = outcome.redispatch.flow
     flowgate_count = flows.shape[1]
     first_shifter = flowgate_count - len(network.shifters)
-    shifting = np.union1d(np.flatnonzero(network.shift), network.shifters)
+    shifting = np.flatnonzero(network.shift)
     flow_per_radian = network.in_contingencies(network.per_radian(shifting))
 
     forward = np.zeros(flows.shape)
     backward = np.zeros(flows.shape)
     rent = np.zeros(flows.shape)
-    congested = np.ptp(outcome.spot.price, axis=1) > SAME_PRICE
+    # A link that costs or loses something can have a price even where all buses have the same.
+    has_dear_links = inputs.link_cost.any(axis=1) | network.link_loss.any()
+    congested = (np.ptp(outcome.spot.price, axis=1) > SAME_PRICE) | has_dear_links
     for t in np.flatnonzero(congested).tolist():
         binding = _binding_limits(inputs, t, flows[t])
         direction = np.where(binding.backward, -1, 1)
         rows = limit_rows(domain, binding.number, len(network.loop_flows)) * direction[:, None]
-        price = _shadow_prices(domain, rows, outcome.spot.price[t], inputs.names[t])
+        price_by_point = np.append(outcome.spot.price[t], inputs.link_cost[t])
+        price = _shadow_prices(domain, rows, price_by_point, inputs.names[t])
         forward[t] = np.bincount(binding.flowgate, np.where(binding.backward, 0, price), flowgate_count)
         backward[t] = np.bincount(binding.flowgate, np.where(binding.backward, price, 0), flowgate_count)
         rent[t] = np.bincount(binding.flowgate, price * binding.mw, flowgate_count)
 
         # A phase shift pays for the flow that it puts on the binding branches.
-        angle = network.shift.copy()
-        angle[network.shifters] += np.radians(flows[t, first_shifter:])
         on_branch = ~binding.is_link
         cost_per_radian = flow_per_radian[:, binding.number[on_branch]] @ (price * direction)[on_branch]
-        rent[t, shifting] -= angle[shifting] * cost_per_radian
+        rent[t, shifting] -= network.shift[shifting] * cost_per_radian
+        cost_per_degree = price[on_branch] @ rows[on_branch, rows.shape[1] - len(network.shifters) :]
+        rent[t, network.shifters] -= flows[t, first_shifter:] * cost_per_degree
     rent[:, first_shifter:] = 0  # A phase shifter's rent is in that of its transformer.
     return Flowgates(forward, backward, rent)
 
@@ -68,9 +71,10 @@ def _binding_limits(inputs: MarketInputs, t: int, flow: Floats) -> _BindingLimit
     network = inputs.network
     branch_count = network.branch_count
     rating = network.ratings_in_contingencies(inputs.rating[t])
+    back_rating = network.ratings_in_contingencies(inputs.back_rating[t])
     flow = np.append(network.in_contingencies(flow[:branch_count]), flow[branch_count:])
     # The first row is forward, and the second backward.
-    limit = np.array([np.append(rating, inputs.link_upper[t]), np.append(rating, -inputs.link_lower[t])])
+    limit = np.array([np.append(rating, inputs.link_upper[t]), np.append(back_rating, -inputs.link_lower[t])])
     row, number = np.nonzero(np.array([flow, -flow]) >= limit - 100 * SAME_MW)
     is_link = number >= len(rating)
     return _BindingLimits(
@@ -83,12 +87,15 @@ def _binding_limits(inputs: MarketInputs, t: int, flow: Floats) -> _BindingLimit
 
 
 def _shadow_prices(domain: GridDomain, rows: Floats, price: Floats, snapshot: str) -> Floats:
-    """The `μ ≥ 0` on the binding `rows` with `price = island's price − rowsᵀ · μ`. Each link breaks even."""
+    """The `μ ≥ 0` on the binding `rows` with `price = island's price − rowsᵀ · μ`.
+
+    `price` is by point. That of a link is its cost, so that it breaks even.
+    """
     from scipy.optimize import nnls  # Slow to import.
 
     # What the islands' prices can explain is projected out.
     balances = domain.rows(np.arange(domain.balances))
-    equations = np.column_stack([-rows.T, np.pad(price, (0, domain.transfers))])
+    equations = np.column_stack([-rows.T, price])
     equations -= balances.T @ np.linalg.lstsq(balances.T, equations)[0]
     effects = equations[:, :-1]
     price_spread = equations[:, -1]

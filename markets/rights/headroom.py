@@ -11,6 +11,7 @@ from incdec.markets.rights.table import NO_BRANCH, RightsTable
 from incdec.markets.solvers.dense_face import DenseFace
 from incdec.markets.solvers.highs import LinearProgramme
 from incdec.markets.solvers.tolerances import NEGLIGIBLE
+from incdec.markets.system.grid_limits import GridLimits
 from incdec.markets.system.power_system import PowerSystem
 
 OPTIONS_AT_ONCE = 16
@@ -58,20 +59,26 @@ class Headroom:
 
     @classmethod
     def of_grid(cls, system: PowerSystem, snapshots: range) -> Self:
-        """Rights hold throughout a run, so each limit is the tightest of any snapshot that has a weight."""
-        network = system.network
+        """Rights hold throughout a run, so each limit is the tightest of any snapshot that has a weight.
+
+        A right is for as many MW at its sink as at its source, so the links count as lossless.
+        """
+        network = system.network.lossless
         by_block = []
         for block in system.blocks(snapshots):
-            rating, lower, upper = system.ratings(block)
+            grid = system.grid_limits(block)
+            sides = np.hstack([grid.rating, grid.back_rating, -grid.link_lower, grid.link_upper])
             has_weight = system.weights[block.start : block.stop, None] > 0
-            by_block.append(np.hstack([rating, -lower, upper]).min(axis=0, where=has_weight, initial=np.inf))
-        tightest = np.min(by_block, axis=0)
-        rating, backward, forward = np.split(tightest, np.cumsum([network.branch_count, network.link_count]))
+            by_block.append(sides.min(axis=0, where=has_weight, initial=np.inf))
+        of_branches, of_links = np.split(np.min(by_block, axis=0), [2 * network.branch_count])
+        rating, back_rating = np.split(of_branches, 2)
+        backward, forward = np.split(of_links, 2)
+        tightest = GridLimits(rating, back_rating, -backward, forward, link_cost=np.zeros_like(forward))
 
         domain = GridDomain(network)
         branch_of_flow = np.arange(len(network.loop_flows)) % max(network.branch_count, 1)
         links = network.branch_count + np.arange(network.link_count)
-        return cls(domain, domain.limits(rating, (-backward, forward)), branch=np.append(branch_of_flow, links))
+        return cls(domain, domain.limits(tightest), branch=np.append(branch_of_flow, links))
 
     def transfer_sides(self) -> Ints:
         forward = np.arange(self.per_way - self.domain.transfers, self.per_way)

@@ -33,7 +33,7 @@ OPERATING_COSTS = Source("start-ups and stand-by", "redispatch")
 class Settlement:
     """What each offer receives, by source, and what the operator pays for it all:
 
-        sum of payments = congestion_cost
+        sum of payments + the links' cost = congestion_cost
 
     The operator's side is worked out from the grid and not from the units, so that the two check each other.
     """

@@ -1,5 +1,7 @@
 """Settle an outcome: at nodal prices, with redispatch at cost, or with redispatch at an auction's prices."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
@@ -23,11 +25,14 @@ from incdec.markets.system.outcome import Outcome, SpotResult
 
 def settle_nodal(outcome: Outcome, setup: MarketSetup) -> Settlement:
     """Each unit trades at its own bus's price, and the operator keeps the congestion rent."""
+    # The nodal market has set all links, so its schedule covers their losses.
+    links = outcome.redispatch.flow[:, outcome.inputs.network.branch_count :]
+    outcome = replace(outcome, spot=replace(outcome.spot, links=links))
     payments = {SPOT_SALES: spot_sales(outcome.spot, outcome.inputs.offers)}
     if setup.load_groups is not None:
         payments[MEAN_LOAD_PRICE] = averaging(outcome, setup.fixed_load, setup.load_groups)
     rent = _congestion_rent(outcome, outcome.spot.price)
-    return with_side_payments(Settlement(outcome, payments, congestion_cost=-rent))
+    return with_side_payments(Settlement(outcome, payments, congestion_cost=outcome.link_cost - rent))
 
 
 def settle_at_cost(outcome: Outcome) -> Settlement:
@@ -35,7 +40,7 @@ def settle_at_cost(outcome: Outcome) -> Settlement:
     cost = outcome.inputs.cost
     payments = {SPOT_SALES: spot_sales(outcome.spot, outcome.inputs.offers), MOVES: cost * outcome.moved}
     added_cost = (cost * outcome.redispatch.dispatch).sum(axis=1) - (cost * outcome.spot.schedule).sum(axis=1)
-    congestion_cost = added_cost + integrated_cost(outcome) - zonal_rent(outcome)
+    congestion_cost = added_cost + _beyond_redispatch(outcome)
     return with_side_payments(Settlement(outcome, payments, congestion_cost))
 
 
@@ -50,7 +55,7 @@ def settle_at_auction_prices(outcome: Outcome, setup: MarketSetup, foresees: Fla
     for_moves = _for_ordered_moves(outcome, outcome.moved - accepted, setup) + auction_price * accepted
 
     beyond_posted_prices = (for_moves - _at_posted_prices(outcome)).sum(axis=1)
-    congestion_cost = _auction_cost(outcome) + integrated_cost(outcome) - zonal_rent(outcome) + beyond_posted_prices
+    congestion_cost = _auction_cost(outcome) + _beyond_redispatch(outcome) + beyond_posted_prices
     payments = {SPOT_SALES: spot_sales(outcome.spot, inputs.offers), MOVES: for_moves}
     settlement = Settlement(outcome, payments, congestion_cost, auction_price)
     if remedies:
@@ -89,8 +94,13 @@ def spot_sales(spot: SpotResult, offers: Offers) -> Floats:
 def zonal_rent(outcome: Outcome) -> Floats:
     """What the operator earns by buying in cheap zones and selling in dear ones. Within one zone it is nothing."""
     spot = outcome.spot
-    above_cheapest = spot.price - spot.price.min(axis=1, keepdims=True)
-    return -(above_cheapest * outcome.inputs.offers.by_bus(spot.schedule)).sum(axis=1)
+    cheapest = spot.price.min(axis=1)
+    injection = outcome.inputs.offers.by_bus(spot.schedule)
+    rent = -((spot.price - cheapest[:, None]) * injection).sum(axis=1)
+    if outcome.inputs.network.link_loss.any():
+        # The operator also buys what the links lose. Without losses, this sum would be only rounding.
+        rent -= cheapest * injection.sum(axis=1).round(9)
+    return rent
 
 
 def integrated_cost(outcome: Outcome) -> Floats:
@@ -100,6 +110,11 @@ def integrated_cost(outcome: Outcome) -> Floats:
         return np.zeros(len(spot.bids))
     above_zonal_price = spot.bids - spot.price[:, outcome.inputs.offers.bus]
     return ((spot.schedule - spot.in_merit) * above_zonal_price).sum(axis=1)
+
+
+def _beyond_redispatch(outcome: Outcome) -> Floats:
+    """The rest of the operator's net payment in a zonal design."""
+    return integrated_cost(outcome) + outcome.link_cost - zonal_rent(outcome)
 
 
 def _for_ordered_moves(outcome: Outcome, moved: Floats, setup: MarketSetup) -> Floats:

@@ -1,26 +1,47 @@
-"""A case's branches and links, with their ratings in any snapshot, and the network that they form."""
+"""A case's branches, boundaries and links, with their limits in any snapshot, and the network that they form."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats, Ints
+from incdec.cases.case import contents
 from incdec.cases.electricity.parts import ElectricityCase
 from incdec.cases.errors import InputError, suggestion
+from incdec.markets.system.boundaries import Boundaries
 from incdec.markets.system.columns import CaseArrays, stacked
-from incdec.markets.system.network import Network
+from incdec.markets.system.grid_limits import GridLimits, scaled_ratings
+from incdec.markets.system.impedances import Impedances
+from incdec.markets.system.network import Branches, Links, Network
 from incdec.markets.system.phase_shifters import PhaseShifters
 
 
 class Grid(CaseArrays):
-    """`branches` lists the lines, transformers and links. `ends` has their buses, and then the phase shifters'."""
+    """`branches` lists the lines, transformers, boundaries and links.
+
+    `ends` has their buses, and then the phase shifters'.
+    """
 
     def __init__(self, case: ElectricityCase) -> None:
         super().__init__(case)
-        self.branches = stacked(line=case.lines, transformer=case.transformers, link=case.links)
         self.shifters = PhaseShifters(case)
+        self._impedances = Impedances(case, self.shifters)
+        self._boundaries = Boundaries(case, self._impedances, self.shifters)
+        tables = contents(case).tables
+        self.branches = stacked(
+            line=tables["lines"],
+            transformer=tables["transformers"],
+            boundary=self._boundaries.table,
+            link=tables["links"],
+        )
+        self.is_boundary: Flags = (self.branches.kind == "boundary").to_numpy()
+        self._boundary_weights = self._boundaries.weights(self.branches)
+
+        # Neither a boundary nor a phase shifter delivers anything, so each runs from a bus to itself.
         ends = np.column_stack([self._positions(self.branches[end]) for end in ("bus0", "bus1")])
-        # A phase shifter counts as a link from a bus to itself, since the operator sets it and it delivers nothing.
+        for boundary in np.flatnonzero(self.is_boundary).tolist():
+            ends[boundary] = ends[self._main_member(boundary)[0], 0]
         self.ends: Ints = np.vstack([ends, ends[self.shifters.branches][:, [0, 0]]])
         self.network = self.network_without(np.zeros(len(self.branches), dtype=bool))
         self._upgrade_mw = np.zeros(len(self.branches))
@@ -28,24 +49,31 @@ class Grid(CaseArrays):
             self._upgrade_mw[self.named_branches([name], "grid.upgrades")] += mw
 
     def network_without(self, outages: Flags) -> Network:
-        lines = self.case.lines
-        transformers = self.case.transformers
-        branch_count = len(lines) + len(transformers)
-        from_bus = self.buses.loc[lines.bus0]
-        ohms = np.where(from_bus.carrier == "DC", lines.r, lines.x)
-        of_lines = from_bus.v_nom**2 / ohms
-        of_transformers = transformers.s_nom / transformers.x / transformers.tap_ratio
-        susceptance = np.r_[of_lines, of_transformers]
+        impedances = self._impedances
+        for_boundaries = (0, len(self._boundary_weights))
+        susceptance = np.pad(impedances.susceptance, for_boundaries)
+        branch_count = len(susceptance)
         susceptance[outages[:branch_count]] = 0
         return Network(
             bus_count=len(self.buses),
-            branch_ends=self.ends[:branch_count],
-            susceptance=susceptance,
-            shift=np.r_[np.zeros(len(lines)), np.radians(self.shifters.set_point)],
-            link_ends=self.ends[branch_count:],
+            branches=Branches(
+                ends=self.ends[:branch_count],
+                susceptance=susceptance,
+                shift=np.pad(impedances.shift, for_boundaries),
+                size=np.pad(impedances.size, for_boundaries),
+            ),
+            links=Links(
+                ends=self.ends[branch_count:], efficiency=self._efficiency(), shifters=self.shifters.branches
+            ),
+            boundary_weights=self._boundary_weights,
             contingencies=np.flatnonzero(self._contingencies()),
-            shifters=self.shifters.branches,
         )
+
+    def ends_along(self, branch: int) -> Ints:
+        """The buses from and to which its flow counts. For a boundary, those of its branch of the most weight."""
+        member, weight = self._main_member(branch) if self.is_boundary[branch] else (branch, 1.0)
+        ends: Ints = self.ends[member]
+        return ends if weight > 0 else ends[::-1]
 
     def named_branches(self, names: Iterable[str], setting: str) -> Flags:
         """Each name may be plain or `kind:name`. `setting` is where the user gave them."""
@@ -63,15 +91,25 @@ class Grid(CaseArrays):
         return chosen
 
     def ratings(self, snapshots: range) -> tuple[Floats, Floats, Floats]:
-        """The branches' ratings, and the least and most setting of the links and phase shifters."""
-        of_lines = self._in_mw("lines", "s_max_pu", "s_nom", snapshots)
-        of_transformers = self._in_mw("transformers", "s_max_pu", "s_nom", snapshots)
-        rating = np.hstack([of_lines, of_transformers]) * self.settings.scale.lines
+        """One rating to report for each branch, and the least and most setting of the links and phase shifters.
+
+        Where a branch's two directions differ, it is the larger of those that are limited.
+        """
+        rating, back_rating, link_lower, link_upper, _ = self.grid_limits(snapshots)
+        if back_rating is not rating:
+            larger = np.nan_to_num([rating, back_rating], posinf=-1).max(axis=0)
+            rating = np.where(larger < 0, np.inf, larger)
+        return rating, link_lower, link_upper
+
+    def grid_limits(self, snapshots: range) -> GridLimits:
+        rating, back_rating = self._branch_ratings(snapshots)
         lower = self._in_mw("links", "p_min_pu", "p_nom", snapshots)
         upper = self._in_mw("links", "p_max_pu", "p_nom", snapshots)
+        cost = self._by_snapshot("links", "marginal_cost", snapshots)
         if self.settings.grid.upgrades:
             on_branches, on_links = np.split(self._upgrade_mw, [rating.shape[1]])
-            rating += on_branches
+            rating = rating + on_branches
+            back_rating = back_rating + on_branches
             # A link grows only in the directions in which it can already carry power.
             lower = np.where(lower < 0, lower - on_links, lower)
             upper = np.where(upper > 0, upper + on_links, upper)
@@ -79,7 +117,57 @@ class Grid(CaseArrays):
             least_turn, most_turn = self.shifters.range
             lower = np.hstack([lower, np.tile(least_turn, (len(snapshots), 1))])
             upper = np.hstack([upper, np.tile(most_turn, (len(snapshots), 1))])
-        return rating, lower, upper
+            cost = np.pad(cost, ((0, 0), (0, len(least_turn))))
+        return GridLimits(rating, back_rating, link_lower=lower, link_upper=upper, link_cost=cost)
+
+    def _branch_ratings(self, snapshots: range) -> tuple[Floats, Floats]:
+        """The most MW forward and backward, which are one array unless an angle limit or a boundary parts them."""
+        scale = self.settings.scale.lines
+        of_lines = self._in_mw("lines", "s_max_pu", "s_nom", snapshots)
+        of_transformers = self._in_mw("transformers", "s_max_pu", "s_nom", snapshots)
+        rating = back_rating = np.hstack([of_lines, of_transformers]) * scale
+
+        forward, backward = self._angle_ratings
+        if (np.minimum(forward, backward) < rating).any():
+            rating, back_rating = np.minimum(rating, forward), np.minimum(rating, backward)
+            self._require_room(rating + back_rating, snapshots)
+        if self.is_boundary.any():
+            forward, backward = scaled_ratings(*self._boundaries.ratings(self._by_snapshot, snapshots), scale)
+            rating, back_rating = np.hstack([rating, forward]), np.hstack([back_rating, backward])
+        return rating, back_rating
+
+    @cached_property
+    def _angle_ratings(self) -> tuple[Floats, Floats]:
+        """The most MW forward and backward that the angle limits allow. A phase shifter's are a boundary."""
+        least, most = np.array(self._impedances.flows_within_angles)
+        least[self.shifters.branches] = -np.inf
+        most[self.shifters.branches] = np.inf
+        return scaled_ratings(most, -least, self.settings.scale.lines)
+
+    def _require_room(self, room: Floats, snapshots: range) -> None:
+        if (room < 0).any():
+            t, branch = np.argwhere(room < 0)[0]
+            raise InputError(
+                f"In snapshot '{self.snapshot_names[snapshots[t]]}', the angle limits of "
+                f"'{self.branches.index[branch]}' force more flow than its rating allows. "
+                "Check its v_ang_min and v_ang_max against its phase shift."
+            )
+
+    def _efficiency(self) -> Floats:
+        """By link and phase shifter. The network is the same in all snapshots, so of a series the mean counts."""
+        efficiency = self._by_snapshot("links", "efficiency", range(1))[0]
+        if ("links", "efficiency") in contents(self.case).series:
+            # Counted from its first value, a series that never varies has exactly that mean.
+            series = self._by_snapshot("links", "efficiency", range(len(self.weights)))
+            efficiency += np.average(series - efficiency, axis=0, weights=self.weights)
+        return np.append(efficiency, np.ones(len(self.shifters.branches)))
+
+    def _main_member(self, boundary: int) -> tuple[int, float]:
+        """Its branch of the most weight, and that weight. Of equal ones, the first by name."""
+        weights = self._boundary_weights[np.count_nonzero(self.is_boundary[:boundary]), : len(self.branches)]
+        by_name = self.branches.index.argsort()
+        member = int(by_name[np.abs(weights[by_name]).argmax()])
+        return member, float(weights[member])
 
     def _contingencies(self) -> Flags:
         """The branches whose loss the grid must withstand."""
@@ -89,6 +177,8 @@ class Grid(CaseArrays):
             kinds = {"none": [], "lines": ["line"], "all": ["line", "transformer"]}
             return np.isin(kind, kinds[chosen])
         named = self.named_branches(chosen, "grid.contingencies")
-        if (kind[named] == "link").any():
-            raise InputError("grid.contingencies: only lines and transformers can be secured against, not links.")
+        if np.isin(kind[named], ["link", "boundary"]).any():
+            raise InputError(
+                "grid.contingencies: only lines and transformers can be secured against, not links or boundaries."
+            )
         return named

@@ -8,6 +8,7 @@ import numpy as np
 
 from incdec.cases.arrays import Floats, Ints
 from incdec.markets.solvers.tolerances import SAME_MW
+from incdec.markets.system.grid_limits import GridLimits
 from incdec.markets.system.network import Network
 from incdec.markets.system.offers import MUST_RUN, MUST_SERVE, Offers
 from incdec.markets.system.unit_limits import UnitLimits
@@ -34,9 +35,11 @@ class MarketInputs:
     upper: Floats
     cost: Floats  # €/MWh by offer
     sunk_cost: Floats  # €/h by unit, whatever its offers' dispatch
-    rating: Floats  # MW by branch
+    rating: Floats  # MW by branch, from bus0 to bus1
+    back_rating: Floats
     link_lower: Floats  # MW by link, and then degrees by phase shifter
     link_upper: Floats
+    link_cost: Floats  # €/MWh
     linked: LinkedLimits | None = None
     # The €/h and the unit of each operating variable. They outlive `linked`, which `part` cannot cut.
     operating_cost: Floats | None = None
@@ -50,6 +53,10 @@ class MarketInputs:
         assert self.linked is not None
         return self.linked.final
 
+    @property
+    def grid_limits(self) -> GridLimits:
+        return GridLimits(self.rating, self.back_rating, self.link_lower, self.link_upper, self.link_cost)
+
     @cached_property
     def spot_range(self) -> tuple[Floats, Floats]:
         """The least and most that each offer can be scheduled, which for traders is not what they can deliver."""
@@ -61,7 +68,7 @@ class MarketInputs:
     @cached_property
     def blur(self) -> Floats:
         """MW by branch. A smaller overload may come from the steps alone, so it must not open redispatch."""
-        return np.minimum(self.resolution, MOST_BLUR * np.abs(self.rating))
+        return np.minimum(self.resolution, MOST_BLUR * np.minimum(np.abs(self.rating), np.abs(self.back_rating)))
 
     def part(self, rows: slice) -> "MarketInputs":
         """Some of the snapshots, for reporting. They can no longer be cleared as a window."""
@@ -74,8 +81,10 @@ class MarketInputs:
             cost=self.cost[rows],
             sunk_cost=self.sunk_cost[rows],
             rating=self.rating[rows],
+            back_rating=self.back_rating[rows],
             link_lower=self.link_lower[rows],
             link_upper=self.link_upper[rows],
+            link_cost=self.link_cost[rows],
             linked=None,
             operating_cost=None if self.operating_cost is None else self.operating_cost[rows],
             resolution=self.resolution[rows] if len(self.resolution) > 1 else self.resolution,
@@ -134,10 +143,5 @@ class MarketInputs:
 
     def overload(self, flow: Floats) -> Floats:
         """MW above the rating by branch, in its worst contingency, for flows on the branches and then the links."""
-        network = self.network
-        on_branches = flow[:, : network.branch_count]
-        if not network.contingencies.size:
-            return np.maximum(np.abs(on_branches) - self.rating, 0)
-        flows = np.abs(network.in_contingencies(on_branches))
-        worst = flows.reshape(len(flow), 1 + len(network.contingencies), network.branch_count).max(axis=1)
-        return np.maximum(worst - self.rating, 0)
+        on_branches = flow[:, : self.network.branch_count]
+        return np.maximum(self.network.excess(on_branches, self.rating, self.back_rating), 0)

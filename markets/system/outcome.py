@@ -156,6 +156,11 @@ class Outcome:
         return self.inputs.operating_cost_of(self.redispatch.operation)
 
     @cached_property
+    def link_cost(self) -> Floats:
+        """€/h of the links' final flows, which the operator bears."""
+        return (self.inputs.link_cost * self.redispatch.flow[:, self.inputs.network.branch_count :]).sum(axis=1)
+
+    @cached_property
     def overload(self) -> Floats:
         """Of the schedule, in MW by branch."""
         overload = self.inputs.overload(self.redispatch.scheduled_flow)

@@ -74,7 +74,7 @@ class PowerSystem(Units, Grid):
             selling, buying = self.port_offers
             lower[:, buying], upper[:, selling] = self.hubs.port_ranges(snapshots)
 
-        rating, link_lower, link_upper = self.ratings(snapshots)
+        grid = self.grid_limits(snapshots)
         inputs = MarketInputs(
             snapshots=snapshots,
             names=self.snapshot_names[snapshots.start : snapshots.stop].tolist(),
@@ -84,9 +84,11 @@ class PowerSystem(Units, Grid):
             upper=upper,
             cost=offer_cost,
             sunk_cost=self.units.fixed_cost.fillna(0).to_numpy() + cost * forced - lost_load * must_serve,
-            rating=rating,
-            link_lower=link_lower,
-            link_upper=link_upper,
+            rating=grid.rating,
+            back_rating=grid.back_rating,
+            link_lower=grid.link_lower,
+            link_upper=grid.link_upper,
+            link_cost=grid.link_cost,
         )
         return self.slopes.in_steps(inputs, forced, outturn, even_steps) if self.slopes else inputs
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from incdec.cases.arrays import Floats
+from incdec.markets.system.grid_limits import GridLimits
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.offers import FLEXIBLE
 from incdec.markets.system.power_system import PowerSystem
@@ -16,8 +17,7 @@ Range = tuple[Floats, Floats]
 class RestrictedGrid(NamedTuple):
     """One snapshot's bounds on the grid, as the arguments of `GridDomain.limits`."""
 
-    rating: Floats
-    links: Range
+    grid: GridLimits
     further: Range | None = None  # the bounds of `Restrictions.rows`
     cap: Floats | None = None  # on each branch's flow in the intact grid
 
@@ -26,7 +26,7 @@ class Restrictions:
     """Units that are not redispatchable keep their schedule, and `redispatch.scope` limits trade between zones.
 
     Under `within-zones` each zone keeps its net position. Under `capped-ties` no tie carries more than its
-    scheduled flow.
+    scheduled flow. A link's losses count as load of the zone at its second bus.
     """
 
     def __init__(self, system: PowerSystem, zones: Zones) -> None:
@@ -36,9 +36,10 @@ class Restrictions:
         redispatchable = system.units.redispatchable.to_numpy(dtype=object).astype(bool)
         self.fixed = ~redispatchable[offers.unit] & (offers.kind == FLEXIBLE)
 
-        self.rows: Floats | None = None  # rows of the grid's domain that sum each zone's offers
+        self.rows: Floats | None = None  # rows of the grid's domain that give each zone's net position
         if self.scope == "within-zones":
-            self.rows = np.pad(zones.members, ((0, 0), (0, system.network.link_count)))
+            losses = system.network.losses_by_bus(np.eye(system.network.link_count))
+            self.rows = np.hstack([zones.members, -zones.members @ losses.T])
 
         self.names: list[str] = []  # what messages call the restrictions that apply
         if self.scope != "across-borders":
@@ -50,17 +51,17 @@ class Restrictions:
         lower, upper = bounds
         return np.where(self.fixed, schedule, lower), np.where(self.fixed, schedule, upper)
 
-    def grid_limits(self, inputs: MarketInputs, t: int, schedule: Floats, flow: Floats) -> RestrictedGrid:
-        """`flow` is the scheduled one, on the branches and then the links."""
-        rating = inputs.rating[t]
-        link_lower = inputs.link_lower[t]
-        link_upper = inputs.link_upper[t]
+    def grid_limits(
+        self, inputs: MarketInputs, t: int, schedule: Floats, traded: Floats, flow: Floats
+    ) -> RestrictedGrid:
+        """`traded` are the link flows that the market set. `flow` is the scheduled one, on branches and links."""
+        grid = inputs.grid_limits.at(t)
         if self.scope == "capped-ties":
-            cap = np.where(self._zones.crossing, np.abs(flow), np.inf)
-            link_cap = cap[len(rating) :]
-            links = (np.maximum(link_lower, -link_cap), np.minimum(link_upper, link_cap))
-            return RestrictedGrid(rating, links, cap=cap[: len(rating)])
-        if self.scope == "within-zones":
-            net_position = self._zones.members @ inputs.offers.by_bus(schedule)
-            return RestrictedGrid(rating, (link_lower, link_upper), further=(net_position, net_position))
-        return RestrictedGrid(rating, (link_lower, link_upper))
+            cap, link_cap = np.split(np.where(self._zones.crossing, np.abs(flow), np.inf), [len(grid.rating)])
+            link_lower = np.maximum(grid.link_lower, -link_cap)
+            link_upper = np.minimum(grid.link_upper, link_cap)
+            return RestrictedGrid(grid._replace(link_lower=link_lower, link_upper=link_upper), cap=cap)
+        if self.rows is not None:
+            net_position = self.rows @ np.append(inputs.offers.by_bus(schedule), traded)
+            return RestrictedGrid(grid, further=(net_position, net_position))
+        return RestrictedGrid(grid)

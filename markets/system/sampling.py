@@ -51,7 +51,8 @@ def line_scale(system: PowerSystem, sample: int) -> Floats:
 
 def outages(system: PowerSystem, sample: int) -> Flags:
     draws = generator(system.settings, Stream.OUTAGES, sample).random(len(system.branches))
-    return draws[_rank_by_name(system.branches)] < system.settings.uncertainty.outage_probability
+    is_out = draws[_rank_by_name(system.branches)] < system.settings.uncertainty.outage_probability
+    return is_out & ~system.is_boundary
 
 
 def outturn(system: PowerSystem, sample: int) -> Floats | None:
@@ -85,4 +86,5 @@ def _correlated(draw: np.random.Generator, table: pd.DataFrame, correlation: flo
 
 
 def _rank_by_name(table: pd.DataFrame) -> Ints:
-    return table.index.argsort().argsort()
+    """Boundaries come last, so that adding one changes no branch's draw."""
+    return np.lexsort((table.index.argsort().argsort(), table.kind == "boundary")).argsort()

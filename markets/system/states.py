@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
-from incdec.cases.errors import some
+from incdec.cases.errors import InputError, some
 from incdec.cases.settings.sections import ListedState
 from incdec.markets.system import sampling
+from incdec.markets.system.grid_limits import scaled_ratings
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.network import Network
 from incdec.markets.system.power_system import PowerSystem
@@ -121,8 +122,8 @@ class States:
     def revealed(self, known: MarketInputs, state: State) -> MarketInputs:
         """With the grid as it turns out in this state."""
         count = self._system.network.branch_count
-        scale = state.line_scale[:count]
-        unlimited = state.outages[:count] | np.isinf(scale)  # A branch that is out has no flow to limit.
+        scale = np.where(state.outages, np.inf, state.line_scale)[:count]  # One that is out has no flow to limit.
+        rating, back_rating = scaled_ratings(known.rating, known.back_rating, scale)
 
         of_links = np.where(state.outages, 0, state.line_scale)[count:]
         of_shifters = np.ones(len(self._system.shifters.branches))
@@ -130,7 +131,8 @@ class States:
         return replace(
             known,
             network=self._network(state.outages),
-            rating=np.where(unlimited, np.inf, known.rating * np.where(unlimited, 1, scale)),
+            rating=rating,
+            back_rating=back_rating,
             link_lower=link_lower,
             link_upper=link_upper,
         )
@@ -169,6 +171,10 @@ def _scaled_links(known: MarketInputs, scale: Floats) -> tuple[Floats, Floats]:
     ample = all_units + np.abs(known.link_upper - known.link_lower)
     freed_lower = np.where(known.link_lower < 0, -ample, 0.0)
     freed_upper = np.where(known.link_upper > 0, ample, 0.0)
+    # Where a flow gains power or money it keeps its limit, or a loop of links could gain without end.
+    loss = known.network.link_loss
+    freed_lower = np.where((loss > 0) | (known.link_cost > 0), known.link_lower.clip(max=0), freed_lower)
+    freed_upper = np.where((loss < 0) | (known.link_cost < 0), known.link_upper.clip(min=0), freed_upper)
     unlimited = np.isinf(scale)
     finite_scale = np.where(unlimited, 0.0, scale)
     return (
@@ -187,4 +193,7 @@ def _listed_grid(system: PowerSystem, number: int, state: ListedState) -> tuple[
             scale[system.named_branches([name], f"{where}.line_scale")] = factor
     else:
         scale[branches.kind != "link"] = state.line_scale
-    return scale, system.named_branches(state.outages, f"{where}.outages")
+    outages = system.named_branches(state.outages, f"{where}.outages")
+    if boundaries := list(branches.index[outages & system.is_boundary]):
+        raise InputError(f"{where}.outages: {some(boundaries)} is a boundary. Change its limit with line_scale.")
+    return scale, outages

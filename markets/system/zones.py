@@ -95,7 +95,8 @@ def _clusters(system: PowerSystem, prices: Floats, count: int) -> list[str]:
     members = {name: [name] for name in names}
     mean_price = dict(zip(names, prices.T, strict=True))
     neighbours: dict[str, set[str]] = {name: set() for name in names}
-    for bus0, bus1 in zip(system.branches.bus0, system.branches.bus1, strict=True):
+    branches = system.branches[~system.is_boundary]
+    for bus0, bus1 in zip(branches.bus0, branches.bus1, strict=True):
         neighbours[bus0].add(bus1)
         neighbours[bus1].add(bus0)
 

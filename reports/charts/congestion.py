@@ -75,6 +75,8 @@ def scheduled_flow(briefing: BriefingData) -> Chart | None:
     if not forward:
         ends.reverse()
     where = f"the {branch.kind} from {ends[0]} to {ends[1]}"
+    if branch.kind == "boundary":
+        where = f"the boundary {style.short(name, 22)}"
     stranded = briefing.totals.gaming.island_imbalance_mwh
     title = f"The schedule stays within the limit of {where}"
     if excess.max() > KWH:

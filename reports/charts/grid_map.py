@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
+from incdec.cases.errors import some
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
@@ -23,7 +24,7 @@ PIVOTS = 40
 def grid_map(briefing: BriefingData) -> Chart | None:
     """Overloaded branches and net redispatch by bus, without and with gaming. Two panels."""
     buses = briefing.table("buses")
-    branches = briefing.table("branches")
+    branches = _between_buses(briefing.table("branches"))
     if len(buses) < 3:
         return None
     at, stretch, located = positions(briefing)
@@ -32,7 +33,9 @@ def grid_map(briefing: BriefingData) -> Chart | None:
     for design in SHOWN:
         moved = briefing.table("buses", design)
         parts[design, "bus"] = at.add_suffix("0").assign(net_redispatch_mwh=moved.raised_mwh - moved.lowered_mwh)
-        parts[design, "branch"] = briefing.table("branches", design)[["overload_mwh"]].assign(**ends)
+        parts[design, "branch"] = _between_buses(briefing.table("branches", design))[["overload_mwh"]].assign(
+            **ends
+        )
     data = pd.concat(parts, names=["design", "element", "name"])
     most_moved = data.net_redispatch_mwh.abs().max()
     most_overload = data.overload_mwh.fillna(0).max()
@@ -100,6 +103,10 @@ def grid_map(briefing: BriefingData) -> Chart | None:
     if counts[0] == counts[1]:
         title = f"With or without gaming, {_branches(counts[1])} overloaded"
     caption = "Line widths and triangle areas have the same scale in both maps, and sum over all snapshots."
+    overloaded = briefing.table("branches").query(f"kind == 'boundary' and overload_mwh > {KWH}")
+    if boundaries := list(overloaded.index):
+        title += ", apart from boundaries"
+        caption += f" Boundaries are not drawn. With gaming, the schedule overloads {some(boundaries)}."
     if not located:
         caption += " The case has no coordinates, so positions show only how buses connect."
     return Chart(
@@ -117,11 +124,16 @@ def positions(briefing: BriefingData) -> tuple[pd.DataFrame, float, bool]:
     """Each bus's place, how much longer a unit of y is than one of x, and whether the places are from the case."""
     buses = briefing.table("buses")
     located = bool(buses[["x", "y"]].notna().to_numpy().all() and len(buses[["x", "y"]].drop_duplicates()) > 2)
-    at = buses[["x", "y"]] if located else _layout(buses.index, briefing.table("branches"))
+    at = buses[["x", "y"]] if located else _layout(buses.index, _between_buses(briefing.table("branches")))
     # Degrees of longitude shrink towards the poles.
     degrees = located and at.y.abs().max() < 85 and at.x.abs().max() <= 180
     stretch = 1 / np.cos(np.radians(at.y.mean())) if degrees else 1
     return at, stretch, located
+
+
+def _between_buses(branches: pd.DataFrame) -> pd.DataFrame:
+    """A boundary has no place on the map."""
+    return branches[branches.kind != "boundary"]
 
 
 def _branches(count: int) -> str:

@@ -30,7 +30,7 @@ def zone_map(briefing: BriefingData) -> Chart | None:
     if len(gamed) < 2:
         return None
     split = gamed.index[1][0]
-    branches = briefing.table("branches")
+    branches = briefing.table("branches").query("kind != 'boundary'")
     at, stretch, _ = positions(briefing)
     data = at.assign(zone=study.zones.zone[split])
     names = [

@@ -26,6 +26,7 @@ TOTALS = {
     "integrated_mwh": "  inside the spot market",
     "overload_mwh": "Overload, MWh,\n  summed over branches",
     "island_imbalance_mwh": "Island imbalance, MWh",
+    "link_losses_mwh": "Losses of links, MWh",
     "cross_border_mwh": "Cross-border trade, MWh",
     "unserved_mwh": "Unserved load, MWh",
     "spilled_mwh": "Spilled output, MWh",
@@ -33,6 +34,7 @@ TOTALS = {
     "emissions_t": "Emissions, t CO₂",
     "congestion_cost": "Congestion cost, €",
     "congestion_rent": "  after a rent of",
+    "link_cost": "  of links",
     "penalty_cost": "  due to the volume penalty",
     "load_payment": "Load payment, €",
     "load_redispatch_revenue": "Loads' redispatch revenue, €",
@@ -52,6 +54,8 @@ TOTALS = {
 }
 WINDFALLS = ("Windfall over same conduct, €", "Windfall over bids at cost, €")
 SHOWN_ONLY_IF_USED = (
+    "link_cost",
+    "link_losses_mwh",
     "island_imbalance_mwh",
     "unserved_mwh",
     "spilled_mwh",
@@ -79,6 +83,7 @@ COUNTED_ONLY_IF_THERE = (
     "committable_generators",
     "ramp_limited_generators",
     "phase_shifters",
+    "boundaries",
     "rights",
     "rights_bids",
 )

@@ -115,7 +115,8 @@ class Situation:
     @property
     def has_rated_branches(self) -> bool:
         tables = contents(self.request.case).tables
-        return any(np.isfinite(tables[name].s_nom).any() for name in ("lines", "transformers"))
+        limits = (tables[name][["s_nom", "v_ang_min", "v_ang_max"]] for name in ("lines", "transformers"))
+        return len(tables["boundaries"]) > 0 or any(np.isfinite(each.to_numpy()).any() for each in limits)
 
     # Linked snapshots
 

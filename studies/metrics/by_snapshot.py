@@ -31,7 +31,7 @@ def system_figures(
 
     # The mean price is weighted by what loads buy, so that a bus without any does not move a nodal market's mean.
     bought = np.where(is_load, -units["spot_mwh"], 0.0).clip(min=0) + LEAST_WEIGHT
-    injection = system.offers.by_bus(spot.schedule)
+    injection = _after_losses(outcome)
     net_position = (injection @ setup.zones.members.T).round(9)
     rescheduled = spot.schedule - cost_based.outcome.spot.schedule
     in_merit = spot.schedule if spot.in_merit is None else spot.in_merit
@@ -40,7 +40,10 @@ def system_figures(
     cost_within_spot = integrated_cost(outcome)
     load_payment = -_sum_over(is_load, units["spot_revenue"])
     generator_revenue = _sum_over(is_generator_offer, settlement.revenue)
-    generation_cost = _sum_over(is_generator, units["true_cost"])
+    generators_cost = _sum_over(is_generator, units["true_cost"])
+    link_cost = outcome.link_cost
+    extra_link_cost = link_cost - cost_based.outcome.link_cost
+    network = outcome.inputs.network
     extra_dispatch = outcome.redispatch.dispatch - cost_based.outcome.redispatch.dispatch
     extra_dispatch_cost = _sum_over(is_generator_offer, outcome.inputs.cost * extra_dispatch)
     extra_other_cost = _sum_over(is_generator, settlement.other_cost - cost_based.other_cost)
@@ -57,7 +60,9 @@ def system_figures(
         "cross_border_mwh": net_position.clip(min=0).sum(axis=1),
         "congestion_rent": rent,
         "integrated_cost": cost_within_spot,
-        "redispatch_cost": settlement.congestion_cost + rent - cost_within_spot,
+        "redispatch_cost": settlement.congestion_cost + rent - cost_within_spot - link_cost,
+        "link_cost": link_cost,
+        "link_losses_mwh": outcome.redispatch.flow[:, network.branch_count :] @ network.link_loss,
         "volume_penalty": outcome.redispatch.penalty,
         "penalty_cost": np.zeros_like(rent) if settlement.penalty_cost is None else settlement.penalty_cost,
         "absolute_compensation": np.abs(outcome.inputs.cost * outcome.moved).sum(axis=1),
@@ -66,9 +71,9 @@ def system_figures(
         "load_redispatch_revenue": _sum_over(is_load, units["redispatch_revenue"]),
         "consumer_cost": load_payment + settlement.congestion_cost,
         "generator_revenue": generator_revenue,
-        "generation_cost": generation_cost,
-        "wasted_generation_cost": extra_dispatch_cost + extra_other_cost,
-        "generator_margin": generator_revenue - generation_cost,
+        "generation_cost": generators_cost + link_cost,
+        "wasted_generation_cost": extra_dispatch_cost + extra_other_cost + extra_link_cost,
+        "generator_margin": generator_revenue - generators_cost,
         "storage_profit": _sum_over(is_storage, settlement.surplus),
         "trader_profit": _sum_over(is_trader, settlement.surplus),
         "windfall": units["windfall"].sum(axis=1),
@@ -78,9 +83,19 @@ def system_figures(
     }
 
 
+def _after_losses(outcome: Outcome) -> Floats:
+    """The schedule by bus, less the losses of the links that the market has set. Redispatch buys the others'."""
+    network = outcome.inputs.network
+    injection = outcome.inputs.offers.by_bus(outcome.spot.schedule)
+    if outcome.spot.links is None or not network.link_loss.any():
+        return injection
+    links = outcome.redispatch.scheduled_flow[:, network.branch_count :]
+    return injection - network.losses_by_bus(np.where(np.isnan(outcome.spot.links), 0, links))
+
+
 def _island_imbalance(outcome: Outcome, injection: Floats) -> Floats:
     """MW that the spot market sold and that no branch or link can carry away."""
-    outflow = (outcome.inputs.network.incidence.T @ outcome.redispatch.scheduled_flow.T).T
+    outflow = (outcome.inputs.network.lossless.incidence.T @ outcome.redispatch.scheduled_flow.T).T
     undeliverable = injection - outflow
     imbalance: Floats = np.where(undeliverable > SAME_MW, undeliverable, 0.0).sum(axis=1)
     return imbalance

@@ -71,10 +71,11 @@ class Indicators:
         flexible = inputs.offers.flexible
         sold = outcome.spot.schedule[t]
         moved = outcome.redispatch.dispatch[t] - sold
-        if np.abs(moved).sum() <= SAME_MW:
+        if moved.max() <= 0 or moved.min() >= 0 or np.abs(moved).sum() <= SAME_MW:  # Losses move one side only.
             return
         # By offer: the MW that one more MW of it adds to the overload.
-        direction = np.sign(outcome.redispatch.scheduled_flow[t, branch])
+        flow = outcome.redispatch.scheduled_flow[t, branch]
+        direction = np.sign((inputs.back_rating[t, branch] + flow) - (inputs.rating[t, branch] - flow))
         effect = inputs.network.ptdf(np.array([branch]))[0, inputs.offers.bus] * direction
         effect_of_raised = np.average(effect, weights=moved.clip(min=0))
         effect_of_lowered = np.average(effect, weights=(-moved).clip(min=0))

@@ -90,10 +90,10 @@ def _units(outcome: Outcome, t: int) -> Figures:
 def _branches(outcome: Outcome, t: int, branch_count: int) -> Figures:
     inputs = outcome.inputs
     flow = outcome.redispatch.scheduled_flow[t].copy()
-    runs_backward = flow[inputs.network.branch_count :] < 0
-    link_limit = np.where(runs_backward, -inputs.link_lower[t], inputs.link_upper[t])
+    forward = np.append(inputs.rating[t], inputs.link_upper[t])
+    backward = np.append(inputs.back_rating[t], -inputs.link_lower[t])
     return {
-        "rating_mw": np.concatenate([inputs.rating[t], link_limit])[:branch_count],
+        "rating_mw": np.where(flow < 0, backward, forward)[:branch_count],
         "scheduled_flow_mw": flow[:branch_count],
         "final_flow_mw": outcome.redispatch.flow[t, :branch_count].copy(),
     }

@@ -50,10 +50,11 @@ class Holdings:
             worst = overloads.iloc[0]
             when = f" after the loss of '{worst.contingency}'" if worst.contingency else ""
             others = f", and also {some(list(overloads.index[1:]))}" if len(overloads) > 1 else ""
+            way = f" from '{worst.from_bus}' to '{worst.to_bus}'" if worst.from_bus else ""  # Boundaries have none.
             warnings.append(
                 "The rights are not feasible together: "
-                f"they overload '{overloads.index[0]}' from '{worst.from_bus}' "
-                f"to '{worst.to_bus}' by {round(worst.overload_mw, 3):,.10g} MW{when}{others}."
+                f"they overload '{overloads.index[0]}'{way} "
+                f"by {round(worst.overload_mw, 3):,.10g} MW{when}{others}."
             )
         if self.explicit and (self._tables["rights_bids"].kind == "obligation").any():
             warnings.append(

@@ -49,7 +49,7 @@ def try_upgrades(
     for number, (name, added_mw) in enumerate(chosen.items()):
         branch = int(system.named_branches([name], "rights.upgrades").argmax())
         backward = _is_congested_backward(flowgates, branch)
-        ends = system.ends[branch]
+        ends = system.ends_along(branch)
         source, sink = ends[::-1] if backward else ends
 
         upgraded = _upgraded(prepared, name, added_mw)

@@ -76,7 +76,7 @@ class ValuationWork:
         bought = offers.by_bus(np.where(is_load, -outcome.spot.schedule, 0.0).clip(min=0))
         is_binding = gates.forward + gates.backward > 0
         return {
-            "rent": zonal_rent(outcome),
+            "rent": zonal_rent(outcome) - outcome.link_cost,
             "price": price,
             "energy": np.average(price, axis=1, weights=bought + LEAST_WEIGHT),
             "forward": gates.forward,

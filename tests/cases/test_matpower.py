@@ -149,9 +149,9 @@ def test_interfaces_are_boundaries(case):
         "interface7": [-15, 25],
     }
     assert tables["boundary_branches"].to_numpy().tolist() == [
-        ["interface8", "branch3", 2],
-        ["interface7", "branch1", 1],
-        ["interface7", "branch3", -1],
+        ["interface8", "transformer:branch3", 2],
+        ["interface7", "line:branch1", 1],
+        ["interface7", "transformer:branch3", -1],
     ]
     assert read.left_out == ()
 

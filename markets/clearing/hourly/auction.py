@@ -56,9 +56,9 @@ class SolverCache:
 class GridAuction:
     """For a snapshot `t`, the dispatch `x` within the grid's limits that solves
 
-        minimise  bids · x + λ · |x − schedule|
+        minimise  bids · x + the links' cost + λ · |x − schedule|
 
-    The nodal market has no schedule, and so no second term. `lp.py` writes the problem out, and the rules in
+    The nodal market has no schedule, and so no last term. `lp.py` writes the problem out, and the rules in
     `prices.py` and `ties.py` make its result unique.
     """
 
@@ -74,11 +74,10 @@ class GridAuction:
     def physical_bounds(self, t: int) -> DispatchBounds:
         """The bounds that physics alone sets."""
         inputs = self.inputs
-        link_range = (inputs.link_lower[t], inputs.link_upper[t])
         return DispatchBounds(
             offers=(inputs.lower[t], inputs.upper[t]),
-            limits=self.domain.limits(inputs.rating[t], link_range),
-            reason="A phase shift or a link's minimum flow forces an overload.",
+            limits=self.domain.limits(inputs.grid_limits.at(t)),
+            reason="A phase shift, or the minimum flow of a link or boundary, forces an overload.",
         )
 
     def clear(

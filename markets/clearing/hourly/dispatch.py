@@ -18,6 +18,7 @@ class TieOrder(NamedTuple):
 
     kind: Floats | Ints
     rank: Floats
+    by_cost: bool = True  # The ranks are true costs, so those of the transfers count with them.
 
 
 @dataclass(frozen=True)

@@ -61,8 +61,9 @@ class HourlyEngine:
     def _is_uncongested(self, dispatch: Floats, links: Floats) -> Flags:
         inputs = self._inputs
         network = inputs.network
-        if len(network.islands) > 1:
+        if len(network.islands) > 1 or network.link_loss.any():
             return np.zeros(len(dispatch), dtype=bool)
-        flow = network.in_contingencies(inputs.flows(dispatch, links)[:, : network.branch_count])
-        rating = network.ratings_in_contingencies(inputs.rating)
-        return np.asarray(np.all(np.abs(flow) < rating - 10 * SAME_MW, axis=1))
+        flow = inputs.flows(dispatch, links)[:, : network.branch_count]
+        has_room = np.all(network.excess(flow, inputs.rating, inputs.back_rating) < -10 * SAME_MW, axis=1)
+        # A link with a cost may earn by running backward, which the merit order does not see.
+        return np.asarray(has_room & ~inputs.link_cost.any(axis=1))

@@ -8,11 +8,11 @@ Variables, in MW. Consumption is negative output.
 
 Objective
 
-    minimise      Σ bid[o] · output[o]
+    minimise      Σ bid[o] · output[o] + Σ transfer_cost[k] · transfer[k]
 
 Constraints, where injection[n] is the output of all offers at the bus or zone n
 
-    balance[i]    Σ injection[n] + imports by transfers = 0       for each island or zone i
+    balance[i]    Σ injection[n] + what transfers deliver = 0     for each island or zone i
     limit[b]      lower[b] ≤ Σ PTDF[b, n] · injection[n] + Σ effect[b, k] · transfer[k] ≤ upper[b]
                                                                   for each branch b, also after each contingency
 
@@ -115,7 +115,7 @@ class DomainLP:
         self._lp = LinearProgramme(self._coefficients(balances))
 
     def solve(self, curve: Curve, limits: Limits) -> Solution:
-        transfers = Variables(np.zeros(self.domain.transfers), limits.transfer_lower, limits.transfer_upper)
+        transfers = Variables(limits.transfer_cost, limits.transfer_lower, limits.transfer_upper)
         variables = _joined([*curve, transfers])
         while True:
             vertex = self._minimise_cost(variables, limits)

@@ -112,15 +112,16 @@ def _possible_moves(optimum: Optimum, rest: Floats) -> _Moves:
 def _apply_rules(choice: DenseFace, optimum: Optimum, moves: _Moves, count_volume: bool) -> Floats:
     """The MW of each move. Every rule narrows the choice that the one before has left."""
     offers = optimum.tied_offers
-    of_transfers = np.zeros(len(optimum.tied) - len(offers))
+    transfers = optimum.tied[len(offers) :] - len(optimum.tie_order.rank)
+    transfer_cost = optimum.limits.transfer_cost[transfers]
     is_offer = moves.variable < len(offers)
 
-    def per_mw_moved(by_offer: Floats | Ints) -> Floats:
+    def per_mw_moved(by_offer: Floats | Ints, of_transfers: Floats) -> Floats:
         by_variable: Floats = np.concatenate([by_offer[offers], of_transfers], dtype=float)
         return by_variable[moves.variable] * moves.direction
 
-    last_resort = per_mw_moved(optimum.tie_order.kind)
-    true_cost = per_mw_moved(optimum.tie_order.rank)
+    last_resort = per_mw_moved(optimum.tie_order.kind, np.zeros(len(transfers)))
+    true_cost = per_mw_moved(optimum.tie_order.rank, transfer_cost * optimum.tie_order.by_cost)
     # The least sum of move² / room has every move in proportion to its room.
     pro_rata = 1 / moves.room
 

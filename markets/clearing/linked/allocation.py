@@ -32,6 +32,11 @@ class Allocation:
         return [injection[domain.places :] for injection, domain in snapshots]
 
     @property
+    def transfer_cost(self) -> Floats:
+        """€/h by snapshot."""
+        return self.problem.cost_of_transfers(self.injection)
+
+    @property
     def uses_last_resort(self) -> bool:
         variables, unused = self.problem.last_resort
         return bool(np.abs(self.plan.ravel() - unused)[variables].sum() > SAME_MW)

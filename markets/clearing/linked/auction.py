@@ -18,7 +18,10 @@ from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.offers import MUST_RUN, MUST_SERVE
 from incdec.markets.system.power_system import PowerSystem
 
-FORCED_OVERLOAD = "A phase shift, a link's minimum flow or a storage level that must be reached forces an overload."
+FORCED_OVERLOAD = (
+    "A phase shift, the minimum flow of a link or boundary, or a storage level that must be reached "
+    "forces an overload."
+)
 
 
 class WindowAuction:
@@ -80,6 +83,5 @@ class WindowAuction:
         return replace(problem, offered=replace(offered, lower=lower, upper=upper))
 
     def _physical_limits(self) -> list[Limits]:
-        inputs = self.inputs
-        snapshots = zip(inputs.rating, inputs.link_lower, inputs.link_upper, strict=True)
-        return [self._grid.limits(rating, (lower, upper)) for rating, lower, upper in snapshots]
+        grid = self.inputs.grid_limits
+        return [self._grid.limits(grid.at(t)) for t in range(len(self.inputs.snapshots))]

@@ -7,11 +7,10 @@ from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from incdec.cases.arrays import Floats
 from incdec.cases.errors import InputError
-from incdec.markets.clearing.linked.lp import WindowLP
+from incdec.markets.clearing.linked.lp import Budget, WindowLP
 from incdec.markets.clearing.linked.problem import WindowProblem
 from incdec.markets.solvers.highs import InfeasibleError
 from incdec.markets.solvers.programme import OutOfTimeError, Programme, solve_integer
@@ -96,8 +95,9 @@ class UnitCommitment:
         truthful = np.allclose(rank[is_bid], offered.cost[is_bid])
         if problem.schedule is None and rank.any() and not truthful:
             # Gaming leaves the bids so alike that most of the choice is made here.
-            tied = replace(_as_cheap_as(solution, offered), cost=rank)
-            solution, _ = self._minimise(problem, tied, start=solution, deadline=deadline, wanted_gap=wanted_gap)
+            tied = replace(problem, budget=_as_cheap_as(solution, offered, problem))
+            by_rank = replace(offered, cost=rank)
+            solution, _ = self._minimise(tied, by_rank, start=solution, deadline=deadline, wanted_gap=wanted_gap)
         plan = solution[: unit_limits.cost.size].reshape(unit_limits.cost.shape)
         return Commitment(plan.round(), gap)
 
@@ -153,12 +153,11 @@ def _key(problem: WindowProblem) -> bytes:
     return np.concatenate([offered.cost, offered.lower, offered.upper, *domain_limits]).tobytes()
 
 
-def _as_cheap_as(solution: Floats, offered: Programme) -> Programme:
-    """With a row that keeps the cost as bid at that of `solution`, within a tolerance."""
+def _as_cheap_as(solution: Floats, offered: Programme, problem: WindowProblem) -> Budget:
+    """It keeps the cost as bid at that of `solution`, within a tolerance."""
     bids = np.where(offered.lower < offered.upper, offered.cost, 0)
-    cost = float(bids @ solution[: len(bids)])
-    allowed = cost + SAME_PRICE * (1 + 1e-2 * abs(cost))
-    return offered.with_rows(sparse.csr_array(bids[None]), np.array([-np.inf]), np.array([allowed]))
+    cost = float(np.append(bids, problem.transfer_cost) @ solution)
+    return Budget(bids, most=cost + SAME_PRICE * (1 + 1e-2 * abs(cost)))
 
 
 def _constant_cost(problem: WindowProblem, offered: Programme, lp: WindowLP) -> float:

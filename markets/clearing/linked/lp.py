@@ -17,6 +17,7 @@ from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
 from incdec.markets.system.unit_limits import UnitLimits
 
 ROWS_ADDED_AT_ONCE = 8  # per snapshot
+NEAR_IN_TIES = 0.15  # of a constraint's range
 NO_VARIABLE = -1
 NO_POINT = -1
 
@@ -31,9 +32,16 @@ class Supply(NamedTuple):
 class TieRules(NamedTuple):
     """The choice among equally cheap dispatches. Each array has a value per column of the supply."""
 
-    costs: Sequence[Floats]  # minimised in turn
+    costs: Sequence[Floats]  # minimised in turn; they may go on over the transfers
     idle: Floats  # the value from which pro-rata shares are measured
     pro_rata: Floats  # the weight of the squared distance from `idle`; 0 for the operating variables
+
+
+class Budget(NamedTuple):
+    """The most that the supply at these bids and the transfers may cost together."""
+
+    bids: Floats  # by column of the supply
+    most: float
 
 
 class UnitLosses(NamedTuple):
@@ -43,10 +51,15 @@ class UnitLosses(NamedTuple):
     cost: Floats  # € by unit, as bid
 
 
+def transfer_costs(limits: Sequence[Limits], weights: Floats) -> Floats:
+    """€ per MW of each snapshot's transfers, end to end."""
+    return np.concatenate([hours * each.transfer_cost for each, hours in zip(limits, weights, strict=True)])
+
+
 class WindowLP:
     """Chooses the units' plan `x` and the transfers `f` for all snapshots `t` of a window at once:
 
-        minimise    Σ_t weight_t · bids_t · x_t
+        minimise    Σ_t weight_t · (bids_t · x_t + transfer costs_t · f_t)
         subject to  x within the units' limits           levels, shifting, ramps and commitment
                     f_t within the transfers' limits
                     lower_t ≤ D_t · (A · x_t, f_t) ≤ upper_t     the domain: balances, and then flows
@@ -56,7 +69,12 @@ class WindowLP:
     """
 
     def __init__(
-        self, supply: Supply, unit_limits: UnitLimits, domains: WindowDomains, limits: Sequence[Limits]
+        self,
+        supply: Supply,
+        unit_limits: UnitLimits,
+        domains: WindowDomains,
+        limits: Sequence[Limits],
+        budget: Budget | None = None,
     ) -> None:
         self.supply = supply
         self._unit_limits = unit_limits
@@ -65,9 +83,12 @@ class WindowLP:
 
         transfer_lower = np.concatenate([snapshot.transfer_lower for snapshot in limits])
         transfer_upper = np.concatenate([snapshot.transfer_upper for snapshot in limits])
-        self.programme = supply.programme.with_columns(
-            np.zeros(len(transfer_lower)), transfer_lower, transfer_upper
-        )
+        cost = transfer_costs(limits, unit_limits.weights)
+        self.programme = supply.programme.with_columns(cost, transfer_lower, transfer_upper)
+        if budget is not None:
+            row = sparse.csr_array(np.append(budget.bids, cost)[None])
+            self.programme = self.programme.with_rows(row, np.array([-np.inf]), np.array([budget.most]))
+        self._first_domain_row = len(self.programme.row_lower)
         self._to_points = self._columns_to_points()
 
         # Fixed columns stay out of the domain's rows, which are dense.
@@ -151,10 +172,12 @@ class WindowLP:
             assert self._simplex is not None
             face = SparseFace.of_optima(self.programme, self._simplex.vertex(), tolerance)
             for cost in ties.costs:
-                face = face.least(columns, np.pad(cost, for_transfers))
+                face = face.least(columns, np.pad(cost, (0, len(columns) - len(cost))))
             solution = nearest_point(face, columns, idle, pro_rata, last_weight)
             if not self.watch(solution, slack=-SAME_MW):
                 return solution.clip(lower, upper)
+            # Settling ties is slow, and the next answer tends to break the limits that this one came near.
+            self.watch(solution, slack=0, share=NEAR_IN_TIES)
 
     def prices(self, floor: float, cap: float, losses: UnitLosses | None = None) -> Floats:
         """€/MWh by point. Of all dual prices, those with the least weighted sum, and then the least squares.
@@ -206,7 +229,7 @@ class WindowLP:
     def _duals_to_prices(self, hours: Floats) -> sparse.csr_array:
         """The matrix that gives the prices from all duals. Only the last, those of the domains' rows, count."""
         domains = self._domains
-        other_duals = len(self.programme.cost) + len(self.supply.programme.row_lower)
+        other_duals = len(self.programme.cost) + self._first_domain_row
         per_hour = sparse.diags_array(np.where(domains.is_place, 1 / hours, 0))
         from_domains = per_hour @ domains.rows[: self._domain_row_count].T
         return sparse.hstack([sparse.csr_array((len(hours), other_duals)), from_domains], format="csr")

@@ -28,7 +28,9 @@ class PricedCandidate:
     @property
     def cost(self) -> float:
         """As bid."""
-        return float(self.allocation.problem.offered.cost @ self.allocation.plan.ravel())
+        allocation = self.allocation
+        of_transfers = allocation.problem.unit_limits.weights @ allocation.transfer_cost
+        return float(allocation.problem.offered.cost @ allocation.plan.ravel() + of_transfers)
 
 
 def at_least_losses(allocation: Allocation, idle_plan: Floats) -> PricedCandidate:

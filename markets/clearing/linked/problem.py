@@ -11,7 +11,7 @@ from incdec.cases.arrays import Flags, Floats
 from incdec.markets.clearing.domain import Limits
 from incdec.markets.clearing.hourly.dispatch import TieOrder
 from incdec.markets.clearing.linked.domains import WindowDomains
-from incdec.markets.clearing.linked.lp import NO_VARIABLE, Supply, TieRules, WindowLP
+from incdec.markets.clearing.linked.lp import NO_VARIABLE, Budget, Supply, TieRules, WindowLP, transfer_costs
 from incdec.markets.clearing.terms import AuctionTerms
 from incdec.markets.solvers.programme import Programme
 from incdec.markets.solvers.tolerances import NEGLIGIBLE
@@ -40,6 +40,7 @@ class WindowProblem:
     tie_order: TieOrder  # with a rank that is shaped like a plan
     infeasibility_hint: str  # what the user is told if the domains allow no dispatch
     schedule: Floats | None = None  # MW by snapshot and offer
+    budget: Budget | None = None
 
     @property
     def unit_limits(self) -> UnitLimits:
@@ -59,6 +60,16 @@ class WindowProblem:
             variables=~self.unit_limits.flat(self.unit_limits.is_bid), unused=self.like_plan(unused).ravel()
         )
 
+    @cached_property
+    def transfer_cost(self) -> Floats:
+        """€ per MW of each transfer in the window, with its snapshot's weight."""
+        return transfer_costs(self.limits, self.unit_limits.weights)
+
+    def cost_of_transfers(self, injection: Floats) -> Floats:
+        """€/h by snapshot, for MW by point."""
+        snapshots = zip(self.domains.split(injection), self.domains.by_snapshot, self.limits, strict=True)
+        return np.array([limits.transfer_cost @ mw[domain.places :] for mw, domain, limits in snapshots])
+
     def like_plan(self, by_offer: "np.ndarray") -> Floats:
         """The offers' values in the shape of a plan, with 0 for the operating variables."""
         plan = np.zeros(self.unit_limits.cost.shape)
@@ -73,7 +84,7 @@ class WindowProblem:
             supply = Supply(programme, variable)
         else:
             supply = self._supply_in_steps(programme, self.schedule)
-        return WindowLP(supply, self.unit_limits, self.domains, self.limits)
+        return WindowLP(supply, self.unit_limits, self.domains, self.limits, self.budget)
 
     def tie_rules(self, supply: Supply) -> TieRules:
         """In turn: least last resort, least volume moved, least true cost, least use of storage, and pro rata."""
@@ -87,6 +98,8 @@ class WindowProblem:
 
         last_resort = weighted(self.tie_order.kind)
         true_cost = hours * self.tie_order.rank.ravel()[variable]
+        if self.tie_order.by_cost:
+            true_cost = np.append(true_cost, self.transfer_cost)
         storage_use = weighted(np.where(offers.linked, offers.side, 0))
         offer_hours = weighted(np.ones(len(offers)))
         if self.schedule is None:

@@ -33,8 +33,9 @@ class PricedAllocation:
         """Price the allocation by another LP, whose flows earn the most congestion rent that its prices allow."""
         problem = allocation.problem
         price = lp.prices(problem.terms.floor, problem.terms.cap)
-        lost_by_point = price * (allocation.injection - lp.injection(lp.solve()))
-        lost_rent = np.bincount(problem.domains.snapshot_of_point, weights=lost_by_point).clip(min=0)
+        beyond_best = allocation.injection - lp.injection(lp.solve())
+        lost_at_prices = np.bincount(problem.domains.snapshot_of_point, weights=price * beyond_best)
+        lost_rent = (lost_at_prices + problem.cost_of_transfers(beyond_best)).clip(min=0)
         return cls(allocation, price, lost_rent=lost_rent)
 
     def uplift(self) -> Uplift | None:

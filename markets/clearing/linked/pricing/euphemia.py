@@ -39,6 +39,7 @@ def euphemia(problem: WindowProblem, unit_commitment: UnitCommitment) -> PricedA
         return replace(ip(problem, unit_commitment), fell_back=True)
     chosen = search.best or at_least_losses(allocate_committed(problem, commitment), idle_plan)
     welfare_loss = (problem.bids * (chosen.allocation.plan - efficient.allocation.plan)).sum(axis=1)
+    welfare_loss += chosen.allocation.transfer_cost - efficient.allocation.transfer_cost
     return PricedAllocation(chosen.allocation, chosen.price, welfare_loss=welfare_loss)
 
 
