@@ -14,13 +14,13 @@ class CaseArrays:
         self.case = case
         self.settings = case.settings
         self.buses = case.buses
-        self.weights: Floats = case.snapshots.weight.to_numpy()
-        self.snapshot_names = case.snapshots.index
+        self.weights: Floats = contents(case).weights.to_numpy()
+        self.snapshot_names = contents(case).weights.index
         self._by_snapshot = series_reader(case)
 
     def _in_mw(self, component: str, per_unit: str, size: str, snapshots: range) -> Floats:
         share = self._by_snapshot(component, per_unit, snapshots)
-        nominal = contents(self.case).tables[component][size].to_numpy()
+        nominal = self._by_snapshot(component, size, range(1))
         # A share of 0 of an unlimited rating is 0 MW, where plain multiplication gives NaN.
         return np.multiply(share, nominal, out=np.zeros_like(share), where=(share != 0) & (nominal != 0))
 
@@ -30,12 +30,14 @@ class CaseArrays:
 
 def stacked(**tables: pd.DataFrame) -> pd.DataFrame:
     """One table with a `kind` column. Where two kinds share a name, the labels are `kind:name`."""
-    columns = list(dict.fromkeys(column for table in tables.values() for column in table.columns))
+    titles = dict.fromkeys(title for table in tables.values() for title in table.columns.tolist())
     # Empty tables would change the columns' types, but pandas needs at least one table.
     kinds = [kind for kind, table in tables.items() if len(table)] or list(tables)[:1]
-    parts = [tables[kind].assign(kind=kind) for kind in kinds]
-    whole = pd.concat(parts).reindex(columns=["kind", *columns])
-    shared = whole.index.duplicated(keep=False)
-    rows = zip(whole.kind, whole.index, shared, strict=True)
-    labels = [f"{kind}:{name}" if clash else name for kind, name, clash in rows]
-    return whole.assign(name=whole.index).set_axis(pd.Index(labels, dtype=str))
+    whole = pd.concat([tables[kind] for kind in kinds]).reindex(columns=list(titles))
+    kind_of_row = [kind for kind in kinds for _ in range(len(tables[kind]))]
+    names = whole.index
+    rows = zip(kind_of_row, names.tolist(), names.duplicated(keep=False), strict=True)
+    whole.index = pd.Index([f"{kind}:{name}" if clash else name for kind, name, clash in rows], dtype=str)
+    whole.insert(0, "kind", pd.Index(kind_of_row, dtype=str))
+    whole["name"] = names
+    return whole

@@ -60,6 +60,8 @@ class ConstraintBuilder:
     ) -> None:
         """`least ≤ Σ terms ≤ most`, by snapshot and unit. A row that reaches into an unknown past is left out."""
         units = self._unit[terms[0].column]
+        if self._rows and not units.size:  # Most cases lack most kinds of unit.
+            return
         matrix, from_past = self._coefficients(terms)
         lower = (least - from_past).ravel()
         upper = (most - from_past).ravel()

@@ -19,7 +19,7 @@ def by_design(subject: str, labels: pd.DataFrame, figures: Mapping[str, Figures]
     levels: Any = [list(figures), labels.index]
     codes: Any = [design_of_row, label_of_row]
     index = pd.MultiIndex(levels, codes, names=["design", subject], verify_integrity=False)
-    label_columns = {name: column.array.take(label_of_row) for name, column in labels.items()}
+    label_columns = {name: labels[name].array.take(label_of_row) for name in labels.columns.tolist()}
     designs = list(figures.values())
     figure_columns = {name: np.concatenate([design[name] for design in designs]) for name in designs[0]}
     return pd.DataFrame(label_columns | figure_columns, index)
