@@ -12,6 +12,7 @@ import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
 from incdec.markets.solvers.highs import LinearProgramme
+from incdec.markets.solvers.memory import remembered
 from incdec.markets.solvers.tolerances import NEGLIGIBLE, SAME_MW, ZERO_DUAL, EngineError
 
 RIDGE = 1e-6
@@ -48,10 +49,16 @@ class DenseFace:
             row_upper=np.maximum(room_above, 0),
         )
 
+    @property
+    def arrays(self) -> tuple[Floats, ...]:
+        return self.start, self.lower, self.upper, self.rows, self.row_lower, self.row_upper
+
+    @remembered
     def fixes(self, rows: Floats) -> bool:
         """Whether the equalities alone keep `rows @ z` at zero."""
         return bool(np.abs(self._along_equalities(rows)).max(initial=0) <= NEGLIGIBLE)
 
+    @remembered
     def least(self, cost: Floats) -> "DenseFace":
         """The part of the face where `cost @ z` is least."""
         if not cost.any() or self.fixes(cost[None] / np.abs(cost).max()):
@@ -62,6 +69,7 @@ class DenseFace:
         # By complementary slackness, the cost stays least as long as everything with a dual stays where it is.
         return self._after(step, held=np.abs(reduced_cost) > ZERO_DUAL, held_rows=np.abs(dual) > ZERO_DUAL)
 
+    @remembered
     def least_weighted_squares(self, weight: Floats) -> "DenseFace":
         """The part where the sum of `weight * (start + z)**2` is least. Weightless variables stay free."""
         weighted = weight > 0
@@ -70,6 +78,7 @@ class DenseFace:
         step = self._least_quadratic(np.diag(weight), weight * self.start)
         return self._after(step, held=weighted, held_rows=False)
 
+    @remembered
     def least_squares(self, rows: Floats, value: Floats) -> Floats:
         """The step that gives `value + rows @ z` the least sum of squares."""
         if self.fixes(rows):

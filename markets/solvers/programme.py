@@ -32,6 +32,8 @@ class Programme:
     row_upper: Floats
 
     def with_rows(self, rows: sparse.csr_array, lower: Floats, upper: Floats) -> "Programme":
+        if not len(lower):
+            return self
         return replace(
             self,
             rows=sparse.vstack([self.rows, rows], format="csr"),
@@ -41,13 +43,17 @@ class Programme:
 
     def with_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: Any = None) -> "Programme":
         """`entries` are the new columns' coefficients in the rows, if they have any."""
-        entries = sparse.csr_array((len(self.row_lower), len(cost))) if entries is None else entries
+        if entries is None:
+            shape = (len(self.row_lower), len(self.cost) + len(cost))
+            rows = sparse.csr_array((self.rows.data, self.rows.indices, self.rows.indptr), shape=shape, copy=True)
+        else:
+            rows = sparse.hstack([self.rows, entries], format="csr")
         return replace(
             self,
             cost=np.append(self.cost, cost),
             lower=np.append(self.lower, lower),
             upper=np.append(self.upper, upper),
-            rows=sparse.hstack([self.rows, entries], format="csr"),
+            rows=rows,
         )
 
     def part(self, columns: Ints, rows: Ints | Flags) -> "Programme":

@@ -40,16 +40,13 @@ class SparseFace:
     def of_optima(cls, programme: Programme, vertex: Vertex, same: float = ZERO_DUAL) -> "SparseFace":
         """The quantities are the columns, and then the rows. Reduced costs within `same` count as none."""
         lower, upper = _bounds(programme)
-        basis = _Basis(programme, vertex)
-        # Each nonbasic quantity that can move at no cost gives a direction, in which the basic columns follow it.
-        columns, rows = basis.units(~vertex.basic & (lower < upper) & (np.abs(vertex.dual) <= same))
-        to_make_up = basis.to_rows.T @ (rows - programme.rows @ columns)
-        step = columns + basis.to_columns @ basis.solve(to_make_up, transposed=False)
+        # Each nonbasic quantity that can move at no cost gives a direction.
+        can_move = ~vertex.basic & (lower < upper) & (np.abs(vertex.dual) <= same)
         return cls(
             value=vertex.value,
             lower=lower,
             upper=upper,
-            directions=_cleaned(sparse.vstack([step, programme.rows @ step])),
+            directions=_Basis(programme, vertex).primal_directions(can_move),
             definitions=(Definition(at=len(programme.cost), sums=programme.rows),),
         )
 
@@ -57,19 +54,16 @@ class SparseFace:
     def of_duals(cls, programme: Programme, vertex: Vertex) -> "SparseFace":
         """The quantities are the reduced costs, and then the rows' duals."""
         lower, upper = _bounds(programme)
-        basis = _Basis(programme, vertex)
         can_fall = vertex.value > lower + SAME_MW
         can_rise = vertex.value < upper - SAME_MW
         # Each basic quantity that is at a bound may have a dual, and so gives a direction.
-        columns, rows = basis.units(vertex.basic & ~(can_fall & can_rise))
-        to_make_up = basis.to_columns.T @ (columns + programme.rows.T @ rows)
-        step = rows - basis.to_rows @ basis.solve(to_make_up, transposed=True)
+        may_have_dual = vertex.basic & ~(can_fall & can_rise)
         reduced_cost_per_dual = -programme.rows.T
         return cls(
             value=vertex.dual,
             lower=np.where(can_rise, 0, -np.inf),
             upper=np.where(can_fall, 0, np.inf),
-            directions=_cleaned(sparse.vstack([reduced_cost_per_dual @ step, step])),
+            directions=_Basis(programme, vertex).dual_directions(may_have_dual),
             definitions=(Definition(at=0, sums=reduced_cost_per_dual, start=len(programme.cost)),),
         )
 
@@ -96,6 +90,8 @@ class SparseFace:
 
     def least(self, positions: Ints, cost: Floats) -> "SparseFace":
         """The part where `cost @ quantities[positions]` is least."""
+        if not self.moves(positions).any():
+            return self
         slope = self.directions[positions].T @ cost
         if np.abs(slope).max(initial=0) <= NEGLIGIBLE:
             return self
@@ -162,43 +158,75 @@ class _Basis:
     """The square part of the matrix that has the basic columns and the rows that are not basic."""
 
     def __init__(self, programme: Programme, vertex: Vertex) -> None:
+        self._matrix = programme.rows
         self._count = len(programme.cost)
-        self.to_columns = _units(vertex.basic[: self._count])
-        self.to_rows = _units(~vertex.basic[self._count :])
-        self._square = (self.to_rows.T @ programme.rows @ self.to_columns).tocsc()
+        self._in_columns = vertex.basic[: self._count]
+        self._in_rows = ~vertex.basic[self._count :]
 
-    def units(self, chosen: Flags) -> tuple[Any, Any]:
+    def primal_directions(self, chosen: Flags) -> sparse.csr_array:
+        """How all quantities change if one of the chosen rises by 1, and the basic columns follow it."""
+        if not chosen.any():
+            return sparse.csr_array((len(chosen), 0))
+        columns, rows = self._split_units(chosen)
+        to_make_up = (rows - self._matrix @ columns)[self._in_rows]
+        step = columns + _spread(self._solve(to_make_up, transposed=False), self._in_columns)
+        return _cleaned(sparse.vstack([step, self._matrix @ step], format="csr"))
+
+    def dual_directions(self, chosen: Flags) -> sparse.csr_array:
+        """How all duals change if one of the chosen gets one, and the other basic quantities keep none."""
+        if not chosen.any():
+            return sparse.csr_array((len(chosen), 0))
+        columns, rows = self._split_units(chosen)
+        by_column = self._matrix.T.tocsr()
+        to_make_up = (columns + by_column @ rows)[self._in_columns]
+        step = rows - _spread(self._solve(to_make_up, transposed=True), self._in_rows)
+        return _cleaned(sparse.vstack([-(by_column @ step), step], format="csr"))
+
+    def _split_units(self, chosen: Flags) -> tuple[sparse.csr_array, sparse.csr_array]:
         """A unit vector for each of the chosen, split into its part on the columns and on the rows."""
-        units = _units(chosen)
-        return units[: self._count], units[self._count :]
+        number = np.cumsum(chosen) - 1
 
-    def solve(self, sides: Any, transposed: bool) -> Any:
+        def part(places: slice) -> sparse.csr_array:
+            starts = np.append(0, np.cumsum(chosen[places]))
+            entries = (np.ones(starts[-1]), number[places][chosen[places]], starts)
+            return sparse.csr_array(entries, shape=(len(starts) - 1, number[-1] + 1))
+
+        return part(slice(self._count)), part(slice(self._count, None))
+
+    def _solve(self, sides: sparse.csr_array, transposed: bool) -> sparse.csr_array:
         """For sparse right-hand sides. Only a few are made dense at a time, to bound the memory."""
         if not sides.nnz:
             return sides
-        factors = splu(self._square)
-        sides = sides.tocsc()
-        parts = []
-        for first in range(0, sides.shape[1], SOLVED_AT_ONCE):
-            dense = sides[:, first : first + SOLVED_AT_ONCE].toarray()
-            solved = factors.solve(dense, trans="T" if transposed else "N")
-            parts.append(_cleaned(solved, noise=1e-13))
-        return sparse.hstack(parts, format="csr")
+        factors = splu(self._matrix[self._in_rows].tocsc()[:, self._in_columns])
+
+        def solved(some_sides: Any) -> sparse.csr_array:
+            return _from_dense(factors.solve(some_sides.toarray(), trans="T" if transposed else "N"), noise=1e-13)
+
+        if sides.shape[1] <= SOLVED_AT_ONCE:
+            return solved(sides)
+        by_side = sides.tocsc()
+        firsts = range(0, sides.shape[1], SOLVED_AT_ONCE)
+        return sparse.hstack([solved(by_side[:, first : first + SOLVED_AT_ONCE]) for first in firsts], format="csr")
 
 
-def _units(chosen: Flags) -> sparse.csr_array:
-    """The chosen columns of the identity matrix."""
-    rows = np.flatnonzero(chosen)
-    count = len(rows)
-    return sparse.csr_array((np.ones(count), (rows, np.arange(count))), shape=(len(chosen), count))
+def _spread(matrix: sparse.csr_array, places: Flags) -> sparse.csr_array:
+    """Its rows at the marked places, and empty rows at the others."""
+    starts = matrix.indptr[np.append(0, np.cumsum(places))]
+    return sparse.csr_array((matrix.data, matrix.indices, starts), shape=(len(places), matrix.shape[1]))
+
+
+def _from_dense(matrix: Floats, noise: float) -> sparse.csr_array:
+    rows, columns = np.nonzero(np.abs(matrix) >= noise)
+    starts = np.searchsorted(rows, np.arange(len(matrix) + 1))
+    return sparse.csr_array((matrix[rows, columns], columns, starts), shape=matrix.shape)
 
 
 def _bounds(programme: Programme) -> tuple[Floats, Floats]:
     return np.append(programme.lower, programme.row_lower), np.append(programme.upper, programme.row_upper)
 
 
-def _cleaned(matrix: Any, noise: float = NEGLIGIBLE) -> sparse.csr_array:
+def _cleaned(matrix: Any) -> sparse.csr_array:
     cleaned = sparse.csr_array(matrix)
-    cleaned.data[np.abs(cleaned.data) < noise] = 0
+    cleaned.data[np.abs(cleaned.data) < NEGLIGIBLE] = 0
     cleaned.eliminate_zeros()
     return cleaned
