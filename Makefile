@@ -15,8 +15,9 @@ run: $(INSTALLED)
 	@$(BIN)/incdec run two-node
 
 # Tests of one file share solved results, so each file goes to one worker, in the order of tests/conftest.py.
+# Many tests start a Python of their own, which would compile all of incdec again if no bytecode were kept.
 test: $(TOOLS) $(INSTALLED)
-	$(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder
 
 benchmark: $(INSTALLED)
 	$(INSTALL) -e '.[benchmark]'

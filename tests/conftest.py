@@ -1,10 +1,12 @@
 import gc
 import os
+from importlib import import_module
 
 # Tests run side by side on small matrices, where further threads only spin. NumPy reads these when it is imported.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
+import pytest  # noqa: E402
 from command import command  # noqa: E402, F401
 from hypothesis import HealthCheck, settings  # noqa: E402
 from sharing import share_unless_patching  # noqa: E402, F401
@@ -36,6 +38,12 @@ LONGEST_FILES = (
     "test_states.py",
     "test_releases.py",
 )
+
+
+@pytest.fixture
+def quick_pdf_figures(monkeypatch):
+    """Call it before saving a briefing whose PDF figures nobody looks at. Their fonts take half of the time."""
+    return lambda: monkeypatch.setitem(import_module("incdec.reports.charts.style").RC, "pdf.fonttype", 3)
 
 
 def pytest_collection_modifyitems(items):

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from islands import optima
 
 import incdec
 from incdec.cases import unmodelled
@@ -54,34 +55,44 @@ def built_network(seed):
     n.add("Transformer", "1", bus0="h2", bus1="m2", x=0.1, s_nom=80, tap_ratio=1.05, phase_shift=rng.uniform(-3, 3))
     n.add("Link", "0", bus0="h1", bus1="d0", p_nom=40, p_min_pu=-1)
     n.add("Link", "1", bus0="d2", bus1="m1", p_nom=30, p_max_pu=series(0.2, 1))
-    for bus in n.buses.index:
-        n.add(
-            "Generator", f"{bus} wind", bus=bus, p_nom=rng.uniform(0, 200), p_max_pu=series(0, 1), marginal_cost=-3
-        )
-        n.add("Generator", f"{bus} gas", bus=bus, p_nom=200, p_min_pu=0.02, marginal_cost=series(20, 90))
-        n.add("Load", bus, bus=bus, p_set=series(20, 140))
+    buses = n.buses.index
+    draws = [(rng.uniform(0, 200), series(0, 1), series(20, 90), series(20, 140)) for _ in buses]
+    wind_mw, *by_bus = zip(*draws, strict=True)
+    wind, gas_cost, demand = (pd.concat(each, axis=1, keys=buses) for each in by_bus)
+    n.add("Generator", buses, " wind", bus=buses, p_nom=list(wind_mw), p_max_pu=wind, marginal_cost=-3)
+    n.add("Generator", buses, " gas", bus=buses, p_nom=200, p_min_pu=0.02, marginal_cost=gas_cost)
+    n.add("Load", buses, bus=buses, p_set=demand)
     n.add("Generator", "pump", bus="h0", p_nom=30, sign=-1, marginal_cost=-45)
     n.add("Generator", "retired", bus="m1", p_nom=500, active=False)
     n.add("Load", "rooftops", bus="h1", p_set=5, sign=1)
     return n
 
 
+@pytest.fixture(scope="module")
+def exports(tmp_path_factory):
+    """By seed: PyPSA's export, its optimum, and its optimum of the case as incdec writes it out again."""
+    networks = [built_network(seed) for seed in range(4)]
+    folders = [tmp_path_factory.mktemp("export") for _ in networks]
+    again = []
+    for n, folder in zip(networks, folders, strict=True):
+        n.export_to_csv_folder(folder)
+        incdec.write_case(incdec.load_case(folder), written := tmp_path_factory.mktemp("again"))
+        again.append(pypsa.Network(written))
+    return list(zip(folders, optima(networks), optima(again), strict=True))
+
+
 @pytest.mark.parametrize("seed", range(4))
-def test_nodal_cost_and_prices(tmp_path, seed):
-    n = network_with_every_convention(seed)
-    n.export_to_csv_folder(tmp_path)
-    assert n.optimize(solver_name="highs", output_flag=False)[0] == "ok"
-    result = incdec.run(tmp_path)
+def test_nodal_cost_and_prices(exports, seed):
+    n, (folder, optimum, again) = built_network(seed), exports[seed]
+    result = incdec.run(folder)
     weights = n.snapshot_weightings.objective / n.snapshot_weightings.objective.sum()
-    assert result.summary.generation_cost[["nodal", "cost-based"]].tolist() == pytest.approx([n.objective] * 2)
-    assert result.buses.spot_price["nodal"].to_dict() == pytest.approx(dict(weights @ n.buses_t.marginal_price))
+    assert result.summary.generation_cost[["nodal", "cost-based"]].tolist() == pytest.approx(
+        [optimum.objective] * 2
+    )
+    assert result.buses.spot_price["nodal"].to_dict() == pytest.approx(dict(weights @ optimum.marginal_price))
     assert result.summary.redispatch_mwh["cost-based"] > 0
     assert result.warnings == []
-
-    incdec.write_case(incdec.load_case(tmp_path), tmp_path / "again")
-    again = pypsa.Network(tmp_path / "again")
-    again.optimize(solver_name="highs", output_flag=False)
-    assert again.objective == pytest.approx(n.objective)
+    assert again.objective == pytest.approx(optimum.objective)
 
 
 def test_pypsa_opens_a_written_case(tmp_path):
@@ -206,11 +217,20 @@ def with_linked_hours(seed, commitment):
     return n
 
 
+@pytest.fixture(scope="module")
+def linked_networks():
+    """By seed, each with PyPSA's least cost. The last is solved alone, so that incdec also meets its results."""
+    networks = [with_linked_hours(seed, commitment=seed % 2) for seed in range(6)]
+    *others, last = networks
+    assert last.optimize(solver_name="highs", output_flag=False, mip_rel_gap=0)[0] == "ok"
+    solved = [*optima(others, mip_rel_gap=0), last]
+    return [(n, optimum.objective) for n, optimum in zip(networks, solved, strict=True)]
+
+
 @pytest.mark.parametrize("seed", range(6))
-def test_storage_ramps_phase_shifters_and_commitment(tmp_path, seed):
-    n = with_linked_hours(seed, commitment=seed % 2)
-    assert n.optimize(solver_name="highs", output_flag=False, mip_rel_gap=0)[0] == "ok"
+def test_storage_ramps_phase_shifters_and_commitment(linked_networks, tmp_path, seed):
+    n, objective = linked_networks[seed]
     incdec.write_case(incdec.load_case(n), tmp_path / "case")
     settings = {"commitment.gap": 0} if seed % 2 else {}
     result = incdec.run(tmp_path / "case", designs="nodal,cost-based", settings=settings)
-    assert (result.summary.generation_cost.tolist(), result.warnings) == (pytest.approx([n.objective] * 2), [])
+    assert (result.summary.generation_cost.tolist(), result.warnings) == (pytest.approx([objective] * 2), [])

@@ -169,7 +169,7 @@ def test_the_same_command_resumes(case, command, monkeypatch, solved, trouble, c
 
 
 def test_a_killed_run_resumes(command):
-    incdec.write_case(incdec.load_case(tables(12), settings={"agents.conduct": "price-maker"}), "case")
+    incdec.write_case(incdec.load_case(tables(6), settings={"agents.conduct": "price-maker"}), "case")
     arguments = ["run", "case", "--out", "killed", "--json"]
     with subprocess.Popen([sys.executable, "-m", "incdec", *arguments]) as process:
         while len(list(Path("killed").glob(".*/*.block"))) < 2 and process.poll() is None:

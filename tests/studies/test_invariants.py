@@ -91,10 +91,11 @@ def test_without_a_penalty_designs_at_cost_end_at_the_least_cost(seed):
     result, hours = run(tables), tables["snapshots"].objective.sum()
     fixed = tables["loads"].willingness_to_pay.isna()
     value_of_fixed_load = LOST_LOAD * tables["loads__p_set"].iloc[0][fixed].sum()
+    least_cost = Reference(tables, 0).optimum.fun
     for design in ("nodal", "cost-based", "market"):
         units = result.units.loc[design]
         cost = (units.true_cost.sum() - FLOOR * units.spilled_mwh.sum()) / hours - value_of_fixed_load
-        assert cost == pytest.approx(Reference(tables, 0).optimum.fun, abs=0.01)
+        assert cost == pytest.approx(least_cost, abs=0.01)
 
 
 @given(seeds)

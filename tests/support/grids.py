@@ -36,9 +36,16 @@ def write(folder, **tables):
 
 
 def text_of(tables):
-    return tuple(
-        (name, table if isinstance(table, str) else table.to_csv()) for name, table in sorted(tables.items())
-    )
+    """A key that is equal for equal tables."""
+
+    def text(table):
+        if isinstance(table, str):
+            return table
+        return repr(
+            (table.index.names, table.index.tolist(), table.columns.tolist(), table.to_numpy(object).tolist())
+        )
+
+    return tuple((name, text(table)) for name, table in sorted(tables.items()))
 
 
 def load(settings=None, **tables):

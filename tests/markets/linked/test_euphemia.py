@@ -95,7 +95,8 @@ def test_an_allocation_is_found_exactly_where_one_exists(seed):
     plants = pd.DataFrame(columns, index=pd.Index(list("vwxyz"), name="name"))
     demand = rng.choice([75, 135, 195])  # It never just fills the plants, so each price is unique.
     costs = list(loss_free_costs(plants, demand))
-    totals = clear(plants, demand).summary.loc["nodal"]
+    # On one bus the spot market is the nodal market, and a run of the nodal design would clear both.
+    totals = clear(plants, demand, designs="cost-based").summary.loc["cost-based"]
     assert totals.unserved_mwh == 0
     if costs:
         assert (totals.make_whole_payments, totals.euphemia_fallback_hours) == (0, 0)
