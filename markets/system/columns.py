@@ -1,5 +1,8 @@
 """What the units and the grid have in common: reading a case's columns as arrays."""
 
+from collections import Counter
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -14,7 +17,7 @@ class CaseArrays:
         self.case = case
         self.settings = case.settings
         self.buses = case.buses
-        self.weights: Floats = contents(case).weights.to_numpy()
+        self.weights: Floats = contents(case).weights.to_numpy(dtype=np.float64)
         self.snapshot_names = contents(case).weights.index
         self._by_snapshot = series_reader(case)
 
@@ -31,13 +34,39 @@ class CaseArrays:
 def stacked(**tables: pd.DataFrame) -> pd.DataFrame:
     """One table with a `kind` column. Where two kinds share a name, the labels are `kind:name`."""
     titles = dict.fromkeys(title for table in tables.values() for title in table.columns.tolist())
-    # Empty tables would change the columns' types, but pandas needs at least one table.
+    # Empty tables would change the columns' types.
     kinds = [kind for kind, table in tables.items() if len(table)] or list(tables)[:1]
-    whole = pd.concat([tables[kind] for kind in kinds]).reindex(columns=list(titles))
     kind_of_row = [kind for kind in kinds for _ in range(len(tables[kind]))]
-    names = whole.index
-    rows = zip(kind_of_row, names.tolist(), names.duplicated(keep=False), strict=True)
-    whole.index = pd.Index([f"{kind}:{name}" if clash else name for kind, name, clash in rows], dtype=str)
-    whole.insert(0, "kind", pd.Index(kind_of_row, dtype=str))
-    whole["name"] = names
-    return whole
+    names = [name for kind in kinds for name in tables[kind].index.tolist()]
+    counts = Counter(names)
+    labels = [f"{kind}:{name}" if counts[name] > 1 else name for kind, name in zip(kind_of_row, names, strict=True)]
+    columns = {
+        "kind": pd.Index(kind_of_row, dtype=str),
+        **_joined_columns([tables[kind] for kind in kinds], list(titles)),
+        "name": pd.Index(names, dtype=str),
+    }
+    return pd.DataFrame(columns, pd.Index(labels, dtype=str))
+
+
+def _joined_columns(tables: list[pd.DataFrame], titles: list[str]) -> dict[str, Any]:
+    """One table under the other, with NaN where one lacks a column. `pd.concat` takes several times as long."""
+    position = {title: column for column, title in enumerate(titles)}
+    cells = np.full((sum(map(len, tables)), len(titles)), np.nan, dtype=object)
+    dtypes: dict[str, Any] = {}
+    first_row = 0
+    for table in tables:
+        own_titles = table.columns.tolist()
+        cells[first_row : first_row + len(table), [position[title] for title in own_titles]] = table.to_numpy(
+            object
+        )
+        dtypes |= zip(own_titles, table.dtypes.tolist(), strict=True)
+        first_row += len(table)
+
+    def typed(values: Any, dtype: Any) -> Any:
+        if dtype.kind == "O":
+            return pd.Index(values, dtype=dtype)
+        if dtype.kind != "f" and pd.isna(values).any():  # Only floats and objects can be NaN.
+            return values if dtype.kind == "b" else values.astype(float)
+        return values.astype(dtype)
+
+    return {title: typed(cells[:, position[title]], dtypes.get(title, np.dtype(float))) for title in titles}
