@@ -25,18 +25,30 @@ settings.load_profile("seeded")
 
 # Each worker takes a whole file at a time. These start first, so that no worker is left with one at the end.
 LONGEST_FILES = (
-    "test_against_pypsa.py",
     "test_figures.py",
     "test_execution.py",
-    "test_briefing.py",
-    "test_invariants.py",
-    "test_market_power.py",
     "test_real_grids.py",
+    "test_against_pypsa.py",
+    "test_briefing.py",
+    "test_market_power.py",
+    "test_invariants.py",
+    "test_idle_settings.py",
     "test_windows.py",
-    "test_coupling.py",
     "test_pricing.py",
-    "test_states.py",
+    "test_exact.py",
+    "test_euphemia.py",
+    "test_coupling.py",
     "test_releases.py",
+    "test_uncertainty.py",
+    "test_states.py",
+    "test_package.py",
+    "test_rights.py",
+    "test_remedies.py",
+    "test_deviation_check.py",
+    "test_planners.py",
+    "test_feasibility.py",
+    "test_walk_throughs.py",
+    "test_layout.py",
 )
 
 

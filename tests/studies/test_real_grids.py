@@ -5,6 +5,7 @@ import pytest
 from grids import real_grid
 
 import incdec
+from incdec.markets.designs import DESIGNS
 
 
 @pytest.mark.parametrize(
@@ -77,7 +78,9 @@ def test_german_grid_with_and_without_its_pumped_hydro():
     assert "storage is left out" in apart.warnings[0]
 
 
-def test_rts_with_commitment():
+def test_rts_with_commitment(monkeypatch):
+    # No windfall is looked at, so the zonal market that it is measured against need not be committed as well.
+    monkeypatch.setattr("incdec.studies.blocks.game.COST_BASED", DESIGNS["nodal"])
     case = incdec.load_case(real_grid("rts-gmlc-commitment"))
     integer, linear = (
         incdec.run(case, designs="nodal", settings={"commitment.mode": mode}).summary.loc["nodal"]
