@@ -17,7 +17,7 @@ class CaseArrays:
         self.case = case
         self.settings = case.settings
         self.buses = case.buses
-        self.weights: Floats = contents(case).weights.to_numpy(dtype=np.float64)
+        self.weights: Floats = np.asarray(contents(case).weights, dtype=np.float64)
         self.snapshot_names = contents(case).weights.index
         self._by_snapshot = series_reader(case)
 
