@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -139,31 +140,31 @@ def fingerprint(case: Case) -> str:
     series = [table for _, table in sorted(case._series.items())]
     digest.update(repr(sorted(case._series)).encode())
     digest.update(b"" if case._storage_hours is None else case._storage_hours.tobytes())
-    tables = [
-        _without_unused_columns(name, table)
-        for name, table in case._tables.items()
-        if len(table) or name not in LATER_TABLES
-    ]
-    for table in (case.snapshots, *tables, *series):
+    tables = [(name, table) for name, table in case._tables.items() if len(table) or name not in LATER_TABLES]
+    for name, table in (("", case._weights.to_frame()), *tables, *(("", table) for table in series)):
         if not len(table):
             digest.update(b"none")
             continue
-        numbers = table.select_dtypes("number")
-        labels = [
-            table.index.tolist(),
-            table.columns.tolist(),
-            table.drop(columns=numbers.columns).to_numpy().tolist(),
-        ]
+        labels, values = _labels_and_numbers(table, _unused_columns(name, table))
         digest.update(repr(labels).encode())
-        values = numbers.to_numpy("<f8")
         for start in range(0, len(values), 512):  # A year's series is too large to copy whole.
             digest.update((np.nan_to_num(values[start : start + 512], nan=-1e300) + 0.0).tobytes())
     return digest.hexdigest()
 
 
-def _without_unused_columns(name: str, table: pd.DataFrame) -> pd.DataFrame:
-    later = LATER_COLUMNS.get(name, ())
-    return table.drop(columns=[title for title in later if COMPONENTS[name][title].is_default(table[title])])
+def _unused_columns(name: str, table: pd.DataFrame) -> list[str]:
+    return [title for title in LATER_COLUMNS.get(name, ()) if COMPONENTS[name][title].is_default(table[title])]
+
+
+def _labels_and_numbers(table: pd.DataFrame, unused: list[str]) -> tuple[list[Any], Floats]:
+    """The labels are the names, the titles and the cells that are no numbers."""
+    titles = table.columns.tolist()
+    is_used = np.array([title not in unused for title in titles], dtype=bool)
+    is_number = np.array([dtype.kind in "fi" for dtype in table.dtypes.tolist()], dtype=bool)
+    cells = table.to_numpy(dtype=float if is_number.all() else object)
+    labels = [table.index.tolist(), list(compress(titles, is_used)), cells[:, is_used & ~is_number].tolist()]
+    numbers = cells if (is_used & is_number).all() else cells[:, is_used & is_number]
+    return labels, np.asarray(numbers, dtype="<f8")
 
 
 def extremes(case: Case, component: str, column: str) -> tuple[Floats, Floats]:
@@ -174,6 +175,6 @@ def extremes(case: Case, component: str, column: str) -> tuple[Floats, Floats]:
     series = case._series.get((component, column))
     if series is not None:
         varying = static.index.get_indexer(series.columns)
-        least[varying] = series.min()
-        most[varying] = series.max()
+        least[varying] = np.fmin.reduce(series.to_numpy())
+        most[varying] = np.fmax.reduce(series.to_numpy())
     return least, most

@@ -58,7 +58,8 @@ def typed_frame(table: Table, columns: Mapping[str, Column], findings: Findings)
             if name:
                 table.refuse(row, "name", f"'{name}' is already the name in {first}. Rename one of them.", findings)
             names[row] = f"{name}\0{row}"  # So that the checks can go on.
-    return pd.DataFrame(values | {"name": pd.Series(names, dtype=str)}).set_index("name")
+    del values["name"]
+    return pd.DataFrame(values, pd.Index(names, dtype=str, name="name"))
 
 
 def refuse_repeated_titles(table: Table, findings: Findings) -> None:
@@ -84,13 +85,17 @@ def checked_numbers(table: Table, title: str, column: Column, findings: Findings
         ),
     }
     for cause, wrong in faults.items():
-        cells = table.cells(title) if np.any(wrong) else []
+        if not np.count_nonzero(wrong):
+            continue
+        cells = table.cells(title)
         for row in np.flatnonzero(wrong).tolist():
             table.refuse(row, title, f"'{cells[row]}' {cause}", findings)
     return values
 
 
-def _typed(table: Table, title: str, column: Column, findings: Findings) -> "pd.Series[str] | Floats | Flags":
+def _typed(table: Table, title: str, column: Column, findings: Findings) -> "pd.Index[str] | Floats | Flags":
+    if title not in table.header and isinstance(column.default, bool | float):
+        return np.full(len(table.rows), column.default)
     cells = table.cells(title)
     if isinstance(column.default, bool):
         for row, cell in enumerate(cells):
@@ -108,4 +113,4 @@ def _typed(table: Table, title: str, column: Column, findings: Findings) -> "pd.
     elif column.default is None:
         for row in (row for row, cell in enumerate(cells) if not cell):
             table.refuse(row, title, "the cell is empty. Fill it, or delete the row.", findings)
-    return pd.Series([str(cell) or column.default or "" for cell in cells], dtype=str)
+    return pd.Index([str(cell) or column.default or "" for cell in cells], dtype=str)

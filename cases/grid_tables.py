@@ -45,6 +45,8 @@ def _types_of(draft: Draft, name: str, types: str) -> pd.DataFrame:
 
 def apply_line_types(draft: Draft) -> None:
     lines = draft.frames["lines"]
+    if not any(lines.type.tolist()):
+        return
     types = _types_of(draft, "lines", "line_types")
     typed = lines.loc[types.index]
     for column in ("x", "r"):
@@ -53,6 +55,8 @@ def apply_line_types(draft: Draft) -> None:
 
 def apply_transformer_types(draft: Draft) -> None:
     transformers = draft.frames["transformers"]
+    if not any(transformers.type.tolist()):
+        return
     types = _types_of(draft, "transformers", "transformer_types")
     typed = transformers.loc[types.index]
     transformers.loc[types.index, "x"] = (types.vsc**2 - types.vscr**2) ** 0.5 / 100 / typed.num_parallel
@@ -64,51 +68,57 @@ def apply_transformer_types(draft: Draft) -> None:
 def check_branches(draft: Draft) -> None:
     lines = draft.frames["lines"]
     transformers = draft.frames["transformers"]
-    for name in ("lines", "transformers", "links"):
+    for name in filter(draft.has_rows, ("lines", "transformers", "links")):
         frame = draft.frames[name]
+        bus0 = frame.bus0.to_numpy()
         draft.refuse(
             name,
-            (frame.bus0 == frame.bus1) & (frame.bus0 != ""),
+            (bus0 == frame.bus1.to_numpy()) & (bus0 != ""),
             "bus1",
             lambda _: "both ends are the same bus. Correct one.",
         )
-    direct = lines.bus0.map(draft.frames["buses"].carrier) == "DC"
-    draft.refuse("lines", direct & (lines.r == 0), "r", lambda _: "a line between DC buses needs an r.")
+    buses = draft.frames["buses"]
+    direct = lines.bus0.isin(buses.index[buses.carrier.to_numpy() == "DC"]).to_numpy()
+    draft.refuse("lines", direct & (lines.r.to_numpy() == 0), "r", lambda _: "a line between DC buses needs an r.")
     for name, alternating in (("lines", ~direct), ("transformers", True)):
+        if not draft.has_rows(name):
+            continue
         frame = draft.frames[name]
+        x = frame.x.to_numpy()
+        has_type = frame.type.to_numpy() != ""
         draft.refuse(
             name,
-            ((frame.x == 0) | ~np.isfinite(frame.x)) & alternating & (frame.type == ""),
+            ((x == 0) | ~np.isfinite(x)) & alternating & ~has_type,
             "x",
             lambda _: "the reactance is 0 or missing. Give an x other than 0, or a type.",
         )
         draft.refuse(
             name,
-            (frame.x != 0) & (frame.x.abs() < 1e-12),
+            (x != 0) & (np.abs(x) < 1e-12),
             "x",
             lambda _: "the reactance is too near 0 to compute with. Merge the two buses.",
         )
         draft.refuse(
             name,
-            (frame.type != "") & (frame.num_parallel == 0),
+            has_type & (frame.num_parallel.to_numpy() == 0),
             "num_parallel",
             lambda _: "it is 0. To take the branch out, set 'active' to False.",
         )
         draft.refuse(
             name,
-            (frame.type != "") & ~(frame.x.abs() > 0) & alternating & (frame.get("length", 1) != 0),
+            has_type & ~(np.abs(x) > 0) & alternating & (frame.get("length", 1) != 0),
             "type",
             lambda _: "its type gives a reactance of 0. Check the type's x_per_length, or its vsc and vscr.",
         )
-    no_length = (lines.type != "") & (lines.length == 0)
+    no_length = (lines.type.to_numpy() != "") & (lines.length.to_numpy() == 0)
     draft.refuse("lines", no_length, "length", lambda _: "a line with a type needs a length in km.")
     draft.refuse(
         "transformers",
-        (transformers.s_nom == 0) | np.isinf(transformers.s_nom),
+        np.isin(transformers.s_nom.to_numpy(), [0, np.inf, -np.inf]),
         "s_nom",
         lambda _: "x is per unit of s_nom, so it must be above 0 and finite. For no limit, set s_max_pu to inf.",
     )
-    if closed := list(lines.index[(lines.s_nom == 0) & lines.active]):
+    if closed := list(lines.index[(lines.s_nom.to_numpy() == 0) & lines.active.to_numpy()]):
         draft.findings.warnings.append(
             f"{draft.tables['lines'].source}: s_nom is 0 or missing for {some(closed)}, "
             "which allows no flow at all. For no limit, write inf."

@@ -7,12 +7,14 @@ ONLY_IF_COMMITTABLE = ("start_up_cost", "shut_down_cost", "stand_by_cost", "min_
 
 
 def check_linked_units(draft: Draft) -> None:
-    _check_storage(draft)
+    if draft.has_rows("storage_units"):
+        _check_storage(draft)
     _check_shifting(draft)
     generators = draft.frames["generators"]
-    always_on = generators[generators.active & ~generators.committable]
-    if "committable" not in draft.tables["generators"].header:
-        for column in ONLY_IF_COMMITTABLE:
+    header = draft.tables["generators"].header
+    if "committable" not in header:
+        for column in (column for column in ONLY_IF_COMMITTABLE if column in header):
+            always_on = generators[generators.active & ~generators.committable]
             if names := list(always_on.index[always_on[column] != 0]):
                 draft.findings.warnings.append(
                     f"{draft.tables['generators'].source}: '{column}' is set for {some(names)}, "
@@ -39,6 +41,8 @@ def _check_storage(draft: Draft) -> None:
 
 
 def _check_shifting(draft: Draft) -> None:
+    if {"shift_share", "shift_window"}.isdisjoint(draft.tables["loads"].header):
+        return
     loads = draft.frames["loads"]
     shifts = loads.shift_share > 0
     draft.refuse(

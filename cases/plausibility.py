@@ -1,8 +1,9 @@
 """Warn of sizes that suggest a wrong unit, such as GW typed for MW."""
 
 import numpy as np
+import pandas as pd
 
-from incdec.cases.case import Case, extremes
+from incdec.cases.case import Case, contents, extremes
 from incdec.cases.errors import some
 
 SUSPICIOUS_RATIO = 200
@@ -10,7 +11,10 @@ HIGH_VOLTAGE_KV = 100
 
 
 def unit_warnings(case: Case) -> list[str]:
-    supply = case.generators.p_nom.sum()
+    tables = contents(case).tables
+    buses = tables["buses"]
+    generators = tables["generators"]
+    supply = generators.p_nom.sum()
     load = extremes(case, "loads", "p_set")[1].sum()
     warnings = []
     ask = "incdec takes all power in MW. Was {} given in GW?"
@@ -22,19 +26,20 @@ def unit_warnings(case: Case) -> list[str]:
         warnings.append(
             f"Generators have only {supply:,.6g} MW for a load of {load:,.6g} MW. {ask.format('p_nom')}"
         )
-    lines = case.lines[case.lines.s_nom.between(0, np.inf, "neither")]
-    voltage = case.buses.v_nom[lines.bus0].to_numpy()
+    lines = tables["lines"]
+    lines = lines[(lines.s_nom.to_numpy() > 0) & np.isfinite(lines.s_nom.to_numpy())]
+    voltage = buses.v_nom.to_numpy()[buses.index.get_indexer(pd.Index(lines.bus0))]
     # A thousandth of a real rating: next to the load that it must carry, or for its voltage.
     if len(lines) and lines.s_nom.max() * SUSPICIOUS_RATIO < min(load, supply):
         warnings.append(f"No line carries more than {lines.s_nom.max():,.6g} MW. {ask.format('s_nom')}")
-    elif weak := int(((voltage >= HIGH_VOLTAGE_KV) & (lines.s_nom < voltage / 100)).sum()):
+    elif weak := int(((voltage >= HIGH_VOLTAGE_KV) & (lines.s_nom.to_numpy() < voltage / 100)).sum()):
         warnings.append(f"{weak} of the high-voltage lines carry only a few MW. {ask.format('s_nom')}")
     # A distribution grid says so by its voltages. 1 kV is the default, and says nothing.
-    small_grid = (case.buses.v_nom.lt(HIGH_VOLTAGE_KV) & case.buses.v_nom.ne(1)).any()
-    if not warnings and not small_grid and len(case.generators) >= 10 and 0 < case.generators.p_nom.max() <= 5:
-        warnings.append(f"No generator is above {case.generators.p_nom.max():g} MW. {ask.format('every size')}")
+    small_grid = any(kv < HIGH_VOLTAGE_KV and kv != 1 for kv in buses.v_nom.tolist())
+    if not warnings and not small_grid and len(generators) >= 10 and 0 < generators.p_nom.max() <= 5:
+        warnings.append(f"No generator is above {generators.p_nom.max():g} MW. {ask.format('every size')}")
     share = extremes(case, "generators", "p_max_pu")[1]
-    if names := list(case.generators.index[share > 2]):
+    if names := list(generators.index[share > 2]):
         warnings.append(
             f"p_max_pu of {some(names)} is up to {share.max():g}. It is a share of p_nom, so 70% is 0.7."
         )

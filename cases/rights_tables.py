@@ -8,6 +8,8 @@ KINDS = ("obligation", "option", "flowgate")
 
 
 def check_rights(draft: Draft, name: str) -> None:
+    if not draft.has_rows(name):
+        return
     table = draft.frames[name]
     table["kind"] = table.kind.str.lower()
     draft.refuse(

@@ -28,7 +28,8 @@ class Column:
         return isinstance(self.default, float) and isnan(self.default)
 
     def is_default(self, values: "pd.Series[Any]") -> bool:
-        return self.default is not None and bool(((values == self.default) | values.isna()).all())
+        cells = values.to_numpy()
+        return self.default is not None and bool(((cells == self.default) | pd.isna(cells)).all())
 
 
 REQUIRED = Column(None)

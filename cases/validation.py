@@ -1,11 +1,15 @@
 """Check a case's tables against each other and build the case. Every reader ends here."""
 
 from dataclasses import replace
+from functools import cache
+
+import pandas as pd
 
 from incdec.cases import limits
 from incdec.cases.case import Case
-from incdec.cases.draft import Draft
+from incdec.cases.draft import Draft, empty_frame
 from incdec.cases.errors import Findings, some
+from incdec.cases.frames import without_columns
 from incdec.cases.grid_tables import apply_line_types, apply_transformer_types, check_branches, check_buses
 from incdec.cases.linked_units import check_linked_units
 from incdec.cases.plausibility import unit_warnings
@@ -40,14 +44,17 @@ def _check_units(draft: Draft) -> None:
     draft.check_range("generators")
     for name in ("generators", "loads"):
         draft.refuse(
-            name, draft.frames[name].sign.abs() < 1e-6, "sign", lambda _: "it must not be 0. Write 1 or -1."
+            name,
+            abs(draft.frames[name].sign.to_numpy()) < 1e-6,
+            "sign",
+            lambda _: "it must not be 0. Write 1 or -1.",
         )
     loads = draft.frames["loads"]
-    least, most = draft.extremes("loads", "p_set")
-    injects = (least * loads.sign > 0) | (most * loads.sign > 0)
+    least, most = (each.to_numpy() * loads.sign.to_numpy() for each in draft.extremes("loads", "p_set"))
+    injects = (least > 0) | (most > 0)
     draft.refuse(
         "loads",
-        injects & loads.willingness_to_pay.notna(),
+        injects & loads.willingness_to_pay.notna().to_numpy(),
         "p_set",
         lambda _: "a load with a willingness_to_pay cannot have a negative p_set.",
     )
@@ -72,16 +79,25 @@ def _warn_of_empty_cells(draft: Draft) -> None:
                 )
 
 
+def _finished(frame: pd.DataFrame) -> pd.DataFrame:
+    frame = frame[frame.active.to_numpy()] if "active" in frame else frame
+    if "owner" in frame:
+        owners = [owner or name for owner, name in zip(frame.owner.tolist(), frame.index.tolist(), strict=True)]
+        frame = frame.assign(owner=pd.Index(owners, dtype=str))
+    # Types are already worked into x, so that a case written out again needs no type table.
+    return without_columns(frame, ["active", "type", "num_parallel", "tap_position"])
+
+
+@cache
+def _no_rows(component: str) -> pd.DataFrame:
+    return _finished(empty_frame(component))
+
+
 def _to_case(draft: Draft, name: str, settings: Settings) -> Case:
-    frames = {}
-    for component in COMPONENTS:
-        frame = draft.frames[component]
-        frame = frame[frame.active] if "active" in frame else frame
-        if "owner" in frame:
-            frame = frame.assign(owner=frame.owner.where(frame.owner != "", frame.index))
-        # Types are already worked into x, so that a case written out again needs no type table.
-        applied = ["active", "type", "num_parallel", "tap_position"]
-        frames[component] = frame.drop(columns=applied, errors="ignore")
+    frames = {
+        component: _finished(draft.frames[component]) if component in draft.given else _no_rows(component)
+        for component in COMPONENTS
+    }
     series = {key: frame.loc[:, frame.columns.isin(frames[key[0]].index)] for key, frame in draft.series.items()}
     warnings = tuple(draft.findings.warnings)
     hours = draft.timeline.storage_hours

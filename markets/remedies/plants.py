@@ -1,5 +1,7 @@
 """How large the plant is that each unit belongs to, where a cost curve has been cut into several generators."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -12,8 +14,9 @@ DECIMALS = 9  # Ten blocks of a 100 MW plant must not add up to just under 100.
 def plant_sizes(units: pd.DataFrame) -> Floats:
     """MW by unit: its `p_nom`, or for a cost block the most that its whole plant can sell or buy."""
     sizes = units.p_nom.to_numpy(dtype=float, copy=True)
-    generators = np.flatnonzero(units.kind == "generator")
-    if not generators.size:
+    generators = np.flatnonzero(units.kind.to_numpy() == "generator")
+    has_plants = any(units.plant.to_numpy()[generators])
+    if not has_plants and not any(re.match(MATPOWER_BLOCK, name) for name in units["name"].to_numpy()[generators]):
         return sizes
     plant = _plants(units.iloc[generators])
     is_block = plant.duplicated(keep=False) & plant.notna()

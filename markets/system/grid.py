@@ -31,10 +31,12 @@ class Grid(CaseArrays):
         lines = self.case.lines
         transformers = self.case.transformers
         branch_count = len(lines) + len(transformers)
-        from_bus = self.buses.loc[lines.bus0]
-        ohms = np.where(from_bus.carrier == "DC", lines.r, lines.x)
-        of_lines = from_bus.v_nom**2 / ohms
-        of_transformers = transformers.s_nom / transformers.x / transformers.tap_ratio
+        from_bus = self.ends[: len(lines), 0]
+        ohms = np.where(self.buses.carrier.to_numpy()[from_bus] == "DC", lines.r.to_numpy(), lines.x.to_numpy())
+        of_lines = self.buses.v_nom.to_numpy()[from_bus] ** 2 / ohms
+        of_transformers = (
+            transformers.s_nom.to_numpy() / transformers.x.to_numpy() / transformers.tap_ratio.to_numpy()
+        )
         susceptance = np.r_[of_lines, of_transformers]
         susceptance[outages[:branch_count]] = 0
         return Network(

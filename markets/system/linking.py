@@ -39,12 +39,16 @@ class Linking:
             storage = storage.iloc[:0]
 
         self.has_integer_commitment = bool(self.committed.any()) and settings.commitment.mode == "integer"
-        ramps_at_switch = (generators.ramp_limit_start_up.lt(1) | generators.ramp_limit_shut_down.lt(1)).to_numpy()
+        ramps_at_switch = (
+            np.fmin(generators.ramp_limit_start_up.to_numpy(), generators.ramp_limit_shut_down.to_numpy()) < 1
+        )
         self._has_committed_ramps = bool((self.committed & (self.ramped | ramps_at_switch)).any())
         self._has_weightless = not contents(case).weights.all()
         self.storage = storage if settings.redispatch.storage else storage.assign(redispatchable=False)
         self.shifting_loads = np.flatnonzero(shifts)
-        self.shifting: pd.DataFrame = loads.iloc[self.shifting_loads].rename(index=lambda name: f"{name} shift")
+        self.shifting: pd.DataFrame = loads.iloc[self.shifting_loads]
+        if shifts.any():
+            self.shifting = self.shifting.rename(index=lambda name: f"{name} shift")
 
     def caveats(self) -> list[str]:
         """What the settings ask for that does not hold for linked units, or holds only roughly."""

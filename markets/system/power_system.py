@@ -103,7 +103,7 @@ class PowerSystem(Units, Grid):
             least, most, _ = self.unit_ranges(block)
             can_spill |= (least > 0).any(axis=0)
             can_shed |= (most < 0).any(axis=0)
-        trader_mw = self.units.p_nom.where(self.units.kind == "trader", 0).to_numpy(dtype=float)
+        trader_mw = np.where(self.units.kind.to_numpy() == "trader", self.units.p_nom.to_numpy(dtype=float), 0)
         two_sided = (trader_mw > 0) | self.stores
 
         # The offers in their order: single bids, selling, buying, spilling and shedding.

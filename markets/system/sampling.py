@@ -38,7 +38,7 @@ def line_scale(system: PowerSystem, sample: int) -> Floats:
     mean = settings.line_scale_mean
     sd = settings.line_scale_sd
     draw = generator(system.settings, Stream.LINES, sample)
-    normal = _correlated(draw, system.branches, settings.line_correlation)
+    normal = _correlated(draw, system.branches.index, settings.line_correlation)
     if settings.line_scale_distribution == "lognormal":
         sigma = np.sqrt(np.log1p((sd / mean) ** 2))
         scale = mean * np.exp(sigma * normal - sigma**2 / 2)
@@ -46,12 +46,12 @@ def line_scale(system: PowerSystem, sample: int) -> Floats:
         scale = mean + sd * np.sqrt(12) * (ndtr(normal) - 0.5)
     else:
         scale = mean + sd * normal
-    return np.where(system.branches.kind == "link", 1, scale.clip(min=LEAST_LINE_SCALE))
+    return np.where(system.branches.kind.to_numpy() == "link", 1, scale.clip(min=LEAST_LINE_SCALE))
 
 
 def outages(system: PowerSystem, sample: int) -> Flags:
     draws = generator(system.settings, Stream.OUTAGES, sample).random(len(system.branches))
-    return draws[_rank_by_name(system.branches)] < system.settings.uncertainty.outage_probability
+    return draws[_rank_by_name(system.branches.index)] < system.settings.uncertainty.outage_probability
 
 
 def outturn(system: PowerSystem, sample: int) -> Floats | None:
@@ -62,27 +62,28 @@ def outturn(system: PowerSystem, sample: int) -> Floats | None:
     for carrier in sorted(settings.forecast_error, key=lambda carrier: carrier != "load"):
         members = _members(system.units, carrier)
         draw = generator(system.settings, Stream.FORECASTS, sample, *carrier.encode())
-        normal = _correlated(draw, system.units[members], settings.forecast_correlation)
+        normal = _correlated(draw, system.units.index[members], settings.forecast_correlation)
         share[members] = (1 + settings.forecast_error[carrier] * normal).clip(min=0)
     return share if any(settings.forecast_error.values()) else None
 
 
 def _members(units: pd.DataFrame, carrier: str) -> Flags:
-    forecast = units.kind.isin(["generator", "load"])
-    members = (units.kind == "load") if carrier == "load" else (units.carrier == carrier) & forecast
+    kind = units.kind.to_numpy()
+    forecast = (kind == "generator") | (kind == "load")
+    members: Flags = (kind == "load") if carrier == "load" else (units.carrier.to_numpy() == carrier) & forecast
     if not members.any():
         known = [*sorted(set(units.carrier[forecast]) - {""}), "load"]
         hint = suggestion(carrier, known) or f" The carriers are: {', '.join(known)}."
         raise InputError(f"uncertainty.forecast_error: no unit has the carrier '{carrier}'.{hint}")
-    return members.to_numpy()
+    return members
 
 
-def _correlated(draw: np.random.Generator, table: pd.DataFrame, correlation: float) -> Floats:
-    """A standard normal for each row, with the same correlation between any two."""
+def _correlated(draw: np.random.Generator, names: "pd.Index[str]", correlation: float) -> Floats:
+    """A standard normal for each name, with the same correlation between any two."""
     common = draw.standard_normal()
-    individual = draw.standard_normal(len(table))[_rank_by_name(table)]
+    individual = draw.standard_normal(len(names))[_rank_by_name(names)]
     return np.sqrt(correlation) * common + np.sqrt(1 - correlation) * individual
 
 
-def _rank_by_name(table: pd.DataFrame) -> Ints:
-    return table.index.argsort().argsort()
+def _rank_by_name(names: "pd.Index[str]") -> Ints:
+    return names.argsort().argsort()

@@ -44,10 +44,13 @@ class Units(CaseArrays):
 
     def by_snapshot(self, units: Ints, snapshots: range, column: str) -> Floats:
         """A column of the case's table for these units, which are all of one kind."""
-        kind = self.units.kind.iloc[units[0]] if len(units) else None
+        if not len(units):
+            return np.zeros((len(snapshots), 0))
+        kinds = self.units.kind.to_numpy()
+        kind = kinds[units[0]]
         if kind not in TABLES or not COMPONENTS[TABLES[kind]][column].varies:
             return np.tile(self.units[column].to_numpy()[units].astype(float), (len(snapshots), 1))
-        first_of_kind = np.argmax(self.units.kind == kind)
+        first_of_kind = np.argmax(kinds == kind)
         return self._by_snapshot(TABLES[kind], column, snapshots)[:, units - first_of_kind]
 
     def unit_ranges(self, snapshots: range, outturn: Floats | None = None) -> tuple[Floats, Floats, Floats]:

@@ -5,18 +5,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from copy import copy, deepcopy
 from dataclasses import asdict
-from functools import partial
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
+import numpy as np
 import pandas as pd
 
-from incdec.cases.case import fingerprint
+from incdec.cases.case import contents, fingerprint
+from incdec.cases.frames import with_columns, without_columns
 from incdec.reports.files import SCHEMA_VERSION, SavedFolder, link_or_copy, publishing, to_json
 from incdec.reports.tables import read_table, write_table
 from incdec.studies.blocks.request import Request
 from incdec.studies.metrics.convergence import Verdict
+from incdec.studies.metrics.tables import LazyTables
 
 DECIMALS = 6  # Beyond these is only the solvers' rounding.
 SUMMARY = "summary.json"
@@ -78,7 +81,7 @@ def assemble(
     case = request.case
     summary = {
         "schema_version": SCHEMA_VERSION,
-        "incdec_version": version("incdec"),
+        "incdec_version": _own_version(),
         "study": kind.study,
         "case": case.name,
         "source": case.source,
@@ -86,7 +89,7 @@ def assemble(
         "snapshots": {
             "start": request.snapshots.start,
             "stop": request.snapshots.stop,
-            "of": len(case.snapshots),
+            "of": len(contents(case).weights),
         },
         "settings": case.settings.in_force(),
         "changed_settings": case.settings.differences(case.own_settings),
@@ -95,7 +98,16 @@ def assemble(
         "warnings": [text.replace("€", case.settings.report.currency) for text in warnings],
         "tables": list(tables),
     }
-    return kind(summary | findings, {name: rounded(table) for name, table in tables.items()})
+    return kind(summary | findings, LazyTables({name: partial(_rounded_table, tables, name) for name in tables}))
+
+
+def _rounded_table(tables: Mapping[str, pd.DataFrame], name: str) -> pd.DataFrame:
+    return rounded(tables[name])
+
+
+@cache
+def _own_version() -> str:
+    return version("incdec")
 
 
 # These accessors are functions, because a method would become part of the public interface.
@@ -113,7 +125,7 @@ def tables_of(report: Report) -> Mapping[str, pd.DataFrame]:
 
 def table_of(report: Report, name: str) -> pd.DataFrame:
     """A copy of one table, which is empty if the report has none of that name."""
-    return report._tables.get(name, pd.DataFrame()).copy()
+    return report._tables[name].copy() if name in report._tables else pd.DataFrame()
 
 
 def detail_files(report: Report) -> dict[str, Callable[[], Path]]:
@@ -158,14 +170,14 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
     exact = pd.DataFrame(numbers.to_numpy().round(DECIMALS) + 0.0, table.index, numbers.columns)
     if numbers.shape == table.shape:
         return exact
-    return pd.concat([table.drop(columns=numbers.columns), exact], axis=1)[table.columns]
+    others = without_columns(table, numbers.columns.tolist())
+    return with_columns(pd.concat([others, exact], axis=1), table.columns.tolist())
 
 
 def by_name(values: "pd.Series[float] | Mapping[str, float]") -> dict[str, float]:
-    series = pd.Series(values, dtype=float)
-    return dict(
-        zip(map(str, series.index.tolist()), (series.to_numpy().round(DECIMALS) + 0.0).tolist(), strict=True)
-    )
+    named = {str(name): value for name, value in values.items()}
+    numbers = np.array(list(named.values()), dtype=float).round(DECIMALS) + 0.0
+    return dict(zip(named, numbers.tolist(), strict=True))
 
 
 def records(table: pd.DataFrame) -> list[Any]:

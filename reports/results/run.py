@@ -1,12 +1,15 @@
 """The result of a study, as pandas tables and as JSON."""
 
 from functools import partial
+from math import isnan
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from incdec.cases.arrays import Flags, Floats
 from incdec.cases.errors import InputError
 from incdec.markets.designs import DESIGNS
 from incdec.reports.penalty_wording import penalty_dominates, penalty_sentences
@@ -26,6 +29,9 @@ from incdec.studies.blocks.request import Request
 from incdec.studies.comparison.totals import Comparison
 from incdec.studies.metrics.convergence import Verdict
 from incdec.studies.metrics.figures import WINDFALL_CAUSES
+
+WINDFALL_COLUMNS = {cause: f"windfall_{cause}" for cause in WINDFALL_CAUSES}
+Columns = dict[str, NDArray[Any]]
 
 
 class Result(Report):
@@ -118,7 +124,7 @@ class Result(Report):
 
 
 def run_result(request: Request, comparison: Comparison) -> Result:
-    designs = {str(name): _design(str(name), comparison) for name in comparison.tables["totals"].index}
+    designs = _designs(comparison)
     result = assemble(Result, request, warnings_of(comparison), comparison.tables, designs=designs)
     summary_of(result)["settings"]["spot"]["coupling"] = comparison.coupling
     if comparison.price_makers:
@@ -143,23 +149,51 @@ def _still_there(path: Path) -> Path:
     return path
 
 
-def _design(design: str, comparison: Comparison) -> dict[str, Any]:
+def _designs(comparison: Comparison) -> dict[str, dict[str, Any]]:
+    """The tables are read as arrays, since slicing them by design takes longer than solving a small case."""
     tables = comparison.tables
-    units = of_design(tables["units"], design)
-    buses = of_design(tables["buses"], design)
-    figures: dict[str, Any] = dict(by_name(tables["totals"].T[design].drop("spot_price")))
+    totals = tables["totals"]
+    units = _by_design(tables["units"], ["kind", "carrier", "bid", "windfall", *WINDFALL_COLUMNS.values()])
+    buses = _by_design(tables["buses"], ["zone", "spot_price", "redispatch_price", "windfall"])
+    figures = {
+        name: dict(zip(totals.columns.tolist(), row, strict=True))
+        for name, row in zip(totals.index, totals.to_numpy(), strict=True)
+    }
+    return {name: _design(name, figures[name], units[name], buses[name], comparison) for name in units}
+
+
+def _by_design(table: pd.DataFrame, titles: list[str]) -> dict[str, Columns]:
+    """These columns for each design, and under `name` the subject of each row."""
+    design_of_row, names = (table.index.get_level_values(level).to_numpy() for level in (0, 1))
+    columns = {"name": names} | {title: table[title].to_numpy() for title in titles}
+    return {
+        design: {title: values[design_of_row == design] for title, values in columns.items()}
+        for design in dict.fromkeys(design_of_row)
+    }
+
+
+def _design(
+    design: str, totals: dict[Any, float], units: Columns, buses: Columns, comparison: Comparison
+) -> dict[str, Any]:
+    def by_bus(title: str) -> dict[str, float]:
+        return by_name(dict(zip(buses["name"], buses[title], strict=True)))
+
+    tables = comparison.tables
+    figures: dict[str, Any] = by_name({name: total for name, total in totals.items() if name != "spot_price"})
     if not DESIGNS[design].zonal:
-        figures["nodal_price"] = by_name(buses.spot_price)
+        figures["nodal_price"] = by_bus("spot_price")
     else:
-        figures["spot_price"] = by_name(
-            dict(sorted(zip(buses.zone.tolist(), buses.spot_price.tolist(), strict=True)))
-        )
-    figures["redispatch_price"] = by_name(buses.redispatch_price.dropna())
-    figures["windfall_by_cause"] = by_name({cause: units[f"windfall_{cause}"].sum() for cause in WINDFALL_CAUSES})
+        figures["spot_price"] = by_name(dict(sorted(zip(buses["zone"], buses["spot_price"], strict=True))))
+    figures["redispatch_price"] = {
+        bus: price for bus, price in by_bus("redispatch_price").items() if not isnan(price)
+    }
+    figures["windfall_by_cause"] = by_name(
+        {cause: np.nansum(units[title]) for cause, title in WINDFALL_COLUMNS.items()}
+    )
     power = figures["market_power_windfall"]
     figures["windfall_by_conduct"] = by_name({"price_takers": figures["windfall"] - power, "market_power": power})
-    figures["windfall_by_carrier"] = by_name(windfall_by_carrier(units))
-    figures["windfall_by_bus"] = by_name(buses.windfall)
+    figures["windfall_by_carrier"] = by_name(_by_carrier(units))
+    figures["windfall_by_bus"] = by_bus("windfall")
     if "confidence" in tables:
         bounds = rounded(of_design(tables["confidence"], design)[["low", "high"]])
         figures["confidence_interval"] = {figure: row.tolist() for figure, row in bounds.iterrows()}
@@ -176,15 +210,20 @@ def of_design(table: pd.DataFrame, design: str) -> pd.DataFrame:
 
 def windfall_by_carrier(units: pd.DataFrame) -> "pd.Series[float]":
     """For one design. Units without a carrier count under their kind, and fixed loads not at all."""
-    bidders = bidders_of(units[["kind", "carrier", "bid", "windfall"]])
-    labels = [
-        carrier or kind for carrier, kind in zip(bidders.carrier.tolist(), bidders.kind.tolist(), strict=True)
-    ]
-    names, group = np.unique(labels, return_inverse=True)
-    return pd.Series(
-        np.bincount(group, bidders.windfall.to_numpy()), pd.Index(names.tolist(), name="carrier"), float, "windfall"
-    )
+    windfall = _by_carrier({title: units[title].to_numpy() for title in ("kind", "carrier", "bid", "windfall")})
+    return pd.Series(windfall, dtype=float, name="windfall").rename_axis("carrier")
+
+
+def _by_carrier(units: Columns) -> dict[str, float]:
+    bids = _is_bidder(units["kind"], units["bid"])
+    labels = np.where(units["carrier"] == "", units["kind"], units["carrier"])
+    names, group = np.unique(labels[bids], return_inverse=True)
+    return dict(zip(names, np.bincount(group, units["windfall"][bids]), strict=True))
 
 
 def bidders_of(units: pd.DataFrame) -> pd.DataFrame:
-    return units[units.bid.notna() | units.kind.isin(["trader", "storage", "shifting"])]
+    return units[_is_bidder(units.kind.to_numpy(), units.bid.to_numpy())]
+
+
+def _is_bidder(kind: NDArray[Any], bid: Floats) -> Flags:
+    return ~np.isnan(bid) | np.isin(kind, ["trader", "storage", "shifting"])

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from incdec.agents.strategies import NOT_STRATEGIC, BestResponse, Strategy
 from incdec.cases.arrays import Flags
-from incdec.cases.case import Case
+from incdec.cases.case import Case, contents
 from incdec.cases.errors import InputError, suggestion
+from incdec.cases.frames import with_columns
 from incdec.markets.designs import DESIGNS
 from incdec.markets.remedies.base import Remedy
 from incdec.markets.system.power_system import PowerSystem
@@ -20,7 +22,7 @@ Strategies = Strategy | Mapping[str, Strategy] | None
 
 def select_snapshots(case: Case, wanted: Snapshots) -> range:
     """A half-open range of positions. One that reaches past the case is an error, not cut short."""
-    weights = case.snapshots.weight
+    weights = contents(case).weights
     if wanted is None:
         return range(len(weights))
     if isinstance(wanted, slice | range) and wanted.step in (None, 1):
@@ -68,7 +70,7 @@ def select_remedies(wanted: Remedies) -> tuple[Remedy, ...]:
 
 def select_strategies(system: PowerSystem, wanted: Strategies) -> tuple[list[Strategy], Flags]:
     """A strategy for each flexible offer, and whether it is strategic. A unit named in `wanted` always is."""
-    bidders = system.units.iloc[system.offers.unit[system.offers.flexible]]
+    bidders = with_columns(system.units, ["owner", "strategic"]).iloc[system.offers.unit[system.offers.flexible]]
     named = wanted if isinstance(wanted, Mapping) else {}
     default = BestResponse() if wanted is None or isinstance(wanted, Mapping) else wanted
     for strategy in (default, *named.values()):
@@ -85,6 +87,8 @@ def select_strategies(system: PowerSystem, wanted: Strategies) -> tuple[list[Str
 def _anticipating(system: PowerSystem, bidders: pd.DataFrame) -> Flags:
     """A seeded share of the owners of strategic units. A larger share keeps those of a smaller one."""
     marked = bidders.strategic.to_numpy(dtype=bool)
-    owners = generator(system.settings, Stream.ANTICIPATION).permutation(sorted(set(bidders.owner[marked])))
+    owner = bidders.owner.to_numpy()
+    owners = generator(system.settings, Stream.ANTICIPATION).permutation(sorted(set(owner[marked])))
     count = int(system.settings.agents.anticipating_share * len(owners) + 0.5)
-    return marked & bidders.owner.isin(owners[:count]).to_numpy()
+    chosen = set(owners[:count])
+    return marked & np.array([name in chosen for name in owner], dtype=bool)

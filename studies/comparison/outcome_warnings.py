@@ -24,7 +24,9 @@ def outcome_warnings(totals: pd.DataFrame, buses: pd.DataFrame, settings: Settin
         )
     if spilled := round(totals.spilled_mwh.max(), 3):
         yield f"{spilled:,.10g} MWh of must-run output is spilled."
-    if at_floor := list(buses.index[buses.hours_at_floor > 0].unique("bus")):
+    is_at_floor = buses.hours_at_floor.to_numpy() > 0
+    if is_at_floor.any():
+        at_floor = list(buses.index[is_at_floor].unique("bus"))
         yield (
             f"The price floor, and no unit's cost, sets a price at {some(at_floor)}, where nothing can be lowered "
             "further. Payments and windfall depend on that floor."

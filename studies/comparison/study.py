@@ -156,7 +156,7 @@ class _VariantTotals:
         verdict = comparison.verdict
         if verdict and self._deviation_check:
             verdict = replace(verdict, **self._deviation_check.finding())
-        tables = dict(comparison.tables)
+        tables = comparison.tables
         if self._indicators:
-            tables["indicators"] = self._indicators.table()
+            tables = tables.with_table("indicators", self._indicators.table())
         return replace(comparison, tables=tables, verdict=verdict, detail=self._files)

@@ -20,6 +20,7 @@ from incdec.studies.metrics.confidence import intervals, sections
 from incdec.studies.metrics.convergence import Convergence, Verdict
 from incdec.studies.metrics.peak import Peak, higher
 from incdec.studies.metrics.starts import StartsMet
+from incdec.studies.metrics.tables import LazyTables
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Comparison:
     The tables are indexed by design and then by their subject, except those of the search and `peak`.
     """
 
-    tables: Mapping[str, pd.DataFrame]
+    tables: LazyTables
     verdict: Verdict | None
     warnings: tuple[str, ...]
     coupling: str
@@ -78,15 +79,16 @@ class ComparisonTotals:
     def close(self) -> Comparison:
         assert self._peak is not None
         prepared = self._prepared
-        tables = design_tables(prepared, self._whole.designs) | self._peak.tables(prepared.system)
+        entries = design_tables(prepared, self._whole.designs) | self._peak.tables(prepared.system)
         verdict = None
         if self._has_search:
             convergence = self._whole.convergence
             verdict = self._verdict()
-            tables["history"] = convergence.history()
-            tables["bids"] = convergence.bids(prepared.system)
+            entries["history"] = convergence.history()
+            entries["bids"] = convergence.bids(prepared.system)
         if self._sections:
-            tables["confidence"] = self._confidence()
+            entries["confidence"] = self._confidence()
+        tables = LazyTables(entries)
         warnings = (
             *prepared.warnings,
             *outcome_warnings(tables["totals"], tables["buses"], prepared.case.settings),

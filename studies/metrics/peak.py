@@ -1,16 +1,18 @@
 """Keep the detail of one snapshot: the one in which the schedule strains the grid most."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from incdec.cases.arrays import Ints
 from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.system.outcome import Outcome
 from incdec.markets.system.power_system import PowerSystem
 from incdec.studies.metrics.sums import Figures
-from incdec.studies.metrics.tables import by_design
+from incdec.studies.metrics.tables import BRANCH_LABELS, TableMaker, by_design
 
 
 class Peak(NamedTuple):
@@ -22,19 +24,23 @@ class Peak(NamedTuple):
     units: dict[str, Figures]  # by design
     branches: dict[str, Figures]
 
-    def tables(self, system: PowerSystem) -> dict[str, pd.DataFrame]:
+    def tables(self, system: PowerSystem) -> dict[str, TableMaker]:
         offers = system.offers
-        bidders = system.units[["kind", "bus"]].iloc[offers.unit[offers.flexible]]
-        # A trader has two rows of one name, which `by_design` does not allow. So the names are put back afterwards.
-        units = by_design("unit", bidders.reset_index(drop=True), self.units)
-        design_of_row = np.repeat(list(self.units), len(bidders))
-        unit_of_row = np.tile(bidders.index, len(self.units))
-        units = units.set_axis(pd.MultiIndex.from_arrays([design_of_row, unit_of_row], names=["design", "unit"]))
         return {
-            "peak": pd.DataFrame(self.about, pd.Index([self.snapshot], name="snapshot")),
-            "peak_units": units[units.marginal_cost.notna() | (units.spot_mw != 0)],
-            "peak_branches": by_design("branch", system.branches[["kind", "bus0", "bus1"]], self.branches),
+            "peak": self._about_table,
+            "peak_units": partial(self._units_table, system.units, offers.unit[offers.flexible]),
+            "peak_branches": partial(by_design, "branch", system.branches, self.branches, BRANCH_LABELS),
         }
+
+    def _about_table(self) -> pd.DataFrame:
+        return pd.DataFrame(self.about, pd.Index([self.snapshot], name="snapshot"))
+
+    def _units_table(self, all_units: pd.DataFrame, bidding: Ints) -> pd.DataFrame:
+        bidders = all_units.iloc[bidding]
+        # A trader has two rows of one name, which `by_design` does not allow. So the names are put back afterwards.
+        units = by_design("unit", bidders.reset_index(drop=True), self.units, ["kind", "bus"])
+        units.index = pd.MultiIndex.from_product([list(self.units), bidders.index], names=["design", "unit"])
+        return units[units.marginal_cost.notna() | (units.spot_mw != 0)]
 
 
 def find_peak(

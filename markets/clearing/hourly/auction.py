@@ -17,6 +17,8 @@ from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.network import Network
 from incdec.markets.system.offers import MUST_RUN, MUST_SERVE, Offers
 
+MOST_RECENT = 64  # clearings that an auction keeps
+
 
 class Clearing(NamedTuple):
     """The result of one snapshot's auction."""
@@ -70,6 +72,7 @@ class GridAuction:
         self._solvers = solvers
         self._true_terms = true_terms
         self._at_cost: dict[tuple[int, AuctionTerms], Optimum] = {}
+        self._recent: dict[tuple[int, AuctionTerms, bytes, bytes], Clearing] = {}
 
     def physical_bounds(self, t: int) -> DispatchBounds:
         """The bounds that physics alone sets."""
@@ -90,6 +93,19 @@ class GridAuction:
         bounds: DispatchBounds | None = None,
     ) -> Clearing:
         """`bounds` is given where the operator may do less than physics allows."""
+        if bounds is not None or schedule is None or len(self.inputs.snapshots) > 1:
+            return self._clear(t, bids, terms, schedule, bounds)
+        # A firm that seeks its best deviation in one snapshot brings about the same auction again and again.
+        key = (t, terms, bids.tobytes(), schedule.tobytes())
+        if key not in self._recent:
+            if len(self._recent) >= MOST_RECENT:
+                self._recent.clear()
+            self._recent[key] = self._clear(t, bids, terms, schedule, bounds)
+        return self._recent[key]
+
+    def _clear(
+        self, t: int, bids: Floats, terms: AuctionTerms, schedule: Floats | None, bounds: DispatchBounds | None
+    ) -> Clearing:
         at_true_cost = not terms.penalty and not terms.compensation and np.array_equal(bids, self.true_bids[t])
         if at_true_cost and bounds is None:
             optimum = self._optimum_at_cost(t, terms)

@@ -36,11 +36,14 @@ def lowest_prices(lp: DomainLP, solution: Solution, floor: float, cap: float) ->
     np.maximum.at(least_earned, lp.point_of_variable[can_fall], variables.price[can_fall])
     np.minimum.at(most_earned, lp.point_of_variable[can_rise], variables.price[can_rise])
     is_pinned = most_earned <= least_earned
-    is_balance = tight < domain.balances
+    may_be_negative = tight < domain.balances
+    may_be_positive = may_be_negative.copy()
+    may_be_negative[np.searchsorted(tight, solution.at_upper)] = True
+    may_be_positive[np.searchsorted(tight, solution.at_lower)] = True
     supporting = DenseFace.around(
         start=duals,
-        lower=np.where(is_balance | np.isin(tight, solution.at_upper), -np.inf, 0),
-        upper=np.where(is_balance | np.isin(tight, solution.at_lower), np.inf, 0),
+        lower=np.where(may_be_negative, -np.inf, 0),
+        upper=np.where(may_be_positive, np.inf, 0),
         rows=earned_per_dual,
         room_below=np.where(is_pinned, 0, earned - least_earned),
         room_above=np.where(is_pinned, 0, most_earned - earned),
