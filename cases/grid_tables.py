@@ -54,6 +54,8 @@ def _types_of(draft: Draft, name: str, types: str) -> pd.DataFrame:
 
 def apply_line_types(draft: Draft) -> None:
     lines = draft.frames["lines"]
+    if not any(lines.type.tolist()):
+        return
     types = _types_of(draft, "lines", "line_types")
     typed = lines.loc[types.index]
     for column in ("x", "r"):
@@ -62,6 +64,8 @@ def apply_line_types(draft: Draft) -> None:
 
 def apply_transformer_types(draft: Draft) -> None:
     transformers = draft.frames["transformers"]
+    if not any(transformers.type.tolist()):
+        return
     types = _types_of(draft, "transformers", "transformer_types")
     typed = transformers.loc[types.index]
     transformers.loc[types.index, "x"] = (types.vsc**2 - types.vscr**2) ** 0.5 / 100 / typed.num_parallel
@@ -73,13 +77,14 @@ def apply_transformer_types(draft: Draft) -> None:
 def check_branches(draft: Draft) -> None:
     lines = draft.frames["lines"]
     transformers = draft.frames["transformers"]
-    for name in ("lines", "transformers"):
+    for name in filter(draft.has_rows, ("lines", "transformers")):
         _take_out_unbuilt(draft, name)
-    for name in ("lines", "transformers", "links"):
+    for name in filter(draft.has_rows, ("lines", "transformers", "links")):
         frame = draft.frames[name]
+        bus0 = frame.bus0.to_numpy()
         draft.refuse(
             name,
-            (frame.bus0 == frame.bus1) & (frame.bus0 != ""),
+            (bus0 == frame.bus1.to_numpy()) & (bus0 != ""),
             "bus1",
             lambda _: "both ends are the same bus. Correct one.",
         )
@@ -88,11 +93,11 @@ def check_branches(draft: Draft) -> None:
     draft.refuse("lines", no_length, "length", lambda _: "a line with a type needs a length in km.")
     draft.refuse(
         "transformers",
-        (transformers.s_nom == 0) | np.isinf(transformers.s_nom),
+        np.isin(transformers.s_nom.to_numpy(), [0, np.inf, -np.inf]),
         "s_nom",
         lambda _: "x is per unit of s_nom, so it must be above 0 and finite. For no limit, set s_max_pu to inf.",
     )
-    if closed := list(lines.index[(lines.s_nom == 0) & lines.active]):
+    if closed := list(lines.index[(lines.s_nom.to_numpy() == 0) & lines.active.to_numpy()]):
         draft.findings.warnings.append(
             f"{draft.tables['lines'].source}: s_nom is 0 or missing for {some(closed)}, "
             "which allows no flow at all. For no limit, write inf."

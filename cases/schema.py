@@ -264,5 +264,6 @@ def holds_defaults(name: str, table: pd.DataFrame, title: str) -> bool:
     """Whether a column of the table `name` says nothing that its absence would not."""
     if title not in COMPONENTS[name]:
         return False
-    default = table.index if title == "owner" else COMPONENTS[name][title].default
-    return default is not None and bool(((table[title] == default) | table[title].isna()).all())
+    cells = table[title].to_numpy()
+    default = table.index.to_numpy() if title == "owner" else COMPONENTS[name][title].default
+    return default is not None and bool(((cells == default) | pd.isna(cells)).all())

@@ -15,12 +15,12 @@ LARGEST_MW = Column(0.0).largest
 
 def check_sectors(draft: Draft) -> None:
     _check_generators(draft)
-    if len(draft.frames["links"]) and draft.names("buses") is not None:
+    if draft.has_rows("links") and draft.names("buses") is not None:
         for port in FURTHER_PORTS:
             draft.refuse_unknown("links", f"bus{port}", draft.frames["buses"].index, "bus")
-    if len(draft.frames["stores"]):
+    if draft.has_rows("stores"):
         _check_stores(draft)
-    if len(draft.frames["global_constraints"]):
+    if draft.has_rows("global_constraints"):
         _check_global_constraints(draft)
 
 

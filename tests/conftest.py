@@ -1,5 +1,6 @@
 import gc
 import os
+from importlib import import_module
 
 # Tests run side by side on small matrices, where further threads only spin. NumPy reads these when it is imported.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -7,6 +8,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 # With each file that it opens, PyPSA would ask the internet for its latest version.
 os.environ["PYPSA_GENERAL__ALLOW_NETWORK_REQUESTS"] = "false"
 
+import pytest  # noqa: E402
 from command import command  # noqa: E402, F401
 from hypothesis import HealthCheck, settings  # noqa: E402
 from sharing import share_unless_patching  # noqa: E402, F401
@@ -25,19 +27,37 @@ settings.load_profile("seeded")
 
 # Each worker takes a whole file at a time. These start first, so that no worker is left with one at the end.
 LONGEST_FILES = (
-    "test_against_pypsa.py",
     "test_figures.py",
     "test_execution.py",
-    "test_briefing.py",
-    "test_invariants.py",
-    "test_market_power.py",
     "test_real_grids.py",
+    "test_against_pypsa.py",
+    "test_briefing.py",
+    "test_market_power.py",
+    "test_invariants.py",
+    "test_idle_settings.py",
     "test_windows.py",
-    "test_coupling.py",
     "test_pricing.py",
-    "test_states.py",
+    "test_exact.py",
+    "test_euphemia.py",
+    "test_coupling.py",
     "test_releases.py",
+    "test_uncertainty.py",
+    "test_states.py",
+    "test_package.py",
+    "test_rights.py",
+    "test_remedies.py",
+    "test_deviation_check.py",
+    "test_planners.py",
+    "test_feasibility.py",
+    "test_walk_throughs.py",
+    "test_layout.py",
 )
+
+
+@pytest.fixture
+def quick_pdf_figures(monkeypatch):
+    """Call it before saving a briefing whose PDF figures nobody looks at. Their fonts take half of the time."""
+    return lambda: monkeypatch.setitem(import_module("incdec.reports.charts.style").RC, "pdf.fonttype", 3)
 
 
 def pytest_collection_modifyitems(items):

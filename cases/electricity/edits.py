@@ -24,7 +24,7 @@ class CaseEdits:
         self.settings = case.settings
         self.tables = dict(given.tables)
         self.series = dict(given.series)
-        self.weights: Floats = given.weights.to_numpy(dtype=float)
+        self.weights: Floats = np.asarray(given.weights, dtype=np.float64)
         self.storage_hours = self.weights if given.storage_hours is None else given.storage_hours
         self.ample_mw = case.ample_mw if isinstance(case, ElectricityCase) else None
         self.findings = Findings(warnings=list(case.warnings), left_out=list(case.left_out))

@@ -74,6 +74,14 @@ class Offers:
             return values
         return np.ascontiguousarray((self._unit_sums @ values.T).T)
 
+    def with_steps_joined(self, values: Floats) -> Floats:
+        """By snapshot and offer, with the sum over a sloped unit's steps in the first of them."""
+        if not self.steps.size:
+            return values
+        joined = np.where(self.later_steps, 0.0, values)
+        joined[:, self.steps[:, 0]] = values[:, self.steps].sum(axis=2)
+        return joined
+
     def bounded(self, bids: Floats, floor: float, cap: float) -> Floats:
         """Bids held within a stage's price range, with the last resorts at its two ends."""
         last_resort = np.where(self.kind == MUST_RUN, floor, cap)

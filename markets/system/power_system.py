@@ -117,7 +117,7 @@ class PowerSystem(Units, Grid):
             least, most, _ = self.unit_ranges(block)
             can_spill |= (least > 0).any(axis=0)
             can_shed |= (most < 0).any(axis=0)
-        trader_mw = self.units.p_nom.where(self.units.kind == "trader", 0).to_numpy(dtype=float)
+        trader_mw = np.where(self.units.kind.to_numpy() == "trader", self.units.p_nom.to_numpy(dtype=float), 0)
         with_two_sides = np.flatnonzero((trader_mw > 0) | (self.stores & ~self.is_hub))
         # A hub sells and buys at each of its ports.
         two_sided = np.append(with_two_sides, np.flatnonzero(self.is_hub)[self.hubs.hub_of_port])

@@ -75,7 +75,7 @@ class DesignTotals:
         }
         for name in ("raised_mwh", "lowered_mwh", "unserved_mwh", "windfall"):
             at_bus = np.bincount(self._system.unit_bus, weights=self._units[name], minlength=len(buses))
-            figures[name] = at_bus.astype(float)
+            figures[name] = sums.get(name, at_bus.astype(float))
         return figures | {"x": buses.x.to_numpy(), "y": buses.y.to_numpy()}
 
     def by_branch(self) -> Figures:

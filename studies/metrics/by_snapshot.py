@@ -33,7 +33,7 @@ def system_figures(
     bought = np.where(is_load, -units["spot_mwh"], 0.0).clip(min=0) + LEAST_WEIGHT
     injection = _after_losses(outcome)
     net_position = (injection @ setup.zones.members.T).round(9)
-    rescheduled = spot.schedule - cost_based.outcome.spot.schedule
+    rescheduled = system.offers.with_steps_joined(spot.schedule - cost_based.outcome.spot.schedule)
     in_merit = spot.schedule if spot.in_merit is None else spot.in_merit
 
     rent = zonal_rent(outcome)
@@ -44,8 +44,9 @@ def system_figures(
     link_cost = outcome.link_cost
     extra_link_cost = link_cost - cost_based.outcome.link_cost
     network = outcome.inputs.network
-    extra_dispatch = outcome.redispatch.dispatch - cost_based.outcome.redispatch.dispatch
-    extra_dispatch_cost = _sum_over(is_generator_offer, outcome.inputs.cost * extra_dispatch)
+    extra_dispatch_cost = _sum_over(
+        is_generator_offer, _dispatch_cost(outcome) - _dispatch_cost(cost_based.outcome)
+    )
     extra_other_cost = _sum_over(is_generator, settlement.other_cost - cost_based.other_cost)
 
     return {
@@ -91,6 +92,10 @@ def _after_losses(outcome: Outcome) -> Floats:
         return injection
     links = outcome.redispatch.scheduled_flow[:, network.branch_count :]
     return injection - network.losses_by_bus(np.where(np.isnan(outcome.spot.links), 0, links))
+
+
+def _dispatch_cost(outcome: Outcome) -> Floats:
+    return outcome.inputs.cost * outcome.redispatch.dispatch
 
 
 def _island_imbalance(outcome: Outcome, injection: Floats) -> Floats:

@@ -51,7 +51,15 @@ def bus_figures(settlement: Settlement, setup: MarketSetup) -> Figures:
         np.divide(by_bus(awarded * settlement.auction_price), volume, out=redispatch_price, where=traded)
     at_floor = np.abs(spot_price - setup.spot_terms.floor) <= SAME_PRICE
     at_floor |= traded & (np.abs(redispatch_price - setup.auction_terms.floor) <= SAME_PRICE)
+    moves = {}
+    if setup.system.hubs.all:  # These can be moved at other buses than the one at which they are listed.
+        by_bus = outcome.inputs.offers.by_bus
+        moves = {
+            "raised_mwh": by_bus(outcome.moved.clip(min=0)),
+            "lowered_mwh": by_bus((-outcome.moved).clip(min=0)),
+        }
     return {
+        **moves,
         "spot_price": spot_price,
         "hours_at_floor": at_floor.astype(float),
         "traded_hours": traded.astype(float),

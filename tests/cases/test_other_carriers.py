@@ -104,6 +104,9 @@ def test_a_plant_on_a_fuel_bus_keeps_its_commitment():
 def test_a_store_with_two_links_is_one_storage_bidder(discharges_at, cost):
     result = run(with_battery(discharges_at))
     assert result.summary.generation_cost.tolist() == pytest.approx([cost] * 4)
+    if discharges_at == "N":  # The battery's sale in the North cannot be delivered.
+        moved = result.buses.loc["cost-based"]
+        assert moved.lowered_mwh["N"] - moved.raised_mwh["N"] == pytest.approx(80)
     assert result.units.kind["gaming"].to_dict() == {
         "coal": "generator",
         "gas": "generator",
