@@ -38,7 +38,10 @@ def _check_generators(draft: Draft) -> None:
         may_be_backstop = has_backstop_carrier(generators) | (least_cost / generators.sign >= BACKSTOP_COST)
 
         def cause(row: int, values: list[float] = values.tolist(), largest: float = largest) -> str:  # noqa: B008
-            return f"{values[row]:g} is beyond {largest:,.0f}, where the solver loses precision. Check its unit."
+            return (
+                f"a size of {values[row]:g} is beyond {largest:,.0f}, where the solver loses precision. "
+                "Check its unit."
+            )
 
         draft.refuse("generators", beyond & ~may_be_backstop, column, cause)
     if "e_sum_min" in draft.tables["generators"].header:

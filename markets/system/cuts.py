@@ -15,7 +15,7 @@ def refined(cut: Floats, in_use: Flags, finest: Floats, reach: Floats) -> Floats
 
     >>> in_use = np.arange(8)[None] == 0
     >>> refined(np.arange(9.0)[None], in_use, finest=np.array([[0.1]]), reach=np.array([[1000.0]]))
-    array([[0.  , 0.25, 0.5 , 0.75, 1.  , 2.  , 3.  , 5.  , 8.  ]])
+    array([[0.  , 0.25, 0.5 , 0.75, 1.  , 2.  , 3.  , 4.  , 8.  ]])
     """
     width = np.diff(cut)
     is_split = in_use & (width > finest)

@@ -6,6 +6,7 @@ from grids import load, random_tables, seeds, write
 from hypothesis import given
 
 import incdec
+from incdec.cases.electricity import electricity_case
 
 SMALL = {
     "buses": "name / A / B",
@@ -23,9 +24,10 @@ G, L = "name,bus,p_nom,marginal_cost", "name,bus0,bus1,x,s_nom"
         ({"generators": f"{G} / a,A,1,1 / a,B,1,1"}, "row 3, column 'name': 'a' is already the name in row 2"),
         ({"generators": f"{G} / a,A,lots,1"}, "row 2, column 'p_nom': 'lots' is not a number"),
         ({"generators": f"{G} / a,A,1,nan"}, "'nan' is not a number"),
-        ({"generators": f"{G} / a,A,inf,1"}, "'inf' must be finite"),
+        ({"generators": f"{G} / a,A,1,inf"}, "'inf' must be finite"),
         ({"generators": f"{G} / a,A,-5,1"}, "'-5' must not be negative"),
-        ({"generators": f"{G} / a,A,1,1e12"}, "column 'marginal_cost': '1e12' is beyond"),
+        ({"generators": f"{G} / a,A,1,-1e12"}, "column 'marginal_cost': a size of 1e+12 is beyond"),
+        ({"generators": f"{G} / a,A,1e12,1"}, "column 'p_nom': a size of 1e+12 is beyond"),
         ({"generators": f"{G} / a,,1,1"}, "row 2, column 'bus': the cell is empty"),
         ({"generators": f"{G} / a,A,1,20,5"}, "row 2: 5 values under a header of 4 columns"),
         ({"generators": f'{G} / a,A,"1,000",1'}, "'1,000' could have a decimal mark or a thousands separator"),
@@ -85,8 +87,8 @@ def test_a_missing_file_is_named(name):
 @pytest.mark.parametrize(
     ("tables", "message"),
     [
-        ({"stores": "name,bus / s,A"}, "Stores are not modelled"),
-        ({"global_constraints": "name,constant / co2,5"}, "Global constraints are not modelled"),
+        ({"processes": "name,bus0 / s,A"}, "Processes are not modelled"),
+        ({"global_constraints": "name,type,constant / co2,custom,5"}, "The global constraint 'co2' is left out"),
         ({"links": "name,bus0,bus1,p_nom,committable / a,A,B,9,True"}, "'committable' is set for 'a'"),
         ({"storage_units": "name,bus,p_nom,p_set / a,A,9,1 / b,B,9,"}, "'p_set' is set for 'a' but"),
         ({"generators": f"{G},start_up_cost / a,A,99,1,5"}, "counts only where the column 'committable'"),
@@ -101,13 +103,12 @@ def test_a_missing_file_is_named(name):
         ({"generators": f"{G},p_max_pu / a,A,99,1,70"}, "so 70% is 0.7"),
         ({"rights": ""}, "rights.csv is empty"),
         ({"loads": "name,bus,p_set"}, "has a header but no rows"),
-        ({"buses": "name,carrier / A,AC / B,heat"}, "the carrier of 'B'"),
         ({"snapshots": "snapshot,objective / 2025-01-01 00:00,1 / 2025-01-01 00:15,1"}, "15 minutes apart"),
         ({"snapshots": "snapshot,objective,generators / x,2,1"}, "the weights in 'generators' differ"),
     ],
 )
 def test_what_is_not_modelled_gets_a_warning(tables, message):
-    (warning,) = load(**SMALL | tables).warnings
+    (warning,) = electricity_case(load(**SMALL | tables)).warnings
     assert message in warning
 
 

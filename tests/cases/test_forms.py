@@ -268,7 +268,7 @@ def test_every_problem_is_reported_at_once(tmp_path):
     write(
         tmp_path,
         buses="name / A / B / A",
-        lines="name,bus0,bus1,x,s_nom / l,A,B,0,inf / m,A,C,1,nan",
+        lines="name,bus0,bus1,x,s_nom / l,A,B,,inf / m,A,C,1,nan",
         generators="name,bus,p_nom,marginal_cots,p_min_pu"
         + "".join(f" / g{i},A,x,1,0" for i in range(99))
         + " / h,A,1,1,2",
