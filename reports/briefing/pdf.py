@@ -70,7 +70,8 @@ def _section(section: Section, figures: list[Drawn]) -> list[Any]:
     if section.table:
         groups = [[*(part for group in groups for part in group), _table(section), Spacer(1, 6)]]
     for figure in figures:
-        image = Image(str(figure.stem.with_suffix(".png")), *(size * inch for size in figure.inches))
+        width, height = (size * inch for size in figure.inches)
+        image = Image(str(figure.stem.with_suffix(".png")), width, height, mask=None)  # Figures are opaque.
         groups.append([image, Paragraph(f"<b>Figure {figure.number}.</b> {escape(figure.chart.caption)}", CAPTION)])
     if section.command:
         groups[-1].append(_text(section.command, CELL, fontName=MONO))

@@ -33,6 +33,7 @@ RC: dict[str, Any] = {
     "text.color": INK,
     "axes.titlesize": 9,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # Nothing stands above the axes, so each drawing need not search for a title's place.
     "axes.labelcolor": MUTED,
     "axes.edgecolor": MUTED,
     "axes.spines.top": False,
