@@ -7,6 +7,8 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 # With each file that it opens, PyPSA would ask the internet for its latest version.
 os.environ["PYPSA_GENERAL__ALLOW_NETWORK_REQUESTS"] = "false"
+# Spare the garbage collector from walking through every library again and again while they are imported.
+gc.set_threshold(50_000)
 
 import pytest  # noqa: E402
 from command import command  # noqa: E402, F401
@@ -56,8 +58,29 @@ LONGEST_FILES = (
 
 @pytest.fixture
 def quick_pdf_figures(monkeypatch):
-    """Call it before saving a briefing whose PDF figures nobody looks at. Their fonts take half of the time."""
-    return lambda: monkeypatch.setitem(import_module("incdec.reports.charts.style").RC, "pdf.fonttype", 3)
+    """Embedding their usual fonts takes a third of the time to save a briefing. test_names_stay_text does it."""
+    monkeypatch.setitem(import_module("incdec.reports.charts.style").RC, "pdf.fonttype", 3)
+
+
+@pytest.fixture
+def short_sweep(monkeypatch):
+    """A briefing's sweep has 6 points in place of 45. test_figures.py has the whole one."""
+    monkeypatch.setattr("incdec.studies.briefing_plan.FINE", {"load": (0.8, 1), "lines": (0.8, 1, 1.6)})
+
+
+@pytest.fixture
+def pool_of_one(monkeypatch):
+    """For a run of a single block. Further workers would only import incdec and wait."""
+    loky = import_module("loky")
+    start = loky.ProcessPoolExecutor
+    monkeypatch.setattr(loky, "ProcessPoolExecutor", lambda _, **options: start(1, **options))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def freeze_what_is_kept():
+    """Libraries and shared results stay to the end, so the garbage collector need not look at them again."""
+    gc.collect()
+    gc.freeze()
 
 
 def pytest_collection_modifyitems(items):
@@ -66,6 +89,4 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_collection_finish():
-    """Spare the garbage collector from walking through every imported library again and again."""
     gc.freeze()
-    gc.set_threshold(50_000)

@@ -6,10 +6,13 @@ import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import grimp
 import networkx as nx
 from grids import CHECKOUT
+
+import incdec
 
 FOLDERS = ("reports", "studies", "equilibrium", "agents", "markets", "cases")
 GUIDE = (CHECKOUT / "docs" / "development.md").read_text(encoding="utf-8")
@@ -46,11 +49,8 @@ def recipe(title):
 
 
 def copy_of_the_package(folder):
-    ignored = shutil.ignore_patterns("__pycache__")
-    package = shutil.copytree(CHECKOUT / "interface", folder / "incdec", ignore=ignored)
-    for name in FOLDERS:
-        shutil.copytree(CHECKOUT / name, package / name, ignore=ignored)
-    return package
+    """As it is installed, with its bytecode, so that only the files that a recipe changes are compiled again."""
+    return shutil.copytree(Path(incdec.__file__).parent, folder / "incdec")
 
 
 def insert(path, text, before):

@@ -109,6 +109,7 @@ def test_the_study_of_remedies_gives_a_users_remedy_a_row():
         incdec.remedies("two-node", remedies=[HalfMargin(), HalfMargin()])
 
 
+@pytest.mark.usefixtures("pool_of_one")
 def test_a_remedy_travels_to_workers_and_never_reuses_old_blocks(tmp_path):
     def spot_price(tax, **where):
         result = incdec.run("two-node", settings={"scale.lines": 1.5}, remedies=[SalesTax(tax)], **where)

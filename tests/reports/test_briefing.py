@@ -44,7 +44,8 @@ def test_the_findings_follow_the_result(settings, phrase):
     assert phrase in findings(settings)
 
 
-def test_a_whole_briefing_and_drawing_it_again(command, monkeypatch, quick_pdf_figures):
+@pytest.mark.usefixtures("quick_pdf_figures", "short_sweep")
+def test_a_whole_briefing_and_drawing_it_again(command, monkeypatch):
     assert command("brief", "country-town", "--set", "scale.load=1.05", "--out", "first").code == 0
     text, summary = text_of("first"), json.loads(Path("first/summary.json").read_text())
     assert f"€{summary['designs']['gaming']['windfall']:,.0f}" in text
@@ -68,14 +69,13 @@ def test_a_whole_briefing_and_drawing_it_again(command, monkeypatch, quick_pdf_f
     monkeypatch.setattr(
         "incdec.studies.blocks.game.PreparedCase.__init__", None
     )  # Nothing may be solved from here on.
-    quick_pdf_figures()
     before = Path("first/briefing.html").read_bytes()
     assert command("brief", "first", "--out", "first").code == 0
     assert Path("first/briefing.html").read_bytes() == before
 
 
-def test_from_a_plain_run_that_did_not_converge(command, quick_pdf_figures):
-    quick_pdf_figures()
+@pytest.mark.usefixtures("quick_pdf_figures")
+def test_from_a_plain_run_that_did_not_converge(command):
     command("run", "triangle", "--set", "equilibrium.max_rounds=1", "--out", "results")
     code, out, _ = command("brief", "results", "--out", "b", "--set", "report.currency=£")
     text = text_of("b")

@@ -118,6 +118,7 @@ def test_a_lost_worker_loses_nothing(case, scheduler, tmp_path, on_cluster):
     pd.testing.assert_frame_equal(result.summary, incdec.run(case).summary)
 
 
+@pytest.mark.usefixtures("pool_of_one")
 def test_a_block_that_always_kills_its_worker_is_an_error(case):
     with pytest.raises(incdec.EngineError, match="died again and again"):
         incdec.run(case, snapshots="5:", strategy=dying(), workers=2)

@@ -4,7 +4,7 @@ from functools import cache
 from typing import NamedTuple
 
 import pytest
-from grids import built_in, load
+from grids import built_in, load, text_of
 
 import incdec
 from incdec.cases.settings.layering import KEYS
@@ -83,11 +83,20 @@ def solve(where):
     return RESULTS[repr(where)]
 
 
-def findings(result):
+FINDINGS = {}
+
+
+def findings(where):
+    if repr(where) not in FINDINGS:
+        FINDINGS[repr(where)] = findings_in(solve(where))
+    return FINDINGS[repr(where)]
+
+
+def findings_in(result):
     """All that a result says, apart from the record of its input, its settings and its warnings."""
     summary = {name: value for name, value in result.to_dict().items() if "settings" not in name}
     del summary["warnings"], summary["input_hash"]
-    return repr(summary), result.headline, {name: table.to_csv() for name, table in tables_of(result).items()}
+    return repr(summary), result.headline, text_of(tables_of(result))
 
 
 def idle(warnings):
@@ -129,7 +138,7 @@ FORECAST = AT_COST.under({"uncertainty.forecast_error.wind": 0.2, "uncertainty.s
 HELD = PLAIN.under({"redispatch.pricing": "cost"})
 FINED = PLAIN.under({"remedies.fine": 10})
 TRADER = on("trader")
-ODDS = on("two-node", study="uncertainty")
+ODDS = on("two-node", {"uncertainty.break_even_solves": 2}, study="uncertainty")
 LEARN = on("pair", {"learning.days": 4}, study="learn")
 RIGHTS = on("pair", study="rights")
 NOT_RELAXED = PLAIN.under({"uncertainty.relaxed_line_scale": 1})
@@ -272,7 +281,7 @@ def test_a_setting_that_changes_the_result_gets_no_warning(key, change):
             with pytest.raises(incdec.InputError, match="no feasible commitment was found"):
                 solve(where)
         else:
-            assert findings(changed) != findings(solve(where)), where
+            assert findings_in(changed) != findings(where), where
 
 
 @pytest.mark.parametrize("key", [key for key in KEYS if IDLE_WHEN.get(key)])
@@ -280,7 +289,7 @@ def test_a_setting_that_gets_a_warning_changes_nothing(key, change):
     for where in TRIALS[key][2]:
         changed = solve(where.under(change))
         assert named(changed.warnings).count(key) == 1, where
-        assert findings(changed) == findings(solve(where)), where
+        assert findings_in(changed) == findings(where), where
 
 
 def test_settings_with_one_reason_share_a_warning():
@@ -326,6 +335,7 @@ def test_only_the_mistakes_in_a_case_file_get_a_warning(tmp_path):
     assert warned("ntc") == []
 
 
+@pytest.mark.usefixtures("short_sweep")
 def test_a_briefing_warns_once_and_never_of_its_own_changes():
     # It checks deviations of its own accord, which uses the tick, and its study of remedies uses the price.
     settings = {"market.tick": 10, "remedies.availability_price": 3, "learning.days": 3}

@@ -55,9 +55,9 @@ def test_cost_based_redispatch_leaves_every_profit_unchanged(seed, penalty):
     tables = random_tables(seed)
     copper_plate = {name: table for name, table in tables.items() if name not in ("links", "transformers")}
     copper_plate |= {name: tables[name].assign(bus="b0") for name in ("generators", "loads")}
-    with_grid, without = (run(case, penalty, "cost-based") for case in (tables, copper_plate))
+    with_grid, without = run(tables, penalty).units.loc["cost-based"], run(copper_plate, penalty, "cost-based")
     assert without.summary.redispatch_mwh.sum() == 0
-    assert with_grid.units.surplus.to_numpy() == pytest.approx(without.units.surplus, abs=0.01)
+    assert with_grid.surplus.to_numpy() == pytest.approx(without.units.surplus, abs=0.01)
 
 
 @given(seeds, penalties)
@@ -101,7 +101,7 @@ def test_without_a_penalty_designs_at_cost_end_at_the_least_cost(seed):
 @given(seeds)
 def test_nodal_prices_have_the_least_sum_and_then_the_least_squares(seed):
     tables = random_tables(seed, hours=1)
-    price, reference = run(tables, designs="nodal").buses.spot_price.to_numpy(), Reference(tables, 0)
+    price, reference = run(tables).buses.spot_price["nodal"].to_numpy(), Reference(tables, 0)
     assert reference.least_over_prices(0 * price, price=price) is not None
     if (least_sum := reference.least_over_prices(np.ones_like(price))) > -np.inf:
         assert price.sum() == pytest.approx(least_sum, abs=1e-4)

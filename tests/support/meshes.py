@@ -10,7 +10,6 @@ from grids import load
 
 import incdec
 from incdec.equilibrium.price_takers import BestResponseSearch
-from incdec.markets.system.power_system import PowerSystem
 
 FEATURES = ("flexible loads", "traders", "minimum output", "links", "islands", "ntc", "flow-based", "ties")
 
@@ -120,20 +119,21 @@ def solve(tables, penalty, states=None, settings=None):
         settings["spot.coupling"] = "ntc"
     case = load(settings, **tables)
     found = []
-    search = BestResponseSearch.run
+    run = BestResponseSearch.run
 
-    def overheard(*arguments):
-        found.append(search(*arguments))
-        return found[-1]
+    def overheard(search, *arguments):
+        system = search._model.setup.system
+        equilibrium = run(search, *arguments)
+        found.append((system, equilibrium))
+        return equilibrium
 
     with mock.patch.object(BestResponseSearch, "run", overheard):
         result = incdec.run(case, designs="gaming", detail=False)
-    (equilibrium,) = found
-    return Solved(result, claim_of(case, equilibrium), Checker(tables, penalty, states))
+    ((system, equilibrium),) = found
+    return Solved(result, claim_of(system, equilibrium), Checker(tables, penalty, states))
 
 
-def claim_of(case, equilibrium):
-    system = PowerSystem(case)
+def claim_of(system, equilibrium):
     offers = system.offers
     units = list(system.units.index)
 
@@ -141,7 +141,7 @@ def claim_of(case, equilibrium):
         return dict(zip(units, offers.by_unit(mw)[0], strict=True))
 
     def by_bus(prices):
-        return dict(zip(case.buses.index, prices[0], strict=True))
+        return dict(zip(system.buses.index, prices[0], strict=True))
 
     endings = []
     for state in range(len(equilibrium.settlements)):
