@@ -12,7 +12,7 @@ from incdec.cases.arrays import Floats, Ints
 from incdec.markets.solvers.dense_face import DenseFace
 from incdec.markets.solvers.sparse_face import SparseFace
 from incdec.markets.solvers.sparse_squares import SparseSquares
-from incdec.markets.solvers.tolerances import NEGLIGIBLE
+from incdec.markets.solvers.tolerances import NEGLIGIBLE, EngineError
 from incdec.markets.solvers.unsettled import note_unsettled_tie
 
 MOST_DENSE = 400  # directions in a group. The dense solver is exact, but its time grows with their cube.
@@ -41,7 +41,10 @@ def nearest_point(face: SparseFace, positions: Ints, target: Floats, *weights: F
         directions = np.zeros((len(group), len(used)))
         directions[np.repeat(np.arange(len(group)), np.diff(starts)), column] = entries
         miss = value[group] - aim[group]
-        value[group] += _dense_step(directions, face.room(group), miss, weight_by_rule[:, group])
+        try:
+            value[group] += _dense_step(directions, face.room(group), miss, weight_by_rule[:, group])
+        except EngineError:  # Bounds that leave only a sliver can look empty to it.
+            in_large_group[used] = 1
 
     if in_large_group.any():
         can_move = (abs(face.directions) @ in_large_group > 0) & (face.lower < face.upper)

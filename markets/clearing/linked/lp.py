@@ -11,6 +11,7 @@ from incdec.markets.clearing.domain import Limits
 from incdec.markets.clearing.linked.domains import WindowDomains
 from incdec.markets.solvers.highs import UnboundedError
 from incdec.markets.solvers.least_squares import nearest_point
+from incdec.markets.solvers.lexicographic import least_in_turn
 from incdec.markets.solvers.programme import Programme, Simplex
 from incdec.markets.solvers.sparse_face import SparseFace
 from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
@@ -167,12 +168,11 @@ class WindowLP:
         size = np.maximum(upper, -lower).clip(1, 1e6)
         last_weight = np.where(pro_rata == 0, 1 / size, 0)
         tolerance = SAME_PRICE * self._unit_limits.weights.min()
+        costs = [np.pad(cost, (0, len(columns) - len(cost))) for cost in ties.costs]
         while True:
             self.solve()
             assert self._simplex is not None
-            face = SparseFace.of_optima(self.programme, self._simplex.vertex(), tolerance)
-            for cost in ties.costs:
-                face = face.least(columns, np.pad(cost, (0, len(columns) - len(cost))))
+            face = least_in_turn(self.programme, self._simplex, costs, tolerance)
             solution = nearest_point(face, columns, idle, pro_rata, last_weight)
             if not self.watch(solution, slack=-SAME_MW):
                 return solution.clip(lower, upper)
