@@ -28,6 +28,11 @@ CONGESTED_RTS_HOUR = "152:153"
 GAP = 1e-4
 RELEASE = "cd28b6a"
 NOISE = 1.1  # Equal runs differ by this factor.
+PYPSA_COSTS = {
+    "pypsa-eur/base_s_6_elec_lvopt_.nc": 38_172_911,
+    "pypsa-gb/2016": 20_395_716,
+    "pypsa-gb/2040": -5_542_321,
+}
 GERMAN_MARGIN = {5: 18_770_000, 20: 19_750_000}  # € under gaming by volume penalty, from an independent method
 
 
@@ -179,6 +184,19 @@ def linked(bench: Bench) -> None:
         target("times faster in solving", theirs["solving"] / ours["solving"], least=1)
 
 
+def real_files(bench: Bench) -> None:
+    """That other tools' files run, in all four designs."""
+    for name, cost in PYPSA_COSTS.items():
+        run = solve("incdec", bench.data / name)
+        show(name, run)
+        require("its nodal cost", run["cost"], cost, 1e-4)
+    countries = {"zones.column": "country", "spot.coupling": "flow-based"}
+    show(
+        "a year of three countries", solve("incdec", bench.data / "pypsa-eur/base_s_4_elec.nc", settings=countries)
+    )
+    print(f"  PGLib: {python(HERE / 'pglib.py')['out'].splitlines()[-1]}")
+
+
 def pegase(bench: Bench) -> None:
     ours, theirs = bench.beside_pypsa(bench.derived("pegase"), 1, [1], 1)
     target("times faster in solving", theirs["solving"] / ours["solving"], least=1)
@@ -247,6 +265,7 @@ JOBS = {
         exact_storage,
         rts_year,
         linked,
+        real_files,
         pegase,
         german_year,
         states,

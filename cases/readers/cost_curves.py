@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from math import inf
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -134,3 +135,20 @@ def _require_rising(marginal_costs: Sequence[float]) -> None:
     highest_so_far = np.maximum.accumulate(marginal_costs)
     if np.any(marginal_costs < highest_so_far - 1e-4 * np.abs(highest_so_far).clip(min=1)):
         raise InputError("the marginal cost falls as output rises. incdec needs a convex cost curve.")
+
+
+def with_open_ends(
+    inner: list[Block], curve: Curve, covered: tuple[float, float], limits: tuple[float, float], square: float
+) -> list[Block]:
+    """Add a block without end on each side where a limit is infinite. The `inner` ones span the `covered` MW."""
+    low, high = covered
+    least, most = limits
+    below = []
+    above = []
+    if least == -inf:
+        slope = curve.cost(low) - curve.cost(low - 1) + square
+        below = [Block(-inf, 0.0, round(slope, 10), quadratic_cost=square)]
+    if most == inf:
+        slope = curve.cost(high + 1) - curve.cost(high) - square
+        above = [Block(0.0, inf, round(slope, 10), quadratic_cost=square)]
+    return [*below, *inner, *above]

@@ -39,10 +39,4 @@ def cost_blocks(mw: list[float], costs: list[float], least: float, most: float) 
     low = least if isfinite(least) else min(0.0, most, *mw)
     high = most if isfinite(most) else max(0.0, least, *mw)
     blocks = cost_curves.blocks(curve, low, high)
-    if least == -inf:
-        slope = curve.cost(low) - curve.cost(low - 1) + square
-        blocks.insert(0, Block(-inf, 0.0, round(slope, 10), quadratic_cost=square))
-    if most == inf:
-        slope = curve.cost(high + 1) - curve.cost(high) - square
-        blocks.append(Block(0.0, inf, round(slope, 10), quadratic_cost=square))
-    return blocks
+    return cost_curves.with_open_ends(blocks, curve, (low, high), (least, most), square)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from itertools import accumulate, pairwise
-from math import inf, isfinite
+from math import isfinite
 
 from incdec.cases.errors import InputError
 from incdec.cases.readers import cost_curves
@@ -120,10 +120,4 @@ def _blocks(curve: Curve, least: float, most: float) -> list[Block]:
     blocks = cost_curves.blocks(curve, low, high)
     if low == high == 0:
         return [replace(blocks[0], lower=least, upper=most)]
-    if least == -inf:
-        slope = curve.cost(low) - curve.cost(low - 1) + square
-        blocks.insert(0, Block(-inf, 0.0, round(slope, 10), quadratic_cost=square))
-    if most == inf:
-        slope = curve.cost(high + 1) - curve.cost(high) - square
-        blocks.append(Block(0.0, inf, round(slope, 10), quadratic_cost=square))
-    return blocks
+    return cost_curves.with_open_ends(blocks, curve, (low, high), (least, most), square)
