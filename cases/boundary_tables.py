@@ -68,6 +68,10 @@ def _check_limits(draft: Draft) -> None:
     boundaries = draft.frames["boundaries"]
     least = _by_snapshot(draft, "p_min")
     most = _by_snapshot(draft, "p_max")
+    if endless := list(boundaries.index[boundaries.active & np.isinf([least, most]).all(axis=(0, 1))]):
+        draft.findings.leave_out(
+            f"{draft.tables['boundaries'].source}: {some(endless)} limits nothing, without a p_min or a p_max."
+        )
     crossed = least > most
 
     def first_crossing(row: int) -> str:

@@ -60,10 +60,10 @@ class Findings:
             )
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
+def suggestion(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     """A sentence to append to an error, or nothing where no known word is close."""
     spelling = {name.casefold(): name for name in known}
-    close = get_close_matches(word.casefold(), spelling, n=1)
+    close = get_close_matches(word.casefold(), spelling, n=1, cutoff=cutoff)
     return f" Did you mean '{spelling[close[0]]}'?" if close else ""
 
 

@@ -9,7 +9,7 @@ from incdec.cases.errors import some
 from incdec.cases.impedance_columns import check_impedances, settle_angle_limits
 from incdec.cases.schema import COMPONENTS
 from incdec.cases.standard_types import STANDARD_TYPES
-from incdec.cases.sub_networks import is_grid_link
+from incdec.cases.sub_networks import has_electricity, is_grid_link
 
 
 def check_buses(draft: Draft) -> None:
@@ -29,7 +29,8 @@ def check_buses(draft: Draft) -> None:
             if column in columns:
                 draft.refuse_unknown(name, column, buses.index, "bus")
     if (buses.zone != "").any():
-        draft.refuse("buses", buses.zone == "", "zone", lambda _: "other buses have a zone, this has none.")
+        lacks_zone = (buses.zone == "") & has_electricity(draft.frames)
+        draft.refuse("buses", lacks_zone, "zone", lambda _: "other buses have a zone, this has none.")
 
 
 def _take_out_unbuilt(draft: Draft, name: str) -> None:

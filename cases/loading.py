@@ -103,6 +103,8 @@ def _read(source: Source, findings: Findings) -> tuple[str, dict[str, Table], li
         code = source.removeprefix(SIMBENCH)
         return code.partition(":")[0], read_simbench(code, findings), []
     path = _locate(source)
+    if (path / "summary.json").is_file() and not _is_case_folder(path):
+        raise InputError(f"{path}: this folder holds results and no case. `incdec brief {path}` reads them.")
     if path.is_dir():
         tables = read_folder(path, findings)
         studies = [file for file in path.iterdir() if file.name.lower() == STUDY_FILE]

@@ -4,13 +4,17 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.case import Case, contents, extremes
+from incdec.cases.electricity.parts import ElectricityCase
 from incdec.cases.errors import some
+from incdec.cases.sub_networks import is_grid_link
 
 SUSPICIOUS_RATIO = 200
 HIGH_VOLTAGE_KV = 100
+LEAST_CABLE_EFFICIENCY = 0.75
+MOST_EFFICIENCY = 10  # above that of any heat pump
 
 
-def unit_warnings(case: Case) -> list[str]:
+def unit_warnings(case: ElectricityCase) -> list[str]:
     tables = contents(case).tables
     buses = tables["buses"]
     generators = tables["generators"]
@@ -18,7 +22,7 @@ def unit_warnings(case: Case) -> list[str]:
     load = extremes(case, "loads", "p_set")[1].sum()
     warnings = []
     ask = "incdec takes all power in MW. Was {} given in GW?"
-    if 0 < SUSPICIOUS_RATIO * load < supply < 1e7:
+    if 0 < SUSPICIOUS_RATIO * load < supply < 1e7 and not case.unlimited:
         warnings.append(
             f"Generators have {supply:,.6g} MW for a load of only {load:,.6g} MW. {ask.format('p_set')}"
         )
@@ -44,6 +48,27 @@ def unit_warnings(case: Case) -> list[str]:
             f"p_max_pu of {some(names)} is up to {share.max():g}. It is a share of p_nom, so 70% is 0.7."
         )
     return [*warnings, *_load_warnings(case)]
+
+
+def efficiency_warnings(case: Case) -> list[str]:
+    tables = contents(case).tables
+    warnings = []
+    for name in ("generators", "links"):
+        if len(tables[name]) and (
+            names := list(tables[name].index[extremes(case, name, "efficiency")[1] > MOST_EFFICIENCY])
+        ):
+            warnings.append(
+                f"The efficiency of {some(names)} is above {MOST_EFFICIENCY}. It is a share, so 70% is 0.7."
+            )
+    if len(tables["links"]):
+        least, most = extremes(case, "links", "efficiency")
+        converts = ((least < LEAST_CABLE_EFFICIENCY) | (most > 1)) & (most <= MOST_EFFICIENCY)
+        if converts.any() and (names := list(tables["links"].index[converts & is_grid_link(tables)])):
+            warnings.append(
+                f"The efficiency of {some(names)} is that of a plant, but both of its buses are in the electricity "
+                "market, as any bus is by default. Give a bus for fuel, heat or storage a carrier such as gas."
+            )
+    return warnings
 
 
 def _load_warnings(case: Case) -> list[str]:

@@ -9,7 +9,10 @@ from scipy.sparse.csgraph import connected_components
 
 from incdec.cases.arrays import Flags
 
-ELECTRICITY = ("ac", "dc", "electricity", "elec", "el", "power", "low voltage")
+ELECTRICITY = (
+    *("ac", "dc", "hvac", "hvdc", "electricity", "electric", "elec", "el", "power", "grid", "offshore", "onshore"),
+    *("ehv", "hv", "mv", "lv", "high voltage", "medium voltage", "low voltage"),
+)
 
 
 def in_dc_grid(buses: pd.DataFrame, lines: pd.DataFrame, transformers: pd.DataFrame) -> Flags:

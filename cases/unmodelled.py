@@ -40,7 +40,13 @@ UNMODELLED_COLUMNS: dict[str, Unmodelled] = {
     | MAINTENANCE
     | dict.fromkeys(("p_set", "p_dispatch_set", "p_store_set"), (nan, "the market sets the output"))
     | {"sign": (1.0, "discharging always injects")},
-    "stores": QUADRATIC,
+    "stores": QUADRATIC
+    | {
+        "state_of_charge_initial": (0.0, "a store's column for that is 'e_initial'"),
+        "cyclic_state_of_charge": (False, "a store's column for that is 'e_cyclic'"),
+        "inflow": (0.0, "a generator at its bus can supply that"),
+    },
+    "boundary_branches": dict.fromkeys(("direction", "sign", "factor"), (1.0, "the column for that is 'weight'")),
     "carriers": {},
     "global_constraints": {},
 }
@@ -81,9 +87,13 @@ def _is_harmless(column: str) -> bool:
 
 def warn_of_tables(tables: dict[str, Table], findings: Findings) -> None:
     for name, reason in UNMODELLED_TABLES.items():
-        if name in tables and tables[name].rows:
-            count = len(tables[name].rows)
-            findings.leave_out(f"{tables[name].source}: {reason}, so its {count} rows are left out.")
+        if name in tables and (count := _rows_in_use(name, tables[name])):
+            findings.leave_out(f"{tables[name].source}: {reason}, which leaves out {count} of its rows.")
+
+
+def _rows_in_use(name: str, table: Table) -> int:
+    """A shunt draws real power only through its conductance."""
+    return len(_names_not_at(table, "g", 0.0)) if name == "shunt_impedances" else len(table.rows)
 
 
 def check_columns(component: str, table: Table, findings: Findings, in_use: str = "") -> None:

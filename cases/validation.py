@@ -14,7 +14,7 @@ from incdec.cases.errors import Findings, some
 from incdec.cases.frames import without_columns
 from incdec.cases.grid_tables import apply_line_types, apply_transformer_types, check_branches, check_buses
 from incdec.cases.linked_units import check_linked_units
-from incdec.cases.plausibility import unit_warnings
+from incdec.cases.plausibility import efficiency_warnings, unit_warnings
 from incdec.cases.readers.table import Table
 from incdec.cases.rights_tables import RIGHTS_TABLES, check_rights
 from incdec.cases.schema import COMPONENTS
@@ -41,7 +41,9 @@ def validate(name: str, tables: dict[str, Table], settings: Settings, findings: 
     _warn_of_empty_cells(draft)
     warn_of_tables(tables, findings)
     case = _to_case(draft, name, settings)
-    return replace(case, warnings=(*case.warnings, *unit_warnings(electricity_case(case))))
+    return replace(
+        case, warnings=(*case.warnings, *unit_warnings(electricity_case(case)), *efficiency_warnings(case))
+    )
 
 
 def _check_units(draft: Draft) -> None:

@@ -1,6 +1,7 @@
 """Limits over the whole horizon, such as a CO₂ cap: the nodal market that keeps them, and their shadow prices."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +9,9 @@ from scipy import sparse
 
 from incdec.cases.arrays import Floats
 from incdec.cases.electricity.parts import Account
-from incdec.cases.errors import some
+from incdec.cases.errors import InputError, some
 from incdec.markets.clearing.domain import GridDomain
-from incdec.markets.clearing.linked.allocation import allocate
+from incdec.markets.clearing.linked.allocation import Allocation, allocate
 from incdec.markets.clearing.linked.auction import WindowAuction
 from incdec.markets.clearing.linked.diagnosis import explain_infeasibility
 from incdec.markets.clearing.linked.pricing.base import PricedAllocation
@@ -57,7 +58,7 @@ class LimitedNodalMarket:
         """Any sloped units get steps that are narrow where this market comes to rest. The system keeps them."""
         market = cls(system, inputs())
         for _ in range(MOST_PASSES if system.slopes else 0):
-            plan = allocate(market._problem(), market._auction.unit_commitment).plan
+            plan = market._allocate().plan
             in_use = StepsInUse()
             in_use.mark(market._inputs, plan[:, : len(system.offers)])
             if not system.slopes.refine(in_use.snapshots, in_use.flags):
@@ -65,13 +66,17 @@ class LimitedNodalMarket:
             market = cls(system, inputs())
         return market
 
-    def shadow_prices(self) -> dict[str, float]:
-        """€ per unit of each limit. They go with the prices that the price rule chooses."""
+    def shadow_prices(self, relaxed: bool) -> dict[str, float]:
+        """€ per unit of each limit. They go with the prices that the price rule chooses.
+
+        A limit that is met by keeping a plant off has no price while the commitment is held. If `relaxed`, plants
+        may be partly on, which gives it one.
+        """
         problem = self._problem()
         programme = problem.offered
         unit_limits = problem.unit_limits
-        with explain_infeasibility(problem):
-            if unit_limits.has_integer_commitment:
+        with self._blaming_limits_last(), explain_infeasibility(problem):
+            if unit_limits.has_integer_commitment and not relaxed:
                 commitment = self._auction.unit_commitment.commit(problem)
                 programme = programme.fixed(unit_limits.flat(unit_limits.is_commitment), commitment.plan.ravel())
             rows = np.arange(len(programme.row_lower))[-len(self._limits) :]
@@ -83,7 +88,7 @@ class LimitedNodalMarket:
     def settle(self, setup: MarketSetup) -> Settlement:
         inputs = self._inputs
         as_bid = self._as_bid
-        allocation = allocate(self._problem(), self._auction.unit_commitment)
+        allocation = self._allocate()
         price = allocation.lp.prices(as_bid.terms.floor, as_bid.terms.cap)
         # Make-whole payments are measured against the units' own costs and limits.
         committed = replace(as_bid.offered, lower=allocation.committed.lower, upper=allocation.committed.upper)
@@ -95,11 +100,25 @@ class LimitedNodalMarket:
         by_bus = price.reshape(len(dispatch), -1)[:, : inputs.network.bus_count]
         spot = SpotResult(bids, dispatch, by_bus, operation=operation, uplift=uplift)
         flow = inputs.flows(dispatch, np.array(allocation.transfers))
-        return settle_nodal(Outcome(inputs, spot, RedispatchResult.shut(spot, bids, flow)), setup)
+        settlement = settle_nodal(Outcome(inputs, spot, RedispatchResult.shut(spot, bids, flow)), setup)
+        return replace(settlement, shadow_prices={limit.name: limit.price for limit in self._limits})
+
+    def _allocate(self) -> Allocation:
+        with self._blaming_limits_last():
+            return allocate(self._problem(), self._auction.unit_commitment)
+
+    @contextmanager
+    def _blaming_limits_last(self) -> Iterator[None]:
+        """Where no dispatch exists even without the limits, that is the error to tell."""
+        try:
+            yield
+        except InputError:
+            allocate(self._as_bid, self._auction.unit_commitment)
+            raise
 
     def _problem(self) -> WindowProblem:
         names = some([limit.name for limit in self._limits])
-        hint = f"The limit {names} may be out of reach, for instance if output that must run already exceeds it."
+        hint = f"The limit {names} is out of reach. Check its constant and its sense, whose default is ==."
         offered = self._offered()
         # These rows belong to no unit.
         unit_limits = self._inputs.unit_limits
@@ -115,8 +134,13 @@ class LimitedNodalMarket:
         return replace(self._as_bid, inputs=inputs, offered=offered, infeasibility_hint=hint)
 
     def _offered(self) -> Programme:
-        offered = self._as_bid.offered
-        weights = self._inputs.unit_limits.weights[:, None]
+        inputs = self._inputs
+        terms = self._as_bid.terms
+        charges = (limit.price * used.rate for limit, used in zip(self._limits, self._usages, strict=True))
+        bids = inputs.unit_limits.cost - sum(charges)
+        of_offers = np.s_[:, : len(inputs.offers)]
+        bids[of_offers] = inputs.offers.bounded(bids[of_offers], terms.floor, terms.cap)
+        offered = inputs.unit_limits.offering(bids, inputs.lower, inputs.upper)
         # As means, the rows have the size of the others, which the solver's tolerances are made for.
         share = self._hours / self._hours.sum()
         for limit, used in zip(self._limits, self._usages, strict=True):
@@ -124,7 +148,6 @@ class LimitedNodalMarket:
             forced = share @ used.forced
             row = sparse.csr_array((share[:, None] * used.rate).reshape(1, -1))
             offered = offered.with_rows(row, np.array([least - forced]), np.array([most - forced]))
-            offered = replace(offered, cost=offered.cost - limit.price * (weights * used.rate).ravel())
         return offered
 
 

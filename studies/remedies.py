@@ -95,7 +95,8 @@ def ranking(findings: RemedyFindings) -> pd.DataFrame:
     """A row per remedy, and a rank on each figure, where 1 is the least."""
     runs = {NO_REMEDY: findings.plain} | {name: trial.comparison for name, trial in findings.runs.items()}
     table = pd.DataFrame({name: run.tables["totals"].T[GAMING.name] for name, run in runs.items()}).T
-    ranks = table[list(RANKED_BY)].round(2).rank(method="min").astype(int)
+    with_permits = table.assign(generation_cost=table.generation_cost + table.get("permit_cost", 0))
+    ranks = with_permits[list(RANKED_BY)].round(2).rank(method="min").astype(int)
     table = table.join(ranks.add_suffix("_rank"))
     table["gaming_stops"] = [gaming_stops(run) for run in runs.values()]
     table["converged"] = [bool(run.verdict and run.verdict.converged) for run in runs.values()]

@@ -7,7 +7,7 @@ from incdec.cases.electricity.capacities import ample_mw, limit_infinite_capacit
 from incdec.cases.electricity.edits import CaseEdits
 from incdec.cases.electricity.other_carriers import convert_other_carriers
 from incdec.cases.electricity.parts import ElectricityCase
-from incdec.cases.electricity.set_points import apply_set_points
+from incdec.cases.electricity.set_points import apply_set_points, leave_out_set_points_of_committable
 
 
 def electricity_case(case: Case) -> ElectricityCase:
@@ -17,7 +17,8 @@ def electricity_case(case: Case) -> ElectricityCase:
     edits = CaseEdits(case)
     use_optimised_capacities(edits)
     remove_backstops(edits)
-    ample = ample_mw(edits)
+    leave_out_set_points_of_committable(edits)
+    ample = edits.ample_mw = ample_mw(edits)
     accounts = case_accounts(edits)
     hubs = convert_other_carriers(edits, accounts, ample)
     limit_infinite_capacities(edits, ample)

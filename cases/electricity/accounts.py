@@ -8,7 +8,7 @@ import numpy as np
 from incdec.cases.arrays import Floats
 from incdec.cases.electricity.edits import CaseEdits
 from incdec.cases.electricity.parts import EMISSIONS, Account, ElectricityCase, Origin, with_cost
-from incdec.cases.errors import InputError, some
+from incdec.cases.errors import some, suggestion
 
 # These bound what is built, and no dispatch.
 INVESTMENT_LIMITS = (
@@ -22,6 +22,8 @@ CYCLIC = {"stores": "e_cyclic", "storage_units": "cyclic_state_of_charge"}
 def case_accounts(edits: CaseEdits) -> list[Account]:
     """Emissions come first, where any carrier has some."""
     accounts = []
+    if len(edits.tables["carriers"]):
+        _check_carriers(edits)
     if len(edits.tables["carriers"]) and (emission_rates := _primary_energy(edits, "co2_emissions")):
         accounts.append(Account(EMISSIONS, emission_rates))
     constraints = edits.tables["global_constraints"]
@@ -39,7 +41,7 @@ def case_accounts(edits: CaseEdits) -> list[Account]:
                 )
             continue
         if not rates:
-            edits.findings.warnings.append(f"The global constraint '{name}' covers no unit, and so limits nothing.")
+            _warn_of_idle_limit(edits, str(name), constraint["type"], attribute)
             continue
         least = -np.inf if constraint["sense"] == "<=" else constraint["constant"]
         most = np.inf if constraint["sense"] == ">=" else constraint["constant"]
@@ -73,8 +75,9 @@ def _rates(edits: CaseEdits, by_carrier: Mapping[str, float], per_fuel: bool) ->
     for name, carrier in carriers[carriers.isin(by_carrier)].to_dict().items():
         efficiency = edits.by_snapshot("generators", str(name), "efficiency") if per_fuel else edits.constant(1)
         if not efficiency.all():
-            raise InputError(f"generators: the efficiency of '{name}' is 0, so its use of '{carrier}' has no end.")
-        rates[Origin("generators", str(name))] = by_carrier[carrier] / efficiency
+            _leave_out_once(edits, f"'{name}' has an efficiency of 0, so its use of '{carrier}' is left out.")
+        rate = np.divide(by_carrier[carrier], efficiency, out=np.zeros(len(efficiency)), where=efficiency != 0)
+        rates[Origin("generators", str(name))] = rate
 
     # A level changes by the hours of storage, and an account by the weights.
     hours = np.divide(edits.storage_hours, edits.weights, out=np.ones_like(edits.weights), where=edits.weights > 0)
@@ -87,7 +90,39 @@ def _rates(edits: CaseEdits, by_carrier: Mapping[str, float], per_fuel: bool) ->
         for name, carrier in counted.to_dict().items():
             rates[Origin(table, str(name))] = by_carrier[carrier] * hours
         if leaking := [name for name in edits.rows_with(table, "standing_loss") if name in counted]:
-            message = f"What {some(leaking)} loses by standing is left out of emissions and global constraints."
-            if message not in edits.findings.left_out:
-                edits.findings.leave_out(message)
+            _leave_out_once(edits, f"What {some(leaking)} loses by standing is left out of emissions and limits.")
+        if len(counted) and edits.storage_hours[edits.weights == 0].any():
+            names = some(counted.index.tolist())
+            _leave_out_once(
+                edits, f"What {names} gives in a snapshot of weight 0 is left out of emissions and limits."
+            )
     return rates
+
+
+def _check_carriers(edits: CaseEdits) -> None:
+    """A carrier without a row emits nothing, which is right for wind and wrong for a misspelt fuel."""
+    listed = edits.tables["carriers"].index
+    emitting = listed[edits.tables["carriers"].co2_emissions != 0]
+    unlisted = sorted(set(edits.tables["generators"].carrier) - {"", *listed})
+    for carrier in unlisted:
+        if hint := suggestion(carrier, emitting, cutoff=0.85):
+            edits.findings.leave_out(f"The carrier '{carrier}' is not in carriers, so it emits nothing.{hint}")
+            return
+    if unlisted and (edits.tables["global_constraints"].type == "primary_energy").any():
+        edits.findings.warnings.append(f"Without a row in carriers, {some(unlisted)} counts in no limit.")
+
+
+def _warn_of_idle_limit(edits: CaseEdits, name: str, kind: str, attribute: str) -> None:
+    idle = f"The global constraint '{name}' covers no unit"
+    if kind == "operational_limit":
+        hint = suggestion(attribute, edits.tables["generators"].carrier)
+        edits.findings.leave_out(f"{idle}, since none has the carrier '{attribute}'.{hint}")
+    elif not edits.tables["carriers"][attribute].any():
+        edits.findings.leave_out(f"{idle}, since the table carriers gives no carrier any {attribute}.")
+    else:
+        edits.findings.warnings.append(f"{idle}, since none has a carrier with {attribute}.")
+
+
+def _leave_out_once(edits: CaseEdits, message: str) -> None:
+    if message not in edits.findings.left_out:
+        edits.findings.leave_out(message)

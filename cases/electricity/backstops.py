@@ -12,6 +12,9 @@ BACKSTOP_CARRIERS = r"load|(load.?)?shed(ding)?|(unmet|unserved|lost).?(load|dem
 BACKSTOP_COST = MarketSettings().value_of_lost_load
 
 
+EXAMPLE = "--set 'network.backstops=[\"name\"]'"
+
+
 def has_backstop_carrier(generators: pd.DataFrame) -> "pd.Series[bool]":
     return generators.carrier.str.fullmatch(BACKSTOP_CARRIERS, case=False)
 
@@ -23,8 +26,10 @@ def remove_backstops(edits: CaseEdits) -> None:
         lost_load = edits.settings.market.value_of_lost_load
         edits.findings.warnings.append(
             f"The output of {some(names)} is taken as unserved load, at market.value_of_lost_load = "
-            f"{lost_load:,.10g}, and not as a bid. Set network.backstops to choose such generators yourself."
+            f"{lost_load:,.10g}, and not as a bid. To choose, list them, as in {EXAMPLE}."
         )
+        if chosen == "recognised":
+            _question_cheap_ones(edits, names)
         edits.drop("generators", names)
     if chosen != "recognised":
         _refuse_costs_beyond_precision(edits)
@@ -45,6 +50,22 @@ def _recognised(edits: CaseEdits) -> list[str]:
         return bool(generators.sign[name] > 0 and not least.any())
 
     return [name for name in candidates if only_supplies(name)]
+
+
+def _question_cheap_ones(edits: CaseEdits, names: list[str]) -> None:
+    """One that would run before a real plant may be demand response that only has such a carrier."""
+    generators = edits.tables["generators"]
+
+    def cost(name: str) -> float:
+        return float((edits.by_snapshot("generators", name, "marginal_cost") / generators.sign[name]).max())
+
+    below_lost_load = [name for name in names if cost(name) < BACKSTOP_COST]
+    dearest_plant = max(map(cost, generators.index.drop(names)), default=-np.inf) if below_lost_load else -np.inf
+    if cheap := [name for name in below_lost_load if cost(name) < dearest_plant]:
+        edits.findings.leave_out(
+            f"The offer of {some(cheap)} is left out as unserved load, though it costs less than some plants. "
+            "If it is a real bidder, give it another carrier."
+        )
 
 
 def _named(edits: CaseEdits, labels: list[str]) -> list[str]:

@@ -90,7 +90,7 @@ def limit_infinite_capacities(edits: CaseEdits, ample: float) -> None:
         edits.set_column(table, "p_nom", size.mask(is_unlimited, ample))
         unlimited += names
     if unlimited:
-        edits.ample_mw = ample
+        edits.unlimited += unlimited
         edits.findings.warnings.append(
             f"The infinite p_nom of {some(unlimited)} counts as {ample:,.0f} MW, far more than the case needs. "
             "That size shows in tables, and counts where a remedy pays for capacity."

@@ -26,7 +26,8 @@ class CaseEdits:
         self.series = dict(given.series)
         self.weights: Floats = np.asarray(given.weights, dtype=np.float64)
         self.storage_hours = self.weights if given.storage_hours is None else given.storage_hours
-        self.ample_mw = case.ample_mw if isinstance(case, ElectricityCase) else None
+        self.ample_mw = case.ample_mw if isinstance(case, ElectricityCase) else np.inf
+        self.unlimited = list(case.unlimited) if isinstance(case, ElectricityCase) else []
         self.findings = Findings(warnings=list(case.warnings), left_out=list(case.left_out))
 
     def by_snapshot(self, table: str, name: str, column: str) -> Floats:
@@ -96,5 +97,9 @@ class CaseEdits:
             "left_out": tuple(self.findings.left_out),
         }
         return ElectricityCase(
-            **(unchanged | changed), hubs=tuple(hubs), accounts=tuple(accounts), ample_mw=self.ample_mw
+            **(unchanged | changed),
+            hubs=tuple(hubs),
+            accounts=tuple(accounts),
+            ample_mw=self.ample_mw,
+            unlimited=tuple(self.unlimited),
         )

@@ -44,6 +44,9 @@ class Sectors:
                 efficiency = row["efficiency" if port == 1 else f"efficiency{port}"]
                 effects[bus] = effects.get(bus, 0) + efficiency
         lower, upper = power_range(row.edits, *row.origin)
+        if row["committable"][0]:  # It can also be off. A plant gets its minimum back.
+            lower = lower.clip(max=0)
+            upper = upper.clip(min=0)
         effects = {bus: effect for bus, effect in effects.items() if effect.any()}
         self.flows.append(Flow(row.origin, lower, upper, row["marginal_cost"], effects))
 

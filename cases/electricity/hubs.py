@@ -1,6 +1,8 @@
 """Group what is left of the other carriers into hubs, each of which bids as one unit."""
 
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -33,6 +35,10 @@ def make_hubs(edits: CaseEdits, sectors: Sectors, ample: float) -> list[Hub]:
             hubs.append(_hub(edits, flows, store_of, own_buses, ample))
     if apart:
         hubs.append(_hub(edits, apart, store_of, own_buses, ample))
+    # A store and a link can have the same name.
+    counts = Counter(hub.name for hub in hubs)
+    hubs = [replace(hub, name=f"{hub.name} {hub.kind}") if counts[hub.name] > 1 else hub for hub in hubs]
+    edits.unlimited += [hub.name for hub in hubs if any(flow.is_as_large_as(ample) for flow in hub.flows)]
     return sorted(hubs, key=lambda hub: hub.name)
 
 
@@ -106,8 +112,6 @@ def _make_finite(edits: CaseEdits, flows: Sequence[Flow], stores: Sequence[Store
         store.flow.lower = np.maximum(store.flow.lower, -fastest)
         store.flow.upper = np.minimum(store.flow.upper, fastest)
     for flow in flows:
-        if np.isinf([flow.lower, flow.upper]).any():
-            edits.ample_mw = ample
         flow.lower = np.where(np.isinf(flow.lower), np.sign(flow.lower) * ample, flow.lower)
         flow.upper = np.where(np.isinf(flow.upper), np.sign(flow.upper) * ample, flow.upper)
 

@@ -46,6 +46,9 @@ class Flow:
     effects: dict[str, Floats]  # MW that each bus receives per MW
     usage: dict[str, Floats] = field(default_factory=dict)  # of each account, per MWh
 
+    def is_as_large_as(self, mw: float) -> bool:
+        return bool((np.abs([self.lower, self.upper]) == mw).any())
+
     def effect_range(self, bus: str) -> tuple[Floats, Floats]:
         at_lower = product(self.effects[bus], self.lower)
         at_upper = product(self.effects[bus], self.upper)
@@ -82,6 +85,12 @@ class Hub:
     strategic: bool
     redispatchable: bool
 
+    @property
+    def cycles_in_moving_limits(self) -> bool:
+        return any(
+            np.isnan(store.initial) and np.ptp(store.lower) + np.ptp(store.upper) > 0 for store in self.stores
+        )
+
     def port_range(self, bus: str) -> tuple[Floats, Floats]:
         """The most that it can buy there, as a negative injection, and the most that it can sell."""
         ranges = [flow.effect_range(bus) for flow in self.flows if bus in flow.effects]
@@ -95,7 +104,8 @@ class ElectricityCase(Case):
 
     hubs: tuple[Hub, ...] = ()
     accounts: tuple[Account, ...] = ()
-    ample_mw: float | None = None  # the size that stands for an infinite one, if the case has any
+    ample_mw: float = np.inf  # the size that stands for an infinite one
+    unlimited: tuple[str, ...] = ()  # the units and links that have it
 
     @property
     def limits(self) -> list[Account]:

@@ -9,6 +9,7 @@ from incdec.cases.arrays import Floats
 from incdec.cases.electricity.edits import CaseEdits
 from incdec.cases.electricity.flows import Sectors
 from incdec.cases.electricity.parts import Account, Flow, Origin, product
+from incdec.cases.electricity.set_points import power_range
 from incdec.cases.schema import LINKING
 
 COPIED = ["carrier", "owner", "strategic", "redispatchable", *LINKING["generators"]]
@@ -40,9 +41,10 @@ def add_plants(edits: CaseEdits, sectors: Sectors, accounts: Sequence[Account]) 
         size = rows.p_nom[name]
         return np.sign(flow_mw) if np.isinf(size) else product(flow_mw, output[name]) / (size or 1)
 
+    ranges = {name: power_range(edits, *flow.origin) for name, flow in by_name.items()}
     by_column = {
-        "p_min_pu": {name: share_of_size(name, flow.lower) for name, flow in by_name.items()},
-        "p_max_pu": {name: share_of_size(name, flow.upper) for name, flow in by_name.items()},
+        "p_min_pu": {name: share_of_size(name, least) for name, (least, _) in ranges.items()},
+        "p_max_pu": {name: share_of_size(name, most) for name, (_, most) in ranges.items()},
         "marginal_cost": {name: flow.cost / output[name] for name, flow in by_name.items()},
     }
     for column in COPIED_SERIES:

@@ -27,22 +27,29 @@ def power_range(edits: CaseEdits, table: str, name: str) -> tuple[Floats, Floats
     return np.where(is_free, least, set_point), np.where(is_free, most, set_point)
 
 
+def leave_out_set_points_of_committable(edits: CaseEdits) -> None:
+    """As a range they would hold only while the plant is on."""
+    for table in ("generators", "links"):
+        rows = edits.tables[table]
+        names = [name for name in edits.rows_with(table, "p_set") if rows.committable[name]] if len(rows) else []
+        if names:
+            edits.findings.leave_out(f"The p_set of {some(names)} is left out, since it is committable.")
+            edits.set_by_snapshot(table, "p_set", dict.fromkeys(names, edits.constant(np.nan)))
+
+
 def apply_set_points(edits: CaseEdits) -> None:
     held = []
     for table in ("generators", "links"):
         names = edits.rows_with(table, "p_set") if len(edits.tables[table]) else []
         if not names:
             continue
-        rows = edits.tables[table].loc[names]
-        if committable := rows.index[rows.committable].tolist():
-            edits.findings.leave_out(f"The p_set of {some(committable)} is left out, since it is committable.")
-        names = rows.index[~rows.committable].tolist()
+        rows = edits.tables[table]
         ranges = {name: np.array(power_range(edits, table, name)) / (rows.p_nom[name] or 1) for name in names}
         edits.set_by_snapshot(table, "p_min_pu", {name: least for name, (least, _) in ranges.items()})
         edits.set_by_snapshot(table, "p_max_pu", {name: most for name, (_, most) in ranges.items()})
         held += names
     if held:
         edits.findings.warnings.append(
-            f"{some(held)} is held at its p_set, as in PyPSA, and bids nothing there. "
+            f"As in PyPSA, a p_set fixes the power of {some(held)}, which leaves nothing to bid for. "
             "If that is only for a power flow, remove the column."
         )

@@ -45,6 +45,7 @@ class Settlement:
     redispatch_make_whole: Floats | None = None  # by unit; part of the redispatch revenue
     redispatch_unpaid: Floats | None = None  # a plant's loss in the auction beyond that
     penalty_cost: Floats | None = None  # what the volume penalty adds to the auction's prices, where that is known
+    shadow_prices: Mapping[str, float] | None = None  # by limit, in the nodal market that keeps them
 
     @classmethod
     def joined(cls, settlements: Sequence["Settlement"], join: Join) -> "Settlement":
@@ -63,6 +64,7 @@ class Settlement:
             redispatch_make_whole=if_given(join, [each.redispatch_make_whole for each in settlements]),
             redispatch_unpaid=if_given(join, [each.redispatch_unpaid for each in settlements]),
             penalty_cost=if_given(join, [each.penalty_cost for each in settlements]),
+            shadow_prices=first.shadow_prices,
         )
 
     def with_payment(self, source: Source, amount: Floats) -> "Settlement":

@@ -80,9 +80,9 @@ class HubPlans:
         stores = self._stores
         lower = _in_window([store.lower for store in stores], window)
         upper = _in_window([store.upper for store in stores], window)
-        is_free = np.isnan(cycle_level) | (lower[-1] == upper[-1])
-        lower[-1] = np.where(is_free, lower[-1], cycle_level)
-        upper[-1] = np.where(is_free, upper[-1], cycle_level)
+        at_end = cycle_level.clip(lower[-1], upper[-1])  # Its own limits come first.
+        lower[-1] = np.where(np.isnan(cycle_level), lower[-1], at_end)
+        upper[-1] = np.where(np.isnan(cycle_level), upper[-1], at_end)
         holding_cost = _in_window([store.holding_cost for store in stores], window)
         builder.variable(self.level, lower=lower, upper=upper, cost=holding_cost)
 

@@ -25,6 +25,10 @@ class State:
     outages: Flags
     forecast: int | None  # the sample whose forecast errors come true
 
+    @property
+    def is_as_given(self) -> bool:
+        return self.forecast is None and not self.outages.any() and bool((self.line_scale == 1).all())
+
 
 class Odds(NamedTuple):
     """The probability of each state, as it is and as bidders believe it to be."""

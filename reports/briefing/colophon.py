@@ -54,11 +54,17 @@ def assumptions(briefing: BriefingData) -> list[str]:
             if certain
             else "They bid on their beliefs about several possible states, and totals are expected values."
         ),
-        f"The grid is a lossless DC network, and the spot market {market}. " + _hours(briefing),
+        f"Lines and transformers form a lossless DC network, and the spot market {market}. " + _hours(briefing),
         _operator(briefing),
         "Under cost-based redispatch the operator knows every cost, and all units must take part. "
         "Investment, and what each design costs to run, are left out.",
     ]
+    limits = briefing.result.limits
+    for name, price in limits.loc["cost-based"].shadow_price.items() if len(limits) else ():
+        texts.append(
+            f"Nodal pricing keeps the limit '{name}'. The other designs pay {briefing.money(price)} for each unit "
+            "of it that they use. That price is part of the costs and bids shown here."
+        )
     if agents["anticipating_share"] < 1:
         texts.append(f"Only {100 * agents['anticipating_share']:.3g}% of owners anticipate redispatch.")
     if agents["risk_aversion"]:

@@ -46,8 +46,10 @@ def way_to_nodal_prices(briefing: BriefingData) -> list[str]:
         if upgrade["flowgate_value"] > upgrade["merchant_value"] + HALF_CENT:
             created = f"rights on that branch worth {money(upgrade['flowgate_value'])}"
         outcome = f", and {effect}" if upgrade["converged"] else ""
+        branch = f"the branch from {ends[0]} to {ends[1]}"
+        if briefing.table("branches").kind.get(upgrade["branch"]) == "boundary":
+            branch = f"the boundary {upgrade['branch']}"
         texts.append(
-            f"Adding {power(upgrade['added_mw'])} to the branch from {ends[0]} to {ends[1]} would create {created} "
-            f"to an investor{outcome}."
+            f"Adding {power(upgrade['added_mw'])} to {branch} would create {created} to an investor{outcome}."
         )
     return texts

@@ -29,6 +29,8 @@ def merit_order(briefing: BriefingData) -> Chart | None:
     parts = []
     zone = _busiest_zone(briefing)
     zone_of = briefing.table("buses").zone
+    has_power = briefing.about["settings"]["agents"]["conduct"] == "price-maker"
+    titles = STAGES | ({"gaming": "Bids of firms that use their market power"} if has_power else {})
     for design in STAGES:
         units = _offers(briefing, design).query("max_mw > min_mw")
         units = units[units.bus.map(zone_of) == zone] if zone else units
@@ -54,7 +56,7 @@ def merit_order(briefing: BriefingData) -> Chart | None:
     def draw(axes: Sequence[Axes]) -> None:
         end = max((data.from_mw + data.mw).max(), data.load_mw.max())
         scale = power_scale(end)
-        for ax, part, title in zip(axes, parts, STAGES.values(), strict=True):
+        for ax, part, title in zip(axes, parts, titles.values(), strict=True):
             edges = np.append(part.from_mw, part.mw.sum()) / scale.factor
             for location, colour in zip(locations, style.PLACE_COLOURS, strict=False):
                 ax.stairs(part.bid.where(part.location == location, 0), edges, fill=True, color=colour, linewidth=0)

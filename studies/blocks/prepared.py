@@ -6,6 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from incdec.cases.arrays import Floats
+from incdec.cases.case import Case
 from incdec.cases.electricity.accounts import with_shadow_prices
 from incdec.cases.errors import some
 from incdec.markets.designs import NODAL
@@ -40,14 +41,15 @@ class PreparedCase:
         # Under gaming a window's start depends on the odds, so a study that varies them cannot hand it on.
         self.rolls = not vary_congestion
         self.system = PowerSystem(self.case)
+        self._unpriced_case = self.system.case
         self.shadow_prices = shadow_prices or {}
         if self.system.linking.limits:
             if shadow_prices is None:
-                whole_run = LimitedNodalMarket.on_fitted_steps(
-                    self.system, partial(self.system.inputs, self.snapshots)
+                inputs = partial(self.system.inputs, self.snapshots)
+                self.shadow_prices = LimitedNodalMarket.on_fitted_steps(self.system, inputs).shadow_prices(
+                    relaxed=True
                 )
-                self.shadow_prices = whole_run.shadow_prices()
-            self.system = PowerSystem(with_shadow_prices(self.system.case, self.shadow_prices))
+            self.system = PowerSystem(with_shadow_prices(self._unpriced_case, self.shadow_prices))
         self._limited_nodal: dict[int, Settlement] = {}
         self.setup = MarketSetup(self.system, zones, request.remedies)
         self.states = States(self.system, vary_congestion)
@@ -66,12 +68,18 @@ class PreparedCase:
     def limited_nodal(self, state: int, block: range) -> Settlement:
         """A block's part of the nodal design, which a limit over the horizon makes one clearing of the run."""
         if state not in self._limited_nodal:
-            system = PowerSystem(self.system.case)  # The blocks have steps of their own for any sloped units.
-            inputs = partial(States(system, self.vary_congestion).inputs, state, self.snapshots)
-            settlement = LimitedNodalMarket.on_fitted_steps(system, inputs).settle(self.setup)
+            prices = self.shadow_prices
+            if self.system.linking.has_integer_commitment or not self.states.states[state].is_as_given:
+                prices = self._whole_run(self._unpriced_case, state).shadow_prices(relaxed=False)
+            settlement = self._whole_run(with_shadow_prices(self._unpriced_case, prices), state).settle(self.setup)
             self._limited_nodal[state] = audit(settlement, NODAL.name, zonal=False)
         first = block.start - self.snapshots.start
         return self._limited_nodal[state].part(slice(first, first + len(block)))
+
+    def _whole_run(self, case: Case, state: int) -> LimitedNodalMarket:
+        system = PowerSystem(case)  # The blocks have steps of their own for any sloped units.
+        inputs = partial(States(system, self.vary_congestion).inputs, state, self.snapshots)
+        return LimitedNodalMarket.on_fitted_steps(system, inputs)
 
     def windows(self, block: range) -> Iterator[range]:
         default = LONGEST_WHOLE if len(self.snapshots) <= LONGEST_WHOLE else USUAL_WINDOW
@@ -120,6 +128,11 @@ class PreparedCase:
                 f"The run is longer than {LONGEST_WHOLE} snapshots, so linked units are scheduled in rolling "
                 f"windows of {size}, which see {horizon.look_ahead} more. Set horizon.window to choose."
             )
+        if has_several and (varying := [hub.name for hub in self.system.hubs.all if hub.cycles_in_moving_limits]):
+            yield (
+                f"The limits on the level of {some(varying)} vary, so in windows it may not end where it began. "
+                "A horizon.window as long as the run makes sure of it."
+            )
         if not self.rolls:
             yield "Storage, shifting, and plants with ramps or commitment are not counted among the gamers."
 
@@ -129,7 +142,10 @@ class PreparedCase:
         plants = self.system.units.index[np.flatnonzero(linking.energy_limited)].tolist()
         share = self.weights.sum() / self.system.weights.sum()
         if (names or plants) and share < 1:
-            yield f"The run has {share:.2%} of the hours, and so that share of the limit of {some(names + plants)}."
+            yield (
+                f"The run has {share:.2%} of the hours, and so that share of the limit of {some(names + plants)}. "
+                "Over all hours, the limit may bind less or more than it does here."
+            )
         if plants and len(next(self.windows(self.snapshots))) < len(self.snapshots):
             yield (
                 f"The energy of {some(plants)} is shared out by hours, so no window can draw on a later one's. "

@@ -9,11 +9,13 @@ from incdec.markets.system.power_system import PowerSystem
 
 
 def require_bounded_trade(system: PowerSystem, outcome: Outcome, design: Design) -> None:
-    ample = system.case.ample_mw
-    if ample is None:
+    if not system.case.unlimited:
         return
     # All finite units together have a hundredth of that size.
-    is_endless = np.maximum(np.abs(outcome.spot.schedule), np.abs(outcome.redispatch.dispatch)) > ample / 10
+    is_endless = (
+        np.maximum(np.abs(outcome.spot.schedule), np.abs(outcome.redispatch.dispatch)) > system.case.ample_mw / 10
+    )
+    is_endless &= system.units.name.isin(system.case.unlimited).to_numpy()[system.offers.unit]
     if is_endless.any():
         t = int(is_endless.any(axis=1).argmax())
         names = system.units.index[np.unique(system.offers.unit[is_endless[t]])].tolist()

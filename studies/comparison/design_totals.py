@@ -85,12 +85,8 @@ class DesignTotals:
     def by_limit(self) -> Figures:
         limits = self._system.linking.limits
         least, most = np.transpose([run_bounds(limit, self._system, self._prepared.snapshots) for limit in limits])
-        return {
-            "used": np.array([self._limits[limit.name] for limit in limits]),
-            "least": least,
-            "most": most,
-            "shadow_price": np.array([limit.price for limit in limits]),
-        }
+        used, price = np.transpose([self._limits[limit.name] for limit in limits])
+        return {"used": used, "least": least, "most": most, "shadow_price": price / self._hours}
 
     def schedules(self) -> Figures:
         """By snapshot and then by linked unit, in one column."""

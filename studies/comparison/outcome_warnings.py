@@ -7,8 +7,9 @@ import pandas as pd
 from incdec.cases.errors import some
 from incdec.cases.settings.layering import Settings
 from incdec.markets.clearing.linked.pricing.euphemia import FALLBACK_WARNING
+from incdec.markets.designs import ZONAL_DESIGNS
 
-ROUNDING_SHARE = 1e-6
+NOTABLE_SHARE = 1e-4  # of what is used of a limit
 
 
 def outcome_warnings(totals: pd.DataFrame, buses: pd.DataFrame, settings: Settings) -> Iterator[str]:
@@ -48,15 +49,16 @@ def outcome_warnings(totals: pd.DataFrame, buses: pd.DataFrame, settings: Settin
 
 def limit_warnings(limits: pd.DataFrame) -> Iterator[str]:
     """At a shadow price some units are tied, so a zonal design may use more or less than the nodal market."""
+    limits = limits[limits.index.get_level_values("design").isin(ZONAL_DESIGNS)]
     allowed = limits.used.clip(limits.least, limits.most)
     at_price = limits.most.where(limits.shadow_price > 0, limits.least)
     bound = at_price.where(limits.shadow_price != 0, allowed)
     distance = (limits.used - bound).abs()
-    for name, by_design in distance[distance > ROUNDING_SHARE * (1 + limits.used.abs())].groupby("limit"):
+    for name, by_design in distance[distance > NOTABLE_SHARE * (1 + limits.used.abs())].groupby("limit"):
         furthest = by_design.nlargest(1).index[0]
         design, _ = furthest
         yield (
-            f"The {design} design uses {limits.used[furthest]:,.6g} of '{name}', against a limit of "
-            f"{bound[furthest]:,.6g}, since a zonal market only pays the shadow price of "
+            f"The {design} design uses {limits.used[furthest]:,.6g} of '{name}', whose limit is "
+            f"{bound[furthest]:,.6g}. A zonal market knows no limit, and only pays the shadow price of "
             f"{limits.shadow_price[furthest]:,.6g}. Compare designs by generation_cost and permit_cost together."
         )

@@ -22,7 +22,7 @@ class BlockFigures(NamedTuple):
     units: Figures
     buses: Figures
     branches: Figures
-    limits: Figures  # what is used of each limit over the horizon
+    limits: Figures  # what is used of each limit over the horizon, and its shadow price
     # For the whole system, with a rate per hour for each snapshot.
     hourly: Figures
     # By snapshot, and then by unit, bus or branch.
@@ -87,7 +87,7 @@ def block_figures(
         hourly["euphemia_fallback_hours"] = uplift.fell_back if uplift else np.zeros_like(weights)
 
     used = account_figures.used(setup, settlement)
-    hourly |= account_figures.totals(setup, used, hourly)
+    hourly |= account_figures.totals(setup, settlement, used, hourly)
 
     if chance is not None:
         weights = chance * weights
@@ -95,7 +95,7 @@ def block_figures(
         units=_over_time(weights, units),
         buses=_over_time(weights, buses),
         branches=_over_time(weights, branches),
-        limits=_over_time(weights, {limit.name: used[limit.name] for limit in system.linking.limits}),
+        limits=_over_time(weights, account_figures.by_limit(setup, settlement, used)),
         hourly=hourly,
         unit_detail={
             "bid": units["bid"],

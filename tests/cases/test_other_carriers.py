@@ -161,7 +161,7 @@ def test_a_cap_holds_in_the_nodal_market_and_its_price_is_in_the_zonal_bids():
         "most": 50,
         "shadow_price": 40,
     }
-    assert any("uses 100 of 'cap', against a limit of 50" in warning for warning in result.warnings)
+    assert any("uses 100 of 'cap', whose limit is 50" in warning for warning in result.warnings)
 
 
 def test_a_cap_is_over_the_horizon_and_a_part_of_it_gets_its_share():
@@ -179,7 +179,7 @@ def test_a_cap_holds_in_each_state():
 
 
 def test_a_cap_that_cannot_be_met_is_named():
-    with pytest.raises(incdec.InputError, match="The limit 'cap' may be out of reach"):
+    with pytest.raises(incdec.InputError, match="The limit 'cap' is out of reach"):
         run(with_cap(10).add("generators", "coal", p_min_pu=0.1))
 
 
@@ -217,3 +217,78 @@ def test_a_cap_and_an_energy_limit_on_sloped_plants():
 
     limited = two_buses().add("generators", "coal", marginal_cost_quadratic=0.1, e_sum_max=50)
     assert run(limited, designs="market").units.final_mwh["market", "coal"] == pytest.approx(50)
+
+
+def test_the_nodal_market_of_a_state_has_its_own_shadow_price():
+    """On the case's weak line, permits are so dear that coal's cost with them is beyond the price cap."""
+    tables = (
+        with_cap(65).add("lines", "NS", s_nom=10).add("generators", "gas", p_nom=130, carrier="coal", efficiency=1)
+    )
+    tables.add("generators", "oil", bus="S", p_nom=300, marginal_cost=6000)
+    tables.add("generators", "wind", bus="N", p_nom=120, marginal_cost=1)
+    in_state = run(
+        tables, designs="nodal", settings={"uncertainty.states": [{"probability": 1.0, "line_scale": 30.0}]}
+    )
+    as_case = run(tables, designs="nodal", settings={"scale.lines": 30})
+    figures = ["generation_cost", "spot_price", "generator_margin", "permit_cost"]
+    assert in_state.summary.loc["nodal", figures].tolist() == pytest.approx(as_case.summary.loc["nodal", figures])
+    assert in_state.limits.shadow_price.tolist() == pytest.approx(as_case.limits.shadow_price.tolist())
+
+
+def test_a_cap_that_keeps_a_plant_off_has_a_price_for_the_zonal_designs():
+    tables = with_cap(50).add("generators", "coal", committable=True, p_min_pu=0.3)
+    result = run(tables, designs="nodal,cost-based")
+    assert result.summary.emissions_t["nodal"] == 0
+    assert result.limits.shadow_price.tolist() == [0, 40]
+
+
+def test_a_fault_of_the_grid_is_not_blamed_on_a_cap():
+    tables = with_cap(500).add("links", "forced", bus0="N", bus1="S", p_nom=900, p_min_pu=1)
+    with pytest.raises(incdec.InputError, match="the minimum flow of a link"):
+        run(tables)
+
+
+def test_a_cyclic_store_keeps_its_limits_in_rolling_windows():
+    tables = two_buses([1] * 4, [50, 200, 50, 200])
+    tables.add("stores", "s", bus="S", e_nom=100, e_cyclic=True, e_min_pu=[0, 0, 0, 0.5], marginal_cost_storage=1)
+    result = run(tables, designs="nodal", settings={"horizon.window": 2, "horizon.look_ahead": 0})
+    assert result.schedules.final_level_mwh["nodal", "t3", "s"] == pytest.approx(50)
+    assert any("may not end where it began" in warning for warning in result.warnings)
+
+
+def test_a_plant_that_can_stop_does_not_lift_a_minimum_take_of_its_fuel():
+    tables = with_gas_plant(1000).add("generators", "supply", p_min_pu=0.3)
+    tables.add("links", "ccgt", committable=True, p_min_pu=0.5)
+    result = run(tables, designs="nodal")
+    assert result.units.final_mwh["nodal", "ccgt"] == pytest.approx(150)
+    assert "'committable' is set for 'ccgt'" in result.left_out[0]
+
+
+def test_a_bus_of_another_carrier_needs_no_zone_and_hubs_may_share_a_name():
+    tables = with_battery("S").add("buses", "N", zone="north").add("buses", "S", zone="south")
+    tables.add("buses", "H2", carrier="H2").add("loads", "steel", bus="H2", p_set=1)
+    tables.add("links", "battery", bus0="N", bus1="H2", p_nom=5)
+    assert {"battery storage", "battery converter"} < set(run(tables, designs="nodal").units.loc["nodal"].index)
+
+
+@pytest.mark.parametrize(
+    ("table", "name", "columns", "key", "message"),
+    [
+        ("generators", "gas", {"carrier": "Coal"}, "left_out", "'Coal' is not in carriers, so it emits nothing"),
+        ("generators", "coal", {"efficiency": 0}, "left_out", "has an efficiency of 0"),
+        ("generators", "coal", {"efficiency": 40}, "warnings", "so 70% is 0.7"),
+        ("generators", "coal", {"committable": True, "p_set": 5}, "left_out", "The p_set of 'coal' is left out"),
+        ("generators", "coal", {"carrier": "load"}, "left_out", "though it costs less than some plants"),
+        ("carriers", "coal", {"co2_emissions": 0}, "left_out", "gives no carrier any co2_emissions"),
+        ("links", "ccgt", {"bus0": "N", "bus1": "S", "p_nom": 5, "efficiency": 0.5}, "warnings", "that of a plant"),
+        ("stores", "s", {"bus": "S", "e_nom": 5, "state_of_charge_initial": 5}, "left_out", "'e_initial'"),
+        ("shunt_impedances", "s", {"bus": "S", "g": 1}, "left_out", "leaves out 1 of its rows"),
+    ],
+)
+def test_what_looks_like_a_slip_is_named(table, name, columns, key, message):
+    frames = with_cap(50).add(table, name, **columns).frames()
+    assert any(message in text for text in incdec.check(frames)[key])
+
+
+def test_a_shunt_without_conductance_changes_nothing():
+    assert incdec.check(two_buses().add("shunt_impedances", "s", bus="S", b=1).frames())["left_out"] == []

@@ -18,6 +18,9 @@ LEVEL_ADVICE = (
     "Check its state_of_charge_set, state_of_charge_initial and cyclic_state_of_charge against its p_nom, "
     "efficiencies, standing_loss and inflow."
 )
+STORE_ADVICE = (
+    "Check e_initial, e_set, e_min_pu and e_max_pu in stores against its e_nom and the size of its links."
+)
 
 
 @contextmanager
@@ -55,6 +58,8 @@ def _describe_fault(unit_limits: UnitLimits, unit: int, names: list[str]) -> str
 
     if "storage level" in at_fault:
         cause = f"cannot reach or keep the storage level that it must have in snapshot '{names[t]}'. {LEVEL_ADVICE}"
+    elif "level" in at_fault:
+        cause = f"cannot reach or keep the level that a store must have in snapshot '{names[t]}'. {STORE_ADVICE}"
     else:
         limits = " and ".join(subject for subject in at_fault if subject not in ("status", "energy")) or "limits"
         cause = f"cannot keep to its {limits} in snapshot '{names[t]}', given its range and the state it starts in."
