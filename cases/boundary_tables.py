@@ -68,7 +68,8 @@ def _check_limits(draft: Draft) -> None:
     boundaries = draft.frames["boundaries"]
     least = _by_snapshot(draft, "p_min")
     most = _by_snapshot(draft, "p_max")
-    if endless := list(boundaries.index[boundaries.active & np.isinf([least, most]).all(axis=(0, 1))]):
+    is_endless = least.eq(-np.inf).all() & most.eq(np.inf).all()
+    if endless := list(boundaries.index[boundaries.active & is_endless]):
         draft.findings.leave_out(
             f"{draft.tables['boundaries'].source}: {some(endless)} limits nothing, without a p_min or a p_max."
         )
