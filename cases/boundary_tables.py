@@ -68,6 +68,11 @@ def _check_limits(draft: Draft) -> None:
     boundaries = draft.frames["boundaries"]
     least = _by_snapshot(draft, "p_min")
     most = _by_snapshot(draft, "p_max")
+    is_endless = least.eq(-np.inf).all() & most.eq(np.inf).all()
+    if endless := list(boundaries.index[boundaries.active & is_endless]):
+        draft.findings.leave_out(
+            f"{draft.tables['boundaries'].source}: {some(endless)} limits nothing, without a p_min or a p_max."
+        )
     crossed = least > most
 
     def first_crossing(row: int) -> str:
