@@ -31,27 +31,37 @@ settings.load_profile("seeded")
 LONGEST_FILES = (
     "test_figures.py",
     "test_execution.py",
-    "test_real_grids.py",
     "test_against_pypsa.py",
-    "test_briefing.py",
-    "test_market_power.py",
-    "test_invariants.py",
-    "test_idle_settings.py",
+    "test_real_grids.py",
     "test_windows.py",
+    "test_invariants.py",
+    "test_market_power.py",
+    "test_briefing.py",
+    "test_idle_settings.py",
     "test_pricing.py",
     "test_exact.py",
-    "test_euphemia.py",
     "test_coupling.py",
-    "test_releases.py",
+    "test_other_carriers.py",
+    "test_remedies.py",
+    "test_euphemia.py",
+    "test_rights.py",
     "test_uncertainty.py",
+    "test_releases.py",
+    "test_feasibility.py",
     "test_states.py",
     "test_package.py",
-    "test_rights.py",
-    "test_remedies.py",
+    "test_search.py",
     "test_deviation_check.py",
-    "test_planners.py",
-    "test_feasibility.py",
+    "test_learning.py",
     "test_walk_throughs.py",
+    "test_flexibility.py",
+    "test_folder.py",
+    "test_slopes.py",
+    "test_planners.py",
+    "test_user_remedies.py",
+    "test_periods.py",
+    "test_demand_side.py",
+    "test_forms.py",
     "test_layout.py",
 )
 
@@ -70,7 +80,7 @@ def short_sweep(monkeypatch):
 
 @pytest.fixture
 def pool_of_one(monkeypatch):
-    """For a run of a single block. Further workers would only import incdec and wait."""
+    """Each worker takes seconds to import incdec. Where one dies or has the only block, a second shows nothing."""
     loky = import_module("loky")
     start = loky.ProcessPoolExecutor
     monkeypatch.setattr(loky, "ProcessPoolExecutor", lambda _, **options: start(1, **options))

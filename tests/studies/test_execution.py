@@ -110,6 +110,7 @@ def test_the_case_is_shipped_once_and_taken_back(case, scheduler, monkeypatch):
     assert (len(shipped), set(left.values())) == (1, {0})
 
 
+@pytest.mark.usefixtures("pool_of_one")
 @pytest.mark.parametrize("on_cluster", [False, True])
 def test_a_lost_worker_loses_nothing(case, scheduler, tmp_path, on_cluster):
     where = {"scheduler": scheduler} if on_cluster else {"workers": 2}
