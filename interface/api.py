@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from incdec.cases.case import Case
+from incdec.cases.electricity import electricity_case
 from incdec.cases.errors import InputError
 from incdec.cases.loading import BUILT_IN, Source, read_case
 from incdec.cases.settings.choices import ZONAL_COUPLINGS
@@ -88,7 +89,7 @@ def load_case(
     """
     case = read_case(source, study, settings)
     if strict:
-        refuse(case.left_out)
+        refuse(electricity_case(case).left_out)
     return case
 
 
@@ -186,7 +187,7 @@ def sweep(
         for number, point in enumerate(points, 1)
     ]
     if strict:
-        refuse(left_out_of_any(variant.request.case for variant in variants))
+        refuse(left_out_of_any(variant.request for variant in variants))
     with Runner(workers, scheduler, checkpoints) as runner:
         runs = (
             found if isinstance(found, Exception) else run_result(variant.request, found)
@@ -247,7 +248,7 @@ def learn(
     """
     request = _request(case, settings, snapshots, strategy, remedies, strict=strict)
     prepared = PreparedCase(request)
-    result = learning_result(request, play(prepared, progress or quiet), prepared.setup.left_out)
+    result = learning_result(request, play(prepared, progress or quiet), prepared.left_out)
     return _with_settings_warnings(result, case, Situation("learn", request))
 
 
@@ -300,7 +301,7 @@ def zones(
     """
     request = _request(case, settings, snapshots, strategy, remedies)
     if strict:  # The study chooses each coupling itself, so what the default one passes over does not count.
-        refuse(left_out_of(request.case.with_settings(ONE_ZONE)))
+        refuse(left_out_of(request._replace(case=request.case.with_settings(ONE_ZONE))))
     chosen_splits = listed(splits) or default_splits(request.case)
     chosen_couplings = listed(couplings) or ZONAL_COUPLINGS
     with Runner(workers, scheduler, checkpoints) as runner:
@@ -427,7 +428,7 @@ def _request(
     loaded = read_case(case.case if isinstance(case, _PartOfBriefing) else case, settings=settings)
     request = Request(loaded, select_snapshots(loaded, snapshots), strategy, select_remedies(remedies))
     if strict:
-        refuse(left_out_of(loaded))
+        refuse(left_out_of(request))
     return request
 
 

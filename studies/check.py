@@ -11,6 +11,7 @@ from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.power_system import PowerSystem
 from incdec.markets.system.states import States
+from incdec.studies.blocks.horizon import left_out_of_run, seasonal_storage
 from incdec.studies.rights.holdings import Holdings
 
 UNLIMITED_MW = 1e15  # stands for an infinite rating, which would turn a product with 0 into NaN
@@ -22,7 +23,7 @@ def overview(case: Case, snapshots: range) -> dict[str, Any]:
     load, supply = _load_and_supply(system, snapshots)
     shortage_warnings = _shortage_warnings(system, snapshots)
     setup = MarketSetup(system)
-    warnings = [*setup.warnings, *shortage_warnings]
+    warnings = [*setup.warnings, *seasonal_storage(system, snapshots), *shortage_warnings]
     if len(case.rights) or len(case.rights_bids):
         warnings += Holdings(setup, snapshots).warnings
     warnings += _island_warnings(system)
@@ -54,7 +55,7 @@ def overview(case: Case, snapshots: range) -> dict[str, Any]:
         "load_mwh": float(weights @ load),
         "peak_load_mw": float(load.max()),
         "peak_supply_mw": float(supply.max()),
-        "left_out": setup.left_out,
+        "left_out": left_out_of_run(setup, snapshots),
         "warnings": warnings,
     }
 

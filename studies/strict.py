@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from incdec.cases.case import Case
 from incdec.cases.errors import InputError
 from incdec.cases.warning_groups import grouped
 from incdec.markets.setup import MarketSetup
 from incdec.markets.system.power_system import PowerSystem
+from incdec.studies.blocks.horizon import left_out_of_run
+from incdec.studies.blocks.request import Request
 
 REFUSAL = "A strict run refuses what is left out and could change the result:"
 
@@ -16,17 +17,17 @@ def refuse(left_out: Sequence[str]) -> None:
         raise InputError("\n".join([REFUSAL, *grouped(left_out)]))
 
 
-def left_out_of(case: Case) -> list[str]:
+def left_out_of(request: Request) -> list[str]:
     """Under its present settings, on which it depends."""
-    return MarketSetup(PowerSystem(case)).left_out
+    return left_out_of_run(MarketSetup(PowerSystem(request.case)), request.snapshots)
 
 
-def left_out_of_any(cases: Iterable[Case]) -> list[str]:
+def left_out_of_any(requests: Iterable[Request]) -> list[str]:
     """For the points of a sweep. One that cannot be set up fails in its turn, and the others go on."""
     left_out: dict[str, None] = {}
-    for case in cases:
+    for request in requests:
         try:
-            left_out |= dict.fromkeys(left_out_of(case))
+            left_out |= dict.fromkeys(left_out_of(request))
         except InputError:
             continue
     return list(left_out)

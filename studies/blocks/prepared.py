@@ -16,11 +16,9 @@ from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.setup import MarketSetup
 from incdec.markets.system.power_system import PowerSystem
 from incdec.markets.system.states import States
+from incdec.studies.blocks.horizon import LONGEST_WHOLE, left_out_of_run, seasonal_storage, window_size
 from incdec.studies.blocks.request import Request
 from incdec.studies.blocks.selection import select_strategies
-
-LONGEST_WHOLE = 168  # snapshots that are solved as one window
-USUAL_WINDOW = 24  # beyond that
 
 
 class PreparedCase:
@@ -82,8 +80,7 @@ class PreparedCase:
         return LimitedNodalMarket.on_fitted_steps(system, inputs)
 
     def windows(self, block: range) -> Iterator[range]:
-        default = LONGEST_WHOLE if len(self.snapshots) <= LONGEST_WHOLE else USUAL_WINDOW
-        size = self.case.settings.horizon.window or default
+        size = window_size(self.case.settings, len(self.snapshots))
         return (block[start : start + size] for start in range(0, len(block), size))
 
     @cached_property
@@ -98,10 +95,15 @@ class PreparedCase:
             total += (weights[counts, None] * rating[counts]).sum(axis=0)
         return total / self.weights.sum()
 
+    @property
+    def left_out(self) -> list[str]:
+        return left_out_of_run(self.setup, self.snapshots)
+
     @cached_property
     def warnings(self) -> list[str]:
         return [
             *self.setup.warnings,
+            *seasonal_storage(self.system, self.snapshots),
             *self._window_warnings(),
             *self._share_warnings(),
             *self._price_range_warnings(),

@@ -19,7 +19,7 @@ from incdec.markets.designs import AUCTION_DESIGNS, DESIGNS, GAMING, NODAL
 from incdec.markets.system.linking import Linking
 from incdec.markets.system.power_system import PowerSystem
 from incdec.markets.system.states import States
-from incdec.studies.blocks.prepared import LONGEST_WHOLE, USUAL_WINDOW
+from incdec.studies.blocks.horizon import window_size
 from incdec.studies.blocks.request import Request
 
 GAMING_ONLY = ("uncertainty", "learn")  # the studies that run no other design
@@ -151,8 +151,7 @@ class Situation:
 
     def is_one_window(self, settings: Settings) -> bool:
         count = len(self.request.snapshots)
-        default = LONGEST_WHOLE if count <= LONGEST_WHOLE else USUAL_WINDOW
-        return count <= (settings.horizon.window or default)
+        return count <= window_size(settings, count)
 
     # Bidders and what they face
 

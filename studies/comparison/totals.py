@@ -104,7 +104,7 @@ class ComparisonTotals:
             tables=tables,
             verdict=verdict,
             warnings=warnings,
-            left_out=tuple(prepared.setup.left_out),
+            left_out=tuple(prepared.left_out),
             coupling=prepared.setup.coupling_name,
             price_makers=self._firms.as_dict(float(prepared.weights.sum())) if self._firms else None,
         )

@@ -292,3 +292,17 @@ def test_what_looks_like_a_slip_is_named(table, name, columns, key, message):
 
 def test_a_shunt_without_conductance_changes_nothing():
     assert incdec.check(two_buses().add("shunt_impedances", "s", bus="S", b=1).frames())["left_out"] == []
+
+
+def test_storage_that_outlasts_the_default_windows_is_left_out():
+    tables = two_buses([1] * 169).add("storage_units", "lake", bus="S", p_nom=10, max_hours=49)
+    tables.add("storage_units", "battery", bus="S", p_nom=10, max_hours=48)
+    tables.add("buses", "H2", carrier="H2").add("stores", "cavern", bus="H2", e_nom=5000)
+    case = incdec.load_case(tables.add("links", "turbine", bus0="H2", bus1="S", p_nom=10).frames())
+    (left_out,) = incdec.check(case)["left_out"]
+    assert "more than 48 hours is left out" in left_out
+    assert "That limits 'lake', 'cavern'." in left_out
+    with pytest.raises(incdec.InputError, match="more than 48 hours"):
+        incdec.run(case, strict=True)
+    assert incdec.check(case, snapshots="0:168")["left_out"] == []
+    assert incdec.check(case, settings={"horizon.window": 24})["left_out"] == []
