@@ -12,6 +12,7 @@ import pandas as pd
 
 from incdec.cases.arrays import Floats, Ints
 from incdec.cases.columns import tidy
+from incdec.cases.frames import without_columns
 from incdec.cases.periods import require_same_period
 from incdec.cases.schema import COMPONENTS, LATER_COLUMNS, LATER_TABLES, holds_defaults
 from incdec.cases.settings.layering import Settings
@@ -173,7 +174,7 @@ def _buses_in_use(case: Case) -> pd.DataFrame:
     """Of their further columns, only one that gives the zones can change a result."""
     buses = case._tables["buses"]
     in_use = (*COMPONENTS["buses"], tidy(case.settings.zones.column or ""))
-    return buses.loc[:, buses.columns.isin(in_use)]
+    return without_columns(buses, [title for title in buses.columns.tolist() if title not in in_use])
 
 
 def _unused_columns(name: str, table: pd.DataFrame) -> list[str]:

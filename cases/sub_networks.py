@@ -1,5 +1,6 @@
 """Which buses and links belong to the power grid, and which of its lines to a DC grid."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -17,7 +18,7 @@ ELECTRICITY = (
 
 def in_dc_grid(buses: pd.DataFrame, lines: pd.DataFrame, transformers: pd.DataFrame) -> Flags:
     """By line. As in PyPSA, the buses that lines and transformers join all take the carrier of the first."""
-    is_dc = (buses.carrier == "DC").to_numpy()
+    is_dc = buses.carrier.to_numpy() == "DC"
     if not is_dc.any():
         return np.zeros(len(lines), dtype=bool)
     branches = pd.concat([lines[["bus0", "bus1"]], transformers[["bus0", "bus1"]]])
@@ -44,6 +45,10 @@ def has_electricity(tables: Mapping[str, pd.DataFrame]) -> Flags:
 def is_grid_link(tables: Mapping[str, pd.DataFrame]) -> "pd.Series[bool]":
     """Whether it joins two buses with electricity, and no others."""
     links = tables["links"]
-    electric = tables["buses"].index[has_electricity(tables)]
-    has_further_bus = links.filter(regex=r"^bus[2-9]$").ne("").any(axis=1)
-    return links.bus0.isin(electric) & links.bus1.isin(electric) & ~has_further_bus
+    electric = set(tables["buses"].index[has_electricity(tables)].tolist())
+    ends = zip(links.bus0.tolist(), links.bus1.tolist(), strict=True)
+    in_grid = np.array([bus0 in electric and bus1 in electric for bus0, bus1 in ends], dtype=bool)
+    for title in links.columns.tolist():
+        if re.fullmatch("bus[2-9]", title):
+            in_grid &= links[title].to_numpy() == ""
+    return pd.Series(in_grid, links.index)

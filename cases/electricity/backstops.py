@@ -1,8 +1,11 @@
 """Generators that only stand for unserved load. incdec sheds load itself, so they are taken out."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
+from incdec.cases.arrays import Flags
 from incdec.cases.electricity.edits import CaseEdits
 from incdec.cases.errors import InputError, some, suggestion
 from incdec.cases.settings.sections import LARGEST_PRICE, MarketSettings
@@ -15,8 +18,9 @@ BACKSTOP_COST = MarketSettings().value_of_lost_load
 EXAMPLE = "--set 'network.backstops=[\"name\"]'"
 
 
-def has_backstop_carrier(generators: pd.DataFrame) -> "pd.Series[bool]":
-    return generators.carrier.str.fullmatch(BACKSTOP_CARRIERS, case=False)
+def has_backstop_carrier(generators: pd.DataFrame) -> Flags:
+    pattern = re.compile(BACKSTOP_CARRIERS, re.IGNORECASE)  # Unlike pandas, `re` keeps what it has compiled.
+    return np.array([bool(pattern.fullmatch(str(carrier))) for carrier in generators.carrier.tolist()], dtype=bool)
 
 
 def remove_backstops(edits: CaseEdits) -> None:
@@ -43,7 +47,7 @@ def _recognised(edits: CaseEdits) -> list[str]:
     if (series := edits.series.get(("generators", "marginal_cost"))) is not None:
         least_cost[generators.index.get_indexer(series.columns)] = series.min()
     is_dear = least_cost / generators.sign.to_numpy() >= threshold
-    candidates = generators.index[is_dear | has_backstop_carrier(generators).to_numpy()]
+    candidates = generators.index[is_dear | has_backstop_carrier(generators)]
 
     def only_supplies(name: str) -> bool:
         least = edits.by_snapshot("generators", name, "p_min_pu")

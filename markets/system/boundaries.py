@@ -27,7 +27,8 @@ class Boundaries:
 
         transformers = tables["transformers"].index[limited - len(tables["lines"])]
         names = [*tables["boundaries"].index, *(f"angle:{name}" for name in transformers)]
-        self.table = pd.DataFrame({"bus0": "", "bus1": ""}, pd.Index(names, dtype=str), dtype=str)
+        no_bus = pd.Index([""] * len(names), dtype=str)
+        self.table = pd.DataFrame({"bus0": no_bus, "bus1": no_bus}, pd.Index(names, dtype=str))
 
         members = tables["boundary_branches"]
         angles = np.arange(len(tables["boundaries"]), len(names))

@@ -35,7 +35,7 @@ class Grid(CaseArrays):
             boundary=self._boundaries.table,
             link=tables["links"],
         )
-        self.is_boundary: Flags = (self.branches.kind == "boundary").to_numpy()
+        self.is_boundary: Flags = self.branches.kind.to_numpy() == "boundary"
         self._boundary_weights = self._boundaries.weights(self.branches)
 
         # Neither a boundary nor a phase shifter delivers anything, so each runs from a bus to itself.
@@ -78,10 +78,12 @@ class Grid(CaseArrays):
     def named_branches(self, names: Iterable[str], setting: str) -> Flags:
         """Each name may be plain or `kind:name`. `setting` is where the user gave them."""
         branches = self.branches
-        qualified = branches.kind + ":" + branches.name
+        kinds = branches.kind.to_numpy()
+        own_names = branches["name"].to_numpy()
         chosen = np.zeros(len(branches), dtype=bool)
         for name in names:
-            found = ((branches.name == name) | (qualified == name)).to_numpy()
+            kind, _, plain_name = name.partition(":")
+            found = (own_names == name) | ((kinds == kind) & (own_names == plain_name))
             if not found.any():
                 raise InputError(f"{setting}: '{name}' is no branch.{suggestion(name, branches.index)}")
             if found.sum() > 1:

@@ -19,7 +19,7 @@ class Impedances:
         transformers = tables["transformers"]
 
         def of_both(column: str) -> Floats:
-            return np.append(lines[column], transformers[column])
+            return np.append(lines[column].to_numpy(), transformers[column].to_numpy())
 
         direct = in_dc_grid(buses, lines, transformers)
         impedance = np.append(np.where(direct, lines.r, lines.x), transformers.x)

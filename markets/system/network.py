@@ -62,7 +62,7 @@ class Network:
         self.island = self._power_flow.island
         self.islands: Floats = (self.island == np.arange(self._power_flow.island_count)[:, None]).astype(float)
         # Each branch's flow as a sum of those on lines and transformers.
-        own_flows = sparse.eye_array(self.branch_count - len(self.boundaries), self.branch_count)
+        own_flows = sparse.eye_array(self.branch_count - len(self.boundaries), self.branch_count, format="csr")
         sums = sparse.csr_array(boundary_weights[:, : self.branch_count])
         self._summed = sparse.vstack([own_flows, sums], format="csr")
 

@@ -26,6 +26,7 @@ class PowerSystem(Units, Grid):
         super().__init__(electricity_case(case))
         self.slopes = Slopes(self)
         self.offers = self._offers()
+        self._fixed_cost = self.units.fixed_cost.fillna(0).to_numpy()
         of_hubs = self.is_hub[self.offers.unit]
         # By port of a hub: its offer to sell, and its offer to buy.
         self.port_offers = [np.flatnonzero(of_hubs & (self.offers.side == side)) for side in (1, -1)]
@@ -83,7 +84,7 @@ class PowerSystem(Units, Grid):
             lower=lower,
             upper=upper,
             cost=offer_cost,
-            sunk_cost=self.units.fixed_cost.fillna(0).to_numpy() + cost * forced - lost_load * must_serve,
+            sunk_cost=self._fixed_cost + cost * forced - lost_load * must_serve,
             rating=grid.rating,
             back_rating=grid.back_rating,
             link_lower=grid.link_lower,
@@ -117,7 +118,7 @@ class PowerSystem(Units, Grid):
             least, most, _ = self.unit_ranges(block)
             can_spill |= (least > 0).any(axis=0)
             can_shed |= (most < 0).any(axis=0)
-        trader_mw = np.where(self.units.kind.to_numpy() == "trader", self.units.p_nom.to_numpy(dtype=float), 0)
+        trader_mw = np.where(self.unit_kind == "trader", self.units.p_nom.to_numpy(dtype=float), 0)
         with_two_sides = np.flatnonzero((trader_mw > 0) | (self.stores & ~self.is_hub))
         # A hub sells and buys at each of its ports.
         two_sided = np.append(with_two_sides, np.flatnonzero(self.is_hub)[self.hubs.hub_of_port])

@@ -196,7 +196,7 @@ def _listed_grid(system: PowerSystem, number: int, state: ListedState) -> tuple[
         for name, factor in state.line_scale.items():
             scale[system.named_branches([name], f"{where}.line_scale")] = factor
     else:
-        scale[branches.kind != "link"] = state.line_scale
+        scale[branches.kind.to_numpy() != "link"] = state.line_scale
     outages = system.named_branches(state.outages, f"{where}.outages")
     if boundaries := list(branches.index[outages & system.is_boundary]):
         raise InputError(f"{where}.outages: {some(boundaries)} is a boundary. Change its limit with line_scale.")

@@ -38,6 +38,7 @@ class Units(CaseArrays):
         self.units = units
         self.unit_bus = self._positions(units.bus)
         kind = units.kind.to_numpy()
+        self.unit_kind = kind
         self.is_load: Flags = kind == "load"
         self.has_one_bid: Flags = (kind == "generator") | units.willingness_to_pay.notna().to_numpy()
 
@@ -54,7 +55,7 @@ class Units(CaseArrays):
         """A column of the case's table for these units, which are all of one kind."""
         if not len(units):
             return np.zeros((len(snapshots), 0))
-        kinds = self.units.kind.to_numpy()
+        kinds = self.unit_kind
         kind = kinds[units[0]]
         if kind not in TABLES or not COMPONENTS[TABLES[kind]][column].varies:
             return np.tile(self.units[column].to_numpy()[units].astype(float), (len(snapshots), 1))

@@ -37,7 +37,7 @@ def zones_of(system: PowerSystem, nodal_prices: Callable[[], Floats], merge: boo
     """
     settings = system.settings.zones
     buses = system.buses
-    labels = buses.zone.replace("", "all")
+    labels = pd.Series([zone or "all" for zone in buses.zone.tolist()], buses.index, dtype=str)
     if settings.file is not None:
         labels = read_zone_map(Path(settings.file).expanduser(), buses.index)
     elif settings.column is not None:
@@ -61,7 +61,7 @@ def zones_of(system: PowerSystem, nodal_prices: Callable[[], Floats], merge: boo
 def one_zone_notes(system: PowerSystem) -> list[str]:
     """Where nobody has chosen any zones, although a column of the buses looks like some."""
     settings = system.settings
-    has_source = settings.zones.model_dump(exclude_defaults=True) or (system.buses.zone != "").any()
+    has_source = settings.zones.model_dump(exclude_defaults=True) or any(system.buses.zone.tolist())
     if has_source or settings.spot.coupling == "single":
         return []
     return [

@@ -22,7 +22,7 @@ def system_figures(
     outcome = settlement.outcome
     spot = outcome.spot
     system = setup.system
-    kind = system.units.kind.to_numpy()
+    kind = system.unit_kind
     is_storage = kind == "storage"
     is_trader = kind == "trader"
     is_generator = (kind == "generator") | (kind == "converter") | is_storage

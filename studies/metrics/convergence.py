@@ -181,10 +181,10 @@ class Convergence:
     def bids(self, system: PowerSystem) -> pd.DataFrame:
         """Each generator's and flexible load's mean spot bid, by round."""
         offers = system.offers
-        names = system.units.index[offers.unit[offers.flexible]]
-        mean_bids = self._total.bids / self._total.hours
-        table = pd.DataFrame(mean_bids, index=_rounds(len(mean_bids)), columns=names)
-        return table.loc[:, ((offers.side == 0) & ~offers.later_steps)[offers.flexible]]
+        shown = ((offers.side == 0) & ~offers.later_steps)[offers.flexible]
+        names = system.units.index[offers.unit[offers.flexible][shown]]
+        mean_bids = self._total.bids[:, shown] / self._total.hours
+        return pd.DataFrame(mean_bids, index=_rounds(len(mean_bids)), columns=names)
 
     def _with_mean_price(self, sums: Figures) -> Figures:
         return sums | {"spot_price": sums["spot_price"] / self._total.hours}
