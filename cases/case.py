@@ -41,6 +41,7 @@ class Case:
     _storage_hours: Floats | None = None  # by snapshot, where they differ from the weights
     _rows: Mapping[str, list[str]] = field(default_factory=dict)  # where each right was read, for messages
     left_out: tuple[str, ...] = ()  # what its files hold that is not modelled and could change a result
+    _hashes: dict[str | None, str] = field(default_factory=dict)  # by zones.column; shared under all settings
 
     @property
     def snapshots(self) -> pd.DataFrame:
@@ -153,6 +154,13 @@ def series_reader(case: Case) -> Callable[[str, str, range], Floats]:
 
 def fingerprint(case: Case) -> str:
     """A hash of the values that were read, which the encoding or format of the files does not change."""
+    zone_column = case.settings.zones.column
+    if zone_column not in case._hashes:
+        case._hashes[zone_column] = _hash(case)
+    return case._hashes[zone_column]
+
+
+def _hash(case: Case) -> str:
     digest = hashlib.sha256()
     series = [table for _, table in sorted(case._series.items())]
     digest.update(repr(sorted(case._series)).encode())

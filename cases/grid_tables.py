@@ -90,7 +90,7 @@ def check_branches(draft: Draft) -> None:
             lambda _: "both ends are the same bus. Correct one.",
         )
     check_impedances(draft)
-    no_length = (lines.type != "") & (lines.length == 0)
+    no_length = (lines.type.to_numpy() != "") & (lines.length.to_numpy() == 0)
     draft.refuse("lines", no_length, "length", lambda _: "a line with a type needs a length in km.")
     draft.refuse(
         "transformers",
@@ -106,11 +106,11 @@ def check_branches(draft: Draft) -> None:
     _check_links(draft)
     draft.refuse(
         "transformers",
-        transformers.phase_shift_min > transformers.phase_shift_max,
+        transformers.phase_shift_min.to_numpy() > transformers.phase_shift_max.to_numpy(),
         "phase_shift_min",
         lambda _: "it is above phase_shift_max. Both are in degrees.",
     )
-    for name in ("lines", "transformers"):
+    for name in filter(draft.has_rows, ("lines", "transformers")):
         settle_angle_limits(draft, name)
     check_boundaries(draft)
 
@@ -120,6 +120,8 @@ def _check_links(draft: Draft) -> None:
     if links.empty:
         return
     draft.check_range("links")
+    if "efficiency" not in draft.tables["links"].header and ("links", "efficiency") not in draft.series:
+        return
     electric = is_grid_link(draft.frames)
     least, most = draft.extremes("links", "efficiency")
     draft.refuse(

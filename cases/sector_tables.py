@@ -16,8 +16,9 @@ LARGEST_MW = Column(0.0).largest
 def check_sectors(draft: Draft) -> None:
     _check_generators(draft)
     if draft.has_rows("links") and draft.names("buses") is not None:
-        for port in FURTHER_PORTS:
-            draft.refuse_unknown("links", f"bus{port}", draft.frames["buses"].index, "bus")
+        for column in (f"bus{port}" for port in FURTHER_PORTS):
+            if column in draft.tables["links"].header:
+                draft.refuse_unknown("links", column, draft.frames["buses"].index, "bus")
     if draft.has_rows("stores"):
         _check_stores(draft)
     if draft.has_rows("global_constraints"):
@@ -27,10 +28,11 @@ def check_sectors(draft: Draft) -> None:
 def _check_generators(draft: Draft) -> None:
     generators = draft.frames["generators"]
     least_cost, most_cost = draft.extremes("generators", "marginal_cost")
-    largest_cost = most_cost.clip(lower=-least_cost)
+    largest_cost = np.maximum(most_cost.to_numpy(), -least_cost.to_numpy())
+    size = generators.p_nom.to_numpy()
     too_large = {
         "marginal_cost": (largest_cost > LARGEST_PRICE, largest_cost, LARGEST_PRICE),
-        "p_nom": (generators.p_nom.between(LARGEST_MW, np.inf, "neither"), generators.p_nom, LARGEST_MW),
+        "p_nom": (np.isfinite(size) & (size > LARGEST_MW), size, LARGEST_MW),
     }
     for column, (beyond, values, largest) in too_large.items():
         if not beyond.any():
@@ -43,7 +45,7 @@ def _check_generators(draft: Draft) -> None:
                 "Check its unit."
             )
 
-        draft.refuse("generators", beyond & ~may_be_backstop, column, cause)
+        draft.refuse("generators", beyond & ~may_be_backstop.to_numpy(), column, cause)
     if "e_sum_min" in draft.tables["generators"].header:
         crossed = generators.e_sum_min > generators.e_sum_max
         draft.refuse("generators", crossed, "e_sum_min", lambda _: "it is above e_sum_max. Both are in MWh.")

@@ -3,7 +3,7 @@
 from incdec.cases.case import Case
 from incdec.cases.electricity.accounts import case_accounts
 from incdec.cases.electricity.backstops import remove_backstops
-from incdec.cases.electricity.capacities import ample_mw, limit_infinite_capacities, use_optimised_capacities
+from incdec.cases.electricity.capacities import limit_infinite_capacities, use_optimised_capacities
 from incdec.cases.electricity.edits import CaseEdits
 from incdec.cases.electricity.other_carriers import convert_other_carriers
 from incdec.cases.electricity.parts import ElectricityCase
@@ -18,9 +18,8 @@ def electricity_case(case: Case) -> ElectricityCase:
     use_optimised_capacities(edits)
     remove_backstops(edits)
     leave_out_set_points_of_committable(edits)
-    ample = edits.ample_mw = ample_mw(edits)
     accounts = case_accounts(edits)
-    hubs = convert_other_carriers(edits, accounts, ample)
-    limit_infinite_capacities(edits, ample)
+    hubs = convert_other_carriers(edits, accounts)
+    limit_infinite_capacities(edits)
     apply_set_points(edits)
     return edits.finished(hubs, accounts)

@@ -60,7 +60,13 @@ def _use_optimised(edits: CaseEdits, table: str, names: list[str]) -> None:
 
 
 def ample_mw(edits: CaseEdits) -> float:
-    """A power of ten far above all demand and all finite capacities together."""
+    """A power of ten far above all demand and all finite capacities together. It is worked out once."""
+    if np.isinf(edits.ample_mw):
+        edits.ample_mw = _far_above_all(edits)
+    return edits.ample_mw
+
+
+def _far_above_all(edits: CaseEdits) -> float:
     sizes = [edits.tables[table].p_nom.to_numpy() for table in (*POWER_TABLES, "traders")]
     demand = np.abs(edits.tables["loads"].p_set.to_numpy()).sum()
     if (series := edits.series.get(("loads", "p_set"))) is not None:
@@ -69,10 +75,10 @@ def ample_mw(edits: CaseEdits) -> float:
     return float(min(10 ** np.ceil(np.log10(AMPLE_FACTOR * max(total, 1))), MOST_AMPLE_MW))
 
 
-def limit_infinite_capacities(edits: CaseEdits, ample: float) -> None:
+def limit_infinite_capacities(edits: CaseEdits) -> None:
     """Any share of an unlimited capacity is unlimited too, so the shares become 0 or ±1."""
     unlimited = []
-    for table in POWER_TABLES:
+    for table in (table for table in POWER_TABLES if len(edits.tables[table])):
         size = edits.tables[table].p_nom
         is_unlimited = size.to_numpy() > MOST_AMPLE_MW
         if not is_unlimited.any():
@@ -87,11 +93,11 @@ def limit_infinite_capacities(edits: CaseEdits, ample: float) -> None:
             )
         edits.set_by_snapshot(table, "p_min_pu", least)
         edits.set_by_snapshot(table, "p_max_pu", most)
-        edits.set_column(table, "p_nom", size.mask(is_unlimited, ample))
+        edits.set_column(table, "p_nom", size.mask(is_unlimited, ample_mw(edits)))
         unlimited += names
     if unlimited:
         edits.unlimited += unlimited
         edits.findings.warnings.append(
-            f"The infinite p_nom of {some(unlimited)} counts as {ample:,.0f} MW, far more than the case needs. "
+            f"The infinite p_nom of {some(unlimited)} counts as {edits.ample_mw:,.0f} MW, far more than is needed. "
             "That size shows in tables, and counts where a remedy pays for capacity."
         )

@@ -44,7 +44,7 @@ class CaseEdits:
         default = COMPONENTS[table][column].default
 
         def is_set(values: "np.ndarray") -> "np.ndarray":
-            return (values != default) & ~pd.isna(values)
+            return (values != default) & ~np.isnan(values)
 
         static = self.tables[table][column]
         chosen = is_set(static.to_numpy())
@@ -93,6 +93,7 @@ class CaseEdits:
         changed: dict[str, Any] = {
             "_tables": self.tables,
             "_series": {key: series for key, series in self.series.items() if series.shape[1]},
+            "_hashes": {},
             "warnings": tuple(self.findings.warnings),
             "left_out": tuple(self.findings.left_out),
         }

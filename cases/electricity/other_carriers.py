@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from incdec.cases.electricity.capacities import ample_mw
 from incdec.cases.electricity.edits import CaseEdits
 from incdec.cases.electricity.flows import Sectors
 from incdec.cases.electricity.fuels import price_fuels
@@ -9,6 +10,7 @@ from incdec.cases.electricity.hubs import make_hubs
 from incdec.cases.electricity.parts import UNSERVED, Account, Hub, Origin
 from incdec.cases.electricity.plants import add_plants
 from incdec.cases.errors import InputError, some
+from incdec.cases.schema import FURTHER_PORTS
 from incdec.cases.sub_networks import has_electricity, is_grid_link
 
 # What a row can have in the electricity market, but not as part of a hub or as a link of the grid.
@@ -19,10 +21,14 @@ ONLY_AS_UNIT = {
 }
 
 
-def convert_other_carriers(edits: CaseEdits, accounts: list[Account], ample: float) -> list[Hub]:
+def convert_other_carriers(edits: CaseEdits, accounts: list[Account]) -> list[Hub]:
     """Afterwards the accounts' rates are all those of generators, and the hubs' flows carry the others."""
     other_buses = _other_buses(edits)
     beyond_grid = _rows_beyond_grid(edits, other_buses, accounts)
+    if not other_buses and not any(beyond_grid.values()):
+        _leave_out_columns(edits, beyond_grid | {"links": edits.tables["links"].index.tolist()})
+        return []
+    ample = ample_mw(edits)
     sectors = Sectors(list(other_buses))
     for table, names in beyond_grid.items():
         for name in names:
@@ -73,7 +79,9 @@ def _rows_beyond_grid(
         rows[table] = tables[table].index[tables[table].bus.isin(other_buses)].tolist() if other_buses else []
     counted = {name for account in accounts for table, name in account.rates if table == "storage_units"}
     rows["storage_units"] = sorted(counted.union(rows["storage_units"]))
-    rows["links"] = tables["links"].index[~is_grid_link(tables)].tolist() if len(tables["links"]) else []
+    further_buses = (edits.tables["links"][f"bus{port}"].to_numpy().any() for port in FURTHER_PORTS)
+    may_leave_grid = len(tables["links"]) > 0 and (bool(other_buses) or any(further_buses))
+    rows["links"] = tables["links"].index[~is_grid_link(tables)].tolist() if may_leave_grid else []
     return rows
 
 

@@ -14,6 +14,7 @@ from incdec.markets.solvers.tolerances import SAME_MW, EngineError
 CONCLUSIVE = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded)
 PRIMAL_SIMPLEX = 4  # HiGHS's code for it
 FALLBACK_METHODS: list[tuple[str, str | int]] = [("simplex_strategy", PRIMAL_SIMPLEX), ("solver", "ipm")]
+FEW_INTEGERS = 200  # Up to this many, HiGHS's first heuristic takes longer than the whole search.
 
 
 class OutOfTimeError(EngineError):
@@ -183,8 +184,11 @@ def solve_integer(
     offset: float = 0,
 ) -> Incumbent:
     """`integer` marks the first columns. The best point is returned even if the time runs out."""
-    highs = _loaded(programme, {"mip_rel_gap": float(gap), "time_limit": float(seconds)})
     columns = np.flatnonzero(integer)
+    options: Options = {"mip_rel_gap": float(gap), "time_limit": float(seconds)}
+    if len(columns) <= FEW_INTEGERS:
+        options["mip_heuristic_run_feasibility_jump"] = False
+    highs = _loaded(programme, options)
     highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8))
     highs.changeObjectiveOffset(offset)
     if start is not None:

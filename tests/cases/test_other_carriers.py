@@ -7,13 +7,15 @@ from sharing import shared
 
 import incdec
 
+SEED = 15  # It has heat and demand for hydrogen, and both limits bind.
+
 
 def run(tables, **arguments):
     return incdec.run(tables.frames(), **arguments)
 
 
-def solved_mesh(seed):
-    return shared(("sectors", seed), lambda: run(coupled_sectors(seed, limits=seed > 1)))
+def solved_mesh():
+    return shared("sectors", lambda: run(coupled_sectors(SEED)))
 
 
 def with_gas_plant(supply_mw):
@@ -40,23 +42,20 @@ def with_cap(tonnes, **arguments):
     return tables.add("global_constraints", "cap", sense="<=", constant=tonnes)
 
 
-@pytest.mark.parametrize("seed", [1, 4])
-def test_cost_prices_and_shadow_prices_are_those_of_pypsa(seed):
-    network = coupled_sectors(seed, limits=seed > 1).network()
+def test_cost_prices_and_shadow_prices_are_those_of_pypsa():
+    network = coupled_sectors(SEED).network()
     assert network.optimize(solver_name="highs", output_flag=False)[0] == "ok"
-    result = solved_mesh(seed)
+    result = solved_mesh()
     mean_price = np.average(network.buses_t.marginal_price[list("abcd")], axis=0, weights=HOURS)
     assert result.summary.generation_cost["nodal"] == pytest.approx(network.objective)
     assert result.buses.spot_price["nodal"].tolist() == pytest.approx(mean_price)
-    if seed > 1:
-        assert (network.global_constraints.mu != 0).all()
-        assert result.limits.shadow_price["nodal"].tolist() == pytest.approx(-network.global_constraints.mu)
+    assert (network.global_constraints.mu != 0).all()
+    assert result.limits.shadow_price["nodal"].tolist() == pytest.approx(-network.global_constraints.mu)
 
 
-@pytest.mark.parametrize("seed", [1, 4])
-def test_every_design_ends_at_the_same_cost_with_permits_and_money_is_conserved(seed):
-    summary = solved_mesh(seed).summary
-    with_permits = summary.generation_cost + summary.get("permit_cost", 0)
+def test_every_design_ends_at_the_same_cost_with_permits_and_money_is_conserved():
+    summary = solved_mesh().summary
+    with_permits = summary.generation_cost + summary.permit_cost
     assert with_permits.tolist() == pytest.approx([with_permits["nodal"]] * 4)
     assert summary.consumer_cost.tolist() == pytest.approx(with_permits + summary.generator_margin)
 
@@ -73,9 +72,9 @@ def test_hubs_reach_an_exact_equilibrium_with_a_penalty_whatever_the_order_of_ro
 
 
 def test_a_written_case_keeps_its_other_carriers(tmp_path):
-    incdec.write_case(coupled_sectors(4).frames(), tmp_path / "case")
+    incdec.write_case(coupled_sectors(SEED).frames(), tmp_path / "case")
     again = incdec.run(tmp_path / "case", designs="nodal")
-    assert again.summary.generation_cost["nodal"] == pytest.approx(solved_mesh(4).summary.generation_cost["nodal"])
+    assert again.summary.generation_cost["nodal"] == pytest.approx(solved_mesh().summary.generation_cost["nodal"])
 
 
 def test_a_link_from_an_ample_fuel_is_a_plant():
