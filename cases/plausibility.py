@@ -80,7 +80,7 @@ def _load_warnings(case: Case) -> list[str]:
         without_demand = (loads.p_set == 0) & ~loads.index.isin(profiles.columns)
         if names := list(loads.index[without_demand]):
             warnings.append(
-                f"The load {some(names)} has no p_set and no column in loads-p_set, so it demands nothing. "
+                f"Without a p_set or a column in loads-p_set, the demand of {some(names)} is 0. "
                 "That is right if PyPSA's export dropped a series of zeros."
             )
     least, _ = extremes(case, "loads", "p_set")
@@ -88,7 +88,7 @@ def _load_warnings(case: Case) -> list[str]:
     injects = (least < 0) & (loads.sign.to_numpy() < 0)
     if names := list(loads.index[injects]):
         warnings.append(
-            f"The load {some(names)} has a negative p_set, down to {least[injects].min():,.6g} MW. "
+            f"The p_set of the load {some(names)} is negative, down to {least[injects].min():,.6g} MW. "
             "That counts as supply that must run. Demand is positive."
         )
     return warnings

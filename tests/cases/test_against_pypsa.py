@@ -23,7 +23,7 @@ def network_with_every_convention(seed):
 @cache
 def solved_network(seed):
     n = network_with_every_convention(seed)
-    n.optimize(solver_name="highs", output_flag=False)
+    n.optimize(solver_name="highs", io_api="direct", output_flag=False)
     return n
 
 
@@ -98,7 +98,7 @@ def test_nodal_cost_and_prices(exports, seed):
 def test_pypsa_opens_a_written_case(tmp_path):
     incdec.write_case(incdec.load_case("two-node"), tmp_path)
     n = pypsa.Network(tmp_path)
-    n.optimize(solver_name="highs", output_flag=False)
+    n.optimize(solver_name="highs", io_api="direct", output_flag=False)
     assert n.objective == pytest.approx(1_285_000)
 
 
@@ -222,7 +222,7 @@ def linked_networks():
     """By seed, each with PyPSA's least cost. The last is solved alone, so that incdec also meets its results."""
     networks = [with_linked_hours(seed, commitment=seed % 2) for seed in range(6)]
     *others, last = networks
-    assert last.optimize(solver_name="highs", output_flag=False, mip_rel_gap=0)[0] == "ok"
+    assert last.optimize(solver_name="highs", io_api="direct", output_flag=False, mip_rel_gap=0)[0] == "ok"
     solved = [*optima(others, mip_rel_gap=0), last]
     return [(n, optimum.objective) for n, optimum in zip(networks, solved, strict=True)]
 

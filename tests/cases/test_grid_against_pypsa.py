@@ -39,7 +39,7 @@ def network(seed):
 def test_nodal_cost_and_prices():
     n = network(seed=3)
     result = incdec.run(n, designs=["nodal"])
-    assert n.optimize(solver_name="highs", output_flag=False)[0] == "ok"
+    assert n.optimize(solver_name="highs", io_api="direct", output_flag=False)[0] == "ok"
     weights = n.snapshot_weightings.objective / n.snapshot_weightings.objective.sum()
     assert result.summary.generation_cost["nodal"] == pytest.approx(n.objective)
     assert result.buses.spot_price["nodal"].to_dict() == pytest.approx(

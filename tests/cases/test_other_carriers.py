@@ -44,7 +44,7 @@ def with_cap(tonnes, **arguments):
 
 def test_cost_prices_and_shadow_prices_are_those_of_pypsa():
     network = coupled_sectors(SEED).network()
-    assert network.optimize(solver_name="highs", output_flag=False)[0] == "ok"
+    assert network.optimize(solver_name="highs", io_api="direct", output_flag=False)[0] == "ok"
     result = solved_mesh()
     mean_price = np.average(network.buses_t.marginal_price[list("abcd")], axis=0, weights=HOURS)
     assert result.summary.generation_cost["nodal"] == pytest.approx(network.objective)

@@ -188,11 +188,11 @@ def test_a_table_in_another_format_is_left_out(tmp_path):
 def test_a_load_without_a_profile_is_named(loads):
     case = load(**WHOLE | {"loads": loads, "loads__p_set": ",town / 0,150 / 1,200"})
     (warning,) = incdec.check(case, strict=True)["warnings"]
-    assert warning.startswith("The load 'city' has no p_set")
+    assert warning.startswith("Without a p_set or a column in loads-p_set, the demand of 'city' is 0.")
 
 
 def test_negative_loads_share_one_warning():
     loads = "name,bus,p_set,sign / town,S,200,-1 / farm,S,-5,-1 / roof,N,0,-1 / mill,N,3,1 / pump,N,-3,1"
     case = load(**WHOLE | {"loads": loads, "loads__p_set": ",roof / 0,4 / 1,-9"})
     (warning,) = incdec.run(case, designs="nodal", strict=True).warnings
-    assert warning.startswith("The load 'farm', 'roof' has a negative p_set, down to -9 MW.")
+    assert warning.startswith("The p_set of the load 'farm', 'roof' is negative, down to -9 MW.")

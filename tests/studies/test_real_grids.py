@@ -10,9 +10,7 @@ from incdec.markets.designs import DESIGNS
 
 def besides_idle_loads(warnings):
     """Four loads of the German grid have no demand."""
-    return [
-        text for text in warnings if not text.startswith("The load '222', '273', '357' and 1 more has no p_set")
-    ]
+    return [text for text in warnings if "the demand of '222', '273', '357' and 1 more is 0" not in text]
 
 
 @pytest.mark.parametrize(

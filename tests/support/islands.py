@@ -18,7 +18,7 @@ class Optimum(NamedTuple):
 def optima(networks, **options):
     """For networks with the same snapshots and types. `options` go to HiGHS."""
     whole = as_islands(networks)
-    assert whole.optimize(solver_name="highs", output_flag=False, **options)[0] == "ok"
+    assert whole.optimize(solver_name="highs", io_api="direct", output_flag=False, **options)[0] == "ok"
     costs = cost_by_name(whole.model)
     prices = whole.buses_t.marginal_price
     found = [
