@@ -8,6 +8,7 @@ from warnings import catch_warnings, filterwarnings
 import matplotlib.style
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from incdec.reports.charts.style import RC, wrapped
@@ -37,6 +38,7 @@ class Chart:
         if width == PHONE_WIDTH:
             extra += 0.3
         figure = Figure((width, rows * self.height + extra), layout="constrained")
+        FigureCanvasAgg(figure)  # Its renderer is kept, and so measures each text once.
         figure.suptitle(title, x=0.01, ha="left", fontsize=10, fontweight="bold")
         self.draw(list(figure.subplots(rows, self.panels // rows, squeeze=False).flat))
         return figure

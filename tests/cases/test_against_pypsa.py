@@ -78,7 +78,8 @@ def exports(tmp_path_factory):
         n.export_to_csv_folder(folder)
         incdec.write_case(incdec.load_case(folder), written := tmp_path_factory.mktemp("again"))
         again.append(pypsa.Network(written))
-    return list(zip(folders, optima(networks), optima(again), strict=True))
+    found = optima([*networks, *again])
+    return list(zip(folders, found[: len(networks)], found[len(networks) :], strict=True))
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -1,6 +1,7 @@
 """Deviations and price-making firms, against the paper and against enumeration."""
 
 from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,9 @@ from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.request import Request
 
 CHECK = {"equilibrium.check_deviations": True}
+
+# A run plays the firms' games again in the reverse order, which these tests never read.
+in_one_order = patch("incdec.studies.comparison.block.play_both_orders", lambda *_: None)
 
 
 def equilibrium(result):
@@ -46,6 +50,7 @@ def test_bids_at_cost_leave_far_more_to_gain():
     )
 
 
+@in_one_order
 def test_pivotal_firms_lift_prices_to_the_cap():
     result = incdec.run("two-node-pivotal")
     nodal, cost_based, _, gaming = result.to_dict()["designs"].values()
@@ -58,6 +63,7 @@ def test_pivotal_firms_lift_prices_to_the_cap():
     assert gaming["equilibrium"]["fixed_point"]
 
 
+@in_one_order
 def test_a_northern_monopoly_drives_the_downward_price_to_the_floor_unless_the_spot_market_pays_more():
     tables = tables_of("two-node")
     tables["generators"].loc[tables["generators"].bus == "North", "owner"] = "Nordkraft"
@@ -125,6 +131,7 @@ def test_deviation_gains_agree_with_enumeration(seed, nodal, penalty, pricing):
         )
 
 
+@in_one_order
 @settings(max_examples=settings().max_examples // 2)
 @given(*games)
 def test_the_regret_of_where_firms_end_agrees_with_enumeration(seed, nodal, penalty, pricing):

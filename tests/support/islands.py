@@ -16,7 +16,7 @@ class Optimum(NamedTuple):
 
 
 def optima(networks, **options):
-    """For networks with the same snapshots and types. `options` go to HiGHS."""
+    """For networks with the same weights, whose types the first one has. `options` go to HiGHS."""
     whole = as_islands(networks)
     assert whole.optimize(solver_name="highs", io_api="direct", output_flag=False, **options)[0] == "ok"
     costs = cost_by_name(whole.model)
@@ -39,8 +39,8 @@ def prefix(number):
 def as_islands(networks):
     first = networks[0]
     for n in networks:
-        pd.testing.assert_frame_equal(n.snapshot_weightings, first.snapshot_weightings)
-        pd.testing.assert_frame_equal(n.line_types, first.line_types)
+        assert n.snapshot_weightings.to_dict("list") == first.snapshot_weightings.to_dict("list")
+        pd.testing.assert_frame_equal(n.line_types, first.line_types.loc[n.line_types.index], check_names=False)
         pd.testing.assert_frame_equal(n.transformer_types, first.transformer_types)
     whole = type(first)()
     whole.set_snapshots(first.snapshots)
@@ -53,7 +53,9 @@ def as_islands(networks):
         if len(static):
             whole.add(kind, static.index, **static)
         for title in first.components[kind].dynamic:
-            series = [part.dynamic[title].add_prefix(start) for start, part in parts.items()]
+            series = [
+                part.dynamic[title].add_prefix(start).set_axis(first.snapshots) for start, part in parts.items()
+            ]
             if any(table.size for table in series):
                 whole.components[kind].dynamic[title] = pd.concat(series, axis=1)
     return whole

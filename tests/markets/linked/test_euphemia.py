@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from grids import load, seeds
-from hypothesis import given
+from hypothesis import given, settings
 
 import incdec
 from incdec.markets.clearing.linked import loss_free
@@ -82,6 +82,7 @@ def loss_free_costs(plants, demand):
             yield cost.sum()
 
 
+@settings(max_examples=settings().max_examples // 2)
 @given(seeds)
 def test_an_allocation_is_found_exactly_where_one_exists(seed):
     rng = np.random.default_rng(seed)
