@@ -37,7 +37,8 @@ def _check_generators(draft: Draft) -> None:
     for column, (beyond, values, largest) in too_large.items():
         if not beyond.any():
             continue
-        may_be_backstop = has_backstop_carrier(generators) | (least_cost / generators.sign >= BACKSTOP_COST)
+        is_dear = least_cost / generators.sign.to_numpy() >= BACKSTOP_COST
+        may_be_backstop = has_backstop_carrier(generators) | is_dear
 
         def cause(row: int, values: list[float] = values.tolist(), largest: float = largest) -> str:  # noqa: B008
             return (
@@ -45,7 +46,7 @@ def _check_generators(draft: Draft) -> None:
                 "Check its unit."
             )
 
-        draft.refuse("generators", beyond & ~may_be_backstop.to_numpy(), column, cause)
+        draft.refuse("generators", beyond & ~may_be_backstop, column, cause)
     if "e_sum_min" in draft.tables["generators"].header:
         crossed = generators.e_sum_min > generators.e_sum_max
         draft.refuse("generators", crossed, "e_sum_min", lambda _: "it is above e_sum_max. Both are in MWh.")
