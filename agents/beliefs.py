@@ -14,6 +14,7 @@ class Unit:
     """A generator, a flexible load, or one side of storage, shifting or a trader. Arrays are by snapshot.
 
     A load injects by not consuming: its range is negative, and its `cost` is its willingness to pay.
+    `cost` is the private cost, with any grid fee and less any support.
     `lower` and `upper` bound what the unit expects to bid for, in MW, and leave out output that must run.
     A sloped unit bids for each of its steps, so a strategy sees it once for each, with that step's cost and range.
     A trader's `cost` is a bid that keeps it out of the market, and `penalty` what it pays per MWh left open.
@@ -53,7 +54,10 @@ class Belief:
     charges: SpotCharges = NO_CHARGES  # what remedies take from it for its spot schedule
     # For storage, shifting, and plants with ramps or commitment: what a MWh is worth in the unit's best schedule.
     planned_value: Floats | None = None
-    redispatch_range: tuple[float, float] = (-inf, inf)  # the floor and cap on its bids there
+    redispatch_range: tuple[Floats | float, float] = (-inf, inf)  # the floor and cap on its bids there
+    # Where support depends on the spot price, its private cost in each state. Otherwise that is `Unit.cost`.
+    cost: Floats | None = None
+    room_price: Floats | float = 0.0  # by snapshot: what a payment for room adds to each MWh that it sells
 
     @property
     def monitoring(self) -> Monitoring:

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from incdec.cases.arrays import Floats
+from incdec.cases.arrays import Floats, Ints
+from incdec.markets.remedies.active import SpotCharges
+from incdec.markets.remedies.base import Sale
 from incdec.markets.solvers.least_squares import nearest_point
 from incdec.markets.solvers.programme import Programme, Vertex, solve_integer, solve_linear
 from incdec.markets.solvers.sparse_face import SparseFace
@@ -148,10 +150,44 @@ class WeightedProblem(NamedTuple):
     problem: UnitProblem
 
 
+def net_spot_price(
+    price: Floats, inputs: Sequence[MarketInputs], offers: Ints, charges: SpotCharges
+) -> tuple[Floats, Floats]:
+    """By state and snapshot: what each offer earns per MWh on the spot market, and in €/h whatever it sells.
+
+    Both count any payment for room and any charge.
+    """
+    net_price = price.copy()
+    flat = np.zeros_like(price)
+    for state, each in enumerate(inputs):
+        if each.room_price is not None:
+            net_price[state] += each.room_price[:, offers]
+            flat[state] += each.paid_for_room(np.zeros_like(price[state]), offers)
+        if charges:
+            cost = each.cost[:, offers]
+            lower = each.lower[:, offers]
+            sale = Sale(price[state], cost=cost, bid=cost, sold=lower, lower=lower, upper=each.upper[:, offers])
+            on_nothing, per_mw = charges.per_mw(sale)
+            net_price[state] -= per_mw
+            flat[state] -= on_nothing
+    return net_price, flat
+
+
 def unit_problems(
-    inputs: Sequence[MarketInputs], unit: int, probability: Floats, *, price: Floats, up: Floats, down: Floats
+    inputs: Sequence[MarketInputs],
+    unit: int,
+    probability: Floats,
+    *,
+    price: Floats,
+    up: Floats,
+    down: Floats,
+    share: Floats,
 ) -> list[WeightedProblem]:
-    """The arrays are by state, snapshot and offer of the unit, and NaN where it cannot trade in redispatch."""
+    """The arrays are by state, snapshot and offer of the unit, and NaN where it cannot trade in redispatch.
+
+    `share` is by state: how much of its moves is paid at those prices. The rest is paid at cost, which leaves the
+    unit as well off as no auction would.
+    """
     by_spot_market: dict[tuple[UnitLimits, bytes], list[int]] = {}
     for state in np.flatnonzero(probability).tolist():
         linked = inputs[state].linked
@@ -164,12 +200,13 @@ def unit_problems(
         # States with the same prices and limits are one auction.
         auctions: dict[tuple[UnitLimits, bytes], ExpectedAuction] = {}
         for state in states:
-            if np.isnan(up[state]).any():
+            if np.isnan(up[state]).any() or not share[state]:
                 continue
             limits = inputs[state].unit_limits
             key = (limits, up[state].tobytes() + down[state].tobytes())
             so_far = auctions[key].probability if key in auctions else 0.0
-            auctions[key] = ExpectedAuction(so_far + probability[state] / total, up[state], down[state], limits)
+            chance = share[state] * probability[state] / total
+            auctions[key] = ExpectedAuction(so_far + chance, up[state], down[state], limits)
         problem = UnitProblem(spot_limits, unit, price[states[0]], list(auctions.values()))
         problems.append(WeightedProblem(total, states[0], problem))
     return problems

@@ -34,7 +34,7 @@ class Order:
     offer: int
     unit: Unit
     strategy: MakesBids
-    redispatch_range: tuple[float, float]
+    redispatch_range: tuple[Floats | float, float]
     charges: SpotCharges
     spot_bid: Floats
     redispatch_bid: Floats
@@ -42,6 +42,7 @@ class Order:
     # stand. So where a strategy is not known to best-respond, its bids are `compared` with those that would.
     asks_price: Flags
     compared: bool
+    room_price: Floats | float
     planned_value: Floats | None = None
 
 
@@ -92,6 +93,8 @@ class Bidder(mesa.Agent):
             charges=order.charges,
             planned_value=order.planned_value,
             redispatch_range=order.redispatch_range,
+            cost=None if observed.cost is None else observed.cost[..., offer],
+            room_price=order.room_price,
         )
 
 

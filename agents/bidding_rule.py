@@ -30,28 +30,30 @@ def opportunity_cost(cost: Floats, raise_price: Floats, lower_price: Floats) -> 
 
 def spot_bid(unit: Unit, belief: Belief) -> Floats:
     """The paper's rule, and then each extension of it. With one state and no remedy, none changes the bid."""
-    value = opportunity_cost(unit.cost, belief.raise_price, belief.lower_price)
-    value = with_forced_moves(value, unit, belief)
-    bid = across_states(value, unit, belief)
+    cost = unit.cost if belief.cost is None else belief.cost
+    value = opportunity_cost(cost, belief.raise_price, belief.lower_price)
+    value = with_forced_moves(value, cost, belief)
+    bid = across_states(value, cost, belief)
+    bid = with_room_payment(bid, belief)
     if is_integrated(belief):
         return after_charges(inside_spot_market(bid, belief), unit, belief)
     bid = after_charges(bid, unit, belief)
     if knows_spot_market(belief):
         return bid
-    return with_uncertain_price(bid, value, unit, belief)
+    return with_uncertain_price(bid, value, cost, belief)
 
 
-def with_forced_moves(value: Floats, unit: Unit, belief: Belief) -> Floats:
+def with_forced_moves(value: Floats, cost: Floats, belief: Belief) -> Floats:
     """A cap or floor on redispatch bids can force a move at a loss. The price of that move then sets the value."""
     floor, cap = belief.redispatch_range
     # Beyond the floor or cap no bid escapes the move, even for a unit that has nothing there to move this time.
     is_raised = (belief.moved > 0) | (belief.raise_price > cap + SAME_PRICE)
     is_lowered = (belief.moved < 0) | (belief.lower_price < floor - SAME_PRICE)
-    value = np.where(is_raised & (belief.raise_price < unit.cost), belief.raise_price, value)
-    return np.where(is_lowered & (belief.lower_price > unit.cost), belief.lower_price, value)
+    value = np.where(is_raised & (belief.raise_price < cost), belief.raise_price, value)
+    return np.where(is_lowered & (belief.lower_price > cost), belief.lower_price, value)
 
 
-def across_states(value: Floats, unit: Unit, belief: Belief) -> Floats:
+def across_states(value: Floats, cost: Floats, belief: Belief) -> Floats:
     """One bid for all states: the expected value, or with `W` the worth of a risky profit,
 
     c + W(max(v − c, 0)) − W(max(c − v, 0))
@@ -59,9 +61,15 @@ def across_states(value: Floats, unit: Unit, belief: Belief) -> Floats:
     if not belief.risk.aversion:
         return belief.expected(value)
     # Selling gives up the profit from being raised, and opens up the saving from being lowered.
-    profit_if_raised = (value - unit.cost).clip(min=0)
-    saving_if_lowered = (unit.cost - value).clip(min=0)
-    return unit.cost + belief.worth(profit_if_raised) - belief.worth(saving_if_lowered)
+    profit_if_raised = (value - cost).clip(min=0)
+    saving_if_lowered = (cost - value).clip(min=0)
+    expected_cost = cost if belief.cost is None else belief.expected(cost)
+    return expected_cost + belief.worth(profit_if_raised) - belief.worth(saving_if_lowered)
+
+
+def with_room_payment(bid: Floats, belief: Belief) -> Floats:
+    """Selling earns the payment for room before a bottleneck, and gives it up behind one."""
+    return bid - belief.room_price
 
 
 def is_integrated(belief: Belief) -> bool:
@@ -83,22 +91,24 @@ def after_charges(bid: Floats, unit: Unit, belief: Belief) -> Floats:
     """A remedy such as a fine may charge for the schedule, which draws the bid back towards cost."""
     if not belief.charges:
         return bid
-    sale = _sale(unit.cost, price=bid, bid=bid, sold=unit.upper, lower=unit.lower, upper=unit.upper)
+    cost = unit.cost if belief.cost is None else belief.expected(belief.cost)
+    sale = _sale(cost, price=bid, bid=bid, sold=unit.upper, lower=unit.lower, upper=unit.upper)
     return belief.charges.answer(sale)[..., 0]
 
 
-def with_uncertain_price(usual_bid: Floats, value: Floats, unit: Unit, belief: Belief) -> Floats:
+def with_uncertain_price(usual_bid: Floats, value: Floats, cost: Floats, belief: Belief) -> Floats:
     """Under forecast errors the spot price differs by state, so a bid picks the states in which the unit sells."""
-    redispatch_profit = (value - unit.cost) * np.where(value > unit.cost, belief.upper, belief.lower)
+    redispatch_profit = (value - cost) * np.where(value > cost, belief.upper, belief.lower)
+    value = with_room_payment(value, belief)
+    # Room is counted from the end of the range at which there is none.
+    without_room = np.where(belief.room_price > 0, belief.lower, belief.upper)
 
     def profit(sold: Floats, bid: float) -> Floats:
-        gross = (belief.spot_price - value) * sold + redispatch_profit
+        gross = (belief.spot_price - value) * sold + redispatch_profit - belief.room_price * without_room
         if not belief.charges:
             return gross
         bids = np.full_like(sold, bid)
-        sale = _sale(
-            unit.cost, price=belief.spot_price, bid=bids, sold=sold, lower=belief.lower, upper=belief.upper
-        )
+        sale = _sale(cost, price=belief.spot_price, bid=bids, sold=sold, lower=belief.lower, upper=belief.upper)
         return gross - belief.charges.on(sale)[..., 0]
 
     if_sold = profit(belief.upper, bid=-np.inf)

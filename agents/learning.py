@@ -11,7 +11,7 @@ from incdec.agents.observed_prices import ObservedPrices, stacked
 from incdec.agents.strategies import Strategy
 from incdec.cases.arrays import Ints
 from incdec.markets.designs import redispatch_auction
-from incdec.markets.settlement.payments import RedispatchPrices, prospects
+from incdec.markets.settlement.prospects import Prospects, prospects
 from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.state_markets import StateMarkets
 from incdec.markets.system.outcome import Outcome
@@ -38,14 +38,15 @@ class LearningModel(BiddingModel):
         self.datacollector = mesa.DataCollector(model_reporters=dict(reporters))
         self._settings = self.setup.system.settings
         self._days: list[Outcome] = []
-        self._prices: list[RedispatchPrices] = []
+        self._prices: list[Prospects] = []
         self._weights = np.array([self._settings.learning.naive_days])  # of the naive days, and then of each day
 
     def step(self) -> None:
         self.state = int(self.state_by_day[len(self._days)])
         markets = self.markets_by_state[self.state]
         spot = markets.spot.clear(self.spot_bids)
-        self.settlement = redispatch_auction(markets, spot, self.redispatch_bids, self.asks_price)
+        bids = self.in_state(self.redispatch_bids, markets)
+        self.settlement = redispatch_auction(markets, spot, bids, self.asks_price)
         self.datacollector.collect(self)
         self._remember(self.settlement.outcome)
         self.publish(self._remembered())
@@ -63,7 +64,7 @@ class LearningModel(BiddingModel):
         no_price = np.full_like(today.spot.bids, np.nan)
         observed = ObservedPrices.of(
             outcomes=[replace(today, redispatch=never_opens), *self._days],
-            prices=[RedispatchPrices(no_price, no_price), *self._prices],
+            prices=[self._prices[-1]._replace(up=no_price, down=no_price), *self._prices],
             weights=self._weights,
         )
         if any(self._settings.uncertainty.forecast_error.values()):

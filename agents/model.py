@@ -17,9 +17,10 @@ from incdec.agents.strategies import NOT_STRATEGIC, BestResponse, Strategy
 from incdec.cases.arrays import Floats, read_only
 from incdec.cases.errors import InputError
 from incdec.markets.designs import redispatch_auction
-from incdec.markets.settlement.payments import prospects
+from incdec.markets.settlement.prospects import prospects
 from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.state_markets import StateMarkets
+from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.outcome import SpotResult
 from incdec.markets.system.states import Odds
 
@@ -40,7 +41,7 @@ class BiddingModel(mesa.Model):
         self.strategies = strategies
         self.anticipates = np.zeros(len(system.offers), dtype=bool)  # by offer
         self.anticipates[: len(strategies)] = [type(strategy) is BestResponse for strategy in strategies]
-        self.forecast = system.inputs(markets_by_state[0].inputs.snapshots)
+        self.forecast = _forecast(markets_by_state[0])
 
         # By offer and snapshot, so that each agent writes into rows of its own.
         self._spot_orders = self.forecast.cost.T.copy()
@@ -58,6 +59,12 @@ class BiddingModel(mesa.Model):
         self.spot_bids, self.redispatch_bids = self._collect_bids()
         self.asks_price = self._asks_price.T.copy()
 
+    def in_state(self, redispatch_bids: Floats, markets: StateMarkets) -> Floats:
+        """Support can give each state its own private costs. A bid keeps its distance from them."""
+        if not self.forecast.cost_depends_on_price:
+            return redispatch_bids
+        return redispatch_bids + (markets.inputs.cost - self.forecast.cost)
+
     def close(self) -> None:
         """Free the block's arrays now. Model and agents refer to each other, and Mesa 3.3 keeps every model."""
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
@@ -69,7 +76,9 @@ class BiddingModel(mesa.Model):
         charges = self.setup.remedies.spot_charges
         cost = read_only(self.forecast.cost.T.copy())
         lower, upper = (read_only(end.T.copy()) for end in self.forecast.spot_range)
-        redispatch_range = (self.setup.auction_terms.floor, self.setup.auction_terms.cap)
+        terms = self.setup.auction_terms
+        floor = self.forecast.least_redispatch_bid(terms.floor, terms.cap)
+        room_price = self.forecast.room_price
         pays_as_bid = self.setup.remedies.tick > 0
         orders = []
         for offer, strategy in enumerate(strategies):
@@ -88,12 +97,13 @@ class BiddingModel(mesa.Model):
                 offer=offer,
                 unit=unit,
                 strategy=strategy,
-                redispatch_range=redispatch_range,
+                redispatch_range=(floor[:, offer] if isinstance(floor, np.ndarray) else floor, terms.cap),
                 charges=charges[offer : offer + 1] if charges else charges,
                 spot_bid=self._spot_orders[offer],
                 redispatch_bid=self._redispatch_orders[offer],
                 asks_price=self._asks_price[offer],
                 compared=pays_as_bid and strategy is not NOT_STRATEGIC and not self.anticipates[offer],
+                room_price=0.0 if room_price is None else room_price[:, offer],
             )
             orders.append(order)
         return orders
@@ -121,7 +131,9 @@ class BiddingModel(mesa.Model):
         spot_terms = self.setup.spot_terms
         auction_terms = self.setup.auction_terms
         spot_bids = np.ascontiguousarray(self._spot_orders.T.clip(spot_terms.floor, spot_terms.cap))
-        redispatch_bids = self._redispatch_orders.T.clip(auction_terms.floor, auction_terms.cap)
+        redispatch_bids = self._redispatch_orders.T.copy()
+        if not self.forecast.cost_depends_on_price:  # Those bids are not final yet, and the auction bounds them.
+            redispatch_bids = redispatch_bids.clip(auction_terms.floor, auction_terms.cap)
         if self._planners:
             spot_bids = self.markets_by_state[0].inputs.unit_limits.completed(spot_bids)
             for planner in self._planners:
@@ -138,6 +150,15 @@ class BiddingModel(mesa.Model):
             f"'{self.forecast.names[t]}'. Does it return one? "
             "Redispatch prices are NaN wherever belief.opens is false."
         )
+
+
+def _forecast(markets: StateMarkets) -> MarketInputs:
+    """What agents know of themselves before any state comes true."""
+    system = markets.setup.system
+    in_state = markets.spot.inputs
+    if not any(system.settings.uncertainty.forecast_error.values()):
+        return in_state
+    return replace(system.inputs(in_state.snapshots), cost=in_state.cost, incentives=in_state.incentives)
 
 
 class MarketModel(BiddingModel):
@@ -176,4 +197,4 @@ class MarketModel(BiddingModel):
         if self.settlements and (self.step_size < 1).any():
             spot = spot.blended(self.settlements[state].outcome.spot, self.step_size)
             spot = replace(spot, schedule=markets.inputs.in_order(spot.schedule))
-        return redispatch_auction(markets, spot, self.redispatch_bids, self.asks_price)
+        return redispatch_auction(markets, spot, self.in_state(self.redispatch_bids, markets), self.asks_price)

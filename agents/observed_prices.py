@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats, Ints, read_only
-from incdec.markets.settlement.payments import RedispatchPrices
+from incdec.markets.settlement.prospects import Prospects
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.outcome import Outcome
 
@@ -30,13 +30,14 @@ class ObservedPrices:
     moved: Floats
     local_price: Floats | None
     inputs: list[MarketInputs]  # by row, for the limits of linked units
+    share_at_auction_prices: Floats  # by row and offer: of a linked unit's moves
+    cost: Floats | None  # where it depends on the spot price
     is_announced: bool = False  # The schedule is a proposal, and did not come from the standing bids.
 
     @classmethod
-    def of(
-        cls, outcomes: Sequence[Outcome], prices: Sequence[RedispatchPrices], weights: Floats
-    ) -> "ObservedPrices":
+    def of(cls, outcomes: Sequence[Outcome], prices: Sequence[Prospects], weights: Floats) -> "ObservedPrices":
         is_integrated = outcomes[0].spot.local_price is not None
+        cost_varies = outcomes[0].inputs.cost_depends_on_price
         return cls(
             probability=read_only(weights / weights.sum()),
             bus_of_offer=outcomes[0].inputs.offers.bus,
@@ -50,6 +51,8 @@ class ObservedPrices:
             moved=stacked([outcome.redispatch.awarded for outcome in outcomes]),
             local_price=stacked([outcome.clearing_price for outcome in outcomes]) if is_integrated else None,
             inputs=[outcome.inputs for outcome in outcomes],
+            share_at_auction_prices=stacked([price.linked_share for price in prices]),
+            cost=stacked([outcome.inputs.cost for outcome in outcomes]) if cost_varies else None,
         )
 
 

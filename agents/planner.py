@@ -6,8 +6,9 @@ import mesa
 import numpy as np
 
 from incdec.agents.beliefs import Belief, Unit
-from incdec.agents.best_plan import UnitProblem, unit_problems
+from incdec.agents.best_plan import UnitProblem, net_spot_price, unit_problems
 from incdec.agents.bidder import Bidder, Order
+from incdec.agents.bidding_rule import after_charges, with_room_payment
 from incdec.agents.observed_prices import ObservedPrices
 from incdec.agents.risk import Risk
 from incdec.cases.arrays import Floats
@@ -28,38 +29,51 @@ class Planner(Bidder):
         super().__init__(model, orders, risk)
         self._unit = unit
         self._plans = plans
-        self._offers = [order.offer for order in orders]
+        self._offers = np.array([order.offer for order in orders])
+        self._charges = model.setup.remedies.spot_charges[self._offers]
         # The columns of a plan that hold its levels or statuses, and what it asks for each.
         self.operating_columns = limits.columns_of(unit)[len(orders) :]
-        self.operating_bids = limits.cost[:, self.operating_columns]
+        self._operating_cost = limits.cost[:, self.operating_columns]
+        self.operating_bids = self._operating_cost
+        self._planned: Floats | None = None  # the last worth of each column of its plan
 
     @staticmethod
     def best_bid(unit: Unit, belief: Belief) -> Floats:
         """What a MWh is worth in its best plan."""
-        return Bidder.best_bid(unit, belief) if belief.planned_value is None else belief.planned_value
+        if belief.planned_value is None:
+            return Bidder.best_bid(unit, belief)
+        return after_charges(with_room_payment(belief.planned_value, belief), unit, belief)
 
     def respond(self, observed: ObservedPrices) -> None:
         if self._plans:
             self.plan_window(observed)
         super().respond(observed)
+        if self._charges and all(np.array_equal(order.spot_bid, order.unit.cost) for order in self.orders):
+            self.operating_bids = self._operating_cost  # A plant that a fine deters asks for all its costs.
 
     def plan_window(self, observed: ObservedPrices) -> None:
         offers = self._offers
+        spot_price = observed.spot_price[..., observed.bus_of_offer[offers]]
+        net_price, _ = net_spot_price(spot_price, observed.inputs, offers, self._charges)
         problems = unit_problems(
             observed.inputs,
             self._unit,
             observed.probability,
-            price=observed.spot_price[..., observed.bus_of_offer[offers]],
+            price=net_price,
             up=observed.raise_price[..., offers],
             down=observed.lower_price[..., offers],
+            share=observed.share_at_auction_prices[:, offers[0]],
         )
         last_bids = np.column_stack([*(order.spot_bid for order in self.orders), self.operating_bids])
+        if self._planned is not None and (self._charges or observed.inputs[0].room_price is not None):
+            last_bids = self._planned  # Its standing bids have the payment or the charge in them.
         bids = np.zeros_like(last_bids)
         for probability, state, problem in problems:
             if observed.is_announced:
                 bids += probability * problem.values()
             else:
                 bids += probability * _bids_for(problem, observed.sold[state][:, offers], last_bids)
+        self._planned = bids
         planned_values, self.operating_bids = np.hsplit(bids, [len(offers)])
         for order, value in zip(self.orders, planned_values.T, strict=True):
             order.planned_value = value

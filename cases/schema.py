@@ -103,6 +103,7 @@ COMPONENTS: dict[str, dict[str, Column]] = {
         "carrier": Column("AC"),
         "x": Column(nan),
         "y": Column(nan),
+        "injection_fee": Column(0.0, varies=True, largest=LARGEST_PRICE),
     },
     "lines": AC_BRANCH | {"r": Column(0.0), "length": Column(0.0, "not negative")},
     "transformers": AC_BRANCH
@@ -136,6 +137,9 @@ COMPONENTS: dict[str, dict[str, Column]] = {
         "marginal_cost_quadratic": Column(0.0, "not negative", varies=True, largest=LARGEST_PRICE),
         "fixed_cost": Column(0.0),
         "plant": TEXT,
+        "premium": Column(0.0, largest=LARGEST_PRICE),
+        "strike_price": Column(nan, largest=LARGEST_PRICE),
+        "firm": YES,
         "redispatchable": YES,
         "sign": Column(1.0),
         "efficiency": Column(1.0, varies=True),
@@ -151,6 +155,7 @@ COMPONENTS: dict[str, dict[str, Column]] = {
         "willingness_to_pay": Column(nan, largest=LARGEST_PRICE),
         "demand_slope": Column(0.0, "not negative", largest=LARGEST_PRICE),
         "redispatchable": YES,
+        "firm": YES,
         "sign": Column(-1.0),
     }
     | LINKING["loads"],
@@ -170,6 +175,7 @@ COMPONENTS: dict[str, dict[str, Column]] = {
         "marginal_cost": Column(0.0, varies=True, largest=LARGEST_PRICE),
         "marginal_cost_storage": COST,
         "spill_cost": COST,
+        "firm": YES,
         "redispatchable": YES,
         **optimised("p_nom"),
     },
@@ -223,6 +229,7 @@ OPTIONAL = tuple(name for name in COMPONENTS if name not in ("buses", "lines", "
 # What the first release did not have. Unused, they leave a case's fingerprint as that release gave it.
 LATER_TABLES = ("stores", "carriers", "global_constraints", "boundaries", "boundary_branches")
 LATER_COLUMNS = {
+    "buses": ("injection_fee",),
     "lines": ("v_ang_min", "v_ang_max", *optimised("s_nom")),
     "transformers": ("v_ang_min", "v_ang_max", *optimised("s_nom")),
     "links": tuple(
@@ -230,10 +237,11 @@ LATER_COLUMNS = {
     ),
     "generators": (
         *("plant", "marginal_cost_quadratic", "efficiency", "p_set", "e_sum_min", "e_sum_max"),
+        *("premium", "strike_price", "firm"),
         *optimised("p_nom"),
     ),
-    "loads": ("demand_slope",),
-    "storage_units": tuple(optimised("p_nom")),
+    "loads": ("demand_slope", "firm"),
+    "storage_units": (*optimised("p_nom"), "firm"),
 }
 SERIES = {
     f"{name}-{title}": (name, title)

@@ -70,6 +70,19 @@ def _check_units(draft: Draft) -> None:
         "demand_slope",
         lambda _: "a sloped demand needs a willingness_to_pay, which is that for its first MW.",
     )
+    draft.refuse(
+        "loads",
+        ~loads.firm.to_numpy() & loads.willingness_to_pay.isna().to_numpy() & (loads.shift_share.to_numpy() == 0),
+        "firm",
+        lambda _: "a fixed load cannot be limited. Give it a willingness_to_pay or a shift_share.",
+    )
+    generators = draft.frames["generators"]
+    draft.refuse(
+        "generators",
+        (generators.premium.to_numpy() != 0) & generators.strike_price.notna().to_numpy(),
+        "strike_price",
+        lambda _: "a unit has either a premium or a strike_price. Leave one of them empty.",
+    )
     if not any(draft.frames[name].active.any() for name in ("generators", "loads")) and not draft.findings.errors:
         draft.findings.errors.append(f"{draft.tables['generators'].source}: there is no generator or load.")
 

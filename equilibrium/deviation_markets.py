@@ -37,7 +37,7 @@ class DeviationMarkets:
         self.probability = probability
         self.nodal = nodal
         self.setup = markets_by_state[0].setup
-        self.cost = markets_by_state[0].inputs.cost[0]
+        self.cost = markets_by_state[0].inputs.bids_at_cost[0]
         self.tick = self.setup.system.settings.market.tick
         self.grid_terms = self.setup.spot_terms if nodal else self.setup.auction_terms
         self._risk = Risk.from_settings(self.setup.system.settings)
@@ -49,9 +49,13 @@ class DeviationMarkets:
         if not np.array_equal(self._spot_bids[0], profile.spot):
             self._spot_bids = profile.spot[None].copy()  # The spot market reuses its result for the same array.
         return [
-            redispatch_auction(markets, markets.spot.clear(self._spot_bids), profile.grid[None])
+            redispatch_auction(markets, markets.spot.clear(self._spot_bids), self._in_state(profile.grid, markets))
             for markets in self.markets_by_state
         ]
+
+    def _in_state(self, grid_bids: Floats, markets: StateMarkets) -> Floats:
+        """Support can give each state its own private costs. A bid keeps its distance from them."""
+        return grid_bids + (markets.inputs.cost - self.markets_by_state[0].inputs.cost)
 
     def uses_grid_bids(self, settlement: Settlement) -> bool:
         return self.nodal or bool(settlement.outcome.redispatch.opens[0])
@@ -88,7 +92,7 @@ class CostBasedMarkets(DeviationMarkets):
             spot = markets.spot.clear(bids)
             no_flow = np.zeros((1, markets.inputs.network.incidence.shape[0]))
             unmoved = RedispatchResult.shut(spot, bids, no_flow)
-            settlements.append(settle_at_cost(Outcome(markets.inputs, spot, unmoved)))
+            settlements.append(settle_at_cost(Outcome(markets.after(spot).inputs, spot, unmoved)))
         return settlements
 
     def uses_grid_bids(self, settlement: Settlement) -> bool:

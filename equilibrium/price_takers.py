@@ -4,7 +4,7 @@ Where bids do not settle, the exact equilibrium is solved for. Games that are no
 are averaged.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from incdec.equilibrium.indivisibility import commitment_regret
 from incdec.equilibrium.regret import regret, rounding_allowance
 from incdec.equilibrium.result import Equilibrium, Outcomes
 from incdec.markets.designs import redispatch_auction, with_penalty_cost
-from incdec.markets.state_markets import StateMarkets
+from incdec.markets.state_markets import snapshot_markets
 from incdec.markets.system.outcome import SpotResult
 
 UNCHANGED = 1e-8  # €/MWh. Far below the gap at which bids tie, since a tiny gain can tip a unit.
@@ -70,16 +70,11 @@ class BestResponseSearch:
         model: MarketModel,
         strategic: Flags,
         weights: Floats,
-        markets_at: Callable[[int], Sequence[StateMarkets]],
     ) -> None:
-        """`strategic` marks the flexible offers whose regret counts, and `weights` are for the record of the bids.
-
-        `markets_at` gives the markets of one snapshot alone, for a block in which none is linked.
-        """
+        """`strategic` marks the flexible offers whose regret counts. `weights` are for the record of the bids."""
         self._model = model
         self._strategic = strategic
         self._weights = weights
-        self._markets_at = markets_at
         self._settings = model.setup.system.settings
         self._inputs = model.markets_by_state[0].inputs
         self._is_window = self._inputs.linked is not None
@@ -209,10 +204,10 @@ class BestResponseSearch:
         model = self._model
         best = self._best
         assert best is not None
-        settlements = [
-            with_penalty_cost(markets, redispatch_auction(markets, spot, best.redispatch_bids, best.asks_price))
-            for markets, spot in zip(model.markets_by_state, best.spots, strict=True)
-        ]
+        settlements = []
+        for markets, spot in zip(model.markets_by_state, best.spots, strict=True):
+            bids = model.in_state(best.redispatch_bids, markets)
+            settlements.append(with_penalty_cost(markets, redispatch_auction(markets, spot, bids, best.asks_price)))
         outcomes = Outcomes(settlements).with_rows({first: found.outcomes for first, found in self._solved.items()})
         lost = best.regret.copy()
         averaged = best.averaged.copy()
@@ -305,7 +300,9 @@ class BestResponseSearch:
 
     def _game(self, first: int) -> Game:
         model = self._model
-        markets = model.markets_by_state if self._is_window else self._markets_at(first)
+        markets = model.markets_by_state
+        if not self._is_window:
+            markets = snapshot_markets(markets, first, support_is_fixed=True)
         return Game(markets, model.odds, model.strategies, anticipates=model.anticipates, strategic=self._strategic)
 
     def _most_rounds(self) -> int:

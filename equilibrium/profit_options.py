@@ -7,8 +7,8 @@ import numpy as np
 from incdec.cases.arrays import Floats
 from incdec.markets.remedies.active import ActiveRemedies
 from incdec.markets.remedies.base import Sale
-from incdec.markets.settlement.payments import prospects
-from incdec.markets.settlement.settlement import LUMP_SUMS, Settlement
+from incdec.markets.settlement.prospects import prospects
+from incdec.markets.settlement.settlement import AVAILABILITY_SUPPORT, LUMP_SUMS, Settlement
 from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.tolerances import SAME_PRICE
 
@@ -31,7 +31,7 @@ class ProfitOptions:
         inputs = outcome.inputs
         flexible = inputs.offers.flexible
         self._flexible = flexible
-        self._charges = remedies.spot_charges[flexible]
+        self.charges = remedies.spot_charges[flexible]
 
         self.price = outcome.clearing_price[:, flexible]
         if outcome.spot.local_price is not None:
@@ -40,11 +40,12 @@ class ProfitOptions:
             self.price = np.where(np.isnan(outcome.spot.local_price[:, flexible]), self.price, within_range)
         self.cost = inputs.cost[:, flexible]
         self.sold = outcome.spot.schedule[:, flexible]
-        self.earned = (settlement.margin - settlement.payments.get(LUMP_SUMS, 0.0))[:, flexible]
+        self.earned = (settlement.margin - settlement.paid(LUMP_SUMS, AVAILABILITY_SUPPORT))[:, flexible]
         self.lower, self.upper = (end[:, flexible] for end in inputs.spot_range)
-        self.up, self.down = (
-            price[:, flexible] for price in prospects(outcome, remedies, setup.auction_terms, foresees)
-        )
+        in_auction = prospects(outcome, remedies, setup.auction_terms, foresees)
+        self.up = in_auction.up[:, flexible]
+        self.down = in_auction.down[:, flexible]
+        self.linked_share = in_auction.linked_share
         self._spot_bid = outcome.spot.bids[:, flexible]
         self._awarded = outcome.redispatch.awarded[:, flexible]
 
@@ -74,6 +75,8 @@ class ProfitOptions:
         if is_forced.any():
             in_auction = np.where(is_forced, self._after_move(sold, forced_dispatch), in_auction)
         profit = np.where(opens, in_auction, staying) + self._integrated_bonus() - self._charge(sold)
+        if inputs.room_price is not None:
+            profit += inputs.paid_for_room(sold, self._flexible)
 
         # A trader cannot stay: it closes its position, or pays the penalty.
         is_trader = inputs.offers.virtual_mw[self._flexible] != 0
@@ -95,7 +98,9 @@ class ProfitOptions:
         inputs = self.outcome.inputs
         terms = self._setup.auction_terms
         final = np.full(sold.shape, np.nan)
-        is_held = (self.cost < terms.floor) | (self.cost > terms.cap)
+        floor = np.broadcast_to(inputs.least_redispatch_bid(terms.floor, terms.cap), inputs.cost.shape)
+        floor = floor[:, self._flexible]
+        is_held = (self.cost < floor) | (self.cost > terms.cap)
         if not is_held.any():
             return final
         at_bus = np.s_[:, inputs.offers.bus[self._flexible]]
@@ -103,11 +108,11 @@ class ProfitOptions:
         lower_price = self.outcome.redispatch.lower_price[at_bus]
         after_tie = self.sold + self._awarded
         loses_if_raised = (self.cost > terms.cap) & (self.cost > self.up)
-        loses_if_lowered = (self.cost < terms.floor) & (self.cost < self.down)
+        loses_if_lowered = (self.cost < floor) & (self.cost < self.down)
         cases = [
             (loses_if_raised & (raise_price > terms.cap + SAME_PRICE), inputs.upper[:, self._flexible]),
             (loses_if_raised & (self._awarded > 0), np.maximum(after_tie, sold)),
-            (loses_if_lowered & (lower_price < terms.floor - SAME_PRICE), inputs.lower[:, self._flexible]),
+            (loses_if_lowered & (lower_price < floor - SAME_PRICE), inputs.lower[:, self._flexible]),
             (loses_if_lowered & (self._awarded < 0), np.minimum(after_tie, sold)),
         ]
         return np.select([applies for applies, _ in cases], [end for _, end in cases], default=final)
@@ -121,11 +126,11 @@ class ProfitOptions:
         return gap * np.where(gap > 0, self.upper, self.lower)
 
     def _charge(self, sold: Floats) -> Floats | float:
-        if not self._charges:
+        if not self.charges:
             return 0.0
         bid = np.select([sold > self.sold, sold < self.sold], [-np.inf, np.inf], default=self._spot_bid)
         sale = Sale(price=self.price, cost=self.cost, bid=bid, sold=sold, lower=self.lower, upper=self.upper)
-        return self._charges.on(sale)
+        return self.charges.on(sale)
 
 
 def distinct_prices(states: Sequence[ProfitOptions]) -> list[Floats]:

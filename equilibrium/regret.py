@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from incdec.agents.best_plan import unit_problems
+from incdec.agents.best_plan import net_spot_price, unit_problems
 from incdec.agents.risk import Risk
 from incdec.cases.arrays import Floats
 from incdec.equilibrium.profit_options import ProfitOptions, distinct_prices
@@ -56,18 +56,21 @@ def gain_from_best_plan(
     all_offers = states[0].outcome.inputs.offers
     offers = np.flatnonzero(all_offers.linked & (all_offers.unit == unit))
     inputs = [state.outcome.inputs for state in states]
+    spot_price = np.stack([state.price[:, offers] for state in states])
+    net_price, flat = net_spot_price(spot_price, inputs, offers, states[0].charges[offers])
     problems = unit_problems(
         inputs,
         unit,
         probability,
-        price=np.stack([state.price[:, offers] for state in states]),
+        price=net_price,
         up=np.stack([state.up[:, offers] for state in states]),
         down=np.stack([state.down[:, offers] for state in states]),
+        share=np.array([state.linked_share[offers[0]] for state in states]),
     )
     best = 0.0
     for each in problems:
         sold = states[each.state].sold[:, offers] if keeps_schedule else None
         best += each.probability * each.problem.best_profit(sold)
     by_state = [state.earned[:, offers].sum(axis=1) - state.outcome.operating_cost[:, unit] for state in states]
-    earned = np.average(probability @ np.array(by_state), weights=inputs[0].unit_limits.weights)
+    earned = np.average(probability @ (by_state - flat.sum(axis=2)), weights=inputs[0].unit_limits.weights)
     return best - float(earned)

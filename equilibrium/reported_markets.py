@@ -58,9 +58,10 @@ class ReportedEnding:
         return self._hold_auction(spot, grid_bids, as_if_open=True)
 
     def _hold_auction(self, spot: SpotResult, bids: Floats, as_if_open: bool) -> Settlement:
-        return self._settle(
-            spot, self.markets.redispatch.hold_auction(spot, bids[None], as_if_open), foresees=False
-        )
+        known = self.markets.after(spot)
+        # A bid keeps its distance from the private cost, which support may move with the spot price.
+        as_known = bids + (known.inputs.cost - self.markets.inputs.cost)
+        return self._settle(spot, known.redispatch.hold_auction(spot, as_known, as_if_open), foresees=False)
 
     def _settle_reported_auction(self, spot: SpotResult, bids: Floats) -> Settlement:
         is_standing = bids == self._standing.grid
@@ -68,7 +69,8 @@ class ReportedEnding:
         return self._settle(spot, auction, foresees=self._asks_price & is_standing)
 
     def _settle(self, spot: SpotResult, auction: RedispatchResult, foresees: Flags | bool) -> Settlement:
-        return settle_at_auction_prices(Outcome(self.markets.inputs, spot, auction), self.markets.setup, foresees)
+        outcome = Outcome(self.markets.after(spot).inputs, spot, auction)
+        return settle_at_auction_prices(outcome, self.markets.setup, foresees)
 
     def _agree_with_spot(self, bids: Floats) -> bool:
         inputs = self.markets.spot.inputs

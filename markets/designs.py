@@ -14,34 +14,39 @@ def nodal_market(markets: StateMarkets, bids: Floats | None = None) -> Settlemen
     """One clearing with the whole grid, and a price per bus. Bids are at cost unless given."""
     inputs = markets.inputs
     terms = markets.setup.spot_terms
-    bids = inputs.offers.bounded(inputs.cost if bids is None else bids, terms.floor, terms.cap)
+    bids = inputs.offers.bounded(inputs.bids_at_cost if bids is None else bids, terms.floor, terms.cap)
     cleared = markets.redispatch.engine.clear_nodal(bids, terms)
     spot = SpotResult(bids, cleared.dispatch, cleared.price, operation=cleared.operation, uplift=cleared.uplift)
     no_redispatch = RedispatchResult.shut(spot, bids, inputs.flows(cleared.dispatch, cleared.links))
-    return settle_nodal(Outcome(inputs, spot, no_redispatch), markets.setup)
+    return settle_nodal(Outcome(markets.after(spot).inputs, spot, no_redispatch), markets.setup)
 
 
 def cost_based_redispatch(markets: StateMarkets) -> Settlement:
     """A zonal spot market, then redispatch that the operator orders and compensates at cost."""
-    return redispatch_at_cost(markets, markets.spot.clear(markets.inputs.cost))
+    return redispatch_at_cost(markets, markets.spot.clear_at_cost())
 
 
 def redispatch_at_cost(markets: StateMarkets, spot: SpotResult) -> Settlement:
     """The operator's orders after any spot result. Price-making firms need not have bid their cost."""
-    return settle_at_cost(Outcome(markets.inputs, spot, markets.redispatch.order_at_cost(spot)))
+    known = markets.after(spot)
+    return settle_at_cost(Outcome(known.inputs, spot, known.redispatch.order_at_cost(spot)))
 
 
 def unanticipated_auction(markets: StateMarkets) -> Settlement:
     """A zonal spot market, then a redispatch auction, with bids at cost in both."""
-    cost = markets.inputs.cost
-    return with_penalty_cost(markets, redispatch_auction(markets, markets.spot.clear(cost), cost))
+    spot = markets.spot.clear_at_cost()
+    known = markets.after(spot)
+    return with_penalty_cost(known, redispatch_auction(known, spot, known.inputs.cost))
 
 
 def redispatch_auction(
     markets: StateMarkets, spot: SpotResult, bids: Floats, foresees: Flags | bool = False
 ) -> Settlement:
     """The nodal auction after any spot result. Under gaming, agents make the bids of both stages."""
-    outcome = Outcome(markets.inputs, spot, markets.redispatch.hold_auction(spot, bids))
+    known = markets.after(spot)
+    if known is not markets:  # A bid keeps its distance from the cost.
+        bids = bids + (known.inputs.cost - markets.inputs.cost)
+    outcome = Outcome(known.inputs, spot, known.redispatch.hold_auction(spot, bids))
     return settle_at_auction_prices(outcome, markets.setup, foresees)
 
 
@@ -51,7 +56,7 @@ def with_penalty_cost(
     """`from_penalty` is the part of each dual price that is a multiple of λ, where that is already known."""
     outcome = settlement.outcome
     if from_penalty is None and outcome.redispatch.penalty.any():
-        from_penalty = markets.redispatch.price_from_penalty(outcome.spot, outcome.redispatch)
+        from_penalty = markets.after(outcome.spot).redispatch.price_from_penalty(outcome.spot, outcome.redispatch)
     return replace(settlement, penalty_cost=penalty_cost(settlement, from_penalty, markets.setup))
 
 

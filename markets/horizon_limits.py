@@ -21,6 +21,7 @@ from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.settlement.stages import settle_nodal
 from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.programme import Programme
+from incdec.markets.state_markets import reference_after
 from incdec.markets.system.inputs import LinkedLimits, MarketInputs
 from incdec.markets.system.linked_units import LinkedUnits
 from incdec.markets.system.outcome import Outcome, RedispatchResult, SpotResult
@@ -49,7 +50,7 @@ class LimitedNodalMarket:
         self._usages = [usage(limit, system, self._inputs, linked_units) for limit in self._limits]
         terms = AuctionTerms(*system.settings.price_range(system.settings.spot))
         self._auction = WindowAuction(system, self._inputs, GridDomain(inputs.network), terms)
-        self._as_bid = self._auction.problem(self._inputs.cost, terms)
+        self._as_bid = self._auction.problem(self._inputs.bids_at_cost, terms)
         window = inputs.snapshots
         self._hours = system.weights[window.start : window.stop]
 
@@ -100,6 +101,8 @@ class LimitedNodalMarket:
         by_bus = price.reshape(len(dispatch), -1)[:, : inputs.network.bus_count]
         spot = SpotResult(bids, dispatch, by_bus, operation=operation, uplift=uplift)
         flow = inputs.flows(dispatch, np.array(allocation.transfers))
+        if inputs.cost_depends_on_price:
+            inputs = inputs.with_reference(reference_after(inputs, spot))
         settlement = settle_nodal(Outcome(inputs, spot, RedispatchResult.shut(spot, bids, flow)), setup)
         return replace(settlement, shadow_prices={limit.name: limit.price for limit in self._limits})
 
@@ -137,7 +140,7 @@ class LimitedNodalMarket:
         inputs = self._inputs
         terms = self._as_bid.terms
         charges = (limit.price * used.rate for limit, used in zip(self._limits, self._usages, strict=True))
-        bids = inputs.unit_limits.cost - sum(charges)
+        bids = inputs.unit_limits.completed(inputs.bids_at_cost) - sum(charges)
         of_offers = np.s_[:, : len(inputs.offers)]
         bids[of_offers] = inputs.offers.bounded(bids[of_offers], terms.floor, terms.cap)
         offered = inputs.unit_limits.offering(bids, inputs.lower, inputs.upper)

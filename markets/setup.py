@@ -113,7 +113,6 @@ class MarketSetup:
             *system.case.warnings,
             *system.linking.caveats(),
             *system.slopes.caveats(),
-            *self.remedies.caveats(),
             *self._coupling_warnings(),
             *one_zone_notes(system),
         ]

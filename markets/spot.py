@@ -29,7 +29,26 @@ class SpotMarket:
     def __init__(self, setup: MarketSetup, inputs: MarketInputs) -> None:
         self.setup = setup
         self.inputs = inputs
+        # The limits on trade are set before the auction, so a later view of the costs does not move them.
+        self._announced = inputs
         self._latest: tuple[Floats, SpotResult] | None = None
+
+    def with_inputs(self, inputs: MarketInputs) -> "SpotMarket":
+        """The same market, for units that have come to another view of their costs."""
+        market = type(self)(self.setup, inputs)
+        market._announced = self._announced
+        return market
+
+    def snapshot(self, t: int, setup: MarketSetup) -> "SpotMarket":
+        """Row `t` alone, as a new market."""
+        rows = slice(t, t + 1)
+        market = SpotMarket(setup, self.inputs.part(rows))
+        if self._announced is not self.inputs:
+            market._announced = self._announced.part(rows)
+        return market
+
+    def clear_at_cost(self) -> SpotResult:
+        return self.clear(self.inputs.bids_at_cost)
 
     def clear(self, bids: Floats) -> SpotResult:
         """States that differ only in their grid share this market, and so the result for the same bids."""
@@ -39,7 +58,7 @@ class SpotMarket:
 
     def clear_each(self, bids: Floats) -> SpotResult:
         """A row of bids per snapshot, or any number of rows for a market of one snapshot."""
-        result = self.setup.coupling.clear(self.inputs, self._bounded(bids), self.tie_order)
+        result = self.setup.coupling.clear(self._announced, self._bounded(bids), self.tie_order)
         return replace(result, schedule=self.inputs.in_order(result.schedule))
 
     def result(
@@ -55,14 +74,14 @@ class SpotMarket:
         for t, capacity in enumerate(self.capacities):
             solution = np.append(schedule[t], transfers[t])
             snapshots.append(
-                coupling.result(self.inputs, t, capacity, bids=bids[t], solution=solution, price=prices[t])
+                coupling.result(self._announced, t, capacity, bids=bids[t], solution=solution, price=prices[t])
             )
         result = SpotResult.joined(snapshots, np.array)
         return result if self.inputs.linked is None else replace(result, operation=operation)
 
     @cached_property
     def capacities(self) -> list[TradeCapacity]:
-        return [self.setup.coupling.capacity(self.inputs, t) for t in range(len(self.inputs.snapshots))]
+        return [self.setup.coupling.capacity(self._announced, t) for t in range(len(self.inputs.snapshots))]
 
     @property
     def plan_rank(self) -> Floats:

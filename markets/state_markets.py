@@ -1,30 +1,89 @@
 """The markets of each state of the world, for one block of snapshots."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from incdec.markets.redispatch import RedispatchMarket
 from incdec.markets.setup import MarketSetup
+from incdec.markets.solvers.tolerances import SAME_PRICE
 from incdec.markets.spot import SpotMarket, WindowSpotMarket
+from incdec.markets.system.incentives import Reference
 from incdec.markets.system.inputs import LinkedLimits, MarketInputs
+from incdec.markets.system.outcome import SpotResult
 from incdec.markets.system.states import States
 from incdec.markets.system.unit_limits import Handover, Start
+
+Forecasts = Mapping[int | None, MarketInputs]  # by sample, with the grid as the case gives it
 
 
 class StateMarkets:
     """A spot market, which states with the same supply and load share, and redispatch on this state's grid."""
 
-    def __init__(self, spot: SpotMarket, inputs: MarketInputs) -> None:
-        """`inputs` are those of the spot market, with the grid as it turns out."""
+    def __init__(self, spot: SpotMarket, inputs: MarketInputs, support_is_fixed: bool = False) -> None:
+        """`inputs` are those of the spot market, with the grid as it turns out.
+
+        Unless `support_is_fixed`, support that depends on the spot price follows each clearing.
+        """
         self.setup = spot.setup
         self.inputs = inputs
         self.spot = spot
         self.redispatch = RedispatchMarket(spot.setup, inputs)
+        self._follows_price = inputs.cost_depends_on_price and not support_is_fixed
+        self._latest: tuple[Reference, StateMarkets] | None = None
+
+    def after(self, spot: SpotResult) -> "StateMarkets":
+        """The markets with each unit's private cost as it is once this spot result is known."""
+        if not self._follows_price:
+            return self
+        reference = reference_after(self.inputs, spot)
+        if self._latest is None or not np.array_equal(self._latest[0], reference):
+            known = StateMarkets(self.spot, self.inputs.with_reference(reference), support_is_fixed=True)
+            self._latest = (reference, known)
+        return self._latest[1]
 
 
-def hourly_markets(setup: MarketSetup, states: States, snapshots: range) -> list[StateMarkets]:
+def reference_after(inputs: MarketInputs, spot: SpotResult) -> Reference:
+    """What support is reckoned at after a zonal or nodal spot market."""
+    incentives = inputs.incentives
+    assert incentives is not None and incentives.support is not None
+    paid_share = incentives.support.is_paid(spot.price).astype(float)
+    if incentives.support.at_negative_prices:
+        return Reference(spot.price, paid_share)
+    needed = incentives.break_even_share(spot.price[:, inputs.offers.bus], spot.schedule, inputs.upper)
+    is_zero = np.abs(spot.price) <= SAME_PRICE
+    return Reference(spot.price, np.where(is_zero, needed.min(axis=1, keepdims=True), paid_share))
+
+
+def with_references(
+    markets_by_state: Sequence[StateMarkets], references: Mapping[SpotMarket, Reference], support_is_fixed: bool
+) -> list[StateMarkets]:
+    """For units that expect these prices in each of the spot markets."""
+    spot_markets = {spot: spot.with_inputs(spot.inputs.with_reference(references[spot])) for spot in references}
+    return [
+        StateMarkets(spot_markets[each.spot], each.inputs.with_reference(references[each.spot]), support_is_fixed)
+        for each in markets_by_state
+    ]
+
+
+def snapshot_markets(
+    markets_by_state: Sequence[StateMarkets],
+    t: int,
+    support_is_fixed: bool = False,
+    setup: MarketSetup | None = None,
+) -> list[StateMarkets]:
+    """New markets for row `t` alone. With a `setup` of their own, they share no solver with the others."""
+    spot_markets = {each.spot: each.spot.snapshot(t, setup or each.setup) for each in markets_by_state}
+    return [
+        StateMarkets(spot_markets[each.spot], each.inputs.part(slice(t, t + 1)), support_is_fixed)
+        for each in markets_by_state
+    ]
+
+
+def hourly_markets(setup: MarketSetup, states: States, forecasts: Forecasts) -> list[StateMarkets]:
     """By state, for snapshots that stand alone."""
-    spot_markets = {sample: SpotMarket(setup, inputs) for sample, inputs in states.forecasts(snapshots).items()}
+    spot_markets = {sample: SpotMarket(setup, inputs) for sample, inputs in forecasts.items()}
     markets = []
     for state in states.states:
         spot = spot_markets[state.forecast]
@@ -33,10 +92,9 @@ def hourly_markets(setup: MarketSetup, states: States, snapshots: range) -> list
 
 
 def window_markets(
-    setup: MarketSetup, states: States, snapshots: range, starts: Mapping[int, Handover]
+    setup: MarketSetup, states: States, forecasts: Forecasts, starts: Mapping[int, Handover]
 ) -> list[StateMarkets]:
     """By state, for a window. In the states that `starts` lacks, units set out from the case's own levels."""
-    forecasts = states.forecasts(snapshots)
     first_start = setup.linked_units.first_start()
     prepared: dict[tuple[int | None, bytes], MarketInputs] = {}
 

@@ -7,6 +7,7 @@ import numpy as np
 from incdec.cases.arrays import Floats
 from incdec.cases.case import Case, contents
 from incdec.cases.errors import some
+from incdec.markets.instruments import ActiveInstruments
 from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.power_system import PowerSystem
@@ -23,6 +24,7 @@ def overview(case: Case, snapshots: range) -> dict[str, Any]:
     load, supply = _load_and_supply(system, snapshots)
     shortage_warnings = _shortage_warnings(system, snapshots)
     setup = MarketSetup(system)
+    ActiveInstruments(system)  # It refuses what a run would.
     warnings = [*setup.warnings, *seasonal_storage(system, snapshots), *shortage_warnings]
     if len(case.rights) or len(case.rights_bids):
         warnings += Holdings(setup, snapshots).warnings

@@ -12,9 +12,11 @@ import pandas as pd
 from incdec.agents.learning import LearningModel
 from incdec.cases.arrays import Floats, Ints
 from incdec.cases.errors import InputError
+from incdec.equilibrium.support_reference import references_at_cost
 from incdec.markets.designs import GAMING, MARKET
 from incdec.markets.settlement.audit import audit
 from incdec.markets.solvers.tolerances import SAME_MW
+from incdec.markets.state_markets import with_references
 from incdec.markets.system.sampling import Stream, generator
 from incdec.markets.system.states import Odds
 from incdec.studies.blocks.game import BlockGame, Solved
@@ -79,7 +81,10 @@ def play(prepared: PreparedCase, progress: Progress) -> LearningFindings:
 
 def _play_block(game: BlockGame, solved: Solved, state_by_day: Ints) -> pd.DataFrame:
     """A row for each day."""
-    model = LearningModel(game.markets_by_state, state_by_day, game.prepared.strategies, _reporters(game, solved))
+    markets = game.markets_by_state
+    if markets[0].inputs.cost_depends_on_price:  # Naive units expect the prices that bids at cost give.
+        markets = with_references(markets, references_at_cost(markets), support_is_fixed=False)
+    model = LearningModel(markets, state_by_day, game.prepared.strategies, _reporters(game, solved))
     with closing(model):
         for day in range(len(state_by_day)):
             game.report(day / len(state_by_day), f", day {day + 1}")

@@ -15,9 +15,12 @@ from incdec.cases.sub_networks import has_electricity, is_grid_link
 
 # What a row can have in the electricity market, but not as part of a hub or as a link of the grid.
 ONLY_AS_UNIT = {
-    "generators": ("committable", "ramp_limit_up", "ramp_limit_down", "marginal_cost_quadratic", "fixed_cost"),
+    "generators": (
+        *("committable", "ramp_limit_up", "ramp_limit_down", "marginal_cost_quadratic", "fixed_cost"),
+        *("premium", "strike_price", "firm"),
+    ),
     "links": ("committable", "ramp_limit_up", "ramp_limit_down"),
-    "loads": ("willingness_to_pay", "shift_share"),
+    "loads": ("willingness_to_pay", "shift_share", "firm"),
 }
 
 
@@ -62,6 +65,8 @@ def _other_buses(edits: CaseEdits) -> list[str]:
     traders = edits.tables["traders"]
     if misplaced := traders.index[traders.bus.isin(names)].tolist():
         raise InputError(f"traders: {some(misplaced)} is at a bus whose carrier is not electricity.")
+    if charging := [name for name in edits.rows_with("buses", "injection_fee") if name in names]:
+        raise InputError(f"buses: {some(charging)} has an injection_fee, but its carrier is not electricity.")
     edits.findings.warnings.append(
         f"Buses with the carrier {some(sorted(set(carrier[is_other])))} are outside the electricity market and "
         "its prices. A bus for electricity has the carrier AC or DC."

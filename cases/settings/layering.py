@@ -16,6 +16,7 @@ from incdec.cases.settings.sections import (
     AgentsSettings,
     CommitmentSettings,
     EquilibriumSettings,
+    FeesSettings,
     GridSettings,
     HorizonSettings,
     LearningSettings,
@@ -30,13 +31,22 @@ from incdec.cases.settings.sections import (
     SettingsSection,
     SpotSettings,
     StageSettings,
+    SupportSettings,
     TradersSettings,
     UncertaintySettings,
     ZonesSettings,
 )
 
 FORMAT_VERSION = 1
-BY_NAME = ("uncertainty.forecast_error", "grid.upgrades", "rights.upgrades")  # Each also takes a name after a dot.
+# Each also takes a name after a dot.
+BY_NAME = (
+    "uncertainty.forecast_error",
+    "grid.upgrades",
+    "rights.upgrades",
+    "support.premium",
+    "support.strike_price",
+    "fees.bus",
+)
 
 
 class Settings(SettingsSection):
@@ -60,6 +70,8 @@ class Settings(SettingsSection):
     agents: AgentsSettings = Field(default_factory=AgentsSettings)
     uncertainty: UncertaintySettings = Field(default_factory=UncertaintySettings)
     remedies: RemediesSettings = Field(default_factory=RemediesSettings)
+    support: SupportSettings = Field(default_factory=SupportSettings)
+    fees: FeesSettings = Field(default_factory=FeesSettings)
     traders: TradersSettings = Field(default_factory=TradersSettings)
     learning: LearningSettings = Field(default_factory=LearningSettings)
     rights: RightsSettings = Field(default_factory=RightsSettings)

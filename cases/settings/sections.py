@@ -1,7 +1,7 @@
 """The sections of a study file. docs/settings.md describes each setting."""
 
 from math import inf
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -96,6 +96,7 @@ class HorizonSettings(SettingsSection):
     linked: bool = True
     window: int | None = Field(default=None, ge=1)
     look_ahead: int = Field(default=24, ge=0)
+    retrading: bool = False
 
 
 class CommitmentSettings(SettingsSection):
@@ -147,6 +148,35 @@ class RemediesSettings(SettingsSection):
     cost_based_from_mw: float | None = Field(default=None, ge=0)
     availability_share: Probability = 0.0
     availability_price: float = Field(default=1.0, ge=0, le=LARGEST_PRICE)
+    availability_basis: Literal["capacity", "room"] = "capacity"
+    availability_volume: AddedMW | None = None
+    non_firm: Literal["all"] | list[str] = Field(default_factory=list)
+    retrading_ban: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _room_is_activated_at_cost(cls, given: Any) -> Any:
+        """Asking for room turns the payment on, unless a share says otherwise."""
+        if isinstance(given, dict) and given.get("availability_basis") == "room":
+            return {"availability_share": 1.0} | given
+        return given
+
+
+class SupportSettings(SettingsSection):
+    """Premiums and contracts for difference. The first two tables are by carrier."""
+
+    premium: dict[str, Price] = Field(default_factory=dict)
+    strike_price: dict[str, Price] = Field(default_factory=dict)
+    basis: Literal["metered", "available"] = "metered"
+    at_negative_prices: bool = True
+    compensate_curtailment: bool = True
+
+
+class FeesSettings(SettingsSection):
+    """Grid fees on injection."""
+
+    bus: dict[str, Price] = Field(default_factory=dict)
+    share: Probability = 0.0
 
 
 class AgentsSettings(SettingsSection):

@@ -12,7 +12,8 @@ from incdec.agents.bidding_rule import opportunity_cost
 from incdec.cases.arrays import Flags, Floats
 from incdec.equilibrium.exact.game import Expectation, Game, Guess
 from incdec.markets.remedies.base import Sale
-from incdec.markets.settlement.payments import prospects
+from incdec.markets.settlement.linked_share import share_at_auction_prices
+from incdec.markets.settlement.prospects import prospects
 from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
 from incdec.markets.system.outcome import Outcome, RedispatchResult, SpotResult
 
@@ -53,11 +54,12 @@ def linear_bids(game: Game, guess: Guess) -> LinearBids:
     if_shut[of_offers] = np.where(is_trader, trader_side * game.setup.system.settings.traders.penalty, inputs.cost)
 
     worth = {state: _worth(game, guess.spot, expected) for state, expected in guess.auctions.items()}
+    share = {state: _linked_share(game, guess.spot, expected) for state, expected in guess.auctions.items()}
     gain = {}  # in each auction, against staying shut
     for state in guess.auctions:
         in_auction = np.zeros_like(cost)  # Once a unit can be moved, its scheduled start-ups cost it nothing.
         in_auction[of_offers] = worth[state].after_remedies
-        gain[state] = np.where(redispatched, in_auction - if_shut, 0)
+        gain[state] = np.where(redispatched, share[state] * (in_auction - if_shut), 0)
     probability = {state: game.odds.believed[state] * each.chance for state, each in guess.auctions.items()}
     bids = if_shut + sum(probability[state] * gain[state] for state in gain)
 
@@ -75,6 +77,8 @@ def linear_bids(game: Game, guess: Guess) -> LinearBids:
         bids[:, traders] = cost[:, traders]
         slope[:, traders] = 0
 
+    if inputs.room_price is not None:
+        bids[of_offers] -= np.where(game.anticipates, inputs.room_price, 0)
     bids[of_offers], charge_slope = _after_charges(game, bids[of_offers])
     slope[of_offers] *= charge_slope
     terms = game.setup.spot_terms
@@ -86,7 +90,10 @@ def linear_bids(game: Game, guess: Guess) -> LinearBids:
     return LinearBids(
         at_guess=bids,
         value={state: each.plain for state, each in worth.items()},
-        per_value={state: probability[state] * each.slope * slope[of_offers] for state, each in worth.items()},
+        per_value={
+            state: probability[state] * each.slope * (share[state] * slope)[of_offers]
+            for state, each in worth.items()
+        },
         per_chance={state: slope * change for state, change in per_chance.items()},
     )
 
@@ -100,12 +107,28 @@ def _anticipates_moves(game: Game) -> Flags:
     return np.append(by_offer, operating)
 
 
+def _linked_share(game: Game, spot: SpotResult, expected: Expectation) -> Floats:
+    """By column of a plan: how much of its unit's moves is paid at the auction's prices."""
+    inputs = game.spot_market.inputs
+    by_unit = np.ones(inputs.offers.unit_count)
+    if game.setup.remedies and inputs.linked is not None:
+        auction = replace(
+            RedispatchResult.shut(spot, inputs.cost, expected.price),
+            opens=np.ones(len(expected.price), dtype=bool),
+            raise_price=expected.price - expected.penalty,
+            lower_price=expected.price + expected.penalty,
+        )
+        by_offer = share_at_auction_prices(Outcome(inputs, spot, auction), game.setup.remedies, foresees=True)
+        by_unit[inputs.offers.unit[inputs.offers.linked]] = by_offer[inputs.offers.linked]
+    return by_unit[game.plan_unit]
+
+
 def _worth(game: Game, spot: SpotResult, expected: Expectation) -> _Worth:
     inputs = game.spot_market.inputs
     offers = inputs.offers
     terms = game.setup.auction_terms
     price = expected.price[:, offers.bus]
-    bid = offers.bounded(inputs.cost, terms.floor, terms.cap)
+    bid = inputs.redispatch_bids(inputs.cost, terms.floor, terms.cap)
     plain = opportunity_cost(bid, price - expected.penalty, price + expected.penalty)
     is_trader = offers.virtual_mw != 0
     plain = np.where(is_trader, price + np.sign(offers.virtual_mw) * expected.penalty, plain)
@@ -141,8 +164,8 @@ def _after_remedies(game: Game, spot: SpotResult, posted: Floats, is_raised: Fla
         return posted
     inputs = game.spot_market.inputs
     terms = game.setup.auction_terms
-    own_buses = replace(inputs, offers=replace(inputs.offers, bus=np.arange(len(inputs.offers))))
-    auction = RedispatchResult.shut(spot, inputs.offers.bounded(inputs.cost, terms.floor, terms.cap), posted)
+    own_buses = replace(inputs, offers=replace(inputs.offers, bus=np.arange(len(inputs.offers))), linked=None)
+    auction = RedispatchResult.shut(spot, inputs.redispatch_bids(inputs.cost, terms.floor, terms.cap), posted)
     prices = prospects(
         Outcome(own_buses, spot, replace(auction, raise_price=posted, lower_price=posted)), remedies, terms
     )

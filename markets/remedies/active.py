@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from incdec.cases.arrays import Flags, Floats
+from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.cases.errors import InputError, suggestion
 from incdec.markets.remedies.base import Move, Remedy, Sale, break_even_bid
 from incdec.markets.remedies.bidders import GROUPS, Bidders, OfferTraits
@@ -38,7 +38,7 @@ class SpotCharges:
     def __bool__(self) -> bool:
         return bool(self.charging)
 
-    def __getitem__(self, offers: slice) -> "SpotCharges":
+    def __getitem__(self, offers: Ints | slice) -> "SpotCharges":
         charging = [Covering(remedy, covered[offers]) for remedy, covered in self.charging if covered[offers].any()]
         if charging and self._units:
             return SpotCharges(charging, self._units[offers], self._later_steps[offers])
@@ -63,6 +63,14 @@ class SpotCharges:
             self._units, replace(sale, sold=nothing, lower=nothing, upper=nothing).guarded()
         )
         return _checked(remedy, "spot_charge", charge, where=where, otherwise=nothing)
+
+    def per_mw(self, sale: Sale) -> tuple[Floats, Floats]:
+        """At the sale's prices: the charge in €/h on no MW at all, and what each MW that is sold adds to it."""
+        least = self.on(replace(sale, sold=sale.lower, bid=np.full_like(sale.bid, np.inf)))
+        most = self.on(replace(sale, sold=sale.upper, bid=np.full_like(sale.bid, -np.inf)))
+        size = np.broadcast_to(sale.upper - sale.lower, most.shape)
+        slope = np.divide(most - least, size, out=np.zeros_like(most), where=size > 0)
+        return least - slope * sale.lower, slope
 
     def answer(self, sale: Sale) -> Floats:
         """The bid of a price-taker that would bid `sale.bid` without any charge."""
@@ -104,13 +112,18 @@ class ActiveRemedies:
         self._on_margins = self._overriding(lambda kind: kind.margin)
         self._lump_sums = self._overriding(lambda kind: kind.lump_sum)
 
-        # The other units have no cost for a single snapshot that a bid could be measured against.
-        self._stands_alone = traits.makes_bids & ~traits.linked & (traits.group != "trader")
-        charging = [
-            Covering(remedy, covered & self._stands_alone)
-            for remedy, covered in self._overriding(lambda kind: kind.spot_charge)
-        ]
-        self.spot_charges = SpotCharges(charging, traits.bidders, traits.later_steps)
+        is_real = traits.makes_bids & (traits.group != "trader")
+        self._stands_alone = is_real & ~traits.linked
+        self._stores = is_real & np.isin(traits.group, ["storage", "shifting"])
+        charging = self._overriding(lambda kind: kind.spot_charge)
+
+        def charges_on(offers: Flags) -> SpotCharges:
+            reached = [Covering(remedy, covered & offers) for remedy, covered in charging if any(covered & offers)]
+            return SpotCharges(reached, traits.bidders, traits.later_steps)
+
+        # Storage has no cost for a single snapshot that a bid could be measured against.
+        self.spot_charges = charges_on(is_real & ~self._stores)
+        self.charges_on_storage = charges_on(self._stores)
 
     def __bool__(self) -> bool:
         return bool(self._all)
@@ -134,11 +147,13 @@ class ActiveRemedies:
 
     @cached_property
     def rejected_share(self) -> Floats:
-        """By offer, of each winning bid."""
-        share = np.zeros(len(self.traits.linked))
-        for remedy, covered in self._built_in:
-            share[covered & self._stands_alone] += remedy.rejected_share()
-        return share
+        """By offer, of each winning bid that others replace."""
+        return self._rejected_among(self._stands_alone)
+
+    @cached_property
+    def ordered_share(self) -> Floats:
+        """The same for linked units. Their plans cannot be cut into shares, so they are ordered at cost."""
+        return self._rejected_among(self.traits.linked)
 
     def margin(self, move: Move, foresees: Flags | bool) -> Floats:
         """What each offer keeps over its cost for a winning bid, net of any charge on that bid."""
@@ -171,22 +186,11 @@ class ActiveRemedies:
             auction = remedy.after_auction(auction, covered & self._stands_alone, clear_again)
         return auction
 
-    def caveats(self) -> list[str]:
-        """Where a remedy does not reach units that the case has."""
-        caveats = []
-        rejects = any(remedy.rejected_share() for remedy, _ in self._built_in)
-        if self.traits.linked.any() and (self.spot_charges or rejects):
-            caveats.append(
-                "Fines on spot bids and random rejection do not apply to storage, shifting, or plants with ramps "
-                "or commitment."
-            )
-        stores = np.isin(self.traits.group, ["storage", "shifting"])
-        if any((stores & ~covered).any() for _, covered in self._on_margins):
-            caveats.append(
-                "Storage and shifting are paid the uniform redispatch prices, since they have no hourly cost for "
-                "a cap or a bid to be measured from."
-            )
-        return caveats
+    def _rejected_among(self, offers: Flags) -> Floats:
+        share = np.zeros(len(offers))
+        for remedy, covered in self._built_in:
+            share[covered & offers] += remedy.rejected_share()
+        return share
 
     def _bid_charge(self, bid: Floats, cost: Floats) -> Floats:
         total = np.zeros_like(bid)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats, read_only
-from incdec.markets.remedies.bidders import WITH_HOURLY_COST, Bidders
+from incdec.markets.remedies.bidders import WITH_ASSETS, Bidders
 
 WIDEST_GAP = 1e7  # €/MWh from a bid, within which its answer to a charge is sought
 BISECTIONS = 56  # They narrow that range to less than 10⁻⁹.
@@ -80,7 +80,7 @@ class Remedy:
     """
 
     # Some of generator, linked generator, load, trader, storage and shifting. Others are left as they are.
-    covers: Collection[str] = WITH_HOURLY_COST
+    covers: Collection[str] = WITH_ASSETS
     name: str = "Remedy"  # what results call it
 
     def __init_subclass__(cls) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from incdec.cases.arrays import Flags, Floats
+from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.markets.remedies.plants import plant_sizes
 from incdec.markets.system.offers import FLEXIBLE
 from incdec.markets.system.power_system import PowerSystem
@@ -14,8 +14,7 @@ Labels = np.ndarray[Any, np.dtype[np.object_]]
 
 # The groups of units that a remedy can cover. A linked generator has ramp limits, or must be started.
 GROUPS = ("generator", "linked generator", "load", "trader", "storage", "shifting")
-WITH_HOURLY_COST = ("generator", "linked generator", "load")
-WITH_ASSETS = (*WITH_HOURLY_COST, "storage", "shifting")
+WITH_ASSETS = ("generator", "linked generator", "load", "storage", "shifting")
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Bidders:
     owner: Labels
     p_nom: Floats  # MW; NaN for loads. A cost block has the size of its whole plant.
 
-    def __getitem__(self, columns: slice) -> "Bidders":
+    def __getitem__(self, columns: Ints | slice) -> "Bidders":
         return Bidders(
             name=self.name[columns],
             kind=self.kind[columns],

@@ -4,7 +4,7 @@ from typing import Self
 
 from incdec.cases.case import Case
 from incdec.cases.settings.layering import Settings
-from incdec.markets.remedies.bidders import WITH_ASSETS, Bidders
+from incdec.markets.remedies.bidders import Bidders
 from incdec.markets.remedies.built_in import BuiltInRemedy, Changes, WriteMoney
 
 
@@ -12,7 +12,6 @@ class BidsHeldToCost(BuiltInRemedy):
     """Traders have no cost to be held to, so the power system leaves them out."""
 
     name = "bids held to cost"
-    covers = WITH_ASSETS
 
     @classmethod
     def from_settings(cls, settings: Settings) -> Self | None:

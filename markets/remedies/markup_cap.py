@@ -1,5 +1,6 @@
 """A limit on the margin over cost that a unit may earn in redispatch."""
 
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -8,19 +9,17 @@ from incdec.cases.arrays import Floats
 from incdec.cases.case import Case
 from incdec.cases.settings.layering import Settings
 from incdec.markets.remedies.base import Move
-from incdec.markets.remedies.bidders import WITH_ASSETS, WITH_HOURLY_COST, Bidders
+from incdec.markets.remedies.bidders import Bidders
 from incdec.markets.remedies.built_in import BuiltInRemedy, Changes, Dial, WriteMoney
 
 
+@dataclass(frozen=True)
 class MarkupCap(BuiltInRemedy):
     """`margin = min(margin, cap)`. At a cap of 0, every unit is settled at cost."""
 
-    name = "mark-up cap"
+    cap: float  # €/MWh
 
-    def __init__(self, cap: float) -> None:
-        self.cap = cap  # €/MWh
-        # Storage has no hourly cost for a margin to be measured from, but it can be paid its costs as a whole.
-        self.covers = WITH_HOURLY_COST if cap else WITH_ASSETS
+    name = "mark-up cap"
 
     @classmethod
     def from_settings(cls, settings: Settings) -> Self | None:

@@ -9,7 +9,7 @@ from incdec.cases.arrays import Floats
 from incdec.cases.case import Case
 from incdec.cases.settings.layering import Settings
 from incdec.markets.remedies.base import Move
-from incdec.markets.remedies.bidders import WITH_HOURLY_COST, Bidders
+from incdec.markets.remedies.bidders import WITH_ASSETS, Bidders
 from incdec.markets.remedies.built_in import BuiltInRemedy, Changes, Dial, WriteMoney
 
 TRIAL_WIDTH = 5.0  # €/MWh on each side of the mean spot price
@@ -23,7 +23,7 @@ class PriceBand(BuiltInRemedy):
     cap: float
 
     name = "price cap and floor"
-    covers = (*WITH_HOURLY_COST, "trader")
+    covers = (*WITH_ASSETS, "trader")
 
     @classmethod
     def from_settings(cls, settings: Settings) -> Self | None:

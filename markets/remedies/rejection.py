@@ -25,7 +25,6 @@ class RandomRejection(BuiltInRemedy):
     replacement_limit: float  # €/MWh
 
     name = "random rejection"
-    covers = ("generator", "load")
 
     @classmethod
     def from_settings(cls, settings: Settings) -> Self | None:

@@ -45,7 +45,7 @@ def audit(settlement: Settlement, design: str, zonal: bool = True) -> Settlement
 
     prices = np.hstack([spot.price, final.raise_price, final.lower_price])
     money_allowed = mw_allowed * (1 + np.nanmax(np.abs(prices), axis=1))
-    unfunded = settlement.revenue.sum(axis=1) + outcome.link_cost - settlement.congestion_cost
+    unfunded = settlement.market_revenue.sum(axis=1) + outcome.link_cost - settlement.congestion_cost
     require("payments and receipts differ", np.abs(unfunded)[:, None], money_allowed, "€")
     return settlement
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
-from incdec.markets.clearing.terms import AuctionTerms
 from incdec.markets.remedies.active import ActiveRemedies
 from incdec.markets.remedies.base import Move
 from incdec.markets.solvers.tolerances import SAME_PRICE
@@ -38,50 +37,19 @@ def redispatch_prices(outcome: Outcome, remedies: ActiveRemedies, foresees: Flag
     )
 
 
-def prospects(
-    outcome: Outcome, remedies: ActiveRemedies, terms: AuctionTerms, foresees: bool = True
-) -> RedispatchPrices:
-    """What a move is worth on average to a bidder that foresees the auction, and whose bid may be rejected."""
-    prices = _within_reach(outcome, terms, redispatch_prices(outcome, remedies, foresees))
-    if not remedies:
-        return prices
-    # Such a unit is paid the change in all its costs, so a move leaves it no better off.
-    made_even = outcome.inputs.offers.linked & remedies.at_cost
-
-    def expected(price: Floats) -> Floats:
-        after_rejection = price + remedies.rejected_share * (outcome.inputs.cost - price)
-        return np.where(made_even, np.nan, after_rejection)
-
-    return RedispatchPrices(expected(prices.up), expected(prices.down))
-
-
-def _within_reach(outcome: Outcome, terms: AuctionTerms, prices: RedispatchPrices) -> RedispatchPrices:
-    """No bid wins a raise below the floor or a cut above the cap, so a margin there is out of a unit's reach."""
-    inputs = outcome.inputs
-    is_held = inputs.offers.simple & ((inputs.cost < terms.floor) | (inputs.cost > terms.cap))
-    if not is_held.any():
-        return prices
-    bus = inputs.offers.bus
-    never_raised = is_held & (outcome.redispatch.raise_price[:, bus] < terms.floor - SAME_PRICE)
-    never_lowered = is_held & (outcome.redispatch.lower_price[:, bus] > terms.cap + SAME_PRICE)
-    return RedispatchPrices(
-        up=np.where(never_raised, np.minimum(prices.up, inputs.cost), prices.up),
-        down=np.where(never_lowered, np.maximum(prices.down, inputs.cost), prices.down),
-    )
-
-
 def _after_remedies(
     outcome: Outcome, remedies: ActiveRemedies, foresees: Flags | bool, direction: int, posted: Floats
 ) -> Floats:
     offers = outcome.inputs.offers
     bid = outcome.redispatch.bids
     is_trader = offers.virtual_mw != 0
-    cost = np.where(is_trader, 0, outcome.inputs.cost)
+    cost = np.where(is_trader, 0, outcome.inputs.compensated_cost)
     posted_margin = direction * (posted - cost)
     margin = remedies.margin(Move(direction, posted, cost, bid, posted_margin), foresees)
 
-    # A bid that loses earns no margin. Traders and storage are moved whatever they bid, to close or to refill.
-    wins = (direction * (posted - bid) >= -SAME_PRICE) | is_trader | offers.stores
+    # A bid that loses earns no margin. Traders are moved whatever they bid, to close their positions.
+    wins = (direction * (posted - bid) >= -SAME_PRICE) | is_trader
     margin = np.where(wins, margin, np.minimum(posted_margin, 0))
+    margin = np.where(offers.stores, posted_margin, margin)  # Remedies take a share of their whole margin.
     margin = np.where(offers.linked & remedies.at_cost, 0, margin)
     return np.where(np.isnan(posted), np.nan, cost + direction * margin)

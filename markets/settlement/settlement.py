@@ -10,7 +10,7 @@ import numpy as np
 from incdec.cases.arrays import Floats
 from incdec.markets.system.outcome import Join, Outcome, RedispatchResult, SpotResult, if_given
 
-Stage = Literal["spot", "redispatch"]
+Stage = Literal["spot", "redispatch", "instruments"]
 
 
 class Source(NamedTuple):
@@ -27,13 +27,18 @@ MOVES = Source("moves", "redispatch")
 LUMP_SUMS = Source("lump sums", "redispatch")
 SPOT_CHARGES = Source("charges on spot bids", "redispatch")
 OPERATING_COSTS = Source("start-ups and stand-by", "redispatch")
+# These are funded outside the operator's account of congestion.
+METERED_SUPPORT = Source("support on output", "instruments")
+AVAILABILITY_SUPPORT = Source("support on availability", "instruments")
+FEES = Source("grid fees", "instruments")
+ROOM = Source("payments for room", "instruments")
 
 
 @dataclass(frozen=True)
 class Settlement:
     """What each offer receives, by source, and what the operator pays for it all:
 
-        sum of payments + the links' cost = congestion_cost
+        payments in both markets + the links' cost = congestion_cost
 
     The operator's side is worked out from the grid and not from the units, so that the two check each other.
     """
@@ -84,13 +89,25 @@ class Settlement:
         return self._revenue_in("redispatch")
 
     @property
-    def revenue(self) -> Floats:
+    def market_revenue(self) -> Floats:
         return self.spot_revenue + self.redispatch_revenue
+
+    @property
+    def revenue(self) -> Floats:
+        """With support and payments for room, and net of fees."""
+        if self.outcome.inputs.incentives is None:
+            return self.market_revenue
+        return self.market_revenue + self._revenue_in("instruments")
+
+    def paid(self, *sources: Source) -> Floats:
+        """By offer, from these sources together."""
+        amounts = (self.payments[source] for source in sources if source in self.payments)
+        return sum(amounts, start=np.zeros_like(self.outcome.spot.schedule))
 
     @property
     def margin(self) -> Floats:
         """By offer: its revenue less the true cost of its dispatch."""
-        return self.revenue - self.outcome.inputs.cost * self.outcome.redispatch.dispatch
+        return self.revenue - self.outcome.inputs.true_cost * self.outcome.redispatch.dispatch
 
     @cached_property
     def surplus(self) -> Floats:

@@ -11,14 +11,14 @@ from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.offers import MUST_SERVE, Offers
 
 
-def with_side_payments(settlement: Settlement, at_cost: Flags | bool = True) -> Settlement:
-    """The offers `at_cost` are paid for the change in their operating cost. Other plants are made whole, as bid."""
+def with_side_payments(settlement: Settlement, share_at_auction_prices: Floats | float = 0.0) -> Settlement:
+    """A move at cost pays the change in operating cost. For one at auction prices, a plant is made whole."""
     if settlement.outcome.inputs.linked is None:
         return settlement
-    return _with_spot_make_whole(_with_operating_costs(settlement, at_cost))
+    return _with_spot_make_whole(_with_operating_costs(settlement, share_at_auction_prices))
 
 
-def _with_operating_costs(settlement: Settlement, at_cost: Flags | bool) -> Settlement:
+def _with_operating_costs(settlement: Settlement, share_at_auction_prices: Floats | float) -> Settlement:
     outcome = settlement.outcome
     offers = outcome.inputs.offers
     redispatch = outcome.redispatch
@@ -30,11 +30,12 @@ def _with_operating_costs(settlement: Settlement, at_cost: Flags | bool) -> Sett
     if settlement.auction_price is not None and redispatch.opens.any():
         gain_by_offer = (settlement.auction_price - redispatch.bids) * redispatch.awarded
         gain = offers.by_unit(np.where(offers.linked, gain_by_offer, 0))
-        is_ordered = _units_with(offers, offers.linked & at_cost)
+        share = np.ones(offers.unit_count)
+        share[offers.unit[offers.linked]] = np.broadcast_to(share_at_auction_prices, len(offers))[offers.linked]
         is_plant = _units_with(offers, offers.linked & ~offers.stores)
-        loss = np.where(is_plant & ~is_ordered, added_cost - gain, 0)
+        loss = np.where(is_plant, share * (added_cost - gain), 0)
         make_whole = make_whole_payments(loss, outcome.inputs.unit_limits)
-        paid = np.where(is_ordered, added_cost, make_whole)
+        paid = (1 - share) * added_cost + make_whole
     settlement = replace(settlement, redispatch_make_whole=make_whole, redispatch_unpaid=loss - make_whole)
     return settlement.with_payment(OPERATING_COSTS, _to_offers(offers, paid))
 

@@ -6,15 +6,21 @@ import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
 from incdec.markets.remedies.base import Sale
+from incdec.markets.settlement.linked_share import share_at_auction_prices
 from incdec.markets.settlement.load_price import averaging
 from incdec.markets.settlement.payments import redispatch_prices
 from incdec.markets.settlement.settlement import (
+    AVAILABILITY_SUPPORT,
+    FEES,
     LUMP_SUMS,
     MEAN_LOAD_PRICE,
+    METERED_SUPPORT,
     MOVES,
+    ROOM,
     SPOT_CHARGES,
     SPOT_SALES,
     Settlement,
+    Source,
 )
 from incdec.markets.settlement.side_payments import with_side_payments
 from incdec.markets.setup import MarketSetup
@@ -28,7 +34,7 @@ def settle_nodal(outcome: Outcome, setup: MarketSetup) -> Settlement:
     # The nodal market has set all links, so its schedule covers their losses.
     links = outcome.redispatch.flow[:, outcome.inputs.network.branch_count :]
     outcome = replace(outcome, spot=replace(outcome.spot, links=links))
-    payments = {SPOT_SALES: spot_sales(outcome.spot, outcome.inputs.offers)}
+    payments = {SPOT_SALES: spot_sales(outcome.spot, outcome.inputs.offers), **_transfers(outcome)}
     if setup.load_groups is not None:
         payments[MEAN_LOAD_PRICE] = averaging(outcome, setup.fixed_load, setup.load_groups)
     rent = _congestion_rent(outcome, outcome.spot.price)
@@ -37,8 +43,9 @@ def settle_nodal(outcome: Outcome, setup: MarketSetup) -> Settlement:
 
 def settle_at_cost(outcome: Outcome) -> Settlement:
     """A raised unit is paid its cost, and a lowered unit pays back the cost that it saves."""
-    cost = outcome.inputs.cost
+    cost = outcome.inputs.compensated_cost
     payments = {SPOT_SALES: spot_sales(outcome.spot, outcome.inputs.offers), MOVES: cost * outcome.moved}
+    payments |= _transfers(outcome)
     added_cost = (cost * outcome.redispatch.dispatch).sum(axis=1) - (cost * outcome.spot.schedule).sum(axis=1)
     congestion_cost = added_cost + _beyond_redispatch(outcome)
     return with_side_payments(Settlement(outcome, payments, congestion_cost))
@@ -48,7 +55,8 @@ def settle_at_auction_prices(outcome: Outcome, setup: MarketSetup, foresees: Fla
     """What the auction awards is paid at its prices, after any remedy. Any other move is paid at cost."""
     inputs = outcome.inputs
     remedies = setup.remedies
-    accepted = outcome.redispatch.awarded * (1 - remedies.rejected_share)
+    linked_share = share_at_auction_prices(outcome, remedies, foresees)
+    accepted = outcome.redispatch.awarded * (1 - remedies.rejected_share) * linked_share
     prices = redispatch_prices(outcome, remedies, foresees)
     auction_price = np.where(accepted > 0, prices.up, prices.down)
     auction_price[np.isnan(auction_price)] = 0
@@ -56,12 +64,14 @@ def settle_at_auction_prices(outcome: Outcome, setup: MarketSetup, foresees: Fla
 
     beyond_posted_prices = (for_moves - _at_posted_prices(outcome)).sum(axis=1)
     congestion_cost = _auction_cost(outcome) + _beyond_redispatch(outcome) + beyond_posted_prices
-    payments = {SPOT_SALES: spot_sales(outcome.spot, inputs.offers), MOVES: for_moves}
+    payments = {SPOT_SALES: spot_sales(outcome.spot, inputs.offers), MOVES: for_moves, **_transfers(outcome)}
+    if inputs.incentives is not None:
+        payments[ROOM] = inputs.paid_for_room(outcome.spot.schedule)
     settlement = Settlement(outcome, payments, congestion_cost, auction_price)
     if remedies:
         settlement = settlement.with_payment(LUMP_SUMS, remedies.lump_sums(inputs.upper - inputs.lower))
         settlement = settlement.with_payment(SPOT_CHARGES, -remedies.spot_charges.on(_sale(outcome)))
-    return with_side_payments(settlement, at_cost=remedies.at_cost)
+    return with_side_payments(settlement, share_at_auction_prices=linked_share)
 
 
 def penalty_cost(settlement: Settlement, from_penalty: Floats | None, setup: MarketSetup) -> Floats:
@@ -112,6 +122,19 @@ def integrated_cost(outcome: Outcome) -> Floats:
     return ((spot.schedule - spot.in_merit) * above_zonal_price).sum(axis=1)
 
 
+def _transfers(outcome: Outcome) -> dict[Source, Floats]:
+    """Support and fees, which are the same in every design."""
+    incentives = outcome.inputs.incentives
+    if incentives is None:
+        return {}
+    dispatch = outcome.redispatch.dispatch
+    return {
+        METERED_SUPPORT: incentives.metered_support * dispatch,
+        AVAILABILITY_SUPPORT: incentives.support_on_availability(outcome.spot.price[:, outcome.inputs.offers.bus]),
+        FEES: -incentives.fee * dispatch,
+    }
+
+
 def _beyond_redispatch(outcome: Outcome) -> Floats:
     """The rest of the operator's net payment in a zonal design."""
     return integrated_cost(outcome) + outcome.link_cost - zonal_rent(outcome)
@@ -120,7 +143,7 @@ def _beyond_redispatch(outcome: Outcome) -> Floats:
 def _for_ordered_moves(outcome: Outcome, moved: Floats, setup: MarketSetup) -> Floats:
     """At cost. A trader has none, so its deal is undone at the spot price, and it pays the penalty."""
     offers = outcome.inputs.offers
-    paid = outcome.inputs.cost * moved
+    paid = outcome.inputs.compensated_cost * moved
     traders = np.flatnonzero(offers.virtual_mw)
     undone = moved[:, traders]
     penalty = setup.system.settings.traders.penalty
@@ -157,7 +180,7 @@ def _congestion_rent(outcome: Outcome, price: Floats) -> Floats:
 def _sale(outcome: Outcome) -> Sale:
     return Sale(
         price=outcome.clearing_price,
-        cost=outcome.inputs.cost,
+        cost=outcome.inputs.bids_at_cost,
         bid=outcome.spot.bids,
         sold=outcome.spot.schedule,
         lower=outcome.inputs.lower,

@@ -9,8 +9,9 @@ import numpy as np
 from incdec.cases.arrays import Floats, Ints
 from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.grid_limits import GridLimits
+from incdec.markets.system.incentives import Incentives, Reference
 from incdec.markets.system.network import Network
-from incdec.markets.system.offers import MUST_RUN, MUST_SERVE, Offers
+from incdec.markets.system.offers import FLEXIBLE, MUST_RUN, MUST_SERVE, Offers
 from incdec.markets.system.unit_limits import UnitLimits
 
 MOST_BLUR = 1e-4  # as a share of a rating
@@ -33,7 +34,7 @@ class MarketInputs:
     offers: Offers
     lower: Floats  # MW by offer
     upper: Floats
-    cost: Floats  # €/MWh by offer
+    cost: Floats  # €/MWh by offer. It is the private cost, which any `incentives` are part of.
     sunk_cost: Floats  # €/h by unit, whatever its offers' dispatch
     rating: Floats  # MW by branch, from bus0 to bus1
     back_rating: Floats
@@ -46,6 +47,61 @@ class MarketInputs:
     operating_unit: Ints | None = None
     # As a column: the MW to within which the steps of sloped units place them.
     resolution: Floats = field(default_factory=lambda: np.zeros((1, 1)))
+    incentives: Incentives | None = None
+
+    @property
+    def true_cost(self) -> Floats:
+        return self.cost if self.incentives is None else self.incentives.true_cost
+
+    @property
+    def cost_depends_on_price(self) -> bool:
+        return self.incentives is not None and self.incentives.depends_on_price
+
+    @cached_property
+    def bids_at_cost(self) -> Floats:
+        """The spot bids of units that do not look beyond the spot market."""
+        return self.cost if self.incentives is None else self.incentives.bids_at_cost
+
+    @cached_property
+    def compensated_cost(self) -> Floats:
+        """What a unit is paid, or pays back, for a move at cost."""
+        return self.cost if self.incentives is None else self.cost + self.incentives.uncompensated
+
+    @property
+    def room_price(self) -> Floats | None:
+        """As in `Incentives`, where any room is paid for."""
+        if self.incentives is None or not self.incentives.room_price.any():
+            return None
+        return self.incentives.room_price
+
+    def paid_for_room(self, schedule: Floats, offers: Ints | slice = slice(None)) -> Floats:
+        """€/h for the schedule of these offers."""
+        if self.room_price is None:
+            return np.zeros_like(schedule)
+        price = self.room_price[:, offers]
+        return price * (schedule - np.where(price > 0, self.lower[:, offers], self.upper[:, offers]))
+
+    def least_redispatch_bid(self, floor: float, cap: float) -> Floats | float:
+        """The auction's floor. A unit that is not compensated for its support may not bid that either."""
+        if self.incentives is None or not self.incentives.uncompensated.any():
+            return floor
+        is_held = (self.incentives.uncompensated > 0) & (self.offers.kind == FLEXIBLE)
+        return np.where(is_held, self.compensated_cost.clip(floor, cap), floor)
+
+    def redispatch_bids(self, bids: Floats, floor: float, cap: float) -> Floats:
+        """Held within what each offer may bid there."""
+        return self.offers.bounded(bids, self.least_redispatch_bid(floor, cap), cap)
+
+    def with_incentives(self, incentives: Incentives) -> "MarketInputs":
+        cost = incentives.private_cost
+        linked = self.linked and LinkedLimits(*(limits.with_offer_cost(cost) for limits in self.linked))
+        return replace(self, cost=cost, incentives=incentives, linked=linked)
+
+    def with_reference(self, reference: Reference) -> "MarketInputs":
+        """With support as it is at these spot prices."""
+        assert self.incentives is not None
+        by_offer = Reference(*(by_bus[:, self.offers.bus] for by_bus in reference))
+        return self.with_incentives(replace(self.incentives, reference=by_offer))
 
     @property
     def unit_limits(self) -> UnitLimits:
@@ -71,7 +127,7 @@ class MarketInputs:
         return np.minimum(self.resolution, MOST_BLUR * np.minimum(np.abs(self.rating), np.abs(self.back_rating)))
 
     def part(self, rows: slice) -> "MarketInputs":
-        """Some of the snapshots, for reporting. They can no longer be cleared as a window."""
+        """Some of the snapshots. They can no longer be cleared as a window."""
         return replace(
             self,
             snapshots=self.snapshots[rows],
@@ -88,6 +144,7 @@ class MarketInputs:
             linked=None,
             operating_cost=None if self.operating_cost is None else self.operating_cost[rows],
             resolution=self.resolution[rows] if len(self.resolution) > 1 else self.resolution,
+            incentives=self.incentives and self.incentives.part(rows),
         )
 
     def operating_cost_of(self, operation: Floats | None) -> Floats:

@@ -77,7 +77,7 @@ class LinkedUnits:
         self, start: Start, inputs: MarketInputs, plan: Floats, kept: int, unpaid: Floats | None
     ) -> Start:
         """After the first `kept` snapshots of `plan`. `unpaid` is each unit's loss that was not made whole."""
-        done = plan[:kept].copy()
+        done = plan[:kept, : len(self.unit)].copy()
         done[:, self._offers(self.ramped)] += self._forced(inputs)[:kept]
         chose_level = np.isnan(start.past[-1, self.levels])
         weights = self._system.weights[inputs.snapshots.start :][:kept]

@@ -5,7 +5,7 @@ storage level or whether a plant is on. Flattened, it gives the programme's vari
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -46,7 +46,7 @@ class UnitLimits:
     Each row belongs to one unit, so without a market the programme falls apart into one for each.
     """
 
-    programme: Programme  # at true cost, weighted
+    programme: Programme  # at the units' own costs, weighted
     weights: Floats  # by snapshot, with 1 as the largest
     cost: Floats  # €/h, like a plan
     unit: Ints  # by column of a plan
@@ -59,6 +59,7 @@ class UnitLimits:
     names: Sequence[str]  # of the units
     follows_another: bool
     unpaid_loss: Floats  # as in `Start`, on the scale of `weights`
+    _repriced: dict[bytes, "UnitLimits"] = field(default_factory=dict, init=False)
 
     def flat(self, by_column: "np.ndarray") -> "np.ndarray":
         """From a value for each column of a plan, one for each variable of the programme."""
@@ -76,6 +77,16 @@ class UnitLimits:
         plan_upper[:, : upper.shape[1]] = upper
         cost = self.weights[:, None] * bids
         return replace(self.programme, cost=cost.ravel(), lower=plan_lower.ravel(), upper=plan_upper.ravel())
+
+    def with_offer_cost(self, cost: Floats) -> "UnitLimits":
+        """States that share these limits get the same object back, which tells that they share a spot market."""
+        key = cost.tobytes()
+        if key not in self._repriced:
+            plan_cost = self.completed(cost)
+            programme = replace(self.programme, cost=(self.weights[:, None] * plan_cost).ravel())
+            self._repriced.clear()
+            self._repriced[key] = replace(self, cost=plan_cost, programme=programme)
+        return self._repriced[key]
 
     def columns_of(self, unit: int) -> Ints:
         """A unit's columns in a plan: its flexible offers, and then its operating variables."""

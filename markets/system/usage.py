@@ -21,6 +21,7 @@ class Usage(NamedTuple):
 
     def of(self, dispatch: Floats, operation: Floats | None) -> Floats:
         plan = dispatch if operation is None else np.hstack([dispatch, operation])
+        plan = plan[:, : self.rate.shape[1]]  # Plans for later sales use nothing.
         return (self.rate * plan).sum(axis=1) + self.forced
 
 

@@ -1,7 +1,8 @@
 """The game in one block of snapshots: every design, in every state."""
 
+from collections.abc import Callable
 from contextlib import closing
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,12 @@ from incdec.cases.arrays import Floats
 from incdec.equilibrium.price_makers import Contest
 from incdec.equilibrium.price_takers import BestResponseSearch
 from incdec.equilibrium.result import Branch, Equilibrium, Outcomes
-from incdec.markets.designs import COST_BASED, GAMING, MARKET, Design
+from incdec.equilibrium.support_reference import with_true_expectations
+from incdec.markets.designs import COST_BASED, GAMING, MARKET, NODAL, Design
+from incdec.markets.instruments.retrading import HeldBack
 from incdec.markets.settlement.audit import audit
 from incdec.markets.settlement.settlement import Settlement
-from incdec.markets.state_markets import StateMarkets, hourly_markets
+from incdec.markets.state_markets import Forecasts, StateMarkets, hourly_markets
 from incdec.markets.system.states import Odds
 from incdec.markets.system.steps_in_use import StepsInUse
 from incdec.studies.blocks.market_power import BaselineContests, gaming_contest, with_price_makers
@@ -22,6 +25,7 @@ from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.progress import Progress
 from incdec.studies.blocks.unbounded import require_bounded_trade
 from incdec.studies.metrics.figures import BlockFigures, block_figures, weighted_sum
+from incdec.studies.metrics.instrument_figures import retrading_figures
 
 
 class Solved(NamedTuple):
@@ -29,6 +33,7 @@ class Solved(NamedTuple):
 
     equilibrium: Equilibrium
     settlements: dict[int, Settlement]  # by position among the case's states
+    markets: list[StateMarkets]  # of those states, with support as it is at the price-takers' equilibrium
     price_takers_surplus: dict[int, Floats]  # without market power, where firms have used any
     contest: Contest | None = None  # among those firms
 
@@ -44,7 +49,7 @@ class BlockGame:
         self.prepared = prepared
         self.block = block
         self.weights = prepared.system.weights[block.start : block.stop]
-        self.contests = BaselineContests(prepared, block)
+        self._forecast_odds = prepared.states.odds().true  # the operator's
         self.keeps_detail = False
         self._progress = progress
         prepared.system.slopes.forget()
@@ -52,20 +57,44 @@ class BlockGame:
         self.report(0)
 
     def start_again(self) -> None:
-        """Drop the markets and their results, since the steps of sloped units have changed."""
-        vars(self).pop("markets_by_state", None)
+        """Drop the markets and their results, since the steps of sloped units or the operator's odds have changed."""
+        self._markets: dict[object, list[StateMarkets]] = {}
         self._settlements: dict[tuple[Design, int], Settlement] = {}
         self._figures: dict[tuple[Design, int], BlockFigures] = {}
+        vars(self).pop("contests", None)
         self.steps_in_use = StepsInUse()
 
+    def forecast_with(self, odds: Odds) -> None:
+        """The odds with which the operator sets fees, limits and payments for room."""
+        if self.prepared.instruments.follow_forecast and not np.array_equal(odds.true, self._forecast_odds):
+            self._forecast_odds = odds.true
+            self.start_again()
+
     @cached_property
+    def contests(self) -> BaselineContests:
+        return BaselineContests(self.prepared, self.markets_of(COST_BASED), nodal=self.markets_of(NODAL))
+
+    @property
     def markets_by_state(self) -> list[StateMarkets]:
         """For the `gaming` design."""
-        return hourly_markets(self.prepared.setup, self.prepared.states, self.block)
+        return self.markets_of(GAMING)
 
     def markets_of(self, design: Design) -> list[StateMarkets]:
-        """All designs share the same, unless snapshots are linked."""
-        return self.markets_by_state
+        """All designs share the same, unless snapshots are linked or the operator acts on a forecast."""
+        prepared = self.prepared
+        build = partial(hourly_markets, prepared.setup, prepared.states)
+        return self._kept_markets(design, self.block, build, key=None)
+
+    def _kept_markets(
+        self, design: Design, snapshots: range, build: Callable[[Forecasts], list[StateMarkets]], key: object
+    ) -> list[StateMarkets]:
+        instruments = self.prepared.instruments
+        has_forecast = design.zonal and instruments.follow_forecast
+        if (key, has_forecast) not in self._markets:
+            forecasts = self.prepared.states.forecasts(snapshots)
+            odds = self._forecast_odds if has_forecast else None
+            self._markets[key, has_forecast] = instruments.markets(build, forecasts, odds)
+        return self._markets[key, has_forecast]
 
     def report(self, share: float, detail: str = "") -> None:
         """`share` is how much of this block is done."""
@@ -93,20 +122,28 @@ class BlockGame:
             by_state = zip(states, found.settlements, strict=True)
             return {state: self._accept(GAMING, state, settlement) for state, settlement in by_state}
 
-        def markets_at(t: int) -> list[StateMarkets]:
-            every_state = hourly_markets(prepared.setup, prepared.states, self.block[t : t + 1])
-            return [every_state[state] for state in states]
-
         prepared = self.prepared
-        markets_by_state = [self.markets_by_state[state] for state in states]
-        with closing(MarketModel(markets_by_state, odds, prepared.strategies)) as model:
-            found = BestResponseSearch(model, prepared.strategic, self.weights, markets_at).run(self.report_round)
+        found, markets = self._price_takers(states, odds)
         if not prepared.price_makers:
-            return Solved(found, accepted(found), {})
-        contest = gaming_contest(prepared, self.block, states, found)
-        with_power = with_price_makers(prepared, self.block, states, found, contest.play(self.report_round))
+            return Solved(found, accepted(found), markets, {})
+        contest = gaming_contest(prepared, markets, found)
+        with_power = with_price_makers(prepared, markets, found, contest.play(self.report_round))
         surplus = {state: found.outcomes.expected_surplus(position) for position, state in enumerate(states)}
-        return Solved(with_power, accepted(with_power), surplus, contest)
+        return Solved(with_power, accepted(with_power), markets, surplus, contest)
+
+    def _price_takers(self, states: list[int], odds: Odds) -> tuple[Equilibrium, list[StateMarkets]]:
+        return self._equilibrium([self.markets_by_state[state] for state in states], odds)
+
+    def _equilibrium(self, markets: list[StateMarkets], odds: Odds) -> tuple[Equilibrium, list[StateMarkets]]:
+        prepared = self.prepared
+
+        def search(markets_by_state: list[StateMarkets]) -> Equilibrium:
+            with closing(MarketModel(markets_by_state, odds, prepared.strategies)) as model:
+                return BestResponseSearch(model, prepared.strategic, self.weights).run(self.report_round)
+
+        if markets[0].inputs.cost_depends_on_price:
+            return with_true_expectations(markets, search)
+        return search(markets), markets
 
     def baseline(self, design: Design, state: int) -> Settlement:
         """A design that nobody anticipates. Price-makers use their power in the nodal market too."""
@@ -119,6 +156,7 @@ class BlockGame:
             settlement = self.baseline(design, state)
             at_cost = self.at_cost(design, state)
             self._figures[design, state] = self._figures_of(
+                design,
                 settlement,
                 state,
                 unanticipated=settlement if design.has_auction else None,
@@ -129,7 +167,7 @@ class BlockGame:
     def gaming_figures(
         self, settlement: Settlement, state: int, price_takers_surplus: Floats | None = None
     ) -> BlockFigures:
-        return self._figures_of(settlement, state, self.at_cost(MARKET, state), price_takers_surplus)
+        return self._figures_of(GAMING, settlement, state, self.at_cost(MARKET, state), price_takers_surplus)
 
     def equilibrium_figures(self, solved: Solved, state: int, outcomes: Outcomes | None = None) -> BlockFigures:
         """In one state, as an expectation over its branches. `outcomes` may be those of another start."""
@@ -139,13 +177,14 @@ class BlockGame:
             return self.gaming_figures(branches[0].settlement, state, without_power)
         unanticipated = self.at_cost(MARKET, state)
         if_open, if_shut = (
-            self._figures_of(audit(settlement, GAMING.name), state, unanticipated, without_power, chance)
+            self._figures_of(GAMING, audit(settlement, GAMING.name), state, unanticipated, without_power, chance)
             for settlement, chance in branches
         )
         return weighted_sum(if_open, 1, if_shut)
 
     def _figures_of(
         self,
+        design: Design,
         settlement: Settlement,
         state: int,
         unanticipated: Settlement | None,
@@ -156,7 +195,12 @@ class BlockGame:
         figures = block_figures(
             self.prepared.setup, settlement, cost_based, unanticipated, price_takers_surplus, chance
         )
+        figures.hourly.update(retrading_figures(self._held_back(design, state), settlement, self.weights, chance))
         return figures if self.keeps_detail else figures.without_detail()
+
+    def _held_back(self, design: Design, state: int) -> HeldBack | None:
+        """What earlier windows have left stores to sell again."""
+        return None
 
     def _accept(self, design: Design, state: int, settlement: Settlement) -> Settlement:
         require_bounded_trade(self.prepared.system, settlement.outcome, design)

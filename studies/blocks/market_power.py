@@ -1,6 +1,6 @@
 """Price-making firms in one snapshot, which is all that a block holds where there are any."""
 
-from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from incdec.equilibrium.result import Equilibrium, Outcomes
 from incdec.markets.designs import nodal_market, redispatch_at_cost, with_penalty_cost
 from incdec.markets.settlement.payments import redispatch_prices
 from incdec.markets.settlement.settlement import Settlement
-from incdec.markets.state_markets import StateMarkets, hourly_markets
+from incdec.markets.state_markets import StateMarkets, snapshot_markets
 from incdec.studies.blocks.prepared import PreparedCase
 
 RANGED = ("spot_price", "redispatch_mwh", "congestion_cost")
@@ -29,15 +29,16 @@ class Played(NamedTuple):
 class BaselineContests:
     """The firms' games under nodal pricing and under cost-based redispatch. Both set out from bids at cost."""
 
-    def __init__(self, prepared: PreparedCase, block: range) -> None:
+    def __init__(self, prepared: PreparedCase, zonal: list[StateMarkets], nodal: list[StateMarkets]) -> None:
         self._prepared = prepared
-        self._block = block
+        self._markets = snapshot_markets(zonal, 0)
+        self._nodal_markets = snapshot_markets(nodal, 0)
         self._nodal: dict[int, Contest] = {}
         self._cost_based: dict[tuple[tuple[int, float], ...], Contest] = {}
 
     def nodal(self, state: int, reverse: bool = False) -> Played:
         """Firms know the state, as the market does."""
-        in_state = self._markets[state]
+        in_state = self._nodal_markets[state]
         if state not in self._nodal:
             self._nodal[state] = self._contest(DeviationMarkets([in_state], np.ones(1), nodal=True))
         rounds = self._nodal[state].play(reverse=reverse)
@@ -55,10 +56,6 @@ class BaselineContests:
         spot = in_state.spot.clear(rounds.profiles[-1].spot[None])
         return Played(redispatch_at_cost(in_state, spot), rounds.regret, rounds.settled)
 
-    @cached_property
-    def _markets(self) -> list[StateMarkets]:
-        return hourly_markets(self._prepared.setup, self._prepared.states, self._block)
-
     def _contest(self, markets: DeviationMarkets) -> Contest:
         firms = firms_of(self._prepared.system, self._prepared.strategic)
         return Contest(markets, BidProfile(spot=markets.cost, grid=markets.cost), firms)
@@ -73,25 +70,26 @@ class BaselineContests:
         return beliefs
 
 
-def gaming_contest(prepared: PreparedCase, block: range, states: list[int], start: Equilibrium) -> Contest:
-    """Firms set out from the price-takers' equilibrium."""
-    as_believed = deviation_markets(prepared, block, states, start.odds.believed)
+def gaming_contest(prepared: PreparedCase, markets: list[StateMarkets], start: Equilibrium) -> Contest:
+    """Firms set out from the price-takers' equilibrium, in the states that they believe possible."""
+    believed = start.odds.believed
+    possible = list(compress(snapshot_markets(markets, 0), believed))
+    as_believed = DeviationMarkets(possible, believed[believed > 0])
     firms = firms_of(prepared.system, prepared.strategic)
     return Contest(as_believed, standing_bids(prepared, start, 0), firms)
 
 
 def with_price_makers(
-    prepared: PreparedCase, block: range, states: list[int], start: Equilibrium, rounds: FirmRounds
+    prepared: PreparedCase, markets: list[StateMarkets], start: Equilibrium, rounds: FirmRounds
 ) -> Equilibrium:
     """The price-takers' equilibrium `start`, carried on by the firms' `rounds`."""
-    every_state = hourly_markets(prepared.setup, prepared.states, block)
-    as_it_is = DeviationMarkets([every_state[state] for state in states], start.odds.true)
+    as_it_is = DeviationMarkets(snapshot_markets(markets, 0), start.odds.true)
     figures = [Outcomes(as_it_is.clear(profile)).expected_figures(start.odds.true) for profile in rounds.profiles]
     history = _history(rounds, figures)
     in_play = {name: [each[name] for each in figures[rounds.first_unsettled :]] for name in RANGED}
-    weight = prepared.system.weights[block.start]
-    inputs = every_state[states[0]].inputs
-    at_cost = every_state[states[0]].spot.clear_each(inputs.cost).schedule
+    inputs = markets[0].inputs
+    weight = prepared.system.weights[inputs.snapshots.start]
+    at_cost = markets[0].spot.clear_each(inputs.cost).schedule
     spot_bids = [inputs.at_margin(profile.spot[None], at_cost)[0] for profile in rounds.profiles[1:]]
     bids = [weight * each[: len(prepared.strategic)] for each in spot_bids]
     return Equilibrium(
@@ -112,15 +110,6 @@ def with_price_makers(
             name: np.array([np.min(seen, axis=0), np.max(seen, axis=0)]) for name, seen in in_play.items()
         },
     )
-
-
-def deviation_markets(
-    prepared: PreparedCase, snapshot: range, states: list[int], believed: Floats
-) -> DeviationMarkets:
-    """For those of `states` that firms believe possible."""
-    every_state = hourly_markets(prepared.setup, prepared.states, snapshot)
-    possible = [every_state[state] for state, probability in zip(states, believed, strict=True) if probability]
-    return DeviationMarkets(possible, believed[believed > 0])
 
 
 def standing_bids(prepared: PreparedCase, found: Equilibrium, t: int) -> BidProfile:

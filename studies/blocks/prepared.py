@@ -1,6 +1,6 @@
 """What every study starts from: a case made ready to solve."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 
 import numpy as np
@@ -11,9 +11,11 @@ from incdec.cases.electricity.accounts import with_shadow_prices
 from incdec.cases.errors import some
 from incdec.markets.designs import NODAL
 from incdec.markets.horizon_limits import LimitedNodalMarket
+from incdec.markets.instruments import ActiveInstruments
 from incdec.markets.settlement.audit import audit
 from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.setup import MarketSetup
+from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.power_system import PowerSystem
 from incdec.markets.system.states import States
 from incdec.studies.blocks.horizon import LONGEST_WHOLE, left_out_of_run, seasonal_storage, window_size
@@ -43,12 +45,13 @@ class PreparedCase:
         self.shadow_prices = shadow_prices or {}
         if self.system.linking.limits:
             if shadow_prices is None:
-                inputs = partial(self.system.inputs, self.snapshots)
+                inputs = _with_instruments(self.system, partial(self.system.inputs, self.snapshots))
                 self.shadow_prices = LimitedNodalMarket.on_fitted_steps(self.system, inputs).shadow_prices(
                     relaxed=True
                 )
             self.system = PowerSystem(with_shadow_prices(self._unpriced_case, self.shadow_prices))
         self._limited_nodal: dict[int, Settlement] = {}
+        self.instruments = ActiveInstruments(self.system)
         self.setup = MarketSetup(self.system, zones, request.remedies)
         self.states = States(self.system, vary_congestion)
         self.strategies, self.strategic = select_strategies(self.system, request.strategy)
@@ -77,7 +80,7 @@ class PreparedCase:
     def _whole_run(self, case: Case, state: int) -> LimitedNodalMarket:
         system = PowerSystem(case)  # The blocks have steps of their own for any sloped units.
         inputs = partial(States(system, self.vary_congestion).inputs, state, self.snapshots)
-        return LimitedNodalMarket.on_fitted_steps(system, inputs)
+        return LimitedNodalMarket.on_fitted_steps(system, _with_instruments(system, inputs))
 
     def windows(self, block: range) -> Iterator[range]:
         size = window_size(self.case.settings, len(self.snapshots))
@@ -168,3 +171,8 @@ class PreparedCase:
                 f"The cost of {some(names)} lies outside a market's price floor and cap. "
                 "Bids are held within them, so such a unit may trade at a loss."
             )
+
+
+def _with_instruments(system: PowerSystem, inputs: Callable[[], MarketInputs]) -> Callable[[], MarketInputs]:
+    instruments = ActiveInstruments(system)
+    return lambda: instruments.applied(inputs())

@@ -9,11 +9,10 @@ from incdec.equilibrium.deviation_markets import BidProfile
 from incdec.equilibrium.reported_markets import ReportedEnding, ReportedMarkets
 from incdec.markets.setup import MarketSetup
 from incdec.markets.spot import SpotMarket
-from incdec.markets.state_markets import StateMarkets, hourly_markets
+from incdec.markets.state_markets import StateMarkets, snapshot_markets
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.outcome import Outcome, RedispatchResult, SpotResult
 from incdec.markets.system.power_system import PowerSystem
-from incdec.markets.system.states import States
 from incdec.studies.blocks.game import BlockGame, Solved
 
 
@@ -22,32 +21,30 @@ class ReportedSnapshots:
 
     def __init__(self, game: BlockGame, solved: Solved) -> None:
         prepared = game.prepared
-        self._game = game
+        self._markets = solved.markets
         self._found = solved.equilibrium
-        self._solved_states = list(solved.settlements)
         # Solvers start from their last basis. These are separate ones, so that later windows do not notice them.
         system = PowerSystem(prepared.system.case)
         system.slopes = prepared.system.slopes  # with the steps that the block was solved on
         self._setup = MarketSetup(system, list(prepared.setup.zones.labels), prepared.request.remedies)
-        self._states = States(system, prepared.vary_congestion)
         self._is_held = system.linked[system.offers.unit]
 
     def markets(self, t: int, standing: BidProfile) -> ReportedMarkets:
         """For row `t` of the block, in the states that firms believe possible."""
         found = self._found
         is_linked = bool(self._is_held.any())
-        every_state = hourly_markets(self._setup, self._states, self._game.block[t : t + 1])
+        by_state = snapshot_markets(self._markets, t, setup=self._setup)
         endings = []
         probability = []
-        for position, state in enumerate(self._solved_states):
+        for position in range(len(by_state)):
             for settlement, chance in found.outcomes.branches(position):
                 believed = found.odds.believed[position] * chance[t]
                 if not believed:
                     continue
-                markets = every_state[state]
+                markets = by_state[position]
                 reported = _row(settlement.outcome, t, markets.inputs)
                 if is_linked:
-                    markets = self._with_linked_units_held(markets, reported, state, t)
+                    markets = self._with_linked_units_held(markets, reported, position, t)
                 stays_open = is_linked and bool(reported.redispatch.opens[0])
                 endings.append(ReportedEnding(markets, reported, standing, found.asks_price[t], stays_open))
                 probability.append(believed)
@@ -56,7 +53,7 @@ class ReportedSnapshots:
     def _with_linked_units_held(self, markets: StateMarkets, reported: Outcome, state: int, t: int) -> StateMarkets:
         spot_inputs = self._held_at(markets.spot.inputs, reported.spot.schedule)
         # A flow-based domain rests on a forecast of the whole window.
-        self._setup.coupling.use_capacity(spot_inputs, self._game.markets_by_state[state].spot.capacities[t])
+        self._setup.coupling.use_capacity(spot_inputs, self._markets[state].spot.capacities[t])
         final_inputs = self._held_at(markets.inputs, reported.redispatch.dispatch)
         return StateMarkets(SpotMarket(self._setup, spot_inputs), final_inputs)
 

@@ -1,11 +1,16 @@
 """Linked snapshots are solved in windows. Each looks ahead, keeps its first part, and hands its state on."""
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from incdec.markets.designs import GAMING, Design
+from incdec.agents.strategies import BestResponse
+from incdec.cases.arrays import Ints
+from incdec.equilibrium.result import Equilibrium
+from incdec.markets.designs import Design
+from incdec.markets.instruments.retrading import HeldBack, Retrading
 from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.state_markets import StateMarkets, window_markets
 from incdec.markets.system.states import Odds
@@ -14,7 +19,12 @@ from incdec.studies.blocks.game import BlockGame, Solved
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.progress import Progress
 
-Starts = dict[Design, dict[int, Handover]]  # by design and state
+
+class Starts(NamedTuple):
+    """What a window is handed by the one before, by design and state."""
+
+    units: Mapping[Design, dict[int, Handover]] = {}
+    held_back: Mapping[tuple[Design, int], HeldBack] = {}  # under re-trading
 
 
 def games(prepared: PreparedCase, block: range, progress: Progress) -> Iterator[BlockGame]:
@@ -22,12 +32,12 @@ def games(prepared: PreparedCase, block: range, progress: Progress) -> Iterator[
     if not prepared.system.linked.any():
         yield BlockGame(prepared, block, progress)
         return
-    starts: Starts = {}
+    starts = Starts()
     for window in prepared.windows(block):
         end_of_sight = min(window.stop + prepared.system.settings.horizon.look_ahead, block.stop)
         game = WindowGame(prepared, window, progress, range(window.start, end_of_sight), starts)
         yield game
-        starts = game.next_starts() if window.stop < block.stop else {}
+        starts = game.next_starts() if window.stop < block.stop else Starts()
 
 
 class WindowGame(BlockGame):
@@ -43,30 +53,70 @@ class WindowGame(BlockGame):
 
     def start_again(self) -> None:
         super().start_again()
-        self._markets: dict[tuple[object, ...], list[StateMarkets]] = {}
         self._with_look_ahead: dict[Design, dict[int, Settlement]] = {}
-
-    @cached_property
-    def markets_by_state(self) -> list[StateMarkets]:
-        return self.markets_of(GAMING)
 
     def markets_of(self, design: Design) -> list[StateMarkets]:
         """Designs that start from the same levels share their markets."""
-        starts = self._starts.get(design, {})
+        starts = self._starts.units.get(design, {})
         key = tuple((state, start.spot.key, start.final.key) for state, start in starts.items())
-        if key not in self._markets:
-            self._markets[key] = window_markets(self.prepared.setup, self.prepared.states, self._horizon, starts)
-        return self._markets[key]
+        build = partial(window_markets, self.prepared.setup, self.prepared.states, starts=starts)
+        return self._kept_markets(design, self._horizon, build, key)
 
     def solve(self, odds: Odds) -> Solved:
         solved = super().solve(odds)
         return solved._replace(equilibrium=solved.equilibrium.head(len(self.block)))
 
     def next_starts(self) -> Starts:
-        return {
+        units = {
             design: {state: self._handover(design, state, settlement) for state, settlement in by_state.items()}
             for design, by_state in self._with_look_ahead.items()
         }
+        if not self.prepared.instruments.retrading:
+            return Starts(units)
+        held_back = {}
+        nothing = HeldBack.nothing(len(self.prepared.system.units))
+        for design in (design for design in units if design.zonal):
+            units[design] = self._from_real_levels(units[design])
+            for state, settlement in self._with_look_ahead[design].items():
+                before = self._held_back(design, state) or nothing
+                held_back[design, state] = before.after(
+                    settlement.head(len(self.block)), self.weights, self._stores
+                )
+        return Starts(units, held_back)
+
+    def _price_takers(self, states: list[int], odds: Odds) -> tuple[Equilibrium, list[StateMarkets]]:
+        """Under re-trading the game is played twice. The first play gives the prices of the later windows."""
+        found, markets = super()._price_takers(states, odds)
+        if not self.prepared.instruments.retrading or self._horizon == self.block:
+            return found, markets
+        prepared = self.prepared
+        offers = prepared.system.offers
+        plans = np.array([isinstance(strategy, BestResponse) for strategy in prepared.strategies])
+        can_be_moved = ~prepared.setup.restrictions.fixed[offers.flexible]
+        stores = np.intersect1d(self._stores, offers.unit[offers.flexible][plans & can_be_moved])
+        if not stores.size or not any(each.outcome.redispatch.opens.any() for each in found.settlements):
+            return found, markets
+        at_cost = [self.markets_by_state[state] for state in states]
+        markets = Retrading.with_later_sales(at_cost, found.settlements, odds.believed, stores, len(self.block))
+        return self._equilibrium(markets, odds)
+
+    @property
+    def _stores(self) -> Ints:
+        linked_units = self.prepared.setup.linked_units
+        return np.unique(linked_units.unit[linked_units.levels])
+
+    def _held_back(self, design: Design, state: int) -> HeldBack | None:
+        return self._starts.held_back.get((design, state))
+
+    def _from_real_levels(self, handovers: dict[int, Handover]) -> dict[int, Handover]:
+        states = self.prepared.states.states
+        retraded = {}
+        for state, handover in handovers.items():
+            alike = [other for other in handovers if states[other].forecast == states[state].forecast]
+            finals = [handovers[other].final for other in alike]
+            spot = Retrading.spot_start(self.prepared.setup, handover.spot, finals, self._forecast_odds[alike])
+            retraded[state] = handover._replace(spot=spot)
+        return retraded
 
     def _handover(self, design: Design, state: int, settlement: Settlement) -> Handover:
         linked_units = self.prepared.setup.linked_units
@@ -75,7 +125,7 @@ class WindowGame(BlockGame):
         final = settlement.outcome.redispatch
         assert spot.operation is not None and final.operation is not None
         first_start = linked_units.first_start()
-        before = self._starts.get(design, {}).get(state, Handover(spot=first_start, final=first_start))
+        before = self._starts.units.get(design, {}).get(state, Handover(spot=first_start, final=first_start))
         kept = len(self.block)
 
         schedule = np.hstack([spot.schedule, spot.operation])

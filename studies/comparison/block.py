@@ -50,6 +50,7 @@ def solve_block(
     states = game.prepared.states
     chosen = [DESIGNS[name] for name in designs]
     odds = states.odds(congestion_probability)
+    game.forecast_with(odds)
     fit_steps(game, chosen, odds)
     with counting_unsettled_ties() as ties:
         estimate, peak, solved = _estimate(game, chosen, odds)

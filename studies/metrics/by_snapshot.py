@@ -8,6 +8,7 @@ from incdec.markets.settlement.stages import integrated_cost, zonal_rent
 from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.outcome import Outcome
+from incdec.studies.metrics.instrument_figures import instrument_totals
 from incdec.studies.metrics.sums import Figures
 
 MEANS = ("spot_price", "price_spread", "commitment_gap")  # These are averaged over time.
@@ -39,6 +40,12 @@ def system_figures(
     rent = zonal_rent(outcome)
     cost_within_spot = integrated_cost(outcome)
     load_payment = -_sum_over(is_load, units["spot_revenue"])
+    load_redispatch_revenue = _sum_over(is_load, units["redispatch_revenue"])
+    instruments = instrument_totals(units)
+    if "fees" in units:
+        load_payment += _sum_over(is_load, units["fees"])
+        load_redispatch_revenue += _sum_over(is_load, units["capacity_revenue"])
+    for_instruments = instruments["support_cost"] + instruments["capacity_cost"] - instruments["fee_revenue"]
     generator_revenue = _sum_over(is_generator_offer, settlement.revenue)
     generators_cost = _sum_over(is_generator, units["true_cost"])
     link_cost = outcome.link_cost
@@ -66,11 +73,11 @@ def system_figures(
         "link_losses_mwh": outcome.redispatch.flow[:, network.branch_count :] @ network.link_loss,
         "volume_penalty": outcome.redispatch.penalty,
         "penalty_cost": np.zeros_like(rent) if settlement.penalty_cost is None else settlement.penalty_cost,
-        "absolute_compensation": np.abs(outcome.inputs.cost * outcome.moved).sum(axis=1),
+        "absolute_compensation": np.abs(outcome.inputs.compensated_cost * outcome.moved).sum(axis=1),
         "congestion_cost": settlement.congestion_cost,
         "load_payment": load_payment,
-        "load_redispatch_revenue": _sum_over(is_load, units["redispatch_revenue"]),
-        "consumer_cost": load_payment + settlement.congestion_cost,
+        "load_redispatch_revenue": load_redispatch_revenue,
+        "consumer_cost": load_payment + settlement.congestion_cost + for_instruments,
         "generator_revenue": generator_revenue,
         "generation_cost": generators_cost + link_cost,
         "wasted_generation_cost": extra_dispatch_cost + extra_other_cost + extra_link_cost,
@@ -81,6 +88,7 @@ def system_figures(
         "spot_shortage_mwh": outcome.inputs.shed(spot.schedule).sum(axis=1),
         "unserved_mwh": units["unserved_mwh"].sum(axis=1),
         "spilled_mwh": units["spilled_mwh"].sum(axis=1),
+        **instruments,
     }
 
 
@@ -95,7 +103,7 @@ def _after_losses(outcome: Outcome) -> Floats:
 
 
 def _dispatch_cost(outcome: Outcome) -> Floats:
-    return outcome.inputs.cost * outcome.redispatch.dispatch
+    return outcome.inputs.true_cost * outcome.redispatch.dispatch
 
 
 def _island_imbalance(outcome: Outcome, injection: Floats) -> Floats:

@@ -20,7 +20,7 @@ def unit_figures(settlement: Settlement) -> Figures:
     has_bid = (inputs.offers.kind == FLEXIBLE) & ~inputs.offers.later_steps
     schedule = outcome.spot.schedule
     return {
-        "marginal_cost": by_unit(np.where(has_bid, inputs.at_margin(inputs.cost, schedule), 0.0)),
+        "marginal_cost": by_unit(np.where(has_bid, inputs.at_margin(inputs.true_cost, schedule), 0.0)),
         "bid": by_unit(np.where(has_bid, inputs.at_margin(outcome.spot.bids, schedule), 0.0)),
         "min_mw": by_unit(spot_lower + inputs.spilled(inputs.lower)),
         "max_mw": by_unit(spot_upper - inputs.shed(inputs.upper)),
@@ -32,7 +32,7 @@ def unit_figures(settlement: Settlement) -> Figures:
         "spilled_mwh": by_unit(inputs.spilled(dispatch)),
         "spot_revenue": by_unit(settlement.spot_revenue),
         "redispatch_revenue": by_unit(settlement.redispatch_revenue),
-        "true_cost": by_unit(inputs.cost * dispatch) + settlement.other_cost,
+        "true_cost": by_unit(inputs.true_cost * dispatch) + settlement.other_cost,
         "surplus": settlement.surplus,
     }
 

@@ -7,7 +7,7 @@ import numpy as np
 from incdec.cases.arrays import Floats
 from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.setup import MarketSetup
-from incdec.studies.metrics import account_figures, linked_figures
+from incdec.studies.metrics import account_figures, instrument_figures, linked_figures
 from incdec.studies.metrics.by_snapshot import GREATEST, system_figures
 from incdec.studies.metrics.by_subject import branch_figures, bus_figures, unit_figures
 from incdec.studies.metrics.sums import Figures
@@ -71,6 +71,7 @@ def block_figures(
     for name, values in _windfall(settlement, cost_based, unanticipated).items():
         units[name] = np.where(is_bidder, values, 0.0)
     units |= linked_figures.uplift_by_unit(settlement)
+    units |= instrument_figures.by_unit(settlement)
     buses = bus_figures(settlement, setup)
     branches = branch_figures(settlement, cost_based, branch_count=len(system.branches))
 

@@ -87,14 +87,13 @@ class BreakEvenSearch:
         game = self._game
         if solved is None:
             odds = game.prepared.states.odds(probability)
+            game.forecast_with(odds)
             fit_steps(game, [GAMING], odds)
             solved = game.solve(odds)
         # States with the same forecast share a spot market, so one of them stands for all.
-        results = {
-            game.markets_by_state[state].spot: each.outcome.spot for state, each in solved.settlements.items()
-        }
+        results = {game.markets_by_state[state].spot: each.outcome for state, each in solved.settlements.items()}
         gamed = [
-            gamed_mw(market.inputs, spot, market.clear(market.inputs.cost)) for market, spot in results.items()
+            gamed_mw(outcome.inputs, outcome.spot, market.clear_at_cost()) for market, outcome in results.items()
         ]
         first_state = next(iter(solved.settlements.values()))
         return Point(
@@ -123,8 +122,7 @@ class BreakEvenSearch:
             if not entering.any():
                 continue
             resolution = COARSE if is_linked and solves_left <= 0 else RESOLUTION
-            # Sloped units have other steps at each probability, so their bids cannot be interpolated.
-            is_last = solves_left <= 0 and bool(self._game.prepared.system.slopes)
+            is_last = solves_left <= 0 and not self._can_interpolate()
             if is_last or high.probability - low.probability <= resolution:
                 self._record(low, high, entering)
                 continue
@@ -135,12 +133,18 @@ class BreakEvenSearch:
             intervals.append((middle, high, entering & (middle.side == 0)))
         return self._found
 
+    def _can_interpolate(self) -> bool:
+        """Not where the steps of sloped units, or the private costs, are others at each probability."""
+        prepared = self._game.prepared
+        cost_depends_on_price = self._game.markets_by_state[0].inputs.cost_depends_on_price
+        return not (prepared.system.slopes or prepared.instruments.follow_forecast or cost_depends_on_price)
+
     def _interpolated(self, low: Point, high: Point) -> Point:
         """Exact where bids are linear in the probability: for risk-neutral bidders, while prices stay put."""
         bids = (low.bids + high.bids) / 2
         gamed = []
         for market in dict.fromkeys(markets.spot for markets in self._game.markets_by_state):
-            gamed.append(gamed_mw(market.inputs, market.clear(bids), market.clear(market.inputs.cost)))
+            gamed.append(gamed_mw(market.inputs, market.clear(bids), market.clear_at_cost()))
         return Point(
             probability=(low.probability + high.probability) / 2,
             bids=bids,

@@ -1,0 +1,89 @@
+"""Non-firm connections: the operator limits such units before the spot market, and pays them nothing."""
+
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from incdec.cases.arrays import Flags
+from incdec.cases.case import Case
+from incdec.cases.errors import InputError, suggestion
+from incdec.cases.settings.layering import Settings
+from incdec.markets.instruments.base import Announcement, Instrument
+from incdec.markets.instruments.forecast import Forecast
+from incdec.markets.remedies.built_in import Changes, WriteMoney
+from incdec.markets.system.inputs import MarketInputs
+from incdec.markets.system.offers import FLEXIBLE
+from incdec.markets.system.power_system import PowerSystem
+
+
+class NonFirmConnections(Instrument):
+    """The operator forecasts the redispatch in which these units give way for nothing, and so first.
+
+    Before a bottleneck they may then feed in no more than they do there, and behind one take out no more.
+    """
+
+    name = "non-firm connections"
+    follows_forecast = True
+
+    def __init__(self, offers: Flags) -> None:
+        self._offers = offers
+
+    @classmethod
+    def of_system(cls, system: PowerSystem) -> Self | None:
+        is_non_firm = (system.units.firm.to_numpy() == False) | _chosen(system)  # noqa: E712 (Others have NaN.)
+        offers = system.offers
+        chosen = is_non_firm[offers.unit] & (offers.kind == FLEXIBLE) & (offers.virtual_mw == 0)
+        return cls(chosen) if chosen.any() else None
+
+    def announce(self, forecast: Forecast) -> Announcement:
+        least = []
+        most = []
+        feeds_in_less = []
+        takes_out_less = []
+        for chance, relief in forecast.reliefs(unpaid=self._offers):
+            inputs = relief.inputs
+            direction = np.where(self._offers, relief.direction[:, inputs.offers.bus], 0)
+            most.append(chance * np.where(direction < 0, relief.dispatch.clip(0, inputs.upper), inputs.upper))
+            least.append(chance * np.where(direction > 0, relief.dispatch.clip(inputs.lower, 0), inputs.lower))
+            feeds_in_less.append(direction < 0)
+            takes_out_less.append(direction > 0)
+        upper_limit = np.where(np.any(feeds_in_less, axis=0), np.sum(most, axis=0), np.inf)
+        lower_limit = np.where(np.any(takes_out_less, axis=0), np.sum(least, axis=0), -np.inf)
+
+        def limited(inputs: MarketInputs) -> MarketInputs:
+            lower = np.maximum(inputs.lower, lower_limit)
+            upper = np.minimum(inputs.upper, upper_limit)
+            return replace(inputs, lower=lower, upper=upper)
+
+        return limited
+
+    @classmethod
+    def trial(cls, case: Case, spot_price: float) -> Changes:
+        return {"remedies.non_firm": "all"}
+
+    @classmethod
+    def sentence(cls, settings: Settings, money: WriteMoney) -> str:
+        return "before the spot market, the operator limits plants and storage without pay, as its forecast needs."
+
+
+def _chosen(system: PowerSystem) -> Flags:
+    """The units that `remedies.non_firm` names, by themselves or by their carrier."""
+    wanted = system.settings.remedies.non_firm
+    if wanted == "all":
+        return np.isin(system.unit_kind, ["generator", "storage", "converter"])
+    chosen = np.zeros(len(system.units), dtype=bool)
+    if not wanted:
+        return chosen
+    units = system.units
+    can_be_limited = system.has_one_bid | system.stores
+    for name in wanted:
+        matches = can_be_limited & ((units["name"] == name) | (units.carrier == name)).to_numpy()
+        if not matches.any():
+            known = [*units["name"][can_be_limited], *units.carrier[can_be_limited].unique()]
+            raise InputError(
+                f"remedies.non_firm: '{name}' is neither the name nor the carrier of a unit that bids."
+                f"{suggestion(name, known)}"
+            )
+        chosen |= matches
+    return chosen

@@ -1,0 +1,136 @@
+"""The transfers that change what a MWh costs its owner, and leave its true cost as it is."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from incdec.cases.arrays import Flags, Floats
+from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
+
+
+class SupportTerms(NamedTuple):
+    """Each offer is paid `amount − tracks_price · p` per MWh, where `p` is the spot price at its bus."""
+
+    amount: Floats  # the premium or the strike price
+    tracks_price: Flags  # under a contract for difference
+    available: Floats  # MW by snapshot and offer that it could have produced
+    is_metered: bool  # Otherwise it is paid on what is available.
+    at_negative_prices: bool
+    compensates_curtailment: bool
+    price_range: tuple[float, float]  # of the spot market
+
+    @property
+    def depends_on_price(self) -> bool:
+        """Whether a unit's private cost does."""
+        return self.is_metered and (bool(self.tracks_price.any()) or not self.at_negative_prices)
+
+    def rate(self, price: Floats, paid_share: Floats | float) -> Floats:
+        """€/MWh by snapshot and offer."""
+        return paid_share * (self.amount - np.where(self.tracks_price, price, 0))
+
+    def is_paid(self, price: Floats) -> Flags:
+        return (price >= -SAME_PRICE) | self.at_negative_prices
+
+
+class Reference(NamedTuple):
+    """The spot price that support is reckoned at, and the share of it that is paid. By snapshot and bus.
+
+    Without support at negative prices, units that are tied at 0 undercut each other until the last breaks even.
+    The price is then a hair below 0 so often that only a share of the support is paid.
+    """
+
+    price: Floats
+    paid_share: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Incentives:
+    """What a unit bids and is compensated for is its private cost:
+
+        private cost = true cost + fee − metered support
+
+    Arrays are by snapshot and offer, and in €/MWh.
+    """
+
+    true_cost: Floats
+    fee: Floats
+    room_price: Floats  # for each MW that is scheduled, or if negative for each MW that is left idle
+    support: SupportTerms | None = None
+    # By offer and not by bus. It is None as long as the spot market has not cleared.
+    reference: Reference | None = None
+
+    @classmethod
+    def none(cls, true_cost: Floats) -> "Incentives":
+        zero = np.zeros_like(true_cost)
+        return cls(true_cost, fee=zero, room_price=zero)
+
+    @property
+    def depends_on_price(self) -> bool:
+        return self.support is not None and self.support.depends_on_price
+
+    @cached_property
+    def metered_support(self) -> Floats:
+        """Before the spot market clears, it is that at the price which a unit would just accept."""
+        support = self.support
+        if support is None or not support.is_metered:
+            return np.zeros_like(self.true_cost)
+        if self.reference is not None:
+            return support.rate(*self.reference)
+        # A contract pays its strike price whatever the market does, so its unit sells at any price or at none.
+        floor, cap = support.price_range
+        least_paid = floor if support.at_negative_prices else max(floor, 0)
+        return support.rate(np.where(support.amount > self._unsupported_cost, least_paid, cap), paid_share=1)
+
+    @property
+    def private_cost(self) -> Floats:
+        return self._unsupported_cost - self.metered_support
+
+    @property
+    def bids_at_cost(self) -> Floats:
+        """The least spot price at which selling pays."""
+        if self.support is None or self.support.at_negative_prices or self.reference is not None:
+            return self.private_cost
+        return np.maximum(self.private_cost, self._unsupported_cost.clip(max=0))
+
+    @property
+    def uncompensated(self) -> Floats:
+        """The support that a unit loses by being lowered, and may not ask the operator for."""
+        if self.support is None or self.support.compensates_curtailment:
+            return np.zeros_like(self.true_cost)
+        return self.metered_support.clip(min=0)
+
+    def support_on_availability(self, price: Floats) -> Floats:
+        """€/h, at each offer's spot price."""
+        support = self.support
+        if support is None or support.is_metered:
+            return np.zeros_like(self.true_cost)
+        return support.available * support.rate(price, paid_share=support.is_paid(price).astype(float))
+
+    def break_even_share(self, price: Floats, sold: Floats, most: Floats) -> Floats:
+        """The share of its support that covers the cost of an offer which is rationed at a price of 0, else 1."""
+        assert self.support is not None
+        cost = self._unsupported_cost
+        amount = self.support.amount
+        is_tied = (np.abs(price) <= SAME_PRICE) & (cost >= -SAME_PRICE) & (amount > cost)
+        is_rationed = is_tied & (sold < most - SAME_MW)
+        return np.divide(cost.clip(min=0), amount, out=np.ones_like(cost), where=is_rationed & (amount > 0))
+
+    def part(self, rows: slice) -> "Incentives":
+        support = self.support
+        reference = self.reference
+        return Incentives(
+            true_cost=self.true_cost[rows],
+            fee=self.fee[rows],
+            room_price=self.room_price[rows],
+            support=support and support._replace(available=support.available[rows]),
+            reference=reference and Reference(reference.price[rows], reference.paid_share[rows]),
+        )
+
+    def with_fee(self, added: Floats) -> "Incentives":
+        return replace(self, fee=self.fee + added)
+
+    @cached_property
+    def _unsupported_cost(self) -> Floats:
+        return self.true_cost + self.fee

@@ -1,0 +1,38 @@
+"""What support, fees, payments for room and re-trading come to in a settlement."""
+
+import numpy as np
+
+from incdec.cases.arrays import Floats
+from incdec.markets.instruments.retrading import HeldBack
+from incdec.markets.settlement.settlement import AVAILABILITY_SUPPORT, FEES, METERED_SUPPORT, ROOM, Settlement
+from incdec.studies.metrics.sums import Figures
+
+TOTAL_OF = {"support": "support_cost", "fees": "fee_revenue", "capacity_revenue": "capacity_cost"}
+
+
+def by_unit(settlement: Settlement) -> Figures:
+    """By snapshot and unit, in a run that has any of them."""
+    inputs = settlement.outcome.inputs
+    if inputs.incentives is None:
+        return {}
+    return {
+        "support": inputs.offers.by_unit(settlement.paid(METERED_SUPPORT, AVAILABILITY_SUPPORT)),
+        "fees": -inputs.offers.by_unit(settlement.paid(FEES)),
+        "capacity_revenue": inputs.offers.by_unit(settlement.paid(ROOM)),
+    }
+
+
+def instrument_totals(units: Figures) -> Figures:
+    """By snapshot. Every run has them, so that runs with and without an instrument can be compared."""
+    zeros = np.zeros(len(units["surplus"]))
+    return {total: units[name].sum(axis=1) if name in units else zeros for name, total in TOTAL_OF.items()}
+
+
+def retrading_figures(
+    held_back: HeldBack | None, settlement: Settlement, hours: Floats, chance: Floats | None
+) -> Figures:
+    """By snapshot, and times the `chance` of this ending where it has one."""
+    if held_back is None:
+        return {"retraded_mwh": np.zeros_like(hours), "retrading_cost": np.zeros_like(hours)}
+    sold_again = held_back.sold_again(settlement, hours) * (1 if chance is None else chance[:, None])
+    return {"retraded_mwh": sold_again.sum(axis=1), "retrading_cost": sold_again @ held_back.margin}
