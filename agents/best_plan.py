@@ -67,6 +67,11 @@ class UnitProblem:
         integer = np.tile(self._integer, 1 + len(self._auctions))
         return -solve_integer(programme, integer).cost / self._hours.sum()
 
+    def honest_profit(self, sold: Floats) -> float:
+        """With bids at cost, which give it the schedule nearest to `sold` that is best without any auction."""
+        without_auction = UnitProblem(self._limits, self._unit, self._spot_price, auctions=[])
+        return self.best_profit(sold + without_auction.way_to_best(sold))
+
     def way_to_best(self, sold: Floats) -> Floats:
         """The least change from `sold` that gives a best spot schedule."""
         best_plans = SparseFace.of_optima(self._programme, self._relaxed_optimum, SAME_PRICE * self._hours.min())
@@ -148,6 +153,11 @@ class WeightedProblem(NamedTuple):
     probability: float
     state: int  # one of those states
     problem: UnitProblem
+
+
+def honest_profit(problems: Sequence[WeightedProblem], sold: Floats) -> float:
+    """What the unit expects from bids at cost. `sold` is by state, snapshot and offer."""
+    return sum(each.probability * each.problem.honest_profit(sold[each.state]) for each in problems)
 
 
 def net_spot_price(

@@ -30,7 +30,8 @@ class ObservedPrices:
     moved: Floats
     local_price: Floats | None
     inputs: list[MarketInputs]  # by row, for the limits of linked units
-    share_at_auction_prices: Floats  # by row and offer: of a linked unit's moves
+    linked_share: Floats  # by row and offer, as in `Prospects`
+    honest_share: Floats
     cost: Floats | None  # where it depends on the spot price
     is_announced: bool = False  # The schedule is a proposal, and did not come from the standing bids.
 
@@ -51,7 +52,8 @@ class ObservedPrices:
             moved=stacked([outcome.redispatch.awarded for outcome in outcomes]),
             local_price=stacked([outcome.clearing_price for outcome in outcomes]) if is_integrated else None,
             inputs=[outcome.inputs for outcome in outcomes],
-            share_at_auction_prices=stacked([price.linked_share for price in prices]),
+            linked_share=stacked([price.linked_share for price in prices]),
+            honest_share=stacked([price.honest_share for price in prices]),
             cost=stacked([outcome.inputs.cost for outcome in outcomes]) if cost_varies else None,
         )
 

@@ -1,12 +1,13 @@
 """The base of the agents whose snapshots depend on each other. Each plans a window, and bids from the plan."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import mesa
 import numpy as np
 
 from incdec.agents.beliefs import Belief, Unit
-from incdec.agents.best_plan import UnitProblem, net_spot_price, unit_problems
+from incdec.agents.best_plan import UnitProblem, honest_profit, net_spot_price, unit_problems
 from incdec.agents.bidder import Bidder, Order
 from incdec.agents.bidding_rule import after_charges, with_room_payment
 from incdec.agents.observed_prices import ObservedPrices
@@ -55,15 +56,25 @@ class Planner(Bidder):
         offers = self._offers
         spot_price = observed.spot_price[..., observed.bus_of_offer[offers]]
         net_price, _ = net_spot_price(spot_price, observed.inputs, offers, self._charges)
-        problems = unit_problems(
+        with_share = partial(
+            unit_problems,
             observed.inputs,
             self._unit,
             observed.probability,
             price=net_price,
             up=observed.raise_price[..., offers],
             down=observed.lower_price[..., offers],
-            share=observed.share_at_auction_prices[:, offers[0]],
         )
+        share = observed.linked_share[:, offers[0]]
+        honest_share = observed.honest_share[:, offers[0]]
+        problems = with_share(share=share)
+        if np.any(honest_share > share):
+            sold = observed.sold[..., offers]
+            if_honest = honest_profit(with_share(share=honest_share), sold)
+            if if_honest >= sum(each.probability * each.problem.best_profit() for each in problems) - LEAST_GAIN:
+                self._bid_cost()
+                return
+
         last_bids = np.column_stack([*(order.spot_bid for order in self.orders), self.operating_bids])
         if self._planned is not None and (self._charges or observed.inputs[0].room_price is not None):
             last_bids = self._planned  # Its standing bids have the payment or the charge in them.
@@ -77,6 +88,12 @@ class Planner(Bidder):
         planned_values, self.operating_bids = np.hsplit(bids, [len(offers)])
         for order, value in zip(self.orders, planned_values.T, strict=True):
             order.planned_value = value
+
+    def _bid_cost(self) -> None:
+        self._planned = None
+        self.operating_bids = self._operating_cost
+        for order in self.orders:
+            order.planned_value = order.unit.cost
 
 
 def _bids_for(problem: UnitProblem, sold: Floats, last_bids: Floats) -> Floats:

@@ -46,6 +46,7 @@ class ProfitOptions:
         self.up = in_auction.up[:, flexible]
         self.down = in_auction.down[:, flexible]
         self.linked_share = in_auction.linked_share
+        self.honest_share = in_auction.honest_share
         self._spot_bid = outcome.spot.bids[:, flexible]
         self._awarded = outcome.redispatch.awarded[:, flexible]
 

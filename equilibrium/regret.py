@@ -5,10 +5,11 @@ rule, so that a fault in that rule or in the search shows here.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from incdec.agents.best_plan import net_spot_price, unit_problems
+from incdec.agents.best_plan import honest_profit, net_spot_price, unit_problems
 from incdec.agents.risk import Risk
 from incdec.cases.arrays import Floats
 from incdec.equilibrium.profit_options import ProfitOptions, distinct_prices
@@ -58,19 +59,23 @@ def gain_from_best_plan(
     inputs = [state.outcome.inputs for state in states]
     spot_price = np.stack([state.price[:, offers] for state in states])
     net_price, flat = net_spot_price(spot_price, inputs, offers, states[0].charges[offers])
-    problems = unit_problems(
+    with_share = partial(
+        unit_problems,
         inputs,
         unit,
         probability,
         price=net_price,
         up=np.stack([state.up[:, offers] for state in states]),
         down=np.stack([state.down[:, offers] for state in states]),
-        share=np.array([state.linked_share[offers[0]] for state in states]),
     )
+    share = np.array([state.linked_share[offers[0]] for state in states])
+    honest_share = np.array([state.honest_share[offers[0]] for state in states])
+    sold = np.stack([state.sold[:, offers] for state in states])
     best = 0.0
-    for each in problems:
-        sold = states[each.state].sold[:, offers] if keeps_schedule else None
-        best += each.probability * each.problem.best_profit(sold)
+    for each in with_share(share=share):
+        best += each.probability * each.problem.best_profit(sold[each.state] if keeps_schedule else None)
+    if np.any(honest_share > share) and not keeps_schedule:
+        best = max(best, honest_profit(with_share(share=honest_share), sold))
     by_state = [state.earned[:, offers].sum(axis=1) - state.outcome.operating_cost[:, unit] for state in states]
     earned = np.average(probability @ (by_state - flat.sum(axis=2)), weights=inputs[0].unit_limits.weights)
     return best - float(earned)

@@ -9,9 +9,11 @@ import pandas as pd
 
 from incdec.cases.errors import InputError
 from incdec.markets.designs import AUCTION_DESIGNS, DESIGNS, GAMING, MARKET
+from incdec.markets.instruments import INSTRUMENTS
+from incdec.markets.instruments.base import Instrument
 from incdec.markets.remedies import REMEDIES
 from incdec.markets.remedies.base import Remedy
-from incdec.markets.remedies.built_in import Changes, Dial
+from incdec.markets.remedies.built_in import BuiltInRemedy, Changes, Dial
 from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
 from incdec.studies.blocks.progress import Progress, part_of, quiet
 from incdec.studies.blocks.request import Request
@@ -20,6 +22,7 @@ from incdec.studies.comparison.totals import Comparison
 from incdec.studies.execution.runner import Runner
 
 RANKED_BY = ("windfall", "overload_mwh", "consumer_cost", "generation_cost")
+MEASURES: tuple[type[BuiltInRemedy] | type[Instrument], ...] = (*REMEDIES, *INSTRUMENTS)
 NO_REMEDY = "none"
 CENT = 0.01
 RUNS_PER_DIAL = 12  # about what a bisection takes, for the progress bar
@@ -61,7 +64,7 @@ def try_remedies(
     progress(0, "without a remedy")
     plain = compare(changed({}), tuple(DESIGNS), runner, quiet)
     spot_price = round(float(plain.tables["totals"].spot_price[MARKET.name]), 2)
-    trials = {kind.name: changes for kind in REMEDIES if (changes := kind.trial(request.case, spot_price))}
+    trials = {kind.name: changes for kind in MEASURES if (changes := kind.trial(request.case, spot_price))}
     dials = {kind.name: dial for kind in REMEDIES if (dial := kind.dial(request.case, spot_price))}
     if not find_thresholds or gaming_stops(plain):
         dials = {}
@@ -105,7 +108,7 @@ def ranking(findings: RemedyFindings) -> pd.DataFrame:
 
 
 def _require_distinct_names(user_remedies: Sequence[Remedy]) -> None:
-    taken = {NO_REMEDY, *(kind.name for kind in REMEDIES)}
+    taken = {NO_REMEDY, *(kind.name for kind in MEASURES)}
     for remedy in user_remedies:
         if remedy.name in taken:
             raise InputError(f"remedies: two are called '{remedy.name}'. Give each a `name` of its own.")

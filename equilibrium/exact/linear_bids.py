@@ -118,7 +118,8 @@ def _linked_share(game: Game, spot: SpotResult, expected: Expectation) -> Floats
             raise_price=expected.price - expected.penalty,
             lower_price=expected.price + expected.penalty,
         )
-        by_offer = share_at_auction_prices(Outcome(inputs, spot, auction), game.setup.remedies, foresees=True)
+        outcome = Outcome(inputs, spot, auction)
+        by_offer = share_at_auction_prices(outcome, game.setup.remedies, foresees=True, is_fined=True)
         by_unit[inputs.offers.unit[inputs.offers.linked]] = by_offer[inputs.offers.linked]
     return by_unit[game.plan_unit]
 

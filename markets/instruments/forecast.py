@@ -42,6 +42,7 @@ class Forecast:
     """Of the markets with the instruments that have been announced so far."""
 
     def __init__(self, markets_by_state: Sequence[StateMarkets], probability: Floats) -> None:
+        self.setup = markets_by_state[0].setup
         self.states = [
             (chance, markets) for chance, markets in zip(probability, markets_by_state, strict=True) if chance
         ]

@@ -12,6 +12,7 @@ from incdec.cases.settings.layering import Settings
 from incdec.markets.instruments.base import Announcement, Instrument
 from incdec.markets.instruments.forecast import Forecast, needed_direction
 from incdec.markets.remedies.built_in import Changes, WriteMoney
+from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.state_markets import StateMarkets
 from incdec.markets.system.inputs import MarketInputs
@@ -43,13 +44,15 @@ class RoomPayment(Instrument):
         chosen = self._settings.remedies
         side = _paid_side(forecast)
         if chosen.availability_volume is None:
-            room_price = chosen.availability_share * chosen.availability_price * side
+            at_bus = chosen.availability_share * chosen.availability_price * side
         else:
-            room_price = RoomAuction(forecast, side, self._settings.market.tick).clear(chosen.availability_volume)
+            at_bus = RoomAuction(forecast, side, self._settings.market.tick).clear(chosen.availability_volume)
+        by_offer = _by_offer(at_bus, forecast.setup)
 
         def with_price(inputs: MarketInputs) -> MarketInputs:
             assert inputs.incentives is not None
-            return replace(inputs, incentives=replace(inputs.incentives, room_price=room_price))
+            incentives = replace(inputs.incentives, room_price=by_offer, room_price_at_bus=at_bus)
+            return replace(inputs, incentives=incentives)
 
         return with_price
 
@@ -88,7 +91,7 @@ class RoomAuction:
         self._most_ticks = np.ceil(np.ptp(np.pad(bids, ((0, 0), (0, 1)))) / tick) + 1
 
     def clear(self, volume: float) -> Floats:
-        """The price by snapshot and offer."""
+        """The price by snapshot and bus."""
         ticks = np.zeros((len(self._side), 2))
         wanted = np.minimum(volume, self._room(ticks + self._most_ticks)) - SAME_MW
         for direction in (UP, DOWN, UP):
@@ -123,25 +126,30 @@ class RoomAuction:
 
     def _room(self, ticks: Floats) -> Floats:
         """MW by snapshot and direction that the operator expects, once units bid with these prices in mind."""
-        room_price = self._room_price(ticks)
+        side = _by_offer(self._side, self._forecast.setup)
+        room_price = _by_offer(self._room_price(ticks), self._forecast.setup)
         bids: dict[object, Floats] = {}
 
         def in_state(markets: StateMarkets) -> Floats:
             inputs = markets.spot.inputs
             schedule = markets.spot.clear(bids.setdefault(markets.spot, inputs.bids_at_cost - room_price)).schedule
-            down = np.where(self._side > 0, schedule - inputs.lower, 0)
-            up = np.where(self._side < 0, inputs.upper - schedule, 0)
+            down = np.where(side > 0, schedule - inputs.lower, 0)
+            up = np.where(side < 0, inputs.upper - schedule, 0)
             return np.column_stack([down.sum(axis=1), up.sum(axis=1)])
 
         return self._forecast.expected(in_state)
 
 
 def _paid_side(forecast: Forecast) -> Floats:
-    """By snapshot and offer: 1 where its output is paid for, −1 where its idle capacity is, and else 0."""
+    """By snapshot and bus: 1 where output is paid for, −1 where idle capacity is, and else 0."""
     reliefs = list(forecast.reliefs())
     moved = np.sum([chance * relief.moved for chance, relief in reliefs], axis=0)
     scarcity = np.sum([chance * relief.scarcity for chance, relief in reliefs], axis=0)
-    setup = forecast.states[0][1].setup
+    return -needed_direction(moved, scarcity)
+
+
+def _by_offer(at_bus: Floats, setup: MarketSetup) -> Floats:
+    """Only what the operator can move is room."""
     offers = setup.system.offers
     can_be_moved = (offers.kind == FLEXIBLE) & (offers.virtual_mw == 0) & ~setup.restrictions.fixed
-    return np.where(can_be_moved, -needed_direction(moved, scarcity)[:, offers.bus], 0)
+    return np.where(can_be_moved, at_bus[:, offers.bus], 0)

@@ -12,6 +12,7 @@ from incdec.cases.errors import InputError, suggestion
 from incdec.markets.remedies.base import Move, Remedy, Sale, break_even_bid
 from incdec.markets.remedies.bidders import GROUPS, Bidders, OfferTraits
 from incdec.markets.remedies.built_in import BuiltInRemedy, ClearAgain
+from incdec.markets.remedies.monitoring import Monitoring
 from incdec.markets.solvers.tolerances import SAME_PRICE
 from incdec.markets.system.outcome import RedispatchResult
 
@@ -114,16 +115,16 @@ class ActiveRemedies:
 
         is_real = traits.makes_bids & (traits.group != "trader")
         self._stands_alone = is_real & ~traits.linked
-        self._stores = is_real & np.isin(traits.group, ["storage", "shifting"])
-        charging = self._overriding(lambda kind: kind.spot_charge)
-
-        def charges_on(offers: Flags) -> SpotCharges:
-            reached = [Covering(remedy, covered & offers) for remedy, covered in charging if any(covered & offers)]
-            return SpotCharges(reached, traits.bidders, traits.later_steps)
-
-        # Storage has no cost for a single snapshot that a bid could be measured against.
-        self.spot_charges = charges_on(is_real & ~self._stores)
-        self.charges_on_storage = charges_on(self._stores)
+        is_store = np.isin(traits.group, ["storage", "shifting"])
+        on_schedule = []
+        on_margin = []
+        for remedy, covered in self._overriding(lambda kind: kind.spot_charge):
+            # A fine goes by a bid's distance from its cost, and storage has no cost in one snapshot alone.
+            through_margin = is_store & isinstance(remedy, Monitoring)
+            on_schedule.append(Covering(remedy, covered & is_real & ~through_margin))
+            on_margin.append(Covering(remedy, covered & is_real & through_margin))
+        self.spot_charges = SpotCharges(on_schedule, traits.bidders, traits.later_steps)[:]
+        self.fines_on_storage = SpotCharges(on_margin, traits.bidders, traits.later_steps)[:]
 
     def __bool__(self) -> bool:
         return bool(self._all)

@@ -19,14 +19,18 @@ class Prospects(NamedTuple):
     up: Floats
     down: Floats
     linked_share: Floats  # by offer: of a linked unit's moves that is paid these prices, and not at cost
+    honest_share: Floats  # the same if it bids its cost, which spares storage any fine
 
 
 def prospects(outcome: Outcome, remedies: ActiveRemedies, terms: AuctionTerms, foresees: bool = True) -> Prospects:
     """What a move is worth on average to a bidder that foresees the auction, and whose bid may be rejected."""
     prices = _within_reach(outcome, terms, redispatch_prices(outcome, remedies, foresees))
-    linked_share = share_at_auction_prices(outcome, remedies, foresees)
+    linked_share = share_at_auction_prices(outcome, remedies, foresees, is_fined=True)
+    honest_share = linked_share
+    if remedies.fines_on_storage:
+        honest_share = share_at_auction_prices(outcome, remedies, foresees, is_fined=False)
     if not remedies:
-        return Prospects(prices.up, prices.down, linked_share)
+        return Prospects(prices.up, prices.down, linked_share, honest_share)
     # Such a unit is paid the change in all its costs, so a move leaves it no better off.
     made_even = outcome.inputs.offers.linked & remedies.at_cost
 
@@ -34,7 +38,7 @@ def prospects(outcome: Outcome, remedies: ActiveRemedies, terms: AuctionTerms, f
         after_rejection = price + remedies.rejected_share * (outcome.inputs.compensated_cost - price)
         return np.where(made_even, np.nan, after_rejection)
 
-    return Prospects(expected(prices.up), expected(prices.down), linked_share)
+    return Prospects(expected(prices.up), expected(prices.down), linked_share, honest_share)
 
 
 def _within_reach(outcome: Outcome, terms: AuctionTerms, prices: RedispatchPrices) -> RedispatchPrices:

@@ -26,6 +26,12 @@ class SupportTerms(NamedTuple):
         """Whether a unit's private cost does."""
         return self.is_metered and (bool(self.tracks_price.any()) or not self.at_negative_prices)
 
+    @property
+    def least_price(self) -> float:
+        """At which it is paid."""
+        floor, _ = self.price_range
+        return floor if self.at_negative_prices else max(floor, 0)
+
     def rate(self, price: Floats, paid_share: Floats | float) -> Floats:
         """€/MWh by snapshot and offer."""
         return paid_share * (self.amount - np.where(self.tracks_price, price, 0))
@@ -57,14 +63,18 @@ class Incentives:
     true_cost: Floats
     fee: Floats
     room_price: Floats  # for each MW that is scheduled, or if negative for each MW that is left idle
+    # The same two by bus, as a new unit would face them.
+    fee_at_bus: Floats
+    room_price_at_bus: Floats
     support: SupportTerms | None = None
     # By offer and not by bus. It is None as long as the spot market has not cleared.
     reference: Reference | None = None
 
     @classmethod
-    def none(cls, true_cost: Floats) -> "Incentives":
-        zero = np.zeros_like(true_cost)
-        return cls(true_cost, fee=zero, room_price=zero)
+    def none(cls, true_cost: Floats, bus_count: int) -> "Incentives":
+        by_offer = np.zeros_like(true_cost)
+        by_bus = np.zeros((len(true_cost), bus_count))
+        return cls(true_cost, fee=by_offer, room_price=by_offer, fee_at_bus=by_bus, room_price_at_bus=by_bus)
 
     @property
     def depends_on_price(self) -> bool:
@@ -79,9 +89,9 @@ class Incentives:
         if self.reference is not None:
             return support.rate(*self.reference)
         # A contract pays its strike price whatever the market does, so its unit sells at any price or at none.
-        floor, cap = support.price_range
-        least_paid = floor if support.at_negative_prices else max(floor, 0)
-        return support.rate(np.where(support.amount > self._unsupported_cost, least_paid, cap), paid_share=1)
+        _, cap = support.price_range
+        price = np.where(support.amount > self._unsupported_cost, support.least_price, cap)
+        return support.rate(price, paid_share=1)
 
     @property
     def private_cost(self) -> Floats:
@@ -124,12 +134,22 @@ class Incentives:
             true_cost=self.true_cost[rows],
             fee=self.fee[rows],
             room_price=self.room_price[rows],
+            fee_at_bus=self.fee_at_bus[rows],
+            room_price_at_bus=self.room_price_at_bus[rows],
             support=support and support._replace(available=support.available[rows]),
             reference=reference and Reference(reference.price[rows], reference.paid_share[rows]),
         )
 
-    def with_fee(self, added: Floats) -> "Incentives":
-        return replace(self, fee=self.fee + added)
+    def for_entrants(self, true_cost: Floats) -> "Incentives":
+        """For a new unit at each bus, which has no support."""
+        return replace(
+            self,
+            true_cost=true_cost,
+            fee=self.fee_at_bus,
+            room_price=self.room_price_at_bus,
+            support=None,
+            reference=None,
+        )
 
     @cached_property
     def _unsupported_cost(self) -> Floats:

@@ -1,5 +1,7 @@
 """The sections of a briefing that show the comparison of the four designs."""
 
+import pandas as pd
+
 from incdec.markets.designs import DESIGNS
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import bidding, congestion, payments, storage
@@ -41,15 +43,18 @@ def the_designs(briefing: BriefingData) -> Section:
         [f"Redispatch, {volume.unit}", *volume.labels(totals.redispatch_mwh)],
     ]
     windfalls = with_same_conduct({"windfall": "Windfall"}, totals, WINDFALLS)
+
+    def if_used(label: str, figure: str) -> list[tuple[str, "pd.Series[float]"]]:
+        return [(label, totals[figure])] if figure in totals and totals[figure].round(2).any() else []
+
     for label, values in (
         ("Cost of congestion", totals.congestion_cost),
+        *if_used("Cost of support", "support_cost"),
+        *if_used("Payments for room", "capacity_cost"),
+        *if_used("Revenue from grid fees", "fee_revenue"),
         ("Consumers' bill", net_bill(totals)),
         ("Cost of generation", totals.generation_cost),
-        *(
-            [("Cost of permits", totals.permit_cost)]
-            if "permit_cost" in totals and totals.permit_cost.any()
-            else []
-        ),
+        *if_used("Cost of permits", "permit_cost"),
         *((label, totals[figure]) for figure, label in windfalls.items()),
     ):
         rows.append([f"{label}, {cash.unit}", *cash.labels(values)])

@@ -3,6 +3,7 @@
 from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts.sensitivity import entry_finding, heat_map
+from incdec.reports.instrument_wording import instrument_sentences
 from incdec.reports.left_out_wording import left_out_alert
 from incdec.reports.penalty_wording import penalty_sentences
 from incdec.reports.power_wording import power_caveats, same_conduct_findings
@@ -44,6 +45,11 @@ def alerts(briefing: BriefingData) -> list[str]:
 
 
 def findings(briefing: BriefingData) -> list[str]:
+    on_instruments = " ".join(instrument_sentences(briefing.result.summary, briefing.money))
+    return [*_on_the_game(briefing), *([on_instruments] if on_instruments else [])]
+
+
+def _on_the_game(briefing: BriefingData) -> list[str]:
     if "price_makers" in briefing.about:
         return _with_market_power(briefing)
     if not briefing.congested:

@@ -1,6 +1,7 @@
 """The briefing's words on market power and remedies."""
 
 from incdec.cases.settings.layering import Settings
+from incdec.markets.instruments import INSTRUMENTS
 from incdec.markets.remedies import REMEDIES
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts.remedies import remedies
@@ -44,4 +45,11 @@ def remedies_explained(briefing: BriefingData) -> list[str]:
         if weakest := kind.from_settings(Settings().updated(thresholds.get(kind.name) or {})):
             text = f"{text} {weakest.threshold_sentence(briefing.money)}".rstrip()
         texts.append(text)
+    for instrument in INSTRUMENTS:
+        if instrument.name in table.index:
+            in_case = briefing.about["settings"]["remedies"]
+            settings = (
+                Settings().updated({"remedies": in_case}).updated(from_flags(table.settings[instrument.name]))
+            )
+            texts.append(f"{instrument.name.capitalize()}: {instrument.sentence(settings, briefing.money)}")
     return texts

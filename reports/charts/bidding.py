@@ -110,7 +110,9 @@ def merit_order(briefing: BriefingData) -> Chart | None:
             " Storage, ramps and start-ups are scheduled over many hours, so such a unit may be on either side."
         )
     if distorted:
-        caption += " A triangle marks the true cost of a unit that bids below or above it."
+        caption += " A triangle marks the cost of a unit that bids below or above it."
+    if "fees" in briefing.table("units"):
+        caption += " Costs include any grid fee, less any support on output."
     return Chart(
         name="merit-order",
         title=briefing.at_peak(title),

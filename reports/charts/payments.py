@@ -9,6 +9,7 @@ from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
+from incdec.reports.instrument_wording import for_instruments
 from incdec.reports.results.run import bidders_of, windfall_by_carrier
 from incdec.reports.wording import largest, more_or_less, net_bill
 
@@ -47,6 +48,8 @@ def who_pays(briefing: BriefingData) -> Chart:
         "The bill is the energy bought on the spot market plus the operator's net cost of congestion, "
         "which is passed on in grid fees. Under nodal pricing the operator earns a rent, which lowers the bill."
     )
+    if for_instruments(totals).round(2).any():
+        caption += " Support and payments for room are added, and the revenue from fees on injection is deducted."
     return Chart(name="who-pays", title=title, caption=caption, data=data, draw=draw, panels=2, height=1.7)
 
 
@@ -57,34 +60,39 @@ def waterfall(briefing: BriefingData) -> Chart | None:
     totals = briefing.result.summary
     money = briefing.money
     bill = net_bill(totals)
-    for_congestion = net_bill(totals) - totals.load_payment
+    instruments = for_instruments(totals)
+    for_congestion = bill - totals.load_payment - instruments
     steps = {
         "Cost-based bill": bill["cost-based"],
         "Auction prices": for_congestion["market"] - for_congestion["cost-based"],
         "Gamed redispatch": for_congestion["gaming"] - for_congestion["market"],
         "Gamed spot market": totals.load_payment["gaming"] - totals.load_payment["cost-based"],
-        "Bill with gaming": bill["gaming"],
     }
+    added_for_instruments = instruments["gaming"] - instruments["cost-based"]
+    if abs(added_for_instruments) >= HALF_CENT:
+        steps["Support, room and fees"] = added_for_instruments
+    last = len(steps)
+    steps["Bill with gaming"] = bill["gaming"]
     data = pd.DataFrame({"amount": steps}).rename_axis("step")
-    data["start"] = [0, *data.amount.cumsum().iloc[:3], 0]
+    data["start"] = [0, *data.amount.cumsum().iloc[: last - 1], 0]
 
     def draw(axes: Sequence[Axes]) -> None:
         (ax,) = axes
         ends = data.start + data.amount
         scale = money.scale(ends.abs().max())
-        colours = [style.DESIGN_COLOURS[d] for d in ("cost-based", "market", "gaming", "gaming", "gaming")]
-        ax.barh(range(5), data.amount / scale.factor, 0.68, data.start / scale.factor, color=colours)
+        colours = [style.DESIGN_COLOURS[d] for d in ("cost-based", "market", *["gaming"] * (last - 1))]
+        ax.barh(range(len(steps)), data.amount / scale.factor, 0.68, data.start / scale.factor, color=colours)
         ax.vlines(
-            ends[:4] / scale.factor,
-            [r + 0.34 for r in range(4)],
-            [r + 0.66 for r in range(4)],
+            ends[:last] / scale.factor,
+            [r + 0.34 for r in range(last)],
+            [r + 0.66 for r in range(last)],
             style.MUTED,
             linewidth=0.8,
         )
         for row, (start, amount, text) in enumerate(
             zip(data.start, data.amount, scale.labels(data.amount), strict=True)
         ):
-            label = f"+{text}" if 0 < row < 4 and amount >= HALF_CENT else text
+            label = f"+{text}" if 0 < row < last and amount >= HALF_CENT else text
             ax.annotate(
                 label,
                 (max(start, start + amount) / scale.factor, row),
@@ -106,7 +114,7 @@ def waterfall(briefing: BriefingData) -> Chart | None:
         title = f"With market power and a redispatch market, the bill is {more_or_less(extra, money)} than at cost"
     caption = (
         "The first step comes from paying auction prices in place of costs. "
-        "The other two are what gaming changes in redispatch and on the spot market."
+        "The next two are what gaming changes in redispatch and on the spot market."
     )
     return Chart(name="waterfall", title=title, caption=caption, data=data, draw=draw, height=1.9)
 

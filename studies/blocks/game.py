@@ -57,7 +57,7 @@ class BlockGame:
         self.report(0)
 
     def start_again(self) -> None:
-        """Drop the markets and their results, since the steps of sloped units or the operator's odds have changed."""
+        """Drop the markets and their results, since sloped units' steps or the operator's odds have changed."""
         self._markets: dict[object, list[StateMarkets]] = {}
         self._settlements: dict[tuple[Design, int], Settlement] = {}
         self._figures: dict[tuple[Design, int], BlockFigures] = {}

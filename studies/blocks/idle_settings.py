@@ -138,9 +138,9 @@ PRICE_TAKERS = Idle(
     lambda run: not run.has_price_makers, "all bidders take prices. Set agents.conduct=price-maker."
 )
 NO_TICKS = Idle(
-    lambda run: not run.bids_in_ticks,
-    "bids move in steps only under agents.conduct=price-maker, equilibrium.check_deviations=true "
-    "or redispatch.pricing=pay-as-bid.",
+    lambda run: not run.bids_in_ticks and run.settings.remedies.availability_volume is None,
+    "bids move in steps only under agents.conduct=price-maker, equilibrium.check_deviations=true, "
+    "redispatch.pricing=pay-as-bid or remedies.availability_volume.",
 )
 INDICATORS_ANYWAY = Idle(
     lambda run: run.has_price_makers or run.checks_deviations,
@@ -202,6 +202,25 @@ NO_REJECTION = _switched_off("remedies.rejected_share", lambda run: run.settings
 NO_AVAILABILITY = _switched_off("remedies.availability_share", lambda run: run.settings.remedies.availability_share)
 NO_TRADING = (Idle(lambda run: not run.has_rows("traders"), "the case has no traders."), NO_GAMING, HELD_TO_COST)
 TRADERS_BANNED = Idle(lambda run: not run.settings.traders.allowed, "traders are banned. Set traders.allowed=true.")
+
+# Instruments
+
+NO_SUPPORT = Idle(lambda run: not run.has_support, "no generator has a premium or a strike_price.")
+NOT_METERED = Idle(
+    lambda run: run.settings.support.basis != "metered", "support on availability is not lost by curtailment."
+)
+NO_ROOM = Idle(
+    lambda run: run.settings.remedies.availability_basis != "room" and not run.tries_remedies,
+    "no room is bought. Set remedies.availability_basis=room.",
+)
+ROOM_AUCTIONED = Idle(
+    lambda run: run.auctions_room and not run.tries_remedies, "the auction of remedies.availability_volume sets it."
+)
+NO_STORE_HANDED_ON = (NO_STORAGE, *NO_WINDOWS, NOT_ROLLING, ONE_WINDOW)
+NO_RETRADING = Idle(
+    lambda run: not run.settings.horizon.retrading, "nothing is re-traded. Set horizon.retrading=true."
+)
+RETRADING_BANNED = Idle(lambda run: run.settings.remedies.retrading_ban, "remedies.retrading_ban forbids it.")
 
 # States and rights
 
@@ -273,6 +292,7 @@ IDLE_WHEN: dict[str, tuple[Idle, ...]] = {
     "horizon.linked": (NOTHING_TO_LINK,),  # With price-makers, `false` accepts what they leave out.
     "horizon.window": (*NO_WINDOWS, STILL_ONE_WINDOW),
     "horizon.look_ahead": (*NO_WINDOWS, NOT_ROLLING, ONE_WINDOW),
+    "horizon.retrading": (*NO_STORE_HANDED_ON, RETRADING_BANNED),
     "commitment.mode": NO_COMMITMENT,
     "commitment.gap": NO_INTEGER_COMMITMENT,
     "commitment.time_limit": NO_INTEGER_COMMITMENT,
@@ -309,7 +329,18 @@ IDLE_WHEN: dict[str, tuple[Idle, ...]] = {
     "remedies.replacement_limit": (NO_AUCTION, NO_REJECTION),
     "remedies.cost_based_from_mw": NO_MARGINS,
     "remedies.availability_share": (NO_AUCTION,),
-    "remedies.availability_price": (NO_AUCTION, NO_AVAILABILITY),
+    "remedies.availability_price": (NO_AUCTION, NO_AVAILABILITY, ROOM_AUCTIONED),
+    "remedies.availability_basis": (NO_AUCTION, NO_AVAILABILITY),
+    "remedies.availability_volume": (NO_AUCTION, NO_ROOM, NO_AVAILABILITY),
+    "remedies.non_firm": NEVER_IDLE,
+    "remedies.retrading_ban": (NO_RETRADING, *NO_STORE_HANDED_ON),
+    "support.premium": NEVER_IDLE,
+    "support.strike_price": NEVER_IDLE,
+    "support.basis": (NO_SUPPORT,),
+    "support.at_negative_prices": (NO_SUPPORT,),
+    "support.compensate_curtailment": (NO_SUPPORT, NOT_METERED),
+    "fees.bus": NEVER_IDLE,
+    "fees.share": NEVER_IDLE,
     "traders.allowed": NO_TRADING,
     "traders.penalty": (*NO_TRADING, TRADERS_BANNED),
     "learning.days": (_outside("learn"),),
@@ -321,5 +352,5 @@ IDLE_WHEN: dict[str, tuple[Idle, ...]] = {
     "rights.siting_costs": (_outside("rights"),),
     "report.currency": NEVER_IDLE,
 }
-# Every remedy needs an auction, so a new one need not be listed.
+# Nearly every remedy needs an auction, so a new one need not be listed.
 IDLE_WHEN = {f"remedies.{name}": (NO_AUCTION,) for name in RemediesSettings.model_fields} | IDLE_WHEN

@@ -16,6 +16,7 @@ from incdec.cases.readers.zone_map import read_zone_map
 from incdec.cases.settings.layering import Settings
 from incdec.cases.zone_columns import zones_in_column
 from incdec.markets.designs import AUCTION_DESIGNS, DESIGNS, GAMING, NODAL
+from incdec.markets.instruments.support import Support
 from incdec.markets.system.linking import Linking
 from incdec.markets.system.power_system import PowerSystem
 from incdec.markets.system.states import States
@@ -152,6 +153,17 @@ class Situation:
     def is_one_window(self, settings: Settings) -> bool:
         count = len(self.request.snapshots)
         return count <= window_size(settings, count)
+
+    # Instruments
+
+    @cached_property
+    def has_support(self) -> bool:
+        return Support.of_system(PowerSystem(self.request.case)) is not None
+
+    @property
+    def auctions_room(self) -> bool:
+        remedies = self.settings.remedies
+        return remedies.availability_volume is not None and remedies.availability_basis == "room"
 
     # Bidders and what they face
 

@@ -87,6 +87,8 @@ def block_figures(
         uplift = settlement.outcome.spot.uplift
         hourly["euphemia_fallback_hours"] = uplift.fell_back if uplift else np.zeros_like(weights)
 
+    hourly |= instrument_figures.spiral_hours(settlement, cost_based)
+
     used = account_figures.used(setup, settlement)
     hourly |= account_figures.totals(setup, settlement, used, hourly)
 

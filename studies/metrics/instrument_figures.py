@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from incdec.cases.arrays import Floats
+from incdec.cases.arrays import Flags, Floats
 from incdec.markets.instruments.retrading import HeldBack
 from incdec.markets.settlement.settlement import AVAILABILITY_SUPPORT, FEES, METERED_SUPPORT, ROOM, Settlement
+from incdec.markets.solvers.tolerances import SAME_PRICE
 from incdec.studies.metrics.sums import Figures
 
 TOTAL_OF = {"support": "support_cost", "fees": "fee_revenue", "capacity_revenue": "capacity_cost"}
@@ -26,6 +27,21 @@ def instrument_totals(units: Figures) -> Figures:
     """By snapshot. Every run has them, so that runs with and without an instrument can be compared."""
     zeros = np.zeros(len(units["surplus"]))
     return {total: units[name].sum(axis=1) if name in units else zeros for name, total in TOTAL_OF.items()}
+
+
+def spiral_hours(settlement: Settlement, cost_based: Settlement) -> Figures:
+    """Where redispatch has drawn the spot price of metered contracts down to the least at which they are paid."""
+    inputs = settlement.outcome.inputs
+    support = None if inputs.incentives is None else inputs.incentives.support
+    if support is None or not (support.is_metered and support.tracks_price.any()):
+        return {}
+    buses = inputs.offers.bus[support.tracks_price]
+
+    def is_at_bottom(each: Settlement) -> Flags:
+        return each.outcome.spot.price[:, buses] <= support.least_price + SAME_PRICE
+
+    has_fallen = np.any(is_at_bottom(settlement) & ~is_at_bottom(cost_based), axis=1)
+    return {"support_spiral_hours": (has_fallen & settlement.outcome.redispatch.opens).astype(float)}
 
 
 def retrading_figures(

@@ -80,7 +80,7 @@ def _units(outcome: Outcome, t: int) -> Figures:
     has_asset = inputs.offers.virtual_mw[flexible] == 0
     spot_lower, spot_upper = inputs.spot_range
     figures = {
-        "marginal_cost": np.where(has_asset, inputs.true_cost[t, flexible], np.nan),
+        "marginal_cost": np.where(has_asset, inputs.cost[t, flexible], np.nan),
         "bid": outcome.spot.bids[t, flexible],
         "min_mw": spot_lower[t, flexible],
         "max_mw": spot_upper[t, flexible],

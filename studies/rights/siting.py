@@ -28,13 +28,15 @@ class Entrants(NamedTuple):
 
 def at_spot_price(settlement: Settlement, cost: float) -> Floats:
     """€/h by snapshot and bus, where redispatch changes no profit: under nodal pricing, or at cost."""
-    return (settlement.outcome.spot.price - cost).clip(min=0)
+    incentives = settlement.outcome.inputs.incentives
+    fee = 0 if incentives is None else incentives.fee_at_bus
+    return (settlement.outcome.spot.price - cost - fee).clip(min=0)
 
 
 def unsuspecting(settlement: Settlement, setup: MarketSetup, cost: float) -> Floats:
     """It bids its cost, and then takes part in the auction."""
     options, lump_sums = _entrants(settlement, setup, cost, foresees=False)
-    return options.best_profit(np.where(options.price > cost, 1.0, 0.0)) + lump_sums
+    return options.best_profit(np.where(options.price > options.cost, 1.0, 0.0)) + lump_sums
 
 
 def gaming(found: Equilibrium, setup: MarketSetup, cost: float) -> Floats:
@@ -67,7 +69,7 @@ def _at_best_bid(settlements: Sequence[Settlement], odds: Odds, setup: MarketSet
     best_worth = np.full(price.shape[1:], -np.inf)
     earned = np.zeros(price.shape[1:])
     # Of bids that it believes equally good, it keeps the first, and its cost comes first.
-    bids: list[Floats | float] = [cost + 2 * SAME_PRICE, np.inf, *distinct_prices(states)]
+    bids: list[Floats | float] = [states[0].cost + 2 * SAME_PRICE, np.inf, *distinct_prices(states)]
     for bid in bids:
         profit = np.where(price >= bid - SAME_PRICE, if_sold, if_not)
         worth = risk.worth(odds.believed[believed], profit[believed])
@@ -93,9 +95,13 @@ def _entrants(settlement: Settlement, setup: MarketSetup, cost: float, foresees:
         unit_count=bus_count,
         bus_count=bus_count,
     )
-    inputs = replace(outcome.inputs, offers=offers, lower=idle, upper=one_mw, cost=costs, sunk_cost=idle)
-    spot = SpotResult(bids=costs, schedule=idle, price=outcome.spot.price)
-    redispatch_bids = costs.clip(setup.auction_terms.floor, setup.auction_terms.cap)
+    inputs = replace(
+        outcome.inputs, offers=offers, lower=idle, upper=one_mw, cost=costs, sunk_cost=idle, linked=None
+    )
+    if inputs.incentives is not None:
+        inputs = inputs.with_incentives(inputs.incentives.for_entrants(costs))
+    spot = SpotResult(bids=inputs.cost, schedule=idle, price=outcome.spot.price)
+    redispatch_bids = inputs.cost.clip(setup.auction_terms.floor, setup.auction_terms.cap)
     redispatch = replace(outcome.redispatch, bids=redispatch_bids, awarded=idle, dispatch=idle)
     unpaid = Settlement(Outcome(inputs, spot, redispatch), payments={}, congestion_cost=np.zeros(snapshot_count))
 

@@ -60,19 +60,26 @@ def transition_tables(prepared: PreparedCase, holdings: Holdings, valuation: Val
 def _changes(setup: MarketSetup, valuation: Valuation, design: str) -> pd.DataFrame:
     """By unit, before any of the nodal rent is handed out.
 
-    In a zonal design loads pay the operator's net cost in their grid fees, by what they consume.
+    In a zonal design loads pay the operator's net cost in their grid fees, by what they consume. In every design
+    they fund the instruments in the same way.
     """
     tables = valuation.comparison.tables
+    totals = tables["totals"]
     nodal = tables["units"].loc[[NODAL.name]].droplevel("design")
     zonal = tables["units"].loc[[design]].droplevel("design").reindex(nodal.index)
-    consumed = (-zonal.final_mwh).clip(lower=0).where(setup.system.is_load, 0.0)
-    grid_fees = tables["totals"].congestion_cost[design] * consumed / (consumed.sum() or 1)
-    surplus_before = zonal.surplus - grid_fees
-    change = nodal.surplus - surplus_before
+    for_instruments = totals.support_cost + totals.capacity_cost - totals.fee_revenue
+
+    def borne_by_loads(units: pd.DataFrame, amount: float) -> "pd.Series[float]":
+        consumed = (-units.final_mwh).clip(lower=0).where(setup.system.is_load, 0.0)
+        return amount * consumed / (consumed.sum() or 1)
+
+    surplus_before = zonal.surplus - borne_by_loads(zonal, totals.congestion_cost[design] + for_instruments[design])
+    surplus_nodal = nodal.surplus - borne_by_loads(nodal, for_instruments[NODAL.name])
+    change = surplus_nodal - surplus_before
     return nodal[["kind", "bus", "carrier", "owner"]].assign(
         region=nodal.bus.map(_regions(setup)),
         surplus_before=surplus_before,
-        surplus_nodal=nodal.surplus,
+        surplus_nodal=surplus_nodal,
         change=change,
         change_with_average_price=change + valuation.expected["averaging"],
     )

@@ -101,7 +101,9 @@ def small_game(seed, nodal=False, **more):
         loads=f"name,bus,p_set / d,b,{rng.integers(3, 7)}",
     )
     study = PreparedCase(Request(case, range(1), None))
-    arena = DeviationMarkets(hourly_markets(study.setup, study.states, range(1)), np.ones(1), nodal)
+    arena = DeviationMarkets(
+        hourly_markets(study.setup, study.states, study.states.forecasts(range(1))), np.ones(1), nodal
+    )
     start = [np.append(rng.choice(BIDS, count), arena.cost[count:]) for _ in range(2)]
     return arena, BidProfile(*start), firms_of(study.system, study.strategic)
 

@@ -36,6 +36,9 @@ TABLES = {
     "trader": PAIR | {"traders": "name,bus,p_nom / desk,N,10"},
     "bids": RING | {"rights_bids": "name,source,sink,mw,price / bid,west,east,500,5"},
     "battery": PAIR | HOURS | {"storage_units": "name,bus,p_nom,max_hours,efficiency_store / battery,S,20,2,0.5"},
+    "surplus": PAIR
+    | {"snapshots": HOURS["snapshots"]}
+    | {"storage_units": "name,bus,p_nom,state_of_charge_initial,marginal_cost / battery,N,20,20,25"},
     "plants": PAIR
     | HOURS
     | {
@@ -142,6 +145,9 @@ ODDS = on("two-node", {"uncertainty.break_even_solves": 2}, study="uncertainty")
 LEARN = on("pair", {"learning.days": 4}, study="learn")
 RIGHTS = on("pair", study="rights")
 NOT_RELAXED = PLAIN.under({"uncertainty.relaxed_line_scale": 1})
+SUPPORTED = AT_COST.under({"support.premium.wind": 20, "scale.load": 0.6})
+ROOM = UNFORESEEN.under({"remedies.availability_basis": "room"})
+ROLLING = on("surplus", {"horizon.window": 1}, designs="cost-based")
 NO_TIME = 1e-9  # seconds, which have passed before any solver starts
 ZONE_FILE = "the path of a file of zones"
 
@@ -194,6 +200,7 @@ TRIALS = {
     "horizon.linked": (False, [BATTERY, PLANTS], [AT_COST]),
     "horizon.window": (1, [BATTERY.under({"horizon.look_ahead": 0})], [AT_COST, BATTERY_APART]),
     "horizon.look_ahead": (0, [BATTERY.under({"horizon.window": 1})], [AT_COST, BATTERY]),
+    "horizon.retrading": (True, [ROLLING], [AT_COST, BATTERY, ROLLING.under({"remedies.retrading_ban": True})]),
     "commitment.mode": ("off", [PLANTS], [AT_COST, PLANTS.under({"horizon.linked": False})]),
     "commitment.gap": (1.0, [PLANTS], NO_CHOICE),
     "commitment.time_limit": (60, [PLANTS.under({"commitment.time_limit": NO_TIME})], NO_CHOICE),
@@ -237,8 +244,23 @@ TRIALS = {
     "remedies.availability_price": (
         3,
         [UNFORESEEN.under({"remedies.availability_share": 0.5}), on("pair", study="remedies")],
-        [PLAIN],
+        [PLAIN, ROOM.under({"remedies.availability_volume": 100})],
     ),
+    "remedies.availability_basis": ("room", [UNFORESEEN], [UNFORESEEN.under({"remedies.availability_share": 0})]),
+    "remedies.availability_volume": (100, [ROOM], [UNFORESEEN]),
+    "remedies.non_firm": (["wind"], [AT_COST], []),
+    "remedies.retrading_ban": (True, [ROLLING.under({"horizon.retrading": True})], [ROLLING]),
+    "support.premium": ({"wind": 20}, [NODAL], []),
+    "support.strike_price": ({"wind": 20}, [NODAL], []),
+    "support.basis": ("available", [SUPPORTED], [AT_COST]),
+    "support.at_negative_prices": (False, [SUPPORTED], [AT_COST]),
+    "support.compensate_curtailment": (
+        False,
+        [SUPPORTED],
+        [AT_COST, SUPPORTED.under({"support.basis": "available"})],
+    ),
+    "fees.bus": ({"N": 5}, [NODAL], []),
+    "fees.share": (0.5, [AT_COST], []),
     "traders.allowed": (False, [TRADER], [PLAIN, TRADER.under({"redispatch.pricing": "cost"})]),
     "traders.penalty": (
         0.01,
