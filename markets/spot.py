@@ -17,6 +17,8 @@ from incdec.markets.setup import MarketSetup
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.outcome import SpotResult
 
+TRUE_COST_WEIGHT = 1e-4  # in the rank of ties, which no price depends on
+
 
 class SpotMarket:
     """Chooses the schedule `s` within the offers' ranges and the coupling's limits on trade between zones:
@@ -104,7 +106,8 @@ class SpotMarket:
     def _rank_in_ties(self) -> Floats:
         system = self.setup.system
         if system.settings.spot.ties == "cost":
-            return self.inputs.cost
+            # A fee can make the private costs of many units equal. Their true costs then decide.
+            return self.inputs.cost + TRUE_COST_WEIGHT * (self.inputs.true_cost - self.inputs.cost)
         if system.settings.spot.ties == "pro-rata":
             return np.zeros_like(self.inputs.cost)
         # Drawn by name and by snapshot, so that neither the order of rows nor --snapshots matters.

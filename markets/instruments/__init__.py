@@ -29,7 +29,7 @@ class ActiveInstruments:
 
     def applied(self, inputs: MarketInputs) -> MarketInputs:
         """With what holds in every design."""
-        if self._all:
+        if any(instrument.sets_terms for instrument in self._all):
             inputs = inputs.with_incentives(Incentives.none(inputs.cost, inputs.offers.bus_count))
         for instrument in self._all:
             inputs = instrument.applied(inputs)

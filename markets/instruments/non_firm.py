@@ -24,6 +24,7 @@ class NonFirmConnections(Instrument):
     """
 
     name = "non-firm connections"
+    sets_terms = False
     follows_forecast = True
 
     def __init__(self, offers: Flags) -> None:

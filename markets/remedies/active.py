@@ -114,7 +114,7 @@ class ActiveRemedies:
         self._lump_sums = self._overriding(lambda kind: kind.lump_sum)
 
         is_real = traits.makes_bids & (traits.group != "trader")
-        self._stands_alone = is_real & ~traits.linked
+        self._stands_alone = is_real & ~traits.bidders.linked
         is_store = np.isin(traits.group, ["storage", "shifting"])
         on_schedule = []
         on_margin = []
@@ -136,7 +136,7 @@ class ActiveRemedies:
     @cached_property
     def at_cost(self) -> Flags:
         """The offers that neither gain nor lose by a move."""
-        at_cost = np.zeros_like(self.traits.linked)
+        at_cost = np.zeros_like(self.traits.bidders.linked)
         for remedy, covered in self._built_in:
             at_cost |= covered & remedy.settles_at_cost(self.traits.bidders)
         return at_cost
@@ -154,7 +154,7 @@ class ActiveRemedies:
     @cached_property
     def ordered_share(self) -> Floats:
         """The same for linked units. Their plans cannot be cut into shares, so they are ordered at cost."""
-        return self._rejected_among(self.traits.linked)
+        return self._rejected_among(self.traits.bidders.linked)
 
     def margin(self, move: Move, foresees: Flags | bool) -> Floats:
         """What each offer keeps over its cost for a winning bid, net of any charge on that bid."""

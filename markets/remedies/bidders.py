@@ -27,6 +27,7 @@ class Bidders:
     carrier: Labels
     owner: Labels
     p_nom: Floats  # MW; NaN for loads. A cost block has the size of its whole plant.
+    linked: Flags  # Its range depends on what it does in other snapshots.
 
     def __getitem__(self, columns: Ints | slice) -> "Bidders":
         return Bidders(
@@ -36,6 +37,7 @@ class Bidders:
             carrier=self.carrier[columns],
             owner=self.owner[columns],
             p_nom=self.p_nom[columns],
+            linked=self.linked[columns],
         )
 
 
@@ -46,7 +48,6 @@ class OfferTraits:
     bidders: Bidders
     group: Labels  # one of `GROUPS`
     makes_bids: Flags  # It is no last resort.
-    linked: Flags
     redispatchable: Flags
     later_steps: Flags  # of sloped units. What a unit pays or gets as a whole goes to its first.
 
@@ -64,6 +65,7 @@ class OfferTraits:
             carrier=by_offer("carrier"),
             owner=by_offer("owner"),
             p_nom=plant_sizes(system.units)[offers.unit],
+            linked=offers.linked,
         )
         is_linked_generator = (bidders.kind == "generator") & system.linked[offers.unit]
         group = np.where(is_linked_generator, "linked generator", bidders.kind)
@@ -71,7 +73,6 @@ class OfferTraits:
             bidders=bidders,
             group=np.where(group == "converter", "storage", group),  # Neither has a cost in one hour alone.
             makes_bids=offers.kind == FLEXIBLE,
-            linked=offers.linked,
             redispatchable=~not_redispatchable,
             later_steps=offers.later_steps,
         )
@@ -90,13 +91,13 @@ class OfferTraits:
             carrier=for_all(""),
             owner=for_all(""),
             p_nom=np.ones(len(buses)),
+            linked=np.zeros(len(buses), dtype=bool),
         )
         everyone = np.ones(len(buses), dtype=bool)
         return cls(
             bidders,
             group=bidders.kind,
             makes_bids=everyone,
-            linked=~everyone,
             redispatchable=everyone,
             later_steps=~everyone,
         )

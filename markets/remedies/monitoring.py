@@ -61,7 +61,8 @@ class Monitoring(BuiltInRemedy):
         gap = np.where(np.abs(price_gap) > SAME_PRICE, price_gap, hair)
         fined_mw = np.where(gap < 0, sale.sold - sale.lower, sale.upper - sale.sold)
         # Ramps and commitment can take a plant that bids its cost to the wrong side of the price.
-        return np.where(np.abs(deviation) > SAME_PRICE, self.expected_fine(gap) * fined_mw, 0)
+        is_excused = units.linked & (np.abs(deviation) <= SAME_PRICE)
+        return np.where(is_excused, 0, self.expected_fine(gap) * fined_mw)
 
     def spot_bid(self, units: Bidders, sale: Sale) -> Floats:
         return sale.cost + self.worthwhile_gap(sale.bid - sale.cost)

@@ -79,7 +79,7 @@ result = incdec.run("two-node", settings={"remedies.tax_rate": 0.5})
 study = incdec.remedies("two-node", thresholds=False)
 print(result.units.bid["gaming", "diesel-70"], result.summary.windfall["market"], result.converged)
 print(study.table.windfall["margin tax"] == result.summary.windfall["gaming"])
-print(remedies_explained(incdec.Briefing(result, remedies=study))[-1])
+print(*(text for text in remedies_explained(incdec.Briefing(result, remedies=study)) if "tax" in text))
 """
     assert printed_by(script, tmp_path) == [
         "50.0 50000.0 True",

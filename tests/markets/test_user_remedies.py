@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from grids import load, random_tables, seeds, tables_of
+from grids import load, random_tables, seeds, solved, tables_of
 from hypothesis import given, settings
 
 import incdec
@@ -94,9 +94,12 @@ def test_a_remedy_can_cover_traders():
     assert incdec.run(case, remedies=[NoProfitForTraders()]).summary.trader_profit["gaming"] == 0
 
 
-def test_a_run_says_that_a_remedy_spares_storage():
-    result = incdec.run("two-node-day", snapshots="0:3", remedies=[HalfMargin()])
-    assert any("Storage and shifting are paid the uniform" in text for text in result.warnings)
+def test_a_users_remedy_reaches_storage_as_a_built_in_one_does():
+    halved = {"remedies.availability_share": 0.5, "remedies.availability_price": 0}
+    own = incdec.run("two-node-day", designs="gaming", remedies=[HalfMargin()]).summary.storage_profit
+    built_in = incdec.run("two-node-day", designs="gaming", settings=halved).summary.storage_profit
+    assert own.tolist() == pytest.approx(built_in.tolist())
+    assert own["gaming"] < solved("two-node-day").summary.storage_profit["gaming"]
 
 
 def test_the_study_of_remedies_gives_a_users_remedy_a_row():

@@ -146,7 +146,7 @@ def test_the_command_ranks_remedies_and_finds_thresholds(command):
     assert (code, table.windfall_rank["bids held to cost"], table.generation_cost_rank["random rejection"]) == (
         0,
         1,
-        9,
+        len(table),
     )
     assert table.windfall.is_monotonic_increasing
 

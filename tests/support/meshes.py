@@ -129,7 +129,7 @@ def solve(tables, penalty, states=None, settings=None):
 
     with mock.patch.object(BestResponseSearch, "run", overheard):
         result = incdec.run(case, designs="gaming", detail=False)
-    ((system, equilibrium),) = found
+    system, equilibrium = found[-1]  # Contracts for difference take several searches.
     return Solved(result, claim_of(system, equilibrium), Checker(tables, penalty, states))
 
 

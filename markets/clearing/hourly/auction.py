@@ -144,7 +144,7 @@ class GridAuction:
                 lp=self._solvers.lp(inputs.network, steps=len(curve)),
                 curve=curve,
                 limits=bounds.limits,
-                tie_order=TieOrder(inputs.offers.kind, inputs.cost[t]),
+                tie_order=TieOrder(inputs.offers.kind, inputs.true_cost[t]),
                 floor=terms.floor - terms.penalty,
                 cap=terms.cap + terms.penalty,
             )

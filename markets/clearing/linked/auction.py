@@ -55,7 +55,7 @@ class WindowAuction:
             bids=bids,
             offered=unit_limits.offering(bids, inputs.lower, inputs.upper),
             terms=terms,
-            tie_order=TieOrder(kind=inputs.offers.kind, rank=unit_limits.cost),
+            tie_order=TieOrder(kind=inputs.offers.kind, rank=unit_limits.completed(inputs.true_cost)),
             infeasibility_hint=infeasibility_hint,
         )
 
