@@ -54,7 +54,7 @@ class Belief:
     charges: SpotCharges = NO_CHARGES  # what remedies take from it for its spot schedule
     # For storage, shifting, and plants with ramps or commitment: what a MWh is worth in the unit's best schedule.
     planned_value: Floats | None = None
-    redispatch_range: tuple[Floats | float, float] = (-inf, inf)  # the floor and cap on its bids there
+    redispatch_range: tuple[float, float] = (-inf, inf)  # the floor and cap on its bids there
     # Where support depends on the spot price, its private cost in each state. Otherwise that is `Unit.cost`.
     cost: Floats | None = None
     room_price: Floats | float = 0.0  # by snapshot: what a payment for room adds to each MWh that it sells

@@ -34,7 +34,7 @@ class Order:
     offer: int
     unit: Unit
     strategy: MakesBids
-    redispatch_range: tuple[Floats | float, float]
+    redispatch_range: tuple[float, float]
     charges: SpotCharges
     spot_bid: Floats
     redispatch_bid: Floats

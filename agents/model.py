@@ -76,8 +76,7 @@ class BiddingModel(mesa.Model):
         charges = self.setup.remedies.spot_charges
         cost = read_only(self.forecast.cost.T.copy())
         lower, upper = (read_only(end.T.copy()) for end in self.forecast.spot_range)
-        terms = self.setup.auction_terms
-        floor = self.forecast.least_redispatch_bid(terms.floor, terms.cap)
+        redispatch_range = (self.setup.auction_terms.floor, self.setup.auction_terms.cap)
         room_price = self.forecast.room_price
         pays_as_bid = self.setup.remedies.tick > 0
         orders = []
@@ -97,7 +96,7 @@ class BiddingModel(mesa.Model):
                 offer=offer,
                 unit=unit,
                 strategy=strategy,
-                redispatch_range=(floor[:, offer] if isinstance(floor, np.ndarray) else floor, terms.cap),
+                redispatch_range=redispatch_range,
                 charges=charges[offer : offer + 1] if charges else charges,
                 spot_bid=self._spot_orders[offer],
                 redispatch_bid=self._redispatch_orders[offer],

@@ -1,6 +1,7 @@
 """What each price-taker earned in one state, and what it could have earned with another spot schedule."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from incdec.markets.settlement.prospects import prospects
 from incdec.markets.settlement.settlement import AVAILABILITY_SUPPORT, LUMP_SUMS, Settlement
 from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.tolerances import SAME_PRICE
+from incdec.markets.system.inputs import MarketInputs
 
 
 class ProfitOptions:
@@ -50,6 +52,15 @@ class ProfitOptions:
         self._spot_bid = outcome.spot.bids[:, flexible]
         self._awarded = outcome.redispatch.awarded[:, flexible]
 
+    @cached_property
+    def as_bid(self) -> MarketInputs:
+        """Support can take a linked plant's cost below the floor. It then bids no better than one at the floor."""
+        inputs = self.outcome.inputs
+        floor = max(self._setup.spot_terms.floor, self._setup.auction_terms.floor)
+        if inputs.incentives is None or not np.any(inputs.cost[:, inputs.offers.linked] < floor):
+            return inputs
+        return inputs.with_cost(inputs.cost.clip(min=floor))
+
     @property
     def least_sale(self) -> Floats:
         """No bid can go beyond the cap, so a unit that is tied there cannot escape the share that it got."""
@@ -66,10 +77,8 @@ class ProfitOptions:
         inputs = self.outcome.inputs
         opens = self.outcome.redispatch.opens[:, None]
         staying = (self.price - self.cost) * sold
-        moving = np.maximum(
-            self._after_move(sold, inputs.lower[:, self._flexible]),
-            self._after_move(sold, inputs.upper[:, self._flexible]),
-        )
+        least, most = self._within_reach(sold)
+        moving = np.maximum(self._after_move(sold, least), self._after_move(sold, most))
         in_auction = np.fmax(staying, moving)
         forced_dispatch = self._forced_dispatch(sold)
         is_forced = ~np.isnan(forced_dispatch)
@@ -90,6 +99,25 @@ class ProfitOptions:
         price_of_move = np.where(final > sold, self.up, self.down)
         return self.price * sold + price_of_move * (final - sold) - self.cost * final
 
+    def _within_reach(self, sold: Floats) -> tuple[Floats, Floats]:
+        """The least and most final dispatch. No bid beats a tie at the auction's floor or cap."""
+        inputs = self.outcome.inputs
+        terms = self._setup.auction_terms
+        least = inputs.lower[:, self._flexible]
+        most = inputs.upper[:, self._flexible]
+        if not np.any((self.cost < terms.floor) | (self.cost > terms.cap)):
+            return least, most
+        at_bus = np.s_[:, inputs.offers.bus[self._flexible]]
+        tied_at_floor = (
+            np.maximum(self.outcome.redispatch.raise_price[at_bus], self.cost) <= terms.floor + SAME_PRICE
+        )
+        tied_at_cap = np.minimum(self.outcome.redispatch.lower_price[at_bus], self.cost) >= terms.cap - SAME_PRICE
+        after_tie = self.sold + self._awarded
+        return (
+            np.where(tied_at_cap, np.minimum(sold, after_tie).clip(least, most), least),
+            np.where(tied_at_floor, np.maximum(sold, after_tie).clip(least, most), most),
+        )
+
     def _forced_dispatch(self, sold: Floats) -> Floats:
         """Where a unit ends that cannot bid its way out of a move at a loss, and NaN for all others.
 
@@ -99,9 +127,7 @@ class ProfitOptions:
         inputs = self.outcome.inputs
         terms = self._setup.auction_terms
         final = np.full(sold.shape, np.nan)
-        floor = np.broadcast_to(inputs.least_redispatch_bid(terms.floor, terms.cap), inputs.cost.shape)
-        floor = floor[:, self._flexible]
-        is_held = (self.cost < floor) | (self.cost > terms.cap)
+        is_held = (self.cost < terms.floor) | (self.cost > terms.cap)
         if not is_held.any():
             return final
         at_bus = np.s_[:, inputs.offers.bus[self._flexible]]
@@ -109,11 +135,11 @@ class ProfitOptions:
         lower_price = self.outcome.redispatch.lower_price[at_bus]
         after_tie = self.sold + self._awarded
         loses_if_raised = (self.cost > terms.cap) & (self.cost > self.up)
-        loses_if_lowered = (self.cost < floor) & (self.cost < self.down)
+        loses_if_lowered = (self.cost < terms.floor) & (self.cost < self.down)
         cases = [
             (loses_if_raised & (raise_price > terms.cap + SAME_PRICE), inputs.upper[:, self._flexible]),
             (loses_if_raised & (self._awarded > 0), np.maximum(after_tie, sold)),
-            (loses_if_lowered & (lower_price < floor - SAME_PRICE), inputs.lower[:, self._flexible]),
+            (loses_if_lowered & (lower_price < terms.floor - SAME_PRICE), inputs.lower[:, self._flexible]),
             (loses_if_lowered & (self._awarded < 0), np.minimum(after_tie, sold)),
         ]
         return np.select([applies for applies, _ in cases], [end for _, end in cases], default=final)

@@ -56,7 +56,7 @@ def gain_from_best_plan(
     """What a linked unit could gain, in € per hour of the window. For a plant that is an integer programme."""
     all_offers = states[0].outcome.inputs.offers
     offers = np.flatnonzero(all_offers.linked & (all_offers.unit == unit))
-    inputs = [state.outcome.inputs for state in states]
+    inputs = [state.as_bid for state in states]
     spot_price = np.stack([state.price[:, offers] for state in states])
     net_price, flat = net_spot_price(spot_price, inputs, offers, states[0].charges[offers])
     with_share = partial(
@@ -76,6 +76,10 @@ def gain_from_best_plan(
         best += each.probability * each.problem.best_profit(sold[each.state] if keeps_schedule else None)
     if np.any(honest_share > share) and not keeps_schedule:
         best = max(best, honest_profit(with_share(share=honest_share), sold))
-    by_state = [state.earned[:, offers].sum(axis=1) - state.outcome.operating_cost[:, unit] for state in states]
+    by_state = []
+    for state in states:
+        beyond_bids = (state.outcome.inputs.cost - state.as_bid.cost) * state.outcome.redispatch.dispatch
+        on_offers = state.earned[:, offers] + beyond_bids[:, offers]
+        by_state.append(on_offers.sum(axis=1) - state.outcome.operating_cost[:, unit])
     earned = np.average(probability @ (by_state - flat.sum(axis=2)), weights=inputs[0].unit_limits.weights)
     return best - float(earned)

@@ -18,7 +18,9 @@ from incdec.markets.system.incentives import Reference
 
 MOST_PASSES = 60
 MOST_UNSETTLED = 6  # A search that does not settle is slow, and its prices are too rough to close in on.
-COMES_TRUE = SAME_PRICE / 100  # €/MWh
+COMES_TRUE = SAME_PRICE / 10  # €/MWh
+GROWTH = 4  # of a step over the last, until the price has been passed
+OLD = 2  # passes
 
 Search = Callable[[list[StateMarkets]], Equilibrium]
 
@@ -73,11 +75,12 @@ class _Expectation:
         self._support = spot.inputs.incentives.support
         self._ramp = 0.0 if self._support.at_negative_prices else self.RAMP
         self._level = start.price - self._ramp * (1 - start.paid_share)
-        # The latest levels that were too low and too high, and by how much the price missed each.
         unknown = np.full_like(self._level, np.nan)
-        self._low = (unknown, unknown)
-        self._high = (unknown, unknown)
-        self._before = (unknown, unknown)
+        self._last_level = unknown
+        self._last_miss = unknown
+        # The latest level at which the price missed in the other direction, and how many passes ago that was.
+        self._bound = unknown
+        self._age = np.zeros_like(self._level)
 
     @property
     def reference(self) -> Reference:
@@ -97,35 +100,32 @@ class _Expectation:
         return np.abs(self._support.rate(price[:, bus], paid_share[:, bus]) - as_expected)
 
     def revise(self, price: Floats, rows: Flags) -> None:
+        """By the secant, within a bound where there is one. Only the snapshots in `rows` change."""
         level = self._level
         miss = price - self.reference.price
-        self._low = _where(miss > 0, (level, miss), self._low)
-        self._high = _where(miss < 0, (level, miss), self._high)
-        # Other prices have moved meanwhile, so an old bound may no longer hold.
-        is_stale = np.abs(self._high[0] - self._low[0]) <= COMES_TRUE / 100
-        self._low = _where(is_stale & (miss < 0), (np.nan, np.nan), self._low)
-        self._high = _where(is_stale & (miss > 0), (np.nan, np.nan), self._high)
-
-        last_level, last_miss = self._before
+        has_turned = miss * self._last_miss < 0
+        self._bound = np.where(has_turned, self._last_level, self._bound)
+        self._bound[np.sign(self._bound - level) != np.sign(miss)] = np.nan
+        self._age = np.where(has_turned, 0, self._age + 1)
         with np.errstate(divide="ignore", invalid="ignore"):
-            by_secant = level - miss * (level - last_level) / (miss - last_miss)
-        # Where the price falls with the expectation, one for one, the steps must grow.
-        further = level + np.sign(miss) * np.fmax(np.abs(miss), 4 * np.abs(level - last_level))
-        step = by_secant - level
-        is_closing_in = (step * miss > 0) & (np.abs(step) < np.abs(further - level))
-        unbounded = np.where(is_closing_in, by_secant, further)
+            secant = -miss * (level - self._last_level) / (miss - self._last_miss)
 
-        low, high = self._low[0], self._high[0]
-        candidates = [by_secant, level + miss]
-        is_within = [(each - low) * (high - each) > 0 for each in candidates]
-        bounded = np.select(is_within, candidates, default=(low + high) / 2)
+        # Where the price falls with the expectation, one for one, the steps must grow.
+        growing = np.sign(miss) * np.fmax(np.abs(miss), GROWTH * np.abs(level - self._last_level))
+        free_step = np.where(_lies_within(secant, growing), secant, growing)
+
+        # Other hours and zones move meanwhile, so an old bound may no longer hold. It is then tried again.
+        to_bound = self._bound - level
+        choices = [_lies_within(secant, to_bound), self._age >= OLD, _lies_within(miss, to_bound / 2)]
+        bounded_step = np.select(choices, [secant, to_bound, miss], default=to_bound / 2)
 
         floor, cap = self._support.price_range
-        revised = np.where(np.isnan(low + high), unbounded, bounded)
+        revised = level + np.where(np.isnan(to_bound), free_step, bounded_step)
         revised = revised.clip(np.minimum(floor, price) - self._ramp, np.maximum(cap, price))
-        self._before = (level, miss)
+        self._last_level = level
+        self._last_miss = miss
         self._level = np.where(rows[:, None] & (np.abs(miss) > COMES_TRUE / 10), revised, level)
 
 
-def _where(condition: Flags, new: tuple[Floats | float, ...], old: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
-    return np.where(condition, new[0], old[0]), np.where(condition, new[1], old[1])
+def _lies_within(step: Floats, longest: Floats) -> Flags:
+    return (step * longest > 0) & (np.abs(step) < np.abs(longest))

@@ -66,7 +66,7 @@ class RedispatchMarket:
 
     def clear(self, spot: SpotResult, bids: Floats, terms: AuctionTerms) -> RedispatchResult:
         """Snapshots whose schedule and bids have been cleared before are not cleared again."""
-        bids = self._inputs.redispatch_bids(bids, terms.floor, terms.cap)
+        bids = self._inputs.offers.bounded(bids, terms.floor, terms.cap)
         earlier = [cleared for cleared in self._cleared if cleared.terms == terms]
         if earlier:
             result = self._clear_changes(spot, bids, terms, earlier)
@@ -78,7 +78,7 @@ class RedispatchMarket:
     def clear_as_if_open(self, spot: SpotResult, bids: Floats, terms: AuctionTerms) -> RedispatchResult:
         """Whether or not the schedule overloads the grid."""
         rows = np.arange(len(bids))
-        bids = self._inputs.redispatch_bids(bids, terms.floor, terms.cap)
+        bids = self._inputs.offers.bounded(bids, terms.floor, terms.cap)
         everywhere = self.find_congestion(spot)._replace(opens=np.ones(len(rows), dtype=bool))
         return self._clear_rows(rows, spot, bids, terms, everywhere)
 

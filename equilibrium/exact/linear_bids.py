@@ -129,7 +129,7 @@ def _worth(game: Game, spot: SpotResult, expected: Expectation) -> _Worth:
     offers = inputs.offers
     terms = game.setup.auction_terms
     price = expected.price[:, offers.bus]
-    bid = inputs.redispatch_bids(inputs.cost, terms.floor, terms.cap)
+    bid = offers.bounded(inputs.cost, terms.floor, terms.cap)
     plain = opportunity_cost(bid, price - expected.penalty, price + expected.penalty)
     is_trader = offers.virtual_mw != 0
     plain = np.where(is_trader, price + np.sign(offers.virtual_mw) * expected.penalty, plain)
@@ -166,7 +166,7 @@ def _after_remedies(game: Game, spot: SpotResult, posted: Floats, is_raised: Fla
     inputs = game.spot_market.inputs
     terms = game.setup.auction_terms
     own_buses = replace(inputs, offers=replace(inputs.offers, bus=np.arange(len(inputs.offers))), linked=None)
-    auction = RedispatchResult.shut(spot, inputs.redispatch_bids(inputs.cost, terms.floor, terms.cap), posted)
+    auction = RedispatchResult.shut(spot, inputs.offers.bounded(inputs.cost, terms.floor, terms.cap), posted)
     prices = prospects(
         Outcome(own_buses, spot, replace(auction, raise_price=posted, lower_price=posted)), remedies, terms
     )

@@ -119,7 +119,7 @@ class AuctionStage(Stage):
 
         terms = game.setup.auction_terms
         self.bids = game.plan_cost.copy()
-        self.bids[:, : len(inputs.offers)] = inputs.redispatch_bids(inputs.cost, terms.floor, terms.cap)
+        self.bids[:, : len(inputs.offers)] = inputs.offers.bounded(inputs.cost, terms.floor, terms.cap)
         lower, upper = _plan_range(offer_range, self._unit_limits)
         self.plan = variables.add(lower, upper, cost=game.hours * self.bids, weight=weight, noise=noise[:3])
         self.offers = self.plan[:, : len(inputs.offers)]

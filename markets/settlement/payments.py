@@ -43,7 +43,7 @@ def _after_remedies(
     offers = outcome.inputs.offers
     bid = outcome.redispatch.bids
     is_trader = offers.virtual_mw != 0
-    cost = np.where(is_trader, 0, outcome.inputs.compensated_cost)
+    cost = np.where(is_trader, 0, outcome.inputs.cost)
     posted_margin = direction * (posted - cost)
     margin = remedies.margin(Move(direction, posted, cost, bid, posted_margin), foresees)
 

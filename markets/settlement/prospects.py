@@ -35,7 +35,7 @@ def prospects(outcome: Outcome, remedies: ActiveRemedies, terms: AuctionTerms, f
     made_even = outcome.inputs.offers.linked & remedies.at_cost
 
     def expected(price: Floats) -> Floats:
-        after_rejection = price + remedies.rejected_share * (outcome.inputs.compensated_cost - price)
+        after_rejection = price + remedies.rejected_share * (outcome.inputs.cost - price)
         return np.where(made_even, np.nan, after_rejection)
 
     return Prospects(expected(prices.up), expected(prices.down), linked_share, honest_share)
@@ -44,12 +44,11 @@ def prospects(outcome: Outcome, remedies: ActiveRemedies, terms: AuctionTerms, f
 def _within_reach(outcome: Outcome, terms: AuctionTerms, prices: RedispatchPrices) -> RedispatchPrices:
     """No bid wins a raise below the floor or a cut above the cap, so a margin there is out of a unit's reach."""
     inputs = outcome.inputs
-    floor = inputs.least_redispatch_bid(terms.floor, terms.cap)
-    is_held = inputs.offers.simple & ((inputs.cost < floor) | (inputs.cost > terms.cap))
+    is_held = inputs.offers.simple & ((inputs.cost < terms.floor) | (inputs.cost > terms.cap))
     if not is_held.any():
         return prices
     bus = inputs.offers.bus
-    never_raised = is_held & (outcome.redispatch.raise_price[:, bus] < floor - SAME_PRICE)
+    never_raised = is_held & (outcome.redispatch.raise_price[:, bus] < terms.floor - SAME_PRICE)
     never_lowered = is_held & (outcome.redispatch.lower_price[:, bus] > terms.cap + SAME_PRICE)
     return RedispatchPrices(
         up=np.where(never_raised, np.minimum(prices.up, inputs.cost), prices.up),

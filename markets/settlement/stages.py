@@ -143,7 +143,7 @@ def _beyond_redispatch(outcome: Outcome) -> Floats:
 def _for_ordered_moves(outcome: Outcome, moved: Floats, setup: MarketSetup) -> Floats:
     """At cost. A trader has none, so its deal is undone at the spot price, and it pays the penalty."""
     offers = outcome.inputs.offers
-    paid = outcome.inputs.compensated_cost * moved
+    paid = outcome.inputs.cost * moved
     traders = np.flatnonzero(offers.virtual_mw)
     undone = moved[:, traders]
     penalty = setup.system.settings.traders.penalty

@@ -106,7 +106,7 @@ class Incentives:
 
     @property
     def uncompensated(self) -> Floats:
-        """The support that a unit loses by being lowered, and may not ask the operator for."""
+        """The support that a unit loses by being ordered down, and is not made whole for."""
         if self.support is None or self.support.compensates_curtailment:
             return np.zeros_like(self.true_cost)
         return self.metered_support.clip(min=0)

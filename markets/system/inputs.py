@@ -11,7 +11,7 @@ from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.grid_limits import GridLimits
 from incdec.markets.system.incentives import Incentives, Reference
 from incdec.markets.system.network import Network
-from incdec.markets.system.offers import FLEXIBLE, MUST_RUN, MUST_SERVE, Offers
+from incdec.markets.system.offers import MUST_RUN, MUST_SERVE, Offers
 from incdec.markets.system.unit_limits import UnitLimits
 
 MOST_BLUR = 1e-4  # as a share of a rating
@@ -64,7 +64,7 @@ class MarketInputs:
 
     @cached_property
     def compensated_cost(self) -> Floats:
-        """What a unit is paid, or pays back, for a move at cost."""
+        """What a unit is paid, or pays back, for a move under cost-based redispatch."""
         return self.cost if self.incentives is None else self.cost + self.incentives.uncompensated
 
     @property
@@ -81,21 +81,12 @@ class MarketInputs:
         price = self.room_price[:, offers]
         return price * (schedule - np.where(price > 0, self.lower[:, offers], self.upper[:, offers]))
 
-    def least_redispatch_bid(self, floor: float, cap: float) -> Floats | float:
-        """The auction's floor. A unit that is not compensated for its support may not bid that either."""
-        if self.incentives is None or not self.incentives.uncompensated.any():
-            return floor
-        is_held = (self.incentives.uncompensated > 0) & (self.offers.kind == FLEXIBLE)
-        return np.where(is_held, self.compensated_cost.clip(floor, cap), floor)
-
-    def redispatch_bids(self, bids: Floats, floor: float, cap: float) -> Floats:
-        """Held within what each offer may bid there."""
-        return self.offers.bounded(bids, self.least_redispatch_bid(floor, cap), cap)
+    def with_cost(self, cost: Floats) -> "MarketInputs":
+        linked = self.linked and LinkedLimits(*(limits.with_offer_cost(cost) for limits in self.linked))
+        return replace(self, cost=cost, linked=linked)
 
     def with_incentives(self, incentives: Incentives) -> "MarketInputs":
-        cost = incentives.private_cost
-        linked = self.linked and LinkedLimits(*(limits.with_offer_cost(cost) for limits in self.linked))
-        return replace(self, cost=cost, incentives=incentives, linked=linked)
+        return replace(self.with_cost(incentives.private_cost), incentives=incentives)
 
     def with_reference(self, reference: Reference) -> "MarketInputs":
         """With support as it is at these spot prices."""

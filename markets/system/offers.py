@@ -82,7 +82,7 @@ class Offers:
         joined[:, self.steps[:, 0]] = values[:, self.steps].sum(axis=2)
         return joined
 
-    def bounded(self, bids: Floats, floor: Floats | float, cap: float) -> Floats:
+    def bounded(self, bids: Floats, floor: float, cap: float) -> Floats:
         """Bids held within a stage's price range, with the last resorts at its two ends."""
         last_resort = np.where(self.kind == MUST_RUN, floor, cap)
         return np.where(self.kind == FLEXIBLE, bids.clip(floor, cap), last_resort)

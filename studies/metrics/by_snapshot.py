@@ -73,7 +73,7 @@ def system_figures(
         "link_losses_mwh": outcome.redispatch.flow[:, network.branch_count :] @ network.link_loss,
         "volume_penalty": outcome.redispatch.penalty,
         "penalty_cost": np.zeros_like(rent) if settlement.penalty_cost is None else settlement.penalty_cost,
-        "absolute_compensation": np.abs(outcome.inputs.compensated_cost * outcome.moved).sum(axis=1),
+        "absolute_compensation": np.abs(outcome.inputs.cost * outcome.moved).sum(axis=1),
         "congestion_cost": settlement.congestion_cost,
         "load_payment": load_payment,
         "load_redispatch_revenue": load_redispatch_revenue,

@@ -20,6 +20,8 @@ FURTHER_STUDIES = ["sweep", "uncertainty", "remedies", "zones", "rights"]
 STUDIES = ["run", "learn", *FURTHER_STUDIES]
 # The release's search stopped short of an equilibrium under this remedy, so its saved figures are off.
 CORRECTED_REMEDY = "mark-up cap"
+# In the release these spared the battery and the plants with ramps or commitment.
+WIDENED_REMEDIES = ["availability payment", "monitoring", "random rejection"]
 
 
 @pytest.fixture(scope="module")
@@ -134,7 +136,9 @@ def test_its_results_open_whole_and_its_case_still_gives_them(studies, study):
     fresh = tables_of(studies[study], study)
     for name, table in tables_of(saved, study).items():
         if (study, name) == ("remedies", "table"):
-            assert_contains(fresh[name].drop(CORRECTED_REMEDY), table.drop(CORRECTED_REMEDY))
+            # Further remedies have joined the ranking.
+            same = table.drop([CORRECTED_REMEDY, *WIDENED_REMEDIES]).drop(columns=table.filter(like="_rank"))
+            assert_contains(fresh[name].loc[same.index], same)
         else:
             assert_contains(fresh[name], table)
 
@@ -176,10 +180,10 @@ def test_its_results_print_as_fresh_ones_do(command, monkeypatch, studies, study
     assert saved.headline in repr(saved)
     assert " ".join(saved.headline.split()) in " ".join(printed(saved).split())
 
-    def uncorrected_lines(result):
-        return [line for line in printed(result).splitlines() if not line.strip().startswith(CORRECTED_REMEDY)]
-
-    assert uncorrected_lines(saved) == uncorrected_lines(studies[study])
+    if study == "remedies":
+        assert all(name in printed(saved) for name in saved.table.index)
+    else:
+        assert printed(saved) == printed(studies[study])
 
 
 def test_its_run_makes_a_briefing(studies):

@@ -19,7 +19,9 @@ def with_instruments(tables, seed, contracts=True):
     kind = rng.choice(["none", "premium", "contract" if contracts else "none"], len(generators))
     generators = generators.assign(
         premium=np.where(kind == "premium", rng.uniform(5, 60, len(generators)).round(2), 0),
-        strike_price=np.where(kind == "contract", generators.marginal_cost + rng.uniform(-5, 30, len(generators)), np.nan),
+        strike_price=np.where(
+            kind == "contract", generators.marginal_cost + rng.uniform(-5, 30, len(generators)), np.nan
+        ),
     )
     buses = tables["buses"].assign(injection_fee=rng.uniform(-5, 10, len(tables["buses"])).round(2))
     return tables | {"generators": generators, "buses": buses}
@@ -45,7 +47,11 @@ def test_money_is_conserved(seed, with_storage):
     assert totals.consumer_cost.tolist() == pytest.approx(received.tolist(), abs=1e-3)
     income = units.spot_revenue + units.redispatch_revenue + units.support + units.capacity_revenue - units.fees
     assert units.surplus.tolist() == pytest.approx((income - units.true_cost).tolist(), abs=1e-3)
-    for total, column in (("support_cost", "support"), ("fee_revenue", "fees"), ("capacity_cost", "capacity_revenue")):
+    for total, column in (
+        ("support_cost", "support"),
+        ("fee_revenue", "fees"),
+        ("capacity_cost", "capacity_revenue"),
+    ):
         assert totals[total].tolist() == pytest.approx(units[column].tolist(), abs=1e-3)
 
 

@@ -38,7 +38,7 @@ def with_column(table, column, values):
         # All 20 GW of wind are paid, and curtailment is bought at its true cost of 1.
         (CONTRACT | {"support.basis": "available"}, "gaming", [1, 20_000 * 59, 20_000 * 39]),
         (PREMIUM | {"support.compensate_curtailment": False}, "cost-based", [35, 585_000, 900_000]),
-        (PREMIUM | {"support.compensate_curtailment": False}, "gaming", [1, 20_000 * 59, 900_000]),
+        (PREMIUM | {"support.compensate_curtailment": False}, "gaming", [-59, 2_380_000, 900_000]),
         # The price stops at 0, where undercutting leaves wind just its cost.
         (PREMIUM | {"support.at_negative_prices": False}, "gaming", [0, 20_000 * 60, 15_000]),
     ],
@@ -69,14 +69,14 @@ def test_without_congestion_nobody_gains_from_support_that_ends_at_negative_pric
 
 def test_a_northern_fee():
     result = solved("two-node", {"fees.bus.North": 14})
-    assert [52, 38_000, 420_000] == figures(result, "cost-based", "spot_price", "flow", "fee_revenue")
-    assert [60, 45_000, 240_000] == figures(result, "gaming", "spot_price", "flow", "redispatch_cost")
+    assert figures(result, "cost-based", "spot_price", "flow", "fee_revenue") == [52, 38_000, 420_000]
+    assert figures(result, "gaming", "spot_price", "flow", "redispatch_cost") == [60, 45_000, 240_000]
     assert result.to_dict()["designs"]["gaming"]["redispatch_price"] == {"North": 44, "South": 60}
     assert result.summary.equals(with_column("buses", "injection_fee", [14, 0]).summary)
 
     high = solved("two-node", {"fees.bus.North": 30})
     for design in ("cost-based", "market", "gaming"):
-        assert [60, 30_000, 0] == figures(high, design, "spot_price", "flow", "redispatch_mwh")
+        assert figures(high, design, "spot_price", "flow", "redispatch_mwh") == [60, 30_000, 0]
 
 
 def test_a_fee_may_vary_by_snapshot():
@@ -105,7 +105,12 @@ def units_in_gaming(probability):
 
 @pytest.mark.parametrize(
     ("price", "expected"),
-    [(5, [55, 40_000, 275_000]), (8, [58, 40_000, 440_000]), (8.5, [57.5, 41_000, 484_500]), (10, [58, 42_000, 590_000])],
+    [
+        (5, [55, 40_000, 275_000]),
+        (8, [58, 40_000, 440_000]),
+        (8.5, [57.5, 41_000, 484_500]),
+        (10, [58, 42_000, 590_000]),
+    ],
 )
 def test_room_at_a_fixed_price(price, expected):
     result = solved("two-node", ROOM | {"remedies.availability_price": price})
@@ -129,7 +134,7 @@ def test_room_from_an_auction(volume, expected):
 
 def test_non_firm_diesels_cannot_game():
     result = with_column("generators", "firm", tables_of("two-node")["generators"].carrier != "diesel")
-    assert [60, 40_000, 300_000] == figures(result, "gaming", "spot_price", "flow", "redispatch_cost")
+    assert figures(result, "gaming", "spot_price", "flow", "redispatch_cost") == [60, 40_000, 300_000]
     assert result.summary.equals(solved("two-node", {"remedies.non_firm": ["diesel"]}).summary)
 
 
@@ -156,7 +161,10 @@ def test_a_new_plant_counts_the_fee_at_its_bus():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"support.premium.wind": 5, "support.strike_price.wind": 40}, "'wind-1'.* both a premium and a strike_price"),
+        (
+            {"support.premium.wind": 5, "support.strike_price.wind": 40},
+            "'wind-1'.* both a premium and a strike_price",
+        ),
         ({"support.premium.wnd": 5}, "support.premium: no generator has the carrier 'wnd'. Did you mean 'wind'"),
         ({"fees.bus.Nort": 5}, "fees.bus: 'Nort' is no bus.* Did you mean 'North'"),
         ({"remedies.non_firm": ["demand"]}, "'demand' is neither the name nor the carrier of a unit that bids"),

@@ -81,7 +81,9 @@ def test_a_ramp_that_never_binds_spares_no_plant(remedy):
     columns = ["spot_price", "redispatch_mwh", "consumer_cost", "windfall"]
     result = solved(ramped, remedy, designs="gaming")
     assert len(result.schedules) == 8
-    np.testing.assert_allclose(result.summary[columns], solved(tables, remedy, "gaming").summary[columns], atol=0.01)
+    np.testing.assert_allclose(
+        result.summary[columns], solved(tables, remedy, "gaming").summary[columns], atol=0.01
+    )
     assert is_exact(result)
 
 
@@ -96,7 +98,10 @@ def test_a_ramp_that_never_binds_spares_no_plant(remedy):
 )
 def test_a_battery_keeps_the_share_of_its_margin_that_a_remedy_leaves(remedy, kept):
     """It sells 100 MWh in the last hour, when the North is worth least, and really delivers them in the first."""
-    tables = {"snapshots": "snapshot,objective / a,1 / b,1", "lines__s_max_pu": "snapshot,North-South / a,1.1 / b,1"}
+    tables = {
+        "snapshots": "snapshot,objective / a,1 / b,1",
+        "lines__s_max_pu": "snapshot,North-South / a,1.1 / b,1",
+    }
     result = with_battery(remedy, **tables)
     spot_price = result.snapshots.spot_price.to_numpy()
     gap = spot_price - [33, 30]
@@ -113,3 +118,15 @@ def test_a_fine_that_deters_batteries_leaves_them_their_honest_margin():
     totals = solved("two-node-day", {"remedies.fine": 500}, designs="market,gaming").summary
     columns = ["storage_profit", "redispatch_mwh", "windfall"]
     assert totals.loc["gaming", columns].tolist() == pytest.approx(totals.loc["market", columns].tolist())
+
+
+def test_a_non_firm_plant_is_limited_no_faster_than_it_can_ramp_down():
+    case = load(
+        buses="name / N / S",
+        snapshots="snapshot,objective / a,1 / b,1 / c,1",
+        lines="name,bus0,bus1,x,s_nom / NS,N,S,1,100",
+        generators="name,bus,p_nom,marginal_cost,firm,p_init,ramp_limit_down"
+        " / wind,N,100,0,True,, / coal,N,100,20,False,100,0.4 / gas,S,300,50,True,,",
+        loads="name,bus,p_set / town,S,250",
+    )
+    assert incdec.run(case, designs="cost-based").schedules.spot_mw.tolist() == pytest.approx([60, 20, 0])
