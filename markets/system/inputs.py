@@ -53,6 +53,11 @@ class MarketInputs:
     def true_cost(self) -> Floats:
         return self.cost if self.incentives is None else self.incentives.true_cost
 
+    @cached_property
+    def has_fees(self) -> bool:
+        """Fees can make units equal to the operator that are far apart in true cost."""
+        return self.incentives is not None and bool(self.incentives.fee.any())
+
     @property
     def cost_depends_on_price(self) -> bool:
         return self.incentives is not None and self.incentives.depends_on_price

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from incdec.markets.designs import DESIGNS
 from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
@@ -35,7 +36,10 @@ def merit_order(briefing: BriefingData) -> Chart | None:
         units = _offers(briefing, design).query("max_mw > min_mw")
         units = units[units.bus.map(zone_of) == zone] if zone else units
         units = units.assign(location=units.bus.map(place)).sort_values(["bid", "marginal_cost", "location"])
-        gap = units.bid - units.marginal_cost
+        # A bid at cost is held within the floor and cap, and that of a contract for difference is one of the two.
+        spot = briefing.about["settings"]["spot"]
+        gap = units.bid - units.marginal_cost.clip(spot["price_floor"], spot["price_cap"])
+        gap = gap if DESIGNS[design].anticipated else 0 * gap
         if zone:
             load_mw = (units.spot_mw - units.min_mw).sum()
         else:

@@ -8,6 +8,7 @@ from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
 from incdec.reports.quantities import energy_scale
+from incdec.reports.results.base import table_of
 from incdec.reports.results.remedies import what_stops_gaming
 
 
@@ -20,6 +21,13 @@ def remedies(briefing: BriefingData) -> Chart | None:
     data = study.table[
         ["settings", "windfall", "aggravation_mwh", "wasted_generation_cost", "gaming_stops", "converged"]
     ]
+    # Fees and non-firm connections change cost-based redispatch too, so all are set against that without a remedy.
+    baseline = table_of(study, "baselines").T["cost-based"]
+    cost = study.table.generation_cost + study.table.get("permit_cost", 0)
+    data = data.assign(
+        aggravation_mwh=study.table.overload_mwh - baseline.overload_mwh,
+        wasted_generation_cost=cost - baseline.generation_cost - baseline.get("permit_cost", 0),
+    )
     panels = {"windfall": "Windfall", "aggravation_mwh": "Added overload", "wasted_generation_cost": "Wasted cost"}
 
     def draw(axes: Sequence[Axes]) -> None:
@@ -40,6 +48,7 @@ def remedies(briefing: BriefingData) -> Chart | None:
 
     title = what_stops_gaming(data)
     caption = "Each is measured against cost-based redispatch, once bidders have adapted to the remedy."
+    caption += " For the windfall, that has the same fees and connections."
     caption += " The overload is a sum over branches, so power that crosses two overloaded ones counts twice."
     if not study.converged:
         caption += " A question mark means that no equilibrium was found."

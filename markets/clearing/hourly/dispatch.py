@@ -19,6 +19,7 @@ class TieOrder(NamedTuple):
     kind: Floats | Ints
     rank: Floats
     by_cost: bool = True  # The ranks are true costs, so those of the transfers count with them.
+    before_volume: bool = False  # The ranks count for more than the volume that is moved.
 
 
 @dataclass(frozen=True)

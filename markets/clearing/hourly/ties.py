@@ -24,7 +24,8 @@ def break_ties(optimum: Optimum, schedule: Floats | None) -> Floats:
     if not optimum.tied.size:
         return point
     rest = _at_rest(optimum, schedule)
-    chosen = _settle_within_pools(optimum, rest)
+    moves_for_rank = optimum.tie_order.before_volume and schedule is not None
+    chosen = None if moves_for_rank else _settle_within_pools(optimum, rest)
     if chosen is None:
         chosen = _settle_in_general(optimum, rest, count_volume=schedule is not None)
     point[optimum.tied] = chosen
@@ -126,6 +127,8 @@ def _apply_rules(choice: DenseFace, optimum: Optimum, moves: _Moves, count_volum
     pro_rata = 1 / moves.room
 
     choice = choice.least(last_resort)
+    if optimum.tie_order.before_volume:
+        choice = choice.least(true_cost)
     if count_volume:
         choice = choice.least(is_offer.astype(float))
     choice = choice.least(true_cost)

@@ -55,7 +55,9 @@ class WindowAuction:
             bids=bids,
             offered=unit_limits.offering(bids, inputs.lower, inputs.upper),
             terms=terms,
-            tie_order=TieOrder(kind=inputs.offers.kind, rank=unit_limits.completed(inputs.true_cost)),
+            tie_order=TieOrder(
+                kind=inputs.offers.kind, rank=unit_limits.completed(inputs.true_cost), before_volume=inputs.has_fees
+            ),
             infeasibility_hint=infeasibility_hint,
         )
 

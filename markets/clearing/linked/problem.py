@@ -111,8 +111,9 @@ class WindowProblem:
             volume = np.where(is_raising, offer_hours, -offer_hours)
             idle = np.where(is_raising, programme.lower, programme.upper)
         size = (programme.upper - programme.lower).clip(min=NEGLIGIBLE)
+        in_between = (true_cost, volume) if self.tie_order.before_volume else (volume, true_cost)
         return TieRules(
-            costs=(last_resort, volume, true_cost, storage_use),
+            costs=(last_resort, *in_between, storage_use),
             idle=np.where(offer_hours > 0, idle, 0),
             pro_rata=offer_hours / size,
         )

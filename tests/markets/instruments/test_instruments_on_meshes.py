@@ -72,9 +72,7 @@ def test_support_on_availability_moves_no_bid(seed, penalty):
 def test_a_fee_of_the_whole_gap_leaves_redispatch_nothing_to_pay(seed, features):
     totals = solved(mesh(seed, *features), {"fees.share": 1}).summary
     assert totals.redispatch_cost["cost-based"] == pytest.approx(0, abs=1e-3)
-    # Below the whole gap, no units tie, and what is left to redispatch ends at the nodal dispatch.
-    totals = solved(mesh(seed, *features), {"fees.share": 0.9}, designs="nodal,cost-based").summary
-    assert totals.generation_cost["cost-based"] == pytest.approx(totals.generation_cost["nodal"])
+    assert totals.generation_cost.tolist() == pytest.approx([totals.generation_cost["nodal"]] * 4)
 
 
 @few
