@@ -17,7 +17,7 @@ from incdec.markets.setup import MarketSetup
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.outcome import SpotResult
 
-TRUE_COST_WEIGHT = 1e-4  # in the rank of ties, which no price depends on
+TRUE_COST_WEIGHT = 1e-6  # in the rank of ties, which no price depends on
 
 
 class SpotMarket:
