@@ -140,9 +140,6 @@ STUDIES = (
             label="remedies",
             effort=2,
             arguments=lambda plan: {"thresholds": plan.small},
-            linked_caveat=(
-                "Fines and rejection spare storage and plants with ramps or start-ups, and caps spare storage."
-            ),
         ),
         sections=("briefing.market_power:the_power", "briefing.market_power:the_remedies"),
         figures=("charts.remedies:remedies",),
