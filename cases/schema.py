@@ -69,6 +69,11 @@ COST = Column(0.0, varies=True)
 SNAPSHOTS = Column(0.0, "not negative", whole=True, most=10_000)
 RAMP = Column(nan, "not negative", may_be_infinite=True)
 EFFICIENCY = Column(1.0, "not negative", varies=True, most=1)
+TERMS_OF_PLANTS = {
+    "premium": Column(0.0, largest=LARGEST_PRICE),
+    "strike_price": Column(nan, largest=LARGEST_PRICE),
+    "firm": YES,
+}
 # The columns that tie a unit's snapshots together.
 LINKING = {
     "generators": {
@@ -125,6 +130,7 @@ COMPONENTS: dict[str, dict[str, Column]] = {
         "owner": TEXT,
         "strategic": YES,
         "redispatchable": YES,
+        **TERMS_OF_PLANTS,
     }
     | LINKING["generators"],
     "generators": UNIT
@@ -137,9 +143,7 @@ COMPONENTS: dict[str, dict[str, Column]] = {
         "marginal_cost_quadratic": Column(0.0, "not negative", varies=True, largest=LARGEST_PRICE),
         "fixed_cost": Column(0.0),
         "plant": TEXT,
-        "premium": Column(0.0, largest=LARGEST_PRICE),
-        "strike_price": Column(nan, largest=LARGEST_PRICE),
-        "firm": YES,
+        **TERMS_OF_PLANTS,
         "redispatchable": YES,
         "sign": Column(1.0),
         "efficiency": Column(1.0, varies=True),
@@ -237,7 +241,7 @@ LATER_COLUMNS = {
     ),
     "generators": (
         *("plant", "marginal_cost_quadratic", "efficiency", "p_set", "e_sum_min", "e_sum_max"),
-        *("premium", "strike_price", "firm"),
+        *TERMS_OF_PLANTS,
         *optimised("p_nom"),
     ),
     "loads": ("demand_slope", "firm"),

@@ -23,6 +23,10 @@ Unmodelled = dict[str, tuple[float | bool | str, str]]
 QUADRATIC: Unmodelled = {"marginal_cost_quadratic": (0.0, "only the linear cost counts")}
 MAINTENANCE: Unmodelled = {"maintainable": (False, "no maintenance is scheduled")}
 STATUS: Unmodelled = {"status": (True, "the column 'active' takes a row out of service")}
+SUPPORT: Unmodelled = {
+    "premium": (0.0, "only plants get support"),
+    "strike_price": (nan, "only plants get support"),
+}
 PORTS_BEYOND = range(FURTHER_PORTS[-1] + 1, 20)
 UNMODELLED_COLUMNS: dict[str, Unmodelled] = {
     "buses": {"active": (True, "a bus is always in service")},
@@ -37,10 +41,13 @@ UNMODELLED_COLUMNS: dict[str, Unmodelled] = {
         ("marginal_cost", "wtp"), (nan, "the column 'willingness_to_pay' makes a load flexible")
     ),
     "storage_units": QUADRATIC
+    | SUPPORT
     | MAINTENANCE
     | dict.fromkeys(("p_set", "p_dispatch_set", "p_store_set"), (nan, "the market sets the output"))
     | {"sign": (1.0, "discharging always injects")},
     "stores": QUADRATIC
+    | SUPPORT
+    | {"firm": (True, "remedies.non_firm can name its hub")}
     | {
         "state_of_charge_initial": (0.0, "a store's column for that is 'e_initial'"),
         "cyclic_state_of_charge": (False, "a store's column for that is 'e_cyclic'"),

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Flags, Floats, Ints
-from incdec.cases.case import contents
+from incdec.cases.case import contents, extremes
 from incdec.cases.errors import some
 from incdec.cases.settings.sections import DEFAULT_PRICE_FLOOR
 from incdec.markets.clearing.hourly.auction import GridAuction, SolverCache
@@ -41,8 +41,9 @@ class MarketSetup:
         penalty = settings.redispatch.volume_penalty
         seeks_least_volume = settings.redispatch.objective == "volume"
         self.spot_terms = AuctionTerms(*settings.price_range(settings.spot))
+        _, auction_cap = settings.price_range(settings.redispatch)
         self.auction_terms = AuctionTerms(
-            *settings.price_range(settings.redispatch), penalty=penalty, least_volume=seeks_least_volume
+            floor=_auction_floor(system), cap=auction_cap, penalty=penalty, least_volume=seeks_least_volume
         )
         # The prices at which spilling and shedding are really worth it, whatever the markets' floors and caps.
         self.true_terms = AuctionTerms(
@@ -148,3 +149,21 @@ class MarketSetup:
             auction = GridAuction(self.system.snapshot(t), solvers, self.true_terms)
             prices.append(auction.clear(0, auction.true_bids[0], self.true_terms).price)
         return np.array(prices)
+
+
+def _auction_floor(system: PowerSystem) -> float:
+    """A metered contract for difference asks for less than the spot price, by up to its strike price.
+
+    With the spot price at its floor, a default floor here would cut that bid short, and so decide the windfall.
+    """
+    settings = system.settings
+    chosen = settings.redispatch
+    if "price_floor" in chosen.model_fields_set or settings.support.basis != "metered":
+        return chosen.price_floor
+    in_case = contents(system.case).tables["generators"].strike_price.to_numpy()
+    strike_prices = [*in_case[~np.isnan(in_case)], *settings.support.strike_price.values()]
+    if not strike_prices:
+        return chosen.price_floor
+    least_cost, _ = extremes(system.case, "generators", "marginal_cost")
+    widest_margin = max(strike_prices) - least_cost.min(initial=0)
+    return min(chosen.price_floor, settings.spot.price_floor - float(widest_margin))

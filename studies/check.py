@@ -24,8 +24,8 @@ def overview(case: Case, snapshots: range) -> dict[str, Any]:
     load, supply = _load_and_supply(system, snapshots)
     shortage_warnings = _shortage_warnings(system, snapshots)
     setup = MarketSetup(system)
-    ActiveInstruments(system)  # It refuses what a run would.
-    warnings = [*setup.warnings, *seasonal_storage(system, snapshots), *shortage_warnings]
+    instruments = ActiveInstruments(system)
+    warnings = [*setup.warnings, *instruments.warnings(), *seasonal_storage(system, snapshots), *shortage_warnings]
     if len(case.rights) or len(case.rights_bids):
         warnings += Holdings(setup, snapshots).warnings
     warnings += _island_warnings(system)

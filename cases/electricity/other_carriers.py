@@ -10,16 +10,16 @@ from incdec.cases.electricity.hubs import make_hubs
 from incdec.cases.electricity.parts import UNSERVED, Account, Hub, Origin
 from incdec.cases.electricity.plants import add_plants
 from incdec.cases.errors import InputError, some
-from incdec.cases.schema import FURTHER_PORTS
+from incdec.cases.schema import FURTHER_PORTS, TERMS_OF_PLANTS
 from incdec.cases.sub_networks import has_electricity, is_grid_link
 
 # What a row can have in the electricity market, but not as part of a hub or as a link of the grid.
 ONLY_AS_UNIT = {
     "generators": (
         *("committable", "ramp_limit_up", "ramp_limit_down", "marginal_cost_quadratic", "fixed_cost"),
-        *("premium", "strike_price", "firm"),
+        *TERMS_OF_PLANTS,
     ),
-    "links": ("committable", "ramp_limit_up", "ramp_limit_down"),
+    "links": ("committable", "ramp_limit_up", "ramp_limit_down", *TERMS_OF_PLANTS),
     "loads": ("willingness_to_pay", "shift_share", "firm"),
 }
 

@@ -10,9 +10,9 @@ from incdec.cases.electricity.edits import CaseEdits
 from incdec.cases.electricity.flows import Sectors
 from incdec.cases.electricity.parts import Account, Flow, Origin, product
 from incdec.cases.electricity.set_points import power_range
-from incdec.cases.schema import LINKING
+from incdec.cases.schema import LINKING, TERMS_OF_PLANTS
 
-COPIED = ["carrier", "owner", "strategic", "redispatchable", *LINKING["generators"]]
+COPIED = ["carrier", "owner", "strategic", "redispatchable", *TERMS_OF_PLANTS, *LINKING["generators"]]
 COPIED_SERIES = [title for title, column in LINKING["generators"].items() if column.varies]
 
 

@@ -24,12 +24,16 @@ class ActiveInstruments:
 
     def __init__(self, system: PowerSystem) -> None:
         self._all = [instrument for kind in INSTRUMENTS if (instrument := kind.of_system(system))]
+        self.set_terms = any(instrument.sets_terms for instrument in self._all)
         self.follow_forecast = any(instrument.follows_forecast for instrument in self._all)
         self.retrading = any(isinstance(instrument, Retrading) for instrument in self._all)
 
+    def warnings(self) -> list[str]:
+        return [text for instrument in self._all for text in instrument.warnings()]
+
     def applied(self, inputs: MarketInputs) -> MarketInputs:
         """With what holds in every design."""
-        if any(instrument.sets_terms for instrument in self._all):
+        if self.set_terms:
             inputs = inputs.with_incentives(Incentives.none(inputs.cost, inputs.offers.bus_count))
         for instrument in self._all:
             inputs = instrument.applied(inputs)

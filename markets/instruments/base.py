@@ -25,6 +25,9 @@ class Instrument:
         """None where neither the case nor its settings ask for it."""
         raise NotImplementedError
 
+    def warnings(self) -> list[str]:
+        return []
+
     def applied(self, inputs: MarketInputs) -> MarketInputs:
         """With what holds in every design."""
         return inputs

@@ -11,6 +11,7 @@ from incdec.markets.designs import nodal_market
 from incdec.markets.redispatch import RedispatchMarket
 from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
 from incdec.markets.state_markets import StateMarkets
+from incdec.markets.system.incentives import Incentives
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.offers import FLEXIBLE
 from incdec.markets.system.outcome import SpotResult
@@ -84,8 +85,13 @@ def _relief(markets: StateMarkets, spot: SpotResult, unpaid: Flags | bool) -> Re
     for_nothing = np.where(inputs.upper > 0, np.maximum(bids, mean_price), np.minimum(bids, mean_price))
     bids = np.where(unpaid & (offers.kind == FLEXIBLE), for_nothing, bids)
 
+    # They give way first in a tie too, which goes by true cost.
+    beyond_all = np.ptp(inputs.true_cost) + 1
+    rank = inputs.true_cost + np.where(unpaid, np.where(inputs.upper > 0, beyond_all, -beyond_all), 0)
+    ranked = Incentives.none(rank, offers.bus_count)
+
     hourly = RedispatchMarket(
-        setup, replace(inputs, lower=lower, upper=upper, incentives=None, operating_cost=None)
+        setup, replace(inputs, lower=lower, upper=upper, incentives=ranked, operating_cost=None)
     )
     result = hourly.clear(replace(spot, operation=None, uplift=None), bids, terms)
     scarcity = np.nan_to_num((result.raise_price + result.lower_price) / 2 - mean_price)

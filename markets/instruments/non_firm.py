@@ -112,7 +112,9 @@ def _chosen(system: PowerSystem) -> Flags:
     units = system.units
     can_be_limited = system.has_one_bid | system.stores
     for name in wanted:
-        matches = can_be_limited & ((units["name"] == name) | (units.carrier == name)).to_numpy()
+        matches = (
+            can_be_limited & (units["name"].isin([name, f"{name} shift"]) | (units.carrier == name)).to_numpy()
+        )
         if not matches.any():
             known = [*units["name"][can_be_limited], *units.carrier[can_be_limited].unique()]
             raise InputError(

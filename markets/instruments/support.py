@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats
-from incdec.cases.case import contents
+from incdec.cases.case import contents, extremes
 from incdec.cases.errors import InputError, some, suggestion
 from incdec.markets.instruments.base import Instrument
 from incdec.markets.system.incentives import SupportTerms
@@ -26,6 +26,8 @@ class Support(Instrument):
     def __init__(self, system: PowerSystem, premium: Floats, strike_price: Floats) -> None:
         """Both are by generator, and a strike price is NaN where there is none."""
         self._settings = system.settings
+        self._system = system
+        self._strike_price = strike_price
         others = (0, len(system.units) - len(premium))
         has_contract = ~np.isnan(strike_price)
         self._amount = np.pad(np.where(has_contract, strike_price, premium), others)[system.offers.unit]
@@ -42,7 +44,19 @@ class Support(Instrument):
             raise InputError(
                 f"support: {some(both)} would have both a premium and a strike_price. Give each unit one of them."
             )
+        if system.settings.support.basis == "metered":
+            _require_no_limit(system, generators.index[has_contract])
         return cls(system, premium, strike_price) if premium.any() or has_contract.any() else None
+
+    def warnings(self) -> list[str]:
+        _, most_cost = extremes(self._system.case, "generators", "marginal_cost")
+        is_unwilling = (self._strike_price < most_cost) & (self._settings.support.basis == "metered")
+        if names := self._system.units.index[np.flatnonzero(is_unwilling)].tolist():
+            return [
+                f"The strike price of {some(names)} is below its cost, so it loses at any spot price. Where it is "
+                "needed, it drives prices to the cap, and is then made to run at that loss."
+            ]
+        return []
 
     def applied(self, inputs: MarketInputs) -> MarketInputs:
         settings = self._settings
@@ -57,6 +71,17 @@ class Support(Instrument):
         )
         assert inputs.incentives is not None
         return inputs.with_incentives(replace(inputs.incentives, support=terms))
+
+
+def _require_no_limit(system: PowerSystem, contracted: "pd.Index[str]") -> None:
+    """Such a unit sells at any price or at none, so no bid of it could set the limit's shadow price."""
+    for limit in system.linking.limits:
+        if names := [origin.name for origin in limit.rates if origin.name in contracted]:
+            raise InputError(
+                f"support: {some(names)} has a metered contract for difference, and counts in the limit "
+                f"'{limit.name}'. incdec cannot price the two together. "
+                "Set support.basis=available, or use a premium."
+            )
 
 
 def _by_generator(generators: pd.DataFrame, column: str, by_carrier: dict[str, float]) -> Floats:

@@ -90,12 +90,18 @@ class Incentives:
             return support.rate(*self.reference)
         # A contract pays its strike price whatever the market does, so its unit sells at any price or at none.
         _, cap = support.price_range
-        price = np.where(support.amount > self._unsupported_cost, support.least_price, cap)
+        price = np.where(support.amount >= self._unsupported_cost - SAME_PRICE, support.least_price, cap)
         return support.rate(price, paid_share=1)
 
     @property
     def private_cost(self) -> Floats:
         return self._unsupported_cost - self.metered_support
+
+    @property
+    def cost_without_contracts(self) -> Floats:
+        """The private cost, without the support that moves with the spot price."""
+        has_contract = self.support is not None and self.support.tracks_price
+        return np.where(has_contract, self._unsupported_cost, self.private_cost)
 
     @property
     def bids_at_cost(self) -> Floats:

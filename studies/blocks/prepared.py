@@ -106,6 +106,7 @@ class PreparedCase:
     def warnings(self) -> list[str]:
         return [
             *self.setup.warnings,
+            *self.instruments.warnings(),
             *seasonal_storage(self.system, self.snapshots),
             *self._window_warnings(),
             *self._share_warnings(),
@@ -160,11 +161,17 @@ class PreparedCase:
     def _price_range_warnings(self) -> Iterator[str]:
         floor = max(self.setup.spot_terms.floor, self.setup.auction_terms.floor)
         cap = min(self.setup.spot_terms.cap, self.setup.auction_terms.cap)
+        offers = self.system.offers
         outside = np.zeros(len(self.system.units), dtype=bool)
         for block in self.system.blocks(self.snapshots):
             cost = self.system.unit_costs(block)
             outside |= ((cost < floor) | (cost > cap)).any(axis=0)
-        offers = self.system.offers
+            if self.instruments.set_terms:
+                incentives = self.instruments.applied(self.system.inputs(block)).incentives
+                assert incentives is not None
+                private_cost = incentives.cost_without_contracts[:, offers.flexible]
+                is_held = ((private_cost < floor) | (private_cost > cap)).any(axis=0)
+                outside[offers.unit[offers.flexible][is_held]] = True
         with_assets = offers.unit[offers.flexible][offers.virtual_mw[offers.flexible] == 0]
         if names := list(self.system.units.index[with_assets[outside[with_assets]]]):
             yield (

@@ -33,8 +33,8 @@ def with_column(table, column, values):
         (PREMIUM, "gaming", [-59, 2_380_000, 900_000]),
         (CONTRACT, "cost-based", [35, 610_000, 75_000]),
         (CURTAILED | {"support.strike_price.wind": 20}, "cost-based", [35, 510_000, -225_000]),
-        # 20 GW are bought back at the floor and 20 GW raised at 60, and 15 GW of wind get 40 + 500.
-        (CONTRACT, "gaming", [-500, 20_000 * 560, 15_000 * 540]),
+        # 20 GW are bought back at 39 below the floor and 20 GW raised at 60, and 15 GW of wind get 40 + 500.
+        (CONTRACT, "gaming", [-500, 20_000 * 599, 15_000 * 540]),
         # All 20 GW of wind are paid, and curtailment is bought at its true cost of 1.
         (CONTRACT | {"support.basis": "available"}, "gaming", [1, 20_000 * 59, 20_000 * 39]),
         (PREMIUM | {"support.compensate_curtailment": False}, "cost-based", [35, 585_000, 900_000]),
@@ -57,6 +57,37 @@ def test_a_contract_draws_the_price_to_the_floor_however_small_its_margin_and_th
         assert result.summary.support_spiral_hours.tolist() == [0, 0, 0, 1]
         assert "contracts for difference drive the spot price down" in result.headline
     assert "contracts" not in solved("two-node", {"support.strike_price.wind": 40}).headline
+
+
+def test_no_floor_that_the_user_left_alone_decides_the_windfall_under_a_contract():
+    for floor in ({}, {"spot.price_floor": -100}, {"redispatch.price_floor": -1000}):
+        assert solved("two-node", CONTRACT | floor).summary.windfall["gaming"] == pytest.approx(670_000)
+
+
+@pytest.mark.parametrize(
+    ("settings", "warning"),
+    [
+        ({"support.strike_price.gas": 55}, "The strike price of 'gas-56'"),
+        ({"fees.bus.North": 1e6}, "lies outside a market's price floor and cap"),
+    ],
+)
+def test_a_unit_that_is_made_to_run_at_a_loss_is_named(settings, warning):
+    assert any(warning in text for text in solved("two-node", settings, designs="cost-based").warnings)
+
+
+def test_a_contract_is_refused_for_a_unit_under_a_cap():
+    tables = tables_of("two-node") | {
+        "carriers": "name,co2_emissions / gas,0.5 / wind,0 / coal,0 / diesel,0",
+        "global_constraints": "name,sense,constant / cap,<=,11000",
+    }
+    with pytest.raises(incdec.InputError, match="counts in the limit 'cap'"):
+        solved(tables, {"support.strike_price.gas": 70})
+    assert solved(tables, {"support.strike_price.wind": 70}).summary.support_cost["cost-based"] == 20 * 20_000
+
+
+def test_a_fee_of_the_whole_gap_leaves_a_curtailed_contract_in_the_market():
+    result = solved("two-node", CONTRACT | {"fees.share": 1}, designs="cost-based")
+    assert figures(result, "cost-based", "redispatch_cost", "generation_cost") == [0, 1_025_000]
 
 
 def test_without_congestion_nobody_gains_from_support_that_ends_at_negative_prices():
@@ -143,6 +174,11 @@ def test_non_firm_wind_gives_way_first_and_only_as_far_as_needed():
     wind = result.units.query("carrier == 'wind'").groupby("design", sort=False).final_mwh.sum()
     assert wind.tolist() == pytest.approx([20_000, 10_000, 10_000, 10_000])
     assert not result.summary.redispatch_mwh.any()
+
+
+def test_non_firm_wind_gives_way_before_the_plant_that_sets_the_price():
+    units = solved("two-node", {"remedies.non_firm": ["wind"], "scale.load": 0.79}, designs="cost-based").units
+    assert units.query("carrier == 'wind'").final_mwh.sum() == pytest.approx(20_000 - 9_500)
 
 
 def test_a_non_firm_load_is_limited_behind_the_bottleneck():
