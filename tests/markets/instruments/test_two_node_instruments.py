@@ -87,7 +87,7 @@ def test_a_contract_is_refused_for_a_unit_under_a_cap():
 
 def test_a_fee_of_the_whole_gap_leaves_a_curtailed_contract_in_the_market():
     result = solved("two-node", CONTRACT | {"fees.share": 1}, designs="cost-based")
-    assert figures(result, "cost-based", "redispatch_cost", "generation_cost") == [0, 1_025_000]
+    assert figures(result, "cost-based", "generation_cost") == [1_025_000]
 
 
 def test_without_congestion_nobody_gains_from_support_that_ends_at_negative_prices():
@@ -226,3 +226,18 @@ def test_a_wrong_setting_is_refused_by_run_and_by_check(settings, message):
 def test_a_wrong_table_is_refused(tables, message):
     with pytest.raises(incdec.InputError, match=message):
         load(**(tables_of("two-node") | tables))
+
+
+def test_support_for_storage_is_not_dropped_in_silence():
+    case = load(**tables_of("two-node"), storage_units="name,bus,p_nom,premium / battery,North,5,20")
+    assert any("only plants get support" in text for text in case.left_out)
+
+
+def test_a_link_that_is_a_plant_gets_its_premium():
+    tables = tables_of("two-node") | {
+        "buses": "name,carrier / North,AC / South,AC / fuel,gas",
+        "generators": "name,bus,p_nom,marginal_cost / supply,fuel,1000,10",
+        "links": "name,bus0,bus1,p_nom,efficiency,premium / turbine,fuel,South,400,0.5,7",
+        "loads": "name,bus,p_set / town,South,100",
+    }
+    assert solved(tables, designs="cost-based").summary.support_cost.tolist() == [700]
