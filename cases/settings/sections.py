@@ -248,6 +248,9 @@ class UncertaintySettings(SettingsSection):
     outage_probability: Probability = 0.0
     forecast_error: dict[str, Annotated[float, Field(ge=0, le=10)]] = Field(default_factory=dict)
     forecast_correlation: Probability = 1.0
+    forecast_timing: Literal["before-spot", "after-spot"] = "before-spot"
+    nodal_baseline: Literal["real-time", "day-ahead"] = "real-time"
+    cost_sd: float = Field(default=0.0, ge=0, le=LARGEST_PRICE)
     break_even_solves: int | None = Field(default=None, ge=0)
 
     @property
