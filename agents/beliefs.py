@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from math import inf
+from typing import NamedTuple
 
 from incdec.agents.risk import Risk
 from incdec.cases.arrays import Flags, Floats
@@ -31,6 +32,14 @@ class Unit:
     penalty: float = 0.0
 
 
+class Outturn(NamedTuple):
+    """Under errors after the spot market: what becomes of a unit's sale, by state and snapshot."""
+
+    lower: Floats  # MW that it comes to if it has sold the least that it can
+    upper: Floats  # and the most
+    imbalance_price: Floats  # at which the difference from its schedule is settled
+
+
 @dataclass(frozen=True)
 class Belief:
     """What a bidder expects at its bus, in €/MWh and MW.
@@ -44,7 +53,7 @@ class Belief:
     opens: Flags
     raise_price: Floats  # what the unit receives if it is raised, after any remedy
     lower_price: Floats  # what it pays if it is lowered
-    lower: Floats  # its own range, which forecast errors move
+    lower: Floats  # its own range in the spot market, which forecast errors before that market move
     upper: Floats
     sold: Floats  # its own spot schedule
     moved: Floats  # what the auction awarded it
@@ -58,6 +67,7 @@ class Belief:
     # Where support depends on the spot price, its private cost in each state. Otherwise that is `Unit.cost`.
     cost: Floats | None = None
     room_price: Floats | float = 0.0  # by snapshot: what a payment for room adds to each MWh that it sells
+    outturn: Outturn | None = None
 
     @property
     def monitoring(self) -> Monitoring:

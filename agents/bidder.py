@@ -9,7 +9,7 @@ import mesa
 import numpy as np
 
 from incdec.agents import bidding_rule
-from incdec.agents.beliefs import Belief, Unit
+from incdec.agents.beliefs import Belief, Outturn, Unit
 from incdec.agents.observed_prices import ObservedPrices
 from incdec.agents.risk import Risk
 from incdec.cases.arrays import Flags, Floats
@@ -95,6 +95,7 @@ class Bidder(mesa.Agent):
             redispatch_range=order.redispatch_range,
             cost=None if observed.cost is None else observed.cost[..., offer],
             room_price=order.room_price,
+            outturn=observed.outturn and Outturn(*(values[..., offer] for values in observed.outturn)),
         )
 
 

@@ -34,6 +34,7 @@ def spot_bid(unit: Unit, belief: Belief) -> Floats:
     value = opportunity_cost(cost, belief.raise_price, belief.lower_price)
     value = with_forced_moves(value, cost, belief)
     bid = across_states(value, cost, belief)
+    bid = with_late_errors(bid, value, cost, belief)
     bid = with_room_payment(bid, belief)
     if is_integrated(belief):
         return after_charges(inside_spot_market(bid, belief), unit, belief)
@@ -67,6 +68,25 @@ def across_states(value: Floats, cost: Floats, belief: Belief) -> Floats:
     return expected_cost + belief.worth(profit_if_raised) - belief.worth(saving_if_lowered)
 
 
+def with_late_errors(bid: Floats, value: Floats, cost: Floats, belief: Belief) -> Floats:
+    """Each MWh sold turns out as `r` MWh, and the rest is settled at the imbalance price `i`. Neutral to risk,
+
+    E[r · v + (1 − r) · i]
+    """
+    if belief.outturn is None:
+        return bid
+    lower, upper, imbalance_price = belief.outturn
+    redispatch_profit = (value - cost) * np.where(value > cost, upper, lower)
+
+    def worth_after_spot(sold: Floats, position: Floats) -> Floats:
+        return belief.worth(imbalance_price * (position - sold) - value * position + redispatch_profit)
+
+    given_up = worth_after_spot(belief.lower, lower) - worth_after_spot(belief.upper, upper)
+    size = (belief.upper - belief.lower).max(axis=0)
+    deviates = np.any((lower != belief.lower) | (upper != belief.upper), axis=0)
+    return np.divide(given_up, size, out=bid.copy(), where=deviates & (size > 0))
+
+
 def with_room_payment(bid: Floats, belief: Belief) -> Floats:
     """Selling earns the payment for room before a bottleneck, and gives it up behind one."""
     return bid - belief.room_price
@@ -98,21 +118,24 @@ def after_charges(bid: Floats, unit: Unit, belief: Belief) -> Floats:
 
 def with_uncertain_price(usual_bid: Floats, value: Floats, cost: Floats, belief: Belief) -> Floats:
     """Under forecast errors the spot price differs by state, so a bid picks the states in which the unit sells."""
-    redispatch_profit = (value - cost) * np.where(value > cost, belief.upper, belief.lower)
+    least, most = (belief.lower, belief.upper) if belief.outturn is None else belief.outturn[:2]
+    redispatch_profit = (value - cost) * np.where(value > cost, most, least)
+    per_deviation = 0 if belief.outturn is None else belief.outturn.imbalance_price - value
     value = with_room_payment(value, belief)
     # Room is counted from the end of the range at which there is none.
     without_room = np.where(belief.room_price > 0, belief.lower, belief.upper)
 
-    def profit(sold: Floats, bid: float) -> Floats:
+    def profit(sold: Floats, position: Floats, bid: float) -> Floats:
         gross = (belief.spot_price - value) * sold + redispatch_profit - belief.room_price * without_room
+        gross = gross + per_deviation * (position - sold)
         if not belief.charges:
             return gross
         bids = np.full_like(sold, bid)
         sale = _sale(cost, price=belief.spot_price, bid=bids, sold=sold, lower=belief.lower, upper=belief.upper)
         return gross - belief.charges.on(sale)[..., 0]
 
-    if_sold = profit(belief.upper, bid=-np.inf)
-    if_not = profit(belief.lower, bid=np.inf)
+    if_sold = profit(belief.upper, most, bid=-np.inf)
+    if_not = profit(belief.lower, least, bid=np.inf)
     return best_threshold(belief, if_sold, if_not, value, usual_bid)
 
 

@@ -155,7 +155,7 @@ def _forecast(markets: StateMarkets) -> MarketInputs:
     """What agents know of themselves before any state comes true."""
     system = markets.setup.system
     in_state = markets.spot.inputs
-    if not any(system.settings.uncertainty.forecast_error.values()):
+    if markets.inputs.late is not None or not any(system.settings.uncertainty.forecast_error.values()):
         return in_state
     return replace(system.inputs(in_state.snapshots), cost=in_state.cost, incentives=in_state.incentives)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from incdec.agents.beliefs import Outturn
 from incdec.cases.arrays import Flags, Floats, Ints, read_only
 from incdec.markets.settlement.prospects import Prospects
 from incdec.markets.system.inputs import MarketInputs
@@ -33,6 +34,7 @@ class ObservedPrices:
     linked_share: Floats  # by row and offer, as in `Prospects`
     honest_share: Floats
     cost: Floats | None  # where it depends on the spot price
+    outturn: Outturn | None = None  # under errors after the spot market
     is_announced: bool = False  # The schedule is a proposal, and did not come from the standing bids.
 
     @classmethod
@@ -55,7 +57,19 @@ class ObservedPrices:
             linked_share=stacked([price.linked_share for price in prices]),
             honest_share=stacked([price.honest_share for price in prices]),
             cost=stacked([outcome.inputs.cost for outcome in outcomes]) if cost_varies else None,
+            outturn=_outturn([outcome.inputs for outcome in outcomes]),
         )
+
+
+def _outturn(by_row: Sequence[MarketInputs]) -> Outturn | None:
+    prices = [inputs.late.imbalance_price[:, inputs.offers.bus] for inputs in by_row if inputs.late is not None]
+    if not prices:
+        return None
+    return Outturn(
+        lower=stacked([inputs.position(inputs.spot_range[0]) for inputs in by_row]),
+        upper=stacked([inputs.position(inputs.spot_range[1]) for inputs in by_row]),
+        imbalance_price=stacked(prices),
+    )
 
 
 def stacked(arrays: Sequence[Floats]) -> Floats:

@@ -1,6 +1,7 @@
 """One snapshot's markets, cleared again for any bids, so that a firm's effect on prices counts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -91,7 +92,9 @@ class CostBasedMarkets(DeviationMarkets):
         for markets in self.markets_by_state:
             spot = markets.spot.clear(bids)
             no_flow = np.zeros((1, markets.inputs.network.incidence.shape[0]))
-            unmoved = RedispatchResult.shut(spot, bids, no_flow)
+            unmoved = replace(
+                RedispatchResult.shut(spot, bids, no_flow), dispatch=markets.inputs.position(spot.schedule)
+            )
             settlements.append(settle_at_cost(Outcome(markets.after(spot).inputs, spot, unmoved)))
         return settlements
 

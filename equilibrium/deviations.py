@@ -135,7 +135,7 @@ def _breakpoints(
         outcome = None if markets.nodal else settlements[state].outcome
         bids = state_markets.inputs.offers.bounded(_with_grid_bid(profile, group, bid).grid, terms.floor, terms.cap)
         dispatch = state_markets.redispatch.any_dispatch(bids, terms, outcome)
-        moved = 0 if outcome is None else np.abs(dispatch - outcome.spot.schedule[0]).sum()
+        moved = 0 if outcome is None else np.abs(dispatch - outcome.position[0]).sum()
         output = dispatch[group].sum()
         return Tangent(at_zero=bids @ dispatch + terms.penalty * moved - bid * output, slope=output)
 

@@ -76,15 +76,19 @@ class ProfitOptions:
         """After selling `sold`. Profit is linear, so the best move in redispatch is none, or to an end."""
         inputs = self.outcome.inputs
         opens = self.outcome.redispatch.opens[:, None]
-        staying = (self.price - self.cost) * sold
-        least, most = self._within_reach(sold)
-        moving = np.maximum(self._after_move(sold, least), self._after_move(sold, most))
+        position = self._position(sold)
+        staying = (self.price - self.cost) * position
+        least, most = self._within_reach(position)
+        moving = np.maximum(self._after_move(position, least), self._after_move(position, most))
         in_auction = np.fmax(staying, moving)
-        forced_dispatch = self._forced_dispatch(sold)
+        forced_dispatch = self._forced_dispatch(position)
         is_forced = ~np.isnan(forced_dispatch)
         if is_forced.any():
-            in_auction = np.where(is_forced, self._after_move(sold, forced_dispatch), in_auction)
+            in_auction = np.where(is_forced, self._after_move(position, forced_dispatch), in_auction)
         profit = np.where(opens, in_auction, staying) + self._integrated_bonus() - self._charge(sold)
+        if inputs.late is not None:  # The deviation is settled at the imbalance price, and not the spot price.
+            imbalance_price = inputs.late.imbalance_price[:, inputs.offers.bus[self._flexible]]
+            profit += (imbalance_price - self.price) * (position - sold)
         if inputs.room_price is not None:
             profit += inputs.paid_for_room(sold, self._flexible)
 
@@ -95,11 +99,17 @@ class ProfitOptions:
             profit = np.where(is_trader, np.where(opens, moving, -penalty), profit)
         return profit
 
-    def _after_move(self, sold: Floats, final: Floats) -> Floats:
-        price_of_move = np.where(final > sold, self.up, self.down)
-        return self.price * sold + price_of_move * (final - sold) - self.cost * final
+    def _position(self, sold: Floats) -> Floats:
+        late = self.outcome.inputs.late
+        if late is None:
+            return sold
+        return late.deviations.offset[:, self._flexible] + late.deviations.ratio[:, self._flexible] * sold
 
-    def _within_reach(self, sold: Floats) -> tuple[Floats, Floats]:
+    def _after_move(self, position: Floats, final: Floats) -> Floats:
+        price_of_move = np.where(final > position, self.up, self.down)
+        return self.price * position + price_of_move * (final - position) - self.cost * final
+
+    def _within_reach(self, position: Floats) -> tuple[Floats, Floats]:
         """The least and most final dispatch. No bid beats a tie at the auction's floor or cap."""
         inputs = self.outcome.inputs
         terms = self._setup.auction_terms
@@ -112,13 +122,13 @@ class ProfitOptions:
             np.maximum(self.outcome.redispatch.raise_price[at_bus], self.cost) <= terms.floor + SAME_PRICE
         )
         tied_at_cap = np.minimum(self.outcome.redispatch.lower_price[at_bus], self.cost) >= terms.cap - SAME_PRICE
-        after_tie = self.sold + self._awarded
+        after_tie = self._position(self.sold) + self._awarded
         return (
-            np.where(tied_at_cap, np.minimum(sold, after_tie).clip(least, most), least),
-            np.where(tied_at_floor, np.maximum(sold, after_tie).clip(least, most), most),
+            np.where(tied_at_cap, np.minimum(position, after_tie).clip(least, most), least),
+            np.where(tied_at_floor, np.maximum(position, after_tie).clip(least, most), most),
         )
 
-    def _forced_dispatch(self, sold: Floats) -> Floats:
+    def _forced_dispatch(self, position: Floats) -> Floats:
         """Where a unit ends that cannot bid its way out of a move at a loss, and NaN for all others.
 
         Its cost lies beyond the auction's cap or floor. If the price is beyond that too, it is moved all the way.
@@ -126,21 +136,21 @@ class ProfitOptions:
         """
         inputs = self.outcome.inputs
         terms = self._setup.auction_terms
-        final = np.full(sold.shape, np.nan)
+        final = np.full(position.shape, np.nan)
         is_held = (self.cost < terms.floor) | (self.cost > terms.cap)
         if not is_held.any():
             return final
         at_bus = np.s_[:, inputs.offers.bus[self._flexible]]
         raise_price = self.outcome.redispatch.raise_price[at_bus]
         lower_price = self.outcome.redispatch.lower_price[at_bus]
-        after_tie = self.sold + self._awarded
+        after_tie = self._position(self.sold) + self._awarded
         loses_if_raised = (self.cost > terms.cap) & (self.cost > self.up)
         loses_if_lowered = (self.cost < terms.floor) & (self.cost < self.down)
         cases = [
             (loses_if_raised & (raise_price > terms.cap + SAME_PRICE), inputs.upper[:, self._flexible]),
-            (loses_if_raised & (self._awarded > 0), np.maximum(after_tie, sold)),
+            (loses_if_raised & (self._awarded > 0), np.maximum(after_tie, position)),
             (loses_if_lowered & (lower_price < terms.floor - SAME_PRICE), inputs.lower[:, self._flexible]),
-            (loses_if_lowered & (self._awarded < 0), np.minimum(after_tie, sold)),
+            (loses_if_lowered & (self._awarded < 0), np.minimum(after_tie, position)),
         ]
         return np.select([applies for applies, _ in cases], [end for _, end in cases], default=final)
 

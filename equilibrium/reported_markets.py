@@ -85,7 +85,7 @@ class ReportedEnding:
         """A MWh above the schedule is worth the price for raising, and one below it the price for lowering."""
         inputs = self.markets.inputs
         awarded = self._auction.awarded
-        position = self._spot.schedule + awarded
+        position = inputs.position(self._spot.schedule) + awarded
         raise_price = self._auction.raise_price[:, inputs.offers.bus]
         lower_price = self._auction.lower_price[:, inputs.offers.bus]
         for_one_more = np.where(awarded < -SAME_MW, lower_price, raise_price)

@@ -139,6 +139,6 @@ def _figures(settlement: Settlement) -> dict[str, Floats]:
     return {
         "spot_price": outcome.spot.price.mean(axis=1),
         "overload_mwh": outcome.overload.sum(axis=1),
-        "redispatch_mwh": outcome.moved.clip(min=0).sum(axis=1),
+        "redispatch_mwh": outcome.moved.clip(min=0).sum(axis=1) - outcome.shortfall,
         "congestion_cost": settlement.congestion_cost,
     }

@@ -8,10 +8,17 @@ from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.settlement.stages import penalty_cost, settle_at_auction_prices, settle_at_cost, settle_nodal
 from incdec.markets.state_markets import StateMarkets
 from incdec.markets.system.outcome import Outcome, RedispatchResult, SpotResult
+from incdec.markets.two_settlements import two_settlements
+
+
+def nodal_baseline(markets: StateMarkets) -> Settlement:
+    return two_settlements(markets) if markets.setup.nodal_clears_twice else nodal_market(markets)
 
 
 def nodal_market(markets: StateMarkets, bids: Floats | None = None) -> Settlement:
     """One clearing with the whole grid, and a price per bus. Bids are at cost unless given."""
+    if markets.inputs.late is not None:  # It knows the outturn, so no forecast comes into it.
+        markets = StateMarkets(markets.spot, replace(markets.inputs, late=None))
     inputs = markets.inputs
     terms = markets.setup.spot_terms
     bids = inputs.offers.bounded(inputs.bids_at_cost if bids is None else bids, terms.floor, terms.cap)
@@ -77,7 +84,7 @@ NODAL = Design(
     name="nodal",
     title="Nodal pricing",
     description="each location has its own price, and the schedule respects the grid from the start.",
-    clear_at_cost=nodal_market,
+    clear_at_cost=nodal_baseline,
     zonal=False,
     has_auction=False,
     anticipated=False,

@@ -24,6 +24,7 @@ from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.outcome import Outcome, RedispatchResult, SpotResult
+from incdec.markets.system.restrictions import Restrictions
 
 PENALTY_STEP = 1e-4  # as a share of the penalty
 
@@ -42,11 +43,13 @@ class RedispatchMarket:
         minimise  bids · x + the links' cost + λ · |x − s|
 
     With `μ` the dual price at a bus, a raised unit receives `μ − λ` and a lowered unit pays `μ + λ`.
+    Late forecast errors take each offer from its schedule to its position, and the moves then count from there.
     """
 
-    def __init__(self, setup: MarketSetup, inputs: MarketInputs) -> None:
-        """`inputs` have the grid as it turns out."""
+    def __init__(self, setup: MarketSetup, inputs: MarketInputs, restrictions: Restrictions | None = None) -> None:
+        """`inputs` have the grid as it turns out. The `restrictions` are the run's, unless others are given."""
         self._setup = setup
+        self._restrictions = restrictions or setup.restrictions
         self._inputs = inputs
         self._snapshot_auction = GridAuction(inputs, setup.solvers, setup.true_terms)
         self.engine = self._choose_engine()
@@ -103,11 +106,11 @@ class RedispatchMarket:
         if outcome is None:
             return self._snapshot_auction.any_dispatch(0, bids, terms, None, None)
         bounds = self.restricted_bounds(0, outcome.spot, outcome.redispatch.scheduled_flow[0])
-        return self._snapshot_auction.any_dispatch(0, bids, terms, outcome.spot.schedule[0], bounds)
+        return self._snapshot_auction.any_dispatch(0, bids, terms, outcome.position[0], bounds)
 
     def restricted_bounds(self, t: int, spot: SpotResult, scheduled_flow: Floats) -> DispatchBounds | None:
         """What the operator may do in one snapshot, where that is less than physics allows."""
-        restrictions = self._setup.restrictions
+        restrictions = self._restrictions
         if not restrictions.names:
             return None
         inputs = self._inputs
@@ -115,7 +118,7 @@ class RedispatchMarket:
         traded = np.zeros(inputs.network.link_count) if spot.links is None else np.nan_to_num(spot.links[t])
         grid_limits = restrictions.grid_limits(inputs, t, schedule, traded=traded, flow=scheduled_flow)
         return DispatchBounds(
-            offers=restrictions.offer_range((inputs.lower[t], inputs.upper[t]), schedule),
+            offers=restrictions.offer_range((inputs.lower[t], inputs.upper[t]), inputs.position(schedule, t)),
             limits=self._snapshot_auction.domain.limits(*grid_limits),
             reason=f"Redispatch is held back by {' and '.join(restrictions.names)}.",
         )
@@ -126,8 +129,8 @@ class RedispatchMarket:
         """The procedure itself, for the snapshots at `rows`."""
         inputs = self._inputs
         scheduled_flow, opens = congested or self._find_congestion(rows, spot)
-        schedule = spot.schedule[rows]
-        dispatch = schedule.copy()
+        position = inputs.position(spot.schedule[rows], rows)
+        dispatch = position.copy()
         links = scheduled_flow[:, inputs.network.branch_count :].copy()
         price = np.full((len(rows), inputs.network.bus_count), np.nan)
         last_clearing = GridClearing(dispatch, links, price, spot.operation)
@@ -145,10 +148,10 @@ class RedispatchMarket:
 
         if opens.any():
             last_clearing = move_units(opens, bids, terms)
-        awarded = dispatch - schedule
+        awarded = dispatch - position
 
         # Without an auction, traders cannot close their positions. The operator covers them at cost.
-        has_traders = np.any(np.abs(schedule[:, inputs.offers.virtual_mw != 0]) > SAME_MW, axis=1)
+        has_traders = np.any(np.abs(position[:, inputs.offers.virtual_mw != 0]) > SAME_MW, axis=1)
         uncovered = self.engine.cleared_together(has_traders & ~opens)
         if uncovered.any():
             last_clearing = move_units(uncovered, self._snapshot_auction.true_bids, self._setup.ordered_terms)
@@ -176,22 +179,25 @@ class RedispatchMarket:
         terms: AuctionTerms,
         penalty: float,
     ) -> PenaltyTrial:
-        schedule = spot.schedule[rows]
+        positions = self._at_positions(spot)
         snapshots = zip(rows.tolist(), scheduled_flow, strict=True)
         bounds = [self.restricted_bounds(t, spot, flow) for t, flow in snapshots]
         with_penalty = terms._replace(penalty=penalty, least_volume=False)
-        clearing = self.engine.clear_redispatch(rows, spot, bids, with_penalty, bounds)
+        clearing = self.engine.clear_redispatch(rows, positions, bids, with_penalty, bounds)
         if not terms.least_volume:
             return PenaltyTrial(clearing, penalty, cost=np.nan, volume=np.nan)
 
         hours = np.ones(len(rows)) if self._inputs.linked is None else self._inputs.unit_limits.weights
-        moved = clearing.dispatch - schedule
+        moved = clearing.dispatch - positions.schedule[rows]
         cost = (bids[rows] * moved).sum(axis=1)
         cost += self._inputs.operating_cost_of(clearing.operation)[rows].sum(axis=1)
         cost += (self._inputs.link_cost[rows] * clearing.links).sum(axis=1)
         return PenaltyTrial(
             clearing, penalty, cost=float(hours @ cost), volume=float(hours @ np.abs(moved).sum(axis=1))
         )
+
+    def _at_positions(self, spot: SpotResult) -> SpotResult:
+        return spot if self._inputs.late is None else replace(spot, schedule=self._inputs.position(spot.schedule))
 
     def _groups(self, snapshots: Flags) -> list[Flags]:
         """The snapshots in groups that are each cleared together, and apart from the others."""
@@ -209,10 +215,19 @@ class RedispatchMarket:
             latest = self._cleared[-1].result
             return Congestion(latest.scheduled_flow[rows], latest.opens[rows])
         traded_links = None if spot.links is None else spot.links[rows]
-        flow, overloaded = congestion(self._inputs, rows, spot.schedule[rows], traded_links)
+        late = self._inputs.late
+        if late is None:
+            flow, opens = congestion(self._inputs, rows, spot.schedule[rows], traded_links)
+        else:
+            # Only a balanced system has flows, so these are the ones that balancing blind to the grid would leave.
+            balanced = self._inputs.position(spot.schedule[rows], rows) + late.balancing[rows]
+            if traded_links is not None and late.link_change is not None:
+                traded_links = traded_links + np.nan_to_num(late.link_change[rows])
+            flow, opens = congestion(self._inputs, rows, balanced, traded_links)
+            opens = opens | late.needs_balancing[rows]
         # An earlier window's redispatch may have left a unit where it cannot follow this schedule.
-        off_schedule = not self.engine.can_follow(spot)
-        return Congestion(flow, self.engine.cleared_together(overloaded | off_schedule))
+        off_schedule = not self.engine.can_follow(self._at_positions(spot))
+        return Congestion(flow, self.engine.cleared_together(opens | off_schedule))
 
     def _clear_changes(
         self, spot: SpotResult, bids: Floats, terms: AuctionTerms, earlier: list[_Cleared]
@@ -261,4 +276,4 @@ class RedispatchMarket:
             return HourlyEngine(self._snapshot_auction)
         setup = self._setup
         auction = WindowAuction(setup.system, self._inputs, self._snapshot_auction.domain, setup.true_terms)
-        return LinkedEngine(auction, setup.system.settings.spot.pricing, setup.restrictions.fixed)
+        return LinkedEngine(auction, setup.system.settings.spot.pricing, self._restrictions.fixed)

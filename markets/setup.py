@@ -8,7 +8,7 @@ import pandas as pd
 
 from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.cases.case import contents, extremes
-from incdec.cases.errors import some
+from incdec.cases.errors import InputError, some
 from incdec.cases.settings.sections import DEFAULT_PRICE_FLOOR
 from incdec.markets.clearing.hourly.auction import GridAuction, SolverCache
 from incdec.markets.clearing.least_volume import OVERRIDING_PENALTY
@@ -37,6 +37,13 @@ class MarketSetup:
         """`zones` are each bus's, where they are already known."""
         self.system = system
         settings = system.settings
+
+        self.nodal_clears_twice = settings.uncertainty.nodal_baseline == "day-ahead"
+        if self.nodal_clears_twice and settings.agents.conduct == "price-maker":
+            raise InputError(
+                "uncertainty.nodal_baseline=day-ahead has bids at cost in both of its stages, so it cannot be "
+                "compared with designs in which firms use market power. Change it, or agents.conduct."
+            )
 
         penalty = settings.redispatch.volume_penalty
         seeks_least_volume = settings.redispatch.objective == "volume"

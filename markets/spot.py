@@ -1,4 +1,4 @@
-"""The zonal spot market. It knows the supply and the load, but not how the grid will turn out."""
+"""The zonal spot market. It knows the supply and the load, or their forecast, but not how the grid turns out."""
 
 from collections.abc import Sequence
 from dataclasses import replace

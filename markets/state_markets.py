@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from incdec.markets.balancing import late_errors
 from incdec.markets.redispatch import RedispatchMarket
 from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.tolerances import SAME_PRICE
 from incdec.markets.spot import SpotMarket, WindowSpotMarket
 from incdec.markets.system.incentives import Reference
 from incdec.markets.system.inputs import LinkedLimits, MarketInputs
+from incdec.markets.system.late_errors import LateErrors
 from incdec.markets.system.outcome import SpotResult
 from incdec.markets.system.states import States
 from incdec.markets.system.unit_limits import Handover, Start
@@ -22,7 +24,7 @@ class StateMarkets:
     """A spot market, which states with the same supply and load share, and redispatch on this state's grid."""
 
     def __init__(self, spot: SpotMarket, inputs: MarketInputs, support_is_fixed: bool = False) -> None:
-        """`inputs` are those of the spot market, with the grid as it turns out.
+        """`inputs` are those of the spot market, with the grid and any late errors as they turn out.
 
         Unless `support_is_fixed`, support that depends on the spot price follows each clearing.
         """
@@ -51,7 +53,7 @@ def reference_after(inputs: MarketInputs, spot: SpotResult) -> Reference:
     paid_share = incentives.support.is_paid(spot.price).astype(float)
     if incentives.support.at_negative_prices:
         return Reference(spot.price, paid_share)
-    needed = incentives.break_even_share(spot.price[:, inputs.offers.bus], spot.schedule, inputs.upper)
+    needed = incentives.break_even_share(spot.price[:, inputs.offers.bus], spot.schedule, inputs.as_forecast.upper)
     is_zero = np.abs(spot.price) <= SAME_PRICE
     return Reference(spot.price, np.where(is_zero, needed.min(axis=1, keepdims=True), paid_share))
 
@@ -83,12 +85,15 @@ def snapshot_markets(
 
 def hourly_markets(setup: MarketSetup, states: States, forecasts: Forecasts) -> list[StateMarkets]:
     """By state, for snapshots that stand alone."""
-    spot_markets = {sample: SpotMarket(setup, inputs) for sample, inputs in forecasts.items()}
-    markets = []
-    for state in states.states:
-        spot = spot_markets[state.forecast]
-        markets.append(StateMarkets(spot, states.revealed(spot.inputs, state)))
-    return markets
+    spot_markets = {sample: SpotMarket(setup, forecasts[sample]) for sample in _spot_samples(states)}
+    outturns = dict(forecasts)
+    for sample, outturn in forecasts.items():
+        if sample not in spot_markets:
+            outturns[sample] = replace(outturn, late=_late_errors(spot_markets[None], outturn))
+    return [
+        StateMarkets(spot_markets[states.known_to_spot(state)], states.revealed(outturns[state.forecast], state))
+        for state in states.states
+    ]
 
 
 def window_markets(
@@ -103,15 +108,33 @@ def window_markets(
             prepared[sample, start.key] = setup.linked_units.linked(forecasts[sample], start)
         return prepared[sample, start.key]
 
-    spot_starts = {states.states[number].forecast: start.spot for number, start in starts.items()}
+    spot_starts = {states.known_to_spot(states.states[number]): start.spot for number, start in starts.items()}
     spot_markets = {
         sample: WindowSpotMarket(setup, starting_from(spot_starts.get(sample, first_start), sample))
+        for sample in _spot_samples(states)
+    }
+    balanced_starts = {states.states[number].forecast: start.balanced for number, start in starts.items()}
+    late = {
+        sample: _late_errors(spot_markets[None], starting_from(balanced_starts.get(sample) or first_start, sample))
         for sample in forecasts
+        if sample not in spot_markets
     }
     markets = []
     for number, state in enumerate(states.states):
-        spot = spot_markets[state.forecast]
+        spot = spot_markets[states.known_to_spot(state)]
         final = starting_from(starts[number].final if number in starts else first_start, state.forecast)
         both_stages = LinkedLimits(spot=spot.inputs.unit_limits, final=final.unit_limits)
-        markets.append(StateMarkets(spot, states.revealed(replace(final, linked=both_stages), state)))
+        outturn = replace(final, linked=both_stages, late=late.get(state.forecast))
+        markets.append(StateMarkets(spot, states.revealed(outturn, state)))
     return markets
+
+
+def _spot_samples(states: States) -> list[int | None]:
+    """One for each spot market."""
+    return list(dict.fromkeys(map(states.known_to_spot, states.states)))
+
+
+def _late_errors(spot: SpotMarket, outturn: MarketInputs) -> LateErrors:
+    if outturn.cost_depends_on_price:
+        outturn = outturn.with_reference(reference_after(spot.inputs, spot.clear_at_cost()))
+    return late_errors(spot, outturn)

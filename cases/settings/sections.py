@@ -257,6 +257,10 @@ class UncertaintySettings(SettingsSection):
     def sampled(self) -> bool:
         return bool(self.line_scale_sd or self.outage_probability or any(self.forecast_error.values()))
 
+    @property
+    def has_late_errors(self) -> bool:
+        return self.forecast_timing == "after-spot" and any(self.forecast_error.values())
+
     @model_validator(mode="after")
     def _states_are_sound(self) -> Self:
         if (count := max(len(self.states), 1) * (self.samples if self.sampled else 1)) > limits.STATES:

@@ -143,14 +143,15 @@ def _is_cleared(game: Game, proposal: Proposal, state: int, spot: SpotResult, au
     if state not in proposal.dispatches or not auction.opens.any():
         return True
     offer_count = spot.schedule.shape[1]
+    position = game.markets_by_state[state].inputs.position(spot.schedule)
     penalty = proposal.auctions[state].penalty
     bids = np.hstack([auction.bids, game.plan_cost[:, offer_count:]])
 
     def objective(plan: Floats) -> float:
-        moved = np.abs(plan[:, :offer_count] - spot.schedule)
+        moved = np.abs(plan[:, :offer_count] - position)
         return float((game.hours * bids * plan).sum() + penalty * (game.hours * moved).sum())
 
-    ordinary = spot.schedule + auction.awarded
+    ordinary = position + auction.awarded
     if auction.operation is not None:
         ordinary = np.hstack([ordinary, auction.operation])
     gap = objective(proposal.dispatches[state]) - objective(ordinary)
@@ -163,13 +164,11 @@ def _moves_fit_prices(game: Game, state: int, spot: SpotResult, auction: Redispa
     """No bid that stands alone is moved at a loss, or left out at a gain."""
     inputs = game.markets_by_state[state].inputs
     offers = inputs.offers
-    final = spot.schedule + auction.awarded
+    position = inputs.position(spot.schedule)
     gain_if_raised = auction.raise_price[:, offers.bus] - auction.bids
     gain_if_lowered = auction.bids - auction.lower_price[:, offers.bus]
-    best = np.maximum(
-        gain_if_raised * (inputs.upper - spot.schedule), gain_if_lowered * (spot.schedule - inputs.lower)
-    )
-    earned = np.where(final > spot.schedule, gain_if_raised, gain_if_lowered) * np.abs(auction.awarded)
+    best = np.maximum(gain_if_raised * (inputs.upper - position), gain_if_lowered * (position - inputs.lower))
+    earned = np.where(auction.awarded > 0, gain_if_raised, gain_if_lowered) * np.abs(auction.awarded)
     missed = np.where(offers.simple & ~game.setup.restrictions.fixed, best.clip(min=0) - earned, 0)
     return float((game.hours * missed).sum()) <= _allowed_gap(game)
 

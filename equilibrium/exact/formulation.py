@@ -143,4 +143,5 @@ class Formulation:
             return whole_range
         spot = self.guess.spot
         at_true_costs = markets.redispatch.clear_as_if_open(spot, markets.inputs.cost, markets.setup.true_terms)
-        return with_last_resorts_held(markets.inputs, whole_range, at_true_costs.dispatch, spot.schedule)
+        position = markets.inputs.position(spot.schedule)
+        return with_last_resorts_held(markets.inputs, whole_range, at_true_costs.dispatch, position)

@@ -55,6 +55,8 @@ def linear_bids(game: Game, guess: Guess) -> LinearBids:
 
     worth = {state: _worth(game, guess.spot, expected) for state, expected in guess.auctions.items()}
     share = {state: _linked_share(game, guess.spot, expected) for state, expected in guess.auctions.items()}
+    for state in guess.auctions:
+        share[state] = share[state] * _delivered(game, state)
     gain = {}  # in each auction, against staying shut
     for state in guess.auctions:
         in_auction = np.zeros_like(cost)  # Once a unit can be moved, its scheduled start-ups cost it nothing.
@@ -62,6 +64,7 @@ def linear_bids(game: Game, guess: Guess) -> LinearBids:
         gain[state] = np.where(redispatched, share[state] * (in_auction - if_shut), 0)
     probability = {state: game.odds.believed[state] * each.chance for state, each in guess.auctions.items()}
     bids = if_shut + sum(probability[state] * gain[state] for state in gain)
+    bids[of_offers] += _from_imbalances(game)
 
     # A trader earns the spot price only where it can close its position.
     opens = sum(probability.values())
@@ -96,6 +99,27 @@ def linear_bids(game: Game, guess: Guess) -> LinearBids:
         },
         per_chance={state: slope * change for state, change in per_chance.items()},
     )
+
+
+def _delivered(game: Game, state: int) -> Floats | float:
+    """By snapshot and column of a plan: the MWh that late errors make of each MWh that is sold."""
+    late = game.markets_by_state[state].inputs.late
+    if late is None:
+        return 1.0
+    delivered = np.ones_like(game.plan_cost)
+    delivered[:, : len(game.anticipates)] = late.deviations.ratio
+    return delivered
+
+
+def _from_imbalances(game: Game) -> Floats:
+    """What a bid rises by, since a MWh that fails to come costs the imbalance price and not the unit's own cost."""
+    rise = np.zeros_like(game.spot_market.inputs.cost)
+    for state in game.believed_states:
+        inputs = game.markets_by_state[state].inputs
+        if inputs.late is not None:
+            above_cost = inputs.late.imbalance_price[:, inputs.offers.bus] - inputs.cost
+            rise += game.odds.believed[state] * (1 - inputs.late.deviations.ratio) * above_cost
+    return np.where(game.anticipates, rise, 0)
 
 
 def _anticipates_moves(game: Game) -> Flags:

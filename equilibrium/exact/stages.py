@@ -4,8 +4,9 @@
     each auction      dispatch x, within the units' limits and the grid's,   x − s = raised − lowered
     each opening      overload e ≥ 0,   flow of the schedule − e ≤ rating,   whose price is the chance of opening
 
-The operator pays its bids for `x` and `λ` for each move. A spot volume costs its bid. For a unit that
-anticipates, that bid is made of the auctions' prices. That is the only place where `Ã` differs from `A`.
+Under late errors the moves count from the position, which is linear in `s`. The operator pays its bids for `x`
+and `λ` for each move. A spot volume costs its bid. For a unit that anticipates, that bid is made of the auctions'
+prices. That is the only place where `Ã` differs from `A`.
 """
 
 from collections.abc import Iterator
@@ -169,10 +170,12 @@ class AuctionStage(Stage):
         moves = variables.picking(self.raised[chosen]) - variables.picking(self.lowered[chosen])
         own_side = variables.picking(self.offers[chosen]) - moves
         schedule = self._spot.offers[chosen]
+        late = self._markets.inputs.late
+        ratio, offset = (1.0, 0.0) if late is None else (values[chosen] for values in late.deviations)
         return variables.rows(
-            own_side - variables.picking(schedule),
-            0,
-            0,
+            own_side - variables.picking(schedule, ratio),
+            offset,
+            offset,
             priced=own_side - variables.picking(schedule, self._per_value[chosen]),
             weight=self._weight,
         )

@@ -95,4 +95,5 @@ def _relief(markets: StateMarkets, spot: SpotResult, unpaid: Flags | bool) -> Re
     )
     result = hourly.clear(replace(spot, operation=None, uplift=None), bids, terms)
     scarcity = np.nan_to_num((result.raise_price + result.lower_price) / 2 - mean_price)
-    return Relief(inputs, result.dispatch, moved=offers.by_bus(result.awarded), scarcity=scarcity)
+    for_grid = result.awarded if inputs.late is None else result.awarded - inputs.late.balancing
+    return Relief(inputs, result.dispatch, moved=offers.by_bus(for_grid), scarcity=scarcity)

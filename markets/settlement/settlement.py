@@ -23,6 +23,8 @@ class Source(NamedTuple):
 SPOT_SALES = Source("spot sales", "spot")
 MEAN_LOAD_PRICE = Source("mean load price", "spot")  # what fixed loads save by sharing one nodal price
 SPOT_MAKE_WHOLE = Source("make-whole payments", "spot")  # to plants, and from the loads that bear them
+IMBALANCES = Source("imbalances", "spot")  # for what late errors add to a schedule
+BALANCING_MARGINS = Source("balancing margins", "redispatch")
 MOVES = Source("moves", "redispatch")
 LUMP_SUMS = Source("lump sums", "redispatch")
 SPOT_CHARGES = Source("charges on spot bids", "redispatch")

@@ -37,7 +37,7 @@ def _with_operating_costs(settlement: Settlement, share_at_auction_prices: Float
         make_whole = make_whole_payments(loss, outcome.inputs.unit_limits)
         paid = (1 - share) * added_cost + make_whole
     settlement = replace(settlement, redispatch_make_whole=make_whole, redispatch_unpaid=loss - make_whole)
-    return settlement.with_payment(OPERATING_COSTS, _to_offers(offers, paid))
+    return settlement.with_payment(OPERATING_COSTS, offers.to_first_offers(paid))
 
 
 def _with_spot_make_whole(settlement: Settlement) -> Settlement:
@@ -50,16 +50,8 @@ def _with_spot_make_whole(settlement: Settlement) -> Settlement:
     volume = bought.sum(axis=1, keepdims=True)
     share = np.divide(bought, volume, out=np.zeros_like(bought), where=volume > SAME_MW)
     charged = share * spot.uplift.make_whole.sum(axis=1, keepdims=True)
-    return settlement.with_payment(SPOT_MAKE_WHOLE, _to_offers(offers, spot.uplift.make_whole) - charged)
+    return settlement.with_payment(SPOT_MAKE_WHOLE, offers.to_first_offers(spot.uplift.make_whole) - charged)
 
 
 def _units_with(offers: Offers, chosen: Flags) -> Flags:
     return np.isin(np.arange(offers.unit_count), offers.unit[chosen])
-
-
-def _to_offers(offers: Offers, by_unit: Floats) -> Floats:
-    """Each unit's amount goes to its first offer."""
-    units, first = np.unique(offers.unit, return_index=True)
-    by_offer = np.zeros((len(by_unit), len(offers)))
-    by_offer[:, first] = by_unit[:, units]
-    return by_offer

@@ -6,12 +6,14 @@ import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
 from incdec.markets.remedies.base import Sale
+from incdec.markets.settlement.imbalance import with_balancing_margins, with_imbalances
 from incdec.markets.settlement.linked_share import share_at_auction_prices
 from incdec.markets.settlement.load_price import averaging
 from incdec.markets.settlement.payments import redispatch_prices
 from incdec.markets.settlement.settlement import (
     AVAILABILITY_SUPPORT,
     FEES,
+    IMBALANCES,
     LUMP_SUMS,
     MEAN_LOAD_PRICE,
     METERED_SUPPORT,
@@ -41,14 +43,32 @@ def settle_nodal(outcome: Outcome, setup: MarketSetup) -> Settlement:
     return with_side_payments(Settlement(outcome, payments, congestion_cost=outcome.link_cost - rent))
 
 
+def settle_in_two_stages(outcome: Outcome, setup: MarketSetup) -> Settlement:
+    """The schedule is paid the day-ahead nodal price, and every change to it the real-time one."""
+    offers = outcome.inputs.offers
+    real_time_price = outcome.redispatch.raise_price[:, offers.bus]
+    payments = {
+        SPOT_SALES: spot_sales(outcome.spot, offers),
+        IMBALANCES: real_time_price * outcome.deviation,
+        MOVES: real_time_price * outcome.moved,
+        **_transfers(outcome),
+    }
+    if setup.load_groups is not None:
+        payments[MEAN_LOAD_PRICE] = averaging(outcome, setup.fixed_load, setup.load_groups)
+    in_real_time = _auction_cost(outcome) + payments[IMBALANCES].sum(axis=1)
+    settlement = Settlement(outcome, payments, in_real_time + _beyond_redispatch(outcome), real_time_price)
+    return with_side_payments(settlement, share_at_auction_prices=1.0)
+
+
 def settle_at_cost(outcome: Outcome) -> Settlement:
     """A raised unit is paid its cost, and a lowered unit pays back the cost that it saves."""
     cost = outcome.inputs.compensated_cost
     payments = {SPOT_SALES: spot_sales(outcome.spot, outcome.inputs.offers), MOVES: cost * outcome.moved}
     payments |= _transfers(outcome)
-    added_cost = (cost * outcome.redispatch.dispatch).sum(axis=1) - (cost * outcome.spot.schedule).sum(axis=1)
+    added_cost = (cost * outcome.redispatch.dispatch).sum(axis=1) - (cost * outcome.position).sum(axis=1)
     congestion_cost = added_cost + _beyond_redispatch(outcome)
-    return with_side_payments(Settlement(outcome, payments, congestion_cost))
+    settlement = with_balancing_margins(with_imbalances(Settlement(outcome, payments, congestion_cost)))
+    return with_side_payments(settlement)
 
 
 def settle_at_auction_prices(outcome: Outcome, setup: MarketSetup, foresees: Flags | bool) -> Settlement:
@@ -67,7 +87,7 @@ def settle_at_auction_prices(outcome: Outcome, setup: MarketSetup, foresees: Fla
     payments = {SPOT_SALES: spot_sales(outcome.spot, inputs.offers), MOVES: for_moves, **_transfers(outcome)}
     if inputs.incentives is not None:
         payments[ROOM] = inputs.paid_for_room(outcome.spot.schedule)
-    settlement = Settlement(outcome, payments, congestion_cost, auction_price)
+    settlement = with_imbalances(Settlement(outcome, payments, congestion_cost, auction_price))
     if remedies:
         settlement = settlement.with_payment(LUMP_SUMS, remedies.lump_sums(inputs.upper - inputs.lower))
         settlement = settlement.with_payment(SPOT_CHARGES, -remedies.spot_charges.on(_sale(outcome)))
@@ -167,7 +187,7 @@ def _auction_cost(outcome: Outcome) -> Floats:
     penalty = (lower_price - raise_price) / 2
 
     bought = -_congestion_rent(outcome, dual_price)
-    sold_back = (dual_price * offers.by_bus(outcome.spot.schedule)).sum(axis=1)
+    sold_back = (dual_price * offers.by_bus(outcome.position)).sum(axis=1)
     unpaid_penalty = (penalty * offers.by_bus(np.abs(outcome.moved))).sum(axis=1)
     return bought - sold_back - unpaid_penalty
 
@@ -183,6 +203,6 @@ def _sale(outcome: Outcome) -> Sale:
         cost=outcome.inputs.bids_at_cost,
         bid=outcome.spot.bids,
         sold=outcome.spot.schedule,
-        lower=outcome.inputs.lower,
-        upper=outcome.inputs.upper,
+        lower=outcome.inputs.as_forecast.lower,
+        upper=outcome.inputs.as_forecast.upper,
     )

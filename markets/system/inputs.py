@@ -10,6 +10,7 @@ from incdec.cases.arrays import Floats, Ints
 from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.grid_limits import GridLimits
 from incdec.markets.system.incentives import Incentives, Reference
+from incdec.markets.system.late_errors import LateErrors
 from incdec.markets.system.network import Network
 from incdec.markets.system.offers import MUST_RUN, MUST_SERVE, Offers
 from incdec.markets.system.unit_limits import UnitLimits
@@ -48,6 +49,18 @@ class MarketInputs:
     # As a column: the MW to within which the steps of sloped units place them.
     resolution: Floats = field(default_factory=lambda: np.zeros((1, 1)))
     incentives: Incentives | None = None
+    late: LateErrors | None = None  # where the spot market has cleared on a forecast of these ranges
+
+    @property
+    def as_forecast(self) -> "MarketInputs":
+        """With the ranges that the spot market knew."""
+        if self.late is None:
+            return self
+        return replace(self, lower=self.late.forecast_lower, upper=self.late.forecast_upper, late=None)
+
+    def position(self, schedule: Floats, rows: Ints | slice | int = slice(None)) -> Floats:
+        """What the schedule of these rows comes to before the operator acts."""
+        return schedule if self.late is None else self.late.deviations.position(schedule, rows)
 
     @property
     def true_cost(self) -> Floats:
@@ -84,7 +97,8 @@ class MarketInputs:
         if self.room_price is None:
             return np.zeros_like(schedule)
         price = self.room_price[:, offers]
-        return price * (schedule - np.where(price > 0, self.lower[:, offers], self.upper[:, offers]))
+        known = self.as_forecast
+        return price * (schedule - np.where(price > 0, known.lower[:, offers], known.upper[:, offers]))
 
     def with_cost(self, cost: Floats) -> "MarketInputs":
         linked = self.linked and LinkedLimits(*(limits.with_offer_cost(cost) for limits in self.linked))
@@ -112,10 +126,11 @@ class MarketInputs:
     @cached_property
     def spot_range(self) -> tuple[Floats, Floats]:
         """The least and most that each offer can be scheduled, which for traders is not what they can deliver."""
+        known = self.as_forecast
         virtual = self.offers.virtual_mw
         if not virtual.any():
-            return self.lower, self.upper
-        return self.lower + virtual.clip(max=0), self.upper + virtual.clip(min=0)
+            return known.lower, known.upper
+        return known.lower + virtual.clip(max=0), known.upper + virtual.clip(min=0)
 
     @cached_property
     def blur(self) -> Floats:
@@ -141,6 +156,7 @@ class MarketInputs:
             operating_cost=None if self.operating_cost is None else self.operating_cost[rows],
             resolution=self.resolution[rows] if len(self.resolution) > 1 else self.resolution,
             incentives=self.incentives and self.incentives.part(rows),
+            late=self.late and self.late.part(rows),
         )
 
     def operating_cost_of(self, operation: Floats | None) -> Floats:

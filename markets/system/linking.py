@@ -87,7 +87,8 @@ class Linking:
             caveats.append("With a limit over the horizon, the nodal market has IP prices, whatever spot.pricing.")
         if has_linked and settings.agents.risk_aversion:
             caveats.append("Storage, shifting, and plants with ramps or commitment are neutral to risk.")
-        if has_linked and any(settings.uncertainty.forecast_error.values()):
+        has_errors = any(settings.uncertainty.forecast_error.values())
+        if has_linked and has_errors and settings.uncertainty.forecast_timing == "before-spot":
             caveats.append(
                 "Under forecast errors, the regret of a linked unit is an upper bound: "
                 "it is measured against a schedule that suits each outturn."

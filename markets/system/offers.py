@@ -74,6 +74,13 @@ class Offers:
             return values
         return np.ascontiguousarray((self._unit_sums @ values.T).T)
 
+    def to_first_offers(self, by_unit: Floats) -> Floats:
+        """By snapshot and offer, where each unit's amount goes to its first offer."""
+        units, first = np.unique(self.unit, return_index=True)
+        by_offer = np.zeros((len(by_unit), len(self)))
+        by_offer[:, first] = by_unit[:, units]
+        return by_offer
+
     def with_steps_joined(self, values: Floats) -> Floats:
         """By snapshot and offer, with the sum over a sloped unit's steps in the first of them."""
         if not self.steps.size:

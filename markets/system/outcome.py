@@ -148,8 +148,23 @@ class Outcome:
     redispatch: RedispatchResult
 
     @cached_property
+    def position(self) -> Floats:
+        """MW by offer from which the operator sets out. Without late errors, it is the schedule."""
+        return self.inputs.position(self.spot.schedule)
+
+    @property
+    def deviation(self) -> Floats:
+        """MW by offer by which late errors leave it above its schedule."""
+        return self.position - self.spot.schedule
+
+    @cached_property
     def moved(self) -> Floats:
-        return self.redispatch.dispatch - self.spot.schedule
+        return self.redispatch.dispatch - self.position
+
+    @property
+    def shortfall(self) -> Floats:
+        """MW that late errors leave the system short, and that the operator must raise on any grid."""
+        return (-self.deviation.sum(axis=1)).clip(min=0)
 
     @cached_property
     def operating_cost(self) -> Floats:

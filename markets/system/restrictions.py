@@ -1,5 +1,6 @@
 """What the operator may not do in redispatch: move certain units, or trade across borders."""
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -35,21 +36,28 @@ class Restrictions:
         offers = system.offers
         redispatchable = system.units.redispatchable.to_numpy(dtype=object).astype(bool)
         self.fixed = ~redispatchable[offers.unit] & (offers.kind == FLEXIBLE)
+        self._has_fixed = bool(self.fixed.any())
 
         self.rows: Floats | None = None  # rows of the grid's domain that give each zone's net position
         if self.scope == "within-zones":
             losses = system.network.losses_by_bus(np.eye(system.network.link_count))
             self.rows = np.hstack([zones.members, -zones.members @ losses.T])
 
-        self.names: list[str] = []  # what messages call the restrictions that apply
-        if self.scope != "across-borders":
-            self.names.append(f"redispatch.scope={self.scope}")
-        if self.fixed.any():
-            self.names.append("units that are not redispatchable")
+    @property
+    def names(self) -> list[str]:
+        """What messages call the restrictions that apply."""
+        names = [] if self.scope == "across-borders" else [f"redispatch.scope={self.scope}"]
+        return [*names, "units that are not redispatchable"] if self._has_fixed else names
 
-    def offer_range(self, bounds: Range, schedule: Floats) -> Range:
+    def without_borders(self) -> "Restrictions":
+        free = copy(self)
+        free.scope = "across-borders"
+        free.rows = None
+        return free
+
+    def offer_range(self, bounds: Range, position: Floats) -> Range:
         lower, upper = bounds
-        return np.where(self.fixed, schedule, lower), np.where(self.fixed, schedule, upper)
+        return np.where(self.fixed, position, lower), np.where(self.fixed, position, upper)
 
     def grid_limits(
         self, inputs: MarketInputs, t: int, schedule: Floats, traded: Floats, flow: Floats

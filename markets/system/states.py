@@ -47,6 +47,7 @@ class States:
     def __init__(self, system: PowerSystem, vary_congestion: bool = False) -> None:
         self._system = system
         settings = system.settings.uncertainty
+        self._errors_are_late = settings.has_late_errors
         self.samples = settings.samples if settings.sampled else 1
         listed = settings.states or [ListedState(probability=1.0)]
         self._listed = Odds(
@@ -114,14 +115,18 @@ class States:
         return ", ".join(parts) or "as in the case"
 
     def forecasts(self, snapshots: range) -> dict[int | None, MarketInputs]:
-        """The inputs for each `State.forecast`, with the grid as the case gives it."""
-        samples = dict.fromkeys(state.forecast for state in self.states)
-        return {sample: self._system.inputs(snapshots, self._outturn[sample or 0]) for sample in samples}
+        """The inputs for each `State.forecast` and each spot market, with the grid as the case gives it."""
+        samples = [sample for state in self.states for sample in (self.known_to_spot(state), state.forecast)]
+        return {sample: self._with_errors(sample, snapshots) for sample in dict.fromkeys(samples)}
+
+    def known_to_spot(self, state: State) -> int | None:
+        """The sample on whose supply and load the spot market clears, or None for the forecast itself."""
+        return None if self._errors_are_late else state.forecast
 
     def inputs(self, number: int, snapshots: range) -> MarketInputs:
         """As all turns out in one state."""
         state = self.states[number]
-        return self.revealed(self._system.inputs(snapshots, self._outturn[state.forecast or 0]), state)
+        return self.revealed(self._with_errors(state.forecast, snapshots), state)
 
     def revealed(self, known: MarketInputs, state: State) -> MarketInputs:
         """With the grid as it turns out in this state."""
@@ -140,6 +145,9 @@ class States:
             link_lower=link_lower,
             link_upper=link_upper,
         )
+
+    def _with_errors(self, sample: int | None, snapshots: range) -> MarketInputs:
+        return self._system.inputs(snapshots, None if sample is None else self._outturn[sample])
 
     def _combinations(self, listed: Sequence[ListedState]) -> Iterator[State]:
         """By listed state, then congested before relaxed, and then by sample. `odds` weighs them in this order."""

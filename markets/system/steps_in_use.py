@@ -25,9 +25,14 @@ class StepsInUse:
             return
         spot = outcome.spot
         redispatch = outcome.redispatch
-        for mw in (spot.schedule, spot.in_merit, spot.schedule + redispatch.awarded, redispatch.dispatch):
+        inputs = outcome.inputs
+        for mw in (spot.schedule, spot.in_merit):
             if mw is not None:
-                self.mark(outcome.inputs, mw)
+                self.mark(inputs.as_forecast, mw)
+        for mw in (outcome.position + redispatch.awarded, redispatch.dispatch):
+            self.mark(inputs, mw)
+        if inputs.late is not None:
+            self.mark(inputs, inputs.late.balanced)
 
     def mark(self, inputs: MarketInputs, mw: Floats) -> None:
         """`mw` is by snapshot and offer."""

@@ -37,6 +37,7 @@ class Handover(NamedTuple):
 
     spot: Start
     final: Start
+    balanced: Start | None = None  # Under late errors, balancing without any grid is a third.
 
 
 @dataclass(frozen=True, eq=False)

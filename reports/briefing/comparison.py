@@ -49,6 +49,7 @@ def the_designs(briefing: BriefingData) -> Section:
 
     for label, values in (
         ("Cost of congestion", totals.congestion_cost),
+        *if_used("Cost of balancing", "balancing_cost"),
         *if_used("Cost of support", "support_cost"),
         *if_used("Payments for room", "capacity_cost"),
         *if_used("Revenue from grid fees", "fee_revenue"),

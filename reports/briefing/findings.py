@@ -1,6 +1,7 @@
 """The sentences that open a briefing. Their wording follows the results."""
 
 from incdec.markets.solvers.tolerances import HALF_CENT
+from incdec.reports.balancing_wording import balancing_sentences
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts.sensitivity import entry_finding, heat_map
 from incdec.reports.instrument_wording import instrument_sentences
@@ -45,8 +46,11 @@ def alerts(briefing: BriefingData) -> list[str]:
 
 
 def findings(briefing: BriefingData) -> list[str]:
-    on_instruments = " ".join(instrument_sentences(briefing.result.summary, briefing.money))
-    return [*_on_the_game(briefing), *([on_instruments] if on_instruments else [])]
+    totals = briefing.result.summary
+    further = (
+        " ".join(on_topic(totals, briefing.money)) for on_topic in (balancing_sentences, instrument_sentences)
+    )
+    return [*_on_the_game(briefing), *filter(None, further)]
 
 
 def _on_the_game(briefing: BriefingData) -> list[str]:

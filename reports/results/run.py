@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from incdec.cases.arrays import Flags, Floats
 from incdec.cases.errors import InputError
 from incdec.markets.designs import DESIGNS
+from incdec.reports.balancing_wording import balancing_sentences
 from incdec.reports.instrument_wording import instrument_sentences
 from incdec.reports.penalty_wording import penalty_dominates, penalty_sentences
 from incdec.reports.power_wording import power_caveats, run_headline
@@ -123,6 +124,7 @@ class Result(Report):
         on_penalty = penalty_sentences(self.summary, summary_of(self)["settings"])
         finding = run_headline(self.summary, summary_of(self).get("price_makers"))
         sentences = [*on_penalty, finding] if penalty_dominates(self.summary) else [finding, *on_penalty]
+        sentences += balancing_sentences(self.summary)
         sentences += instrument_sentences(self.summary)
         return with_caveats(" ".join(sentences), _verdict(self))
 

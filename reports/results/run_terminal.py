@@ -24,6 +24,7 @@ MOST_LISTED = 5  # More buses, branches or units than this are summed up, or cut
 TOTALS = {
     "redispatch_mwh": "Redispatch, MWh",
     "integrated_mwh": "  inside the spot market",
+    "balancing_mwh": "Balancing, MWh",
     "overload_mwh": "Overload, MWh,\n  summed over branches",
     "island_imbalance_mwh": "Island imbalance, MWh",
     "link_losses_mwh": "Losses of links, MWh",
@@ -36,6 +37,7 @@ TOTALS = {
     "congestion_rent": "  after a rent of",
     "link_cost": "  of links",
     "penalty_cost": "  due to the volume penalty",
+    "balancing_cost": "Balancing cost, €",
     "load_payment": "Load payment, €",
     "load_redispatch_revenue": "Loads' redispatch revenue, €",
     "support_cost": "Support cost, €",
@@ -55,6 +57,7 @@ TOTALS = {
     "welfare_loss": "Welfare given up, €",
     "trader_profit": "Traders' profit, €",
     "windfall": "Windfall, €",
+    "windfall_from_balancing": "  due to balancing",
     "market_power_windfall": "  due to market power",
 }
 WINDFALLS = ("Windfall over same conduct, €", "Windfall over bids at cost, €")
@@ -84,6 +87,9 @@ SHOWN_ONLY_IF_USED = (
     "fee_revenue",
     "retraded_mwh",
     "retrading_cost",
+    "balancing_mwh",
+    "balancing_cost",
+    "windfall_from_balancing",
 )
 COUNTED_ONLY_IF_THERE = (
     "storage_units",

@@ -104,7 +104,8 @@ class BlockGame:
         self._progress(self._done, self._where)
 
     def at_cost(self, design: Design, state: int) -> Settlement:
-        if not design.zonal and self.prepared.system.linking.limits and (design, state) not in self._settlements:
+        keeps_limits = not design.zonal and not self.prepared.setup.nodal_clears_twice
+        if keeps_limits and self.prepared.system.linking.limits and (design, state) not in self._settlements:
             self._settlements[design, state] = self.prepared.limited_nodal(state, self.block)
         if (design, state) not in self._settlements:
             settlement = design.clear_at_cost(self.markets_of(design)[state])

@@ -169,7 +169,10 @@ NOT_SOLVED_EXACTLY = (
         lambda run: run.linking.has_integer_commitment,
         "further starts need a linear game. Set commitment.mode=linear.",
     ),
-    Idle(lambda run: run.has_forecast_errors, "further starts need a game without uncertainty.forecast_error."),
+    Idle(
+        lambda run: run.has_forecast_errors and not run.settings.uncertainty.has_late_errors,
+        "further starts need a game without forecast errors before the spot market.",
+    ),
     Idle(_minds_risk, "further starts need bidders who are neutral to risk. Set agents.risk_aversion=0."),
     Idle(lambda run: run.has_other_strategies, "further starts need every bidder to give its best response."),
 )
@@ -318,6 +321,8 @@ IDLE_WHEN: dict[str, tuple[Idle, ...]] = {
     "uncertainty.outage_probability": NEVER_IDLE,
     "uncertainty.forecast_error": NEVER_IDLE,
     "uncertainty.forecast_correlation": (NO_FORECAST_ERRORS,),
+    "uncertainty.forecast_timing": (NO_FORECAST_ERRORS,),
+    "uncertainty.nodal_baseline": (NO_NODAL,),
     "uncertainty.break_even_solves": (_outside("uncertainty"),),
     "remedies.price_cap": NO_MARGINS,
     "remedies.price_floor": NO_MARGINS,

@@ -58,7 +58,7 @@ class WindowGame(BlockGame):
     def markets_of(self, design: Design) -> list[StateMarkets]:
         """Designs that start from the same levels share their markets."""
         starts = self._starts.units.get(design, {})
-        key = tuple((state, start.spot.key, start.final.key) for state, start in starts.items())
+        key = tuple((state, *(path and path.key for path in start)) for state, start in starts.items())
         build = partial(window_markets, self.prepared.setup, self.prepared.states, starts=starts)
         return self._kept_markets(design, self._horizon, build, key)
 
@@ -109,10 +109,11 @@ class WindowGame(BlockGame):
         return self._starts.held_back.get((design, state))
 
     def _from_real_levels(self, handovers: dict[int, Handover]) -> dict[int, Handover]:
-        states = self.prepared.states.states
+        states = self.prepared.states
+        spot_market = [states.known_to_spot(state) for state in states.states]
         retraded = {}
         for state, handover in handovers.items():
-            alike = [other for other in handovers if states[other].forecast == states[state].forecast]
+            alike = [other for other in handovers if spot_market[other] == spot_market[state]]
             finals = [handovers[other].final for other in alike]
             spot = Retrading.spot_start(self.prepared.setup, handover.spot, finals, self._forecast_odds[alike])
             retraded[state] = handover._replace(spot=spot)
@@ -130,12 +131,16 @@ class WindowGame(BlockGame):
 
         schedule = np.hstack([spot.schedule, spot.operation])
         unpaid = spot.uplift.unpaid if spot.uplift else None
-        after_schedule = linked_units.next_start(before.spot, inputs, schedule, kept, unpaid)
-        if not design.zonal:
+        after_schedule = linked_units.next_start(before.spot, inputs.as_forecast, schedule, kept, unpaid)
+        if not design.zonal and not self.prepared.setup.nodal_clears_twice:
             return Handover(spot=after_schedule, final=after_schedule)
         dispatch = np.hstack([final.dispatch, final.operation])
         after_dispatch = linked_units.next_start(before.final, inputs, dispatch, kept, settlement.redispatch_unpaid)
-        return Handover(spot=after_schedule, final=after_dispatch)
+        after_balancing = None
+        if inputs.late is not None and inputs.late.operation is not None:
+            balanced = np.hstack([inputs.late.balanced, inputs.late.operation])
+            after_balancing = linked_units.next_start(before.balanced or first_start, inputs, balanced, kept, None)
+        return Handover(spot=after_schedule, final=after_dispatch, balanced=after_balancing)
 
     def _accept(self, design: Design, state: int, settlement: Settlement) -> Settlement:
         # Later solves are for the sections of the samples, which all start from the same state.

@@ -8,6 +8,7 @@ from incdec.markets.settlement.stages import integrated_cost, zonal_rent
 from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.outcome import Outcome
+from incdec.studies.metrics.balancing_figures import balancing_totals
 from incdec.studies.metrics.instrument_figures import instrument_totals
 from incdec.studies.metrics.sums import Figures
 
@@ -63,7 +64,7 @@ def system_figures(
         "aggravation_mwh": branches["aggravation_mwh"].sum(axis=1),
         "island_imbalance_mwh": _island_imbalance(outcome, injection),
         "rescheduled_mwh": rescheduled.clip(min=0).sum(axis=1),
-        "redispatch_mwh": units["raised_mwh"].sum(axis=1),
+        "redispatch_mwh": units["raised_mwh"].sum(axis=1) - outcome.shortfall,
         "integrated_mwh": np.abs(spot.schedule - in_merit).sum(axis=1) / 2,
         "cross_border_mwh": net_position.clip(min=0).sum(axis=1),
         "congestion_rent": rent,
@@ -85,10 +86,11 @@ def system_figures(
         "storage_profit": _sum_over(is_storage, settlement.surplus),
         "trader_profit": _sum_over(is_trader, settlement.surplus),
         "windfall": units["windfall"].sum(axis=1),
-        "spot_shortage_mwh": outcome.inputs.shed(spot.schedule).sum(axis=1),
+        "spot_shortage_mwh": outcome.inputs.as_forecast.shed(spot.schedule).sum(axis=1),
         "unserved_mwh": units["unserved_mwh"].sum(axis=1),
         "spilled_mwh": units["spilled_mwh"].sum(axis=1),
         **instruments,
+        **balancing_totals(settlement),
     }
 
 
@@ -109,8 +111,13 @@ def _dispatch_cost(outcome: Outcome) -> Floats:
 def _island_imbalance(outcome: Outcome, injection: Floats) -> Floats:
     """MW that the spot market sold and that no branch or link can carry away."""
     outflow = (outcome.inputs.network.lossless.incidence.T @ outcome.redispatch.scheduled_flow.T).T
+    late = outcome.inputs.late
+    if late is not None:
+        injection = injection + outcome.inputs.offers.by_bus(outcome.deviation + late.balancing)
     undeliverable = injection - outflow
     imbalance: Floats = np.where(undeliverable > SAME_MW, undeliverable, 0.0).sum(axis=1)
+    if late is not None:  # A surplus of the whole system is for balancing to take away.
+        imbalance = (imbalance - injection.sum(axis=1).clip(min=0)).clip(min=0).round(6)
     return imbalance
 
 

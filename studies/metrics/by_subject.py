@@ -19,11 +19,12 @@ def unit_figures(settlement: Settlement) -> Figures:
     spot_lower, spot_upper = inputs.spot_range
     has_bid = (inputs.offers.kind == FLEXIBLE) & ~inputs.offers.later_steps
     schedule = outcome.spot.schedule
+    known = inputs.as_forecast
     return {
-        "marginal_cost": by_unit(np.where(has_bid, inputs.at_margin(inputs.true_cost, schedule), 0.0)),
-        "bid": by_unit(np.where(has_bid, inputs.at_margin(outcome.spot.bids, schedule), 0.0)),
-        "min_mw": by_unit(spot_lower + inputs.spilled(inputs.lower)),
-        "max_mw": by_unit(spot_upper - inputs.shed(inputs.upper)),
+        "marginal_cost": by_unit(np.where(has_bid, known.at_margin(inputs.true_cost, schedule), 0.0)),
+        "bid": by_unit(np.where(has_bid, known.at_margin(outcome.spot.bids, schedule), 0.0)),
+        "min_mw": by_unit(spot_lower + known.spilled(known.lower)),
+        "max_mw": by_unit(spot_upper - known.shed(known.upper)),
         "spot_mwh": by_unit(schedule),
         "raised_mwh": by_unit(outcome.moved.clip(min=0)),
         "lowered_mwh": by_unit((-outcome.moved).clip(min=0)),

@@ -7,7 +7,7 @@ import numpy as np
 from incdec.cases.arrays import Floats
 from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.setup import MarketSetup
-from incdec.studies.metrics import account_figures, instrument_figures, linked_figures
+from incdec.studies.metrics import account_figures, balancing_figures, instrument_figures, linked_figures
 from incdec.studies.metrics.by_snapshot import GREATEST, system_figures
 from incdec.studies.metrics.by_subject import branch_figures, bus_figures, unit_figures
 from incdec.studies.metrics.sums import Figures
@@ -72,6 +72,7 @@ def block_figures(
         units[name] = np.where(is_bidder, values, 0.0)
     units |= linked_figures.uplift_by_unit(settlement)
     units |= instrument_figures.by_unit(settlement)
+    units |= balancing_figures.by_unit(setup, settlement)
     buses = bus_figures(settlement, setup)
     branches = branch_figures(settlement, cost_based, branch_count=len(system.branches))
 
@@ -88,6 +89,9 @@ def block_figures(
         hourly["euphemia_fallback_hours"] = uplift.fell_back if uplift else np.zeros_like(weights)
 
     hourly |= instrument_figures.spiral_hours(settlement, cost_based)
+
+    is_anticipated = unanticipated is not None and settlement is not unanticipated
+    hourly |= balancing_figures.foreseen(setup, cost_based, is_bidder, is_anticipated)
 
     used = account_figures.used(setup, settlement)
     hourly |= account_figures.totals(setup, settlement, used, hourly)

@@ -69,7 +69,7 @@ class Indicators:
     def _add_branch(self, outcome: Outcome, t: int, branch: int, overload: float, hours: float) -> None:
         inputs = outcome.inputs
         flexible = inputs.offers.flexible
-        sold = outcome.spot.schedule[t]
+        sold = outcome.position[t]
         moved = outcome.redispatch.dispatch[t] - sold
         if moved.max() <= 0 or moved.min() >= 0 or np.abs(moved).sum() <= SAME_MW:  # Losses move one side only.
             return

@@ -96,7 +96,7 @@ def _entrants(settlement: Settlement, setup: MarketSetup, cost: float, foresees:
         bus_count=bus_count,
     )
     inputs = replace(
-        outcome.inputs, offers=offers, lower=idle, upper=one_mw, cost=costs, sunk_cost=idle, linked=None
+        outcome.inputs, offers=offers, lower=idle, upper=one_mw, cost=costs, sunk_cost=idle, linked=None, late=None
     )
     if inputs.incentives is not None:
         inputs = inputs.with_incentives(inputs.incentives.for_entrants(costs))

@@ -45,6 +45,9 @@ def study_rights(request: Request, runner: Runner, progress: Progress) -> Rights
         warnings.append(
             f"This study uses IP prices. Under {pricing} pricing, branches that are not full can have a price."
         )
+    if request.case.settings.uncertainty.nodal_baseline != "real-time":
+        request = request._replace(case=request.case.with_settings({"uncertainty.nodal_baseline": "real-time"}))
+        warnings.append("This study values rights at the prices of a nodal market that clears once, in real time.")
     prepared = PreparedCase(request)
     holdings = Holdings(prepared.setup, prepared.snapshots)
     # This refuses an unknown branch before the long work starts.
