@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
+from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.offers import Offers
 
@@ -165,6 +166,14 @@ class Outcome:
     def shortfall(self) -> Floats:
         """MW that late errors leave the system short, and that the operator must raise on any grid."""
         return (-self.deviation.sum(axis=1)).clip(min=0)
+
+    @property
+    def is_congested(self) -> Flags:
+        """Where redispatch opens, and not for balancing alone."""
+        if self.inputs.late is None:
+            return self.redispatch.opens
+        is_overloaded = np.any(self.overload > SAME_MW, axis=1)
+        return self.redispatch.opens & (is_overloaded | ~self.inputs.late.needs_balancing)
 
     @cached_property
     def operating_cost(self) -> Floats:

@@ -47,10 +47,8 @@ def alerts(briefing: BriefingData) -> list[str]:
 
 def findings(briefing: BriefingData) -> list[str]:
     totals = briefing.result.summary
-    further = (
-        " ".join(on_topic(totals, briefing.money)) for on_topic in (balancing_sentences, instrument_sentences)
-    )
-    return [*_on_the_game(briefing), *filter(None, further)]
+    further = [balancing_sentences(totals, briefing.money), instrument_sentences(totals, briefing.money)]
+    return [*_on_the_game(briefing), *(" ".join(sentences) for sentences in further if sentences)]
 
 
 def _on_the_game(briefing: BriefingData) -> list[str]:

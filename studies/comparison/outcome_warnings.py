@@ -47,9 +47,10 @@ def outcome_warnings(totals: pd.DataFrame, buses: pd.DataFrame, settings: Settin
         yield FALLBACK_WARNING
 
 
-def limit_warnings(limits: pd.DataFrame) -> Iterator[str]:
+def limit_warnings(limits: pd.DataFrame, settings: Settings) -> Iterator[str]:
     """At a shadow price some units are tied, so a zonal design may use more or less than the nodal market."""
-    limits = limits[limits.index.get_level_values("design").isin(ZONAL_DESIGNS)]
+    if settings.uncertainty.nodal_baseline == "real-time":  # That market keeps each limit.
+        limits = limits[limits.index.get_level_values("design").isin(ZONAL_DESIGNS)]
     allowed = limits.used.clip(limits.least, limits.most)
     at_price = limits.most.where(limits.shadow_price > 0, limits.least)
     bound = at_price.where(limits.shadow_price != 0, allowed)
@@ -59,6 +60,6 @@ def limit_warnings(limits: pd.DataFrame) -> Iterator[str]:
         design, _ = furthest
         yield (
             f"The {design} design uses {limits.used[furthest]:,.6g} of '{name}', whose limit is "
-            f"{bound[furthest]:,.6g}. A zonal market knows no limit, and only pays the shadow price of "
+            f"{bound[furthest]:,.6g}. That market knows no limit, and only pays the shadow price of "
             f"{limits.shadow_price[furthest]:,.6g}. Compare designs by generation_cost and permit_cost together."
         )

@@ -96,7 +96,7 @@ class ComparisonTotals:
         warnings = (
             *prepared.warnings,
             *outcome_warnings(tables["totals"], tables["buses"], prepared.case.settings),
-            *(limit_warnings(tables["limits"]) if "limits" in tables else ()),
+            *(limit_warnings(tables["limits"], prepared.case.settings) if "limits" in tables else ()),
             *self._search_warnings(),
             *self._step_fit.warnings(prepared),
         )

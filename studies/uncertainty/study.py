@@ -47,9 +47,7 @@ class UncertaintyWork:
 
     def __call__(self, game: BlockGame) -> Finished:
         relaxed_states = np.flatnonzero(game.prepared.states.odds(0).true).tolist()
-        still_congested = any(
-            game.at_cost(MARKET, state).outcome.redispatch.opens.any() for state in relaxed_states
-        )
+        still_congested = any(game.at_cost(MARKET, state).outcome.is_congested.any() for state in relaxed_states)
         search = BreakEvenSearch(game)
         steps = len(self.probabilities) + 1
         results = []
