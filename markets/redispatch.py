@@ -181,7 +181,8 @@ class RedispatchMarket:
     ) -> PenaltyTrial:
         positions = self._at_positions(spot)
         snapshots = zip(rows.tolist(), scheduled_flow, strict=True)
-        bounds = [self.restricted_bounds(t, spot, flow) for t, flow in snapshots]
+        is_restricted = bool(self._restrictions.names)
+        bounds = [self.restricted_bounds(t, spot, flow) for t, flow in snapshots] if is_restricted else []
         with_penalty = terms._replace(penalty=penalty, least_volume=False)
         clearing = self.engine.clear_redispatch(rows, positions, bids, with_penalty, bounds)
         if not terms.least_volume:

@@ -12,7 +12,7 @@ from incdec.markets.clearing.linked.commitment import UnitCommitment
 from incdec.markets.clearing.linked.domains import WindowDomains
 from incdec.markets.clearing.linked.pricing import clear_and_price
 from incdec.markets.clearing.linked.problem import WindowProblem
-from incdec.markets.coupling.base import TradeCapacity
+from incdec.markets.coupling.capacity import TradeCapacity
 from incdec.markets.setup import MarketSetup
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.outcome import SpotResult
@@ -83,7 +83,7 @@ class SpotMarket:
 
     @cached_property
     def capacities(self) -> list[TradeCapacity]:
-        return [self.setup.coupling.capacity(self._announced, t) for t in range(len(self.inputs.snapshots))]
+        return self.setup.coupling.capacities(self._announced)
 
     @property
     def plan_rank(self) -> Floats:

@@ -30,13 +30,32 @@ class Domain(Protocol):
 
 
 class Limits(NamedTuple):
-    """One snapshot's bounds on each constraint and on each transfer, and what the transfers cost."""
+    """The bounds on each constraint and transfer, and what transfers cost: for one snapshot, or with a row each."""
 
     lower: Floats
     upper: Floats
     transfer_lower: Floats
     transfer_upper: Floats
     transfer_cost: Floats  # €/MWh
+
+    def at(self, rows: Ints | int) -> "Limits":
+        return Limits(*(values[rows] for values in self))
+
+
+class Domains(Protocol):
+    """A domain for each of many snapshots, all with the same points and number of constraints."""
+
+    places: int
+    transfers: int
+    balances: int
+
+    def at(self, snapshot: int) -> Domain: ...
+
+    def values(self, snapshots: Ints, injection: Floats) -> Floats:
+        """With a row of `injection` for each of these snapshots."""
+
+    def rows(self, snapshots: Ints, constraints: Ints) -> Floats:
+        """By snapshot, constraint and point, with a row of `constraints` for each of these snapshots."""
 
 
 def limit_rows(domain: Domain, limits: Ints, constraints: int) -> Floats:
@@ -62,6 +81,48 @@ class DenseDomain:
 
     def rows(self, constraints: Ints) -> Floats:
         return self.matrix[constraints]
+
+
+class SharedDomain:
+    """All snapshots have the same one."""
+
+    def __init__(self, domain: Domain) -> None:
+        self._domain = domain
+        self.places = domain.places
+        self.transfers = domain.transfers
+        self.balances = domain.balances
+
+    def at(self, snapshot: int) -> Domain:
+        return self._domain
+
+    def values(self, snapshots: Ints, injection: Floats) -> Floats:
+        return self._domain.values(injection)
+
+    def rows(self, snapshots: Ints, constraints: Ints) -> Floats:
+        distinct, position = np.unique(constraints, return_inverse=True)
+        return self._domain.rows(distinct)[position.reshape(constraints.shape)]
+
+
+class DenseDomains:
+    """Each snapshot has a matrix of its own."""
+
+    def __init__(self, matrices: Floats, places: int, balances: int) -> None:
+        self.matrices = matrices
+        self.places = places
+        self.transfers = matrices.shape[2] - places
+        self.balances = balances
+
+    def take(self, snapshots: Ints) -> "DenseDomains":
+        return DenseDomains(self.matrices[snapshots], self.places, self.balances)
+
+    def at(self, snapshot: int) -> Domain:
+        return DenseDomain(self.matrices[snapshot], self.places, self.balances)
+
+    def values(self, snapshots: Ints, injection: Floats) -> Floats:
+        return (self.matrices[snapshots] @ injection[..., None])[..., 0]
+
+    def rows(self, snapshots: Ints, constraints: Ints) -> Floats:
+        return self.matrices[snapshots[:, None], constraints]
 
 
 class GridDomain:
@@ -105,21 +166,24 @@ class GridDomain:
     def limits(
         self, grid: GridLimits, further: tuple[Floats, Floats] | None = None, cap: Floats | None = None
     ) -> Limits:
-        """For one snapshot. `further` is a lower and an upper bound. `cap` holds for the intact grid only."""
+        """For one snapshot or many. `further` is a lower and an upper bound. `cap` is for the intact grid only."""
 
         def by_flow(by_branch: Floats) -> Floats:
             rating = self.network.ratings_in_contingencies(by_branch)
-            return rating if cap is None else np.append(np.minimum(by_branch, cap), rating[len(cap) :])
+            if cap is None:
+                return rating
+            return np.concatenate([np.minimum(by_branch, cap), rating[..., cap.shape[-1] :]], axis=-1)
 
+        snapshots = grid.rating.shape[:-1]
         if further is None:
-            endless = np.full(len(self._further), np.inf)
+            endless = np.full((*snapshots, len(self._further)), np.inf)
             further = (-endless, endless)
         least, most = further
-        balanced = np.zeros(self.balances)
+        balanced = np.zeros((*snapshots, self.balances))
         loop_flows = self.network.loop_flows
         return Limits(
-            lower=np.concatenate([balanced, -by_flow(grid.back_rating) - loop_flows, least]),
-            upper=np.concatenate([balanced, by_flow(grid.rating) - loop_flows, most]),
+            lower=np.concatenate([balanced, -by_flow(grid.back_rating) - loop_flows, least], axis=-1),
+            upper=np.concatenate([balanced, by_flow(grid.rating) - loop_flows, most], axis=-1),
             transfer_lower=grid.link_lower,
             transfer_upper=grid.link_upper,
             transfer_cost=grid.link_cost,

@@ -39,4 +39,4 @@ class ClearingEngine(Protocol):
         terms: AuctionTerms,
         bounds: Sequence[DispatchBounds | None],
     ) -> GridClearing:
-        """The snapshots at `rows`. `bounds` has an entry for each, which is None where only physics limits it."""
+        """The snapshots at `rows`. `bounds` has an entry for each, or none if only physics limits them."""

@@ -1,6 +1,8 @@
 """Clear the spot market within whatever domain a coupling method gives it."""
 
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -11,9 +13,12 @@ from incdec.cases.errors import InputError
 from incdec.markets.clearing.domain import DenseDomain, Limits
 from incdec.markets.clearing.hourly.dispatch import Optimum, TieOrder, optimise
 from incdec.markets.clearing.hourly.lp import DomainLP
+from incdec.markets.clearing.hourly.stack import LEAST_SNAPSHOTS, optimise_stack
+from incdec.markets.clearing.hourly.stack_ties import break_all_ties
 from incdec.markets.clearing.hourly.ties import break_ties
 from incdec.markets.clearing.terms import AuctionTerms
 from incdec.markets.coupling.borders import Loops, incidence
+from incdec.markets.coupling.capacity import StackedCapacity, TradeCapacity
 from incdec.markets.solvers.highs import InfeasibleError
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.outcome import SpotResult
@@ -22,14 +27,6 @@ from incdec.markets.system.zones import Zones
 
 AMPLE_MW = 1e7  # more than all offers together
 LONG_SEARCH = 6  # clearings, from which a snapshot is worth a separate LP
-
-
-class TradeCapacity(NamedTuple):
-    """The trade that the market may schedule in one snapshot. The domain's places start with the zones."""
-
-    domain: DenseDomain
-    limits: Limits
-    place_of_offer: Ints
 
 
 class Transfers(NamedTuple):
@@ -53,14 +50,22 @@ class CouplingInputs(NamedTuple):
     true_terms: AuctionTerms
 
 
-@dataclass
-class _Snapshot:
-    """What is kept between the clearings of one snapshot."""
+class _Block:
+    """What is kept between the clearings of a block's snapshots."""
 
-    capacity: TradeCapacity
-    latest: SpotResult | None = None
-    clearings: int = 0
-    lp: DomainLP | None = None
+    def __init__(self, capacities: list[TradeCapacity]) -> None:
+        self.capacities = capacities
+        self.latest: dict[int, SpotResult] = {}
+        self.clearings: Counter[int] = Counter()
+        self.lps: dict[int, DomainLP] = {}
+
+    @cached_property
+    def stacked(self) -> StackedCapacity | None:
+        return StackedCapacity.of(self.capacities)
+
+    def known(self, t: int, bids: Floats) -> SpotResult | None:
+        latest = self.latest.get(t)
+        return latest if latest is not None and (latest.bids == bids).all() else None
 
 
 class Coupling:
@@ -82,35 +87,45 @@ class Coupling:
         self.settings = context.system.settings.spot
         self.zone_of_offer = context.zones.of_bus[context.system.offers.bus]
         self.is_traded: Flags = context.zones.crossing[context.system.network.branch_count :]  # by link
-        self._snapshots: WeakKeyDictionary[MarketInputs, dict[int, _Snapshot]] = WeakKeyDictionary()
+        self._blocks: WeakKeyDictionary[MarketInputs, _Block] = WeakKeyDictionary()
         self._shared: tuple[TradeCapacity, DomainLP] | None = None
 
     def capacity(self, inputs: MarketInputs, t: int) -> TradeCapacity:
         """The domain of the snapshot in row `t` of `inputs`. It must not depend on the bids."""
         raise NotImplementedError
 
+    def each_capacity(self, inputs: MarketInputs) -> list[TradeCapacity]:
+        """A method may work these out together, if that is quicker."""
+        return [self.capacity(inputs, t) for t in range(len(inputs.snapshots))]
+
+    def capacities(self, inputs: MarketInputs) -> list[TradeCapacity]:
+        """By snapshot."""
+        return self._block(inputs).capacities
+
     def use_capacity(self, inputs: MarketInputs, capacity: TradeCapacity) -> None:
         """Clear these inputs, which have one snapshot, within a domain that is already known."""
-        self._snapshots[inputs] = {0: _Snapshot(capacity)}
+        self._blocks[inputs] = _Block([capacity])
 
     def forget(self) -> None:
         """Drop the cached results and bases."""
         self._shared = None
-        self._snapshots.clear()
+        self._blocks.clear()
 
     def clear(self, inputs: MarketInputs, bids: Floats, tie_order: TieOrder) -> SpotResult:
         """A row of bids per snapshot, or any number of rows for a single snapshot."""
-        snapshots = self._snapshots.setdefault(inputs, {})
-        results = []
-        for row, offered in enumerate(bids):
-            t = min(row, len(inputs.snapshots) - 1)
-            if t not in snapshots:
-                snapshots[t] = _Snapshot(self.capacity(inputs, t))
-            snapshot = snapshots[t]
-            if snapshot.latest is None or not np.array_equal(snapshot.latest.bids, offered):
-                snapshot.latest = self._clear_snapshot(inputs, t, snapshot, offered, tie_order)
-            results.append(snapshot.latest)
-        return SpotResult.joined(results, np.array)
+        block = self._block(inputs)
+        snapshot_of_row = np.arange(len(bids)).clip(max=len(inputs.snapshots) - 1)
+        rows = list(enumerate(snapshot_of_row.tolist()))
+        results = {row: known for row, t in rows if (known := block.known(t, bids[row]))}
+        changed = np.array([row for row, _ in rows if row not in results], dtype=int)
+        if len(changed) >= LEAST_SNAPSHOTS:
+            together = self._clear_together(inputs, snapshot_of_row[changed], bids[changed], tie_order)
+            results |= {changed[position]: result for position, result in together}
+        for row, t in rows:
+            if row not in results:
+                results[row] = self._clear_snapshot(inputs, t, bids[row], tie_order)
+            block.latest[t] = results[row]
+        return SpotResult.joined([results[row] for row, _ in rows], np.array)
 
     def result(
         self, inputs: MarketInputs, t: int, capacity: TradeCapacity, bids: Floats, solution: Floats, price: Floats
@@ -199,17 +214,43 @@ class Coupling:
             )
         return np.where(rating > 0, rating * (1 - self.settings.reliability_margin), rating)
 
-    def _clear_snapshot(
-        self, inputs: MarketInputs, t: int, snapshot: _Snapshot, bids: Floats, tie_order: TieOrder
-    ) -> SpotResult:
-        capacity = snapshot.capacity
-        snapshot.clearings += 1
-        if snapshot.clearings == LONG_SEARCH:
-            snapshot.lp = DomainLP(capacity.domain, capacity.place_of_offer)
+    def _block(self, inputs: MarketInputs) -> _Block:
+        if inputs not in self._blocks:
+            self._blocks[inputs] = _Block(self.each_capacity(inputs))
+        return self._blocks[inputs]
+
+    def _clear_snapshot(self, inputs: MarketInputs, t: int, bids: Floats, tie_order: TieOrder) -> SpotResult:
+        block = self._block(inputs)
+        capacity = block.capacities[t]
+        block.clearings[t] += 1
+        if block.clearings[t] == LONG_SEARCH:
+            block.lps[t] = DomainLP(capacity.domain, capacity.place_of_offer)
         tie_order = tie_order._replace(rank=tie_order.rank[t])
-        optimum = self.optimum(inputs, t, capacity, bids=bids, tie_order=tie_order, lp=snapshot.lp)
+        optimum = self.optimum(inputs, t, capacity, bids=bids, tie_order=tie_order, lp=block.lps.get(t))
         solution = break_ties(optimum, None)
         return self.result(inputs, t, capacity, bids=bids.copy(), solution=solution, price=optimum.price)
+
+    def _clear_together(
+        self, inputs: MarketInputs, snapshots: Ints, bids: Floats, tie_order: TieOrder
+    ) -> Iterator[tuple[int, SpotResult]]:
+        """The rows of `bids` that a stack can clear, each with its result."""
+        block = self._block(inputs)
+        if block.stacked is None:
+            return
+        lower, upper = inputs.spot_range
+        terms = self.context.spot_terms
+        optima = optimise_stack(
+            block.stacked.domains.take(snapshots),
+            place_of_offer=block.stacked.place_of_offer,
+            curve=[(bids, lower[snapshots], upper[snapshots])],
+            limits=block.stacked.limits.at(snapshots),
+            tie_order=tie_order._replace(rank=tie_order.rank[snapshots]),
+            price_range=(terms.floor, terms.cap),
+        )
+        solved = np.flatnonzero(optima.is_solved)
+        for row, solution in zip(solved.tolist(), break_all_ties(optima, solved, None), strict=True):
+            t = snapshots[row]
+            yield row, self.result(inputs, t, block.capacities[t], bids[row], solution, price=optima.price[row])
 
     def _shared_lp(self, capacity: TradeCapacity) -> DomainLP:
         """Snapshots whose domains differ only in their limits share an LP, and so start from its last basis."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from incdec.cases.arrays import Floats
+from incdec.cases.arrays import Floats, Ints
 from incdec.markets.clearing.domain import Limits
 from incdec.markets.clearing.hourly.auction import GridAuction, SolverCache
 from incdec.markets.clearing.linked.allocation import Allocation, allocate
@@ -19,7 +19,7 @@ ADVICE = "That is in the base case, so raise spot.base_case_share."
 
 
 class OperatingPoint(NamedTuple):
-    """All that sets the flows of one snapshot."""
+    """All that sets the flows, with a row per snapshot."""
 
     dispatch: Floats  # MW by offer
     links: Floats  # MW by link, and then degrees by phase shifter
@@ -56,24 +56,25 @@ class BaseCase:
         self._auction = None
         self._window = None
 
-    def forecast(self, inputs: MarketInputs, t: int) -> OperatingPoint:
+    def forecast(self, inputs: MarketInputs, rows: Ints) -> OperatingPoint:
         if inputs.linked is None:
-            return self._clear_snapshot(inputs, t)
+            return self._clear_snapshots(inputs, rows)
         if self._window is None or self._window[0] is not inputs:
             self._window = (inputs, self._clear_window(inputs))
         _, allocation = self._window
-        return OperatingPoint(allocation.plan[t, : len(inputs.offers)], allocation.transfers[t])
+        return OperatingPoint(allocation.plan[rows, : len(inputs.offers)], np.array(allocation.transfers)[rows])
 
-    def _clear_snapshot(self, inputs: MarketInputs, t: int) -> OperatingPoint:
+    def _clear_snapshots(self, inputs: MarketInputs, rows: Ints) -> OperatingPoint:
         if self._auction is None or self._auction.inputs is not inputs:
             self._auction = GridAuction(inputs, self.solvers, self._terms)
         auction = self._auction
-        cleared = auction.clear(t, auction.true_bids[t], self._terms)
+        bids = auction.true_bids[rows]
+        cleared = auction.clear_all(rows, bids, self._terms)
         if not self._is_nodal_optimum:
-            injection = np.append(inputs.offers.by_bus(cleared.dispatch), cleared.link_flow)
-            limits = self._limits(inputs, t, injection)
-            bounds = DispatchBounds(offers=auction.physical_bounds(t).offers, limits=limits, reason=ADVICE)
-            cleared = auction.clear(t, auction.true_bids[t], self._terms, None, bounds)
+            injection = np.hstack([inputs.offers.by_bus(cleared.dispatch), cleared.link_flow])
+            limits = self._limits(inputs, rows, injection)
+            bounds = DispatchBounds(offers=(inputs.lower[rows], inputs.upper[rows]), limits=limits, reason=ADVICE)
+            cleared = auction.clear_all(rows, bids, self._terms, None, bounds)
         return OperatingPoint(cleared.dispatch, cleared.link_flow)
 
     def _clear_window(self, inputs: MarketInputs) -> Allocation:
@@ -89,9 +90,9 @@ class BaseCase:
         problem = auction.problem(inputs.cost, self._terms, limits=limits, infeasibility_hint=ADVICE)
         return allocate(problem, auction.unit_commitment)
 
-    def _limits(self, inputs: MarketInputs, t: int, nodal_injection: Floats) -> Limits:
+    def _limits(self, inputs: MarketInputs, t: Ints | int, nodal_injection: Floats) -> Limits:
         """The grid's limits and the borders', given the injection of the nodal optimum."""
         loop_flow = self._border_loop_flow
-        allowed = self._share * np.abs(self._border_rows @ nodal_injection + loop_flow)
+        allowed = self._share * np.abs(nodal_injection @ self._border_rows.T + loop_flow)
         border_range = (-allowed - loop_flow, allowed - loop_flow)
         return self.solvers.domain(inputs.network).limits(inputs.grid_limits.at(t), border_range)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from incdec.markets.coupling.base import Coupling, TradeCapacity, Transfers
+from incdec.markets.coupling.base import Coupling, Transfers
 from incdec.markets.coupling.borders import borders, voltage_law
+from incdec.markets.coupling.capacity import TradeCapacity
 from incdec.markets.system.inputs import MarketInputs
 
 

@@ -9,7 +9,8 @@ from incdec.cases.errors import InputError, suggestion
 from incdec.markets.clearing.congestion import congestion
 from incdec.markets.clearing.hourly.dispatch import TieOrder
 from incdec.markets.clearing.hourly.merit_order import merit_order
-from incdec.markets.coupling.base import CouplingInputs, TradeCapacity
+from incdec.markets.coupling.base import CouplingInputs
+from incdec.markets.coupling.capacity import TradeCapacity
 from incdec.markets.coupling.flow_based import FlowBased
 from incdec.markets.coupling.shift_keys import shift_keys
 from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
@@ -99,7 +100,7 @@ class Integrated(FlowBased):
             overloaded = np.flatnonzero(inputs.overload(flow)[0] > SAME_MW)
 
             nodal_ptdf = inputs.network.ptdf(overloaded)
-            keys = shift_keys(self.context, inputs, 0, dispatch=spot.schedule[0], left_out=plain.nodal_offers)
+            (keys,) = shift_keys(self.context, inputs, np.arange(1), spot.schedule, left_out=plain.nodal_offers)
             zonal_ptdf = (nodal_ptdf @ keys.T)[:, self.zones.of_bus]
             effective |= (np.abs(nodal_ptdf - zonal_ptdf) >= self.settings.integrated_threshold).any(axis=0)
         return effective

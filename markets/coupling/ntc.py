@@ -5,8 +5,9 @@ import numpy as np
 from incdec.cases.arrays import Floats
 from incdec.cases.case import contents
 from incdec.cases.errors import InputError, some
-from incdec.markets.coupling.base import AMPLE_MW, Coupling, CouplingInputs, TradeCapacity, Transfers
+from incdec.markets.coupling.base import AMPLE_MW, Coupling, CouplingInputs, Transfers
 from incdec.markets.coupling.borders import borders
+from incdec.markets.coupling.capacity import TradeCapacity
 from incdec.markets.coupling.flow_based import FlowBased
 from incdec.markets.system.inputs import MarketInputs
 
@@ -45,7 +46,7 @@ class NetTransferCapacity(Coupling):
         forward, backward = ratings if self._source == "secure" else self._source * ratings
         transfers = self.with_links(inputs, t, Transfers(zone_borders.ends, lower=-backward, upper=forward))
         if self._source == "secure":
-            transfers = self._secured(transfers, self._flow_based.capacity(inputs, t))
+            transfers = self._secured(transfers, self._flow_based.capacities(inputs)[t])
         return self.transport_model(transfers)
 
     def _secured(self, transfers: Transfers, flow_based: TradeCapacity) -> Transfers:

@@ -5,7 +5,8 @@ import numpy as np
 from incdec.cases.arrays import Floats
 from incdec.markets.clearing.hourly.dispatch import TieOrder
 from incdec.markets.clearing.hourly.merit_order import merit_order
-from incdec.markets.coupling.base import Coupling, TradeCapacity, Transfers
+from incdec.markets.coupling.base import Coupling, Transfers
+from incdec.markets.coupling.capacity import TradeCapacity
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.offers import FLEXIBLE
 from incdec.markets.system.outcome import SpotResult

@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from incdec.cases.arrays import Ints
-from incdec.markets.coupling.base import Coupling, TradeCapacity, Transfers
+from incdec.markets.coupling.base import Coupling, Transfers
 from incdec.markets.coupling.borders import Loops, voltage_law
+from incdec.markets.coupling.capacity import TradeCapacity
 from incdec.markets.system.inputs import MarketInputs
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from incdec.cases.arrays import Floats, Ints
 from incdec.cases.errors import InputError
-from incdec.markets.coupling.base import TradeCapacity
+from incdec.markets.coupling.capacity import TradeCapacity
 from incdec.markets.coupling.flow_based import FlowBased
 from incdec.markets.rights.auction import Award, RightsAuction
 from incdec.markets.rights.headroom import Headroom

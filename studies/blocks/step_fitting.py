@@ -106,5 +106,5 @@ def _mark_base_cases(game: BlockGame) -> None:
     base_case = BaseCase(setup.coupling.context)
     for spot_market in dict.fromkeys(markets.spot for markets in game.markets_of(COST_BASED)):
         inputs = spot_market.inputs
-        forecast = [base_case.forecast(inputs, t).dispatch for t in range(len(inputs.snapshots))]
-        game.steps_in_use.mark(inputs, np.array(forecast))
+        forecast = base_case.forecast(inputs, np.arange(len(inputs.snapshots))).dispatch
+        game.steps_in_use.mark(inputs, forecast)

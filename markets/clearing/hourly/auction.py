@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from incdec.cases.arrays import Floats
+from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.cases.errors import InputError
-from incdec.markets.clearing.domain import GridDomain
+from incdec.markets.clearing.domain import GridDomain, SharedDomain
 from incdec.markets.clearing.hourly.dispatch import Optimum, TieOrder, optimise
 from incdec.markets.clearing.hourly.lp import DomainLP, by_offer, supply_curve
+from incdec.markets.clearing.hourly.stack import LEAST_SNAPSHOTS, Optima, optimise_stack
+from incdec.markets.clearing.hourly.stack_ties import break_all_ties
 from incdec.markets.clearing.hourly.ties import break_ties
 from incdec.markets.clearing.terms import AuctionTerms, DispatchBounds
 from incdec.markets.solvers.highs import InfeasibleError
@@ -37,6 +39,7 @@ class SolverCache:
         self._further = further
         self._domains: dict[Network, GridDomain] = {}
         self._lps: dict[tuple[Network, int], DomainLP] = {}
+        self.stacks_well = True  # until a stack has had too many limits in all of its snapshots
 
     def domain(self, network: Network) -> GridDomain:
         if network not in self._domains:
@@ -53,6 +56,7 @@ class SolverCache:
             network.forget()
         self._domains.clear()
         self._lps.clear()
+        self.stacks_well = True
 
 
 class GridAuction:
@@ -72,9 +76,10 @@ class GridAuction:
         self._solvers = solvers
         self._true_terms = true_terms
         self._at_cost: dict[tuple[int, AuctionTerms], Optimum] = {}
+        self._all_at_cost: dict[AuctionTerms, Optima] = {}
         self._recent: dict[tuple[int, AuctionTerms, bytes, bytes], Clearing] = {}
 
-    def physical_bounds(self, t: int) -> DispatchBounds:
+    def physical_bounds(self, t: int | Ints) -> DispatchBounds:
         """The bounds that physics alone sets."""
         inputs = self.inputs
         return DispatchBounds(
@@ -82,6 +87,31 @@ class GridAuction:
             limits=self.domain.limits(inputs.grid_limits.at(t)),
             reason="A phase shift, or the minimum flow of a link or boundary, forces an overload.",
         )
+
+    def clear_all(
+        self,
+        rows: Ints,
+        bids: Floats,
+        terms: AuctionTerms,
+        schedule: Floats | None = None,
+        bounds: DispatchBounds | None = None,
+    ) -> Clearing:
+        """The snapshots at `rows`. The other arguments and the result have a row for each of them."""
+        network = self.inputs.network
+        cleared = Clearing(
+            dispatch=np.empty_like(bids),
+            link_flow=np.empty((len(rows), network.link_count)),
+            price=np.empty((len(rows), network.bus_count)),
+        )
+        is_left = np.ones(len(rows), dtype=bool)
+        if len(rows) >= LEAST_SNAPSHOTS and self._solvers.stacks_well:
+            is_left = ~self._clear_together(cleared, rows, bids, terms, schedule, bounds)
+        for position in np.flatnonzero(is_left).tolist():
+            its_schedule = None if schedule is None else schedule[position]
+            alone = self.clear(rows[position], bids[position], terms, its_schedule, bounds and bounds.at(position))
+            for values, of_snapshot in zip(cleared, alone, strict=True):
+                values[position] = of_snapshot
+        return cleared
 
     def clear(
         self,
@@ -116,9 +146,7 @@ class GridAuction:
             optimum = self.optimum(t, bids, terms, schedule, self._hold_last_resorts(t, schedule, bounds))
             point = break_ties(optimum, schedule)
 
-        dispatch = point[: len(bids)]
-        if schedule is not None:
-            dispatch = np.where(np.abs(dispatch - schedule) <= NEGLIGIBLE, schedule, dispatch)
+        dispatch = _without_rounding(point[: len(bids)], schedule)
         return Clearing(dispatch, link_flow=point[len(bids) :], price=optimum.price)
 
     def any_dispatch(
@@ -154,6 +182,56 @@ class GridAuction:
                 f"with load shed and output spilled. {bounds.reason}"
             ) from None
 
+    def _clear_together(
+        self,
+        cleared: Clearing,
+        rows: Ints,
+        bids: Floats,
+        terms: AuctionTerms,
+        schedule: Floats | None,
+        bounds: DispatchBounds | None,
+    ) -> Flags:
+        """Fills in `cleared` as far as a stack can, and returns where that is."""
+        at_true_cost = not terms.penalty and not terms.compensation and np.array_equal(bids, self.true_bids[rows])
+        if at_true_cost and bounds is None:
+            optima = self._optima_at_cost(terms)
+            in_optima = rows
+        else:
+            optima = self._optima(rows, bids, terms, schedule, bounds or self.physical_bounds(rows))
+            in_optima = np.arange(len(rows))
+        is_cleared = optima.is_solved[in_optima]
+        solved = in_optima[is_cleared]
+        schedule = None if schedule is None else schedule[is_cleared]
+        point = break_all_ties(optima, solved, schedule)
+
+        dispatch, cleared.link_flow[is_cleared] = np.hsplit(point, [bids.shape[1]])
+        cleared.dispatch[is_cleared] = _without_rounding(dispatch, schedule)
+        cleared.price[is_cleared] = optima.price[solved]
+        if not at_true_cost:
+            is_cleared[is_cleared] = ~self._uses_last_resort(rows[is_cleared], point)
+        return is_cleared
+
+    def _optima(
+        self, rows: Ints, bids: Floats, terms: AuctionTerms, schedule: Floats | None, bounds: DispatchBounds
+    ) -> Optima:
+        inputs = self.inputs
+        optima = optimise_stack(
+            SharedDomain(self.domain),
+            place_of_offer=inputs.offers.bus,
+            curve=supply_curve(bids, terms, schedule, bounds.offers),
+            limits=bounds.limits,
+            tie_order=TieOrder(inputs.offers.kind, inputs.true_cost[rows], before_volume=inputs.has_fees),
+            price_range=(terms.floor - terms.penalty, terms.cap + terms.penalty),
+        )
+        self._solvers.stacks_well = bool(optima.is_solved.any())
+        return optima
+
+    def _optima_at_cost(self, terms: AuctionTerms) -> Optima:
+        if terms not in self._all_at_cost:
+            rows = np.arange(len(self.true_bids))
+            self._all_at_cost[terms] = self._optima(rows, self.true_bids, terms, None, self.physical_bounds(rows))
+        return self._all_at_cost[terms]
+
     def _optimum_at_cost(self, t: int, terms: AuctionTerms) -> Optimum:
         """Without a penalty it is the same for every schedule, so it is solved once."""
         if (t, terms) not in self._at_cost:
@@ -162,13 +240,13 @@ class GridAuction:
             )
         return self._at_cost[t, terms]
 
-    def _uses_last_resort(self, t: int, point: Floats) -> bool:
+    def _uses_last_resort(self, t: int | Ints, point: Floats) -> Flags:
         """Whether any output is spilled or any load is shed."""
         inputs = self.inputs
         last_resorts = slice(inputs.offers.flexible.stop, len(inputs.offers))
         must_run = inputs.offers.kind[last_resorts] == MUST_RUN
         unused = np.where(must_run, inputs.upper[t, last_resorts], inputs.lower[t, last_resorts])
-        return bool(np.abs(point[last_resorts] - unused).sum() > SAME_MW)
+        return np.asarray(np.abs(point[..., last_resorts] - unused).sum(axis=-1) > SAME_MW)
 
     def _hold_last_resorts(self, t: int, schedule: Floats | None, bounds: DispatchBounds | None) -> DispatchBounds:
         """Bounds that allow no more spilling and shedding than the schedule has, or a dispatch at true costs needs.
@@ -183,3 +261,9 @@ class GridAuction:
         lower = np.where(kind == MUST_RUN, np.minimum(needed, scheduled), lower)
         upper = np.where(kind == MUST_SERVE, np.maximum(needed, scheduled), upper)
         return in_force._replace(offers=(lower, upper))
+
+
+def _without_rounding(dispatch: Floats, schedule: Floats | None) -> Floats:
+    if schedule is None:
+        return dispatch
+    return np.where(np.abs(dispatch - schedule) <= NEGLIGIBLE, schedule, dispatch)

@@ -8,7 +8,7 @@ import numpy as np
 
 from incdec.cases.arrays import Floats, Ints
 from incdec.markets.clearing.domain import Domain, Limits
-from incdec.markets.clearing.hourly.lp import Curve, DomainLP, by_offer
+from incdec.markets.clearing.hourly.lp import Curve, DomainLP, Variables, by_offer
 from incdec.markets.clearing.hourly.prices import lowest_prices
 from incdec.markets.solvers.tolerances import NEGLIGIBLE, SAME_PRICE, ZERO_DUAL
 
@@ -78,11 +78,7 @@ def optimise(lp: DomainLP, curve: Curve, limits: Limits, tie_order: TieOrder, fl
     """Solve the LP and apply the price rule. `floor` and `cap` bound prices that would otherwise have no bound."""
     domain = lp.domain
     solution = lp.solve(curve, limits)
-    variables = solution.variables
-
-    is_marginal = np.abs(solution.reduced_cost) <= SAME_PRICE
-    lower = by_offer(np.where(is_marginal, variables.lower, solution.point), curve)
-    upper = by_offer(np.where(is_marginal, variables.upper, solution.point), curve)
+    lower, upper = tied_ranges(curve, solution.variables, solution.point, solution.reduced_cost)
     tied = np.flatnonzero(upper - lower > NEGLIGIBLE)
     # The last step of the curve has one variable for each offer, and the transfers follow it.
     points = lp.point_of_variable[-len(lower) :]
@@ -99,8 +95,16 @@ def optimise(lp: DomainLP, curve: Curve, limits: Limits, tie_order: TieOrder, fl
         lower=lower[tied],
         upper=upper[tied],
         binding=np.concatenate([np.arange(domain.balances), solution.priced[is_binding_limit]]),
-        price=lowest_prices(lp, solution, floor, cap).round(9) + 0.0,
+        price=lowest_prices(domain, lp.point_of_variable, solution, floor, cap).round(9) + 0.0,
     )
+
+
+def tied_ranges(curve: Curve, variables: Variables, point: Floats, reduced_cost: Floats) -> tuple[Floats, Floats]:
+    """The least and most of each offer and transfer among the least-cost dispatches."""
+    is_marginal = np.abs(reduced_cost) <= SAME_PRICE
+    lower = by_offer(np.where(is_marginal, variables.lower, point), curve)
+    upper = by_offer(np.where(is_marginal, variables.upper, point), curve)
+    return lower, upper
 
 
 def _are_independent(matrix: Floats, columns: list[int]) -> bool:

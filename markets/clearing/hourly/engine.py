@@ -36,8 +36,8 @@ class HourlyEngine:
         needs_lp = ~(within_range & self._is_uncongested(dispatch, links))
 
         by_bus = np.repeat(price.round(9)[:, None] + 0.0, inputs.network.bus_count, axis=1)
-        for t in np.flatnonzero(needs_lp).tolist():
-            dispatch[t], links[t], by_bus[t] = self._auction.clear(t, bids[t], terms)
+        rows = np.flatnonzero(needs_lp)
+        dispatch[rows], links[rows], by_bus[rows] = self._auction.clear_all(rows, bids[rows], terms)
         return GridClearing(dispatch, links, by_bus)
 
     def clear_redispatch(
@@ -48,15 +48,9 @@ class HourlyEngine:
         terms: AuctionTerms,
         bounds: Sequence[DispatchBounds | None],
     ) -> GridClearing:
-        cleared = [
-            self._auction.clear(t, bids[t], terms, spot.schedule[t], bounds_at_t)
-            for t, bounds_at_t in zip(rows.tolist(), bounds, strict=True)
-        ]
-        return GridClearing(
-            dispatch=np.array([snapshot.dispatch for snapshot in cleared]),
-            links=np.array([snapshot.link_flow for snapshot in cleared]),
-            price=np.array([snapshot.price for snapshot in cleared]),
-        )
+        restricted = [each for each in bounds if each]
+        stacked = DispatchBounds.stacked(restricted) if restricted else None
+        return GridClearing(*self._auction.clear_all(rows, bids[rows], terms, spot.schedule[rows], stacked))
 
     def _is_uncongested(self, dispatch: Floats, links: Floats) -> Flags:
         inputs = self._inputs

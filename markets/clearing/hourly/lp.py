@@ -79,11 +79,11 @@ def supply_curve(bids: Floats, terms: AuctionTerms, schedule: Floats | None, bou
     penalty: Floats | float = terms.penalty
     if terms.compensation:
         # The operator minimises Σ (|bid| + λ) · |output − s|, so a move either way costs it money.
-        price = np.zeros(len(bids))
+        price = np.zeros_like(bids)
         penalty = np.abs(bids) + terms.penalty
     scheduled = schedule.clip(lower, upper)
     kept = Variables(price - penalty, lower, scheduled)
-    raised = Variables(price + penalty, np.zeros(len(bids)), upper - scheduled)
+    raised = Variables(price + penalty, np.zeros_like(bids), upper - scheduled)
     return [kept, raised]
 
 
@@ -91,11 +91,11 @@ def by_offer(values: Floats, curve: Curve) -> Floats:
     """From a value for each variable, one for each offer and then each transfer: output = kept + raised."""
     if len(curve) == 1:
         return values
-    offers = len(curve[0][0])
-    kept = values[:offers]
-    raised = values[offers : 2 * offers]
-    transfers = values[2 * offers :]
-    return np.concatenate([kept + raised, transfers])
+    offers = curve[0][0].shape[-1]
+    kept = values[..., :offers]
+    raised = values[..., offers : 2 * offers]
+    transfers = values[..., 2 * offers :]
+    return np.concatenate([kept + raised, transfers], axis=-1)
 
 
 class DomainLP:
@@ -116,7 +116,7 @@ class DomainLP:
 
     def solve(self, curve: Curve, limits: Limits) -> Solution:
         transfers = Variables(limits.transfer_cost, limits.transfer_lower, limits.transfer_upper)
-        variables = _joined([*curve, transfers])
+        variables = joined([*curve, transfers])
         while True:
             vertex = self._minimise_cost(variables, limits)
             injection = self._injection(vertex.point)
@@ -174,6 +174,5 @@ class DomainLP:
         return self.domain.rows(constraints)[:, self.point_of_variable]
 
 
-def _joined(groups: Curve) -> Variables:
-    price, lower, upper = zip(*groups, strict=True)
-    return Variables(np.concatenate(price), np.concatenate(lower), np.concatenate(upper))
+def joined(groups: Curve) -> Variables:
+    return Variables(*(np.concatenate(parts, axis=-1) for parts in zip(*groups, strict=True)))

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from incdec.cases.arrays import Floats
-from incdec.markets.clearing.hourly.lp import DomainLP, Solution
+from incdec.cases.arrays import Floats, Ints
+from incdec.markets.clearing.domain import Domain
+from incdec.markets.clearing.hourly.lp import Solution
 from incdec.markets.solvers.dense_face import DenseFace
 from incdec.markets.solvers.highs import UnboundedError
 from incdec.markets.solvers.tolerances import SAME_MW
 
 
-def lowest_prices(lp: DomainLP, solution: Solution, floor: float, cap: float) -> Floats:
+def lowest_prices(domain: Domain, point_of_variable: Ints, solution: Solution, floor: float, cap: float) -> Floats:
     """The price at each place. `floor` and `cap` count only where prices could fall without end."""
-    domain = lp.domain
     variables = solution.variables
     # Only the constraints that are at a bound can have a dual.
     balances = np.arange(domain.balances)
@@ -33,8 +33,8 @@ def lowest_prices(lp: DomainLP, solution: Solution, floor: float, cap: float) ->
     # A step in use must earn its price, and a step with room left must not earn more.
     least_earned = np.full_like(earned, -np.inf)
     most_earned = np.full_like(earned, np.inf)
-    np.maximum.at(least_earned, lp.point_of_variable[can_fall], variables.price[can_fall])
-    np.minimum.at(most_earned, lp.point_of_variable[can_rise], variables.price[can_rise])
+    np.maximum.at(least_earned, point_of_variable[can_fall], variables.price[can_fall])
+    np.minimum.at(most_earned, point_of_variable[can_rise], variables.price[can_rise])
     is_pinned = most_earned <= least_earned
     may_be_negative = tight < domain.balances
     may_be_positive = may_be_negative.copy()

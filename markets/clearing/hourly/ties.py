@@ -32,6 +32,13 @@ def break_ties(optimum: Optimum, schedule: Floats | None) -> Floats:
     return point
 
 
+def settle_in_general(optimum: Optimum, schedule: Floats | None) -> Floats:
+    """The same, where the tie is known not to be settled within pools."""
+    point = optimum.point.copy()
+    point[optimum.tied] = _settle_in_general(optimum, _at_rest(optimum, schedule), schedule is not None)
+    return point
+
+
 def _at_rest(optimum: Optimum, schedule: Floats | None) -> Floats:
     """Where each tied variable would rather be: at its schedule, or idle."""
     offers = len(optimum.tied_offers)
