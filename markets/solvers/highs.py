@@ -26,7 +26,7 @@ class UnboundedError(EngineError):
 
 def new_highs(options: Options) -> Any:
     highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]  # Its stubs are incomplete.
-    for option, value in ({"output_flag": False, "small_matrix_value": 1e-12} | options).items():
+    for option, value in ({"output_flag": False, "threads": 1, "small_matrix_value": 1e-12} | options).items():
         highs.setOptionValue(option, value)
     return highs
 

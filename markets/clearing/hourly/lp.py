@@ -38,9 +38,11 @@ from incdec.markets.clearing.domain import Domain, Limits
 from incdec.markets.clearing.terms import AuctionTerms, Range
 from incdec.markets.solvers.highs import LinearProgramme, LPSolution
 from incdec.markets.solvers.tolerances import SAME_MW
+from incdec.markets.solvers.wide_simplex import WideProgramme
 
 # Most overloads vanish once the worst are relieved, and each row slows every later solve.
 ROWS_ADDED_AT_ONCE = 20
+WIDE_FROM = 1000  # variables
 
 
 class Variables(NamedTuple):
@@ -112,7 +114,11 @@ class DomainLP:
         self.point_of_variable = np.concatenate([step_place, transfer_points])
         balances = np.arange(domain.balances)
         self._constraints: Ints = balances  # those of the domain that are in the LP, in the order of its rows
-        self._lp = LinearProgramme(self._coefficients(balances))
+        self._lp: LinearProgramme | WideProgramme
+        if len(self.point_of_variable) >= WIDE_FROM:
+            self._lp = WideProgramme(domain.rows(balances), self.point_of_variable)
+        else:
+            self._lp = LinearProgramme(domain.rows(balances)[:, self.point_of_variable])
 
     def solve(self, curve: Curve, limits: Limits) -> Solution:
         transfers = Variables(limits.transfer_cost, limits.transfer_lower, limits.transfer_upper)
@@ -166,12 +172,10 @@ class DomainLP:
         return violated[np.argsort(-excess[violated])[:ROWS_ADDED_AT_ONCE]]
 
     def _add_limits(self, constraints: Ints) -> None:
-        self._lp.add_rows(self._coefficients(constraints))
+        rows = self.domain.rows(constraints)
+        # A variable enters each constraint as the bus, zone or transfer that it belongs to does.
+        self._lp.add_rows(rows if isinstance(self._lp, WideProgramme) else rows[:, self.point_of_variable])
         self._constraints = np.concatenate([self._constraints, constraints])
-
-    def _coefficients(self, constraints: Ints) -> Floats:
-        """A variable enters each constraint as the bus, zone or transfer that it belongs to does."""
-        return self.domain.rows(constraints)[:, self.point_of_variable]
 
 
 def joined(groups: Curve) -> Variables:
