@@ -9,6 +9,7 @@ import numpy as np
 
 from incdec.agents.beliefs import Unit
 from incdec.agents.bidder import Order
+from incdec.agents.crowd import Crowd
 from incdec.agents.kinds import BIDDERS, PLANNERS, agent_class
 from incdec.agents.observed_prices import ObservedPrices
 from incdec.agents.planner import Planner
@@ -50,12 +51,18 @@ class BiddingModel(mesa.Model):
         self._orders = self._make_orders(strategies)
         self._planners: list[Planner] = []
         self._make_agents()
+        self._crowd = Crowd(self.agents.select(Crowd.can_join), self.forecast, self._spot_orders)
+        self._individuals = self.agents.select(lambda agent: not Crowd.can_join(agent))
         self.spot_bids, self.redispatch_bids = self._collect_bids()
         self.asks_price = self._asks_price.T.copy()
 
     def publish(self, observed: ObservedPrices) -> None:
         """Every agent sees its prices and bids anew."""
-        self.agents.do("respond", observed)
+        if self._crowd.can_respond(observed):
+            self._crowd.respond(observed)
+            self._individuals.do("respond", observed)
+        else:
+            self.agents.do("respond", observed)
         self.spot_bids, self.redispatch_bids = self._collect_bids()
         self.asks_price = self._asks_price.T.copy()
 

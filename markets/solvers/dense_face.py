@@ -11,7 +11,7 @@ import daqp
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats
-from incdec.markets.solvers.highs import LinearProgramme
+from incdec.markets.solvers.highs import solve_once
 from incdec.markets.solvers.memory import remembered
 from incdec.markets.solvers.tolerances import NEGLIGIBLE, SAME_MW, ZERO_DUAL, EngineError
 
@@ -53,30 +53,32 @@ class DenseFace:
     def arrays(self) -> tuple[Floats, ...]:
         return self.start, self.lower, self.upper, self.rows, self.row_lower, self.row_upper
 
-    @remembered
     def fixes(self, rows: Floats) -> bool:
         """Whether the equalities alone keep `rows @ z` at zero."""
         return bool(np.abs(self._along_equalities(rows)).max(initial=0) <= NEGLIGIBLE)
 
-    @remembered
     def least(self, cost: Floats) -> "DenseFace":
         """The part of the face where `cost @ z` is least."""
-        if not cost.any() or self.fixes(cost[None] / np.abs(cost).max()):
+        return self._least(cost) if cost.any() else self
+
+    def least_weighted_squares(self, weight: Floats) -> "DenseFace":
+        """The part where the sum of `weight * (start + z)**2` is least. Weightless variables stay free."""
+        return self._least_weighted_squares(weight) if weight[self._free].any() else self
+
+    @remembered
+    def _least(self, cost: Floats) -> "DenseFace":
+        if self.fixes(cost[None] / np.abs(cost).max()):
             return self
-        step, reduced_cost, dual = LinearProgramme(self.rows).solve(
-            cost=cost, lower=self.lower, upper=self.upper, row_lower=self.row_lower, row_upper=self.row_upper
+        step, reduced_cost, dual = solve_once(
+            self.rows, cost, bounds=(self.lower, self.upper), row_bounds=(self.row_lower, self.row_upper)
         )
         # By complementary slackness, the cost stays least as long as everything with a dual stays where it is.
         return self._after(step, held=np.abs(reduced_cost) > ZERO_DUAL, held_rows=np.abs(dual) > ZERO_DUAL)
 
     @remembered
-    def least_weighted_squares(self, weight: Floats) -> "DenseFace":
-        """The part where the sum of `weight * (start + z)**2` is least. Weightless variables stay free."""
-        weighted = weight > 0
-        if not (weighted & (self.lower < self.upper)).any():
-            return self
+    def _least_weighted_squares(self, weight: Floats) -> "DenseFace":
         step = self._least_quadratic(np.diag(weight), weight * self.start)
-        return self._after(step, held=weighted, held_rows=False)
+        return self._after(step, held=weight > 0, held_rows=False)
 
     @remembered
     def least_squares(self, rows: Floats, value: Floats) -> Floats:
@@ -98,9 +100,13 @@ class DenseFace:
         )
 
     @cached_property
+    def _free(self) -> Flags:
+        return self.lower < self.upper
+
+    @cached_property
     def _equalities(self) -> Floats:
         """An orthonormal basis of the equality rows, over the variables that can move."""
-        rows = self.rows[self.row_lower == self.row_upper][:, self.lower < self.upper]
+        rows = self.rows[self.row_lower == self.row_upper][:, self._free]
         if not rows.size:
             return rows[:0]
         _, sizes, basis = np.linalg.svd(rows, full_matrices=False)
@@ -108,13 +114,13 @@ class DenseFace:
 
     def _along_equalities(self, rows: Floats) -> Floats:
         """What is left of `rows` in the directions that the equalities allow."""
-        rows = rows[:, self.lower < self.upper]
+        rows = rows[:, self._free]
         basis = self._equalities
         return rows - rows @ basis.T @ basis
 
     def _least_quadratic(self, hessian: Floats, gradient: Floats) -> Floats:
         """The step `z` within the face with the least `z @ hessian @ z / 2 + gradient @ z`."""
-        free = self.lower < self.upper
+        free = self._free
         equalities = self._equalities
         step = np.zeros_like(self.start)
         if len(equalities) == np.count_nonzero(free):

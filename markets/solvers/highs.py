@@ -1,5 +1,6 @@
 """A linear programme that is kept, so that each solve starts from the last basis."""
 
+import threading
 from typing import Any, NamedTuple
 
 import highspy
@@ -14,6 +15,7 @@ SIMPLEX: Options = {
     "presolve": "off",  # It would discard the basis.
     "solver": "simplex",  # Rules on prices and ties need a vertex.
 }
+_KEPT = threading.local()
 
 
 class InfeasibleError(EngineError):
@@ -58,11 +60,8 @@ class LinearProgramme:
 
     def add_rows(self, rows: Floats) -> None:
         """Their bounds are given with each solve."""
-        row, column = np.nonzero(rows)
-        starts = np.searchsorted(row, np.arange(len(rows))).astype(np.int32)
         bounds = np.zeros(len(rows))
-        entries = rows[row, column]
-        self._highs.addRows(len(rows), bounds, bounds, len(entries), starts, column.astype(np.int32), entries)
+        _add_rows(self._highs, rows, bounds, bounds)
 
     def solve(self, cost: Floats, lower: Floats, upper: Floats, row_lower: Floats, row_upper: Floats) -> LPSolution:
         highs = self._highs
@@ -76,10 +75,36 @@ class LinearProgramme:
             # An old basis can be ill-conditioned for the new numbers, so only a fresh start is believed.
             highs.clearSolver()
             highs.run()
-        require_optimum(highs)
-        solution = highs.getSolution()
-        return LPSolution(
-            point=np.array(solution.col_value),
-            reduced_cost=np.array(solution.col_dual),
-            row_dual=np.array(solution.row_dual),
-        )
+        return _solution(highs)
+
+
+def solve_once(
+    rows: Floats, cost: Floats, bounds: tuple[Floats, Floats], row_bounds: tuple[Floats, Floats]
+) -> LPSolution:
+    """Setting HiGHS up takes longer than a small programme, so each thread keeps one for these."""
+    if not hasattr(_KEPT, "highs"):
+        _KEPT.highs = new_highs(SIMPLEX)
+    highs = _KEPT.highs
+    highs.clearModel()
+    highs.addVars(len(cost), *bounds)
+    highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+    _add_rows(highs, rows, *row_bounds)
+    highs.run()
+    return _solution(highs)
+
+
+def _add_rows(highs: Any, rows: Floats, lower: Floats, upper: Floats) -> None:
+    row, column = np.nonzero(rows)
+    starts = np.searchsorted(row, np.arange(len(rows))).astype(np.int32)
+    entries = rows[row, column]
+    highs.addRows(len(rows), lower, upper, len(entries), starts, column.astype(np.int32), entries)
+
+
+def _solution(highs: Any) -> LPSolution:
+    require_optimum(highs)
+    solution = highs.getSolution()
+    return LPSolution(
+        point=np.array(solution.col_value),
+        reduced_cost=np.array(solution.col_dual),
+        row_dual=np.array(solution.row_dual),
+    )

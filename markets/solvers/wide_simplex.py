@@ -116,7 +116,7 @@ class WideProgramme:
         return values
 
     def _effect_on(self, leaving: int, inverse: Floats, binding: Ints, marginal: Ints) -> Floats:
-        """By how much it rises with each variable that is at a bound, as the marginal ones keep the rows binding."""
+        """How it rises with each variable that is at a bound, while the marginal ones keep the rows binding."""
         if leaving < self._count:
             direct = np.zeros(self._rows.shape[1])
             per_row = inverse[self._marginal.index(leaving)]

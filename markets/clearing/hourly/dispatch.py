@@ -8,6 +8,7 @@ import numpy as np
 
 from incdec.cases.arrays import Floats, Ints
 from incdec.markets.clearing.domain import Domain, Limits
+from incdec.markets.clearing.hourly.freedom import Freedom, freedom
 from incdec.markets.clearing.hourly.lp import Curve, DomainLP, Variables, by_offer
 from incdec.markets.clearing.hourly.prices import lowest_prices
 from incdec.markets.solvers.tolerances import NEGLIGIBLE, SAME_PRICE, ZERO_DUAL
@@ -52,26 +53,26 @@ class Optimum:
         return self.domain.values(self.injection + change_by_point)
 
     @cached_property
+    def freedom(self) -> Freedom:
+        return freedom(self.domain.rows(self.binding)[:, self.tied_points])
+
+    @cached_property
     def pools(self) -> list[Ints] | None:
-        """Groups of tied variables that have the same effect on the binding constraints, as positions in `tied`.
+        """Usually the binding constraints fix each pool's total, and the tie can be settled pool by pool.
 
-        Usually those constraints fix each pool's total, as with wind and solar at one bus, and the tie can be
-        settled pool by pool. Where it cannot, this is None. A transfer with no effect on them is in no pool.
+        Where it cannot, this is None.
         """
-        effects = self.domain.rows(self.binding)[:, self.tied_points]
-        rounded = effects.round(10) + 0.0  # Adding zero turns -0 into 0, whose bytes differ.
-        by_effect: dict[bytes, list[int]] = {}
-        for position, effect in enumerate(rounded.T):
-            if effect.any():
-                by_effect.setdefault(effect.tobytes(), []).append(position)
-        pools = by_effect.values()
-
+        pools = self.freedom.pools
         pools_a_transfer = any(len(pool) > 1 and pool[-1] >= len(self.tied_offers) for pool in pools)
-        if pools_a_transfer or self.tie_order.kind[self.tied_offers].any():
+        if pools_a_transfer or self.tie_order.kind[self.tied_offers].any() or not self.freedom.fixes_totals:
             return None
-        if not _are_independent(effects, columns=[pool[0] for pool in pools]):
-            return None
-        return [np.array(pool) for pool in pools]
+        return pools
+
+    @cached_property
+    def room(self) -> tuple[Floats, Floats]:
+        """By how much each constraint may fall and rise from `point`."""
+        values = self.domain.values(self.injection)
+        return values - self.limits.lower, self.limits.upper - values
 
 
 def optimise(lp: DomainLP, curve: Curve, limits: Limits, tie_order: TieOrder, floor: float, cap: float) -> Optimum:
@@ -105,13 +106,3 @@ def tied_ranges(curve: Curve, variables: Variables, point: Floats, reduced_cost:
     lower = by_offer(np.where(is_marginal, variables.lower, point), curve)
     upper = by_offer(np.where(is_marginal, variables.upper, point), curve)
     return lower, upper
-
-
-def _are_independent(matrix: Floats, columns: list[int]) -> bool:
-    """Whether these columns, of which none is zero, are linearly independent."""
-    if len(columns) > len(matrix):
-        return False
-    if len(columns) < 2:
-        return True
-    singular_values = np.linalg.svd(matrix[:, columns], compute_uv=False)
-    return bool(singular_values[-1] > NEGLIGIBLE)

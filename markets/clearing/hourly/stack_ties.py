@@ -6,7 +6,7 @@ import numpy as np
 
 from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.markets.clearing.hourly.stack import NO_CONSTRAINT, Optima
-from incdec.markets.clearing.hourly.ties import settle_in_general
+from incdec.markets.clearing.hourly.ties import break_ties
 from incdec.markets.solvers.tolerances import NEGLIGIBLE, SAME_MW, SAME_PRICE
 
 
@@ -45,7 +45,7 @@ def break_all_ties(optima: Optima, rows: Ints, schedule: Floats | None) -> Float
         is_settled = ~is_tied.any(axis=1)
     for position in np.flatnonzero(~is_settled).tolist():
         its_schedule = None if schedule is None else schedule[position]
-        chosen[position] = settle_in_general(optima.at(rows[position]), its_schedule)
+        chosen[position] = break_ties(optima.at(rows[position]), its_schedule)
     return chosen
 
 

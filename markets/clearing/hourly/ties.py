@@ -26,16 +26,10 @@ def break_ties(optimum: Optimum, schedule: Floats | None) -> Floats:
     rest = _at_rest(optimum, schedule)
     moves_for_rank = optimum.tie_order.before_volume and schedule is not None
     chosen = None if moves_for_rank else _settle_within_pools(optimum, rest)
-    if chosen is None:
-        chosen = _settle_in_general(optimum, rest, count_volume=schedule is not None)
+    violated = np.zeros(0, dtype=int) if chosen is None else _violated(optimum, chosen - point[optimum.tied])
+    if chosen is None or violated.size:
+        chosen = _settle_in_general(optimum, rest, count_volume=schedule is not None, in_doubt=violated)
     point[optimum.tied] = chosen
-    return point
-
-
-def settle_in_general(optimum: Optimum, schedule: Floats | None) -> Floats:
-    """The same, where the tie is known not to be settled within pools."""
-    point = optimum.point.copy()
-    point[optimum.tied] = _settle_in_general(optimum, _at_rest(optimum, schedule), schedule is not None)
     return point
 
 
@@ -48,18 +42,14 @@ def _at_rest(optimum: Optimum, schedule: Floats | None) -> Floats:
 
 
 def _settle_within_pools(optimum: Optimum, rest: Floats) -> Floats | None:
-    """The rules in closed form. None if there are no pools, or if the result would overload another branch."""
+    """The rules in closed form. They may overload another branch. None if the tie is not within pools."""
     if optimum.pools is None:
         return None
     current = optimum.point[optimum.tied]
-    chosen = rest.copy()
+    chosen = np.where(optimum.freedom.can_move, rest, current)
     for pool in optimum.pools:
-        if len(pool) == 1:
-            chosen[pool] = current[pool]
-        else:
+        if len(pool) > 1:
             chosen[pool] += _share_out(optimum, pool, rest[pool], total=(current[pool] - rest[pool]).sum())
-    if not np.array_equal(chosen, current) and _violated(optimum, chosen - current).size:
-        return None
     return chosen
 
 
@@ -77,27 +67,31 @@ def _share_out(optimum: Optimum, pool: Ints, rest: Floats, total: float) -> Floa
     return direction * room * share.clip(0, 1)
 
 
-def _settle_in_general(optimum: Optimum, rest: Floats, count_volume: bool) -> Floats:
-    """The rules as a series of small programmes. A limit joins them once it is reached or violated."""
+def _settle_in_general(optimum: Optimum, rest: Floats, count_volume: bool, in_doubt: Ints) -> Floats:
+    """The rules as a series of small programmes. A limit joins them once it is reached, violated or `in_doubt`."""
     current = optimum.point[optimum.tied]
+    freedom = optimum.freedom
+    rest = np.where(freedom.can_move, rest, current)
     moves = _possible_moves(optimum, rest)
+    if not moves.room.size:
+        return rest
     moved_now = (moves.direction * (current - rest)[moves.variable]).clip(0, moves.room)
 
-    values = optimum.values_after(np.zeros_like(current))
-    room_below = values - optimum.limits.lower
-    room_above = optimum.limits.upper - values
-    room_below[optimum.binding] = 0
-    room_above[optimum.binding] = 0
+    room_below, room_above = optimum.room
+    no_room = np.zeros(len(freedom.equations))
     is_watched = np.minimum(room_below, room_above) <= SAME_MW
+    is_watched[in_doubt] = True
+    is_watched[optimum.binding] = False  # Its equations hold them.
     while True:
         watched = np.flatnonzero(is_watched)
+        effects = np.vstack([freedom.equations, optimum.domain.rows(watched)[:, optimum.tied_points]])
         equally_cheap = DenseFace.around(
             start=moved_now,
             lower=np.zeros_like(moves.room),
             upper=moves.room,
-            rows=optimum.domain.rows(watched)[:, optimum.tied_points[moves.variable]] * moves.direction,
-            room_below=room_below[watched],
-            room_above=room_above[watched],
+            rows=effects[:, moves.variable] * moves.direction,
+            room_below=np.append(no_room, room_below[watched]),
+            room_above=np.append(no_room, room_above[watched]),
         )
         moved = _apply_rules(equally_cheap, optimum, moves, count_volume)
         chosen = rest + np.bincount(moves.variable, weights=moves.direction * moved, minlength=len(rest))
@@ -108,7 +102,7 @@ def _settle_in_general(optimum: Optimum, rest: Floats, count_volume: bool) -> Fl
 
 
 def _possible_moves(optimum: Optimum, rest: Floats) -> _Moves:
-    room = np.concatenate([optimum.upper - rest, rest - optimum.lower])
+    room = (np.array([optimum.upper - rest, rest - optimum.lower]) * optimum.freedom.can_move).ravel()
     possible = np.flatnonzero(room > NEGLIGIBLE)
     return _Moves(
         variable=possible % len(rest),
@@ -146,5 +140,7 @@ def _apply_rules(choice: DenseFace, optimum: Optimum, moves: _Moves, count_volum
 
 def _violated(optimum: Optimum, change: Floats) -> Ints:
     """The constraints that this change in the tied variables would break."""
+    if not change.any():
+        return np.zeros(0, dtype=int)
     values = optimum.values_after(change)
     return np.flatnonzero((values > optimum.limits.upper + SAME_MW) | (values < optimum.limits.lower - SAME_MW))
