@@ -21,10 +21,15 @@ def merit_order(bids: Floats, rank: Floats, lower: Floats, upper: Floats, floor:
     size = upper - lower
     price, is_cheaper, is_at_price = _margin(bids, size, demand)
 
-    left_at_price = demand - _total(size, is_cheaper)
-    _, ranks_earlier, ranks_level = _margin(rank, np.where(is_at_price, size, 0.0), left_at_price)
-    is_taken = is_cheaper | (is_at_price & ranks_earlier)
-    is_shared = is_at_price & ranks_level
+    is_taken = is_cheaper
+    is_shared = is_at_price
+    # Only the few offers at the price need a rank.
+    tied = np.flatnonzero(np.any(is_at_price & (size > 0), axis=0))
+    if len(tied) > 1:
+        left_at_price = demand - _total(size, is_cheaper)
+        _, ranks_earlier, ranks_level = _margin(rank[:, tied], size[:, tied] * is_at_price[:, tied], left_at_price)
+        is_taken[:, tied] |= is_at_price[:, tied] & ranks_earlier
+        is_shared[:, tied] &= ranks_level
 
     left_to_share = demand - _total(size, is_taken)
     shared_size = np.where(is_shared, size, 0.0)
@@ -35,15 +40,19 @@ def merit_order(bids: Floats, rank: Floats, lower: Floats, upper: Floats, floor:
 
 
 def _total(size: Floats, chosen: Flags) -> Floats:
-    return np.where(chosen, size, 0.0).sum(axis=1, keepdims=True)
+    return np.einsum("to,to->t", size, chosen)[:, None]
 
 
 def _margin(key: Floats, size: Floats, demand: Floats) -> tuple[Floats, Flags, Flags]:
     """The key at which rising supply meets demand, the offers below it, and those level with it."""
-    order = np.argsort(key, axis=1)
-    supply = np.take_along_axis(size, order, axis=1).cumsum(axis=1)
+    snapshots = np.arange(len(key))[:, None]
+    if np.all(key == key[0]):  # Costs seldom change from one snapshot to the next.
+        order = np.broadcast_to(np.argsort(key[0]), key.shape)
+        supply = size.take(order[0], axis=1).cumsum(axis=1)
+    else:
+        order = np.argsort(key, axis=1)
+        supply = size[snapshots, order].cumsum(axis=1)
     # A hair short is enough, or rounding would let the next step set the price.
     enough = (supply >= np.minimum(demand, supply[:, -1:]) - SAME_MW / 2) & (supply > 0)
-    marginal = np.take_along_axis(order, enough.argmax(axis=1, keepdims=True), axis=1)
-    level = np.take_along_axis(key, marginal, axis=1)
+    level = key[snapshots, order[snapshots, enough.argmax(axis=1, keepdims=True)]]
     return level, key < level - SAME_PRICE, np.abs(key - level) <= SAME_PRICE
