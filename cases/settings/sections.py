@@ -255,7 +255,8 @@ class UncertaintySettings(SettingsSection):
 
     @property
     def sampled(self) -> bool:
-        return bool(self.line_scale_sd or self.outage_probability or any(self.forecast_error.values()))
+        spreads = (self.line_scale_sd, self.outage_probability, self.cost_sd, *self.forecast_error.values())
+        return any(spreads)
 
     @model_validator(mode="after")
     def _states_are_sound(self) -> Self:

@@ -1,4 +1,4 @@
-"""Seeded draws of line ratings, outages and forecast errors.
+"""Seeded draws of line ratings, outages, forecast errors and costs.
 
 Draws follow the names in sorted order and each kind has a separate stream. So the order of rows changes nothing,
 and neither more samples nor another kind of draw changes those that are there.
@@ -26,6 +26,7 @@ class Stream(IntEnum):
     FORECASTS = 3
     ANTICIPATION = 4
     DAYS = 5
+    COSTS = 20
 
 
 def generator(settings: Settings, stream: Stream, *more: int) -> np.random.Generator:
@@ -56,7 +57,7 @@ def outages(system: PowerSystem, sample: int) -> Flags:
 
 
 def outturn(system: PowerSystem, sample: int) -> Floats | None:
-    """Each unit's availability or demand as a share of its forecast, or None without forecast errors."""
+    """Each unit's availability or demand as a share of its forecast. None if all samples have the same offers."""
     settings = system.settings.uncertainty
     share = np.ones(len(system.units))
     # All loads first, so that an error given for a carrier takes precedence.
@@ -65,7 +66,13 @@ def outturn(system: PowerSystem, sample: int) -> Floats | None:
         draw = generator(system.settings, Stream.FORECASTS, sample, *carrier.encode())
         normal = _correlated(draw, _rank_by_name(system.units.index[members]), settings.forecast_correlation)
         share[members] = (1 + settings.forecast_error[carrier] * normal).clip(min=0)
-    return share if any(settings.forecast_error.values()) else None
+    return share if any(settings.forecast_error.values()) or settings.cost_sd else None
+
+
+def cost_draws(settings: Settings, name: str) -> Floats:
+    """€/MWh by sample that the plant or load of this name adds to its cost."""
+    draw = generator(settings, Stream.COSTS, *name.encode())
+    return settings.uncertainty.cost_sd * draw.standard_normal(settings.uncertainty.samples)
 
 
 def _members(units: pd.DataFrame, carrier: str) -> Flags:

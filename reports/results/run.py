@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from incdec.cases.arrays import Flags, Floats
 from incdec.cases.errors import InputError
 from incdec.markets.designs import DESIGNS
+from incdec.reports.drawn_cost_wording import with_drawn_costs
 from incdec.reports.instrument_wording import instrument_sentences
 from incdec.reports.penalty_wording import penalty_dominates, penalty_sentences
 from incdec.reports.power_wording import power_caveats, run_headline
@@ -94,6 +95,11 @@ class Result(Report):
         return table_of(self, "history")
 
     @property
+    def bids_by_cost(self) -> pd.DataFrame:
+        """Each unit's spot bid and regret under `gaming`, at each cost that it drew. Empty where none are drawn."""
+        return table_of(self, "bids_by_cost")
+
+    @property
     def confidence(self) -> pd.DataFrame:
         """The 95% interval of each total, by design and figure. Empty where nothing was sampled."""
         return table_of(self, "confidence")
@@ -124,6 +130,7 @@ class Result(Report):
         finding = run_headline(self.summary, summary_of(self).get("price_makers"))
         sentences = [*on_penalty, finding] if penalty_dominates(self.summary) else [finding, *on_penalty]
         sentences += instrument_sentences(self.summary)
+        sentences = with_drawn_costs(sentences, summary_of(self)["settings"], self.summary.index)
         return with_caveats(" ".join(sentences), _verdict(self))
 
     def __repr__(self) -> str:

@@ -9,11 +9,14 @@ import numpy as np
 
 from incdec.agents.model import MarketModel
 from incdec.cases.arrays import Floats
+from incdec.equilibrium.drawn_cost_game import DrawnCostGame
+from incdec.equilibrium.drawn_cost_search import DrawnCostSearch
 from incdec.equilibrium.price_makers import Contest
 from incdec.equilibrium.price_takers import BestResponseSearch
 from incdec.equilibrium.result import Branch, Equilibrium, Outcomes
 from incdec.equilibrium.support_reference import with_true_expectations
 from incdec.markets.designs import COST_BASED, GAMING, MARKET, NODAL, Design
+from incdec.markets.drawn_costs import DrawnCosts
 from incdec.markets.instruments.retrading import HeldBack
 from incdec.markets.settlement.audit import audit
 from incdec.markets.settlement.settlement import Settlement
@@ -26,6 +29,7 @@ from incdec.studies.blocks.progress import Progress
 from incdec.studies.blocks.unbounded import require_bounded_trade
 from incdec.studies.metrics.figures import BlockFigures, block_figures, weighted_sum
 from incdec.studies.metrics.instrument_figures import retrading_figures
+from incdec.studies.metrics.sums import Figures
 
 
 class Solved(NamedTuple):
@@ -36,6 +40,7 @@ class Solved(NamedTuple):
     markets: list[StateMarkets]  # of those states, with support as it is at the price-takers' equilibrium
     price_takers_surplus: dict[int, Floats]  # without market power, where firms have used any
     contest: Contest | None = None  # among those firms
+    by_draw: Figures | None = None  # where costs are drawn, as in `DrawnCostSearch.by_draw`
 
     def branches(self, state: int, outcomes: Outcomes | None = None) -> list[Branch]:
         """How one of the case's states ends, in the equilibrium or in the `outcomes` of another start."""
@@ -82,7 +87,8 @@ class BlockGame:
     def markets_of(self, design: Design) -> list[StateMarkets]:
         """All designs share the same, unless snapshots are linked or the operator acts on a forecast."""
         prepared = self.prepared
-        build = partial(hourly_markets, prepared.setup, prepared.states)
+        hourly = prepared.drawn_costs.markets if prepared.drawn_costs else hourly_markets
+        build = partial(hourly, prepared.setup, prepared.states)
         return self._kept_markets(design, self.block, build, key=None)
 
     def _kept_markets(
@@ -123,6 +129,11 @@ class BlockGame:
             return {state: self._accept(GAMING, state, settlement) for state, settlement in by_state}
 
         prepared = self.prepared
+        if prepared.drawn_costs:
+            markets = [self.markets_by_state[state] for state in states]
+            search = self._drawn_cost_search(prepared.drawn_costs, states, odds)
+            found = search.run(self.report_round)
+            return Solved(found, accepted(found), markets, {}, by_draw=search.by_draw())
         found, markets = self._price_takers(states, odds)
         if not prepared.price_makers:
             return Solved(found, accepted(found), markets, {})
@@ -130,6 +141,25 @@ class BlockGame:
         with_power = with_price_makers(prepared, markets, found, contest.play(self.report_round))
         surplus = {state: found.outcomes.expected_surplus(position) for position, state in enumerate(states)}
         return Solved(with_power, accepted(with_power), markets, surplus, contest)
+
+    def _drawn_cost_search(self, costs: DrawnCosts, states: list[int], odds: Odds) -> DrawnCostSearch:
+        """It sets out from the equilibrium in which every unit is known to have its mean cost."""
+        prepared = self.prepared
+        markets = [self.markets_by_state[state] for state in states]
+        described = [prepared.states.states[state] for state in states]
+        without_draws, counterpart = costs.without_draws(markets, described)
+        joined_odds = Odds(*(np.bincount(counterpart, weights=each) for each in odds))
+        known, _ = self._equilibrium(without_draws, joined_odds)
+        game = DrawnCostGame(
+            markets=markets,
+            odds=odds,
+            sample=np.array([state.forecast for state in described]),
+            draws=costs.by_offer,
+            strategies=prepared.strategies,
+            strategic=prepared.strategic,
+        )
+        start = [known.settlements[state].outcome.spot for state in counterpart]
+        return DrawnCostSearch(game, start, self.weights)
 
     def _price_takers(self, states: list[int], odds: Odds) -> tuple[Equilibrium, list[StateMarkets]]:
         return self._equilibrium([self.markets_by_state[state] for state in states], odds)

@@ -10,6 +10,7 @@ from incdec.cases.case import Case
 from incdec.cases.electricity.accounts import with_shadow_prices
 from incdec.cases.errors import some
 from incdec.markets.designs import NODAL
+from incdec.markets.drawn_costs import DrawnCosts
 from incdec.markets.horizon_limits import LimitedNodalMarket
 from incdec.markets.instruments import ActiveInstruments
 from incdec.markets.settlement.audit import audit
@@ -18,6 +19,7 @@ from incdec.markets.setup import MarketSetup
 from incdec.markets.system.inputs import MarketInputs
 from incdec.markets.system.power_system import PowerSystem
 from incdec.markets.system.states import States
+from incdec.studies.blocks.drawn_cost_limits import require_built_in_strategies, require_drawable_costs
 from incdec.studies.blocks.horizon import LONGEST_WHOLE, left_out_of_run, seasonal_storage, window_size
 from incdec.studies.blocks.request import Request
 from incdec.studies.blocks.selection import select_strategies
@@ -41,6 +43,7 @@ class PreparedCase:
         # Under gaming a window's start depends on the odds, so a study that varies them cannot hand it on.
         self.rolls = not vary_congestion
         self.system = PowerSystem(self.case)
+        require_drawable_costs(self.system)
         self._unpriced_case = self.system.case
         self.shadow_prices = shadow_prices or {}
         if self.system.linking.limits:
@@ -55,6 +58,9 @@ class PreparedCase:
         self.setup = MarketSetup(self.system, zones, request.remedies)
         self.states = States(self.system, vary_congestion)
         self.strategies, self.strategic = select_strategies(self.system, request.strategy)
+        self.drawn_costs = DrawnCosts(self.system) if self.case.settings.uncertainty.cost_sd else None
+        if self.drawn_costs:
+            require_built_in_strategies(self.strategies)
         self.price_makers = self.case.settings.agents.conduct == "price-maker"
         self.weights = self.system.weights[self.snapshots.start : self.snapshots.stop]
 
@@ -107,6 +113,7 @@ class PreparedCase:
         return [
             *self.setup.warnings,
             *self.instruments.warnings(),
+            *(self.drawn_costs.warnings() if self.drawn_costs else ()),
             *seasonal_storage(self.system, self.snapshots),
             *self._window_warnings(),
             *self._share_warnings(),
@@ -163,15 +170,19 @@ class PreparedCase:
         cap = min(self.setup.spot_terms.cap, self.setup.auction_terms.cap)
         offers = self.system.offers
         outside = np.zeros(len(self.system.units), dtype=bool)
+        draws = self.drawn_costs.by_unit if self.drawn_costs else np.zeros((1, len(outside)))
+        least_draw = draws.min(axis=0)
+        most_draw = draws.max(axis=0)
         for block in self.system.blocks(self.snapshots):
             cost = self.system.unit_costs(block)
-            outside |= ((cost < floor) | (cost > cap)).any(axis=0)
+            outside |= ((cost + least_draw < floor) | (cost + most_draw > cap)).any(axis=0)
             if self.instruments.set_terms:
                 incentives = self.instruments.applied(self.system.inputs(block)).incentives
                 assert incentives is not None
                 private_cost = incentives.cost_without_contracts[:, offers.flexible]
-                is_held = ((private_cost < floor) | (private_cost > cap)).any(axis=0)
-                outside[offers.unit[offers.flexible][is_held]] = True
+                units = offers.unit[offers.flexible]
+                is_held = (private_cost + least_draw[units] < floor) | (private_cost + most_draw[units] > cap)
+                outside[units[is_held.any(axis=0)]] = True
         with_assets = offers.unit[offers.flexible][offers.virtual_mw[offers.flexible] == 0]
         if names := list(self.system.units.index[with_assets[outside[with_assets]]]):
             yield (

@@ -218,6 +218,10 @@ class Situation:
         return any(self.settings.uncertainty.forecast_error.values())
 
     @property
+    def draws_costs(self) -> bool:
+        return self.settings.uncertainty.cost_sd > 0
+
+    @property
     def draws_at_random(self) -> bool:
         """A user's strategy may draw from the model's generator."""
         settings = self.settings

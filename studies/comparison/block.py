@@ -15,6 +15,7 @@ from incdec.studies.metrics.convergence import Search, summarise
 from incdec.studies.metrics.figures import BlockFigures, weighted_sum
 from incdec.studies.metrics.peak import Peak, find_peak, higher
 from incdec.studies.metrics.starts import StartsMet, compare_starts
+from incdec.studies.metrics.sums import Figures
 
 
 class Estimate(NamedTuple):
@@ -37,6 +38,7 @@ class BlockResult(NamedTuple):
     firms: Endings | None  # where they use market power
     unsettled_ties: int
     step_fit: StepFit
+    by_draw: Figures | None = None  # of the gaming design, where costs are drawn
 
     def without_detail(self) -> "BlockResult":
         by_section = [estimate.without_detail() for estimate in self.by_section]
@@ -68,6 +70,7 @@ def solve_block(
         firms=play_both_orders(game, odds, list(designs), solved),
         unsettled_ties=ties.count,
         step_fit=fit,
+        by_draw=solved.by_draw if solved else None,
     )
     return result, solved
 

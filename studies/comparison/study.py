@@ -17,11 +17,13 @@ from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.progress import Progress, part_of
 from incdec.studies.blocks.request import Request
 from incdec.studies.comparison.block import BlockResult, solve_block
+from incdec.studies.comparison.tables import bids_by_cost
 from incdec.studies.comparison.totals import Comparison, ComparisonTotals
 from incdec.studies.execution.checkpoints import Kept
 from incdec.studies.execution.runner import Runner
 from incdec.studies.execution.task import Finished, Task
 from incdec.studies.metrics.indicators import Indicators, Rows
+from incdec.studies.metrics.sums import Figures, add_figures
 
 
 class Variant(NamedTuple):
@@ -140,10 +142,13 @@ class _VariantTotals:
         self._deviation_check: DeviationCheck | None = None
         self._indicators: Indicators | None = None
         self._files: dict[str, Path] = {}
+        self._by_draw: Figures = {}
 
     def add(self, block: range, found: ComparisonBlock, files: dict[str, Path]) -> None:
         self._totals.add(block, found.result)
         self._files |= files
+        if found.result.by_draw is not None:
+            self._by_draw = add_figures(self._by_draw, found.result.by_draw)
         if found.deviations is not None:
             self._deviation_check = self._deviation_check or DeviationCheck(self._prepared.system)
             self._deviation_check.add(found.deviations)
@@ -159,4 +164,6 @@ class _VariantTotals:
         tables = comparison.tables
         if self._indicators:
             tables = tables.with_table("indicators", self._indicators.table())
+        if self._by_draw:
+            tables = tables.with_table("bids_by_cost", bids_by_cost(self._prepared, self._by_draw))
         return replace(comparison, tables=tables, verdict=verdict, detail=self._files)

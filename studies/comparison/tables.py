@@ -1,8 +1,9 @@
-"""The tables of a comparison that have a group of rows for each design."""
+"""The tables of a comparison that have a group of rows for each design, or for each unit's drawn costs."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from incdec.cases.frames import with_columns
@@ -42,3 +43,21 @@ def design_tables(
         shifters = pd.DataFrame(index=system.branches.index[system.shifters.branches].rename("branch"))
         tables["phase_shifts"] = by_design_and_snapshot(snapshots, shifters, of_each(DesignTotals.phase_shifts))
     return tables
+
+
+def bids_by_cost(prepared: PreparedCase, sums: Figures) -> pd.DataFrame:
+    """A row for each draw of each unit that has any, from the lowest on. `sums` are by sample and unit."""
+    costs = prepared.drawn_costs
+    assert costs is not None
+    hours = prepared.weights.sum()
+    columns = {
+        "draw": costs.by_unit,
+        "marginal_cost": sums["marginal_cost"] / hours,
+        "bid": sums["bid"] / hours,
+        "regret": sums["regret"],
+    }
+    units = np.flatnonzero(costs.has_draws)
+    sample = costs.by_unit[:, units].argsort(axis=0).T.ravel()
+    unit = np.repeat(units, len(costs.by_unit))
+    index = pd.MultiIndex.from_arrays([prepared.system.units.index[unit], sample + 1], names=["unit", "sample"])
+    return pd.DataFrame({name: values[sample, unit] for name, values in columns.items()}, index)
