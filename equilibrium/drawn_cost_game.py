@@ -61,7 +61,7 @@ class DrawnCostGame:
 
     @cached_property
     def chance_of_draw(self) -> Floats:
-        return np.bincount(self.draw_of_state, weights=self.odds.true)
+        return np.bincount(self.draw_of_state, weights=self.odds.true).astype(float)
 
     @cached_property
     def anticipates(self) -> Flags:

@@ -148,7 +148,7 @@ class BlockGame:
         markets = [self.markets_by_state[state] for state in states]
         described = [prepared.states.states[state] for state in states]
         without_draws, counterpart = costs.without_draws(markets, described)
-        joined_odds = Odds(*(np.bincount(counterpart, weights=each) for each in odds))
+        joined_odds = Odds(*(np.bincount(counterpart, weights=each).astype(float) for each in odds))
         known, _ = self._equilibrium(without_draws, joined_odds)
         game = DrawnCostGame(
             markets=markets,
