@@ -77,6 +77,6 @@ def plan_further_studies(request: Request, peak: str) -> BriefingPlan:
 
 def affords_deviation_check(request: Request) -> bool:
     system = PowerSystem(request.case)
-    if system.linked.any():
+    if system.linked.any() or system.settings.uncertainty.cost_sd:
         return False
     return len(system.offers) * len(States(system).states) * len(request.snapshots) <= TINY

@@ -12,6 +12,7 @@ from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.tolerances import SAME_MW
 from incdec.markets.system.power_system import PowerSystem
 from incdec.markets.system.states import States
+from incdec.studies.blocks.drawn_cost_limits import require_drawable_costs
 from incdec.studies.blocks.horizon import left_out_of_run, seasonal_storage
 from incdec.studies.rights.holdings import Holdings
 
@@ -23,6 +24,7 @@ def overview(case: Case, snapshots: range) -> dict[str, Any]:
     case = system.case
     load, supply = _load_and_supply(system, snapshots)
     shortage_warnings = _shortage_warnings(system, snapshots)
+    require_drawable_costs(system)
     setup = MarketSetup(system)
     instruments = ActiveInstruments(system)
     warnings = [*setup.warnings, *instruments.warnings(), *seasonal_storage(system, snapshots), *shortage_warnings]

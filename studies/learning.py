@@ -48,6 +48,8 @@ class LearningFindings:
 def play(prepared: PreparedCase, progress: Progress) -> LearningFindings:
     if prepared.price_makers:
         raise InputError("Learning is for price-takers, who see only prices. Set agents.conduct=price-taker.")
+    if prepared.drawn_costs:
+        raise InputError("Learners make one bid per snapshot, and not one per cost. Set uncertainty.cost_sd=0.")
     prepared.rolls = False  # Days are played one window at a time.
     settings = prepared.case.settings
     day_count = settings.learning.days

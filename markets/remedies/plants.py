@@ -18,7 +18,7 @@ def plant_sizes(units: pd.DataFrame) -> Floats:
     has_plants = any(units.plant.to_numpy()[generators])
     if not has_plants and not any(re.match(MATPOWER_BLOCK, name) for name in units["name"].to_numpy()[generators]):
         return sizes
-    plant = _plants(units.iloc[generators])
+    plant = plant_labels(units.iloc[generators])
     is_block = plant.duplicated(keep=False) & plant.notna()
     positions = generators[is_block.to_numpy()]
     blocks = units.iloc[positions]
@@ -34,7 +34,7 @@ def plant_sizes(units: pd.DataFrame) -> Floats:
     return sizes
 
 
-def _plants(generators: pd.DataFrame) -> "pd.Series[str]":
+def plant_labels(generators: pd.DataFrame) -> "pd.Series[str]":
     """A label for each block's plant. A MATPOWER case that was saved without `plant` shows it in its names."""
     from_name = generators["name"].str.extract(MATPOWER_BLOCK, expand=False)
     return generators.plant.where(generators.plant != "", from_name + " at " + generators.bus)

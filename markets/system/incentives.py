@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from incdec.cases.arrays import Flags, Floats
+from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
 
 
@@ -133,7 +133,7 @@ class Incentives:
         is_rationed = is_tied & (sold < most - SAME_MW)
         return np.divide(cost.clip(min=0), amount, out=np.ones_like(cost), where=is_rationed & (amount > 0))
 
-    def part(self, rows: slice) -> "Incentives":
+    def part(self, rows: slice | Ints) -> "Incentives":
         support = self.support
         reference = self.reference
         return Incentives(

@@ -110,7 +110,8 @@ class States:
         if state.outages.any():
             parts.append(f"{some(list(branches[state.outages]))} out")
         if state.forecast is not None:
-            parts.append(f"forecast errors of sample {state.forecast + 1}")
+            drawn = "draws" if self._system.settings.uncertainty.cost_sd else "forecast errors"
+            parts.append(f"{drawn} of sample {state.forecast + 1}")
         return ", ".join(parts) or "as in the case"
 
     def forecasts(self, snapshots: range) -> dict[int | None, MarketInputs]:

@@ -4,6 +4,7 @@ import shlex
 
 from incdec.cases.settings.layering import written_value
 from incdec.reports.briefing_data import BriefingData
+from incdec.reports.drawn_cost_wording import drawn_cost_sentences
 from incdec.reports.results.base import table_of
 from incdec.reports.wording import number
 
@@ -54,6 +55,7 @@ def assumptions(briefing: BriefingData) -> list[str]:
             if certain
             else "They bid on their beliefs about several possible states, and totals are expected values."
         ),
+        *drawn_cost_sentences(settings, briefing.money),
         f"Lines and transformers form a lossless DC network, and the spot market {market}. " + _hours(briefing),
         _operator(briefing),
         "Under cost-based redispatch the operator knows every cost, and all units must take part. "

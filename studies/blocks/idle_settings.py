@@ -170,6 +170,7 @@ NOT_SOLVED_EXACTLY = (
         "further starts need a linear game. Set commitment.mode=linear.",
     ),
     Idle(lambda run: run.has_forecast_errors, "further starts need a game without uncertainty.forecast_error."),
+    Idle(lambda run: run.draws_costs, "further starts need a game without uncertainty.cost_sd."),
     Idle(_minds_risk, "further starts need bidders who are neutral to risk. Set agents.risk_aversion=0."),
     Idle(lambda run: run.has_other_strategies, "further starts need every bidder to give its best response."),
 )
@@ -234,8 +235,8 @@ SAME_WHEN_RELAXED = Idle(
 )
 NOT_SAMPLED = Idle(
     lambda run: not run.settings.uncertainty.sampled,
-    "nothing is sampled. Set uncertainty.line_scale_sd, uncertainty.outage_probability "
-    "or uncertainty.forecast_error.",
+    "nothing is sampled. Set uncertainty.line_scale_sd, uncertainty.outage_probability, "
+    "uncertainty.forecast_error or uncertainty.cost_sd.",
 )
 RATINGS_NOT_SAMPLED = Idle(
     lambda run: not run.settings.uncertainty.line_scale_sd, "no rating is sampled. Set uncertainty.line_scale_sd."
@@ -318,6 +319,7 @@ IDLE_WHEN: dict[str, tuple[Idle, ...]] = {
     "uncertainty.outage_probability": NEVER_IDLE,
     "uncertainty.forecast_error": NEVER_IDLE,
     "uncertainty.forecast_correlation": (NO_FORECAST_ERRORS,),
+    "uncertainty.cost_sd": NEVER_IDLE,  # Without any cost to draw it is an error.
     "uncertainty.break_even_solves": (_outside("uncertainty"),),
     "remedies.price_cap": NO_MARGINS,
     "remedies.price_floor": NO_MARGINS,

@@ -27,7 +27,7 @@ class Point(NamedTuple):
     """The game at one probability. Between solved probabilities, bids are interpolated."""
 
     probability: float
-    bids: Floats
+    bids: Floats  # by spot market
     side: Floats  # by flexible offer: 1 where it underbids, -1 where it withholds, else 0
     # The nearest probabilities at which an equilibrium was solved.
     solved_below: float
@@ -95,10 +95,9 @@ class BreakEvenSearch:
         gamed = [
             gamed_mw(outcome.inputs, outcome.spot, market.clear_at_cost()) for market, outcome in results.items()
         ]
-        first_state = next(iter(solved.settlements.values()))
         return Point(
             probability=probability,
-            bids=first_state.outcome.spot.bids,
+            bids=np.array([outcome.spot.bids for outcome in results.values()]),
             side=self._side(gamed),
             solved_below=probability,
             solved_above=probability,
@@ -143,8 +142,9 @@ class BreakEvenSearch:
         """Exact where bids are linear in the probability: for risk-neutral bidders, while prices stay put."""
         bids = (low.bids + high.bids) / 2
         gamed = []
-        for market in dict.fromkeys(markets.spot for markets in self._game.markets_by_state):
-            gamed.append(gamed_mw(market.inputs, market.clear(bids), market.clear_at_cost()))
+        spot_markets = dict.fromkeys(markets.spot for markets in self._game.markets_by_state)
+        for market, its_bids in zip(spot_markets, bids, strict=True):
+            gamed.append(gamed_mw(market.inputs, market.clear(its_bids), market.clear_at_cost()))
         return Point(
             probability=(low.probability + high.probability) / 2,
             bids=bids,
@@ -187,4 +187,6 @@ def _allowed_solves(prepared: PreparedCase) -> int:
         effort *= LINKED_EFFORT
     if system.slopes:
         effort *= SLOPED_EFFORT
+    if prepared.drawn_costs:
+        effort *= prepared.states.samples  # Each draw is tried in each state.
     return min(OFFERS_SOLVED // effort, MOST_SOLVES)

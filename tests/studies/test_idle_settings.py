@@ -226,6 +226,7 @@ TRIALS = {
     "uncertainty.outage_probability": (0.9, [SAMPLED], []),
     "uncertainty.forecast_error": ({"load": 0.1}, [SAMPLED], []),
     "uncertainty.forecast_correlation": (0.0, [FORECAST], [SAMPLED]),
+    "uncertainty.cost_sd": (2, [SAMPLED], []),
     "uncertainty.break_even_solves": (0, [ODDS], [PLAIN]),
     "remedies.price_cap": (65, [UNFORESEEN], [AT_COST, HELD]),
     "remedies.price_floor": (25, [PLAIN], [AT_COST, HELD]),
