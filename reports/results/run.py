@@ -13,6 +13,7 @@ from incdec.cases.arrays import Flags, Floats
 from incdec.cases.errors import InputError
 from incdec.markets.designs import DESIGNS
 from incdec.reports.balancing_wording import balancing_sentences
+from incdec.reports.drawn_cost_wording import with_drawn_costs
 from incdec.reports.instrument_wording import instrument_sentences
 from incdec.reports.penalty_wording import penalty_dominates, penalty_sentences
 from incdec.reports.power_wording import power_caveats, run_headline
@@ -95,6 +96,11 @@ class Result(Report):
         return table_of(self, "history")
 
     @property
+    def bids_by_cost(self) -> pd.DataFrame:
+        """Each unit's spot bid and regret under `gaming`, at each cost that it drew. Empty where none are drawn."""
+        return table_of(self, "bids_by_cost")
+
+    @property
     def confidence(self) -> pd.DataFrame:
         """The 95% interval of each total, by design and figure. Empty where nothing was sampled."""
         return table_of(self, "confidence")
@@ -126,6 +132,7 @@ class Result(Report):
         sentences = [*on_penalty, finding] if penalty_dominates(self.summary) else [finding, *on_penalty]
         sentences += balancing_sentences(self.summary)
         sentences += instrument_sentences(self.summary)
+        sentences = with_drawn_costs(sentences, summary_of(self)["settings"], self.summary.index)
         return with_caveats(" ".join(sentences), _verdict(self))
 
     def __repr__(self) -> str:

@@ -173,6 +173,7 @@ NOT_SOLVED_EXACTLY = (
         lambda run: run.has_forecast_errors and not run.settings.uncertainty.has_late_errors,
         "further starts need a game without forecast errors before the spot market.",
     ),
+    Idle(lambda run: run.draws_costs, "further starts need a game without uncertainty.cost_sd."),
     Idle(_minds_risk, "further starts need bidders who are neutral to risk. Set agents.risk_aversion=0."),
     Idle(lambda run: run.has_other_strategies, "further starts need every bidder to give its best response."),
 )
@@ -237,8 +238,8 @@ SAME_WHEN_RELAXED = Idle(
 )
 NOT_SAMPLED = Idle(
     lambda run: not run.settings.uncertainty.sampled,
-    "nothing is sampled. Set uncertainty.line_scale_sd, uncertainty.outage_probability "
-    "or uncertainty.forecast_error.",
+    "nothing is sampled. Set uncertainty.line_scale_sd, uncertainty.outage_probability, "
+    "uncertainty.forecast_error or uncertainty.cost_sd.",
 )
 RATINGS_NOT_SAMPLED = Idle(
     lambda run: not run.settings.uncertainty.line_scale_sd, "no rating is sampled. Set uncertainty.line_scale_sd."
@@ -323,6 +324,7 @@ IDLE_WHEN: dict[str, tuple[Idle, ...]] = {
     "uncertainty.forecast_correlation": (NO_FORECAST_ERRORS,),
     "uncertainty.forecast_timing": (NO_FORECAST_ERRORS,),
     "uncertainty.nodal_baseline": (NO_NODAL,),
+    "uncertainty.cost_sd": NEVER_IDLE,  # Without any cost to draw it is an error.
     "uncertainty.break_even_solves": (_outside("uncertainty"),),
     "remedies.price_cap": NO_MARGINS,
     "remedies.price_floor": NO_MARGINS,
