@@ -13,8 +13,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from incdec.agents.beliefs import Belief, Unit
+    from incdec.agents.forecasters import Forecaster
+    from incdec.agents.history import History
+    from incdec.agents.price_forecast import PriceForecast
     from incdec.agents.strategies import BestResponse, Strategy
     from incdec.api import (
+        backtest,
         brief,
         check,
         learn,
@@ -34,6 +38,7 @@ if TYPE_CHECKING:
     from incdec.markets.remedies.base import Remedy
     from incdec.markets.solvers.tolerances import EngineError
     from incdec.reports.briefing.briefing import Briefing
+    from incdec.reports.results.backtest import BacktestResult
     from incdec.reports.results.learning import LearningResult
     from incdec.reports.results.remedies import RemediesResult
     from incdec.reports.results.rights import RightsResult
@@ -44,13 +49,17 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "BacktestResult",
     "Belief",
     "BestResponse",
     "Briefing",
     "Case",
     "EngineError",
+    "Forecaster",
+    "History",
     "InputError",
     "LearningResult",
+    "PriceForecast",
     "RemediesResult",
     "Remedy",
     "Result",
@@ -60,6 +69,7 @@ __all__ = [
     "UncertaintyResult",
     "Unit",
     "ZonesResult",
+    "backtest",
     "brief",
     "check",
     "learn",
@@ -79,6 +89,9 @@ __all__ = [
 # which are each study's function and the class that it returns, come from `api`.
 _HOMES = {
     "agents.beliefs": ("Belief", "Unit"),
+    "agents.forecasters": ("Forecaster",),
+    "agents.history": ("History",),
+    "agents.price_forecast": ("PriceForecast",),
     "agents.strategies": ("BestResponse", "Strategy"),
     "cases.case": ("Case",),
     "cases.errors": ("InputError",),

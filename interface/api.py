@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from incdec.agents.forecasters import Forecaster
 from incdec.cases.case import Case
 from incdec.cases.electricity import electricity_case
 from incdec.cases.errors import InputError
@@ -15,6 +16,7 @@ from incdec.cases.warning_groups import in_reading_order
 from incdec.reports.briefing.briefing import Briefing, read_briefing, redrawn
 from incdec.reports.catalogue import CATALOGUE, COMPARISON_EFFORT, further_studies, resolve
 from incdec.reports.files import SCHEMA_VERSION, SavedFolder, holds_results
+from incdec.reports.results.backtest import BacktestResult, backtest_result
 from incdec.reports.results.base import (
     SUMMARY,
     R,
@@ -31,6 +33,7 @@ from incdec.reports.results.run import Result, run_result
 from incdec.reports.results.sweep import SweepResult, sweep_result
 from incdec.reports.results.uncertainty import UncertaintyResult, uncertainty_result
 from incdec.reports.results.zones import ZonesResult, zones_result
+from incdec.studies.backtest.study import run_backtest
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.progress import Progress, part_of, quiet
 from incdec.studies.blocks.request import Request
@@ -252,6 +255,42 @@ def learn(
     return _with_settings_warnings(result, case, Situation("learn", request))
 
 
+def backtest(
+    case: Source,
+    *,
+    forecaster: str | Forecaster | None = None,
+    errors: Values | float | None = None,
+    settings: Mapping[str, Any] | None = None,
+    snapshots: Snapshots = None,
+    strict: bool = False,
+    strategy: Strategies = None,
+    remedies: Remedies = None,
+    progress: Progress | None = None,
+    checkpoints: str | Path | None = None,
+) -> BacktestResult:
+    """Play through the case's time series day by day, with bidders who know only the past and public forecasts.
+
+    Args:
+        forecaster: `similar-hours`, `yesterday`, `none`, `truth`, or a `Forecaster` of your own.
+        errors: The errors of the public forecasts, such as `[0, 0.05]`. The case is played once with each.
+
+    They take the place of the settings `backtest.forecaster` and `backtest.forecast_error`.
+    """
+    request = _request(case, settings, snapshots, strategy, remedies)
+    if isinstance(forecaster, str):
+        named = {"backtest.forecaster": forecaster}
+        request = request._replace(case=read_case(request.case, settings=named, label="forecaster"))
+    elif not isinstance(forecaster, Forecaster | None):
+        raise InputError(f"forecaster: {forecaster!r} is not an instance of a subclass of incdec.Forecaster.")
+    if errors is not None:
+        given = {"backtest.forecast_error": values_of("errors", errors)}  # type: ignore[arg-type]
+        request = request._replace(case=read_case(request.case, settings=given, label="errors"))
+    own = forecaster if isinstance(forecaster, Forecaster) else None
+    result = backtest_result(request, run_backtest(request, own, strict, checkpoints, progress or quiet))
+    replaced = () if own is None else ("backtest.forecaster", "backtest.similar_hours")
+    return _with_settings_warnings(result, case, Situation("backtest", request, replaced=replaced))
+
+
 def remedies(
     case: Source,
     *,
@@ -388,9 +427,11 @@ def _solve_briefing(request: Request, shared: dict[str, Any], progress: Progress
     further = {}
     done = COMPARISON_EFFORT
     for name, study in studies.items():
-        if study.applies(result):
+        if study.applies(result, plan):
             part = part_of(progress, done / effort, study.effort / effort, study.label)
             arguments = planned | study.arguments(plan)
+            if not CATALOGUE[name].in_blocks:
+                del arguments["workers"], arguments["scheduler"]
             further[name] = _function_of(name)(progress=part, **arguments)
             if "horizon.linked" in plan.settings:  # The briefing switched that off, and not the user.
                 further[name] = with_left_out(further[name], result.left_out)
@@ -410,7 +451,16 @@ def _function_of(study: str) -> Callable[..., Any]:
 
 def load_results(
     folder: str | Path,
-) -> Result | SweepResult | UncertaintyResult | LearningResult | RemediesResult | ZonesResult | RightsResult:
+) -> (
+    Result
+    | SweepResult
+    | UncertaintyResult
+    | LearningResult
+    | BacktestResult
+    | RemediesResult
+    | ZonesResult
+    | RightsResult
+):
     """Open what `save` or `--out` wrote. For a briefing, that is its comparison of the designs."""
     saved = SavedFolder(folder)
     study = json.loads(saved.file(SUMMARY).read_text("utf-8"))["study"]

@@ -24,16 +24,24 @@ INTERRUPTED = 130
 FINISHED_BLOCKS = ".incdec-blocks"
 
 
-def deliver(solve: Callable[..., R], show: Callable[[R], None], flags: SharedFlags, in_blocks: bool = True) -> None:
-    """A study that is solved `in_blocks` takes workers, and keeps its finished blocks in --out to resume from."""
+def deliver(
+    solve: Callable[..., R],
+    show: Callable[[R], None],
+    flags: SharedFlags,
+    in_blocks: bool = True,
+    resumes: bool = True,
+) -> None:
+    """A study that is solved `in_blocks` takes workers. One that `resumes` keeps its finished blocks in --out."""
     from incdec.reports.files import check_destination, to_json
 
     out = flags.out
     if out is not None:
         check_destination(out, flags.force)  # Before the work, not after it.
-    blocks = out.expanduser() / FINISHED_BLOCKS if out and in_blocks else None
+    blocks = out.expanduser() / FINISHED_BLOCKS if out and resumes else None
     if in_blocks:
-        solve = partial(solve, workers=flags.workers, scheduler=flags.scheduler, checkpoints=blocks)
+        solve = partial(solve, workers=flags.workers, scheduler=flags.scheduler)
+    if resumes:
+        solve = partial(solve, checkpoints=blocks)
     try:
         with _progress_bar() as progress:
             result = solve(snapshots=flags.snapshots, strict=flags.strict, progress=progress)

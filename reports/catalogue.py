@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 from incdec.cases.settings.choices import ZONAL_COUPLINGS
 
 if TYPE_CHECKING:
+    from incdec.reports.results.backtest import BacktestResult
     from incdec.reports.results.remedies import RemediesResult
     from incdec.reports.results.rights import RightsResult
     from incdec.reports.results.run import Result
@@ -42,7 +43,7 @@ class InBriefing:
     label: str  # beside the progress bar
     effort: int  # its part of the progress bar, relative to `COMPARISON_EFFORT`
     arguments: Callable[[BriefingPlan], dict[str, Any]] = lambda plan: {}  # beyond those that all studies get
-    applies: Callable[[Result], bool] = lambda comparison: True
+    applies: Callable[[Result, BriefingPlan], bool] = lambda comparison, plan: True
     linked_caveat: str = ""  # follows its captions if the case has units whose hours are linked
 
 
@@ -55,7 +56,8 @@ class Study:
     result: str  # its subclass of `Report`
     printer: str  # prints that result on the terminal
     options: tuple[Option, ...] = ()
-    in_blocks: bool = True  # Then workers can share it, and an interrupted run resumes.
+    in_blocks: bool = True  # Then workers can share it.
+    resumes: bool = True  # from the checkpoints of an interrupted run
     in_briefing: InBriefing | None = None
     sections: tuple[str, ...] = ()  # of the briefing, each a function of `BriefingData`
     figures: tuple[str, ...] = ()  # likewise, and each becomes a function in `incdec.figures`
@@ -130,6 +132,26 @@ STUDIES = (
         result="results.learning:LearningResult",
         printer="results.learning:print_learning",
         in_blocks=False,
+        resumes=False,
+    ),
+    Study(
+        name="backtest",
+        help="Show how much gaming is left if bidders must forecast congestion.",
+        result="results.backtest:BacktestResult",
+        printer="results.backtest:print_backtest",
+        options=(
+            Option(name="forecaster", metavar="NAME", help="One of similar-hours, yesterday, none, truth."),
+            Option(name="errors", metavar="A,B,C", help="Errors of the public forecasts, such as 0,0.05,0.15."),
+        ),
+        in_blocks=False,
+        in_briefing=InBriefing(
+            label="backtest",
+            effort=4,
+            arguments=lambda plan: {"snapshots": plan.for_backtest},
+            applies=lambda comparison, plan: plan.for_backtest is not None,
+        ),
+        sections=("charts.backtest:the_forecasts",),
+        figures=("charts.backtest:captured_share",),
     ),
     Study(
         name="remedies",
@@ -160,7 +182,7 @@ STUDIES = (
         in_briefing=InBriefing(
             label="zones",
             effort=1,
-            applies=lambda comparison: comparison.buses.zone.nunique() > 1,
+            applies=lambda comparison, plan: comparison.buses.zone.nunique() > 1,
         ),
         sections=("charts.zones:the_zones",),
         figures=("charts.zones:zone_map", "charts.zones:domains"),
@@ -195,6 +217,7 @@ class BriefingResults:
     remedies: RemediesResult | None = None
     zones: ZonesResult | None = None
     rights: RightsResult | None = None
+    backtest: BacktestResult | None = None
 
 
 def further_studies() -> dict[str, InBriefing]:

@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 from incdec.markets.system.power_system import PowerSystem
 from incdec.markets.system.states import States
+from incdec.studies.backtest.days import day_ranges
+from incdec.studies.backtest.scope import why_no_backtest
 from incdec.studies.blocks.request import Request
 from incdec.studies.blocks.step_fitting import SLOPED_EFFORT
 
@@ -15,6 +17,8 @@ LINKED_EFFORT = 6  # A linked snapshot takes this many times as long as an indep
 OFFERS_PER_LINKED_UNIT = 100  # Each linked unit adds the effort of this many offers.
 SHORTEST_LINKED = 4  # snapshots
 FEWEST_ROUNDS = 6  # of a linked search. One that needs more on a large case needs hundreds.
+BACKTEST_DAYS = 14  # at least, or the first days of learning would be most of it
+LARGEST_BACKTEST = 2_000_000  # in offers per snapshot. A year of RTS-GMLC is just within it.
 FINE = {"load": (0.7, 0.8, 0.9, 1, 1.1), "lines": (0.8, 0.9, 1, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6)}
 COARSE = {"load": (0.8, 0.9, 1, 1.1), "lines": (0.8, 1, 1.25, 1.5, 2)}
 
@@ -24,6 +28,7 @@ class BriefingPlan(NamedTuple):
 
     snapshots: range
     for_rights: range  # The study of rights is only two runs, so it can cover more snapshots.
+    for_backtest: range | None  # None where the run is too short for one, or of a kind that has none
     scales: dict[str, list[float]]  # the points of the sweep
     small: bool  # enough for a search of each remedy's threshold
     settings: dict[str, Any]
@@ -69,10 +74,22 @@ def plan_further_studies(request: Request, peak: str) -> BriefingPlan:
     return BriefingPlan(
         snapshots=around_peak(count),
         for_rights=around_peak(for_rights),
+        for_backtest=_for_backtest(request._replace(case=case.with_settings(settings)), system),
         scales=scales,
         small=small,
         settings=settings,
     )
+
+
+def _for_backtest(request: Request, system: PowerSystem) -> range | None:
+    """Whole days from the start of the run. A window around the peak would have been chosen with hindsight."""
+    if why_no_backtest(request, BACKTEST_DAYS):
+        return None
+    whole = request.snapshots
+    affordable = LARGEST_BACKTEST // (len(system.offers) * (SLOPED_EFFORT if system.slopes else 1))
+    days = list(day_ranges(system.weights[whole.start : whole.stop], whole).values())
+    count = sum(day.stop - whole.start <= affordable for day in days)
+    return range(whole.start, days[max(count, BACKTEST_DAYS) - 1].stop)
 
 
 def affords_deviation_check(request: Request) -> bool:

@@ -12,6 +12,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from incdec.cases.errors import Findings, InputError, suggestion
 from incdec.cases.readers.text import read_text
+from incdec.cases.settings.backtest import BacktestSettings
 from incdec.cases.settings.sections import (
     AgentsSettings,
     CommitmentSettings,
@@ -74,6 +75,7 @@ class Settings(SettingsSection):
     fees: FeesSettings = Field(default_factory=FeesSettings)
     traders: TradersSettings = Field(default_factory=TradersSettings)
     learning: LearningSettings = Field(default_factory=LearningSettings)
+    backtest: BacktestSettings = Field(default_factory=BacktestSettings)
     rights: RightsSettings = Field(default_factory=RightsSettings)
     report: ReportSettings = Field(default_factory=ReportSettings)
 

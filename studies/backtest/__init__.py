@@ -1,0 +1,1 @@
+"""The backtest: bidders play through a case day by day, and know only its past."""
