@@ -49,9 +49,10 @@ class Yesterday(Forecaster):
 class SimilarHours(Forecaster):
     """Each snapshot will be like the past ones whose public forecasts were nearest to its own."""
 
-    def __init__(self, count: int | None = None) -> None:
+    def __init__(self, count: int | None = None, spot_by_state: bool = False) -> None:
         """By default it takes the square root of the number of past snapshots, so both bias and noise fade."""
         self._count = count
+        self._spot_by_state = spot_by_state
         self._past_sizes = np.zeros(0)  # kept from day to day, so one instance serves one play
 
     def predict(self, history: History, forecasts: pd.DataFrame) -> PriceForecast | None:
@@ -68,7 +69,8 @@ class SimilarHours(Forecaster):
         # All that tie with the last count too. So where the forecasts tell nothing, the whole past does.
         furthest = np.partition(distance, count - 1, axis=1)[:, count - 1]
         rounding = SAME_DISTANCE * (_squared_sizes(coming) + np.abs(furthest))
-        return history.like((distance <= (furthest + rounding)[:, None]) * history.hours)
+        is_similar = distance <= (furthest + rounding)[:, None]
+        return history.like(is_similar * history.hours, self._spot_by_state)
 
     def _squared_distances(self, coming: Floats, past: Floats) -> Floats:
         """Between rows. A product of matrices is several times faster than scipy's `cdist`."""

@@ -3,59 +3,86 @@
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from incdec.agents.model import BiddingModel
 from incdec.agents.observed_prices import ObservedPrices, stacked
 from incdec.agents.price_forecast import DayStates
-from incdec.agents.strategies import Strategy
-from incdec.cases.arrays import Floats, read_only
+from incdec.agents.strategies import NOT_STRATEGIC, Strategy
+from incdec.cases.arrays import Flags, Floats, read_only
 from incdec.markets.designs import redispatch_auction
 from incdec.markets.settlement.prospects import Prospects, prospects
 from incdec.markets.settlement.settlement import Settlement
-from incdec.markets.state_markets import StateMarkets, with_references
+from incdec.markets.solvers.tolerances import SAME_PRICE
+from incdec.markets.state_markets import StateMarkets
 from incdec.markets.system.incentives import Reference
 from incdec.markets.system.outcome import Outcome, RedispatchResult, SpotResult
+
+
+class DayBids(NamedTuple):
+    """What the agents submit, by snapshot and offer."""
+
+    spot: Floats
+    redispatch_markup: Floats  # over its private cost, which support can leave open until the spot market clears
+    asks_price: Flags
 
 
 def play_day(markets: StateMarkets, strategies: Sequence[Strategy], expected: DayStates | None) -> Settlement:
     """Units that expect nothing bid their cost in both markets."""
     if expected is None:
         return redispatch_auction(markets, markets.spot.clear_at_cost(), markets.inputs.cost)
-    if markets.inputs.cost_depends_on_price:
-        markets = _with_expected_support(markets, expected)
-    with closing(ForecastingModel(markets, strategies, expected)) as model:
-        model.step()
-        return model.settlement
+    if not markets.inputs.cost_depends_on_price:
+        with closing(ForecastingModel(markets, strategies, expected)) as model:
+            model.step()
+            spot = markets.spot.clear(model.spot_bids)
+            return redispatch_auction(markets, spot, model.redispatch_bids, model.asks_price)
+    bids = _bids_under_contracts(markets, strategies, expected)
+    # Ties go by private cost, which is known only once the price is. They do not move it.
+    known = markets.after(markets.spot.clear(bids.spot))
+    spot = markets.spot.with_inputs(known.inputs).clear(bids.spot)
+    return redispatch_auction(markets, spot, markets.inputs.cost + bids.redispatch_markup, bids.asks_price)
 
 
-def _with_expected_support(markets: StateMarkets, expected: DayStates) -> StateMarkets:
-    """Units reckon their support at the spot price that they expect, and are paid it at the one that comes."""
+def _bids_under_contracts(markets: StateMarkets, strategies: Sequence[Strategy], expected: DayStates) -> DayBids:
+    """A contract for difference makes a unit's cost move with the spot price.
+
+    So it bids the least price at which it would want to sell, which needs no forecast and is found by bisection.
+    """
     incentives = markets.inputs.incentives
     assert incentives is not None and incentives.support is not None
-    reference = Reference(
-        price=np.tensordot(expected.probability, expected.spot_price, axes=1),
-        paid_share=np.tensordot(expected.probability, incentives.support.is_paid(expected.spot_price), axes=1),
-    )
-    return with_references([markets], {markets.spot: reference}, support_is_fixed=False)[0]
+    support = incentives.support
+    has_contract = support.tracks_price
+
+    def bids_at(price: Floats, of_offers: Sequence[Strategy]) -> DayBids:
+        reference = Reference(price, paid_share=np.ones_like(price))
+        inputs = markets.inputs.with_incentives(replace(incentives, reference=reference))
+        at_price = StateMarkets(markets.spot.with_inputs(inputs), inputs, support_is_fixed=True)
+        with closing(ForecastingModel(at_price, of_offers, expected)) as model:
+            model.step()
+            return DayBids(model.spot_bids, model.redispatch_bids - inputs.cost, model.asks_price)
+
+    of_contracts = [each if has_contract[offer] else NOT_STRATEGIC for offer, each in enumerate(strategies)]
+    too_low, enough = (np.full(markets.inputs.cost.shape, end) for end in support.price_range)
+    while (enough - too_low).max() > SAME_PRICE / 100:
+        price = (too_low + enough) / 2
+        sells = bids_at(price, of_contracts).spot <= price + SAME_PRICE / 1000
+        too_low = np.where(sells, too_low, price)
+        enough = np.where(sells, price, enough)
+    bids = bids_at(enough, strategies)
+    return bids._replace(spot=np.where(has_contract, enough.round(7), bids.spot))
 
 
 class ForecastingModel(BiddingModel):
     """Agents take the forecast's states for those of the world. They bid once, and cannot revise."""
-
-    settlement: Settlement
 
     def __init__(self, markets: StateMarkets, strategies: Sequence[Strategy], expected: DayStates) -> None:
         super().__init__([markets], strategies)
         self._expected = expected
 
     def step(self) -> None:
-        (markets,) = self.markets_by_state
         self.publish(self._as_observed())
-        spot = markets.spot.clear(self.spot_bids)
-        bids = self.in_state(self.redispatch_bids, markets)
-        self.settlement = redispatch_auction(markets, spot, bids, self.asks_price)
 
     def _as_observed(self) -> ObservedPrices:
         expected = self._expected

@@ -26,7 +26,9 @@ class History:
     spot_price: Floats
     raise_price: Floats
     lower_price: Floats
-    _first_alike: Ints = field(repr=False)  # the first snapshot that had the same redispatch prices
+    # For each snapshot, the first that had the same redispatch prices, and the first with the same spot prices too.
+    _same_redispatch: Ints = field(repr=False)
+    _same_prices: Ints = field(repr=False)
 
     def __len__(self) -> int:
         return len(self.hours)
@@ -36,10 +38,11 @@ class History:
         """Whether redispatch opened, by snapshot."""
         return ~np.isnan(self.raise_price[:, 0])
 
-    def like(self, weights: Floats) -> PriceForecast:
+    def like(self, weights: Floats, spot_by_state: bool = False) -> PriceForecast:
         """The forecast that each coming snapshot will be like some past ones, which become its states.
 
-        `weights` has a row per coming snapshot and a column per past one. The spot price is their weighted mean.
+        `weights` has a row per coming snapshot and a column per past one. The spot price is their weighted mean,
+        unless each state is to have its own.
         """
         weights = np.asarray(weights)
         if weights.ndim != 2 or weights.shape[1] != len(self):
@@ -53,16 +56,20 @@ class History:
         if not (np.all(weight > 0) and np.all(total > 0) and np.isfinite(total).all()):
             raise InputError("History.like: weights must be finite and not negative, with one above 0 in each row.")
         share = weight / total[coming]
-        spot_price = sparse.csr_array((share, (coming, past)), weights.shape) @ self.spot_price
 
         # Snapshots with the same prices are one state, or a year without news would make thousands.
-        merged = sparse.csr_array((share, (coming, self._first_alike[past])), weights.shape)
+        first_alike = self._same_prices if spot_by_state else self._same_redispatch
+        merged = sparse.csr_array((share, (coming, first_alike[past])), weights.shape)
         counts = np.diff(merged.indptr)
         is_state = np.arange(counts.max()) < counts[:, None]
         snapshot = np.zeros(is_state.shape, dtype=int)
         snapshot[is_state] = merged.indices
         probability = np.zeros(is_state.shape)
         probability[is_state] = merged.data
+        if spot_by_state:
+            spot_price = self.spot_price[snapshot.T]
+        else:
+            spot_price = sparse.csr_array((share, (coming, past)), weights.shape) @ self.spot_price
         return PriceForecast(spot_price, self.raise_price[snapshot.T], self.lower_price[snapshot.T], probability.T)
 
 
@@ -74,6 +81,23 @@ class Prices(NamedTuple):
     lower_price: Floats
 
 
+class _Repeats:
+    """For each snapshot, the first one in which some prices were all the same."""
+
+    def __init__(self, *prices: Floats) -> None:
+        self._prices = prices
+        self._first_by_hash: dict[int, int] = {}
+        self.first: Ints = np.zeros(len(prices[0]), dtype=int)
+
+    def note(self, t: int) -> None:
+        content = self._content(t)
+        earlier = self._first_by_hash.setdefault(hash(content), t)
+        self.first[t] = earlier if self._content(earlier) == content else t
+
+    def _content(self, t: int) -> bytes:
+        return b"".join(price[t].tobytes() for price in self._prices)
+
+
 class PriceRecord:
     """The prices of one play of a backtest, which grow day by day."""
 
@@ -82,8 +106,8 @@ class PriceRecord:
         self._buses = buses
         self._hours = hours
         self._prices = Prices(*np.empty((3, len(hours), len(buses))))
-        self._first_alike = np.zeros(len(hours), dtype=int)
-        self._first_by_hash: dict[int, int] = {}
+        self._of_redispatch = _Repeats(self._prices.raise_price, self._prices.lower_price)
+        self._of_all = _Repeats(*self._prices)
 
     def write(self, first: int, prices: Prices) -> None:
         """From the snapshot at `first` on. To write the same again changes nothing."""
@@ -91,9 +115,8 @@ class PriceRecord:
         for kept, new in zip(self._prices, prices, strict=True):
             kept[rows.start : rows.stop] = new
         for t in rows:
-            content = self._redispatch_prices(t)
-            earlier = self._first_by_hash.setdefault(hash(content), t)
-            self._first_alike[t] = earlier if self._redispatch_prices(earlier) == content else t
+            self._of_redispatch.note(t)
+            self._of_all.note(t)
 
     def read(self, rows: slice) -> Prices:
         return Prices(*(read_only(kept[rows]) for kept in self._prices))
@@ -101,7 +124,14 @@ class PriceRecord:
     def history(self, forecasts: pd.DataFrame) -> History:
         """Of as many snapshots as `forecasts` has."""
         past = slice(len(forecasts))
-        return History(self._buses, forecasts, read_only(self._hours[past]), *self.read(past), self._first_alike)
-
-    def _redispatch_prices(self, t: int) -> bytes:
-        return self._prices.raise_price[t].tobytes() + self._prices.lower_price[t].tobytes()
+        prices = self.read(past)
+        return History(
+            buses=self._buses,
+            forecasts=forecasts,
+            hours=read_only(self._hours[past]),
+            spot_price=prices.spot_price,
+            raise_price=prices.raise_price,
+            lower_price=prices.lower_price,
+            _same_redispatch=self._of_redispatch.first[past],
+            _same_prices=self._of_all.first[past],
+        )

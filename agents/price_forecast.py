@@ -52,7 +52,7 @@ def day_states(forecast: object, snapshots: int, buses: int, source: str) -> Day
     count = max(len(each) for each in prices)
     if any(len(each) not in (1, count) for each in prices):
         raise InputError(f"{source}: the three prices have different numbers of states.")
-    _require_numbers(*prices, source=source)
+    _require_numbers(source, *prices)
 
     probability = _by_state_and_snapshot(forecast.probability, count, snapshots, source)
     common, state = _with_common_probabilities(probability)
@@ -99,7 +99,7 @@ def _by_state(values: object, shape: tuple[int, int], what: str) -> Floats:
     return price.reshape(-1, *shape)
 
 
-def _require_numbers(spot_price: Floats, raise_price: Floats, lower_price: Floats, source: str) -> None:
+def _require_numbers(source: str, spot_price: Floats, raise_price: Floats, lower_price: Floats) -> None:
     if not np.isfinite(spot_price).all():
         raise InputError(f"{source}: spot_price is not a finite number everywhere.")
     opens = ~np.isnan(raise_price[..., :1])

@@ -1,6 +1,7 @@
 """Time incdec against its targets, beside PyPSA. docs/performance.md has the method."""
 
 import argparse
+import json
 import math
 import os
 import platform
@@ -169,6 +170,23 @@ def rts_year(bench: Bench) -> None:
     target("MB", ours["mb"], most=500)
 
 
+def backtest(bench: Bench) -> None:
+    """All three forecast errors in one command, beside a plain run of the same year."""
+    year = (bench.data / "rts-gmlc", "--set", "spot.coupling=single", "--json")
+    ran, played = bench.repeated(
+        1,
+        lambda: python("-m", "incdec", "run", *year),
+        lambda: python("-m", "incdec", "backtest", *year, "--errors", "0,0.05,0.15"),
+    )
+    print(f"  run: {ran['process']:.2f} s; backtest: {played['process']:.2f} s")
+    for row in json.loads(played["out"])["totals"]:
+        print(f"  captured share of {row['figure']} at {row['forecast_error']:.0%}: {row['captured_share']:.3f}")
+        if not row["forecast_error"] and (expected := RTS_YEAR.get((row["figure"], "gaming"))):
+            require("its value under perfect foresight", row["perfect_foresight"], expected, 1e-3)
+    target("times as long as the run, as a process", played["process"] / ran["process"], most=5)
+    target("MB", played["mb"], most=1000)
+
+
 def linked(bench: Bench) -> None:
     """The nodal design alone, though incdec also solves the cost-based one that its windfall is measured from."""
     options = {"io_api": "direct", "mip_rel_gap": GAP}
@@ -264,6 +282,7 @@ JOBS = {
         exact,
         exact_storage,
         rts_year,
+        backtest,
         linked,
         real_files,
         pegase,

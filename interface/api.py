@@ -287,7 +287,7 @@ def backtest(
         request = request._replace(case=read_case(request.case, settings=given, label="errors"))
     own = forecaster if isinstance(forecaster, Forecaster) else None
     result = backtest_result(request, run_backtest(request, own, strict, checkpoints, progress or quiet))
-    replaced = () if own is None else ("backtest.forecaster", "backtest.similar_hours")
+    replaced = () if own is None else ("backtest.forecaster", "backtest.similar_hours", "backtest.spot_by_state")
     return _with_settings_warnings(result, case, Situation("backtest", request, replaced=replaced))
 
 

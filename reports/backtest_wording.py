@@ -28,13 +28,18 @@ def percent(share: float) -> str:
 
 
 def backtest_sentences(result: Report, money: WriteMoney = euros) -> list[str]:
-    return [*_doubts(result), *_shares(result), _calls(result), *_losses(result, money)]
+    return [
+        *_doubts(result),
+        *_does_not_pay(result, money),
+        *_shares(result),
+        _calls(result),
+        *_losses(result, money),
+    ]
 
 
-def bidders_of(result: Report, capital: bool = False) -> str:
+def bidders_of(result: Report) -> str:
     forecaster = summary_of(result)["forecaster"]
-    who = BIDDERS.get(forecaster, f"who forecast with {forecaster}")
-    return f"{'Bidders' if capital else 'bidders'} {who}"
+    return "bidders " + BIDDERS.get(forecaster, f"who forecast with {forecaster}")
 
 
 def at_error(result: Report, error: float) -> str:
@@ -49,6 +54,19 @@ def _doubts(result: Report) -> list[str]:
     if not verdict["converged"]:
         return ["NOT CONVERGED: no equilibrium with perfect foresight was found to compare play with."]
     return [] if verdict["exact"] else ["NOT EXACT: play is compared with an approximate equilibrium."]
+
+
+def _does_not_pay(result: Report, money: WriteMoney) -> list[str]:
+    """Bidders would give up such a forecaster, so its shares say little about gaming."""
+    gain = table_of(result, "gamers").gain.groupby("forecast_error").sum()
+    losses = gain[gain <= -HALF_CENT]
+    if losses.empty:
+        return []
+    error = float(losses.index[0])
+    return [
+        f"Gaming on these forecasts does not pay{at_error(result, error)}: together, the gamers earn "
+        f"{money(-losses.iloc[0])} less than with bids at cost, so the shares also measure their mistakes."
+    ]
 
 
 def _shown_errors(result: Report) -> list[float]:

@@ -1,6 +1,7 @@
 """How much of the gaming is left once bidders must forecast congestion."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -14,12 +15,12 @@ from incdec.reports.charts.section import Section
 from incdec.reports.results.backtest import BacktestResult
 from incdec.reports.results.base import summary_of
 
-LOOKS = {
+LOOKS: dict[str, dict[str, Any]] = {
     "redispatch_mwh": {"color": style.INK, "linestyle": "-", "marker": "o"},
     "congestion_cost": {"color": style.UP, "linestyle": "--", "marker": "s"},
     "windfall": {"color": style.GAMING, "linestyle": "-", "marker": "^"},
 }
-SETTLING = 0.1  # of the days. A share of so few can be anything, and must not set the axis.
+SETTLING = 0.3  # of the days. A share of so few can be anything, and must not set the axis.
 
 
 def captured_share(briefing: BriefingData) -> Chart | None:
@@ -81,11 +82,9 @@ def captured_share(briefing: BriefingData) -> Chart | None:
 def _share_axis(ax: Axes, least: float, most: float) -> None:
     low = min(0.0, least)
     high = max(1.0, most)
-    ax.set_ylim(low - 0.04 * (high - low), high + 0.1 * (high - low))
-    for level, name in ((0, "no gaming"), (1, "perfect foresight")):
+    ax.set_ylim(low - 0.04 * (high - low), high + 0.04 * (high - low))
+    for level in (0, 1):
         ax.axhline(level, color=style.MUTED, linewidth=0.6, zorder=1)
-        beside = {"xycoords": ("axes fraction", "data"), "xytext": (0, 2), "textcoords": "offset points"}
-        ax.annotate(name, (1, level), ha="right", color=style.MUTED, fontsize=7.5, **beside)
     ax.set_ylabel("Captured share")
     ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
@@ -93,11 +92,13 @@ def _share_axis(ax: Axes, least: float, most: float) -> None:
 
 def _finding(study: BacktestResult, error: float) -> str:
     shares = study.captured_share.dropna(axis=1)
-    figure = "windfall" if "windfall" in shares else str(shares.columns[0])
-    return (
-        f"{bidders_of(study, capital=True)} capture {percent(shares[figure][error])} of what perfect foresight "
-        f"changes in the {FIGURE_NAMES[figure]}{at_error(study, error)}"
-    )
+    # The windfall comes last, since a slight shift of the spot price can swing its share.
+    figure = next(name for name in ("congestion_cost", "redispatch_mwh", "windfall") if name in shares)
+    finding = (
+        f"{at_error(study, error)}, {bidders_of(study)} cause {percent(shares[figure][error])} of perfect "
+        f"foresight's change in {FIGURE_NAMES[figure]}"
+    ).lstrip(", ")
+    return finding[0].upper() + finding[1:]
 
 
 def _coverage(briefing: BriefingData, study: BacktestResult) -> str:

@@ -1,8 +1,12 @@
 """Which runs can be backtested, and what a backtest leaves out of a case."""
 
+import numpy as np
+
 from incdec.agents.forecasters import HOURS_PER_DAY, SAME_HOUR
 from incdec.cases.case import contents
+from incdec.markets.instruments.support import Support
 from incdec.markets.system.linking import Linking
+from incdec.markets.system.power_system import PowerSystem
 from incdec.studies.backtest.days import day_ranges
 from incdec.studies.blocks.request import Request
 
@@ -27,6 +31,11 @@ def why_no_backtest(request: Request, fewest_days: int = FEWEST_DAYS) -> str | N
             "A backtest forecasts no imbalance prices, which bidders need under errors after the spot market. "
             "Set uncertainty.forecast_timing=before-spot, or use backtest.forecast_error alone."
         )
+    if _support_ends_at_negative_prices(request):
+        return (
+            "A backtest cannot settle metered support that ends at negative prices, since at a price of 0 only an "
+            "equilibrium tells how much of it is paid. Set support.at_negative_prices=true."
+        )
     if uncertainty.cost_sd:
         return "A backtest takes each unit's cost from the case, and draws none. Set uncertainty.cost_sd=0."
     return None
@@ -48,9 +57,16 @@ def without_links(request: Request) -> tuple[Request, dict[str, str]]:
     return request._replace(case=case), left_out
 
 
+def _support_ends_at_negative_prices(request: Request) -> bool:
+    support = request.case.settings.support
+    if support.at_negative_prices or support.basis != "metered":
+        return False
+    return Support.of_system(PowerSystem(request.case)) is not None
+
+
 def _why_too_short(request: Request, fewest_days: int) -> str | None:
     snapshots = request.snapshots
-    all_weights = contents(request.case).weights.to_numpy(dtype=float)
+    all_weights = np.asarray(contents(request.case).weights, dtype=np.float64)
     weights = all_weights[snapshots.start : snapshots.stop]
     hours = float(weights.sum())
     needed = fewest_days * HOURS_PER_DAY

@@ -57,7 +57,7 @@ def run_backtest(
     settings = prepared.case.settings.backtest
     public = PublicForecasts(prepared.system, prepared.snapshots)
     unused = _why_forecasts_are_unused(settings, own, public)
-    errors = settings.errors
+    errors = sorted(settings.forecast_error)
     if unused and "forecast_error" not in settings.model_fields_set:
         errors = [0.0]
     elif unused and any(errors):
@@ -134,7 +134,7 @@ def _tables(benchmarks: Benchmarks, played: dict[float, Tally]) -> dict[str, pd.
 def _built_in(settings: BacktestSettings) -> Forecaster | None:
     """The truth is no forecaster, since none may see it."""
     return {
-        "similar-hours": SimilarHours(settings.similar_hours),
+        "similar-hours": SimilarHours(settings.similar_hours, settings.spot_by_state),
         "yesterday": Yesterday(),
         "none": Forecaster(),
         "truth": None,

@@ -73,8 +73,10 @@ class Benchmarks:
         for figure in SHARED_OUT:
             by_day = [each.days[figure] for each in (played, self._market, self._perfect)]
             columns |= self._compared(figure, *by_day)
-            so_far = np.cumsum(by_day, axis=1)
-            columns[f"{figure}_captured_share_so_far"] = captured_share(*so_far, self._rounding(figure))
+            own, market, perfect = np.cumsum(by_day, axis=1)
+            columns[f"{figure}_captured_share_so_far"] = captured_share(
+                own, market, perfect, self._rounding(figure)
+            )
         return pd.DataFrame(columns, pd.Index([day.number for day in self._days], name="day"))
 
     def units(self, played: Tally) -> pd.DataFrame:

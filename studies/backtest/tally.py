@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from incdec.agents.price_forecast import DayStates
-from incdec.cases.arrays import Floats
+from incdec.cases.arrays import Flags, Floats
 from incdec.equilibrium.profit_options import ProfitOptions
 from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.setup import MarketSetup
@@ -61,7 +61,7 @@ def played_tally(
     figures = tally(block_figures(setup, settlement, cost_based, unanticipated), weights, [slice(None)])
     opens = settlement.outcome.redispatch.opens
     called = np.zeros_like(opens) if expected is None else expected.chance_of_opening > EVEN_ODDS
-    by_snapshot = {
+    by_snapshot: dict[str, Flags | Floats] = {
         "congested_hours": opens,
         "market_congested_hours": unanticipated.outcome.redispatch.opens,
         "called_hours": called,
