@@ -1,7 +1,7 @@
 """Iterate best responses until no bid changes. Each snapshot is a game of its own, unless units link them.
 
-Where bids do not settle, the exact equilibrium is solved for. Games that are not linear, or too large,
-are averaged.
+Where bids do not settle, the exact equilibrium is solved for. Under forecast errors that takes all samples
+together. Games that are not linear, or too large, are averaged.
 """
 
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from incdec.cases.arrays import Flags, Floats
 from incdec.equilibrium.averaging import Averaging, misfit
 from incdec.equilibrium.exact.confirmation import Confirmed
 from incdec.equilibrium.exact.game import Game, can_be_solved, is_linear
+from incdec.equilibrium.exact.joint_search import can_be_solved_jointly, find_jointly
 from incdec.equilibrium.exact.search import find_exact, further_starts
 from incdec.equilibrium.exact.tracing import TooLargeError
 from incdec.equilibrium.indivisibility import commitment_regret
@@ -84,6 +85,7 @@ class BestResponseSearch:
         self._settled = np.zeros(snapshot_count, dtype=bool)  # at a fixed point
         self._given_up = np.zeros(snapshot_count, dtype=bool)
         self._solved: dict[int, Confirmed] = {}  # by the game's first snapshot
+        self._runners_up: dict[int, Confirmed] = {}  # solved beyond the tolerance, so averaging may do better
         self._is_too_large = False  # for the exact method
         self._best: Round | None = None
         self._history: list[dict[str, Floats]] = []
@@ -94,10 +96,14 @@ class BestResponseSearch:
         most_rounds = self._most_rounds()
         if can_be_solved(self._model) and most_rounds > 2:
             self._play(min(ROUNDS_BEFORE_SOLVING, most_rounds - 1), on_round, averages=False)
-            self._solve_the_rest()
+            self._solve_the_rest(find_exact)
+        elif can_be_solved_jointly(self._model) and most_rounds > 2:
+            self._play(min(ROUNDS_BEFORE_SOLVING, most_rounds - 1), on_round, averages=True)
+            self._solve_the_rest(find_jointly)
         # Plants that are on or off cannot be averaged.
         averages = not self._is_integer and (self._is_too_large or not is_linear(self._model))
         self._play(most_rounds, on_round, averages)
+        self._take_better_runners_up()
         return self._result()
 
     def _play(self, most_rounds: int, on_round: Callable[[int], None], averages: bool) -> None:
@@ -158,7 +164,7 @@ class BestResponseSearch:
         explained = commitment_regret(model.settlements, model.odds.believed, model.setup, by_offer)
         return whole, np.full_like(whole, explained[self._strategic].sum())
 
-    def _solve_the_rest(self) -> None:
+    def _solve_the_rest(self, find: Callable[[Game], Confirmed | None]) -> None:
         """Their exact equilibria count as one more round."""
         assert self._best is not None
         model = self._model
@@ -171,7 +177,7 @@ class BestResponseSearch:
             game = self._game(first)
             rows = slice(first, first + len(game.hours))
             try:
-                found = find_exact(game)
+                found = find(game)
             except TooLargeError:
                 self._is_too_large = True
                 continue
@@ -179,6 +185,9 @@ class BestResponseSearch:
             if found is None:
                 continue
             if not found.exact and game.hours[:, 0] @ (found.regret - self._best.regret[rows]) > 0:
+                continue
+            if find is find_jointly and not self._is_within_tolerance(found):
+                self._runners_up[first] = found
                 continue
             # Where remedies leave it a little short of exact, it is still far closer than averaging would come.
             self._solved[first] = found
@@ -191,12 +200,22 @@ class BestResponseSearch:
         self._record_bids(model.spot_bids)
         self._record_figures(figures, np.ones_like(self._settled))
 
+    def _is_within_tolerance(self, found: Confirmed) -> bool:
+        allowed = found.outcomes.tolerance(self._model.odds.true, self._settings.equilibrium.tolerance)
+        return found.exact or bool(np.all(found.regret <= allowed))
+
+    def _take_better_runners_up(self) -> None:
+        assert self._best is not None
+        for t, found in self._runners_up.items():
+            if not self._settled[t] and found.regret[0] < self._best.regret[t]:
+                self._solved[t] = found
+
     def _stalled(self) -> Flags:
-        """Fixed points that leave regret. Integrated units can hold each other's bids in place like that."""
+        """Fixed points that leave regret. Integrated units, or ties under forecast errors, can hold bids like that."""
         assert self._best is not None
         model = self._model
         all_anticipate = model.anticipates[: len(self._strategic)][self._strategic].all()
-        if not all_anticipate or not is_linear(model):
+        if not all_anticipate or not (is_linear(model) or can_be_solved_jointly(model)):
             return np.zeros_like(self._settled)
         return self._by_game(self._best.regret - rounding_allowance(model.settlements[0])) > 0
 
@@ -211,7 +230,9 @@ class BestResponseSearch:
         outcomes = Outcomes(settlements).with_rows({first: found.outcomes for first, found in self._solved.items()})
         lost = best.regret.copy()
         averaged = best.averaged.copy()
+        splits_bids = np.zeros_like(averaged)
         for first, found in self._solved.items():
+            splits_bids[first] = found.splits_bids
             lost[first : first + len(found.regret)] = found.regret
             averaged[first : first + len(found.regret)] = False
         alternatives, failed_starts = self._from_further_starts(outcomes)
@@ -230,6 +251,7 @@ class BestResponseSearch:
             is_one_game=self._is_window,
             alternatives=alternatives,
             failed_starts=failed_starts,
+            splits_bids=splits_bids,
         )
 
     def _from_further_starts(self, outcomes: Outcomes) -> tuple[list[Outcomes], int]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.markets.settlement.settlement import Settlement
+from incdec.markets.solvers.tolerances import SAME_PRICE
 from incdec.markets.system.states import Odds
 
 
@@ -82,6 +83,17 @@ class Outcomes:
                     total[name] = total.get(name, 0) + state_probability * chance * values
         return total
 
+    def tolerance(self, probability: Floats, share_of_turnover: float) -> Floats:
+        """The regret that is allowed, in €/h by snapshot: a share of the spot market's expected turnover."""
+        tolerance = np.zeros(len(self.settlements[0].congestion_cost))
+        for settlement, state_probability in zip(self.settlements, probability, strict=True):
+            spot = settlement.outcome.spot
+            price = spot.price[:, settlement.outcome.inputs.offers.bus]
+            # Bids within SAME_PRICE tie, so a regret that small is none, even at a price of 0.
+            allowed_per_mwh = share_of_turnover * np.abs(price) + SAME_PRICE
+            tolerance += state_probability * (allowed_per_mwh * spot.schedule.clip(min=0)).sum(axis=1)
+        return tolerance
+
 
 @dataclass(frozen=True)
 class Equilibrium:
@@ -102,6 +114,7 @@ class Equilibrium:
     is_one_game: bool = False  # Units link the snapshots, so they are judged together.
     alternatives: Sequence[Outcomes] = ()  # from each further start
     failed_starts: int = 0  # summed over the games
+    splits_bids: Flags | None = None  # Under forecast errors, some unit bids parts of its range apart.
     # For price-making firms: in how many snapshots they cycle, and the least and most of some figures.
     cycled: int = 0
     outcome_range: dict[str, Floats] | None = None
@@ -128,6 +141,7 @@ class Equilibrium:
             commitment_regret=None if self.commitment_regret is None else self.commitment_regret[:count],
             fixed_point=self.fixed_point[:count],
             averaged=self.averaged[:count],
+            splits_bids=None if self.splits_bids is None else self.splits_bids[:count],
             history={name: values[:, :count] for name, values in self.history.items()},
             windfall_spread=self.windfall_spread[:, :count],
             alternatives=[outcomes.head(count) for outcomes in self.alternatives],

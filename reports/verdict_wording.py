@@ -100,6 +100,11 @@ def _particulars(verdict: Verdict) -> list[str]:
             f"The schedule fills the grid exactly{_where(verdict.snapshots_opened_by_chance, verdict)}, "
             "so redispatch opens only with some chance."
         )
+    if verdict.snapshots_with_split_bids:
+        sentences.append(
+            f"Some units split their capacity between several bids{_where(verdict.snapshots_with_split_bids, verdict)}, "
+            "and tables show the mean of those."
+        )
     if verdict.failed_starts:
         sentences.append(f"{counted(verdict.failed_starts, 'start')} found no exact equilibrium.")
     if verdict.distinct_equilibria == 1 and not verdict.failed_starts:

@@ -10,7 +10,6 @@ import pandas as pd
 from incdec.cases.arrays import Floats
 from incdec.equilibrium.regret import rounding_allowance
 from incdec.equilibrium.result import Equilibrium
-from incdec.markets.solvers.tolerances import SAME_PRICE
 from incdec.markets.system.power_system import PowerSystem
 from incdec.studies.metrics.sums import Figures, add_figures
 
@@ -36,6 +35,7 @@ class Verdict:
     windfall_spread: list[float] | None = None  # € at the least and the most over the last rounds, unless exact
     commitment_regret: float | None = None  # €, under integer commitment
     snapshots_opened_by_chance: int | None = None
+    snapshots_with_split_bids: int | None = None  # under forecast errors, where there are any
     # From several starts.
     distinct_equilibria: int | None = None  # the most in any one game
     snapshots_with_several: int | None = None
@@ -68,7 +68,7 @@ def summarise(found: Equilibrium, weights: Floats, share_of_turnover: float) -> 
     history["bid_change"] = found.history["bid_change"].max(axis=1)
     history["unsettled"] = found.history["unsettled"].sum(axis=1)
     outcome_range = found.outcome_range or {}
-    tolerance = _tolerance(found, share_of_turnover)
+    tolerance = found.outcomes.tolerance(found.odds.true, share_of_turnover)
     return Search(
         regret=float(weights @ found.regret),
         commitment_regret=None if found.commitment_regret is None else float(weights @ found.commitment_regret),
@@ -102,6 +102,7 @@ def _judge_games(found: Equilibrium, weights: Floats, tolerance: Floats) -> dict
             "unconverged": not is_exact and regret > weights[game] @ tolerance[game],
             "averaged": found.averaged[game].any(),
             "opened by chance": by_chance[game].any(),
+            "split bids": found.splits_bids is not None and found.splits_bids[game].any(),
         }
         counts.update({name: len(game) for name, holds in findings.items() if holds})
     return dict(counts)  # A checkpoint holds only plain data.
@@ -162,6 +163,7 @@ class Convergence:
             inexact_snapshots=snapshots["inexact"],
             commitment_regret=None if total.commitment_regret is None else round(total.commitment_regret, 6),
             snapshots_opened_by_chance=snapshots["opened by chance"],
+            snapshots_with_split_bids=snapshots["split bids"] or None,
         )
         if verdict.fixed_point:
             return verdict
@@ -188,18 +190,6 @@ class Convergence:
 
     def _with_mean_price(self, sums: Figures) -> Figures:
         return sums | {"spot_price": sums["spot_price"] / self._total.hours}
-
-
-def _tolerance(found: Equilibrium, share_of_turnover: float) -> Floats:
-    """The regret that is allowed, in €/h by snapshot: a share of the spot market's expected turnover."""
-    tolerance = np.zeros(len(found.regret))
-    for settlement, probability in zip(found.settlements, found.odds.true, strict=True):
-        spot = settlement.outcome.spot
-        price = spot.price[:, settlement.outcome.inputs.offers.bus]
-        # Bids within SAME_PRICE tie, so a regret that small is none, even at a price of 0.
-        allowed_per_mwh = share_of_turnover * np.abs(price) + SAME_PRICE
-        tolerance += probability * (allowed_per_mwh * spot.schedule.clip(min=0)).sum(axis=1)
-    return tolerance
 
 
 def _rounds(count: int) -> pd.RangeIndex:
