@@ -14,7 +14,7 @@ from incdec.agents.risk import Risk
 from incdec.cases.arrays import Flags, Floats
 from incdec.equilibrium.exact.confirmation import Confirmed, _auction, _by_state, _endings, _is_cleared
 from incdec.equilibrium.exact.proposal import Proposal
-from incdec.equilibrium.exact.samples import SAME_SHARE, Sample, Samples
+from incdec.equilibrium.exact.samples import Sample, Samples
 from incdec.equilibrium.regret import regret, rounding_allowance
 from incdec.equilibrium.result import Outcomes
 from incdec.markets.settlement.settlement import Settlement
@@ -35,7 +35,7 @@ def confirm_jointly(samples: Samples, proposals: Sequence[Proposal], values: Flo
     """None if no bids clear as proposed. `values` are by sample and flexible offer, and pick among equal bids."""
     game = samples.game
     prices = np.array([proposal.spot_prices[0][samples.zone_of_offer] for proposal in proposals])
-    common = common_bids(samples.shares([proposal.plan for proposal in proposals]), prices, values)
+    common = common_bids(samples.shares([proposal.plan for proposal in proposals]), samples.blur, prices, values)
     if common is None:
         return None
 
@@ -71,26 +71,26 @@ def confirm_jointly(samples: Samples, proposals: Sequence[Proposal], values: Flo
     )
 
 
-def common_bids(shares: Floats, prices: Floats, values: Floats) -> CommonBids | None:
+def common_bids(shares: Floats, blur: Floats, prices: Floats, values: Floats) -> CommonBids | None:
     """Bids that sell these shares at these prices, or None if an offer sells less at a higher price.
 
     Arrays are by sample and offer. The first offer below needs two bids, and the second can bid its value.
 
     >>> shares, prices = np.array([[0.5, 0.0], [0.75, 1.0]]), np.array([[20.0, 20.0], [40.0, 40.0]])
-    >>> common_bids(shares, prices, values=np.full((2, 2), 25.0))
+    >>> common_bids(shares, np.zeros((2, 2)), prices, values=np.full((2, 2), 25.0))
     CommonBids(mean=array([30., 25.]), is_split=array([ True, False]))
     """
     rising = np.lexsort((shares, prices.round(6)), axis=0)
-    shares, prices, values = (np.take_along_axis(each, rising, axis=0) for each in (shares, prices, values))
-    reached = np.nan_to_num(np.fmax.accumulate(shares, axis=0))
-    if np.any(shares < reached - 10 * SAME_SHARE):
+    shares, blur, prices, values = (np.take_along_axis(each, rising, axis=0) for each in (shares, blur, prices, values))
+    if np.any(shares + blur < np.fmax.accumulate(shares - blur, axis=0)):
         return None
-    sells = shares > SAME_SHARE
+    sells = shares > blur
     lowest_sale = np.where(sells, prices, np.inf).min(axis=0)
-    highest_refusal = np.where(shares < 1 - SAME_SHARE, prices, -np.inf).max(axis=0)
+    highest_refusal = np.where(shares < 1 - blur, prices, -np.inf).max(axis=0)
     is_split = highest_refusal > lowest_sale + SAME_PRICE
 
     # Each part bids the lowest price at which it sells, and what never sells bids the highest of all.
+    reached = np.nan_to_num(np.fmax.accumulate(shares, axis=0))
     parts = np.diff(reached, axis=0, prepend=0)
     of_parts = (parts * prices).sum(axis=0) + (1 - reached[-1]) * prices[-1]
     first_sale = np.where(sells.any(axis=0), sells.argmax(axis=0), len(sells) - 1)

@@ -5,7 +5,6 @@ Each sample has its own stages. What joins them is that a unit bids once for all
     the share of an offer that is sold in one sample  ≤  the share that is sold in the next.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -29,7 +28,7 @@ class JointFormulation:
         guesses: Sequence[Guess],
         order: Ints,
         surcharge: Floats,
-        watched: defaultdict[int, Watched],
+        watched: Sequence[Watched],
         seed: int,
     ) -> None:
         """`surcharge` is added to each flexible offer's value in each sample, in €/MWh."""
@@ -47,6 +46,7 @@ class JointFormulation:
         offers = np.array([self.columns(k, part.spot.offers[0]) for k, part in enumerate(self.parts)])
         self._offer_columns = offers[:, samples.flexible]
         self.problem = self._without_rows(surcharge).with_rows(self._rising_shares())
+        self.share_rows = slice(len(self.problem.row_weight))
         self._add({k: [_all_rows(part.problem)] for k, part in enumerate(self.parts)})
 
     def columns(self, sample: int, variables: Ints) -> Ints:

@@ -11,7 +11,8 @@ zones and changing sizes must answer to the ironed prices, so the next pass char
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -32,9 +33,9 @@ from incdec.equilibrium.exact.search import _first_guess, _is_same, _next_guess
 from incdec.equilibrium.exact.solving import solve
 from incdec.markets.solvers.tolerances import EngineError
 
-MOST_PASSES = 20
-SAME_SURCHARGE = 1e-8  # €/MWh
-import os; DEBUG=os.environ.get("DBG")
+MOST_PASSES = 40
+SAME_IRONING = 1e-8  # €/MWh
+
 
 def can_be_solved_jointly(model: MarketModel) -> bool:
     """Whether bidders best-respond in several spot markets of snapshots that stand alone, at zonal prices."""
@@ -51,65 +52,76 @@ def can_be_solved_jointly(model: MarketModel) -> bool:
 
 def find_jointly(game: Game) -> Confirmed | None:
     """If none is exact, the confirmed outcome with the least regret, if there is any."""
-    search = _JointSearch(Samples(game))
+    best = None
+    for confirmed in _attempts(Samples(game)):
+        if confirmed.exact:
+            return confirmed
+        if best is None or confirmed.regret[0] < best.regret[0]:
+            best = confirmed
+    return best
+
+
+def _attempts(samples: Samples) -> Iterator[Confirmed]:
     for from_vertex in (False, True):
-        try:
-            search.run(from_vertex)
-        except (NoSolutionError, EngineError, InputError) as e:
-            if DEBUG: print("   ERR",repr(e)[:100])
-            continue  # A solver lost its way, or the schedule leaves the operator no dispatch.
-        break
-    return search.best
+        # A solver may lose its way, or the schedule may leave the operator no dispatch.
+        with suppress(NoSolutionError, EngineError, InputError):
+            yield from _passes(samples, from_vertex)
+            return
 
 
-class _JointSearch:
-    """Keeps what its passes have in common: the constraints that matter, and the best outcome so far."""
+def _passes(samples: Samples, from_vertex: bool) -> Iterator[Confirmed]:
+    """Those that the markets confirm. They end once the next would be the same as the last."""
+    setup = samples.game.setup
+    penalties = [np.full(len(sample.states), setup.auction_terms.penalty) for sample in samples.each]
+    guesses = list(map(_first_guess, samples.each, penalties))
+    order = samples.order_at_cost()
+    ironing = _Ironing(samples)
+    watched: list[Watched] = [defaultdict(list) for _ in samples.each]
+    for _ in range(MOST_PASSES):
+        joint = JointFormulation(samples, guesses, order, ironing.surcharge(), watched, seed=int(from_vertex))
+        solutions = select_jointly(joint, solve(joint, None, from_vertex))
+        proposals = list(map(read_proposal, joint.parts, solutions))
+        next_guesses = list(map(_next_guess, samples.each, guesses, proposals, penalties))
+
+        to_offers = np.array([each.spot_prices[0][: samples.zone_count] for each in proposals]) + ironing.amount
+        next_order = samples.reordered(order, samples.shares([each.plan for each in proposals]), to_offers)
+        prices = samples.ironed(next_order, to_offers)
+        posted = prices.clip(setup.spot_terms.floor, setup.spot_terms.cap).round(9) + 0.0
+        values = np.vstack([bids.at_guess for bids in map(linear_bids, samples.each, next_guesses)])
+        confirmed = confirm_jointly(samples, _with_prices(proposals, posted), values[:, samples.flexible])
+        if confirmed:
+            yield confirmed
+
+        has_moved = ironing.move_towards(to_offers - prices)
+        if not has_moved and np.array_equal(order, next_order) and all(map(_is_same, guesses, next_guesses)):
+            return
+        guesses, order = next_guesses, next_order
+
+
+class _Ironing:
+    """What offers are taken to get beyond their zone's price, in €/MWh by sample and zone."""
 
     def __init__(self, samples: Samples) -> None:
         self._samples = samples
-        self._watched: defaultdict[int, Watched] = defaultdict(lambda: defaultdict(list))
-        self._penalty = samples.game.setup.auction_terms.penalty
-        self.best: Confirmed | None = None
+        self.amount = np.zeros((len(samples.each), samples.zone_count))
+        self._last_gap = np.zeros_like(self.amount)
+        self._step = np.ones(samples.zone_count)
 
-    def run(self, from_vertex: bool) -> None:
-        samples = self._samples
-        terms = samples.game.setup.spot_terms
-        penalties = [np.full(len(sample.states), self._penalty) for sample in samples.each]
-        guesses = list(map(_first_guess, samples.each, penalties))
-        order = samples.order_at_cost()
-        ironing = np.zeros(order.shape)  # what offers are taken to get beyond the zone's price
-        surcharge = np.zeros(samples.size.shape)
-        for _ in range(MOST_PASSES):
-            joint = JointFormulation(samples, guesses, order, surcharge, self._watched, seed=int(from_vertex))
-            solutions = select_jointly(joint, solve(joint, None, from_vertex))
-            proposals = list(map(read_proposal, joint.parts, solutions))
-            next_guesses = list(map(_next_guess, samples.each, guesses, proposals, penalties))
-
-            to_offers = np.array([each.spot_prices[0][: samples.zone_count] for each in proposals]) + ironing
-            next_order = samples.reordered(order, samples.shares([each.plan for each in proposals]), to_offers)
-            prices = samples.ironed(next_order, to_offers)
-            values = np.vstack([linear_bids(*pair).at_guess for pair in zip(samples.each, next_guesses, strict=True)])
-            posted = _with_prices(proposals, prices.clip(terms.floor, terms.cap).round(9) + 0.0)
-            confirmed = confirm_jointly(samples, posted, values[:, samples.flexible])
-            if DEBUG: print("   ",_,confirmed and confirmed.regret, "iron",np.abs(to_offers-prices).max().round(5),"d",np.abs(to_offers-prices-ironing).max().round(6),"ord",(order!=next_order).sum(),"doubt",sum(len(g.doubtful) for g in next_guesses),"same",all(map(_is_same, guesses, next_guesses)))
-            if confirmed and (confirmed.exact or self.best is None or confirmed.regret < self.best.regret):
-                self.best = confirmed
-            if confirmed and confirmed.exact:
-                return
-
-            ironing = to_offers - prices
-            next_surcharge = self._surcharge(ironing)
-            is_same = np.array_equal(order, next_order) and all(map(_is_same, guesses, next_guesses))
-            if is_same and np.abs(next_surcharge - surcharge).max() <= SAME_SURCHARGE:
-                return
-            guesses, order, surcharge = next_guesses, next_order, next_surcharge
-
-    def _surcharge(self, ironing: Floats) -> Floats:
-        """On an offer's mean size, so that it adds up to nothing over samples that share a price."""
+    def surcharge(self) -> Floats:
+        """By sample and offer. It is on the offer's mean size, so it adds up to nothing where prices are shared."""
         samples = self._samples
         size = samples.size
         per_mwh = np.divide(size.mean(axis=0), size, out=np.zeros_like(size), where=samples.is_on_offer)
-        return -ironing[:, samples.zone_of_offer] * per_mwh
+        return -self.amount[:, samples.zone_of_offer] * per_mwh
+
+    def move_towards(self, target: Floats) -> bool:
+        """Whether there was any way to go. A zone that has overshot takes shorter steps, or zones would cycle."""
+        gap = target - self.amount
+        has_overshot = (gap * self._last_gap).sum(axis=0) < 0
+        self._step = np.where(has_overshot, self._step / 2, np.minimum(1.5 * self._step, 1))
+        self._last_gap = gap
+        self.amount = self.amount + self._step * gap
+        return bool(np.abs(gap).max() > SAME_IRONING)
 
 
 def _with_prices(proposals: Sequence[Proposal], prices: Floats) -> list[Proposal]:

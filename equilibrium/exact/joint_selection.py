@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from incdec.cases.arrays import Floats, Ints
 from incdec.equilibrium.exact.complementarity import Basis
@@ -103,9 +104,8 @@ def _by_tie_rule(joint: JointFormulation, vertex: Vertex) -> Floats:
 
 def _by_price_rule(joint: JointFormulation, vertex: Vertex) -> Floats:
     """Spot prices that keep to their range and order, the least chances of opening, and then the least prices."""
-    problem = joint.problem
     setup = joint.game.setup
-    face = SparseFace.of_duals(replace(problem.programme, rows=problem.priced), vertex)
+    face = _dual_face(joint, vertex)
 
     spot_stages: list[tuple[int, Stage]] = [(k, part.spot) for k, part in enumerate(joint.parts)]
     face, spot_prices, spot_weights = _with_prices(joint, face, spot_stages)
@@ -138,6 +138,30 @@ def _by_price_rule(joint: JointFormulation, vertex: Vertex) -> Floats:
         square[prices] = weights
     everything = np.arange(len(face.value))
     return nearest_point(face, everything, np.zeros(len(everything)), *squares)[: len(vertex.dual)]
+
+
+def _dual_face(joint: JointFormulation, vertex: Vertex) -> SparseFace:
+    """Without the duals that only pass an offer's gain from one sample to another.
+
+    Offers that sell always or never meet all their bounds and rows at once, and a direction for each would take
+    minutes. So a row that holds no offer back gets no price, and nor does the bound of a volume that rows hold there.
+    """
+    programme = joint.problem.programme
+    is_basic, row_is_basic = np.split(vertex.basic, [joint.column_count])
+    is_idle = np.zeros_like(row_is_basic)
+    is_idle[joint.share_rows] = row_is_basic[joint.share_rows]
+
+    holding = abs(programme.rows[joint.share_rows][~is_idle[joint.share_rows]])
+    _, chain = connected_components(holding.T @ holding, directed=False)
+    is_held = is_basic & np.isin(chain, chain[~is_basic])
+    relaxed = replace(
+        programme,
+        rows=joint.problem.priced,
+        lower=np.where(is_held, -np.inf, programme.lower),
+        upper=np.where(is_held, np.inf, programme.upper),
+        row_upper=np.where(is_idle, np.inf, programme.row_upper),
+    )
+    return SparseFace.of_duals(relaxed, vertex)
 
 
 def _with_prices(

@@ -11,11 +11,10 @@ from scipy.optimize import isotonic_regression
 
 from incdec.cases.arrays import Floats, Ints
 from incdec.equilibrium.exact.columns import NO_RANGE
+from incdec.equilibrium.exact.complementarity import BOUND_NOISE
 from incdec.equilibrium.exact.game import Game
 from incdec.markets.spot import SpotMarket
 from incdec.markets.system.states import Odds
-
-SAME_SHARE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -54,6 +53,8 @@ class Samples:
         self.lower: Floats = ranges[:, 0]
         self.size: Floats = ranges[:, 1] - ranges[:, 0]
         self.is_on_offer = self.size > NO_RANGE
+        # The noise that removes ties adds up along the order. Within this much, a share is not known.
+        self.blur: Floats = BOUND_NOISE * len(self.each) / self.size.clip(min=NO_RANGE)
 
     def shares(self, schedules: list[Floats]) -> Floats:
         """How much of each offer's range is sold, and NaN where it has none."""
@@ -77,8 +78,8 @@ class Samples:
         """Neighbours in which a zone sells the same shares can change places, so they are sorted by price."""
         columns = []
         for zone, samples in enumerate(order.T):
-            steps = np.diff(shares[samples][:, self.zone_of_offer == zone], axis=0)
-            run = np.append(0, np.any(steps > SAME_SHARE, axis=1).cumsum())
+            steps_up = (shares - self.blur)[samples[1:]] > (shares + self.blur)[samples[:-1]]
+            run = np.append(0, steps_up[:, self.zone_of_offer == zone].any(axis=1).cumsum())
             columns.append(samples[np.lexsort((prices[samples, zone].round(6), run))])
         return np.column_stack(columns)
 
