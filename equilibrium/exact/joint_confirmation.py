@@ -45,7 +45,9 @@ def confirm_jointly(samples: Samples, proposals: Sequence[Proposal], values: Flo
     believed = []
     for sample, proposal in zip(samples.each, proposals, strict=True):
         bids = sample.plan_cost.copy()
-        bids[:, samples.flexible] = np.where(game.anticipates[samples.flexible], common.mean, bids[:, samples.flexible])
+        bids[:, samples.flexible] = np.where(
+            game.anticipates[samples.flexible], common.mean, bids[:, samples.flexible]
+        )
         spot = proposal.spot(sample, bids)
         if not (_fixed_bids_fit_prices(sample, spot) and _trade_fits_prices(sample, proposal)):
             return None
@@ -81,7 +83,9 @@ def common_bids(shares: Floats, blur: Floats, prices: Floats, values: Floats) ->
     CommonBids(mean=array([30., 25.]), is_split=array([ True, False]))
     """
     rising = np.lexsort((shares, prices.round(6)), axis=0)
-    shares, blur, prices, values = (np.take_along_axis(each, rising, axis=0) for each in (shares, blur, prices, values))
+    shares, blur, prices, values = (
+        np.take_along_axis(each, rising, axis=0) for each in (shares, blur, prices, values)
+    )
     if np.any(shares + blur < np.fmax.accumulate(shares - blur, axis=0)):
         return None
     sells = shares > blur

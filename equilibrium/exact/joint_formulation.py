@@ -15,6 +15,7 @@ from incdec.cases.arrays import Floats, Ints
 from incdec.equilibrium.exact.complementarity import Complementarity, Rows
 from incdec.equilibrium.exact.formulation import Formulation, Watched
 from incdec.equilibrium.exact.game import Guess
+from incdec.equilibrium.exact.pools import Pools
 from incdec.equilibrium.exact.samples import Samples
 from incdec.markets.solvers.programme import Programme
 
@@ -27,11 +28,12 @@ class JointFormulation:
         samples: Samples,
         guesses: Sequence[Guess],
         order: Ints,
-        surcharge: Floats,
         watched: Sequence[Watched],
+        *,
+        has_pools: bool,
         seed: int,
     ) -> None:
-        """`surcharge` is added to each flexible offer's value in each sample, in €/MWh."""
+        """Unless it `has_pools`, prices may fall along the order."""
         self.game = samples.game
         self.samples = samples
         self.order = order
@@ -40,13 +42,16 @@ class JointFormulation:
             for k, (sample, guess) in enumerate(zip(samples.each, guesses, strict=True))
         ]
         self._first_column = np.cumsum([0, *(len(part.problem.weight) for part in self.parts)])
-        self.column_count = int(self._first_column[-1])
+        self.first_pool_column = int(self._first_column[-1])
+        self._pools = Pools(samples, order if has_pools else order[:1], self.first_pool_column)
+        self.column_count = self._pools.column_count
         self.rows_of: list[Ints] = [np.zeros(0, dtype=int) for _ in self.parts]  # in the joint problem
 
         offers = np.array([self.columns(k, part.spot.offers[0]) for k, part in enumerate(self.parts)])
         self._offer_columns = offers[:, samples.flexible]
-        self.problem = self._without_rows(surcharge).with_rows(self._rising_shares())
+        self.problem = self._without_rows().with_rows(self._rising_shares())
         self.share_rows = slice(len(self.problem.row_weight))
+        self.problem = self.problem.with_rows(self._pools.rows(self._offer_columns))
         self._add({k: [_all_rows(part.problem)] for k, part in enumerate(self.parts)})
 
     def columns(self, sample: int, variables: Ints) -> Ints:
@@ -54,7 +59,7 @@ class JointFormulation:
         return np.asarray(self._first_column[sample] + self.parts[sample].variables.column[variables])
 
     def by_sample(self, by_column: Floats) -> list[Floats]:
-        return np.split(by_column[: self.column_count], self._first_column[1:-1])
+        return np.split(by_column, self._first_column[1:])[:-1]
 
     def add_tight_rows(self, volumes: Floats, room: float) -> list[Rows]:
         """For the constraints that have less than `room` MW left at these volumes."""
@@ -68,11 +73,9 @@ class JointFormulation:
     def on_joint_rows(self, sample: int, on_its_rows: Any) -> sparse.csr_array:
         return _moved(on_its_rows, self.rows_of[sample], len(self.problem.row_weight))
 
-    def _without_rows(self, surcharge: Floats) -> Complementarity:
-        problems = [part.problem for part in self.parts]
+    def _without_rows(self) -> Complementarity:
+        problems = [*(part.problem for part in self.parts), self._pools.problem]
         cost = np.concatenate([each.programme.cost for each in problems])
-        on_offer = self.samples.is_on_offer
-        cost[self._offer_columns[on_offer]] += (self.samples.weights[:, None] * surcharge)[on_offer]
         lower = np.concatenate([each.programme.lower for each in problems])
         upper = np.concatenate([each.programme.upper for each in problems])
         no_rows = sparse.csr_array((0, self.column_count))
@@ -111,11 +114,16 @@ class JointFormulation:
         row_count = len(self.problem.row_weight)
         for sample, its_rows in by_sample.items():
             columns = np.arange(*self._first_column[sample : sample + 2])
+            if not its_rows:
+                continue
+            part = self.parts[sample]
+            on_pools = self._pools.priced(sample, part.price_per_row(part.spot))
             for rows in its_rows:
+                its_numbers = len(self.rows_of[sample]) + np.arange(len(rows.lower))
                 self.rows_of[sample] = np.append(self.rows_of[sample], row_count + np.arange(len(rows.lower)))
                 row_count += len(rows.lower)
                 matrix, priced = (_moved(each, columns, self.column_count) for each in (rows.matrix, rows.priced))
-                added.append(rows._replace(matrix=matrix, priced=priced))
+                added.append(rows._replace(matrix=matrix, priced=priced + on_pools[its_numbers]))
         if added:
             matrices, priced_matrices, *by_row = zip(*added, strict=True)
             stacked = [sparse.vstack(blocks, format="csr") for blocks in (matrices, priced_matrices)]

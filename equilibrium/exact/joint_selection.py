@@ -52,7 +52,8 @@ def _by_column(joint: JointFormulation, given: Callable[[Formulation], list[tupl
         for variables, values in given(part):
             by_variable[variables] = values
         by_sample.append(by_variable[part.variables.is_column])
-    return np.concatenate(by_sample)
+    values = np.concatenate(by_sample)
+    return np.pad(values, (0, joint.column_count - len(values)))
 
 
 def _overloads(joint: JointFormulation, sample: int) -> dict[int, int]:
@@ -90,14 +91,15 @@ def _by_tie_rule(joint: JointFormulation, vertex: Vertex) -> Floats:
 
     programme = joint.problem.programme
     columns = np.arange(joint.column_count)
+    programme = programme.fixed(columns >= joint.first_pool_column, vertex.value[columns])
     face = SparseFace.of_optima(programme, vertex, SAME_COST * joint.samples.weights.min())
     face = face.least(columns, _by_column(joint, kinds)).least(columns, _by_column(joint, ranks))
 
     pro_rata = _by_column(joint, lambda part: [(part.spot.offers, part.game.hours)])
-    pro_rata /= programme.upper - programme.lower
+    pro_rata /= joint.problem.programme.upper - joint.problem.programme.lower
     target = np.where(pro_rata > 0, programme.lower, 0).clip(programme.lower, programme.upper)
     size = np.maximum(programme.upper, -programme.lower).clip(1, 1e6)
-    others = np.where(joint.problem.in_spot & (pro_rata == 0), 1 / size, 0)
+    others = _by_column(joint, lambda part: [(part.spot.transfers, 1)]) / size
     volumes = nearest_point(face, columns, target, pro_rata, others).clip(programme.lower, programme.upper)
     return np.append(volumes, programme.rows @ volumes)
 
@@ -168,7 +170,9 @@ def _with_prices(
     joint: JointFormulation, face: SparseFace, stages: list[tuple[int, Stage]]
 ) -> tuple[SparseFace, Ints, Floats]:
     """The face with the prices at the places of these samples' stages, their positions, and their weights."""
-    blocks = [joint.on_joint_rows(k, joint.parts[k].price_per_row(stage)[stage.market.is_place]) for k, stage in stages]
+    blocks = [
+        joint.on_joint_rows(k, joint.parts[k].price_per_row(stage)[stage.market.is_place]) for k, stage in stages
+    ]
     weights = np.repeat(joint.samples.weights[[k for k, _ in stages]], [block.shape[0] for block in blocks])
     per_column = sparse.csr_array((len(weights), joint.column_count))
     return *face.with_quantities(sparse.hstack([per_column, sparse.vstack(blocks)], format="csr")), weights
