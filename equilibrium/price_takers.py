@@ -184,10 +184,10 @@ class BestResponseSearch:
             self._given_up[rows] = is_linear(model)
             if found is None:
                 continue
-            if not found.exact and game.hours[:, 0] @ (found.regret - self._best.regret[rows]) > 0:
-                continue
             if find is find_jointly and not self._is_within_tolerance(found):
-                self._runners_up[first] = found
+                self._keep_as_runner_up(first, found)
+                continue
+            if not found.exact and game.hours[:, 0] @ (found.regret - self._best.regret[rows]) > 0:
                 continue
             # Where remedies leave it a little short of exact, it is still far closer than averaging would come.
             self._solved[first] = found
@@ -204,6 +204,12 @@ class BestResponseSearch:
         allowed = found.outcomes.tolerance(self._model.odds.true, self._settings.equilibrium.tolerance)
         return found.exact or bool(np.all(found.regret <= allowed))
 
+    def _keep_as_runner_up(self, t: int, found: Confirmed) -> None:
+        """It counts towards the range of the windfall. Bids that have stalled would otherwise show none."""
+        self._runners_up[t] = found
+        self._given_up[t] = self._settled[t]
+        self._settled[t] = False
+
     def _take_better_runners_up(self) -> None:
         assert self._best is not None
         for t, found in self._runners_up.items():
@@ -211,7 +217,7 @@ class BestResponseSearch:
                 self._solved[t] = found
 
     def _stalled(self) -> Flags:
-        """Fixed points that leave regret. Integrated units, or ties under forecast errors, can hold bids like that."""
+        """Fixed points that leave regret. Integrated units, or ties under forecast errors, can hold bids so."""
         assert self._best is not None
         model = self._model
         all_anticipate = model.anticipates[: len(self._strategic)][self._strategic].all()
@@ -281,9 +287,12 @@ class BestResponseSearch:
         if self._settled.all():
             return spread
         beyond_outcome = np.array([self._by_game(each) for each in self._surplus_by_round])
-        beyond_outcome -= self._by_game(self._bidders_surplus(outcomes))
+        reported = self._by_game(self._bidders_surplus(outcomes))
+        beyond_outcome -= reported
         for t in np.flatnonzero(~self._settled).tolist():
             played = beyond_outcome[1:, t][~np.isnan(beyond_outcome[1:, t])][-LAST_ROUNDS:]
+            if t in self._runners_up:
+                played = np.append(played, self._bidders_surplus(self._runners_up[t].outcomes) - reported[t])
             spread[:, t] = played.min(initial=0), played.max(initial=0)
         return spread
 
@@ -291,7 +300,7 @@ class BestResponseSearch:
         """€/h by snapshot. It differs from the windfall by the same amount in every round."""
         offers = self._inputs.offers
         bidders = np.unique(offers.unit[offers.flexible])
-        total = np.zeros(len(self._settled))
+        total = np.zeros(len(outcomes.settlements[0].surplus))
         for state, probability in enumerate(self._model.odds.true):
             total += probability * outcomes.expected_surplus(state)[:, bidders].sum(axis=1)
         return total

@@ -101,10 +101,8 @@ def _particulars(verdict: Verdict) -> list[str]:
             "so redispatch opens only with some chance."
         )
     if verdict.snapshots_with_split_bids:
-        sentences.append(
-            f"Some units split their capacity between several bids{_where(verdict.snapshots_with_split_bids, verdict)}, "
-            "and tables show the mean of those."
-        )
+        where = _where(verdict.snapshots_with_split_bids, verdict)
+        sentences.append(f"Some units split their capacity between several bids{where}. Tables show the mean bid.")
     if verdict.failed_starts:
         sentences.append(f"{counted(verdict.failed_starts, 'start')} found no exact equilibrium.")
     if verdict.distinct_equilibria == 1 and not verdict.failed_starts:

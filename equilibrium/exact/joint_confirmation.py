@@ -12,7 +12,7 @@ from scipy import sparse
 
 from incdec.agents.risk import Risk
 from incdec.cases.arrays import Flags, Floats
-from incdec.equilibrium.exact.confirmation import Confirmed, _auction, _by_state, _endings, _is_cleared
+from incdec.equilibrium.exact.confirmation import Confirmed, auction_of, endings_of, is_cleared, outcomes_of
 from incdec.equilibrium.exact.proposal import Proposal
 from incdec.equilibrium.exact.samples import Sample, Samples
 from incdec.equilibrium.regret import regret, rounding_allowance
@@ -104,16 +104,16 @@ def common_bids(shares: Floats, blur: Floats, prices: Floats, values: Floats) ->
 
 def _settled(sample: Sample, proposal: Proposal, spot: SpotResult) -> Outcomes | None:
     """None if the ordinary auction does not bear out the proposal's prices."""
-    endings = _endings(sample, proposal)
+    endings = endings_of(sample, proposal)
     asks_price = sample.anticipates[None]
     settlements = []
     for ending in endings:
         inputs = sample.markets_by_state[ending.state].inputs
-        auction = _auction(sample, proposal, ending, spot, inputs.cost)
-        if not _is_cleared(sample, proposal, ending.state, spot, auction):
+        auction = auction_of(sample, proposal, ending, spot, inputs.cost)
+        if not is_cleared(sample, proposal, ending.state, spot, auction):
             return None
         settlements.append(settle_at_auction_prices(Outcome(inputs, spot, auction), sample.setup, asks_price))
-    return _by_state(sample, proposal, endings, settlements)
+    return outcomes_of(sample, proposal, endings, settlements)
 
 
 def _fixed_bids_fit_prices(sample: Sample, spot: SpotResult) -> bool:

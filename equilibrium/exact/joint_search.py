@@ -27,7 +27,7 @@ from incdec.equilibrium.exact.joint_selection import select_jointly
 from incdec.equilibrium.exact.linear_bids import linear_bids
 from incdec.equilibrium.exact.proposal import Proposal, read_proposal
 from incdec.equilibrium.exact.samples import Samples
-from incdec.equilibrium.exact.search import _first_guess, _is_same, _next_guess
+from incdec.equilibrium.exact.search import first_guess, guess_after, is_same_guess
 from incdec.equilibrium.exact.solving import solve
 from incdec.markets.solvers.tolerances import SAME_PRICE, EngineError
 
@@ -65,13 +65,13 @@ def _passes(samples: Samples) -> Iterator[Confirmed]:
     """Those that the markets confirm. They end once the next would be the same as the last."""
     setup = samples.game.setup
     penalties = [np.full(len(sample.states), setup.auction_terms.penalty) for sample in samples.each]
-    guesses = list(map(_first_guess, samples.each, penalties))
+    guesses = list(map(first_guess, samples.each, penalties))
     order = samples.order_at_cost()
     has_pools = False
     watched: list[Watched] = [defaultdict(list) for _ in samples.each]
     for count in range(1, MOST_PASSES + 1):
         proposals = _propose(samples, guesses, order, watched, has_pools)
-        next_guesses = list(map(_next_guess, samples.each, guesses, proposals, penalties))
+        next_guesses = list(map(guess_after, samples.each, guesses, proposals, penalties))
         prices = np.array([each.spot_prices[0][: samples.zone_count] for each in proposals])
         next_order = samples.reordered(order, samples.shares([each.plan for each in proposals]), prices)
         ironed = samples.ironed(next_order, prices)
@@ -89,7 +89,7 @@ def _passes(samples: Samples) -> Iterator[Confirmed]:
             yield confirmed
         if needs_pools:
             has_pools = True
-        elif keeps_order and all(map(_is_same, guesses, next_guesses)):
+        elif keeps_order and all(map(is_same_guess, guesses, next_guesses)):
             return
         guesses, order = next_guesses, next_order
 

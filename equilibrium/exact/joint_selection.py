@@ -12,7 +12,7 @@ from incdec.cases.arrays import Floats, Ints
 from incdec.equilibrium.exact.complementarity import Basis
 from incdec.equilibrium.exact.formulation import Formulation
 from incdec.equilibrium.exact.joint_formulation import JointFormulation
-from incdec.equilibrium.exact.selection import SAME_COST, Selected, _with_new_rows
+from incdec.equilibrium.exact.selection import SAME_COST, Selected, with_new_rows
 from incdec.equilibrium.exact.stages import Stage
 from incdec.markets.solvers.highs import UnboundedError
 from incdec.markets.solvers.least_squares import nearest_point
@@ -28,7 +28,7 @@ def select_jointly(joint: JointFormulation, basis: Basis) -> list[Selected]:
         volumes = _by_tie_rule(joint, vertex)
         if not joint.add_tight_rows(volumes, SAME_MW):
             break
-        vertex = _with_new_rows(joint, vertex)
+        vertex = with_new_rows(joint, vertex)
     reduced_costs = _by_price_rule(joint, vertex._replace(value=volumes))
     row_prices = reduced_costs[joint.column_count :]
     from_penalty = _from_penalty(joint, vertex)
@@ -105,7 +105,7 @@ def _by_tie_rule(joint: JointFormulation, vertex: Vertex) -> Floats:
 
 
 def _by_price_rule(joint: JointFormulation, vertex: Vertex) -> Floats:
-    """Spot prices that keep to their range and order, the least chances of opening, and then the least prices."""
+    """Spot prices within their range and order, the least chances of opening, and then the least prices."""
     setup = joint.game.setup
     face = _dual_face(joint, vertex)
 
@@ -146,7 +146,7 @@ def _dual_face(joint: JointFormulation, vertex: Vertex) -> SparseFace:
     """Without the duals that only pass an offer's gain from one sample to another.
 
     Offers that sell always or never meet all their bounds and rows at once, and a direction for each would take
-    minutes. So a row that holds no offer back gets no price, and nor does the bound of a volume that rows hold there.
+    minutes. So a row that holds no offer back gets no price, and nor does a bound at which rows hold a volume.
     """
     programme = joint.problem.programme
     is_basic, row_is_basic = np.split(vertex.basic, [joint.column_count])
