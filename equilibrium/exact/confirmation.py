@@ -34,6 +34,7 @@ class Confirmed(NamedTuple):
     outcomes: Outcomes
     regret: Floats  # €/h by snapshot
     exact: bool  # for the units that anticipate
+    splits_bids: bool = False  # Under forecast errors, some unit bids parts of its range at different prices.
 
 
 class _Ending(NamedTuple):
@@ -48,7 +49,7 @@ def confirm(game: Game, proposal: Proposal) -> Confirmed | None:
     """None if the proposal is no clearing of the bids that it brings about."""
     if _breaks_limits(game, proposal):
         return None
-    endings = _endings(game, proposal)
+    endings = endings_of(game, proposal)
     states = [ending.state for ending in endings]
     chances = np.array([ending.chance for ending in endings])
     odds = Odds(true=game.odds.true[states] * chances, believed=game.odds.believed[states] * chances)
@@ -57,9 +58,9 @@ def confirm(game: Game, proposal: Proposal) -> Confirmed | None:
     with closing(MarketModel(markets, odds, game.strategies)) as model:
         announced = proposal.spot(game, model.spot_bids)
         announced = proposal.spot(game, _at_local_prices(game, announced, model.spot_bids, anywhere=True))
-        auctions = [_auction(game, proposal, ending, announced, model.redispatch_bids) for ending in endings]
+        auctions = [auction_of(game, proposal, ending, announced, model.redispatch_bids) for ending in endings]
         for state, auction in zip(states, auctions, strict=True):
-            if not _is_cleared(game, proposal, state, announced, auction):
+            if not is_cleared(game, proposal, state, announced, auction):
                 return None
 
         def settled(spot: SpotResult) -> list[Settlement]:
@@ -77,7 +78,7 @@ def confirm(game: Game, proposal: Proposal) -> Confirmed | None:
             lost = by_offer[:, game.anticipates[: by_offer.shape[1]]].sum(axis=1)
             lost_by_all = by_offer[:, game.strategic].sum(axis=1)
             exact = bool(game.hours[:, 0] @ (lost - rounding_allowance(settlements[0])) <= 0)
-            confirmed = Confirmed(_by_state(game, proposal, endings, settlements), lost_by_all, exact)
+            confirmed = Confirmed(outcomes_of(game, proposal, endings, settlements), lost_by_all, exact)
             if exact:
                 break
         return confirmed
@@ -109,7 +110,7 @@ def _at_local_prices(game: Game, spot: SpotResult, bids: Floats, anywhere: bool)
     return bids
 
 
-def _endings(game: Game, proposal: Proposal) -> list[_Ending]:
+def endings_of(game: Game, proposal: Proposal) -> list[_Ending]:
     spot = proposal.spot(game, game.plan_cost)
     endings = []
     for state, markets in enumerate(game.markets_by_state):
@@ -124,7 +125,7 @@ def _endings(game: Game, proposal: Proposal) -> list[_Ending]:
     return endings
 
 
-def _auction(game: Game, proposal: Proposal, ending: _Ending, spot: SpotResult, bids: Floats) -> RedispatchResult:
+def auction_of(game: Game, proposal: Proposal, ending: _Ending, spot: SpotResult, bids: Floats) -> RedispatchResult:
     """The ordinary clearing, with the proposal's prices."""
     market = game.markets_by_state[ending.state].redispatch
     auction = market.hold_auction(spot, bids, as_if_open=ending.as_if_open)
@@ -138,7 +139,7 @@ def _auction(game: Game, proposal: Proposal, ending: _Ending, spot: SpotResult, 
     )
 
 
-def _is_cleared(game: Game, proposal: Proposal, state: int, spot: SpotResult, auction: RedispatchResult) -> bool:
+def is_cleared(game: Game, proposal: Proposal, state: int, spot: SpotResult, auction: RedispatchResult) -> bool:
     """Prices that support one least-cost dispatch support all. So the two dispatches must cost the same."""
     if state not in proposal.dispatches or not auction.opens.any():
         return True
@@ -210,7 +211,7 @@ def _allowed_gap(game: Game) -> float:
     return SAME_PRICE * float((game.hours * (upper - lower)).sum())
 
 
-def _by_state(game: Game, proposal: Proposal, endings: list[_Ending], settlements: list[Settlement]) -> Outcomes:
+def outcomes_of(game: Game, proposal: Proposal, endings: list[_Ending], settlements: list[Settlement]) -> Outcomes:
     by_state: dict[int, Settlement] = {}
     if_shut = {}
     for (state, chance, _), settlement in zip(endings, settlements, strict=True):

@@ -64,7 +64,7 @@ def further_starts(game: Game, count: int) -> Iterator[Confirmed | None]:
     cost = game.plan_cost
     yield _from_start(game, cost)
     penalties = np.full(len(game.markets_by_state), game.setup.auction_terms.penalty)
-    gain = linear_bids(game, _first_guess(game, penalties)).at_guess - cost
+    gain = linear_bids(game, first_guess(game, penalties)).at_guess - cost
     anticipating = np.flatnonzero(game.anticipates)
     real_costs = cost[:, anticipating][:, game.spot_market.inputs.offers.virtual_mw[anticipating] == 0]
     cost_range = np.ptp(real_costs) if real_costs.size else 0.0
@@ -129,7 +129,7 @@ class _Search:
         best = None
         needed = penalties
         for attempt in ATTEMPTS:
-            guess = _first_guess(game, penalties)
+            guess = first_guess(game, penalties)
             for _ in range(MOST_GUESSES):
                 try:
                     proposal = self._propose(guess, attempt)
@@ -139,12 +139,12 @@ class _Search:
                     confirmed = confirm(game, proposal)
                     if confirmed and confirmed.exact:
                         return confirmed, needed
-                    next_guess = _next_guess(game, guess, proposal, penalties)
+                    next_guess = guess_after(game, guess, proposal, penalties)
                 except (NoSolutionError, EngineError, InputError):
                     break  # A solver lost its way, or the schedule leaves the operator no dispatch.
                 if confirmed and (best is None or confirmed.regret.sum() < best.regret.sum()):
                     best = confirmed
-                if _is_same(guess, next_guess):
+                if is_same_guess(guess, next_guess):
                     break
                 if next_guess.doubtful != guess.doubtful and next_guess.doubtful == set(next_guess.auctions):
                     shut = self._without_redispatch(next_guess.doubtful, attempt)
@@ -170,13 +170,13 @@ class _Search:
         return read_proposal(formulation, select(formulation, basis))
 
 
-def _first_guess(game: Game, penalties: Floats) -> Guess:
+def first_guess(game: Game, penalties: Floats) -> Guess:
     spot = game.spot_at_cost
     opening = [state for state in game.believed_states if _opens(game, state, spot)]
     return Guess(spot, {state: _expectation(game, state, spot, penalties[state], chance=1.0) for state in opening})
 
 
-def _next_guess(game: Game, guess: Guess, proposal: Proposal, penalties: Floats) -> Guess:
+def guess_after(game: Game, guess: Guess, proposal: Proposal, penalties: Floats) -> Guess:
     spot = proposal.spot(game, game.plan_cost)
     against_guess = {s for s in game.believed_states if _opens(game, s, spot) != (s in proposal.auctions)}
     doubtful = proposal.doubtful | against_guess
@@ -191,7 +191,7 @@ def _next_guess(game: Game, guess: Guess, proposal: Proposal, penalties: Floats)
     return Guess(spot, auctions, doubtful, holds_bids=guess.holds_bids or is_beyond_range)
 
 
-def _is_same(guess: Guess, other: Guess) -> bool:
+def is_same_guess(guess: Guess, other: Guess) -> bool:
     if guess.doubtful != other.doubtful or guess.holds_bids != other.holds_bids:
         return False
     return np.allclose(guess.spot.schedule, other.spot.schedule) and all(

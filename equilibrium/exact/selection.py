@@ -9,6 +9,7 @@ from scipy import sparse
 from incdec.cases.arrays import Floats, Ints
 from incdec.equilibrium.exact.complementarity import Basis
 from incdec.equilibrium.exact.formulation import Formulation
+from incdec.equilibrium.exact.joint_formulation import JointFormulation
 from incdec.equilibrium.exact.stages import OpeningStage, Stage
 from incdec.markets.solvers.highs import UnboundedError
 from incdec.markets.solvers.least_squares import nearest_point
@@ -35,7 +36,7 @@ def select(formulation: Formulation, basis: Basis) -> Selected:
         # A constraint that is only just met may have a price too, so it needs a row.
         if not formulation.add_tight_rows(volumes, SAME_MW):
             break
-        vertex = _with_new_rows(formulation, vertex)
+        vertex = with_new_rows(formulation, vertex)
     reduced_costs = _by_price_rule(formulation, vertex._replace(value=volumes))
 
     variables = formulation.variables
@@ -140,7 +141,7 @@ def _by_price_rule(formulation: Formulation, vertex: Vertex) -> Floats:
     return nearest_point(face, everything, np.zeros(len(everything)), *weights)[: len(vertex.dual)]
 
 
-def _with_new_rows(formulation: Formulation, vertex: Vertex) -> Vertex:
+def with_new_rows(formulation: Formulation | JointFormulation, vertex: Vertex) -> Vertex:
     """They have no price, and are basic."""
     programme = formulation.problem.programme
     volumes = vertex.value[: len(programme.cost)]

@@ -7,6 +7,7 @@ import numpy as np
 from incdec.cases.arrays import Floats
 from incdec.equilibrium.exact.complementarity import BOUND_NOISE, Basis, Complementarity
 from incdec.equilibrium.exact.formulation import Formulation
+from incdec.equilibrium.exact.joint_formulation import JointFormulation
 from incdec.equilibrium.exact.splitting import Split
 from incdec.equilibrium.exact.tracing import trace
 from incdec.markets.solvers.highs import Options
@@ -19,7 +20,7 @@ HOLD = 1.0  # €/MWh that keep a volume at the schedule of the beliefs. It exce
 LEAST_PULL = 0.05  # €/MWh, on the tied volumes. They are the first that must move.
 
 
-def solve(formulation: Formulation, start_bids: Floats | None, from_vertex: bool) -> Basis:
+def solve(formulation: Formulation | JointFormulation, start_bids: Floats | None, from_vertex: bool) -> Basis:
     """The path starts at the schedule of the last beliefs, or `from_vertex` at a clearing of their bids.
 
     With `start_bids` by snapshot and column of a plan, it starts at a clearing of those.
@@ -33,6 +34,7 @@ def solve(formulation: Formulation, start_bids: Floats | None, from_vertex: bool
         bids = _bids_at(problem, prices)
         volumes = problem.volumes(basis, problem.perturbed)
     else:
+        assert isinstance(formulation, Formulation)
         by_variable = np.zeros(formulation.variables.count)
         by_variable[formulation.spot.plan] = formulation.game.hours * start_bids
         bids = by_variable[formulation.variables.is_column]
@@ -54,7 +56,7 @@ def solve(formulation: Formulation, start_bids: Floats | None, from_vertex: bool
         bids = _bids_at(problem, problem.reduced_costs(basis, problem.perturbed)[len(bids) :])
 
 
-def _iterate_beliefs(formulation: Formulation) -> tuple[Basis, Floats]:
+def _iterate_beliefs(formulation: Formulation | JointFormulation) -> tuple[Basis, Floats]:
     """One LP holds all stages, with the grid's prices in the spot bids held at what bidders believe.
 
     Its own prices are the next beliefs. Where the two agree, that is an equilibrium.
