@@ -67,7 +67,8 @@ class LearningModel(BiddingModel):
             prices=[self._prices[-1]._replace(up=no_price, down=no_price), *self._prices],
             weights=self._weights,
         )
-        if any(self._settings.uncertainty.forecast_error.values()):
+        uncertainty = self._settings.uncertainty
+        if any(uncertainty.forecast_error.values()) and not uncertainty.has_late_errors:
             return observed
-        # Without forecast errors, only the bids moved the spot price, so the latest is the one to expect.
+        # Without errors before the spot market, only the bids moved the spot price, so the latest is the one to expect.
         return replace(observed, spot_price=stacked([today.spot.price] * len(self._weights)))

@@ -145,7 +145,7 @@ class DrawnCostSearch:
         regret = self._expected(answer.regret)
         bid_change = np.abs(answer.best_bids - bids).max(axis=(0, 2))
         stands_still = bid_change <= UNCHANGED
-        converged = regret <= self._tolerance(outcomes)
+        converged = regret <= outcomes.tolerance(self._game.odds.true, self._settings.tolerance)
         # A unit that cannot do better has no reason to change its bid.
         is_content = regret <= rounding_allowance(outcomes.settlements[0])
         self._keep_if_better(played, converged, settled=is_content | (stands_still & converged))
@@ -181,15 +181,6 @@ class DrawnCostSearch:
         self._history.append(figures | {"unsettled": (~self._settled).astype(float)})
         self._bids_by_round.append(self._mean_bids(played.spots))
         self._surplus_by_round.append(np.where(self._playing, self._bidders_surplus(outcomes), np.nan))
-
-    def _tolerance(self, outcomes: Outcomes) -> Floats:
-        """€/h by snapshot, as the verdict will allow."""
-        by_state = []
-        for settlement in outcomes.settlements:
-            outcome = settlement.outcome
-            allowed_per_mwh = self._settings.tolerance * np.abs(outcome.clearing_price) + SAME_PRICE
-            by_state.append((allowed_per_mwh * outcome.spot.schedule.clip(min=0)).sum(axis=1))
-        return self._game.odds.true @ np.array(by_state)
 
     def _result(self) -> Equilibrium:
         game = self._game

@@ -26,7 +26,7 @@ def why_no_backtest(request: Request, fewest_days: int = FEWEST_DAYS) -> str | N
             "A backtest forecasts no local prices, which integrated units need for their bids. "
             "Choose another spot.coupling."
         )
-    if uncertainty.forecast_timing == "after-spot" and any(uncertainty.forecast_error.values()):
+    if uncertainty.has_late_errors:
         return (
             "A backtest forecasts no imbalance prices, which bidders need under errors after the spot market. "
             "Set uncertainty.forecast_timing=before-spot, or use backtest.forecast_error alone."

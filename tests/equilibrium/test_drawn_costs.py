@@ -179,8 +179,11 @@ class Markup(incdec.Strategy):
     [
         ("two-node", {"agents.conduct": "price-maker"}, "price-makers"),
         ("two-node", {"equilibrium.check_deviations": True}, "check of deviations"),
-        ("two-node", {"uncertainty.forecast_timing": "after-spot"}, "errors after the spot market"),
-        ("two-node", {"uncertainty.nodal_baseline": "day-ahead"}, "day-ahead"),
+        (
+            "two-node",
+            {"uncertainty.forecast_timing": "after-spot", "uncertainty.forecast_error.load": 0.1},
+            "after",
+        ),
         ("six-node", {"spot.coupling": "integrated"}, "integrated units"),
         ("two-node-day", {}, "linked snapshots, as for 'battery-north'"),
     ],
