@@ -70,5 +70,5 @@ class LearningModel(BiddingModel):
         uncertainty = self._settings.uncertainty
         if any(uncertainty.forecast_error.values()) and not uncertainty.has_late_errors:
             return observed
-        # Without errors before the spot market, only the bids moved the spot price, so the latest is the one to expect.
+        # Only the bids have moved the spot price, so the latest is the one to expect.
         return replace(observed, spot_price=stacked([today.spot.price] * len(self._weights)))

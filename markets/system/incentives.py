@@ -124,14 +124,25 @@ class Incentives:
             return np.zeros_like(self.true_cost)
         return support.available * support.rate(price, paid_share=support.is_paid(price).astype(float))
 
-    def break_even_share(self, price: Floats, sold: Floats, most: Floats) -> Floats:
-        """The share of its support that covers the cost of an offer which is rationed at a price of 0, else 1."""
+    def break_even_share(self, price: Floats, sold: Floats, offered: tuple[Floats, Floats]) -> Floats:
+        """As a column: the share of their support to which units undercut each other at a price of 0.
+
+        It covers the cost of the last one that is needed. If a unit without support is, that of the first left out.
+        """
         assert self.support is not None
         cost = self._unsupported_cost
         amount = self.support.amount
-        is_tied = (np.abs(price) <= SAME_PRICE) & (cost >= -SAME_PRICE) & (amount > cost)
-        is_rationed = is_tied & (sold < most - SAME_MW)
-        return np.divide(cost.clip(min=0), amount, out=np.ones_like(cost), where=is_rationed & (amount > 0))
+        at_zero = np.abs(price) <= SAME_PRICE
+        needs_support = at_zero & (cost >= -SAME_PRICE) & (amount > cost) & (amount > 0)
+        share = np.divide(cost.clip(min=0), amount, out=np.ones_like(cost), where=needs_support)
+        least, most = offered
+        sells = sold > least + SAME_MW
+        of_last_needed = share.max(axis=1, where=needs_support & sells, initial=-np.inf)
+        of_first_left_out = share.min(axis=1, where=needs_support & (sold < most - SAME_MW), initial=1)
+        another_is_needed = np.any(
+            at_zero & sells & ~needs_support & (np.abs(self.bids_at_cost) <= SAME_PRICE), axis=1
+        )
+        return np.where(another_is_needed | np.isinf(of_last_needed), of_first_left_out, of_last_needed)[:, None]
 
     def part(self, rows: slice | Ints) -> "Incentives":
         support = self.support

@@ -67,6 +67,14 @@ class MarketInputs:
         return self.cost if self.incentives is None else self.incentives.true_cost
 
     @cached_property
+    def rank_on_grid(self) -> Floats:
+        """Equal bids go by true cost. A unit that bids 0 only to keep its support comes before those."""
+        if self.incentives is None:
+            return self.cost
+        private_cost = self.incentives.private_cost
+        return np.where(private_cost < self.bids_at_cost, private_cost, self.true_cost)
+
+    @cached_property
     def has_fees(self) -> bool:
         """Fees can make units equal to the operator that are far apart in true cost."""
         return self.incentives is not None and bool(self.incentives.fee.any())

@@ -144,7 +144,7 @@ class GridAuction:
                 lp=self._solvers.lp(inputs.network, steps=len(curve)),
                 curve=curve,
                 limits=bounds.limits,
-                tie_order=TieOrder(inputs.offers.kind, inputs.true_cost[t], before_volume=inputs.has_fees),
+                tie_order=TieOrder(inputs.offers.kind, inputs.rank_on_grid[t], before_volume=inputs.has_fees),
                 floor=terms.floor - terms.penalty,
                 cap=terms.cap + terms.penalty,
             )

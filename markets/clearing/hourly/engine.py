@@ -29,7 +29,7 @@ class HourlyEngine:
     def clear_nodal(self, bids: Floats, terms: AuctionTerms) -> GridClearing:
         """Where the merit order fills no branch it is the nodal result, and no LP is needed."""
         inputs = self._inputs
-        dispatch, price = merit_order(bids, inputs.true_cost, inputs.lower, inputs.upper, terms.floor)
+        dispatch, price = merit_order(bids, inputs.rank_on_grid, inputs.lower, inputs.upper, terms.floor)
         links = np.zeros_like(inputs.link_lower).clip(inputs.link_lower, inputs.link_upper)
         # At the floor or the cap a last resort may be tied, which has rules of its own.
         within_range = (price > terms.floor + 1) & (price < terms.cap - 1)

@@ -56,7 +56,9 @@ class WindowAuction:
             offered=unit_limits.offering(bids, inputs.lower, inputs.upper),
             terms=terms,
             tie_order=TieOrder(
-                kind=inputs.offers.kind, rank=unit_limits.completed(inputs.true_cost), before_volume=inputs.has_fees
+                kind=inputs.offers.kind,
+                rank=unit_limits.completed(inputs.rank_on_grid),
+                before_volume=inputs.has_fees,
             ),
             infeasibility_hint=infeasibility_hint,
         )

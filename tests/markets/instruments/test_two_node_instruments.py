@@ -241,3 +241,17 @@ def test_a_link_that_is_a_plant_gets_its_premium():
         "loads": "name,bus,p_set / town,South,100",
     }
     assert solved(tables, designs="cost-based").summary.support_cost.tolist() == [700]
+
+
+@pytest.mark.parametrize(("demand", "support"), [(60, 0), (100, 0), (110, 4_000), (130, 4_000)])
+def test_without_congestion_every_design_pays_the_same_support_at_a_price_of_zero(demand, support):
+    """Up to 100 MW the wind farms undercut each other to nothing. Beyond that, the hydro plant is needed."""
+    tables = {
+        "buses": "name / here",
+        "generators": "name,bus,p_nom,marginal_cost,premium / wind,here,100,0,40"
+        " / hydro,here,30,0,0 / gas,here,50,60,0",
+        "loads": f"name,bus,p_set / town,here,{demand}",
+    }
+    totals = solved(tables, {"support.at_negative_prices": False}).summary
+    assert totals.support_cost.tolist() == pytest.approx([support] * 4, abs=0.01)
+    assert totals.windfall.tolist() == pytest.approx([0] * 4, abs=0.01)
