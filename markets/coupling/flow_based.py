@@ -127,7 +127,7 @@ class FlowBased(Coupling):
         if offers.stores.any():  # In one snapshot, storage can only follow the base case.
             lower = inputs.lower.copy()
             upper = inputs.upper.copy()
-            of_stores = np.ix_(rows, offers.stores)
+            of_stores = (rows[:, None], np.flatnonzero(offers.stores))
             lower[of_stores] = upper[of_stores] = flows.base_case.dispatch[:, offers.stores]
             inputs = replace(inputs, lower=lower, upper=upper)
         terms = self.context.spot_terms

@@ -220,7 +220,7 @@ class GridAuction:
             place_of_offer=inputs.offers.bus,
             curve=supply_curve(bids, terms, schedule, bounds.offers),
             limits=bounds.limits,
-            tie_order=TieOrder(inputs.offers.kind, inputs.true_cost[rows], before_volume=inputs.has_fees),
+            tie_order=TieOrder(inputs.offers.kind, inputs.rank_on_grid[rows], before_volume=inputs.has_fees),
             price_range=(terms.floor - terms.penalty, terms.cap + terms.penalty),
         )
         self._solvers.stacks_well = bool(optima.is_solved.any())

@@ -42,7 +42,7 @@ def break_all_ties(optima: Optima, rows: Ints, schedule: Floats | None) -> Float
     is_free_transfer[members] = False
     is_settled = pools.fix_totals & _fit_limits(optima, rows, chosen, is_free_transfer)
     if optima.tie_order.before_volume and schedule is not None:
-        is_settled = ~is_tied.any(axis=1)
+        is_settled = np.asarray(~is_tied.any(axis=1))
     for position in np.flatnonzero(~is_settled).tolist():
         its_schedule = None if schedule is None else schedule[position]
         chosen[position] = break_ties(optima.at(rows[position]), its_schedule)
