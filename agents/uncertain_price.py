@@ -29,7 +29,9 @@ def knows_spot_market(belief: Belief) -> bool:
     """Whether the price and the unit's own range are the same in every state."""
     if len(belief.probability) == 1:
         return True
-    return all(np.all(by_state == by_state[0]) for by_state in (belief.spot_price, belief.lower, belief.upper))
+    # An array that all states share has a stride of 0, and needs no comparing.
+    own_rows = (by_state for by_state in (belief.spot_price, belief.lower, belief.upper) if by_state.strides[0])
+    return all(np.all(by_state == by_state[0]) for by_state in own_rows)
 
 
 def best_threshold(belief: Belief, if_sold: Floats, if_not: Floats, value: Floats, usual: Floats) -> Floats:

@@ -154,7 +154,7 @@ RISK_NEUTRAL = Idle(
     lambda run: not run.settings.agents.risk_aversion, "bidders are neutral to risk. Set agents.risk_aversion."
 )
 ODDS_KNOWN = Idle(lambda run: run.study == "uncertainty", "in this study bidders know each probability.")
-ODDS_LEARNT = Idle(lambda run: run.study == "learn", "learners come to believe the true odds.")
+ODDS_LEARNT = Idle(lambda run: run.study in ("learn", "backtest"), "learners come to believe the true odds.")
 
 
 def _minds_risk(run: Situation) -> bool:
@@ -245,7 +245,11 @@ RATINGS_NOT_SAMPLED = Idle(
     lambda run: not run.settings.uncertainty.line_scale_sd, "no rating is sampled. Set uncertainty.line_scale_sd."
 )
 NO_FORECAST_ERRORS = Idle(
-    lambda run: not run.has_forecast_errors, "all forecasts come true. Set uncertainty.forecast_error."
+    lambda run: not run.has_forecast_errors and run.study != "backtest",
+    "all forecasts come true. Set uncertainty.forecast_error.",
+)
+OTHER_FORECASTER = Idle(
+    lambda run: run.settings.backtest.forecaster != "similar-hours", "backtest.forecaster is not similar-hours."
 )
 NO_BIDS_FOR_RIGHTS = Idle(lambda run: not run.has_rows("rights_bids"), "the case has no table rights_bids.")
 UPGRADES_LISTED = Idle(lambda run: run.settings.rights.upgrades is not None, "rights.upgrades gives the sizes.")
@@ -353,6 +357,10 @@ IDLE_WHEN: dict[str, tuple[Idle, ...]] = {
     "learning.days": (_outside("learn"),),
     "learning.naive_days": (_outside("learn"),),
     "learning.memory": (_outside("learn"),),
+    "backtest.forecaster": (_outside("backtest"),),
+    "backtest.forecast_error": (_outside("backtest"),),
+    "backtest.similar_hours": (_outside("backtest"), OTHER_FORECASTER),
+    "backtest.spot_by_state": (_outside("backtest"), OTHER_FORECASTER),
     "rights.auction": (_outside("rights"), NO_BIDS_FOR_RIGHTS),
     "rights.upgrades": (_outside("rights"),),
     "rights.upgrade_mw": (_outside("rights"), UPGRADES_LISTED),

@@ -23,7 +23,7 @@ from incdec.markets.system.states import States
 from incdec.studies.blocks.horizon import window_size
 from incdec.studies.blocks.request import Request
 
-GAMING_ONLY = ("uncertainty", "learn")  # the studies that run no other design
+GAMING_ONLY = ("uncertainty", "learn", "backtest")  # the studies that are about that design alone
 
 
 @dataclass(frozen=True)
@@ -209,7 +209,7 @@ class Situation:
         if self.study == "uncertainty":
             return False
         believed = self.settings.agents.believed_congestion_probability
-        belief_counts = self.runs_gaming and self.study != "learn"
+        belief_counts = self.runs_gaming and self.study not in ("learn", "backtest")
         doubts = belief_counts and believed is not None and believed < 1
         return self.settings.uncertainty.congestion_probability == 1 and not doubts
 
@@ -228,6 +228,8 @@ class Situation:
         in_markets = settings.uncertainty.sampled or settings.spot.ties == "random"
         draws_owners = 0 < settings.agents.anticipating_share < 1
         in_search = settings.equilibrium.starts > 1 or self.has_other_strategies
+        if self.study == "backtest":  # It draws the errors of the public forecasts.
+            return True
         if self.study == "learn" and len(States(PowerSystem(self.request.case)).states) > 1:
             return True
         has_strategic_bids = self.runs_gaming or self.has_price_makers

@@ -39,6 +39,11 @@ TABLES = {
     "surplus": PAIR
     | {"snapshots": HOURS["snapshots"]}
     | {"storage_units": "name,bus,p_nom,state_of_charge_initial,marginal_cost / battery,N,20,20,25"},
+    "days": PAIR
+    | {
+        "snapshots": "snapshot,objective / a,24 / b,24 / c,24",
+        "loads__p_set": "snapshot,town / a,40 / b,110 / c,150",
+    },
     "plants": PAIR
     | HOURS
     | {
@@ -143,6 +148,7 @@ FINED = PLAIN.under({"remedies.fine": 10})
 TRADER = on("trader")
 ODDS = on("two-node", {"uncertainty.break_even_solves": 2}, study="uncertainty")
 LEARN = on("pair", {"learning.days": 4}, study="learn")
+BACKTEST = on("days", {"backtest.forecast_error": 0.0}, study="backtest")
 RIGHTS = on("pair", study="rights")
 NOT_RELAXED = PLAIN.under({"uncertainty.relaxed_line_scale": 1})
 SUPPORTED = AT_COST.under({"support.premium.wind": 20, "scale.load": 0.6})
@@ -273,6 +279,10 @@ TRIALS = {
     "learning.days": (3, [LEARN], [PLAIN]),
     "learning.naive_days": (0, [LEARN], [PLAIN]),
     "learning.memory": (0.1, [LEARN], [PLAIN]),
+    "backtest.forecaster": ("none", [BACKTEST], [PLAIN]),
+    "backtest.forecast_error": (0.5, [BACKTEST], [PLAIN]),
+    "backtest.similar_hours": (1, [BACKTEST], [PLAIN, BACKTEST.under({"backtest.forecaster": "yesterday"})]),
+    "backtest.spot_by_state": (True, [BACKTEST], [PLAIN]),
     "rights.auction": ("grid", [on("bids", study="rights")], [PLAIN, RIGHTS]),
     "rights.upgrades": ({"NS": 5}, [RIGHTS], [PLAIN]),
     "rights.upgrade_mw": (5, [RIGHTS], [PLAIN, RIGHTS.under({"rights.upgrades.NS": 7})]),
