@@ -2,8 +2,7 @@
 
 import reprlib
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from functools import cached_property
 
 import mesa
 import numpy as np
@@ -11,48 +10,28 @@ import numpy as np
 from incdec.agents import bidding_rule
 from incdec.agents.beliefs import Belief, Outturn, Unit
 from incdec.agents.observed_prices import ObservedPrices
+from incdec.agents.order_book import Order, OrderBook
 from incdec.agents.risk import Risk
-from incdec.cases.arrays import Flags, Floats
+from incdec.cases.arrays import Floats
 from incdec.cases.errors import InputError
 from incdec.cases.settings.layering import Settings
-from incdec.markets.remedies.active import SpotCharges
 from incdec.markets.solvers.tolerances import SAME_PRICE
-
-
-class MakesBids(Protocol):
-    """What an agent needs of its `Strategy`."""
-
-    def spot_bid(self, unit: Unit, belief: Belief) -> Floats | float: ...
-
-    def redispatch_bid(self, unit: Unit, belief: Belief) -> Floats | float: ...
-
-
-@dataclass(slots=True)
-class Order:
-    """An agent's standing bids for one of its offers, by snapshot. The model reads them where they are."""
-
-    offer: int
-    unit: Unit
-    strategy: MakesBids
-    redispatch_range: tuple[float, float]
-    charges: SpotCharges
-    spot_bid: Floats
-    redispatch_bid: Floats
-    # Under pay-as-bid, a best response asks for the last tick that still wins. Other bids are paid as they
-    # stand. So where a strategy is not known to best-respond, its bids are `compared` with those that would.
-    asks_price: Flags
-    compared: bool
-    room_price: Floats | float
-    planned_value: Floats | None = None
 
 
 class Bidder(mesa.Agent):
     """Starts with bids at cost, then bids by its strategy on what it has seen at its bus."""
 
-    def __init__(self, model: mesa.Model, orders: Sequence[Order], risk: Risk) -> None:
+    def __init__(self, model: mesa.Model, book: OrderBook, offers: Sequence[int], risk: Risk) -> None:
         super().__init__(model)
-        self.orders = orders
+        self._book = book
+        self.offers = offers
         self.risk = risk
+
+    @cached_property
+    def orders(self) -> list[Order]:
+        """An agent that only ever answers with the crowd needs none."""
+        penalty = self.penalty(self._book.settings)
+        return [self._book.order(offer, penalty) for offer in self.offers]
 
     @staticmethod
     def best_bid(unit: Unit, belief: Belief) -> Floats:

@@ -7,15 +7,15 @@ from dataclasses import replace
 import mesa
 import numpy as np
 
-from incdec.agents.beliefs import Unit
-from incdec.agents.bidder import Order
+from incdec.agents.bidder import Bidder
 from incdec.agents.crowd import Crowd
-from incdec.agents.kinds import BIDDERS, PLANNERS, agent_class
+from incdec.agents.kinds import BIDDERS, PLANNERS
 from incdec.agents.observed_prices import ObservedPrices
+from incdec.agents.order_book import OrderBook
 from incdec.agents.planner import Planner
 from incdec.agents.risk import Risk
 from incdec.agents.strategies import NOT_STRATEGIC, BestResponse, Strategy
-from incdec.cases.arrays import Floats, read_only
+from incdec.cases.arrays import Floats
 from incdec.cases.errors import InputError
 from incdec.markets.designs import redispatch_auction
 from incdec.markets.settlement.prospects import prospects
@@ -44,27 +44,25 @@ class BiddingModel(mesa.Model):
         self.anticipates[: len(strategies)] = [type(strategy) is BestResponse for strategy in strategies]
         self.forecast = _forecast(markets_by_state[0])
 
-        # By offer and snapshot, so that each agent writes into rows of its own.
-        self._spot_orders = self.forecast.cost.T.copy()
-        self._redispatch_orders = self.forecast.cost.T.copy()
-        self._asks_price = np.repeat(self.anticipates[:, None], len(self.forecast.snapshots), axis=1)
-        self._orders = self._make_orders(strategies)
+        self._is_compared = np.zeros(len(strategies), dtype=bool)
+        if self.setup.remedies.tick > 0:
+            is_strategic = np.array([strategy is not NOT_STRATEGIC for strategy in strategies], dtype=bool)
+            self._is_compared = is_strategic & ~self.anticipates[: len(strategies)]
+        self._book = OrderBook(self.setup, self.forecast, strategies, self.anticipates, self._is_compared)
         self._planners: list[Planner] = []
-        self._make_agents()
-        self._crowd = Crowd(self.agents.select(Crowd.can_join), self.forecast, self._spot_orders)
-        self._individuals = self.agents.select(lambda agent: not Crowd.can_join(agent))
-        self.spot_bids, self.redispatch_bids = self._collect_bids()
-        self.asks_price = self._asks_price.T.copy()
+        self._crowd = Crowd(self.setup, self._book, self.anticipates, self.risk)
+        self._individuals = self._make_agents()
+        self._read_book()
 
     def publish(self, observed: ObservedPrices) -> None:
         """Every agent sees its prices and bids anew."""
         if self._crowd.can_respond(observed):
             self._crowd.respond(observed)
-            self._individuals.do("respond", observed)
+            for agent in self._individuals:
+                agent.respond(observed)
         else:
             self.agents.do("respond", observed)
-        self.spot_bids, self.redispatch_bids = self._collect_bids()
-        self.asks_price = self._asks_price.T.copy()
+        self._read_book()
 
     def in_state(self, redispatch_bids: Floats, markets: StateMarkets) -> Floats:
         """Support can give each state its own private costs. A bid keeps its distance from them."""
@@ -77,67 +75,44 @@ class BiddingModel(mesa.Model):
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
         self.__dict__ = {}
 
-    def _make_orders(self, strategies: Sequence[Strategy]) -> list[Order]:
+    def _make_agents(self) -> list[Bidder]:
+        """One for each unit that bids. Returns those that are not in the crowd."""
         system = self.setup.system
-        units = self.setup.remedies.traits.bidders
-        charges = self.setup.remedies.spot_charges
-        cost = read_only(self.forecast.cost.T.copy())
-        lower, upper = (read_only(end.T.copy()) for end in self.forecast.spot_range)
-        redispatch_range = (self.setup.auction_terms.floor, self.setup.auction_terms.cap)
-        room_price = self.forecast.room_price
-        pays_as_bid = self.setup.remedies.tick > 0
-        orders = []
-        for offer, strategy in enumerate(strategies):
-            unit = Unit(
-                name=units.name[offer],
-                kind=units.kind[offer],
-                bus=units.bus[offer],
-                carrier=units.carrier[offer],
-                owner=units.owner[offer],
-                cost=cost[offer],
-                lower=lower[offer],
-                upper=upper[offer],
-                penalty=agent_class(units.kind[offer], linked=False).penalty(system.settings),
-            )
-            order = Order(
-                offer=offer,
-                unit=unit,
-                strategy=strategy,
-                redispatch_range=redispatch_range,
-                charges=charges[offer : offer + 1] if charges else charges,
-                spot_bid=self._spot_orders[offer],
-                redispatch_bid=self._redispatch_orders[offer],
-                asks_price=self._asks_price[offer],
-                compared=pays_as_bid and strategy is not NOT_STRATEGIC and not self.anticipates[offer],
-                room_price=0.0 if room_price is None else room_price[:, offer],
-            )
-            orders.append(order)
-        return orders
+        by_unit: dict[int, list[int]] = {}
+        for offer, unit in enumerate(system.offers.unit[system.offers.flexible].tolist()):
+            by_unit.setdefault(unit, []).append(offer)
+        individuals = []
+        for unit, offers in by_unit.items():
+            agent = self._make_agent(unit, offers)
+            if not self._crowd.has_offer[offers[0]]:
+                individuals.append(agent)
+        return individuals
 
-    def _make_agents(self) -> None:
+    def _make_agent(self, unit: int, offers: list[int]) -> Bidder:
         system = self.setup.system
-        by_unit: dict[int, list[Order]] = {}
-        for order, unit in zip(self._orders, system.offers.unit.tolist(), strict=False):
-            by_unit.setdefault(unit, []).append(order)
-        for unit, orders in by_unit.items():
-            kind = orders[0].unit.kind
-            if system.linked[unit]:
-                limits = self.markets_by_state[0].inputs.unit_limits
-                plans = any(order.compared or isinstance(order.strategy, BestResponse) for order in orders)
-                self._planners.append(
-                    PLANNERS[kind](self, orders, self.risk, unit=unit, limits=limits, plans=plans)
-                )
-            else:
-                BIDDERS[kind](self, orders, self.risk)
+        kind = system.unit_kind[unit]
+        if not system.linked[unit]:
+            return BIDDERS[kind](self, self._book, offers, self.risk)
+        limits = self.markets_by_state[0].inputs.unit_limits
+        plans = any(
+            self._is_compared[offer] or isinstance(self.strategies[offer], BestResponse) for offer in offers
+        )
+        planner = PLANNERS[kind](self, self._book, offers, self.risk, unit=unit, limits=limits, plans=plans)
+        self._planners.append(planner)
+        return planner
+
+    def _read_book(self) -> None:
+        self.spot_bids, self.redispatch_bids = self._collect_bids()
+        self.asks_price = self._book.asks_price.T.copy()
 
     def _collect_bids(self) -> tuple[Floats, Floats]:
         """For the spot market and for redispatch, by snapshot and offer, and within each stage's range."""
-        self._require_numbers(self._spot_orders)
-        self._require_numbers(self._redispatch_orders)
+        self._require_numbers(self._book.spot_bids)
+        self._require_numbers(self._book.redispatch_bids)
         spot_terms = self.setup.spot_terms
         auction_terms = self.setup.auction_terms
-        spot_bids = np.ascontiguousarray(self._spot_orders.T.clip(spot_terms.floor, spot_terms.cap))
-        redispatch_bids = self._redispatch_orders.T.copy()
+        spot_bids = np.ascontiguousarray(self._book.spot_bids.T.clip(spot_terms.floor, spot_terms.cap))
+        redispatch_bids = self._book.redispatch_bids.T.copy()
         if not self.forecast.cost_depends_on_price:  # Those bids are not final yet, and the auction bounds them.
             redispatch_bids = redispatch_bids.clip(auction_terms.floor, auction_terms.cap)
         if self._planners:
@@ -150,7 +125,7 @@ class BiddingModel(mesa.Model):
         if not np.isnan(bids).any():
             return
         t, offer = np.argwhere(np.isnan(bids.T))[0]
-        order = self._orders[offer]
+        order = self._book.order(offer, penalty=0)
         raise InputError(
             f"{type(order.strategy).__name__} gave '{order.unit.name}' no number as its bid in snapshot "
             f"'{self.forecast.names[t]}'. Does it return one? "

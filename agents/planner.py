@@ -8,9 +8,10 @@ import numpy as np
 
 from incdec.agents.beliefs import Belief, Unit
 from incdec.agents.best_plan import UnitProblem, honest_profit, net_spot_price, unit_problems
-from incdec.agents.bidder import Bidder, Order
+from incdec.agents.bidder import Bidder
 from incdec.agents.bidding_rule import after_charges, with_room_payment
 from incdec.agents.observed_prices import ObservedPrices
+from incdec.agents.order_book import OrderBook
 from incdec.agents.risk import Risk
 from incdec.cases.arrays import Floats
 from incdec.markets.solvers.tolerances import SAME_MW
@@ -24,16 +25,23 @@ class Planner(Bidder):
     """Finds its best schedule for the paths of prices that it expects, and so what each MWh is worth to it."""
 
     def __init__(
-        self, model: mesa.Model, orders: Sequence[Order], risk: Risk, unit: int, limits: UnitLimits, plans: bool
+        self,
+        model: mesa.Model,
+        book: OrderBook,
+        offers: Sequence[int],
+        risk: Risk,
+        unit: int,
+        limits: UnitLimits,
+        plans: bool,
     ) -> None:
         """`unit` is its position in the power system. It `plans` only if its strategy has a use for that."""
-        super().__init__(model, orders, risk)
+        super().__init__(model, book, offers, risk)
         self._unit = unit
         self._plans = plans
-        self._offers = np.array([order.offer for order in orders])
+        self._offers = np.array(offers)
         self._charges = model.setup.remedies.spot_charges[self._offers]
         # The columns of a plan that hold its levels or statuses, and what it asks for each.
-        self.operating_columns = limits.columns_of(unit)[len(orders) :]
+        self.operating_columns = limits.columns_of(unit)[len(offers) :]
         self._operating_cost = limits.cost[:, self.operating_columns]
         self.operating_bids = self._operating_cost
         self._planned: Floats | None = None  # the last worth of each column of its plan

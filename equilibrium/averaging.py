@@ -6,7 +6,7 @@ Bids are all or nothing, so where the equilibrium splits a volume between tied u
 import numpy as np
 
 from incdec.agents.model import MarketModel
-from incdec.cases.arrays import Flags, Floats
+from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.markets.solvers.tolerances import SAME_PRICE
 
 MOST_PLAIN_ROUNDS = 30  # A cycle longer than this is not waited for.
@@ -16,19 +16,22 @@ class Averaging:
     """Plain best responses until a game's bids come round again. Then step `k` has the size `2 / (k + 2)`."""
 
     def __init__(self, game_count: int) -> None:
-        self._seen: list[list[Floats]] = [[] for _ in range(game_count)]
+        self._seen: list[tuple[Ints, Floats]] = []  # by round: the games that were watched, and their bids
         self._steps = np.zeros(game_count)
 
     def step_size(self, bids: Floats, unsettled: Flags) -> Floats:
         """By game, given this round's bids by snapshot."""
         self._steps[self._steps > 0] += 1
         bids = bids.reshape(len(self._steps), -1)
-        for game in np.flatnonzero(unsettled[: len(bids)] & (self._steps == 0)):
-            seen = self._seen[game]
-            repeats = any(np.abs(earlier - bids[game]).max() <= SAME_PRICE for earlier in seen)
-            if repeats or len(seen) == MOST_PLAIN_ROUNDS:
-                self._steps[game] = 1
-            seen.append(bids[game].copy())
+        games = np.flatnonzero(unsettled[: len(bids)] & (self._steps == 0))
+        if games.size:
+            watched = bids[games]
+            starts = np.full(len(games), len(self._seen) == MOST_PLAIN_ROUNDS)
+            for earlier_games, earlier in self._seen:
+                # A game is watched from the first round on, so it is among the earlier ones.
+                starts |= np.abs(earlier[np.searchsorted(earlier_games, games)] - watched).max(axis=1) <= SAME_PRICE
+            self._steps[games[starts]] = 1
+            self._seen.append((games, watched))
         return 2 / (self._steps + 2)
 
 

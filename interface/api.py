@@ -13,6 +13,7 @@ from incdec.cases.loading import BUILT_IN, Source, read_case
 from incdec.cases.settings.choices import ZONAL_COUPLINGS
 from incdec.cases.settings.layering import KEYS
 from incdec.cases.warning_groups import in_reading_order
+from incdec.markets.clearing.hourly.at_cost import sharing_optima
 from incdec.reports.briefing.briefing import Briefing, read_briefing, redrawn
 from incdec.reports.catalogue import CATALOGUE, COMPARISON_EFFORT, further_studies, resolve
 from incdec.reports.files import SCHEMA_VERSION, SavedFolder, holds_results
@@ -410,6 +411,7 @@ def brief(
     return _solve_briefing(request, shared, progress or quiet)
 
 
+@sharing_optima()
 def _solve_briefing(request: Request, shared: dict[str, Any], progress: Progress) -> Briefing:
     """Run the comparison, and then each further study of the catalogue. All of them get the `shared` arguments."""
     studies = further_studies()

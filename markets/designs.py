@@ -53,8 +53,14 @@ def redispatch_auction(
     known = markets.after(spot)
     if known is not markets:  # A bid keeps its distance from the cost.
         bids = bids + (known.inputs.cost - markets.inputs.cost)
-    outcome = Outcome(known.inputs, spot, known.redispatch.hold_auction(spot, bids))
-    return settle_at_auction_prices(outcome, markets.setup, foresees)
+    auction = known.redispatch.hold_auction(spot, bids)
+    # Only remedies make a settlement depend on more than the two results.
+    for settlement in () if markets.setup.remedies else known.settled:
+        if settlement.outcome.spot is spot and settlement.outcome.redispatch is auction:
+            return settlement
+    settlement = settle_at_auction_prices(Outcome(known.inputs, spot, auction), markets.setup, foresees)
+    known.settled = [*known.settled[:1], settlement]
+    return settlement
 
 
 def with_penalty_cost(

@@ -34,6 +34,7 @@ class SpotMarket:
         # The limits on trade are set before the auction, so a later view of the costs does not move them.
         self._announced = inputs
         self._latest: tuple[Floats, SpotResult] | None = None
+        self._at_cost: SpotResult | None = None
 
     def with_inputs(self, inputs: MarketInputs) -> "SpotMarket":
         """The same market, for units that have come to another view of their costs."""
@@ -50,12 +51,14 @@ class SpotMarket:
         return market
 
     def clear_at_cost(self) -> SpotResult:
-        return self.clear(self.inputs.bids_at_cost)
+        self._at_cost = self._at_cost or self.clear_each(self.inputs.bids_at_cost)
+        return self._at_cost
 
     def clear(self, bids: Floats) -> SpotResult:
         """States that differ only in their grid share this market, and so the result for the same bids."""
         if self._latest is None or self._latest[0] is not bids:
-            self._latest = (bids, self.clear_each(bids))
+            is_at_cost = np.array_equal(bids, self.inputs.bids_at_cost)  # Every search starts with those.
+            self._latest = (bids, self.clear_at_cost() if is_at_cost else self.clear_each(bids))
         return self._latest[1]
 
     def clear_each(self, bids: Floats) -> SpotResult:

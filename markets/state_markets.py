@@ -7,6 +7,7 @@ import numpy as np
 
 from incdec.markets.balancing import late_errors
 from incdec.markets.redispatch import RedispatchMarket
+from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.tolerances import SAME_PRICE
 from incdec.markets.spot import SpotMarket, WindowSpotMarket
@@ -32,6 +33,7 @@ class StateMarkets:
         self.inputs = inputs
         self.spot = spot
         self.redispatch = RedispatchMarket(spot.setup, inputs)
+        self.settled: list[Settlement] = []  # the first auction, at which every search starts, and the latest
         self._follows_price = inputs.cost_depends_on_price and not support_is_fixed
         self._latest: tuple[Reference, StateMarkets] | None = None
 

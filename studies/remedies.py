@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.errors import InputError
+from incdec.markets.clearing.hourly.at_cost import sharing_optima
 from incdec.markets.designs import AUCTION_DESIGNS, DESIGNS, GAMING, MARKET
 from incdec.markets.instruments import INSTRUMENTS
 from incdec.markets.instruments.base import Instrument
@@ -44,6 +45,7 @@ class RemedyFindings:
     thresholds: dict[str, Changes | None]  # None where gaming goes on at any strength
 
 
+@sharing_optima()
 def try_remedies(
     request: Request,
     find_thresholds: bool,

@@ -147,6 +147,14 @@ class GridDomain:
         self._first_further = self.balances + len(network.loop_flows)
         self._rows: dict[bytes, Floats] = {}
 
+    @property
+    def arrays(self) -> tuple[Floats | Ints, ...]:
+        """All that its constraints are made of."""
+        network = self.network
+        incidence = network.incidence
+        of_branches = (network.susceptance, network.shift, network.sizes, network.contingencies, network.shifters)
+        return (incidence.indices, incidence.data, *of_branches, network.boundary_weights, self._further)
+
     def values(self, injection: Floats) -> Floats:
         network = self.network
         links = injection[..., self.places :]

@@ -50,6 +50,7 @@ class Network:
         self.link_count = len(links.ends)
         self.susceptance = branches.susceptance
         self.shift = branches.shift
+        self.sizes = branches.size
         self.shifters = links.shifters
         self.link_ends = links.ends
         self.boundary_weights = boundary_weights

@@ -16,7 +16,7 @@ from incdec.markets.system.units import Units
 
 # Each array of a block has about this many numbers. That bounds its memory, and suits a processor's cache.
 NUMBERS_PER_BLOCK = 150_000
-NUMBERS_IN_ALL_STATES = 2_000_000
+NUMBERS_IN_ALL_STATES = 750_000
 
 
 class PowerSystem(Units, Grid):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from incdec.cases.arrays import Floats
+from incdec.cases.arrays import Flags, Floats
 from incdec.equilibrium.regret import rounding_allowance
 from incdec.equilibrium.result import Equilibrium
 from incdec.markets.system.power_system import PowerSystem
@@ -90,22 +90,28 @@ def _judge_games(found: Equilibrium, weights: Floats, tolerance: Floats) -> dict
     for shut in found.outcomes.if_shut.values():
         by_chance |= shut.chance > 0
 
-    counts = Counter(cycled=found.cycled)
-    for game in found.games(weights):
-        regret = weights[game] @ judged[game]
-        is_settled = found.fixed_point[game].all()
-        is_exact = is_settled and regret <= weights[game] @ rounding[game]
-        findings = {
-            "all": True,
-            "unsettled": not is_settled,
-            "inexact": not is_exact,
-            "unconverged": not is_exact and regret > weights[game] @ tolerance[game],
-            "averaged": found.averaged[game].any(),
-            "opened by chance": by_chance[game].any(),
-            "split bids": found.splits_bids is not None and found.splits_bids[game].any(),
-        }
-        counts.update({name: len(game) for name, holds in findings.items() if holds})
-    return dict(counts)  # A checkpoint holds only plain data.
+    game = np.zeros(len(weights), dtype=int) if found.is_one_game else np.arange(len(weights))
+
+    def over_game(per_hour: Floats) -> Floats:
+        return np.bincount(game, weights=weights * per_hour)[game]
+
+    def anywhere_in_game(holds: Flags) -> Flags:
+        return np.bincount(game, weights=holds)[game] > 0
+
+    regret = over_game(judged)
+    unsettled = anywhere_in_game(~found.fixed_point)
+    inexact = unsettled | (regret > over_game(rounding))
+    findings = {
+        "all": True,
+        "unsettled": unsettled,
+        "inexact": inexact,
+        "unconverged": inexact & (regret > over_game(tolerance)),
+        "averaged": anywhere_in_game(found.averaged),
+        "opened by chance": anywhere_in_game(by_chance),
+        "split bids": found.splits_bids is not None and anywhere_in_game(found.splits_bids),
+    }
+    has_weight = anywhere_in_game(weights > 0)
+    return {"cycled": found.cycled} | {name: int(np.sum(has_weight & holds)) for name, holds in findings.items()}
 
 
 class Convergence:

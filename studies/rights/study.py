@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from incdec.markets.clearing.hourly.at_cost import sharing_optima
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.progress import Progress, part_of
 from incdec.studies.blocks.request import Request
@@ -37,6 +38,7 @@ class RightsFindings:
     warnings: list[str]
 
 
+@sharing_optima()
 def study_rights(request: Request, runner: Runner, progress: Progress) -> RightsFindings:
     warnings = []
     pricing = request.case.settings.spot.pricing

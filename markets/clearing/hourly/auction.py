@@ -1,5 +1,6 @@
 """Clear one snapshot on the full grid. Nodal pricing and redispatch are both this auction."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.cases.errors import InputError
 from incdec.markets.clearing.domain import GridDomain, SharedDomain
+from incdec.markets.clearing.hourly.at_cost import OptimaAtCost, optima_at_cost
 from incdec.markets.clearing.hourly.dispatch import Optimum, TieOrder, optimise
 from incdec.markets.clearing.hourly.lp import DomainLP, by_offer, supply_curve
 from incdec.markets.clearing.hourly.stack import LEAST_SNAPSHOTS, Optima, optimise_stack
@@ -75,8 +77,6 @@ class GridAuction:
         self.true_bids = inputs.offers.bounded(inputs.cost, true_terms.floor, true_terms.cap)
         self._solvers = solvers
         self._true_terms = true_terms
-        self._at_cost: dict[tuple[int, AuctionTerms], Optimum] = {}
-        self._all_at_cost: dict[AuctionTerms, Optima] = {}
         self._recent: dict[tuple[int, AuctionTerms, bytes, bytes], Clearing] = {}
 
     def physical_bounds(self, t: int | Ints) -> DispatchBounds:
@@ -227,18 +227,22 @@ class GridAuction:
         return optima
 
     def _optima_at_cost(self, terms: AuctionTerms) -> Optima:
-        if terms not in self._all_at_cost:
+        known = self._at_cost.stacked
+        if terms not in known:
             rows = np.arange(len(self.true_bids))
-            self._all_at_cost[terms] = self._optima(rows, self.true_bids, terms, None, self.physical_bounds(rows))
-        return self._all_at_cost[terms]
+            known[terms] = self._optima(rows, self.true_bids, terms, None, self.physical_bounds(rows))
+        return known[terms]
 
     def _optimum_at_cost(self, t: int, terms: AuctionTerms) -> Optimum:
         """Without a penalty it is the same for every schedule, so it is solved once."""
-        if (t, terms) not in self._at_cost:
-            self._at_cost[t, terms] = self.optimum(
-                t, self.true_bids[t], terms, schedule=None, bounds=self.physical_bounds(t)
-            )
-        return self._at_cost[t, terms]
+        known = self._at_cost.by_snapshot
+        if (t, terms) not in known:
+            known[t, terms] = self.optimum(t, self.true_bids[t], terms, None, bounds=self.physical_bounds(t))
+        return known[t, terms]
+
+    @cached_property
+    def _at_cost(self) -> OptimaAtCost:
+        return optima_at_cost(self.inputs, self.domain, self.true_bids)
 
     def _uses_last_resort(self, t: int | Ints, point: Floats) -> Flags:
         """Whether any output is spilled or any load is shed."""

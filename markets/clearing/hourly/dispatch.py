@@ -1,6 +1,6 @@
 """From one solution of a snapshot's LP to its prices and all of its least-cost dispatches."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -42,6 +42,7 @@ class Optimum:
     upper: Floats
     binding: Ints  # constraints whose value is the same in all of them
     price: Floats  # by place
+    settled: dict[tuple[bytes, bool], Floats] = field(default_factory=dict)  # the choices of `break_ties` so far
 
     @cached_property
     def tied_offers(self) -> Ints:

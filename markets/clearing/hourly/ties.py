@@ -9,6 +9,8 @@ from incdec.markets.clearing.hourly.dispatch import Optimum
 from incdec.markets.solvers.dense_face import DenseFace
 from incdec.markets.solvers.tolerances import NEGLIGIBLE, SAME_MW, SAME_PRICE
 
+MOST_SETTLED = 32  # schedules for which an optimum keeps its choice
+
 
 class _Moves(NamedTuple):
     """Each tied variable is split into a rise and a fall from its rest, so that the volume moved is linear."""
@@ -24,13 +26,23 @@ def break_ties(optimum: Optimum, schedule: Floats | None) -> Floats:
     if not optimum.tied.size:
         return point
     rest = _at_rest(optimum, schedule)
-    moves_for_rank = optimum.tie_order.before_volume and schedule is not None
-    chosen = None if moves_for_rank else _settle_within_pools(optimum, rest)
-    violated = np.zeros(0, dtype=int) if chosen is None else _violated(optimum, chosen - point[optimum.tied])
-    if chosen is None or violated.size:
-        chosen = _settle_in_general(optimum, rest, count_volume=schedule is not None, in_doubt=violated)
-    point[optimum.tied] = chosen
+    # Schedules often differ only in offers that have no say in the tie.
+    question = (rest[optimum.freedom.can_move].tobytes(), schedule is not None)
+    if question not in optimum.settled:
+        if len(optimum.settled) == MOST_SETTLED:
+            optimum.settled.clear()
+        optimum.settled[question] = _settle(optimum, rest, count_volume=schedule is not None)
+    point[optimum.tied] = optimum.settled[question]
     return point
+
+
+def _settle(optimum: Optimum, rest: Floats, count_volume: bool) -> Floats:
+    moves_for_rank = optimum.tie_order.before_volume and count_volume
+    chosen = None if moves_for_rank else _settle_within_pools(optimum, rest)
+    if chosen is None:
+        return _settle_in_general(optimum, rest, count_volume, in_doubt=np.zeros(0, dtype=int))
+    violated = _violated(optimum, chosen - optimum.point[optimum.tied])
+    return _settle_in_general(optimum, rest, count_volume, in_doubt=violated) if violated.size else chosen
 
 
 def _at_rest(optimum: Optimum, schedule: Floats | None) -> Floats:
