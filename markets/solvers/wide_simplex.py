@@ -25,6 +25,15 @@ class _Problem(NamedTuple):
     upper: Floats
 
 
+class _Basis(NamedTuple):
+    """The rows that bind, and the marginal variables that keep them so."""
+
+    binding: Ints
+    marginal: Ints
+    rows: Floats  # those that bind, by point
+    inverse: Floats  # by marginal variable and binding row
+
+
 class WideProgramme:
     """As `LinearProgramme`, with rows on the points at which the variables lie. Each solve goes on from the last.
 
@@ -69,37 +78,24 @@ class WideProgramme:
         count = self._count
         size = problem.upper - problem.lower
         for _ in range(PIVOTS_PER_ROW * (len(self._rows) + 10)):
-            binding = np.array(self._binding, dtype=int)
-            marginal = np.array(self._marginal, dtype=int)
-            rows = self._rows[binding]
-            inverse = np.linalg.inv(rows[:, self._point[marginal]])
-            dual = problem.cost[marginal] @ inverse
-            reduced_cost = problem.cost - self._by_variable(dual @ rows, binding, -dual)
-            reduced_cost[marginal] = 0
-
+            basis = self._basis()
+            reduced_cost = self._reduced_cost(problem, basis)
             # A variable that would gain by leaving its bound goes to the other one.
             self._at_upper = np.where(np.abs(reduced_cost) > FEASIBLE, reduced_cost < 0, self._at_upper)
-            values = np.where(self._at_upper, problem.upper, problem.lower)
-            values[marginal] = 0
-            targets = values[count + binding]
-            injection = np.bincount(self._point, weights=values[:count], minlength=rows.shape[1])
-            if not np.isfinite(injection.sum() + targets.sum()):
+            values = self._values(problem, basis)
+            if values is None:
                 return None
-            values[marginal] = inverse @ (targets - rows @ injection)
-            np.add.at(injection, self._point[marginal], values[marginal])
-            values[count:] = self._rows @ injection
 
             excess = np.maximum(values - problem.upper, problem.lower - values)
-            leaving = int(excess.argmax())
-            if excess[leaving] <= FEASIBLE:
-                is_well_posed = np.abs(inverse).max(initial=0) < 1 / LEAST_PIVOT
+            if excess.max() <= FEASIBLE:
+                is_well_posed = np.abs(basis.inverse).max(initial=0) < 1 / LEAST_PIVOT
                 solution = LPSolution(values[:count], reduced_cost[:count], row_dual=reduced_cost[count:])
                 return solution if is_well_posed else None
+            leaving, effect = self._leaving(excess, basis)
             if leaving - count in self._binding:  # Only rounding can break a row that binds.
                 return None
 
             is_too_high = bool(values[leaving] > problem.upper[leaving])
-            effect = self._effect_on(leaving, inverse, binding, marginal)
             relief = np.where(self._at_upper == is_too_high, effect, -effect)
             entering = self._marginal_helper(relief, reduced_cost, size, needed=excess[leaving])
             if entering is None:
@@ -108,24 +104,54 @@ class WideProgramme:
             self._exchange(leaving, entering)
         return None
 
+    def _basis(self) -> _Basis:
+        binding = np.array(self._binding, dtype=int)
+        marginal = np.array(self._marginal, dtype=int)
+        rows = self._rows[binding]
+        return _Basis(binding, marginal, rows, inverse=np.linalg.inv(rows[:, self._point[marginal]]))
+
+    def _reduced_cost(self, problem: _Problem, basis: _Basis) -> Floats:
+        """That of a slack is the dual of its row."""
+        dual = problem.cost[basis.marginal] @ basis.inverse
+        reduced_cost = problem.cost - self._by_variable(dual @ basis.rows, basis.binding, -dual)
+        reduced_cost[basis.marginal] = 0
+        return reduced_cost
+
+    def _values(self, problem: _Problem, basis: _Basis) -> Floats | None:
+        """Of the variables and slacks. None if one would have to be at an infinite bound."""
+        count = self._count
+        values = np.where(self._at_upper, problem.upper, problem.lower)
+        values[basis.marginal] = 0
+        targets = values[count + basis.binding]
+        injection = np.bincount(self._point, weights=values[:count], minlength=self._rows.shape[1])
+        if not (np.isfinite(injection).all() and np.isfinite(targets).all()):
+            return None
+        values[basis.marginal] = basis.inverse @ (targets - basis.rows @ injection)
+        np.add.at(injection, self._point[basis.marginal], values[basis.marginal])
+        values[count:] = self._rows @ injection
+        return values
+
+    def _leaving(self, excess: Floats, basis: _Basis) -> tuple[int, Floats]:
+        """The one that is furthest out of bounds, by the steepest edge, and how it rises with each other one."""
+        outside = np.flatnonzero(excess > FEASIBLE)
+        is_slack = outside >= self._count
+        per_marginal = (outside[:, None] == basis.marginal).astype(float)
+        per_marginal[is_slack] = self._rows[outside[is_slack, None] - self._count, self._point[basis.marginal]]
+        per_binding = per_marginal @ basis.inverse
+        worst = np.argmax(excess[outside] ** 2 / (is_slack + (per_binding**2).sum(axis=1)))
+
+        leaving = int(outside[worst])
+        direct = self._rows[leaving - self._count] if is_slack[worst] else 0
+        effect = self._by_variable(direct - per_binding[worst] @ basis.rows, basis.binding, per_binding[worst])
+        effect[basis.marginal] = 0
+        return leaving, effect
+
     def _by_variable(self, by_point: Floats, binding: Ints, of_binding: Floats) -> Floats:
         """For the variables and then the slacks, of which only the binding ones have a value."""
         values = np.zeros(len(self._at_upper))
         values[: self._count] = by_point[self._point]
         values[self._count + binding] = of_binding
         return values
-
-    def _effect_on(self, leaving: int, inverse: Floats, binding: Ints, marginal: Ints) -> Floats:
-        """How it rises with each variable that is at a bound, while the marginal ones keep the rows binding."""
-        if leaving < self._count:
-            direct = np.zeros(self._rows.shape[1])
-            per_row = inverse[self._marginal.index(leaving)]
-        else:
-            direct = self._rows[leaving - self._count]
-            per_row = direct[self._point[marginal]] @ inverse
-        effect = self._by_variable(direct - per_row @ self._rows[binding], binding, per_row)
-        effect[marginal] = 0
-        return effect
 
     def _marginal_helper(self, relief: Floats, reduced_cost: Floats, size: Floats, needed: float) -> int | None:
         """Variables give relief in order of what it costs. Those that are used up go to their other bound."""
