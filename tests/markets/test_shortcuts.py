@@ -18,7 +18,7 @@ from incdec.markets.solvers.stacked_simplex import Bases, Stack, dual_simplex
 from incdec.markets.solvers.wide_simplex import WideProgramme
 
 AT_COST = "nodal,cost-based,market"
-CONGESTED = mesh(0, "flexible loads") | {
+CONGESTED = mesh(2, "flexible loads") | {
     "snapshots": "snapshot / a / b",
     "loads__p_set": "snapshot,d0 / a,20 / b,90",
 }
@@ -128,7 +128,14 @@ def test_all_three_solvers_give_the_same_figures(seed, variant):
     assert_same(wide, by_highs)
 
 
-@pytest.mark.parametrize("more", [{}, {"agents.risk_aversion": 0.5}, {"remedies.availability_basis": "room"}])
+@pytest.mark.parametrize(
+    "more",
+    [
+        {},
+        {"agents.risk_aversion": 0.5},
+        {"remedies.availability_basis": "room", "remedies.availability_share": 0.3},
+    ],
+)
 def test_the_crowd_bids_as_its_members_would(more):
     case = load({"uncertainty.congestion_probability": 0.6} | more, **CONGESTED)
     assert incdec.run(case).summary.rescheduled_mwh["gaming"] > 1
