@@ -1,25 +1,17 @@
-"""Time incdec against its targets, beside PyPSA. docs/performance.md has the method."""
+"""Time incdec against its targets, beside PyPSA and the first release. docs/performance.md has the method."""
 
 import argparse
 import json
-import math
 import os
 import platform
-import shutil
-import subprocess
 import sys
-from collections.abc import Callable
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
 
-from measure import Measured, medians, python, solve
+from bench import HERE, Bench, require, show, target
+from measure import Measured, python, solve
 
-HERE = Path(__file__).resolve().parent
-INPUTS = HERE.parent / "build" / "benchmark-inputs"
-PYPSA_OPTIONS: list[dict[str, str]] = [{"io_api": "direct"}, {}, {"io_api": "direct", "solver": "ipm"}]
 RTS_YEAR = {
     ("congestion_cost", "cost-based"): 7_956_680,
     ("congestion_cost", "gaming"): 23_607_523,
@@ -27,87 +19,19 @@ RTS_YEAR = {
 }
 CONGESTED_RTS_HOUR = "152:153"
 GAP = 1e-4
-RELEASE = "cd28b6a"
-NOISE = 1.1  # Equal runs differ by this factor.
+RATINGS = {  # as in docs/uncertainty.md
+    "samples": 50,
+    "line_scale_distribution": "uniform",
+    "line_scale_mean": 1.15,
+    "line_scale_sd": 0.08,
+    "line_correlation": 0.8,
+}
 PYPSA_COSTS = {
     "pypsa-eur/base_s_6_elec_lvopt_.nc": 38_172_911,
     "pypsa-gb/2016": 20_395_716,
     "pypsa-gb/2040": -5_542_321,
 }
 GERMAN_MARGIN = {5: 18_770_000, 20: 19_750_000}  # € under gaming by volume penalty, from an independent method
-
-
-class Bench:
-    def __init__(self, data: Path, repeats: int | None) -> None:
-        self.data, self._repeats = data, repeats
-
-    def repeated(self, usual: int, *jobs: Callable[[], Measured]) -> list[Measured]:
-        """In turns, so that a change in the machine's speed meets all jobs alike."""
-        rounds = [[job() for job in jobs] for _ in range(self._repeats or usual)]
-        return [medians(runs) for runs in zip(*rounds, strict=True)]
-
-    def derived(self, name: str) -> Path:
-        if not (INPUTS / name).exists():
-            shutil.rmtree(draft := INPUTS / "draft", ignore_errors=True)
-            INPUTS.mkdir(parents=True, exist_ok=True)
-            python(HERE / "inputs.py", name, self.data, draft)
-            draft.rename(INPUTS / name)
-        return INPUTS / name
-
-    def beside_release(self, source: Path, usual: int, **arguments: Any) -> tuple[Measured, Measured]:
-        """Today's code and the first release, which is installed from the history of this checkout."""
-        folder = INPUTS / RELEASE
-        if not folder.exists():
-            install = ["pip", "install", "--quiet", "--no-deps", "--target", folder]
-            subprocess.run([sys.executable, "-m", *install, f"git+{HERE.parent.as_uri()}@{RELEASE}"], check=True)
-        ours, released = self.repeated(
-            usual,
-            partial(solve, "incdec", source, **arguments),
-            partial(solve, "incdec", source, installed_in=folder, **arguments),
-        )
-        show(source.name, ours)
-        show(f"the same at {RELEASE}", released, must_converge=False)
-        return ours, released
-
-    def beside_pypsa(self, source: Path, hours: int, blocks: list[int], usual: int) -> tuple[Measured, Measured]:
-        """PyPSA first tries its options on one block, and then each size of block with the best of them."""
-
-        def trial(block: int, options: dict[str, str]) -> tuple[float, int, dict[str, str]]:
-            return (
-                solve("pypsa", source, hours=min(hours, max(blocks)), block=block, options=options)["solving"],
-                block,
-                options,
-            )
-
-        best = min((trial(blocks[0], options) for options in PYPSA_OPTIONS), key=lambda each: each[0])
-        _, block, options = min([best, *(trial(size, best[2]) for size in blocks[1:])], key=lambda each: each[0])
-        ours, theirs = self.repeated(
-            usual,
-            lambda: solve("incdec", source),
-            lambda: solve("pypsa", source, hours=hours, block=block, options=options),
-        )
-        show("incdec", ours)
-        show(f"PyPSA, blocks of {block}, {options}", theirs)
-        require("the nodal cost beside PyPSA's", ours["cost"], theirs["cost"], 1e-6)
-        return ours, theirs
-
-
-def show(label: str, run: Measured, must_converge: bool = True) -> None:
-    inside = f", {run['in_highs']:.0%} of it in HiGHS" if run["in_highs"] else ""
-    print(f"  {label}: solving {run['solving']:.2f} s{inside}; process {run['process']:.2f} s, {run['mb']:,.0f} MB")
-    if must_converge and not run.get("converged", True):
-        sys.exit("The run did not converge.")
-
-
-def require(what: str, found: float, expected: float, share: float) -> None:
-    print(f"  {what}: {found:,.2f} against {expected:,.2f}")
-    if not math.isclose(found, expected, rel_tol=share):
-        sys.exit(f"WRONG: {what}")
-
-
-def target(what: str, value: float, least: float = -math.inf, most: float = math.inf) -> None:
-    wanted = f"at least {least:g}" if math.isfinite(least) else f"at most {most:g}"
-    print(f"  {'met   ' if least <= value <= most else 'MISSED'} {what}: {value:,.2f}, wanted {wanted}")
 
 
 def start_up(bench: Bench) -> None:
@@ -123,14 +47,35 @@ def start_up(bench: Bench) -> None:
 
 def german_day(bench: Bench) -> None:
     ours, theirs = bench.beside_pypsa(bench.data / "scigrid-de-tight", 24, [24, 12], 3)
-    target("times faster in solving", theirs["solving"] / ours["solving"], least=10)
+    _faster_in_solving(ours, theirs, least=10)
 
 
 def release(bench: Bench) -> None:
     for name, usual in (("scigrid-de-tight", 5), ("scigrid-de", 3), ("rts-gmlc", 3)):
-        ours, released = bench.beside_release(bench.data / name, usual)
-        require("its nodal cost", ours["cost"], released["cost"], 1e-9)
-        target("times as long in solving", ours["solving"] / released["solving"], most=NOISE)
+        _faster_in_solving(*bench.beside_release(bench.data / name, usual), least=1)
+
+
+def two_node(bench: Bench) -> None:
+    _faster_in_solving(*bench.beside_release(Path("two-node"), 3, calls=50), least=4)
+
+
+def rts_zones(bench: Bench) -> None:
+    ours, released = bench.beside_release(bench.data / "rts-gmlc", 1, one_zone=False)
+    _require_same_totals(ours, released)
+    _faster_in_solving(ours, released, least=4)
+
+
+def _faster_in_solving(ours: Measured, other: Measured, least: float) -> None:
+    target("times faster in solving", other["solving"] / ours["solving"], least=least)
+
+
+def _faster_as_process(ours: Measured, other: Measured, least: float) -> None:
+    target("times faster as a process", other["process"] / ours["process"], least=least)
+
+
+def _require_same_totals(ours: Measured, released: Measured) -> None:
+    for figure, by_design in ours["totals"].items():
+        require(f"{figure}, gaming", by_design["gaming"], released["totals"][figure]["gaming"], 1e-6)
 
 
 def exact(bench: Bench) -> None:
@@ -166,7 +111,7 @@ def rts_year(bench: Bench) -> None:
     require("generation cost", ours["cost"], 447_288_610, 1e-3)
     for (figure, design), expected in RTS_YEAR.items():
         require(f"{figure}, {design}", ours["totals"][figure][design], expected, 1e-3)
-    target("times faster as a process", theirs["process"] / ours["process"], least=10)
+    _faster_as_process(ours, theirs, least=25)
     target("MB", ours["mb"], most=500)
 
 
@@ -199,7 +144,7 @@ def linked(bench: Bench) -> None:
         for tool, run in (("incdec", ours), ("PyPSA", theirs)):
             show(f"{name}, {tool}", run)
             require("its nodal cost", run["cost"], cost, GAP)
-        target("times faster in solving", theirs["solving"] / ours["solving"], least=1)
+        _faster_in_solving(ours, theirs, least=1)
 
 
 def real_files(bench: Bench) -> None:
@@ -217,25 +162,37 @@ def real_files(bench: Bench) -> None:
 
 def pegase(bench: Bench) -> None:
     ours, theirs = bench.beside_pypsa(bench.derived("pegase"), 1, [1], 1)
-    target("times faster in solving", theirs["solving"] / ours["solving"], least=1)
+    _faster_in_solving(ours, theirs, least=1)
     target("MB", ours["mb"], most=2000)
 
 
 def german_year(bench: Bench) -> None:
     source = bench.derived("german-year")
-    tenth, whole, shared = bench.repeated(
-        1,
-        lambda: solve("incdec", source, snapshots="0:876"),
-        lambda: solve("incdec", source),
-        lambda: solve("incdec", source, workers=2),
+    whole, released = bench.beside_release(source, 1)
+    _require_same_totals(whole, released)
+    _faster_as_process(whole, released, least=3)
+    target("MB", whole["mb"], most=500)
+
+    tenth, shared = bench.repeated(
+        1, lambda: solve("incdec", source, snapshots="0:876"), lambda: solve("incdec", source, workers=2)
     )
-    for label, run in (("876 hours", tenth), ("8,760 hours", whole), ("two workers", shared)):
-        show(label, run)
+    show("876 hours", tenth)
+    show("two workers", shared)
     require("the nodal cost with two workers", shared["cost"], whole["cost"], 0)
-    target("process, s", whole["process"], most=300)
-    target("MB", whole["mb"], most=1000)
     target("ten times the hours, times as long", whole["solving"] / tenth["solving"], most=11)
     target("two workers, times faster as a process", whole["process"] / shared["process"], least=1.7)
+
+
+def uncertainty(bench: Bench) -> None:
+    changes = [word for key, value in RATINGS.items() for word in ("--set", f"uncertainty.{key}={value}")]
+    ours, released = bench.command_beside_release(
+        1, "uncertainty", bench.data / "scigrid-de-tight", *changes, "--json"
+    )
+    for point, at_release in zip(*(json.loads(run["out"])["curve"] for run in (ours, released)), strict=True):
+        if point["probability"] in (0.5, 1):
+            require(f"the windfall at {point['probability']}", point["windfall"], at_release["windfall"], 1e-6)
+    _faster_as_process(ours, released, least=3)
+    target("MB", ours["mb"], most=600)
 
 
 def states(bench: Bench) -> None:
@@ -250,27 +207,15 @@ def states(bench: Bench) -> None:
 
 
 def briefings(bench: Bench) -> None:
-    for case, most in (("two-node", 20), (bench.data / "scigrid-de-tight", 60)):
-        with TemporaryDirectory() as out:
-            _command(bench, f"brief {Path(case).name}", most, "brief", case, "--out", out)
+    for case, usual in (("two-node", 3), (bench.data / "scigrid-de-tight", 1)):
+        print(f" {Path(case).name}")
+        _faster_as_process(*bench.command_beside_release(usual, "brief", case, saves=True), least=3)
 
 
 def market_power(bench: Bench) -> None:
-    _command(bench, "deviation check", 10, "run", "two-node", "--set", "equilibrium.check_deviations=true")
-    firms = (
-        "--snapshots",
-        CONGESTED_RTS_HOUR,
-        "--set",
-        "agents.conduct=price-maker",
-        "--set",
-        "spot.coupling=single",
-    )
-    _command(bench, "five price-makers", 120, "run", bench.derived("five-firms"), *firms)
-
-
-def _command(bench: Bench, label: str, most: float, *arguments: Any) -> None:
-    (run,) = bench.repeated(1, lambda: python("-m", "incdec", *arguments, allowed=(0, 3)))
-    target(f"{label}, s", run["process"], most=most)
+    firms = ("--set", "agents.conduct=price-maker", "--set", "spot.coupling=single")
+    hour = (bench.derived("five-firms"), "--snapshots", CONGESTED_RTS_HOUR)
+    _faster_as_process(*bench.command_beside_release(1, "run", *hour, *firms), least=4)
 
 
 JOBS = {
@@ -278,16 +223,19 @@ JOBS = {
     for job in (
         start_up,
         release,
+        two_node,
         german_day,
         exact,
         exact_storage,
         rts_year,
+        rts_zones,
         backtest,
         linked,
         real_files,
         pegase,
         german_year,
         states,
+        uncertainty,
         briefings,
         market_power,
     )

@@ -8,6 +8,7 @@ import json
 import logging
 import sys
 import warnings
+from statistics import median
 from time import perf_counter
 from typing import Any
 
@@ -27,11 +28,19 @@ def timed_run(highs: Any, run: Any = highspy.Highs.run) -> Any:
 def with_incdec(source: str, arguments: dict[str, Any]) -> tuple[float, dict[str, Any]]:
     import incdec
 
-    case = incdec.load_case(source, settings={"spot.coupling": "single"})
-    start = perf_counter()
-    result = incdec.run(case, **arguments)
-    seconds, totals = perf_counter() - start, result.summary
+    one_zone = arguments.pop("one_zone", True)
+    calls = arguments.pop("calls", 1)
+    case = incdec.load_case(source, settings={"spot.coupling": "single"} if one_zone else {})
+    run = incdec.run  # Its modules are imported only now, and that is no part of solving.
+    times = []
+    for _ in range(calls):
+        start = perf_counter()
+        result = run(case, **arguments)
+        times.append(perf_counter() - start)
+    seconds = median(times)
+    totals = result.summary
     return seconds, {
+        "in_highs": in_highs / sum(times),
         "cost": totals.generation_cost["nodal"],
         "converged": result.converged,
         "equilibrium": result.to_dict()["designs"].get("gaming", {}).get("equilibrium"),
