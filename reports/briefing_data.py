@@ -80,6 +80,8 @@ class BriefingData(BriefingResults):
         mode = settings.get("commitment", {}).get("mode")
         if mode != compared.get("commitment", {}).get("mode"):
             text += f" Commitment is {mode} here."
+        if settings["uncertainty"].get("nodal_baseline") != compared["uncertainty"].get("nodal_baseline"):
+            text += " Here the nodal market clears once, in real time."
         if span != self.about["snapshots"]:
             text += (
                 f" To save time, this covers only snapshots {span['start']}:{span['stop']}, "

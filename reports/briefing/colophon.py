@@ -21,6 +21,7 @@ ALWAYS_LISTED = (
     "agents.conduct",
     "equilibrium.tolerance",
 )
+LATE_ERRORS = "The spot market clears on forecasts. Their errors come later, and the operator balances them."
 
 
 def scope(briefing: BriefingData) -> str:
@@ -55,6 +56,7 @@ def assumptions(briefing: BriefingData) -> list[str]:
             if certain
             else "They bid on their beliefs about several possible states, and totals are expected values."
         ),
+        *([LATE_ERRORS] if "deviation_mwh" in briefing.table("units") else []),
         *drawn_cost_sentences(settings, briefing.money),
         f"Lines and transformers form a lossless DC network, and the spot market {market}. " + _hours(briefing),
         _operator(briefing),

@@ -47,7 +47,8 @@ def alerts(briefing: BriefingData) -> list[str]:
 
 def findings(briefing: BriefingData) -> list[str]:
     totals = briefing.result.summary
-    further = [balancing_sentences(totals, briefing.money), instrument_sentences(totals, briefing.money)]
+    on_balancing = balancing_sentences(totals, briefing.about["settings"], briefing.money)
+    further = [on_balancing, instrument_sentences(totals, briefing.money)]
     return [*_on_the_game(briefing), *(" ".join(sentences) for sentences in further if sentences)]
 
 

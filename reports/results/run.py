@@ -130,7 +130,7 @@ class Result(Report):
         on_penalty = penalty_sentences(self.summary, summary_of(self)["settings"])
         finding = run_headline(self.summary, summary_of(self).get("price_makers"))
         sentences = [*on_penalty, finding] if penalty_dominates(self.summary) else [finding, *on_penalty]
-        sentences += balancing_sentences(self.summary)
+        sentences += balancing_sentences(self.summary, summary_of(self)["settings"])
         sentences += instrument_sentences(self.summary)
         sentences = with_drawn_costs(sentences, summary_of(self)["settings"], self.summary.index)
         return with_caveats(" ".join(sentences), _verdict(self))

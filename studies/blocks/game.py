@@ -27,6 +27,7 @@ from incdec.studies.blocks.market_power import BaselineContests, gaming_contest,
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.progress import Progress
 from incdec.studies.blocks.unbounded import require_bounded_trade
+from incdec.studies.metrics.balancing_figures import foreseen, is_fully_foreseen
 from incdec.studies.metrics.figures import BlockFigures, block_figures, weighted_sum
 from incdec.studies.metrics.instrument_figures import retrading_figures
 from incdec.studies.metrics.sums import Figures
@@ -227,7 +228,15 @@ class BlockGame:
             self.prepared.setup, settlement, cost_based, unanticipated, price_takers_surplus, chance
         )
         figures.hourly.update(retrading_figures(self._held_back(design, state), settlement, self.weights, chance))
+        if self._balancing_is_foreseen:
+            share = float(design.anticipated) * (1 if chance is None else chance)
+            figures.hourly["windfall_from_balancing"] = share * foreseen(cost_based)
         return figures if self.keeps_detail else figures.without_detail()
+
+    @cached_property
+    def _balancing_is_foreseen(self) -> bool:
+        prepared = self.prepared
+        return is_fully_foreseen(prepared.setup, prepared.strategies, prepared.states.odds())
 
     def _held_back(self, design: Design, state: int) -> HeldBack | None:
         """What earlier windows have left stores to sell again."""

@@ -1,10 +1,14 @@
 """What forecast errors after the spot market come to in a settlement."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from incdec.cases.arrays import Flags
+from incdec.agents.strategies import BestResponse, Strategy
+from incdec.cases.arrays import Floats
 from incdec.markets.settlement.settlement import IMBALANCES, Settlement
 from incdec.markets.setup import MarketSetup
+from incdec.markets.system.states import Odds
 from incdec.studies.metrics.sums import Figures
 
 
@@ -30,15 +34,23 @@ def balancing_totals(settlement: Settlement) -> Figures:
     }
 
 
-def foreseen(setup: MarketSetup, cost_based: Settlement, is_bidder: Flags, is_anticipated: bool) -> Figures:
+def foreseen(cost_based: Settlement) -> Floats:
     """The windfall that needs no congestion: bidders who foresee balancing take the spot price to its mean."""
-    if not setup.system.settings.uncertainty.has_late_errors:
-        return {}
     outcome = cost_based.outcome
     late = outcome.inputs.late
     offers = outcome.inputs.offers
-    if late is None or not is_anticipated:
-        return {"windfall_from_balancing": np.zeros(len(outcome.spot.schedule))}
+    assert late is not None
     price_change = late.needs_balancing[:, None] * (late.imbalance_price - outcome.spot.price)
     by_unit = offers.by_unit(price_change[:, offers.bus] * outcome.spot.schedule)
-    return {"windfall_from_balancing": by_unit @ is_bidder.astype(float)}
+    return by_unit[:, np.unique(offers.unit[offers.flexible])].sum(axis=1)
+
+
+def is_fully_foreseen(setup: MarketSetup, strategies: Sequence[Strategy], odds: Odds) -> bool:
+    """Whether there are late errors, and `foreseen` holds. Anything that blunts a bid leaves less of it."""
+    system = setup.system
+    agents = system.settings.agents
+    plain_bidders = all(type(strategy) is BestResponse for strategy in strategies) and not agents.risk_aversion
+    true_beliefs = np.array_equal(odds.true, odds.believed)
+    plain_market = not (setup.remedies or setup.restrictions.names or system.linking.has_integer_commitment)
+    is_plain = plain_bidders and true_beliefs and plain_market and agents.conduct == "price-taker"
+    return system.settings.uncertainty.has_late_errors and is_plain

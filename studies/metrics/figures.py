@@ -90,9 +90,6 @@ def block_figures(
 
     hourly |= instrument_figures.spiral_hours(settlement, cost_based)
 
-    is_anticipated = unanticipated is not None and settlement is not unanticipated
-    hourly |= balancing_figures.foreseen(setup, cost_based, is_bidder, is_anticipated)
-
     used = account_figures.used(setup, settlement)
     hourly |= account_figures.totals(setup, settlement, used, hourly)
 

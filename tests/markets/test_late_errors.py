@@ -115,6 +115,13 @@ def test_the_headline_sets_balancing_apart():
     assert "Even without congestion" in headline
 
 
+@pytest.mark.parametrize("blunted", [{"agents.anticipating_share": 0}, {"remedies.markup_cap": 0}])
+def test_the_windfall_from_balancing_is_given_only_where_all_of_it_is_foreseen(blunted):
+    result = solved(SMALL, ERRORS | blunted)
+    assert "windfall_from_balancing" not in result.summary
+    assert "margins on balancing" in result.headline
+
+
 def test_without_errors_both_timings_agree():
     late = solved("two-node", {"uncertainty.forecast_timing": "after-spot"})
     assert late.summary.equals(solved("two-node").summary)
@@ -165,7 +172,9 @@ def test_day_ahead_nodal_sells_on_the_case_ratings_and_buys_back_in_real_time():
 
 
 def test_day_ahead_nodal_is_the_usual_one_where_all_is_known():
-    twice = solved("two-node", DAY_AHEAD, designs="nodal").summary.loc["nodal"]
+    result = solved("two-node", DAY_AHEAD, designs="nodal")
+    assert "clears day-ahead" in result.headline
+    twice = result.summary.loc["nodal"]
     assert twice.tolist() == approx(solved("two-node").summary.loc["nodal"].tolist())
 
 
