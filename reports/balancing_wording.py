@@ -25,7 +25,8 @@ def balancing_sentences(totals: pd.DataFrame, settings: Mapping[str, Any], money
         )
         sentences += _without_congestion(gaming.get("windfall_from_balancing"), money)
     if NODAL.name in totals.index and settings.get("uncertainty", {}).get("nodal_baseline") == "day-ahead":
-        sentences.append(CLEARS_TWICE)
+        in_real_time = totals.redispatch_mwh[NODAL.name] + totals.balancing_mwh[NODAL.name]
+        sentences += [CLEARS_TWICE] if in_real_time >= KWH else []
     return sentences
 
 

@@ -165,16 +165,16 @@ def test_rolling_windows_hand_each_path_on():
 def test_day_ahead_nodal_sells_on_the_case_ratings_and_buys_back_in_real_time():
     """The line is 30 GW day-ahead, at prices of 30 and 60. Half of the time it turns out to be 25 GW."""
     states = [{"probability": 0.5}, {"probability": 0.5, "line_scale": 25 / 30}]
-    nodal = solved("two-node", DAY_AHEAD | {"uncertainty.states": states}, designs="nodal").summary.loc["nodal"]
+    result = solved("two-node", DAY_AHEAD | {"uncertainty.states": states}, designs="nodal")
+    assert "clears day-ahead" in result.headline
+    nodal = result.summary.loc["nodal"]
     assert nodal.congestion_rent == approx(30_000 * (60 - 30))
     assert nodal.redispatch_mwh == approx(5_000 / 2)
     assert nodal.redispatch_cost == approx(5_000 * (65 - 25) / 2)
 
 
 def test_day_ahead_nodal_is_the_usual_one_where_all_is_known():
-    result = solved("two-node", DAY_AHEAD, designs="nodal")
-    assert "clears day-ahead" in result.headline
-    twice = result.summary.loc["nodal"]
+    twice = solved("two-node", DAY_AHEAD, designs="nodal").summary.loc["nodal"]
     assert twice.tolist() == approx(solved("two-node").summary.loc["nodal"].tolist())
 
 
