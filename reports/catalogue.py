@@ -163,7 +163,7 @@ STUDIES = (
             effort=2,
             arguments=lambda plan: {"thresholds": plan.small},
         ),
-        sections=("briefing.market_power:the_power", "briefing.market_power:the_remedies"),
+        sections=("briefing.remedies:the_remedies",),
         figures=("charts.remedies:remedies",),
     ),
     Study(

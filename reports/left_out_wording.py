@@ -27,7 +27,7 @@ def left_out_alert(left_out: Sequence[str], source: str) -> str:
     """For the first page of a briefing, whose reader has no list of warnings at hand."""
     told = [shorten(_without_folder(text, source), IN_ALERT, placeholder=" …") for text in left_out[:MOST_IN_ALERT]]
     if len(left_out) > MOST_IN_ALERT:
-        told.append(f"The warnings on the last page name {len(left_out) - MOST_IN_ALERT:,} more.")
+        told.append(f"The warnings in the annex name {len(left_out) - MOST_IN_ALERT:,} more.")
     return " ".join([OPENING, *told])
 
 

@@ -43,6 +43,10 @@ def penalty_over_runs(runs: pd.DataFrame) -> list[str]:
     return [f"The volume penalty reaches prices, and moves payments by up to {most}."]
 
 
+def penalty_reaches_prices(summary: pd.DataFrame) -> bool:
+    return "penalty_cost" in summary and bool((_is_notable(summary) & (summary.redispatch_mwh > 0)).any())
+
+
 def penalty_dominates(summary: pd.DataFrame) -> bool:
     """Whether it explains most of some design's payments, so that a reader must know of it first."""
     if "penalty_cost" not in summary:

@@ -32,6 +32,7 @@ SUBJECTS = {
     "spot_price": "the spot price",
     "consumer_cost": "the consumer cost",
     "congestion_cost": "the congestion cost",
+    "load_payment": "the loads' payment",
     "generation_cost": "the generation cost",
     "generator_margin": "the generators' margin",
     "load_redispatch_revenue": "the loads' revenue from redispatch",

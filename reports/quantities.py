@@ -88,4 +88,6 @@ class Money:
 
 
 def _fixed(value: float, digits: int) -> str:
+    if isnan(value):
+        return "none"
     return f"{round(value * HALF_UP, digits) + 0.0:,.{digits}f}".replace("-", "−")

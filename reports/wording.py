@@ -115,6 +115,8 @@ def listing(parts: list[str]) -> str:
 def change(subject: str, before: float, after: float, write: Callable[[float], str] = number) -> str:
     old = write(before)
     new = write(after)
+    if old == new and write(abs(after - before)) != write(0) and abs(after - before) >= HALF_CENT:
+        return f"{subject} stays at about {new}"
     if old == new:
         return f"{subject} stays at {new}"
     return f"{subject} {'rises' if after > before else 'falls'} from {old} to {new}"
@@ -142,8 +144,9 @@ def deviation_sentence(found: dict[str, Any]) -> str:
     if deviation["firm"] is None:
         return "Even with its effect on prices counted, no firm gains from any deviation that was tried."
     first, *others = deviation["bids"]
+    unit = "" if first["unit"] == deviation["firm"] else f"{first['unit']} at "
     how = (
-        f"bidding {first['unit']} at {euros(first['spot_bid'])} on the spot "
+        f"bidding {unit}{euros(first['spot_bid'])} on the spot "
         f"market and {euros(first['redispatch_bid'])} in redispatch"
     )
     if others:

@@ -97,16 +97,28 @@ def gaming_stops(comparison: Comparison) -> bool:
 
 
 def ranking(findings: RemedyFindings) -> pd.DataFrame:
-    """A row per remedy, and a rank on each figure, where 1 is the least."""
+    """A row per remedy, from the least distortion on, and a rank on each figure, where 1 is the least."""
     runs = {NO_REMEDY: findings.plain} | {name: trial.comparison for name, trial in findings.runs.items()}
     table = pd.DataFrame({name: run.tables["totals"].T[GAMING.name] for name, run in runs.items()}).T
+    table["distortion"] = [distortion(run) for run in runs.values()]
     with_permits = table.assign(generation_cost=table.generation_cost + table.get("permit_cost", 0))
-    ranks = with_permits[list(RANKED_BY)].round(2).rank(method="min").astype(int)
+    ranks = with_permits[["distortion", *RANKED_BY]].round(2).rank(method="min").astype(int)
     table = table.join(ranks.add_suffix("_rank"))
     table["gaming_stops"] = [gaming_stops(run) for run in runs.values()]
     table["converged"] = [bool(run.verdict and run.verdict.converged) for run in runs.values()]
     table["exact"] = [bool(run.verdict and run.verdict.exact) for run in runs.values()]
-    return table.sort_values(["windfall_rank", "overload_mwh_rank"], kind="stable").rename_axis("remedy")
+    order = table.assign(goes_on=~table.gaming_stops).sort_values(
+        ["goes_on", "distortion_rank", "consumer_cost_rank"], kind="stable"
+    )
+    return table.loc[order.index].rename_axis("remedy")
+
+
+def distortion(comparison: Comparison) -> float:
+    """€ by which gaming changes each bidder's spot revenue. A fall counts like a rise, so none cancel."""
+    units = comparison.tables["units"]
+    gamed, unforeseen = (units.loc[design.name] for design in (GAMING, MARKET))
+    is_fixed_load = (gamed.kind == "load") & gamed.bid.isna()
+    return float((gamed.spot_revenue - unforeseen.spot_revenue)[~is_fixed_load].abs().sum())
 
 
 def _require_distinct_names(user_remedies: Sequence[Remedy]) -> None:

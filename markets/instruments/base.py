@@ -17,6 +17,7 @@ class Instrument:
     """A subclass overrides `applied`, `announce` or both."""
 
     name: str
+    needs = ""  # as for a remedy
     sets_terms = True  # Then the inputs have `Incentives`, and the table of units its columns on them.
     follows_forecast = False  # Then `announce` is called for each block.
 

@@ -24,6 +24,7 @@ class GridFees(Instrument):
     """
 
     name = "grid fees"
+    needs = "It needs a forecast of the price at each location."
 
     def __init__(self, system: PowerSystem) -> None:
         chosen = system.settings.fees

@@ -27,6 +27,7 @@ class NonFirmConnections(Instrument):
     """
 
     name = "non-firm connections"
+    needs = "It needs a forecast of congestion, and contracts that allow such limits."
     sets_terms = False
     follows_forecast = True
 

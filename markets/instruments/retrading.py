@@ -29,6 +29,7 @@ class Retrading(Instrument):
     """Each window's spot market starts from the level that redispatch left. As a remedy, it is forbidden."""
 
     name = "ban on re-trading"
+    needs = "It needs a record of what each store has sold."
     sets_terms = False
 
     @classmethod

@@ -30,6 +30,7 @@ class RoomPayment(Instrument):
     """
 
     name = "payment for room"
+    needs = "It needs a forecast of congestion, and each unit's true cost."
     follows_forecast = True
 
     def __init__(self, system: PowerSystem) -> None:

@@ -25,6 +25,7 @@ class AvailabilityPayment(BuiltInRemedy):
     for_room: bool = False
 
     name = "availability payment"
+    needs = "It needs a price for capacity, and the true cost of each unit that is moved."
 
     @classmethod
     def from_settings(cls, settings: Settings) -> Self | None:

@@ -26,6 +26,8 @@ class Dial(NamedTuple):
 class BuiltInRemedy(Remedy):
     """A remedy that settings turn on. A subclass defines `name` and the first three methods, and then its rule."""
 
+    needs = ""  # a sentence for the briefing, on what it takes to put it into practice
+
     @classmethod
     def from_settings(cls, settings: Settings) -> Self | None:
         """None where the settings leave it off."""

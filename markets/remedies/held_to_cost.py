@@ -12,6 +12,7 @@ class BidsHeldToCost(BuiltInRemedy):
     """Traders have no cost to be held to, so the power system leaves them out."""
 
     name = "bids held to cost"
+    needs = "It needs each unit's true cost, which is hard to know for storage and loads."
 
     @classmethod
     def from_settings(cls, settings: Settings) -> Self | None:

@@ -17,6 +17,7 @@ class Hybrid(BuiltInRemedy):
     from_mw: float
 
     name = "hybrid"
+    needs = "It needs the true cost of each large plant."
     covers = ("generator", "linked generator")
 
     @classmethod

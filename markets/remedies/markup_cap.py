@@ -20,6 +20,7 @@ class MarkupCap(BuiltInRemedy):
     cap: float  # €/MWh
 
     name = "mark-up cap"
+    needs = "It needs each unit's true cost."
 
     @classmethod
     def from_settings(cls, settings: Settings) -> Self | None:
@@ -39,7 +40,9 @@ class MarkupCap(BuiltInRemedy):
         return Dial(lambda cap: {"remedies.markup_cap": cap}, weak=highest - lowest, strong=0)
 
     def threshold_sentence(self, money: WriteMoney) -> str:
-        return f"Gaming stops at {money(self.cap)}."
+        if self.cap == 0:
+            return "Gaming goes on as long as any margin is left."
+        return f"Gaming stops once the cap is {money(self.cap)} per MWh or less."
 
     def margin(self, units: Bidders, move: Move) -> Floats:
         return np.minimum(move.margin, self.cap)

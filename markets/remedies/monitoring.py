@@ -26,6 +26,7 @@ class Monitoring(BuiltInRemedy):
     distance: float = 50.0  # €/MWh from cost at which detection is certain
 
     name = "monitoring"
+    needs = "It needs a regulator who can estimate costs and impose fines."
 
     @classmethod
     def from_settings(cls, settings: Settings) -> Self | None:
@@ -44,7 +45,7 @@ class Monitoring(BuiltInRemedy):
         return Dial(lambda fine: {"remedies.fine": fine}, weak=0, strong=1e6)
 
     def threshold_sentence(self, money: WriteMoney) -> str:
-        return f"Gaming stops at a fine of {money(self.fine)}."
+        return f"Gaming stops once the fine is {money(self.fine)} per MWh or more."
 
     def bid_charge(self, bid: Floats, cost: Floats) -> Floats:
         return self.expected_fine(bid - cost)

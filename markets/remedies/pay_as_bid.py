@@ -22,6 +22,7 @@ class PayAsBid(BuiltInRemedy):
     tick: float  # €/MWh
 
     name = "pay-as-bid"
+    needs = "It needs only a change in the auction's rules."
 
     @classmethod
     def from_settings(cls, settings: Settings) -> Self | None:

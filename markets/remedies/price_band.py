@@ -23,6 +23,7 @@ class PriceBand(BuiltInRemedy):
     cap: float
 
     name = "price cap and floor"
+    needs = "It needs no knowledge of costs, but limits that keep up with the spot price."
     covers = (*WITH_ASSETS, "trader")
 
     @classmethod

@@ -25,6 +25,7 @@ class RandomRejection(BuiltInRemedy):
     replacement_limit: float  # €/MWh
 
     name = "random rejection"
+    needs = "It needs spare units that can be ordered at cost."
 
     @classmethod
     def from_settings(cls, settings: Settings) -> Self | None:

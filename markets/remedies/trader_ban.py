@@ -11,6 +11,7 @@ class TraderBan(BuiltInRemedy):
     """It changes no payment. With `traders.allowed = false`, the power system leaves them out."""
 
     name = "ban on traders"
+    needs = "It needs proof that each bid has a plant or load behind it."
     covers = ("trader",)
 
     @classmethod

@@ -22,7 +22,8 @@ class Briefing(BriefingData):
     @property
     def findings(self) -> list[str]:
         """The opening sentences, after any alert."""
-        from incdec.reports.briefing.findings import alerts, findings
+        from incdec.reports.briefing.alerts import alerts
+        from incdec.reports.briefing.findings import findings
 
         return [*alerts(self), *findings(self)]
 

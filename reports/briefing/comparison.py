@@ -3,6 +3,7 @@
 import pandas as pd
 
 from incdec.markets.designs import DESIGNS
+from incdec.reports.briefing.spot_bill import spot_bills
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import bidding, congestion, payments, storage
 from incdec.reports.charts.grid_map import grid_map
@@ -38,7 +39,7 @@ def the_designs(briefing: BriefingData) -> Section:
     rows = [
         [
             f"Spot price that loads pay, {money.currency}/MWh",
-            *Scale("", 1).labels(totals.spot_price),
+            *Scale("", 1).labels(spot_bills(briefing.result).price),
         ],
         [f"Redispatch, {volume.unit}", *volume.labels(totals.redispatch_mwh)],
     ]
@@ -48,12 +49,13 @@ def the_designs(briefing: BriefingData) -> Section:
         return [(label, totals[figure])] if figure in totals and totals[figure].round(2).any() else []
 
     for label, values in (
+        ("Spot bill", spot_bills(briefing.result).bill),
         ("Cost of congestion", totals.congestion_cost),
         *if_used("Cost of balancing", "balancing_cost"),
         *if_used("Cost of support", "support_cost"),
         *if_used("Payments for room", "capacity_cost"),
         *if_used("Revenue from grid fees", "fee_revenue"),
-        ("Consumers' bill", net_bill(totals)),
+        ("Consumers' bill in all", net_bill(totals)),
         ("Cost of generation", totals.generation_cost),
         *if_used("Cost of permits", "permit_cost"),
         *((label, totals[figure]) for figure, label in windfalls.items()),

@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, get_font
 
 from incdec.cases.errors import some
+from incdec.reports.briefing.alerts import alerts
 from incdec.reports.briefing.colophon import scope
 from incdec.reports.briefing.content import Content, Drawn
-from incdec.reports.briefing.findings import alerts, findings
+from incdec.reports.briefing.findings import findings
 from incdec.reports.briefing.page import write_page
 from incdec.reports.briefing.pdf import write_pdf
 from incdec.reports.briefing.sections import SECTIONS

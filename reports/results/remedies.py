@@ -14,9 +14,15 @@ from incdec.reports.screen import Screen, aligned
 from incdec.reports.verdict_wording import with_marks
 from incdec.reports.wording import euros, listing
 from incdec.studies.blocks.request import Request
-from incdec.studies.remedies import RANKED_BY, RemedyFindings, ranking
+from incdec.studies.remedies import RemedyFindings, ranking
 
-TITLES = ("Windfall\n€", "Overload,\nsum over\nbranches\nMWh", "Consumer\ncost, €", "Generation\ncost, €")
+TITLES = {
+    "distortion": "Distor-\ntion, €",
+    "windfall": "Windfall\n€",
+    "overload_mwh": "Overload,\nsum over\nbranches\nMWh",
+    "consumer_cost": "Consumer\ncost, €",
+    "generation_cost": "Genera-\ntion, €",
+}
 
 
 class RemediesResult(Report):
@@ -95,9 +101,13 @@ def print_remedies(result: RemediesResult) -> None:
     table = result.table
     names = [f"{name}{'' if ok else ' (not converged)'}" for name, ok in table.converged.items()]
     table = table.assign(windfall=quoted_windfall(table))
-    ranked = [[f"{v} ({r})" for v, r in zip(aligned(table[f]), table[f"{f}_rank"], strict=True)] for f in RANKED_BY]
+    figures = [figure for figure in TITLES if figure in table]  # Some saved results lack the distortion.
+    columns = [aligned(table[figure]) for figure in figures]
     stops = ["yes" if stopped else "no" for stopped in table.gaming_stops]
-    screen.table(["Remedy (rank)", *TITLES, "Gaming\nstops"], zip(names, *ranked, stops, strict=True))
+    screen.table(
+        ["Remedy", *(TITLES[figure] for figure in figures), "Gaming\nstops"],
+        zip(names, *columns, stops, strict=True),
+    )
     for name, flags in table.settings[table.settings != ""].items():
         screen.say(f"{name}: {flags}")
     if result.thresholds:

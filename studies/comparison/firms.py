@@ -24,6 +24,7 @@ COMPARED = (
     "redispatch_mwh",
     "congestion_cost",
     "consumer_cost",
+    "load_payment",
     "load_redispatch_revenue",
     "generation_cost",
     "generator_margin",

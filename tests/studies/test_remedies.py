@@ -148,7 +148,9 @@ def test_the_command_ranks_remedies_and_finds_thresholds(command):
         1,
         len(table),
     )
-    assert table.windfall.is_monotonic_increasing
+    assert table.distortion.is_monotonic_increasing
+    # 45 GW get 10 more, 5 GW of diesel get 60, and 5 GW of gas give up 50.
+    assert table.distortion[["none", "pay-as-bid", "bids held to cost"]].tolist() == [1_000_000, 1_000_000, 0]
 
 
 def test_a_ban_is_tried_where_there_are_traders_and_nothing_where_nobody_games(command):

@@ -1,0 +1,45 @@
+"""Name who gains and who loses by gaming, and who could gain more by market power."""
+
+import pandas as pd
+
+from incdec.markets.solvers.tolerances import HALF_CENT
+from incdec.reports.briefing_data import BriefingData
+from incdec.reports.results.run import bidders_of, windfall_by_carrier
+
+ASSUMED = "The model lets nobody use market power."
+
+
+def gains_and_losses(briefing: BriefingData) -> list[str]:
+    """By owner. Where the case names none, by type of unit, or else by unit."""
+    among, windfall = _windfall_by_group(briefing.table("units"))
+    money = briefing.money
+    parts = []
+    if windfall.max() >= HALF_CENT:
+        parts.append(f"{windfall.idxmax()} gains most, {money(windfall.max())}")
+    if windfall.min() <= -HALF_CENT:
+        parts.append(f"{windfall.idxmin()} loses most, {money(-windfall.min())}")
+    return [f"Among the {among}, {', and '.join(parts)}."] if parts and len(windfall) > 1 else []
+
+
+def pivotal_finding(briefing: BriefingData) -> list[str]:
+    """Results that have no indicators cannot tell whether the assumption is a harmless one."""
+    if "indicators" not in briefing.about["tables"] or briefing.result.indicators.empty:
+        return [ASSUMED]
+    indicators = briefing.result.indicators
+    pivotal = indicators[indicators.pivotal_hours > 0]
+    if pivotal.empty:
+        return [ASSUMED, "Each overloaded line can be relieved without any one firm."]
+    branch, _ = pivotal.index[0]
+    firm = pivotal.largest_supplier.iloc[0]
+    return [ASSUMED, f"But the firm {firm} is needed to relieve line {branch}, so a real market could cost more."]
+
+
+def _windfall_by_group(units: pd.DataFrame) -> tuple[str, "pd.Series[float]"]:
+    bidders = bidders_of(units)
+    # A unit without an owner is its own, and the shifting of a load has that load's.
+    owns_itself = (bidders.owner == bidders.index) | (bidders.kind + ":" + bidders.owner == bidders.index)
+    has_owner = ~owns_itself & (bidders.kind != "shifting")
+    if has_owner.any():
+        return "owners", bidders.groupby("owner").windfall.sum()
+    by_carrier = windfall_by_carrier(units)
+    return ("types of unit", by_carrier) if len(by_carrier) > 1 else ("units", bidders.windfall)
