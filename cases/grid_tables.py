@@ -28,7 +28,7 @@ def check_buses(draft: Draft) -> None:
         for column in ("bus", "bus0", "bus1"):
             if column in columns:
                 draft.refuse_unknown(name, column, buses.index, "bus")
-    if (buses.zone != "").any():
+    if any(buses.zone.tolist()):
         lacks_zone = (buses.zone == "") & has_electricity(draft.frames)
         draft.refuse("buses", lacks_zone, "zone", lambda _: "other buses have a zone, this has none.")
 

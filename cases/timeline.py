@@ -90,7 +90,7 @@ class Timeline:
         self._moments = self._parse(table, labels, title)
         keys = _numbered(self._moments or labels)
         for row, (key, count) in enumerate(keys):
-            if str(key).lower() in TOTALS:
+            if isinstance(key, str) and key.lower() in TOTALS:
                 table.refuse(
                     row, title, f"'{key}' looks like a total, not a snapshot. Delete the row.", self._findings
                 )
@@ -152,6 +152,8 @@ class Timeline:
 
 def _numbered(keys: Sequence[Hashable]) -> list[tuple[Hashable, int]]:
     """Each key with how often it has come so far."""
+    if len(set(keys)) == len(keys):
+        return [(key, 1) for key in keys]
     seen: Counter[Hashable] = Counter()
     numbered = []
     for key in keys:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta, timezone
 from itertools import pairwise
 
@@ -26,6 +27,8 @@ SPELLINGS = [
         r"(?P<month>[a-z]{3,9})\.? (?P<day>\d{1,2}),? (?P<year>\d{4})",
     )
 ]
+# As PyPSA and pandas write it. Python reads a year of these ten times as quickly as by the spellings above.
+USUAL_SPELLING = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d)?", re.ASCII)
 
 
 class DateError(InputError):
@@ -38,6 +41,9 @@ class DateError(InputError):
 
 def parse_moments(labels: Sequence[str]) -> list[datetime] | None:
     """None where the labels are plain names, and not dates."""
+    if all(map(USUAL_SPELLING.fullmatch, labels)):
+        with suppress(ValueError):  # Below, 24:00 is read and any other fault gets its row.
+            return list(map(datetime.fromisoformat, labels))
     parts: list[dict[str, str]] = []
     for label in labels:
         matches = (spelling.fullmatch(label.lower()) for spelling in SPELLINGS)

@@ -130,7 +130,8 @@ class Table:
                     position,
                     f"{self.place(position)}: {len(row)} values under a header of {width} columns. {hint}",
                 )
-            row[:] = row[:width] + [""] * (width - len(row))
+            if len(row) != width:
+                row[:] = row[:width] + [""] * (width - len(row))
 
     def _decimal_mark(self, cell: str) -> str | None:
         """The mark that the file's unambiguous numbers agree on. Between commas, a point needs no evidence."""
