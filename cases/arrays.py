@@ -17,3 +17,11 @@ def read_only(array: ArrayT) -> ArrayT:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def protect_arrays(owner: object) -> None:
+    """Make the arrays among its attributes read-only, since several runs are to share it."""
+    attributes = vars(owner)
+    for name, value in attributes.items():
+        if isinstance(value, np.ndarray):
+            attributes[name] = read_only(value)

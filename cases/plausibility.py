@@ -15,10 +15,10 @@ MOST_EFFICIENCY = 10  # above that of any heat pump
 
 
 def unit_warnings(case: ElectricityCase) -> list[str]:
-    tables = contents(case).tables
-    buses = tables["buses"]
-    generators = tables["generators"]
-    supply = generators.p_nom.sum()
+    given = contents(case)
+    generators = given.tables["generators"]
+    sizes = given.column("generators", "p_nom")
+    supply = sizes.sum()
     load = extremes(case, "loads", "p_set")[1].sum()
     warnings = []
     ask = "incdec takes all power in MW. Was {} given in GW?"
@@ -30,18 +30,19 @@ def unit_warnings(case: ElectricityCase) -> list[str]:
         warnings.append(
             f"Generators have only {supply:,.6g} MW for a load of {load:,.6g} MW. {ask.format('p_nom')}"
         )
-    lines = tables["lines"]
-    lines = lines[(lines.s_nom.to_numpy() > 0) & np.isfinite(lines.s_nom.to_numpy())]
-    voltage = buses.v_nom.to_numpy()[buses.index.get_indexer(pd.Index(lines.bus0))]
+    is_rated = (given.column("lines", "s_nom") > 0) & np.isfinite(given.column("lines", "s_nom"))
+    ratings = given.column("lines", "s_nom")[is_rated]
+    first_bus = given.tables["buses"].index.get_indexer(pd.Index(given.tables["lines"].bus0))
+    voltage = given.column("buses", "v_nom")[first_bus[is_rated]]
     # A thousandth of a real rating: next to the load that it must carry, or for its voltage.
-    if len(lines) and lines.s_nom.max() * SUSPICIOUS_RATIO < min(load, supply):
-        warnings.append(f"No line carries more than {lines.s_nom.max():,.6g} MW. {ask.format('s_nom')}")
-    elif weak := int(((voltage >= HIGH_VOLTAGE_KV) & (lines.s_nom.to_numpy() < voltage / 100)).sum()):
+    if len(ratings) and ratings.max() * SUSPICIOUS_RATIO < min(load, supply):
+        warnings.append(f"No line carries more than {ratings.max():,.6g} MW. {ask.format('s_nom')}")
+    elif weak := int(((voltage >= HIGH_VOLTAGE_KV) & (ratings < voltage / 100)).sum()):
         warnings.append(f"{weak} of the high-voltage lines carry only a few MW. {ask.format('s_nom')}")
     # A distribution grid says so by its voltages. 1 kV is the default, and says nothing.
-    small_grid = any(kv < HIGH_VOLTAGE_KV and kv != 1 for kv in buses.v_nom.tolist())
-    if not warnings and not small_grid and len(generators) >= 10 and 0 < generators.p_nom.max() <= 5:
-        warnings.append(f"No generator is above {generators.p_nom.max():g} MW. {ask.format('every size')}")
+    small_grid = any(kv < HIGH_VOLTAGE_KV and kv != 1 for kv in given.column("buses", "v_nom").tolist())
+    if not warnings and not small_grid and len(generators) >= 10 and 0 < sizes.max() <= 5:
+        warnings.append(f"No generator is above {sizes.max():g} MW. {ask.format('every size')}")
     share = extremes(case, "generators", "p_max_pu")[1]
     if names := list(generators.index[share > 2]):
         warnings.append(

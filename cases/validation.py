@@ -3,11 +3,13 @@
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
 import pandas as pd
 
 from incdec.cases import limits
 from incdec.cases.case import Case
 from incdec.cases.columns import tidy, with_further_columns
+from incdec.cases.contents import CaseContents
 from incdec.cases.draft import Draft, empty_frame
 from incdec.cases.electricity import electricity_case
 from incdec.cases.errors import Findings, some
@@ -57,29 +59,30 @@ def _check_units(draft: Draft) -> None:
         )
     loads = draft.frames["loads"]
     least, most = (each.to_numpy() * loads.sign.to_numpy() for each in draft.extremes("loads", "p_set"))
+    is_fixed = np.isnan(loads.willingness_to_pay.to_numpy())
     injects = (least > 0) | (most > 0)
     draft.refuse(
         "loads",
-        injects & loads.willingness_to_pay.notna().to_numpy(),
+        injects & ~is_fixed,
         "p_set",
         lambda _: "a load with a willingness_to_pay cannot have a negative p_set.",
     )
     draft.refuse(
         "loads",
-        (loads.demand_slope > 0) & loads.willingness_to_pay.isna(),
+        (loads.demand_slope.to_numpy() > 0) & is_fixed,
         "demand_slope",
         lambda _: "a sloped demand needs a willingness_to_pay, which is that for its first MW.",
     )
     draft.refuse(
         "loads",
-        ~loads.firm.to_numpy() & loads.willingness_to_pay.isna().to_numpy() & (loads.shift_share.to_numpy() == 0),
+        ~loads.firm.to_numpy() & is_fixed & (loads.shift_share.to_numpy() == 0),
         "firm",
         lambda _: "a fixed load cannot be limited. Give it a willingness_to_pay or a shift_share.",
     )
     generators = draft.frames["generators"]
     draft.refuse(
         "generators",
-        (generators.premium.to_numpy() != 0) & generators.strike_price.notna().to_numpy(),
+        (generators.premium.to_numpy() != 0) & ~np.isnan(generators.strike_price.to_numpy()),
         "strike_price",
         lambda _: "a unit has either a premium or a strike_price. Leave one of them empty.",
     )
@@ -107,7 +110,8 @@ def _warn_of_empty_cells(draft: Draft) -> None:
 
 
 def _finished(component: str, frame: pd.DataFrame) -> pd.DataFrame:
-    frame = frame[frame.active.to_numpy()] if "active" in frame else frame
+    if "active" in frame and not (is_active := frame["active"].to_numpy()).all():
+        frame = frame[is_active]
     if "owner" in frame:
         owners = [owner or name for owner, name in zip(frame.owner.tolist(), frame.index.tolist(), strict=True)]
         frame = frame.assign(owner=pd.Index(owners, dtype=str))
@@ -137,10 +141,6 @@ def _to_case(draft: Draft, name: str, settings: Settings) -> Case:
         name=name,
         settings=settings,
         warnings=warnings,
-        _weights=draft.timeline.weights,
-        _tables=frames,
-        _series=series,
-        _storage_hours=hours,
-        _rows=rows,
+        _contents=CaseContents(frames, series, draft.timeline.weights, storage_hours=hours, rows=rows),
         left_out=tuple(draft.findings.left_out),
     )

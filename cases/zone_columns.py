@@ -27,7 +27,7 @@ def zones_in_column(buses: pd.DataFrame, column: str) -> "pd.Series[str]":
 
 def territory_columns(buses: pd.DataFrame) -> dict[str, list[str]]:
     """The further columns such as `country` that have several values, each with those values."""
-    further = (str(title) for title in buses if title not in COMPONENTS["buses"])
+    further = (str(title) for title in buses.columns.tolist() if title not in COMPONENTS["buses"])
     named = (title for title in further if TERRITORIES.intersection(title.split("_")))
     values = {title: sorted(set(buses[title]) - {""}) for title in named}
     return {title: distinct for title, distinct in values.items() if len(distinct) > 1}

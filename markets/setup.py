@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.cases.case import contents, extremes
@@ -63,7 +62,7 @@ class MarketSetup:
             compensation=settings.redispatch.objective == "compensation",
         )
 
-        self.zones = Zones(system, pd.Series(zones)) if zones else zones_of(system, self._nodal_prices)
+        self.zones = Zones(system, list(zones)) if zones else zones_of(system, self._nodal_prices)
         self.restrictions = Restrictions(system, self.zones)
         self.solvers = SolverCache(system.offers, self.restrictions.rows)
         self.coupling_name = self._choose_coupling()
@@ -124,7 +123,7 @@ class MarketSetup:
             *self._coupling_warnings(),
             *one_zone_notes(system),
         ]
-        if splitting := list(system.branches.index[system.network.splitting]):
+        if splitting := list(system.branch_table.labels[system.network.splitting]):
             warnings.append(f"The loss of {some(splitting)} would split the grid, so it is not secured against.")
         return warnings
 
@@ -167,7 +166,7 @@ def _auction_floor(system: PowerSystem) -> float:
     chosen = settings.redispatch
     if "price_floor" in chosen.model_fields_set or settings.support.basis != "metered":
         return chosen.price_floor
-    in_case = contents(system.case).tables["generators"].strike_price.to_numpy()
+    in_case = contents(system.case).column("generators", "strike_price")
     strike_prices = [*in_case[~np.isnan(in_case)], *settings.support.strike_price.values()]
     if not strike_prices:
         return chosen.price_floor

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from incdec.cases.arrays import Floats
-from incdec.cases.electricity.edits import CaseEdits
+from incdec.cases.case import contents
+from incdec.cases.electricity.edits import CaseEdits, EditSettings
 from incdec.cases.electricity.parts import EMISSIONS, Account, ElectricityCase, Origin, with_cost
 from incdec.cases.errors import some, suggestion
 
@@ -52,7 +53,7 @@ def case_accounts(edits: CaseEdits) -> list[Account]:
 
 def with_shadow_prices(case: ElectricityCase, prices: Mapping[str, float]) -> ElectricityCase:
     """Each unit's cost then includes what it uses of these limits."""
-    edits = CaseEdits(case)
+    edits = CaseEdits(contents(case), EditSettings.of(case.settings))
     charges: dict[str, Floats] = {}
     for account in case.accounts:
         for origin, rate in account.rates.items() if prices.get(account.name) else ():
@@ -60,7 +61,8 @@ def with_shadow_prices(case: ElectricityCase, prices: Mapping[str, float]) -> El
     costs = {name: edits.by_snapshot("generators", name, "marginal_cost") + charges[name] for name in charges}
     edits.set_by_snapshot("generators", "marginal_cost", costs)
     accounts = [replace(account, price=prices.get(account.name, account.price)) for account in case.accounts]
-    return edits.finished([with_cost(hub, prices) for hub in case.hubs], accounts)
+    priced = edits.finished([with_cost(hub, prices) for hub in case.hubs], accounts)
+    return priced._replace(ample_mw=case.ample_mw, unlimited=case.unlimited).applied_to(case)
 
 
 def _primary_energy(edits: CaseEdits, attribute: str) -> dict[Origin, Floats]:

@@ -24,25 +24,25 @@ def has_backstop_carrier(generators: pd.DataFrame) -> Flags:
 
 
 def remove_backstops(edits: CaseEdits) -> None:
-    chosen = edits.settings.network.backstops
-    names = _recognised(edits) if chosen == "recognised" else _named(edits, list(chosen))
+    chosen = edits.settings.backstops
+    names = _recognised(edits) if chosen is None else _named(edits, list(chosen))
     if names:
-        lost_load = edits.settings.market.value_of_lost_load
+        lost_load = edits.settings.value_of_lost_load
         edits.findings.warnings.append(
             f"The output of {some(names)} is taken as unserved load, at market.value_of_lost_load = "
             f"{lost_load:,.10g}, and not as a bid. To choose, list them, as in {EXAMPLE}."
         )
-        if chosen == "recognised":
+        if chosen is None:
             _question_cheap_ones(edits, names)
         edits.drop("generators", names)
-    if chosen != "recognised":
+    if chosen is not None:
         _refuse_costs_beyond_precision(edits)
 
 
 def _recognised(edits: CaseEdits) -> list[str]:
     """Those that can only supply, and that have such a carrier or never cost less than lost load."""
     generators = edits.tables["generators"]
-    threshold = max(BACKSTOP_COST, edits.settings.market.value_of_lost_load)
+    threshold = max(BACKSTOP_COST, edits.settings.value_of_lost_load)
     least_cost = generators.marginal_cost.to_numpy(copy=True)
     if (series := edits.series.get(("generators", "marginal_cost"))) is not None:
         least_cost[generators.index.get_indexer(series.columns)] = series.min()

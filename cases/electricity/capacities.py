@@ -26,7 +26,7 @@ def use_optimised_capacities(edits: CaseEdits) -> None:
         for table, size in SIZES.items()
         if len(edits.tables[table]) and (names := edits.rows_with(table, f"{size}_extendable"))
     }
-    if not extendable or edits.settings.network.capacities == "given":
+    if not extendable or edits.settings.capacities == "given":
         return
     counts = ", ".join(f"{len(names):,} in {table}" for table, names in extendable.items())
     # PyPSA fills these columns for every component, whether or not it was extendable.
@@ -71,7 +71,7 @@ def _far_above_all(edits: CaseEdits) -> float:
     demand = np.abs(edits.tables["loads"].p_set.to_numpy()).sum()
     if (series := edits.series.get(("loads", "p_set"))) is not None:
         demand += np.maximum(series.max(), -series.min()).sum()
-    total = sum(size[size < MOST_AMPLE_MW].sum() for size in sizes) + demand * max(1, edits.settings.scale.load)
+    total = sum(size[size < MOST_AMPLE_MW].sum() for size in sizes) + demand * edits.settings.load_growth
     return float(min(10 ** np.ceil(np.log10(AMPLE_FACTOR * max(total, 1))), MOST_AMPLE_MW))
 
 

@@ -1,34 +1,81 @@
 """A case while the electricity market's view of it is being worked out."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import fields
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats
 from incdec.cases.case import Case, contents
+from incdec.cases.contents import CaseContents
 from incdec.cases.electricity.parts import Account, ElectricityCase, Hub
 from incdec.cases.errors import Findings
 from incdec.cases.schema import COMPONENTS
+from incdec.cases.settings.layering import Settings
+
+
+class EditSettings(NamedTuple):
+    """The only settings that the electricity market's view of a case depends on."""
+
+    capacities: str
+    backstops: tuple[str, ...] | None  # None where they are recognised
+    value_of_lost_load: float
+    load_growth: float  # `scale.load`, but at least 1
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        backstops = settings.network.backstops
+        return cls(
+            capacities=settings.network.capacities,
+            backstops=None if backstops == "recognised" else tuple(backstops),
+            value_of_lost_load=settings.market.value_of_lost_load,
+            load_growth=max(1, settings.scale.load),
+        )
+
+
+class Edited(NamedTuple):
+    """What the edits have made of a case."""
+
+    contents: CaseContents | None  # None where no table has changed
+    hubs: tuple[Hub, ...]
+    accounts: tuple[Account, ...]
+    ample_mw: float
+    unlimited: tuple[str, ...]
+    warnings: tuple[str, ...]  # beyond the case's own
+    left_out: tuple[str, ...]
+
+    def applied_to(self, case: Case) -> ElectricityCase:
+        return ElectricityCase(
+            name=case.name,
+            settings=case.settings,
+            warnings=(*case.warnings, *self.warnings),
+            _contents=self.contents or contents(case),
+            source=case.source,
+            own_settings=case.own_settings,
+            left_out=(*case.left_out, *self.left_out),
+            hubs=self.hubs,
+            accounts=self.accounts,
+            ample_mw=self.ample_mw,
+            unlimited=self.unlimited,
+        )
 
 
 class CaseEdits:
     """Each edit replaces a table or series, so the case that it started from never changes."""
 
-    def __init__(self, case: Case) -> None:
-        given = contents(case)
-        self._case = case
+    def __init__(self, given: CaseContents, settings: EditSettings) -> None:
+        self._given = given
         self._snapshots = given.weights.index
-        self.settings = case.settings
+        self.settings = settings
         self.tables = dict(given.tables)
         self.series = dict(given.series)
         self.weights: Floats = np.asarray(given.weights, dtype=np.float64)
         self.storage_hours = self.weights if given.storage_hours is None else given.storage_hours
-        self.ample_mw = case.ample_mw if isinstance(case, ElectricityCase) else np.inf
-        self.unlimited = list(case.unlimited) if isinstance(case, ElectricityCase) else []
-        self.findings = Findings(warnings=list(case.warnings), left_out=list(case.left_out))
+        self.ample_mw = np.inf
+        self.unlimited: list[str] = []
+        self.findings = Findings()
 
     def by_snapshot(self, table: str, name: str, column: str) -> Floats:
         series = self.series.get((table, column))
@@ -88,19 +135,21 @@ class CaseEdits:
             if key[0] == table:
                 self.series[key] = series.drop(columns=list(names), errors="ignore")
 
-    def finished(self, hubs: Sequence[Hub], accounts: Sequence[Account]) -> ElectricityCase:
-        unchanged = {each.name: getattr(self._case, each.name) for each in fields(Case)}
-        changed: dict[str, Any] = {
-            "_tables": self.tables,
-            "_series": {key: series for key, series in self.series.items() if series.shape[1]},
-            "_hashes": {},
-            "warnings": tuple(self.findings.warnings),
-            "left_out": tuple(self.findings.left_out),
-        }
-        return ElectricityCase(
-            **(unchanged | changed),
+    def finished(self, hubs: Sequence[Hub], accounts: Sequence[Account]) -> Edited:
+        given = self._given
+        is_unchanged = _are_same(self.tables, given.tables) and _are_same(self.series, given.series)
+        series = {key: series for key, series in self.series.items() if series.shape[1]}
+        is_unchanged &= len(series) == len(self.series)
+        return Edited(
+            contents=None if is_unchanged else replace(given, tables=self.tables, series=series),
             hubs=tuple(hubs),
             accounts=tuple(accounts),
             ample_mw=self.ample_mw,
             unlimited=tuple(self.unlimited),
+            warnings=tuple(self.findings.warnings),
+            left_out=tuple(self.findings.left_out),
         )
+
+
+def _are_same(tables: Mapping[Any, pd.DataFrame], others: Mapping[Any, pd.DataFrame]) -> bool:
+    return tables.keys() == others.keys() and all(table is others[key] for key, table in tables.items())

@@ -120,7 +120,7 @@ def _unserved_demand(edits: CaseEdits, flows: Sequence[Flow]) -> list[Flow]:
     """Demand for another carrier has a last resort too, at the value of lost load."""
     zero = edits.constant(0)
     one = edits.constant(1)
-    lost_load = edits.constant(edits.settings.market.value_of_lost_load)
+    lost_load = edits.constant(edits.settings.value_of_lost_load)
     unserved = []
     for flow in flows:
         for bus in flow.effects if flow.origin.table == "loads" else ():

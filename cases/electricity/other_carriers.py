@@ -46,7 +46,7 @@ def convert_other_carriers(edits: CaseEdits, accounts: list[Account]) -> list[Hu
     plants = add_plants(edits, sectors, accounts)
     hubs = make_hubs(edits, sectors, ample) if sectors.flows else []
     if any(UNSERVED in flow.usage for hub in hubs for flow in hub.flows):
-        accounts.append(Account(UNSERVED, rates={}, price=edits.settings.market.value_of_lost_load))
+        accounts.append(Account(UNSERVED, rates={}, price=edits.settings.value_of_lost_load))
 
     other_links = [name for name in edits.tables["links"].index if name not in plants]
     _leave_out_columns(edits, beyond_grid | {"links": other_links})

@@ -127,8 +127,12 @@ class Settings(SettingsSection):
 
     def differences(self, base: "Settings") -> dict[str, Any]:
         """The dotted keys and values that turn `base` into these settings."""
-        before = dict(_dotted(base.model_dump(exclude_none=True)))
-        changed = {k: v for k, v in _dotted(self.model_dump(exclude_none=True)) if before.get(k) != v}
+        differing = {name for name, section in vars(self).items() if not _is_equal(section, getattr(base, name))}
+        if not differing:
+            return {}
+        before = dict(_dotted(base.model_dump(include=differing, exclude_none=True)))
+        after = _dotted(self.model_dump(include=differing, exclude_none=True))
+        changed = {key: value for key, value in after if before.get(key) != value}
         return {key: "inf" if value == np.inf else value for key, value in changed.items()}
 
     def in_force(self) -> dict[str, Any]:
@@ -185,6 +189,11 @@ def parse_value(text: str) -> Any:
             return float(text)
         except ValueError:
             return text.strip()
+
+
+def _is_equal(section: SettingsSection | int, other: SettingsSection | int) -> bool:
+    """By their values alone, which is much quicker than pydantic's comparison. The seed is no section."""
+    return vars(section) == vars(other) if isinstance(section, SettingsSection) else section == other
 
 
 def _dotted(values: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats
-from incdec.cases.case import Case, extremes, series_reader
+from incdec.cases.case import Case, contents, extremes
 from incdec.cases.errors import InputError, suggestion
 from incdec.cases.settings.layering import Settings
 from incdec.markets.instruments.base import Announcement, Instrument
@@ -31,7 +31,7 @@ class GridFees(Instrument):
         for name in chosen.bus:
             if name not in buses:
                 raise InputError(f"fees.bus: '{name}' is no bus of the electricity grid.{suggestion(name, buses)}")
-        self._by_snapshot = series_reader(system.case)
+        self._by_snapshot = contents(system.case).by_snapshot
         self._set_buses = buses.get_indexer(pd.Index(list(chosen.bus), dtype=str))
         self._set_fees = list(chosen.bus.values())
         self._share = chosen.share

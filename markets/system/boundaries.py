@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats
-from incdec.cases.case import Case, contents
+from incdec.cases.contents import CaseContents
 from incdec.markets.system.impedances import Impedances
 from incdec.markets.system.phase_shifters import PhaseShifters
+from incdec.markets.system.stacked import StackedTable
+
+NO_BOUNDARIES = pd.DataFrame(columns=["bus0", "bus1"], dtype=str)
 
 
 class Boundaries:
@@ -18,12 +21,17 @@ class Boundaries:
     `table` has a row for each.
     """
 
-    def __init__(self, case: Case, impedances: Impedances, shifters: PhaseShifters) -> None:
-        tables = contents(case).tables
+    def __init__(self, given: CaseContents, impedances: Impedances, shifters: PhaseShifters) -> None:
+        tables = given.tables
         least, most = impedances.flows_within_angles
         is_limited = np.isfinite(least[shifters.branches]) | np.isfinite(most[shifters.branches])
         limited = shifters.branches[is_limited]
         self._angle_range = least[limited], most[limited]
+
+        self._per_degree = np.zeros((len(tables["boundaries"]) + len(limited), len(shifters.branches)))
+        self.table = NO_BOUNDARIES
+        if not len(self._per_degree):
+            return
 
         transformers = tables["transformers"].index[limited - len(tables["lines"])]
         names = [*tables["boundaries"].index, *(f"angle:{name}" for name in transformers)]
@@ -35,14 +43,13 @@ class Boundaries:
         self._boundary = np.append(tables["boundaries"].index.get_indexer(pd.Index(members.boundary)), angles)
         self._branch = pd.Index([*members.branch, *(f"transformer:{name}" for name in transformers)], dtype=str)
         self._weight = np.append(members.weight, np.ones(len(angles)))
-        self._per_degree = np.zeros((len(names), len(shifters.branches)))
         self._per_degree[angles, is_limited] = np.radians(impedances.susceptance[limited])
 
-    def weights(self, branches: pd.DataFrame) -> Floats:
+    def weights(self, branches: StackedTable) -> Floats:
         """By boundary, and then by row of `branches` and by phase shifter."""
         on_branches = np.zeros((len(self.table), len(branches)))
         if len(self.table):
-            qualified = pd.Index(branches.kind + ":" + branches.name)
+            qualified = pd.Index(branches.column("kind") + ":" + branches.column("name"))
             columns = [qualified.get_loc(name) for name in self._branch]
             on_branches[self._boundary, columns] = self._weight
         return np.hstack([on_branches, self._per_degree])

@@ -4,17 +4,16 @@ from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.cases.case import contents
 from incdec.cases.electricity.parts import ElectricityCase
 from incdec.cases.errors import InputError, suggestion
-from incdec.markets.system.boundaries import Boundaries
-from incdec.markets.system.columns import CaseArrays, stacked
+from incdec.markets.system.branch_list import branch_list, intact_network
+from incdec.markets.system.columns import CaseArrays
 from incdec.markets.system.grid_limits import GridLimits, scaled_ratings
-from incdec.markets.system.impedances import Impedances
-from incdec.markets.system.network import Branches, Links, Network
-from incdec.markets.system.phase_shifters import PhaseShifters
+from incdec.markets.system.network import Network
 
 
 class Grid(CaseArrays):
@@ -25,69 +24,45 @@ class Grid(CaseArrays):
 
     def __init__(self, case: ElectricityCase) -> None:
         super().__init__(case)
-        self.shifters = PhaseShifters(case)
-        self._impedances = Impedances(case, self.shifters)
-        self._boundaries = Boundaries(case, self._impedances, self.shifters)
-        tables = contents(case).tables
-        self.branches = stacked(
-            line=tables["lines"],
-            transformer=tables["transformers"],
-            boundary=self._boundaries.table,
-            link=tables["links"],
-        )
-        self.is_boundary: Flags = self.branches.kind.to_numpy() == "boundary"
-        self._boundary_weights = self._boundaries.weights(self.branches)
-
-        # Neither a boundary nor a phase shifter delivers anything, so each runs from a bus to itself.
-        ends = np.column_stack([self._positions(self.branches[end]) for end in ("bus0", "bus1")])
-        for boundary in np.flatnonzero(self.is_boundary).tolist():
-            ends[boundary] = ends[self._main_member(boundary)[0], 0]
-        self.ends: Ints = np.vstack([ends, ends[self.shifters.branches][:, [0, 0]]])
-        self.network = self.network_without(np.zeros(len(self.branches), dtype=bool))
-        self._upgrade_mw = np.zeros(len(self.branches))
+        listed = branch_list(contents(case))
+        self._branch_list = listed
+        self.branch_table = listed.table
+        self.shifters = listed.shifters
+        self.is_boundary = listed.is_boundary
+        self.ends = listed.ends
+        self._secured = np.flatnonzero(self._contingencies())
+        self.network = intact_network(contents(case), self._secured)
+        self._upgrade_mw = np.zeros(len(self.branch_table))
         for name, mw in self.settings.grid.upgrades.items():
             self._upgrade_mw[self.named_branches([name], "grid.upgrades")] += mw
 
+    @property
+    def branches(self) -> pd.DataFrame:
+        """All of `branch_table` in pandas. Runs share it, so nothing may change it."""
+        return self.branch_table.frame
+
     def network_without(self, outages: Flags) -> Network:
-        impedances = self._impedances
-        for_boundaries = (0, len(self._boundary_weights))
-        susceptance = np.pad(impedances.susceptance, for_boundaries)
-        branch_count = len(susceptance)
-        susceptance[outages[:branch_count]] = 0
-        return Network(
-            bus_count=len(self.buses),
-            branches=Branches(
-                ends=self.ends[:branch_count],
-                susceptance=susceptance,
-                shift=np.pad(impedances.shift, for_boundaries),
-                size=np.pad(impedances.size, for_boundaries),
-            ),
-            links=Links(
-                ends=self.ends[branch_count:], efficiency=self._efficiency(), shifters=self.shifters.branches
-            ),
-            boundary_weights=self._boundary_weights,
-            contingencies=np.flatnonzero(self._contingencies()),
-        )
+        return self._branch_list.network(outages, self._secured)
 
     def ends_along(self, branch: int) -> Ints:
         """The buses from and to which its flow counts. For a boundary, those of its branch of the most weight."""
-        member, weight = self._main_member(branch) if self.is_boundary[branch] else (branch, 1.0)
+        member, weight = self._branch_list.main_member(branch) if self.is_boundary[branch] else (branch, 1.0)
         ends: Ints = self.ends[member]
         return ends if weight > 0 else ends[::-1]
 
     def named_branches(self, names: Iterable[str], setting: str) -> Flags:
         """Each name may be plain or `kind:name`. `setting` is where the user gave them."""
-        branches = self.branches
-        kinds = branches.kind.to_numpy()
-        own_names = branches["name"].to_numpy()
+        branches = self.branch_table
+        kinds = branches.column("kind")
+        own_names = branches.column("name")
         chosen = np.zeros(len(branches), dtype=bool)
         for name in names:
             kind, _, plain_name = name.partition(":")
             found = (own_names == name) | ((kinds == kind) & (own_names == plain_name))
             if not found.any():
-                raise InputError(f"{setting}: '{name}' is no branch.{suggestion(name, branches.index)}")
+                raise InputError(f"{setting}: '{name}' is no branch.{suggestion(name, branches.labels)}")
             if found.sum() > 1:
-                labels = " or ".join(f"'{label}'" for label in branches.index[found])
+                labels = " or ".join(f"'{label}'" for label in branches.labels[found])
                 raise InputError(f"{setting}: '{name}' could be {labels}.")
             chosen |= found
         return chosen
@@ -134,14 +109,15 @@ class Grid(CaseArrays):
             rating, back_rating = np.minimum(rating, forward), np.minimum(rating, backward)
             self._require_room(rating + back_rating, snapshots)
         if self.is_boundary.any():
-            forward, backward = scaled_ratings(*self._boundaries.ratings(self._by_snapshot, snapshots), scale)
+            of_boundaries = self._branch_list.boundaries.ratings(self._by_snapshot, snapshots)
+            forward, backward = scaled_ratings(*of_boundaries, scale)
             rating, back_rating = np.hstack([rating, forward]), np.hstack([back_rating, backward])
         return rating, back_rating
 
     @cached_property
     def _angle_ratings(self) -> tuple[Floats, Floats]:
         """The most MW forward and backward that the angle limits allow. A phase shifter's are a boundary."""
-        least, most = np.array(self._impedances.flows_within_angles)
+        least, most = np.array(self._branch_list.impedances.flows_within_angles)
         least[self.shifters.branches] = -np.inf
         most[self.shifters.branches] = np.inf
         return scaled_ratings(most, -least, self.settings.scale.lines)
@@ -155,29 +131,14 @@ class Grid(CaseArrays):
                 "Check its v_ang_min and v_ang_max against its phase shift."
             )
 
-    def _efficiency(self) -> Floats:
-        """By link and phase shifter. The network is the same in all snapshots, so of a series the mean counts."""
-        efficiency = self._by_snapshot("links", "efficiency", range(1))[0]
-        if ("links", "efficiency") in contents(self.case).series:
-            # Counted from its first value, a series that never varies has exactly that mean.
-            series = self._by_snapshot("links", "efficiency", range(len(self.weights)))
-            efficiency += np.average(series - efficiency, axis=0, weights=self.weights)
-        return np.append(efficiency, np.ones(len(self.shifters.branches)))
-
-    def _main_member(self, boundary: int) -> tuple[int, float]:
-        """Its branch of the most weight, and that weight. Of equal ones, the first by name."""
-        weights = self._boundary_weights[np.count_nonzero(self.is_boundary[:boundary]), : len(self.branches)]
-        by_name = self.branches.index.argsort()
-        member = int(by_name[np.abs(weights[by_name]).argmax()])
-        return member, float(weights[member])
-
     def _contingencies(self) -> Flags:
         """The branches whose loss the grid must withstand."""
         chosen = self.settings.grid.contingencies
-        kind = self.branches.kind.to_numpy()
+        kind = self.branch_table.column("kind")
         if not isinstance(chosen, list):
-            kinds = {"none": [], "lines": ["line"], "all": ["line", "transformer"]}
-            return np.isin(kind, kinds[chosen])
+            secures_lines = chosen in ("lines", "all")
+            secured: Flags = ((kind == "line") & secures_lines) | ((kind == "transformer") & (chosen == "all"))
+            return secured
         named = self.named_branches(chosen, "grid.contingencies")
         if np.isin(kind[named], ["link", "boundary"]).any():
             raise InputError(

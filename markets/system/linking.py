@@ -1,15 +1,13 @@
 """Which of a case's units tie its snapshots together, and what is said when they cannot."""
 
 from collections.abc import Collection
-from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from incdec.cases.arrays import Flags
-from incdec.cases.case import Case, contents, extremes
+from incdec.cases.case import Case, contents
 from incdec.cases.electricity import electricity_case
 from incdec.cases.errors import some
+from incdec.markets.system.linked_parts import linked_parts, no_linked_parts
 
 
 class Linking:
@@ -18,54 +16,39 @@ class Linking:
     def __init__(self, case: Case) -> None:
         case = electricity_case(case)
         settings = case.settings
-        tables = contents(case).tables
-        generators = tables["generators"]
-        loads = tables["loads"]
-        storage = tables["storage_units"]
-        shifts = loads.shift_share.to_numpy() > 0
+        given = contents(case)
         self._settings = settings
-        self.committed: Flags = generators.committable.to_numpy() & (settings.commitment.mode != "off")
-        self.ramped = _ramps_can_bind(case)
-        self.energy_limited: Flags = np.isfinite(generators.e_sum_min.to_numpy())
-        self.energy_limited |= np.isfinite(generators.e_sum_max.to_numpy())
-        self.hubs = list(case.hubs)
+        self._given = given
+        parts = linked_parts(given, case.hubs, settings.commitment.mode != "off", settings.redispatch.storage)
         self.limits = case.limits
         self.left_out: list[str] = []
 
         if reason := _why_apart(case):
+            generators = given.tables["generators"].index
             effects: dict[str, Collection[str]] = {
-                "storage is left out": storage.index,
-                "load does not shift": loads.index[shifts],
-                "ramps are not limited": generators.index[self.ramped],
-                "commitment is off": generators.index[self.committed],
-                "energy is not limited": generators.index[self.energy_limited],
-                "stores and other carriers are left out": [hub.name for hub in self.hubs],
+                "storage is left out": parts.storage.index,
+                "load does not shift": given.tables["loads"].index[parts.shifting_loads],
+                "ramps are not limited": generators[parts.ramped],
+                "commitment is off": generators[parts.committed],
+                "energy is not limited": generators[parts.energy_limited],
+                "stores and other carriers are left out": [hub.name for hub in parts.hubs],
                 "limits over the horizon are left out": [limit.name for limit in self.limits],
             }
             self.left_out = [
                 f"Since {reason}, {effect}: {some(list(names))}." for effect, names in effects.items() if len(names)
             ]
-            self.committed = np.zeros_like(self.committed)
-            self.ramped = np.zeros_like(self.ramped)
-            self.energy_limited = np.zeros_like(self.energy_limited)
-            self.hubs = []
+            parts = no_linked_parts(given)
             self.limits = []
-            shifts = np.zeros_like(shifts)
-            storage = storage.iloc[:0]
 
+        self.parts = parts
+        self.committed = parts.committed
+        self.ramped = parts.ramped
+        self.energy_limited = parts.energy_limited
+        self.storage = parts.storage
+        self.shifting = parts.shifting
+        self.shifting_loads = parts.shifting_loads
+        self.hubs = parts.hubs
         self.has_integer_commitment = bool(self.committed.any()) and settings.commitment.mode == "integer"
-        ramps_at_switch = (
-            np.fmin(generators.ramp_limit_start_up.to_numpy(), generators.ramp_limit_shut_down.to_numpy()) < 1
-        )
-        self._has_committed_ramps = bool((self.committed & (self.ramped | ramps_at_switch)).any())
-        self._has_weightless = not contents(case).weights.all()
-        self.storage = storage if settings.redispatch.storage else storage.assign(redispatchable=False)
-        if not settings.redispatch.storage:
-            self.hubs = [replace(hub, redispatchable=False) if hub.stores else hub for hub in self.hubs]
-        self.shifting_loads = np.flatnonzero(shifts)
-        self.shifting: pd.DataFrame = loads.iloc[self.shifting_loads]
-        if shifts.any():
-            self.shifting = self.shifting.rename(index=lambda name: f"{name} shift")
 
     @property
     def has_units(self) -> bool:
@@ -78,7 +61,7 @@ class Linking:
         rule = settings.spot.pricing
         has_linked = self.has_units
         caveats = list(self.left_out)
-        if rule == "convex-hull" and self.has_integer_commitment and self._has_committed_ramps:
+        if rule == "convex-hull" and self.has_integer_commitment and self._has_committed_ramps():
             caveats.append(
                 "Some committable plants have ramp limits, so the relaxation is not their exact convex hull, and "
                 "other prices may leave less lost opportunity cost."
@@ -97,9 +80,15 @@ class Linking:
             caveats.append(
                 "Storage, shifting, and plants with ramps or commitment are not integrated, and stay zonal."
             )
-        if self.committed.any() and self._has_weightless:
+        if self.committed.any() and not self._given.weights.all():
             caveats.append("A start or stop in a snapshot of weight 0 is not counted in any total.")
         return caveats
+
+    def _has_committed_ramps(self) -> bool:
+        at_start = self._given.column("generators", "ramp_limit_start_up")
+        at_stop = self._given.column("generators", "ramp_limit_shut_down")
+        ramps_at_switch = np.fmin(at_start, at_stop) < 1
+        return bool((self.committed & (self.ramped | ramps_at_switch)).any())
 
 
 def _why_apart(case: Case) -> str:
@@ -110,19 +99,3 @@ def _why_apart(case: Case) -> str:
     if settings.agents.conduct == "price-maker":
         return "price-makers take each snapshot on its own"
     return ""
-
-
-def _ramps_can_bind(case: Case) -> Flags:
-    """The generators whose tightest ramp limit is less than the widest swing of their output."""
-    generators = contents(case).tables["generators"]
-    tightest_up, _ = extremes(case, "generators", "ramp_limit_up")
-    tightest_down, _ = extremes(case, "generators", "ramp_limit_down")
-    limit = np.fmin(tightest_up, tightest_down)
-    if np.isnan(limit).all():
-        return np.zeros(len(generators), dtype=bool)
-    initial = (generators.p_init / generators.p_nom).to_numpy()
-    least = np.fmin(extremes(case, "generators", "p_min_pu")[0], initial)
-    least = np.where(generators.committable, least.clip(max=0), least)
-    most = np.fmax(extremes(case, "generators", "p_max_pu")[1], initial)
-    has_earlier_output = (len(contents(case).weights) > 1) | ~np.isnan(initial)
-    return has_earlier_output & (limit < most - least)

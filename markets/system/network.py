@@ -62,19 +62,28 @@ class Network:
         self.island = self._power_flow.island
         self.islands: Floats = (self.island == np.arange(self._power_flow.island_count)[:, None]).astype(float)
         # Each branch's flow as a sum of those on lines and transformers.
-        own_flows = sparse.eye_array(self.branch_count - len(self.boundaries), self.branch_count, format="csr")
-        sums = sparse.csr_array(boundary_weights[:, : self.branch_count])
-        self._summed = sparse.vstack([own_flows, sums], format="csr")
+        self._summed = sparse.eye_array(self.branch_count - len(self.boundaries), self.branch_count, format="csr")
+        if self.boundaries.size:
+            sums = sparse.csr_array(boundary_weights[:, : self.branch_count])
+            self._summed = sparse.vstack([self._summed, sums], format="csr")
 
-        self._ptdf: dict[int, Floats] = {}
+        self._ptdf: dict[int, Floats] = {}  # the rows that were asked for, in a large network
+        self._all_ptdf: Floats | None = None
         self._dense_ptdf: Floats | None = None
         if 0 < bus_count * self.branch_count <= SMALL_PTDF:
+            self._all_ptdf = self._power_flow.ptdf(self._summed)
             self._dense_ptdf = self.flows_without_shifts(np.eye(bus_count))
         # What the phase shifts drive around the loops when nothing is injected.
         self.loop_flow = self._driven_by(self.shift)
         self._prepare_contingencies(contingencies[self.susceptance[contingencies] != 0])
         self.loop_flows = self.in_contingencies(self.loop_flow)
         self._prepare_steering()
+
+    def for_one_run(self) -> "Network":
+        """A copy that shares the factors, and nothing that changes while it is used."""
+        network = copy(self)
+        network._ptdf = {}
+        return network
 
     @cached_property
     def lossless(self) -> "Network":
@@ -171,7 +180,9 @@ class Network:
         return self.flows_without_shifts(pushed @ self._branch_incidence) - self._with_boundaries(pushed)
 
     def _branch_ptdf(self, branches: Ints) -> Floats:
-        """Rows are made only when asked for."""
+        """In a large network, rows are made only when asked for."""
+        if self._all_ptdf is not None:
+            return np.ascontiguousarray(self._all_ptdf[branches])
         new = [branch for branch in branches.tolist() if branch not in self._ptdf]
         if new:
             self._ptdf.update(zip(new, self._power_flow.ptdf(self._summed[new]), strict=True))

@@ -66,12 +66,16 @@ class Offers:
 
     def by_bus(self, values: Floats) -> Floats:
         """Sum the last axis by bus."""
+        if values.size == len(self) > 0:
+            return _sums_of_one_row(values, self.bus, self.bus_count)
         return np.ascontiguousarray((self._bus_sums @ values.T).T)
 
     def by_unit(self, values: Floats) -> Floats:
         """Sum the last axis by unit."""
         if self._one_each:
             return values
+        if values.size == len(self) > 0:
+            return _sums_of_one_row(values, self.unit, self.unit_count)
         return np.ascontiguousarray((self._unit_sums @ values.T).T)
 
     def to_first_offers(self, by_unit: Floats) -> Floats:
@@ -105,6 +109,12 @@ class Offers:
     @cached_property
     def _unit_sums(self) -> sparse.csr_array:
         return sums_by(self.unit, self.unit_count)
+
+
+def _sums_of_one_row(values: Floats, group: Ints, count: int) -> Floats:
+    """The same as with `sums_by`, in a fraction of the time that a sparse product takes to start."""
+    sums = np.bincount(group, weights=values.ravel(), minlength=count)
+    return sums.astype(float, copy=False).reshape(*values.shape[:-1], count)
 
 
 def sums_by(group: Ints, count: int) -> sparse.csr_array:

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from incdec.cases.arrays import Floats
-from incdec.cases.case import Case
+from incdec.cases.case import Case, contents
 from incdec.cases.electricity import electricity_case
 from incdec.markets.system.grid import Grid
 from incdec.markets.system.inputs import MarketInputs
-from incdec.markets.system.offers import FLEXIBLE, MUST_RUN, MUST_SERVE, Offers
+from incdec.markets.system.offers import FLEXIBLE, MUST_RUN, MUST_SERVE
 from incdec.markets.system.slopes import Slopes
+from incdec.markets.system.unit_list import offers_of
 from incdec.markets.system.units import Units
 
 # Each array of a block has about this many numbers. That bounds its memory, and suits a processor's cache.
@@ -25,8 +26,8 @@ class PowerSystem(Units, Grid):
     def __init__(self, case: Case) -> None:
         super().__init__(electricity_case(case))
         self.slopes = Slopes(self)
-        self.offers = self._offers()
-        self._fixed_cost = self.units.fixed_cost.fillna(0).to_numpy()
+        has_load = self.settings.scale.load > 0
+        self.offers = offers_of(contents(self.case), self.unit_list, has_load, self.slopes.step_count)
         of_hubs = self.is_hub[self.offers.unit]
         # By port of a hub: its offer to sell, and its offer to buy.
         self.port_offers = [np.flatnonzero(of_hubs & (self.offers.side == side)) for side in (1, -1)]
@@ -34,7 +35,7 @@ class PowerSystem(Units, Grid):
     def blocks(self, snapshots: range, states: int = 1) -> Iterator[range]:
         """Runs of the snapshots that are small enough to be solved at once."""
         numbers = min(NUMBERS_PER_BLOCK, NUMBERS_IN_ALL_STATES // states)
-        per_snapshot = len(self.units) + len(self.branches) + len(self.network.loop_flows) // 16
+        per_snapshot = len(self.unit_table) + len(self.branch_table) + len(self.network.loop_flows) // 16
         per_snapshot += len(self.slopes.units) * self.slopes.step_count
         size = max(1, numbers // per_snapshot)
         return (snapshots[start : start + size] for start in range(0, len(snapshots), size))
@@ -84,7 +85,7 @@ class PowerSystem(Units, Grid):
             lower=lower,
             upper=upper,
             cost=offer_cost,
-            sunk_cost=self._fixed_cost + cost * forced - lost_load * must_serve,
+            sunk_cost=self.unit_list.fixed_cost + cost * forced - lost_load * must_serve,
             rating=grid.rating,
             back_rating=grid.back_rating,
             link_lower=grid.link_lower,
@@ -108,45 +109,4 @@ class PowerSystem(Units, Grid):
         by_kind = {FLEXIBLE: flexible, MUST_RUN: must_run, MUST_SERVE: must_serve}
         return np.hstack(
             [values.take(offers.unit[offers.kind == kind], axis=1) for kind, values in by_kind.items()]
-        )
-
-    def _offers(self) -> Offers:
-        # A unit has a last resort if it needs one in any snapshot.
-        can_spill = self.linked & ~self.stores
-        can_shed = np.isin(np.arange(len(self.units)), self.shifted_loads)
-        for block in self.blocks(range(len(self.weights))):
-            least, most, _ = self.unit_ranges(block)
-            can_spill |= (least > 0).any(axis=0)
-            can_shed |= (most < 0).any(axis=0)
-        trader_mw = np.where(self.unit_kind == "trader", self.units.p_nom.to_numpy(dtype=float), 0)
-        with_two_sides = np.flatnonzero((trader_mw > 0) | (self.stores & ~self.is_hub))
-        # A hub sells and buys at each of its ports.
-        two_sided = np.append(with_two_sides, np.flatnonzero(self.is_hub)[self.hubs.hub_of_port])
-        two_sided_bus = np.append(self.unit_bus[with_two_sides], self.hubs.bus_of_port)
-        single = self.slopes.repeated(np.flatnonzero(self.has_one_bid))
-        spilling = np.flatnonzero(can_spill)
-        shedding = np.flatnonzero(can_shed)
-
-        # The offers in their order: single bids, selling, buying, spilling and shedding.
-        groups = [single, two_sided, two_sided, spilling, shedding]
-        buses = [
-            self.unit_bus[single],
-            two_sided_bus,
-            two_sided_bus,
-            self.unit_bus[spilling],
-            self.unit_bus[shedding],
-        ]
-        counts = [len(group) for group in groups]
-        unit = np.concatenate(groups)
-        kind = np.repeat([FLEXIBLE, FLEXIBLE, FLEXIBLE, MUST_RUN, MUST_SERVE], counts)
-        side = np.repeat([0, 1, -1, 0, 0], counts)
-        return Offers(
-            unit=unit,
-            kind=kind,
-            bus=np.concatenate(buses),
-            virtual_mw=side * trader_mw[unit],
-            side=side,
-            linked=self.linked[unit] & (kind == FLEXIBLE),
-            unit_count=len(self.units),
-            bus_count=len(self.buses),
         )

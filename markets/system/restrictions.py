@@ -34,7 +34,7 @@ class Restrictions:
         self._zones = zones
         self.scope = system.settings.redispatch.scope if len(zones) > 1 else "across-borders"
         offers = system.offers
-        redispatchable = system.units.redispatchable.to_numpy(dtype=object).astype(bool)
+        redispatchable = system.unit_table.column("redispatchable").astype(bool)
         self.fixed = ~redispatchable[offers.unit] & (offers.kind == FLEXIBLE)
         self._has_fixed = bool(self.fixed.any())
 

@@ -38,8 +38,10 @@ def line_scale(system: PowerSystem, sample: int) -> Floats:
     settings = system.settings.uncertainty
     mean = settings.line_scale_mean
     sd = settings.line_scale_sd
-    draw = generator(system.settings, Stream.LINES, sample)
-    normal = _correlated(draw, _branch_ranks(system), settings.line_correlation)
+    normal = np.zeros(len(system.branch_table))
+    if sd:
+        draw = generator(system.settings, Stream.LINES, sample)
+        normal = _correlated(draw, _branch_ranks(system), settings.line_correlation)
     if settings.line_scale_distribution == "lognormal":
         sigma = np.sqrt(np.log1p((sd / mean) ** 2))
         scale = mean * np.exp(sigma * normal - sigma**2 / 2)
@@ -47,10 +49,12 @@ def line_scale(system: PowerSystem, sample: int) -> Floats:
         scale = mean + sd * np.sqrt(12) * (ndtr(normal) - 0.5)
     else:
         scale = mean + sd * normal
-    return np.where(system.branches.kind.to_numpy() == "link", 1, scale.clip(min=LEAST_LINE_SCALE))
+    return np.where(system.branch_table.column("kind") == "link", 1, scale.clip(min=LEAST_LINE_SCALE))
 
 
 def outages(system: PowerSystem, sample: int) -> Flags:
+    if not system.settings.uncertainty.outage_probability:
+        return np.zeros(len(system.branch_table), dtype=bool)
     draws = generator(system.settings, Stream.OUTAGES, sample).random(len(system.branches))
     is_out = draws[_branch_ranks(system)] < system.settings.uncertainty.outage_probability
     return is_out & ~system.is_boundary
@@ -59,7 +63,7 @@ def outages(system: PowerSystem, sample: int) -> Flags:
 def outturn(system: PowerSystem, sample: int) -> Floats | None:
     """Each unit's availability or demand as a share of its forecast. None if all samples have the same offers."""
     settings = system.settings.uncertainty
-    share = np.ones(len(system.units))
+    share = np.ones(len(system.unit_table))
     # All loads first, so that an error given for a carrier takes precedence.
     for carrier in sorted(settings.forecast_error, key=lambda carrier: carrier != "load"):
         members = _members(system.units, carrier)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from incdec.cases.arrays import Flags, Floats, Ints
-from incdec.cases.case import contents, extremes
+from incdec.cases.case import contents
 from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
 from incdec.markets.system.cuts import refined
 from incdec.markets.system.inputs import MarketInputs
@@ -38,19 +38,13 @@ class Slopes:
 
     def __init__(self, system: Units) -> None:
         self._system = system
-        loads = contents(system.case).tables["loads"]
-        _, steepest = extremes(system.case, "generators", "marginal_cost_quadratic")
-        self.units: Ints = np.flatnonzero(np.append(steepest, loads.demand_slope) > 0)
+        self.units: Ints = system.unit_list.sloped
         has_price_makers = system.settings.agents.conduct == "price-maker"
         self.step_count = system.settings.market.steps or (PRICE_MAKERS_STEPS if has_price_makers else USUAL_STEPS)
         self._fitted: _Fitted | None = None
 
     def __bool__(self) -> bool:
         return bool(self.units.size)
-
-    def repeated(self, units: Ints) -> Ints:
-        """With each sloped one once for each of its steps."""
-        return np.repeat(units, np.where(np.isin(units, self.units), self.step_count, 1))
 
     def in_steps(self, inputs: MarketInputs, forced: Floats, outturn: Floats | None, even: bool) -> MarketInputs:
         """In `inputs`, each step is still its unit's whole flexible offer, beyond the `forced` MW by unit."""
@@ -164,10 +158,10 @@ class Slopes:
     def _slope(self, snapshots: range) -> Floats:
         """€/MWh per MW injected. `scale.load` scales what a load wants at every price."""
         system = self._system
-        tables = contents(system.case).tables
-        sign = tables["generators"].sign.to_numpy()
+        given = contents(system.case)
+        sign = given.column("generators", "sign")
         generators = 2 * system.by_snapshot(np.arange(len(sign)), snapshots, "marginal_cost_quadratic") / sign**2
-        loads = tables["loads"].demand_slope.to_numpy() / (system.settings.scale.load or 1)
+        loads = given.column("loads", "demand_slope") / (system.settings.scale.load or 1)
         return np.hstack([generators, np.tile(loads, (len(snapshots), 1))])[:, self.units, None]
 
 

@@ -55,7 +55,7 @@ class States:
             believed=np.array([_believed_probability(state) for state in listed]),
         )
         self._outturn = [sampling.outturn(system, sample) for sample in range(self.samples)]
-        self._networks = {np.zeros(len(system.branches), dtype=bool).tobytes(): system.network}
+        self._networks = {np.zeros(len(system.branch_table), dtype=bool).tobytes(): system.network}
 
         position: dict[tuple[bytes, bytes, int | None], int] = {}
         distinct: list[State] = []
@@ -84,7 +84,7 @@ class States:
             believed = settings.agents.believed_congestion_probability
         if believed is None:
             believed = congestion_probability
-        drawn = np.isin(np.arange(self.samples), range(self.samples) if samples is None else samples).astype(float)
+        drawn = np.ones(self.samples) if samples is None else np.isin(range(self.samples), samples).astype(float)
 
         def by_state(listed: Floats, congested: float) -> Floats:
             weights = np.einsum("i,j,k->ijk", listed, [congested, 1 - congested], drawn).ravel()
@@ -154,8 +154,8 @@ class States:
         """By listed state, then congested before relaxed, and then by sample. `odds` weighs them in this order."""
         system = self._system
         grids = [_listed_grid(system, number, state) for number, state in enumerate(listed, 1)]
-        congested = np.ones(len(system.branches))
-        relaxed = np.full(len(system.branches), system.settings.uncertainty.relaxed_line_scale)
+        congested = np.ones(len(system.branch_table))
+        relaxed = np.full(len(system.branch_table), system.settings.uncertainty.relaxed_line_scale)
         samples = range(self.samples)
         drawn_scale = [sampling.line_scale(system, sample) for sample in samples]
         drawn_outages = [sampling.outages(system, sample) for sample in samples]
@@ -198,15 +198,15 @@ def _scaled_links(known: MarketInputs, scale: Floats) -> tuple[Floats, Floats]:
 
 def _listed_grid(system: PowerSystem, number: int, state: ListedState) -> tuple[Floats, Flags]:
     """The factor on each rating, and the outages."""
-    branches = system.branches
+    branches = system.branch_table
     where = f"uncertainty.states[{number}]"
     scale = np.ones(len(branches))
     if isinstance(state.line_scale, dict):
         for name, factor in state.line_scale.items():
             scale[system.named_branches([name], f"{where}.line_scale")] = factor
     else:
-        scale[branches.kind.to_numpy() != "link"] = state.line_scale
+        scale[branches.column("kind") != "link"] = state.line_scale
     outages = system.named_branches(state.outages, f"{where}.outages")
-    if boundaries := list(branches.index[outages & system.is_boundary]):
+    if boundaries := list(branches.labels[outages & system.is_boundary]):
         raise InputError(f"{where}.outages: {some(boundaries)} is a boundary. Change its limit with line_scale.")
     return scale, outages

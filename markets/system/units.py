@@ -1,14 +1,15 @@
 """A case's units, with the range and the cost of each in any snapshot."""
 
 import numpy as np
+import pandas as pd
 
-from incdec.cases.arrays import Flags, Floats, Ints
+from incdec.cases.arrays import Floats, Ints
 from incdec.cases.case import contents
 from incdec.cases.electricity.parts import ElectricityCase
 from incdec.cases.schema import COMPONENTS
-from incdec.markets.system.columns import CaseArrays, stacked
-from incdec.markets.system.hubs import Hubs
+from incdec.markets.system.columns import CaseArrays
 from incdec.markets.system.linking import Linking
+from incdec.markets.system.unit_list import unit_list
 
 TABLES = {"generator": "generators", "storage": "storage_units"}
 
@@ -19,37 +20,28 @@ class Units(CaseArrays):
     def __init__(self, case: ElectricityCase) -> None:
         super().__init__(case)
         has_prices = self.settings.redispatch.pricing != "cost"  # A trader has no cost to be held to.
-        self.traders = case.traders if self.settings.traders.allowed and has_prices else case.traders.iloc[:0]
-        linking = Linking(case)
-        self.hubs = Hubs(linking.hubs, self.buses.index)
-        hub_rows = {"hub": self.hubs.table()} if linking.hubs else {}
-        units = stacked(
-            generator=case.generators,
-            load=case.loads,
-            trader=self.traders,
-            storage=linking.storage,
-            shifting=linking.shifting,
-            **hub_rows,
-        )
-        self.is_hub: Flags = units.kind.to_numpy() == "hub"
-        if linking.hubs:
-            units.loc[self.is_hub, "kind"] = [hub.kind for hub in linking.hubs]
-        self.linking = linking
-        self.units = units
-        self.unit_bus = self._positions(units.bus)
-        kind = units.kind.to_numpy()
-        self.unit_kind = kind
-        self.is_load: Flags = kind == "load"
-        self.has_one_bid: Flags = (kind == "generator") | units.willingness_to_pay.notna().to_numpy()
-
+        self.linking = Linking(case)
+        listed = unit_list(contents(case), self.linking.parts, self.settings.traders.allowed and has_prices)
+        self.unit_list = listed
+        self.unit_table = listed.table
+        self.traders = listed.traders
+        self.hubs = listed.hubs
+        self.unit_bus = listed.bus
+        self.unit_kind = listed.table.column("kind")
+        self.is_hub = listed.is_hub
+        self.is_load = listed.is_load
+        self.has_one_bid = listed.has_one_bid
+        self.shifted_loads = listed.shifted_loads
+        self.committed = listed.committed
+        self.stores = listed.stores
+        self.linked = listed.linked
         storage_hours = contents(case).storage_hours
         self.storage_hours = self.weights if storage_hours is None else storage_hours
-        generator_count = len(linking.committed)
-        self.shifted_loads = generator_count + linking.shifting_loads
-        others = (0, len(units) - generator_count)
-        self.committed: Flags = np.pad(linking.committed, others)
-        self.stores: Flags = (kind == "storage") | (kind == "shifting") | self.is_hub
-        self.linked: Flags = self.committed | np.pad(linking.ramped | linking.energy_limited, others) | self.stores
+
+    @property
+    def units(self) -> pd.DataFrame:
+        """All of `unit_table` in pandas. Runs share it, so nothing may change it."""
+        return self.unit_table.frame
 
     def by_snapshot(self, units: Ints, snapshots: range, column: str) -> Floats:
         """A column of the case's table for these units, which are all of one kind."""
@@ -58,7 +50,7 @@ class Units(CaseArrays):
         kinds = self.unit_kind
         kind = kinds[units[0]]
         if kind not in TABLES or not COMPONENTS[TABLES[kind]][column].varies:
-            return np.tile(self.units[column].to_numpy()[units].astype(float), (len(snapshots), 1))
+            return np.tile(self.unit_table.column(column)[units].astype(float), (len(snapshots), 1))
         first_of_kind = np.argmax(kinds == kind)
         return self._by_snapshot(TABLES[kind], column, snapshots)[:, units - first_of_kind]
 
@@ -73,9 +65,9 @@ class Units(CaseArrays):
             demand = demand * demanded
 
         generator_least, generator_most = self._generator_ranges(snapshots, available)
-        load_least = demand * loads.sign.to_numpy()
+        load_least = demand * self._column("loads", "sign")
         # Only a load with a willingness to pay chooses to consume less.
-        load_most = np.where(np.isnan(loads.willingness_to_pay.to_numpy()), load_least, 0)
+        load_most = np.where(np.isnan(self._column("loads", "willingness_to_pay")), load_least, 0)
         traders = np.zeros((len(snapshots), len(self.traders)))
         store_least, store_most = self._store_ranges(snapshots, load_least)
         return (
@@ -86,12 +78,12 @@ class Units(CaseArrays):
 
     def unit_costs(self, snapshots: range) -> Floats:
         """€ per MWh injected. A load injects by consuming less, which costs it its willingness to pay."""
-        tables = contents(self.case).tables
         count = len(snapshots)
-        generators = (
-            self._by_snapshot("generators", "marginal_cost", snapshots) / tables["generators"].sign.to_numpy()
+        generators = self._by_snapshot("generators", "marginal_cost", snapshots) / self._column(
+            "generators", "sign"
         )
-        loads = np.nan_to_num(tables["loads"].willingness_to_pay.to_numpy())
+        value = self._column("loads", "willingness_to_pay")
+        loads = np.where(np.isnan(value), 0.0, value)
         parts = [generators, np.broadcast_to(loads, (count, len(loads))), np.zeros((count, len(self.traders)))]
         if self.stores.any():
             storage = self._by_snapshot("storage_units", "marginal_cost", snapshots)
@@ -102,19 +94,18 @@ class Units(CaseArrays):
 
     def _generator_ranges(self, snapshots: range, available: Floats | None) -> tuple[Floats, Floats]:
         """The least and most injection. `available` is each generator's outturn, as a share of its forecast."""
-        generators = contents(self.case).tables["generators"]
         least = self._in_mw("generators", "p_min_pu", "p_nom", snapshots)
         most = self._in_mw("generators", "p_max_pu", "p_nom", snapshots)
         if available is not None:
             # No plant exceeds its capacity, and one that must take what the weather gives still must.
             is_fixed = least == most
-            most = np.minimum(most * available, np.maximum(most, generators.p_nom.to_numpy()))
+            most = np.minimum(most * available, np.maximum(most, self._column("generators", "p_nom")))
             least = np.where(is_fixed, most, np.minimum(least, most))
-        committable = generators.committable.to_numpy()
+        committable = self._column("generators", "committable")
         if committable.any():  # They can also be off.
             least = np.where(committable, least.clip(max=0), least)
             most = np.where(committable, most.clip(min=0), most)
-        sign = generators.sign.to_numpy()
+        sign = self._column("generators", "sign")
         return np.minimum(sign * least, sign * most), np.maximum(sign * least, sign * most)
 
     def _store_ranges(self, snapshots: range, load_injection: Floats) -> tuple[Floats, Floats]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats, Ints
+from incdec.cases.case import contents
 from incdec.cases.errors import InputError, some
 from incdec.cases.readers.zone_map import read_zone_map
 from incdec.cases.zone_columns import territory_columns, zones_in_column
@@ -17,12 +18,13 @@ from incdec.markets.system.power_system import PowerSystem
 class Zones:
     """The bidding zones, in the order of their names."""
 
-    def __init__(self, system: PowerSystem, labels: "pd.Series[str]") -> None:
-        codes, names = pd.factorize(labels, sort=True)
-        self.names: list[str] = list(names)
-        self.labels: list[str] = labels.tolist()  # by bus
+    def __init__(self, system: PowerSystem, labels: list[str]) -> None:
+        self.names = sorted(set(labels))
+        self.labels = labels  # by bus
+        position = {name: number for number, name in enumerate(self.names)}
+        codes = np.array([position[label] for label in labels], dtype=np.intp)
         self.of_bus: Ints = codes
-        self.members: Floats = (codes == np.arange(len(names))[:, None]).astype(float)  # by zone and bus
+        self.members: Floats = (codes == np.arange(len(self.names))[:, None]).astype(float)  # by zone and bus
         self.ends: Ints = codes[system.ends]  # of each branch and link
         self.crossing = self.ends[:, 0] != self.ends[:, 1]
 
@@ -37,31 +39,32 @@ def zones_of(system: PowerSystem, nodal_prices: Callable[[], Floats], merge: boo
     """
     settings = system.settings.zones
     buses = system.buses
-    labels = pd.Series([zone or "all" for zone in buses.zone.tolist()], buses.index, dtype=str)
+    labels = [zone or "all" for zone in contents(system.case).column("buses", "zone")]
     if settings.file is not None:
-        labels = read_zone_map(Path(settings.file).expanduser(), buses.index)
+        labels = read_zone_map(Path(settings.file).expanduser(), buses.index).tolist()
     elif settings.column is not None:
-        labels = zones_in_column(buses, settings.column)
+        labels = zones_in_column(buses, settings.column).tolist()
     elif settings.areas:
         missing = list(buses.index[buses.area == ""])
         if missing:
             raise InputError(
                 f"zones.areas: bus {some(missing)} has no area. MATPOWER files and the column 'area' give them."
             )
-        labels = "area" + buses.area
+        labels = ("area" + buses.area).tolist()
     elif settings.latitude is not None:
-        labels = _by_latitude(buses, settings.latitude)
+        labels = _by_latitude(buses, settings.latitude).tolist()
     elif settings.clusters is not None:
-        labels = pd.Series(_clusters(system, nodal_prices(), settings.clusters), buses.index)
-    if merge and system.settings.spot.coupling == "single" and labels.nunique() > 1:
-        labels = pd.Series("all", buses.index)
+        labels = _clusters(system, nodal_prices(), settings.clusters)
+    if merge and system.settings.spot.coupling == "single" and len(set(labels)) > 1:
+        labels = ["all"] * len(labels)
     return Zones(system, labels)
 
 
 def one_zone_notes(system: PowerSystem) -> list[str]:
     """Where nobody has chosen any zones, although a column of the buses looks like some."""
     settings = system.settings
-    has_source = settings.zones.model_dump(exclude_defaults=True) or any(system.buses.zone.tolist())
+    has_zones = any(contents(system.case).column("buses", "zone"))
+    has_source = has_zones or settings.zones.model_dump(exclude_defaults=True)
     if has_source or settings.spot.coupling == "single":
         return []
     return [

@@ -95,7 +95,7 @@ class PreparedCase:
     @cached_property
     def mean_rating(self) -> Floats:
         """The case's own ratings of branches and links."""
-        total = np.zeros(len(self.system.branches))
+        total = np.zeros(len(self.system.branch_table))
         for block in self.system.blocks(self.snapshots):
             branch_rating, link_lower, link_upper = self.system.ratings(block)
             rating = np.hstack([branch_rating, np.maximum(link_upper, -link_lower)])[:, : len(total)]
@@ -152,7 +152,7 @@ class PreparedCase:
     def _share_warnings(self) -> Iterator[str]:
         linking = self.system.linking
         names = [limit.name for limit in linking.limits]
-        plants = self.system.units.index[np.flatnonzero(linking.energy_limited)].tolist()
+        plants = self.system.unit_table.labels[np.flatnonzero(linking.energy_limited)].tolist()
         share = self.weights.sum() / self.system.weights.sum()
         if (names or plants) and share < 1:
             yield (
@@ -169,7 +169,7 @@ class PreparedCase:
         floor = max(self.setup.spot_terms.floor, self.setup.auction_terms.floor)
         cap = min(self.setup.spot_terms.cap, self.setup.auction_terms.cap)
         offers = self.system.offers
-        outside = np.zeros(len(self.system.units), dtype=bool)
+        outside = np.zeros(len(self.system.unit_table), dtype=bool)
         draws = self.drawn_costs.by_unit if self.drawn_costs else np.zeros((1, len(outside)))
         least_draw = draws.min(axis=0)
         most_draw = draws.max(axis=0)
@@ -184,7 +184,7 @@ class PreparedCase:
                 is_held = (private_cost + least_draw[units] < floor) | (private_cost + most_draw[units] > cap)
                 outside[units[is_held.any(axis=0)]] = True
         with_assets = offers.unit[offers.flexible][offers.virtual_mw[offers.flexible] == 0]
-        if names := list(self.system.units.index[with_assets[outside[with_assets]]]):
+        if names := list(self.system.unit_table.labels[with_assets[outside[with_assets]]]):
             yield (
                 f"The cost of {some(names)} lies outside a market's price floor and cap. "
                 "Bids are held within them, so such a unit may trade at a loss."

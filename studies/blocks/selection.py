@@ -3,13 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 
 from incdec.agents.strategies import NOT_STRATEGIC, BestResponse, Strategy
-from incdec.cases.arrays import Flags
+from incdec.cases.arrays import Flags, Ints
 from incdec.cases.case import Case, contents
 from incdec.cases.errors import InputError, suggestion
-from incdec.cases.frames import with_columns
 from incdec.markets.designs import DESIGNS
 from incdec.markets.remedies.base import Remedy
 from incdec.markets.system.power_system import PowerSystem
@@ -70,24 +68,27 @@ def select_remedies(wanted: Remedies) -> tuple[Remedy, ...]:
 
 def select_strategies(system: PowerSystem, wanted: Strategies) -> tuple[list[Strategy], Flags]:
     """A strategy for each flexible offer, and whether it is strategic. A unit named in `wanted` always is."""
-    bidders = with_columns(system.units, ["owner", "strategic"]).iloc[system.offers.unit[system.offers.flexible]]
+    bidders = system.offers.unit[system.offers.flexible]
+    names = system.unit_table.labels[bidders].tolist()
     named = wanted if isinstance(wanted, Mapping) else {}
     default = BestResponse() if wanted is None or isinstance(wanted, Mapping) else wanted
     for strategy in (default, *named.values()):
         if not isinstance(strategy, Strategy):
             raise InputError(f"strategy: {strategy!r} is not an instance of a subclass of incdec.Strategy.")
     for name in named:
-        if name not in bidders.index:
-            raise InputError(f"strategy: '{name}' is no unit that bids.{suggestion(str(name), bidders.index)}")
-    strategic = _anticipating(system, bidders) | bidders.index.isin(list(named))
-    games = zip(bidders.index, strategic, strict=True)
+        if name not in names:
+            raise InputError(f"strategy: '{name}' is no unit that bids.{suggestion(str(name), names)}")
+    strategic = _anticipating(system, bidders) | np.array([name in named for name in names], dtype=bool)
+    games = zip(names, strategic, strict=True)
     return [named.get(name, default) if anticipates else NOT_STRATEGIC for name, anticipates in games], strategic
 
 
-def _anticipating(system: PowerSystem, bidders: pd.DataFrame) -> Flags:
+def _anticipating(system: PowerSystem, bidders: Ints) -> Flags:
     """A seeded share of the owners of strategic units. A larger share keeps those of a smaller one."""
-    marked = bidders.strategic.to_numpy(dtype=bool)
-    owner = bidders.owner.to_numpy()
+    marked: Flags = system.unit_table.column("strategic")[bidders].astype(bool)
+    if system.settings.agents.anticipating_share == 1:
+        return marked
+    owner = system.unit_table.column("owner")[bidders]
     owners = generator(system.settings, Stream.ANTICIPATION).permutation(sorted(set(owner[marked])))
     count = int(system.settings.agents.anticipating_share * len(owners) + 0.5)
     chosen = set(owners[:count])

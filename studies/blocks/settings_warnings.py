@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from incdec.cases.case import Case
+from incdec.cases.case import Case, contents
 from incdec.cases.errors import InputError
 from incdec.cases.settings.layering import Settings
 from incdec.studies.blocks.idle_settings import IDLE_WHEN
@@ -12,6 +12,7 @@ from incdec.studies.blocks.situation import Situation
 
 # These describe a case and ask for nothing, so its own file may hold them ready for whichever study needs them.
 DESCRIBE_THE_CASE = ("market.tick", "spot.integrated_units", "uncertainty.relaxed_line_scale")
+DEFAULTS = Settings()
 REPLACED = "this study sets its own values."
 
 
@@ -30,9 +31,7 @@ def settings_warnings(request: Request, situations: Sequence[Situation], varied:
 
     # A case's file serves every command. Its mistake is a setting that is idle there already, and here too.
     as_written = Situation("check", _as_written(request))
-    in_file = [
-        key for key in case.own_settings.differences(Settings()) if key not in (*DESCRIBE_THE_CASE, *reasons)
-    ]
+    in_file = [key for key in case.own_settings.differences(DEFAULTS) if key not in (*DESCRIBE_THE_CASE, *reasons)]
     reasons_in_file = {key: _why_idle(key, [as_written, *situations]) for key in in_file}
     return [*_grouped(reasons, opening=""), *_grouped(reasons_in_file, opening="In the case's own settings, ")]
 
@@ -45,7 +44,7 @@ def varied_settings(case: Case, points: Iterable[Case]) -> list[str]:
 def _as_written(request: Request) -> Request:
     """The whole case under its own settings."""
     case = replace(request.case, settings=request.case.own_settings)
-    return Request(case, snapshots=range(len(case.snapshots)), strategy=None)
+    return Request(case, snapshots=range(len(contents(case).weights)), strategy=None)
 
 
 def _why_idle(key: str, situations: Sequence[Situation]) -> str | None:

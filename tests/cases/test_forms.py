@@ -12,6 +12,7 @@ from grids import load, tables_of, write
 
 import incdec
 from incdec.cases import limits
+from incdec.cases.case import contents
 from incdec.cases.readers import delimited
 
 COLUMNS = {"buses": [], "lines": ["bus0", "bus1", "x", "s_nom"], "loads": ["bus", "p_set"]}
@@ -256,7 +257,7 @@ def test_a_long_series_is_read_alike_on_the_quick_path(tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "LONG_SERIES_BYTES", 0)
     assert delimited._plain_series(tmp_path / "loads-p_set.csv").parsed
     pd.testing.assert_frame_equal(
-        *(c._series["loads", "p_set"] for c in (slow, incdec.load_case(tmp_path))), check_exact=True
+        *(contents(c).series["loads", "p_set"] for c in (slow, incdec.load_case(tmp_path))), check_exact=True
     )
     for value, message in ((np.inf, "row 9, column 'demand': 'inf' must be finite"), (np.nan, "row 9.*is empty")):
         write(tmp_path, loads__p_set=demand.where(demand.index.to_series() != 7, value, axis=0))
