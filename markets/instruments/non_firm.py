@@ -35,7 +35,7 @@ class NonFirmConnections(Instrument):
 
     @classmethod
     def of_system(cls, system: PowerSystem) -> Self | None:
-        is_non_firm = ~system.units.firm.to_numpy(dtype=object).astype(bool) | _chosen(system)
+        is_non_firm = ~system.unit_table.column("firm").astype(bool) | _chosen(system)
         offers = system.offers
         chosen = is_non_firm[offers.unit] & (offers.kind == FLEXIBLE) & (offers.virtual_mw == 0)
         return cls(chosen) if chosen.any() else None
@@ -106,7 +106,7 @@ def _chosen(system: PowerSystem) -> Flags:
     wanted = system.settings.remedies.non_firm
     if wanted == "all":
         return np.isin(system.unit_kind, ["generator", "storage", "converter"])
-    chosen = np.zeros(len(system.units), dtype=bool)
+    chosen = np.zeros(len(system.unit_table), dtype=bool)
     if not wanted:
         return chosen
     units = system.units

@@ -35,8 +35,13 @@ class Support(Instrument):
 
     @classmethod
     def of_system(cls, system: PowerSystem) -> Self | None:
-        generators = contents(system.case).tables["generators"]
+        given = contents(system.case)
         chosen = system.settings.support
+        has_premium = given.column("generators", "premium").any()
+        has_strike_price = not np.isnan(given.column("generators", "strike_price")).all()
+        if not (has_premium or has_strike_price or chosen.premium or chosen.strike_price):
+            return None
+        generators = given.tables["generators"]
         premium = _by_generator(generators, "premium", chosen.premium)
         strike_price = _by_generator(generators, "strike_price", chosen.strike_price)
         has_contract = ~np.isnan(strike_price)

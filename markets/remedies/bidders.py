@@ -56,15 +56,15 @@ class OfferTraits:
         offers = system.offers
 
         def by_offer(column: str) -> Labels:
-            return system.units[column].to_numpy(dtype=object)[offers.unit]
+            return system.unit_table.column(column)[offers.unit].astype(object)
 
         bidders = Bidders(
-            name=system.units.index.to_numpy(dtype=object)[offers.unit],
+            name=system.unit_table.labels[offers.unit],
             kind=by_offer("kind"),
             bus=by_offer("bus"),
             carrier=by_offer("carrier"),
             owner=by_offer("owner"),
-            p_nom=plant_sizes(system.units)[offers.unit],
+            p_nom=plant_sizes(system.unit_table)[offers.unit],
             linked=offers.linked,
         )
         is_linked_generator = (bidders.kind == "generator") & system.linked[offers.unit]

@@ -6,18 +6,20 @@ import numpy as np
 import pandas as pd
 
 from incdec.cases.arrays import Floats
+from incdec.markets.system.stacked import StackedTable
 
 MATPOWER_BLOCK = r"^(gen\d+)-block\d+$"
 DECIMALS = 9  # Ten blocks of a 100 MW plant must not add up to just under 100.
 
 
-def plant_sizes(units: pd.DataFrame) -> Floats:
+def plant_sizes(table: StackedTable) -> Floats:
     """MW by unit: its `p_nom`, or for a cost block the most that its whole plant can sell or buy."""
-    sizes = units.p_nom.to_numpy(dtype=float, copy=True)
-    generators = np.flatnonzero(units.kind.to_numpy() == "generator")
-    has_plants = any(units.plant.to_numpy()[generators])
-    if not has_plants and not any(re.match(MATPOWER_BLOCK, name) for name in units["name"].to_numpy()[generators]):
+    sizes = table.column("p_nom").astype(float)
+    generators = np.flatnonzero(table.column("kind") == "generator")
+    has_plants = any(table.column("plant")[generators])
+    if not has_plants and not any(map(re.compile(MATPOWER_BLOCK).match, table.column("name")[generators])):
         return sizes
+    units = table.frame
     plant = plant_labels(units.iloc[generators])
     is_block = plant.duplicated(keep=False) & plant.notna()
     positions = generators[is_block.to_numpy()]

@@ -12,7 +12,7 @@ def require_drawable_costs(system: PowerSystem) -> None:
     uncertainty = settings.uncertainty
     if not uncertainty.cost_sd:
         return
-    linked = [*system.units.index[system.linked], *(limit.name for limit in system.linking.limits)]
+    linked = [*system.unit_table.labels[system.linked], *(limit.name for limit in system.linking.limits)]
     obstacles = {
         "price-makers, who are taken to know their rivals' bids. Set agents.conduct=price-taker": (
             settings.agents.conduct == "price-maker"

@@ -64,7 +64,7 @@ def block_figures(
     system = setup.system
     block = settlement.outcome.inputs.snapshots
     weights = system.weights[block.start : block.stop]
-    is_bidder = np.zeros(len(system.units), dtype=bool)
+    is_bidder = np.zeros(len(system.unit_table), dtype=bool)
     is_bidder[system.offers.unit[system.offers.flexible]] = True
 
     units = unit_figures(settlement)
@@ -74,7 +74,7 @@ def block_figures(
     units |= instrument_figures.by_unit(settlement)
     units |= balancing_figures.by_unit(setup, settlement)
     buses = bus_figures(settlement, setup)
-    branches = branch_figures(settlement, cost_based, branch_count=len(system.branches))
+    branches = branch_figures(settlement, cost_based, branch_count=len(system.branch_table))
 
     hourly = system_figures(setup, settlement, cost_based=cost_based, units=units, branches=branches)
     if price_takers_surplus is None:
