@@ -13,11 +13,13 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 import pandas as pd
 
-from incdec.cases.case import contents, fingerprint
+from incdec.cases.case import Case, contents, fingerprint
+from incdec.cases.contents import CaseContents, kept_with_case
 from incdec.cases.frames import with_columns, without_columns
 from incdec.cases.warning_groups import in_reading_order
 from incdec.reports.files import SCHEMA_VERSION, SavedFolder, link_or_copy, publishing, to_json
 from incdec.reports.left_out_wording import left_out_notice
+from incdec.reports.results.later import Later, worked_out
 from incdec.reports.tables import read_table, write_table
 from incdec.studies.blocks.request import Request
 from incdec.studies.metrics.convergence import Verdict
@@ -26,6 +28,7 @@ from incdec.studies.metrics.tables import LazyTables
 DECIMALS = 6  # Beyond these is only the solvers' rounding.
 SUMMARY = "summary.json"
 LAYOUTS = "tables.json"
+LARGE_CASE = 100_000  # cells in its tables and series
 
 
 class Report(ABC):
@@ -34,7 +37,7 @@ class Report(ABC):
     study: ClassVar[str]
 
     def __init__(self, summary: dict[str, Any], tables: Mapping[str, pd.DataFrame]) -> None:
-        self._summary = summary
+        self._summary = summary  # Any entry but `warnings` and `left_out` may be a `Later`, so use `summary_of`.
         self._tables = tables
         # Files too large to hold, by their place in a saved folder.
         self._detail: dict[str, Callable[[], Path]] = {}
@@ -51,8 +54,9 @@ class Report(ABC):
     @property
     def headline(self) -> str:
         """The main finding in plain sentences, after a notice of anything that is left out."""
-        notice = left_out_notice(self.left_out, self._summary["source"])
-        finding = self._headline().replace("€", self._summary["settings"]["report"]["currency"])
+        summary = summary_of(self)
+        notice = left_out_notice(self.left_out, summary["source"])
+        finding = self._headline().replace("€", summary["settings"]["report"]["currency"])
         return f"{notice} {finding}" if notice else finding
 
     @property
@@ -67,7 +71,7 @@ class Report(ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        return deepcopy(self._summary)
+        return deepcopy(summary_of(self))
 
     def save(self, folder: str | Path, force: bool = False) -> None:
         """Write summary.json and the tables. Without `force`, the folder must be new, empty or earlier results."""
@@ -92,7 +96,10 @@ def assemble(
     left_out: Sequence[str],
     **findings: Any,
 ) -> R:
-    """A study's result. Its JSON starts with the keys that all studies share, and ends with the `findings`."""
+    """A study's result. Its JSON starts with the keys that all studies share, and ends with the `findings`.
+
+    A finding may be a `Later`, and one that has the name of a shared key takes its place.
+    """
     case = request.case
     currency = case.settings.report.currency
     warnings, left_out = in_reading_order(warnings, left_out)
@@ -102,14 +109,14 @@ def assemble(
         "study": kind.study,
         "case": case.name,
         "source": case.source,
-        "input_hash": fingerprint(case),
+        "input_hash": _input_hash(case),
         "snapshots": {
             "start": request.snapshots.start,
             "stop": request.snapshots.stop,
             "of": len(contents(case).weights),
         },
-        "settings": case.settings.in_force(),
-        "changed_settings": case.settings.differences(case.own_settings),
+        "settings": Later(case.settings.in_force),
+        "changed_settings": Later(partial(case.settings.differences, case.own_settings)),
         "strategies": request.strategy_names,
         "user_remedies": [remedy.name for remedy in request.remedies],
         "left_out": [text.replace("€", currency) for text in left_out],
@@ -117,6 +124,17 @@ def assemble(
         "tables": list(tables),
     }
     return kind(summary | findings, LazyTables({name: partial(_rounded_table, tables, name) for name in tables}))
+
+
+def _input_hash(case: Case) -> str | Later:
+    """A large case is hashed at once, since its result would otherwise keep it in memory."""
+    is_large = _cell_count(contents(case)) > LARGE_CASE
+    return fingerprint(case) if is_large else Later(partial(fingerprint, case))
+
+
+@kept_with_case
+def _cell_count(given: CaseContents) -> int:
+    return sum(len(table) * len(table.columns) for table in (*given.tables.values(), *given.series.values()))
 
 
 def _rounded_table(tables: Mapping[str, pd.DataFrame], name: str) -> pd.DataFrame:
@@ -133,7 +151,7 @@ def _own_version() -> str:
 
 def summary_of(report: Report) -> dict[str, Any]:
     """The JSON object itself, where `to_dict` gives a copy."""
-    return report._summary
+    return worked_out(report._summary)
 
 
 def tables_of(report: Report) -> Mapping[str, pd.DataFrame]:
@@ -176,7 +194,7 @@ def write_report(report: Report, folder: Path) -> None:
     folder.mkdir(exist_ok=True)
     layouts = {name: write_table(table, folder / f"{name}.csv") for name, table in report._tables.items()}
     (folder / LAYOUTS).write_text(json.dumps(layouts) + "\n", encoding="utf-8")
-    (folder / SUMMARY).write_text(to_json(report._summary) + "\n", encoding="utf-8")
+    (folder / SUMMARY).write_text(to_json(summary_of(report)) + "\n", encoding="utf-8")
     for name, source in report._detail.items():
         link_or_copy(source(), folder / name)
 
@@ -193,7 +211,8 @@ def read_report(kind: type[R], folder: SavedFolder, prefix: str = "") -> R:
 
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
-    numbers = table.select_dtypes(float)
+    is_all_floats = all(dtype == np.float64 for dtype in table.dtypes.tolist())
+    numbers = table if is_all_floats else table.select_dtypes(float)
     exact = pd.DataFrame(numbers.to_numpy().round(DECIMALS) + 0.0, table.index, numbers.columns)
     if numbers.shape == table.shape:
         return exact

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from incdec.cases.arrays import Flags, Floats
 from incdec.cases.errors import InputError
+from incdec.cases.settings.layering import Settings
 from incdec.markets.designs import DESIGNS
 from incdec.reports.balancing_wording import balancing_sentences
 from incdec.reports.drawn_cost_wording import with_drawn_costs
@@ -27,6 +28,7 @@ from incdec.reports.results.base import (
     table_of,
     verdict_as_dict,
 )
+from incdec.reports.results.later import Later
 from incdec.reports.verdict_wording import convergence_warning, with_caveats
 from incdec.studies.blocks.request import Request
 from incdec.studies.comparison.totals import Comparison
@@ -49,6 +51,7 @@ class Result(Report):
     """
 
     study = "run"
+    _converged: bool | None = None  # known without the JSON, in a result that was just solved
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -123,6 +126,8 @@ class Result(Report):
 
     @property
     def converged(self) -> bool:
+        if self._converged is not None:
+            return self._converged
         verdict = _verdict(self)
         return verdict is None or verdict.converged
 
@@ -140,13 +145,15 @@ class Result(Report):
 
 
 def run_result(request: Request, comparison: Comparison) -> Result:
-    designs = _designs(comparison)
-    result = assemble(
-        Result, request, warnings_of(comparison), comparison.tables, left_out=comparison.left_out, designs=designs
-    )
-    summary_of(result)["settings"]["spot"]["coupling"] = comparison.coupling
+    findings: dict[str, Any] = {
+        "settings": Later(partial(_settings_in_force, request.case.settings, comparison.coupling)),
+        "designs": Later(partial(_designs, comparison)),
+    }
     if comparison.price_makers:
-        summary_of(result)["price_makers"] = comparison.price_makers
+        findings["price_makers"] = comparison.price_makers
+    warnings = warnings_of(comparison)
+    result = assemble(Result, request, warnings, comparison.tables, left_out=comparison.left_out, **findings)
+    result._converged = comparison.verdict is None or comparison.verdict.converged
     for name, path in comparison.detail.items():
         detail_files(result)[name] = partial(_still_there, path)
     return result
@@ -167,41 +174,31 @@ def _still_there(path: Path) -> Path:
     return path
 
 
+def _settings_in_force(settings: Settings, coupling: str) -> dict[str, Any]:
+    in_force = settings.in_force()
+    in_force["spot"]["coupling"] = coupling
+    return in_force
+
+
 def _designs(comparison: Comparison) -> dict[str, dict[str, Any]]:
-    """The tables are read as arrays, since slicing them by design takes longer than solving a small case."""
-    tables = comparison.tables
-    totals = tables["totals"]
-    units = _by_design(tables["units"], ["kind", "carrier", "bid", "windfall", *WINDFALL_COLUMNS.values()])
-    buses = _by_design(tables["buses"], ["zone", "spot_price", "redispatch_price", "windfall"])
-    figures = {
-        name: dict(zip(totals.columns.tolist(), row, strict=True))
-        for name, row in zip(totals.index, totals.to_numpy(), strict=True)
-    }
-    return {name: _design(name, figures[name], units[name], buses[name], comparison) for name in units}
+    return {design: _design(design, comparison) for design in comparison.columns.totals}
 
 
-def _by_design(table: pd.DataFrame, titles: list[str]) -> dict[str, Columns]:
-    """These columns for each design, and under `name` the subject of each row."""
-    design_of_row, names = (table.index.get_level_values(level).to_numpy() for level in (0, 1))
-    columns = {"name": names} | {title: table[title].to_numpy() for title in titles}
-    return {
-        design: {title: values[design_of_row == design] for title, values in columns.items()}
-        for design in dict.fromkeys(design_of_row)
-    }
+def _design(design: str, comparison: Comparison) -> dict[str, Any]:
+    columns = comparison.columns
+    totals = columns.totals[design]
+    units: Columns = {"kind": columns.unit_kinds, "carrier": columns.unit_carriers, **columns.units[design]}
+    buses = columns.buses[design]
 
-
-def _design(
-    design: str, totals: dict[Any, float], units: Columns, buses: Columns, comparison: Comparison
-) -> dict[str, Any]:
     def by_bus(title: str) -> dict[str, float]:
-        return by_name(dict(zip(buses["name"], buses[title], strict=True)))
+        return by_name(dict(zip(columns.bus_names, buses[title], strict=True)))
 
     tables = comparison.tables
     figures: dict[str, Any] = by_name({name: total for name, total in totals.items() if name != "spot_price"})
     if not DESIGNS[design].zonal:
         figures["nodal_price"] = by_bus("spot_price")
     else:
-        figures["spot_price"] = by_name(dict(sorted(zip(buses["zone"], buses["spot_price"], strict=True))))
+        figures["spot_price"] = by_name(dict(sorted(zip(columns.bus_zones, buses["spot_price"], strict=True))))
     figures["redispatch_price"] = {
         bus: price for bus, price in by_bus("redispatch_price").items() if not isnan(price)
     }

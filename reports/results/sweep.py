@@ -11,7 +11,7 @@ from incdec.cases.warning_groups import by_cause, merged
 from incdec.markets.designs import DESIGNS
 from incdec.markets.solvers.tolerances import EngineError
 from incdec.reports.power_wording import baseline_note, quoted_windfall, with_same_conduct
-from incdec.reports.results.base import Report, assemble, summary_of, table_of
+from incdec.reports.results.base import Report, assemble, summary_of, table_of, tables_of
 from incdec.reports.results.run import Result
 from incdec.reports.screen import Screen, aligned
 from incdec.reports.verdict_wording import with_marks
@@ -72,12 +72,8 @@ def sweep_result(request: Request, runs: Iterable[tuple[dict[str, Any], Result |
         if isinstance(run, Exception):
             failed.append((point, run))
             continue
-        table = with_intervals(run).reset_index()
-        table["converged"] = [run.converged or not DESIGNS[name].anticipated for name in table.design]
-        summary = run.to_dict()
-        verdicts = [summary["designs"][name].get("equilibrium", {}) for name in table.design]
-        table["exact"] = [verdict.get("exact", True) for verdict in verdicts]
-        rows.append(pd.DataFrame(point, table.index).join(table).set_index([*point, "design"]))
+        summary = summary_of(run)
+        rows.append(_rows_of(point, run))
         entries.append({"varied": _finite(point)} | {key: summary[key] for key in KEPT_OF_EACH_RUN})
         warnings[_label(point)] = run.warnings
         left_out[_label(point)] = run.left_out
@@ -97,9 +93,23 @@ def sweep_result(request: Request, runs: Iterable[tuple[dict[str, Any], Result |
     )
 
 
+def _rows_of(point: dict[str, Any], run: Result) -> pd.DataFrame:
+    """Its totals and verdicts, by the values of the point and by design."""
+    totals = with_intervals(run)
+    designs = totals.index.tolist()
+    findings = summary_of(run)["designs"]
+    verdicts = {
+        "converged": [run.converged or not DESIGNS[name].anticipated for name in designs],
+        "exact": [findings[name].get("equilibrium", {}).get("exact", True) for name in designs],
+    }
+    rows = pd.concat([totals, pd.DataFrame(verdicts, totals.index)], axis=1)
+    labels = [*([value] * len(designs) for value in point.values()), designs]
+    return rows.set_axis(pd.MultiIndex.from_arrays(labels, names=[*point, "design"]))
+
+
 def with_intervals(run: Result) -> pd.DataFrame:
     """The totals, and where they were sampled, columns such as `windfall_low` and `windfall_high`."""
-    if run.confidence.empty:
+    if "confidence" not in tables_of(run) or run.confidence.empty:
         return run.summary
     ends = (run.confidence[end].unstack("figure").add_suffix(f"_{end}") for end in ("low", "high"))
     return run.summary.join(list(ends)).rename_axis(index="design")

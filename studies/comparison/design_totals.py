@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from incdec.cases.case import contents
 from incdec.markets.horizon_limits import run_bounds
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.metrics.by_snapshot import GREATEST, MEANS
@@ -42,7 +43,8 @@ class DesignTotals:
 
     def totals(self) -> dict[str, float]:
         weights = self._prepared.weights
-        totals = {name: float((weights * values).sum()) for name, values in self._hourly.items()}
+        sums = (np.array(list(self._hourly.values())) * weights).sum(axis=1)
+        totals = dict(zip(self._hourly, sums.tolist(), strict=True))
         for name in MEANS:
             totals[name] /= self._hours
         for name in GREATEST:
@@ -53,9 +55,10 @@ class DesignTotals:
 
     def by_snapshot(self) -> Figures:
         weights = self._prepared.weights
+        not_summed = {*MEANS, *GREATEST}
         figures = {"weight": weights}
         for name, values in self._hourly.items():
-            figures[name] = values if name in MEANS + GREATEST else values * weights
+            figures[name] = values if name in not_summed else values * weights
         return figures
 
     def by_unit(self) -> Figures:
@@ -66,7 +69,8 @@ class DesignTotals:
 
     def by_bus(self) -> Figures:
         sums = self._buses
-        buses = self._system.buses
+        given = contents(self._system.case)
+        bus_count = self._system.offers.bus_count
         traded_hours = np.where(sums["traded_hours"] > 0, sums["traded_hours"], np.nan)
         figures = {
             "spot_price": sums["spot_price"] / self._hours,
@@ -74,9 +78,9 @@ class DesignTotals:
             "hours_at_floor": sums["hours_at_floor"],
         }
         for name in ("raised_mwh", "lowered_mwh", "unserved_mwh", "windfall"):
-            at_bus = np.bincount(self._system.unit_bus, weights=self._units[name], minlength=len(buses))
+            at_bus = np.bincount(self._system.unit_bus, weights=self._units[name], minlength=bus_count)
             figures[name] = sums.get(name, at_bus.astype(float))
-        return figures | {"x": buses.x.to_numpy(), "y": buses.y.to_numpy()}
+        return figures | {"x": given.column("buses", "x"), "y": given.column("buses", "y")}
 
     def by_branch(self) -> Figures:
         figures = self._with_means(self._branches, "scheduled_flow_mw", "final_flow_mw")

@@ -6,35 +6,38 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from incdec.cases.frames import with_columns
 from incdec.studies.blocks.prepared import PreparedCase
+from incdec.studies.comparison.columns import ComparisonColumns
 from incdec.studies.comparison.design_totals import DesignTotals
 from incdec.studies.metrics.sums import Figures
-from incdec.studies.metrics.tables import BRANCH_LABELS, UNIT_LABELS, TableMaker, by_design, by_design_and_snapshot
+from incdec.studies.metrics.tables import (
+    TableMaker,
+    by_design,
+    by_design_and_branch,
+    by_design_and_snapshot,
+    by_design_and_unit,
+)
 
 
 def design_tables(
-    prepared: PreparedCase, designs: Mapping[str, DesignTotals]
+    prepared: PreparedCase, designs: Mapping[str, DesignTotals], columns: ComparisonColumns
 ) -> dict[str, pd.DataFrame | TableMaker]:
+    """No maker refers to `prepared`, so that a result keeps neither its solvers nor its series alive."""
     system = prepared.system
     snapshots = system.snapshot_names[prepared.snapshots.start : prepared.snapshots.stop]
-    buses = pd.DataFrame({"zone": prepared.setup.zones.labels}, system.buses.index)
 
     def of_each(figures: Callable[[DesignTotals], Figures]) -> dict[str, Figures]:
         return {name: figures(design) for name, design in designs.items()}
 
-    totals = [design.totals() for design in designs.values()]
     tables: dict[str, pd.DataFrame | TableMaker] = {
-        "totals": pd.DataFrame(totals, pd.Index(list(designs), name="design")),
-        "units": partial(by_design, "unit", system.units, of_each(DesignTotals.by_unit), UNIT_LABELS),
-        "buses": by_design("bus", buses, of_each(DesignTotals.by_bus), ["zone"]),
-        "branches": partial(by_design, "branch", system.branches, of_each(DesignTotals.by_branch), BRANCH_LABELS),
-        "snapshots": partial(
-            by_design, "snapshot", pd.DataFrame(index=snapshots), of_each(DesignTotals.by_snapshot)
-        ),
+        "totals": partial(_totals_table, columns.totals),
+        "units": partial(by_design_and_unit, system.unit_table, columns.units),
+        "buses": partial(_buses_table, system.buses.index, columns.bus_zones, columns.buses),
+        "branches": partial(by_design_and_branch, system.branch_table, of_each(DesignTotals.by_branch)),
+        "snapshots": partial(_snapshots_table, snapshots, of_each(DesignTotals.by_snapshot)),
     }
     if system.linked.any():
-        linked = with_columns(system.units, ["kind", "bus"])[system.linked].rename_axis("unit")
+        linked = system.unit_table.text_columns(("kind", "bus"))[system.linked].rename_axis("unit")
         tables["schedules"] = partial(by_design_and_snapshot, snapshots, linked, of_each(DesignTotals.schedules))
     if system.linking.limits:
         limits = pd.DataFrame(index=[limit.name for limit in system.linking.limits])
@@ -43,6 +46,20 @@ def design_tables(
         shifters = pd.DataFrame(index=system.branches.index[system.shifters.branches].rename("branch"))
         tables["phase_shifts"] = by_design_and_snapshot(snapshots, shifters, of_each(DesignTotals.phase_shifts))
     return tables
+
+
+def _totals_table(totals: Mapping[str, Mapping[str, float]]) -> pd.DataFrame:
+    rows = np.array([list(of_design.values()) for of_design in totals.values()])
+    titles = list(next(iter(totals.values())))
+    return pd.DataFrame(rows, pd.Index(list(totals), dtype=str, name="design"), pd.Index(titles, dtype=str))
+
+
+def _buses_table(buses: "pd.Index[str]", zones: list[str], figures: Mapping[str, Figures]) -> pd.DataFrame:
+    return by_design("bus", pd.DataFrame({"zone": zones}, buses), figures, ["zone"])
+
+
+def _snapshots_table(snapshots: "pd.Index[str]", figures: Mapping[str, Figures]) -> pd.DataFrame:
+    return by_design("snapshot", pd.DataFrame(index=snapshots), figures)
 
 
 def bids_by_cost(prepared: PreparedCase, sums: Figures) -> pd.DataFrame:

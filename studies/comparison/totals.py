@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from incdec.markets.solvers.unsettled import UNSETTLED_WARNING
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.step_fitting import StepFit
 from incdec.studies.comparison.block import BlockResult, Estimate
+from incdec.studies.comparison.columns import ComparisonColumns, comparison_columns
 from incdec.studies.comparison.design_totals import DesignTotals
 from incdec.studies.comparison.firms import Endings
 from incdec.studies.comparison.outcome_warnings import limit_warnings, outcome_warnings
@@ -32,6 +34,7 @@ class Comparison:
     """
 
     tables: LazyTables
+    columns: ComparisonColumns
     verdict: Verdict | None
     warnings: tuple[str, ...]
     left_out: tuple[str, ...]  # those warnings that tell of unused input which could change the result
@@ -83,25 +86,28 @@ class ComparisonTotals:
     def close(self) -> Comparison:
         assert self._peak is not None
         prepared = self._prepared
-        entries = design_tables(prepared, self._whole.designs) | self._peak.tables(prepared.system)
+        system = prepared.system
+        columns = comparison_columns(prepared, self._whole.designs)
+        entries = design_tables(prepared, self._whole.designs, columns) | self._peak.tables(system)
         verdict = None
         if self._has_search:
             convergence = self._whole.convergence
-            verdict = self._verdict()
-            entries["history"] = convergence.history()
-            entries["bids"] = convergence.bids(prepared.system)
+            verdict = self._verdict(columns.totals[GAMING.name]["windfall"])
+            entries["history"] = convergence.history
+            entries["bids"] = partial(convergence.bids, system.unit_table, system.offers)
         if self._sections:
             entries["confidence"] = self._confidence()
         tables = LazyTables(entries)
         warnings = (
             *prepared.warnings,
-            *outcome_warnings(tables["totals"], tables["buses"], prepared.case.settings),
+            *outcome_warnings(columns, prepared.case.settings),
             *(limit_warnings(tables["limits"], prepared.case.settings) if "limits" in tables else ()),
             *self._search_warnings(),
             *self._step_fit.warnings(prepared),
         )
         return Comparison(
             tables=tables,
+            columns=columns,
             verdict=verdict,
             warnings=warnings,
             left_out=tuple(prepared.left_out),
@@ -109,9 +115,9 @@ class ComparisonTotals:
             price_makers=self._firms.as_dict(float(prepared.weights.sum())) if self._firms else None,
         )
 
-    def _verdict(self) -> Verdict:
+    def _verdict(self, windfall: float) -> Verdict:
         whole = self._whole
-        verdict = whole.convergence.verdict(windfall=whole.designs[GAMING.name].totals()["windfall"])
+        verdict = whole.convergence.verdict(windfall=windfall)
         if whole.starts is None:
             return verdict
         return replace(

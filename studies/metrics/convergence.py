@@ -10,7 +10,8 @@ import pandas as pd
 from incdec.cases.arrays import Floats
 from incdec.equilibrium.regret import rounding_allowance
 from incdec.equilibrium.result import Equilibrium
-from incdec.markets.system.power_system import PowerSystem
+from incdec.markets.system.offers import Offers
+from incdec.markets.system.stacked import StackedTable
 from incdec.studies.metrics.sums import Figures, add_figures
 
 
@@ -180,11 +181,10 @@ class Convergence:
         history["unsettled_snapshots"] = history.pop("unsettled").astype(int)
         return pd.DataFrame(history, _rounds(len(history["regret"])))
 
-    def bids(self, system: PowerSystem) -> pd.DataFrame:
+    def bids(self, units: StackedTable, offers: Offers) -> pd.DataFrame:
         """Each generator's and flexible load's mean spot bid, by round."""
-        offers = system.offers
         shown = ((offers.side == 0) & ~offers.later_steps)[offers.flexible]
-        names = system.units.index[offers.unit[offers.flexible][shown]]
+        names = pd.Index(units.labels[offers.unit[offers.flexible][shown]], dtype=str)
         mean_bids = self._total.bids[:, shown] / self._total.hours
         return pd.DataFrame(mean_bids, index=_rounds(len(mean_bids)), columns=names)
 

@@ -11,8 +11,9 @@ from incdec.cases.arrays import Ints
 from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.system.outcome import Outcome
 from incdec.markets.system.power_system import PowerSystem
+from incdec.markets.system.stacked import StackedTable
 from incdec.studies.metrics.sums import Figures
-from incdec.studies.metrics.tables import BRANCH_LABELS, TableMaker, by_design
+from incdec.studies.metrics.tables import TableMaker, by_design, by_design_and_branch
 
 
 class Peak(NamedTuple):
@@ -28,15 +29,15 @@ class Peak(NamedTuple):
         offers = system.offers
         return {
             "peak": self._about_table,
-            "peak_units": partial(self._units_table, system.units, offers.unit[offers.flexible]),
-            "peak_branches": partial(by_design, "branch", system.branches, self.branches, BRANCH_LABELS),
+            "peak_units": partial(self._units_table, system.unit_table, offers.unit[offers.flexible]),
+            "peak_branches": partial(by_design_and_branch, system.branch_table, self.branches),
         }
 
     def _about_table(self) -> pd.DataFrame:
         return pd.DataFrame(self.about, pd.Index([self.snapshot], name="snapshot"))
 
-    def _units_table(self, all_units: pd.DataFrame, bidding: Ints) -> pd.DataFrame:
-        bidders = all_units.iloc[bidding]
+    def _units_table(self, all_units: StackedTable, bidding: Ints) -> pd.DataFrame:
+        bidders = all_units.text_columns(("kind", "bus")).iloc[bidding]
         # A trader has two rows of one name, and a sloped unit one for each step. `by_design` does not allow that,
         # so the names are put back afterwards.
         units = by_design("unit", bidders.reset_index(drop=True), self.units, ["kind", "bus"])
@@ -65,7 +66,7 @@ def find_peak(
             "must_run_mw": inputs.upper[t, first_fixed:].sum(),
         },
         units={design: _units(outcome, t) for design, outcome in outcomes.items()},
-        branches={design: _branches(outcome, t, len(system.branches)) for design, outcome in outcomes.items()},
+        branches={design: _branches(outcome, t, len(system.branch_table)) for design, outcome in outcomes.items()},
     )
 
 

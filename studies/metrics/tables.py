@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from incdec.markets.system.stacked import StackedTable
 from incdec.studies.metrics.sums import Figures
 
 UNIT_LABELS = ("kind", "bus", "carrier", "owner")
@@ -54,6 +55,14 @@ def by_design(
     designs = list(figures.values())
     figure_columns = {name: np.concatenate([design[name] for design in designs]) for name in designs[0]}
     return pd.DataFrame(label_columns | figure_columns, index)
+
+
+def by_design_and_unit(units: StackedTable, figures: Mapping[str, Figures]) -> pd.DataFrame:
+    return by_design("unit", units.text_columns(UNIT_LABELS), figures, UNIT_LABELS)
+
+
+def by_design_and_branch(branches: StackedTable, figures: Mapping[str, Figures]) -> pd.DataFrame:
+    return by_design("branch", branches.text_columns(BRANCH_LABELS), figures, BRANCH_LABELS)
 
 
 def by_design_and_snapshot(
