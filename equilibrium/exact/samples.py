@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from incdec.cases.arrays import Floats, Ints
 from incdec.equilibrium.exact.columns import NO_RANGE
@@ -85,6 +84,8 @@ class Samples:
 
     def ironed(self, order: Ints, prices: Floats) -> Floats:
         """Where prices fall along the order, those samples share their mean."""
+        from scipy.optimize import isotonic_regression  # Few runs need it, and it is slow to import.
+
         ironed = np.empty_like(prices)
         for zone, samples in enumerate(order.T):
             ironed[samples, zone] = isotonic_regression(prices[samples, zone], weights=self.weights[samples]).x
