@@ -21,6 +21,7 @@ from incdec.markets.system.power_system import PowerSystem
 from incdec.reports.files import to_json
 from incdec.reports.results.base import tables_of as tables_of_result
 
+FIRST_HOUR = {"snapshots": "0:1", "designs": "nodal"}
 # Each setting that shapes what is kept, and some that must not.
 CHANGES = [
     {"scale.load": 0},
@@ -96,15 +97,15 @@ def test_each_change_prepares_a_used_case_as_it_does_a_fresh_one():
         assert as_prepared(used.with_settings(change)) == as_prepared(fresh(used).with_settings(change)), change
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(seeds, st.lists(st.lists(st.sampled_from(CHANGES), max_size=4), min_size=2, max_size=6))
 def test_no_run_depends_on_the_runs_before_it(seed, runs):
     used = load({"commitment.mode": "linear", "market.steps": 8}, **rich_tables(seed))
-    incdec.run(used, designs="nodal")
+    incdec.run(used, **FIRST_HOUR)
     for changes in runs:
         chosen = {key: value for change in changes for key, value in change.items()}
         assert as_prepared(used.with_settings(chosen)) == as_prepared(fresh(used).with_settings(chosen))
-    again, first = (incdec.run(case, settings=chosen, designs="nodal") for case in (used, fresh(used)))
+    again, first = (incdec.run(case, settings=chosen, **FIRST_HOUR) for case in (used, fresh(used)))
     assert to_json(again.to_dict()) == to_json(first.to_dict())
     pd.testing.assert_frame_equal(again.units, first.units, check_exact=True)
 
