@@ -26,8 +26,23 @@ class UnboundedError(EngineError):
     """The objective can fall without end."""
 
 
+class _OnOneThread(highspy.Highs):
+    """HiGHS on one thread, whatever other code in this process asks of it.
+
+    Each calling thread has one scheduler, whose size the first run fixes. HiGHS refuses a later run with another
+    number of threads. So each run here gets a new scheduler and leaves none behind, in about a microsecond.
+    """
+
+    def run(self) -> Any:
+        self.resetGlobalScheduler(False)
+        try:
+            return super().run()
+        finally:
+            self.resetGlobalScheduler(False)
+
+
 def new_highs(options: Options) -> Any:
-    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]  # Its stubs are incomplete.
+    highs: Any = _OnOneThread()  # type: ignore[no-untyped-call]  # Its stubs are incomplete.
     for option, value in ({"output_flag": False, "threads": 1, "small_matrix_value": 1e-12} | options).items():
         highs.setOptionValue(option, value)
     return highs
