@@ -35,12 +35,20 @@ class WindowDomains:
 
     def watch(self, constraints: Sequence[Ints]) -> None:
         """Add a row for each of these constraints, which are given by snapshot."""
-        blocks = [
-            sparse.csr_array(domain.rows(chosen))
-            for domain, chosen in zip(self.by_snapshot, constraints, strict=True)
-        ]
-        self.rows = sparse.vstack([self.rows, sparse.block_diag(blocks)], format="csr")
-        snapshot = np.repeat(np.arange(len(blocks)), [len(chosen) for chosen in constraints])
+        entries, points, lengths = [np.zeros(0)], [np.zeros(0, dtype=int)], [np.zeros(1, dtype=int)]
+        for domain, chosen, first_point in zip(self.by_snapshot, constraints, self._first_point, strict=False):
+            if len(chosen):
+                rows = domain.rows(chosen)
+                entries.append(rows[rows != 0])
+                points.append(first_point + np.nonzero(rows)[1])
+                lengths.append(np.count_nonzero(rows, axis=1))
+        # One sparse matrix for all snapshots, since making one for each takes longer than a small window's LP.
+        starts = np.concatenate(lengths).cumsum()
+        added = sparse.csr_array(
+            (np.concatenate(entries), np.concatenate(points), starts), shape=(len(starts) - 1, self.point_count)
+        )
+        self.rows = sparse.vstack([self.rows, added], format="csr")
+        snapshot = np.repeat(np.arange(len(constraints)), [len(chosen) for chosen in constraints])
         self.watched = np.vstack([self.watched, np.column_stack([snapshot, np.concatenate(constraints)])])
 
     def watched_in(self, t: int, rows: slice) -> Ints:
