@@ -1,6 +1,7 @@
 """The states of the world that a study faces, and the odds of each."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
@@ -94,6 +95,14 @@ class States:
             true=by_state(self._listed.true, congestion_probability),
             believed=by_state(self._listed.believed, believed),
         )
+
+    def only(self, numbers: Sequence[int]) -> "States":
+        """Some of the states, in their order and numbered from 0. Their odds stay as they are."""
+        part = copy(self)
+        part.states = [self.states[number] for number in numbers]
+        part._possible = np.zeros_like(self._possible)
+        part._possible[np.flatnonzero(self._possible)[list(numbers)]] = True
+        return part
 
     def describe(self, number: int) -> str:
         """How a state differs from the case."""
