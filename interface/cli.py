@@ -102,7 +102,7 @@ def check(case: CaseName, flags: SharedFlags) -> None:
 def _solve(study: Study, flags: SharedFlags, **arguments: Any) -> None:
     """Call the study's function in `incdec`, and deliver its result."""
     solve = partial(getattr(incdec, study.name), **arguments)
-    deliver(solve, resolve(study.printer), flags, in_blocks=study.in_blocks, resumes=study.resumes)
+    deliver(solve, resolve(study.printer), flags, in_blocks=study.in_blocks)
 
 
 def _plain_command(study: Study) -> Command:

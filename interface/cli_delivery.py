@@ -24,27 +24,27 @@ INTERRUPTED = 130
 FINISHED_BLOCKS = ".incdec-blocks"
 
 
-def deliver(
-    solve: Callable[..., R],
-    show: Callable[[R], None],
-    flags: SharedFlags,
-    in_blocks: bool = True,
-    resumes: bool = True,
-) -> None:
-    """A study that is solved `in_blocks` takes workers. One that `resumes` keeps its finished blocks in --out."""
-    from incdec.reports.files import check_destination, to_json
+def deliver(solve: Callable[..., R], show: Callable[[R], None], flags: SharedFlags, in_blocks: bool = True) -> None:
+    """A study that is solved `in_blocks` takes workers. Each keeps its finished blocks in --out."""
+    from incdec.reports.files import check_destination
+    from incdec.studies.execution.lock import locked
 
-    out = flags.out
-    if out is not None:
-        check_destination(out, flags.force)  # Before the work, not after it.
-    blocks = out.expanduser() / FINISHED_BLOCKS if out and resumes else None
+    if flags.out is not None:
+        check_destination(flags.out, flags.force)  # Before the work, not after it.
     if in_blocks:
         solve = partial(solve, workers=flags.workers, scheduler=flags.scheduler)
-    if resumes:
-        solve = partial(solve, checkpoints=blocks)
+    with locked(flags.out):
+        _solve_and_save(solve, show, flags)
+
+
+def _solve_and_save(solve: Callable[..., R], show: Callable[[R], None], flags: SharedFlags) -> None:
+    from incdec.reports.files import to_json
+
+    out = flags.out
+    blocks = out.expanduser() / FINISHED_BLOCKS if out else None
     try:
         with _progress_bar() as progress:
-            result = solve(snapshots=flags.snapshots, strict=flags.strict, progress=progress)
+            result = solve(snapshots=flags.snapshots, strict=flags.strict, progress=progress, checkpoints=blocks)
     except KeyboardInterrupt:
         advice = " The same command resumes from the finished blocks." if blocks else ""
         print(f"Interrupted.{advice}", file=sys.stderr)

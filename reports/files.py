@@ -14,6 +14,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from incdec.cases.errors import InputError, some
+from incdec.studies.execution.lock import locked
 
 SCHEMA_VERSION = 1
 MANIFEST = "manifest.json"
@@ -60,7 +61,10 @@ def publishing(folder: str | Path, force: bool = False) -> Iterator[Path]:
     try:
         beside = folder if folder.exists() else folder.absolute().parent
         beside.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(prefix=".incdec-", dir=beside) as scratch:
+        with (
+            locked(folder if beside == folder else None),
+            TemporaryDirectory(prefix=".incdec-", dir=beside) as scratch,
+        ):
             draft = Path(scratch, "draft")
             draft.mkdir()
             yield draft

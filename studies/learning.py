@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,9 +24,11 @@ from incdec.studies.blocks.game import BlockGame, Solved
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.progress import Progress
 from incdec.studies.blocks.step_fitting import StepFit, fit_steps, step_fit
-from incdec.studies.blocks.windows import games
-from incdec.studies.metrics.convergence import Convergence, Verdict, summarise
+from incdec.studies.execution.runner import Runner
+from incdec.studies.execution.task import Finished
+from incdec.studies.metrics.convergence import Convergence, Search, Verdict, summarise
 from incdec.studies.metrics.gaming import gamed_mw
+from incdec.studies.metrics.sums import Figures
 
 FIGURES = ("spot_price", "overload_mwh", "redispatch_mwh", "congestion_cost", "windfall")
 GAPS = ("equilibrium_spot_price", "equilibrium_windfall", "price_gap", "schedule_gap_mwh")
@@ -45,29 +48,49 @@ class LearningFindings:
     warnings: tuple[str, ...]
 
 
-def play(prepared: PreparedCase, progress: Progress) -> LearningFindings:
+class LearningBlock(NamedTuple):
+    """What `LearningWork` finds in one block."""
+
+    days: Figures  # each with a value for each day
+    search: Search
+    step_fit: StepFit
+
+
+@dataclass(frozen=True)
+class LearningWork:
+    """The work on one block: find its equilibrium, and play it through all days."""
+
+    def __call__(self, game: BlockGame) -> Finished:
+        settings = game.prepared.case.settings
+        probability = game.prepared.states.odds().true
+        state_by_day = generator(settings, Stream.DAYS).choice(
+            len(probability), settings.learning.days, p=probability
+        )
+        # Learners come to believe the true odds, whatever the settings say.
+        odds = Odds(true=probability, believed=probability)
+        fit_steps(game, [GAMING], odds)
+        solved = game.solve(odds)
+        search = summarise(solved.equilibrium, game.weights, settings.equilibrium.tolerance)
+        days = _play_block(game, solved, state_by_day)
+        return Finished(LearningBlock(days, search, step_fit(game)), files={})
+
+
+def play(prepared: PreparedCase, runner: Runner, progress: Progress) -> LearningFindings:
     if prepared.price_makers:
         raise InputError("Learning is for price-takers, who see only prices. Set agents.conduct=price-taker.")
     if prepared.drawn_costs:
         raise InputError("Learners make one bid per snapshot, and not one per cost. Set uncertainty.cost_sd=0.")
     prepared.rolls = False  # Days are played one window at a time.
-    settings = prepared.case.settings
-    day_count = settings.learning.days
-    probability = prepared.states.odds().true
-    state_by_day = generator(settings, Stream.DAYS).choice(len(probability), day_count, p=probability)
-    # Learners come to believe the true odds, whatever the settings say.
-    odds = Odds(true=probability, believed=probability)
+    day_count = prepared.case.settings.learning.days
 
     convergence = Convergence()
     fit = StepFit()
     blocks = []
-    for block in prepared.blocks(rows=day_count):
-        game = next(games(prepared, block, progress))
-        fit_steps(game, [GAMING], odds)
-        solved = game.solve(odds)
-        convergence.add(summarise(solved.equilibrium, game.weights, settings.equilibrium.tolerance))
-        blocks.append(_play_block(game, solved, state_by_day))
-        fit = fit.joined(step_fit(game))
+    found: LearningBlock
+    for _, found in runner.solve_blocks(prepared, LearningWork(), progress, rows=day_count):
+        convergence.add(found.search)
+        blocks.append(pd.DataFrame(found.days))
+        fit = fit.joined(found.step_fit)
 
     days = pd.concat(blocks).groupby(level=0).sum()
     days = days.set_axis(pd.RangeIndex(1, day_count + 1, name="day"))
@@ -81,8 +104,8 @@ def play(prepared: PreparedCase, progress: Progress) -> LearningFindings:
     )
 
 
-def _play_block(game: BlockGame, solved: Solved, state_by_day: Ints) -> pd.DataFrame:
-    """A row for each day."""
+def _play_block(game: BlockGame, solved: Solved, state_by_day: Ints) -> Figures:
+    """Each figure by day."""
     markets = game.markets_by_state
     if markets[0].inputs.cost_depends_on_price:  # Naive units expect the prices that bids at cost give.
         markets = with_references(markets, references_at_cost(markets), support_is_fixed=False)
@@ -93,7 +116,7 @@ def _play_block(game: BlockGame, solved: Solved, state_by_day: Ints) -> pd.DataF
             model.step()
             game.steps_in_use.add(model.settlement.outcome)
         days: pd.DataFrame = model.datacollector.get_model_vars_dataframe()
-    return days
+    return {name: days[name].to_numpy() for name in days.columns}
 
 
 def _reporters(game: BlockGame, solved: Solved) -> dict[str, Callable[[LearningModel], float]]:

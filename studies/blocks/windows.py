@@ -1,6 +1,7 @@
 """Linked snapshots are solved in windows. Each looks ahead, keeps its first part, and hands its state on."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from copy import copy
 from functools import partial
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from incdec.equilibrium.result import Equilibrium
 from incdec.markets.designs import Design
 from incdec.markets.instruments.retrading import HeldBack, Retrading
 from incdec.markets.settlement.settlement import Settlement
+from incdec.markets.solvers.unsettled import note_unsettled_tie
 from incdec.markets.state_markets import StateMarkets, window_markets
 from incdec.markets.system.states import Odds
 from incdec.markets.system.unit_limits import Handover
@@ -21,35 +23,81 @@ from incdec.studies.blocks.progress import Progress
 
 
 class Starts(NamedTuple):
-    """What a window is handed by the one before, by design and state."""
+    """What a window is handed by the one before, by the name of the design and by state. It is plain data."""
 
-    units: Mapping[Design, dict[int, Handover]] = {}
-    held_back: Mapping[tuple[Design, int], HeldBack] = {}  # under re-trading
+    units: Mapping[str, dict[int, Handover]] = {}
+    held_back: Mapping[tuple[str, int], HeldBack] = {}  # under re-trading
+
+    @classmethod
+    def joined(cls, parts: Iterable["Starts"]) -> "Starts":
+        """In the order of designs and states, however they were shared out."""
+        units: dict[str, dict[int, Handover]] = {}
+        held_back: dict[tuple[str, int], HeldBack] = {}
+        for part in parts:
+            for design, by_state in part.units.items():
+                units.setdefault(design, {}).update(by_state)
+            held_back |= part.held_back
+        return cls({design: dict(sorted(units[design].items())) for design in sorted(units)}, held_back)
+
+    def of(self, designs: Collection[str], states: Mapping[int, int]) -> "Starts":
+        """Of some designs and states. `states` gives each a new number."""
+        units = {design: by_state for design, by_state in self.units.items() if design in designs}
+        return Starts(
+            {design: {new: by_state[old] for old, new in states.items()} for design, by_state in units.items()},
+            {
+                (design, states[state]): held
+                for (design, state), held in self.held_back.items()
+                if design in designs and state in states
+            },
+        )
+
+    def key(self, design: Design) -> tuple[object, ...]:
+        """Two designs have the same if they start from the same levels."""
+        by_state = self.units.get(design.name, {})
+        return tuple((state, *(path and path.key for path in start)) for state, start in by_state.items())
 
 
-def games(prepared: PreparedCase, block: range, progress: Progress) -> Iterator[BlockGame]:
-    """The block's game, or one for each of its windows. Each must be played before the next is asked for."""
-    if not prepared.system.linked.any():
-        yield BlockGame(prepared, block, progress)
-        return
-    starts = Starts()
-    for window in prepared.windows(block):
-        end_of_sight = min(window.stop + prepared.system.settings.horizon.look_ahead, block.stop)
-        game = WindowGame(prepared, window, progress, range(window.start, end_of_sight), starts)
-        yield game
-        starts = game.next_starts() if window.stop < block.stop else Starts()
+class Cleared(NamedTuple):
+    """One design at cost in one state, without the look-ahead."""
+
+    settlement: Settlement
+    unsettled_ties: int
+
+
+ClearedElsewhere = Mapping[tuple[str, int], Cleared]  # by the name of the design, and state
+
+
+def game_of(prepared: PreparedCase, block: range, progress: Progress) -> BlockGame:
+    """For a block that stands alone."""
+    if prepared.system.linked.any():
+        return WindowGame(prepared, block, progress)
+    return BlockGame(prepared, block, progress)
 
 
 class WindowGame(BlockGame):
     """Each design goes on from where it left the units in each state."""
 
     def __init__(
-        self, prepared: PreparedCase, block: range, progress: Progress, horizon: range, starts: Starts
+        self,
+        prepared: PreparedCase,
+        block: range,
+        progress: Progress,
+        starts: Starts | None = None,
+        cleared: ClearedElsewhere | None = None,
     ) -> None:
-        """`horizon` is the block with its look-ahead."""
-        self._horizon = horizon
-        self._starts = starts
+        """Without `starts` the window stands alone, and so does not look ahead."""
+        look_ahead = 0 if starts is None else prepared.system.settings.horizon.look_ahead
+        self._horizon = range(block.start, min(block.stop + look_ahead, prepared.snapshots.stop))
+        self._starts = starts or Starts()
+        self._cleared = cleared or {}
         super().__init__(prepared, block, progress)
+
+    def part(self, designs: Collection[str], states: Sequence[int]) -> "WindowGame":
+        """The same window for some designs and states, which it numbers from 0. It lays out no other's markets."""
+        prepared = copy(self.prepared)
+        prepared.states = prepared.states.only(states)
+        starts = self._starts.of(designs, {state: position for position, state in enumerate(states)})
+        return WindowGame(prepared, self.block, self._progress, starts)
 
     def start_again(self) -> None:
         super().start_again()
@@ -57,29 +105,38 @@ class WindowGame(BlockGame):
 
     def markets_of(self, design: Design) -> list[StateMarkets]:
         """Designs that start from the same levels share their markets."""
-        starts = self._starts.units.get(design, {})
-        key = tuple((state, *(path and path.key for path in start)) for state, start in starts.items())
+        starts = self._starts.units.get(design.name, {})
         build = partial(window_markets, self.prepared.setup, self.prepared.states, starts=starts)
-        return self._kept_markets(design, self._horizon, build, key)
+        return self._kept_markets(design, self._horizon, build, self._starts.key(design))
+
+    def at_cost(self, design: Design, state: int) -> Settlement:
+        if (design, state) not in self._settlements and (cleared := self._cleared.get((design.name, state))):
+            self._settlements[design, state] = cleared.settlement
+            for _ in range(cleared.unsettled_ties):
+                note_unsettled_tie()
+        return super().at_cost(design, state)
 
     def solve(self, odds: Odds) -> Solved:
         solved = super().solve(odds)
         return solved._replace(equilibrium=solved.equilibrium.head(len(self.block)))
 
     def next_starts(self) -> Starts:
+        """Of the designs that were cleared here."""
+        if self.block.stop == self.prepared.snapshots.stop:
+            return Starts()
         units = {
-            design: {state: self._handover(design, state, settlement) for state, settlement in by_state.items()}
+            design.name: {state: self._handover(design, state, each) for state, each in by_state.items()}
             for design, by_state in self._with_look_ahead.items()
         }
         if not self.prepared.instruments.retrading:
             return Starts(units)
         held_back = {}
         nothing = HeldBack.nothing(len(self.prepared.system.units))
-        for design in (design for design in units if design.zonal):
-            units[design] = self._from_real_levels(units[design])
+        for design in (design for design in self._with_look_ahead if design.zonal):
+            units[design.name] = self._from_real_levels(units[design.name])
             for state, settlement in self._with_look_ahead[design].items():
                 before = self._held_back(design, state) or nothing
-                held_back[design, state] = before.after(
+                held_back[design.name, state] = before.after(
                     settlement.head(len(self.block)), self.weights, self._stores
                 )
         return Starts(units, held_back)
@@ -106,7 +163,7 @@ class WindowGame(BlockGame):
         return np.unique(linked_units.unit[linked_units.levels])
 
     def _held_back(self, design: Design, state: int) -> HeldBack | None:
-        return self._starts.held_back.get((design, state))
+        return self._starts.held_back.get((design.name, state))
 
     def _from_real_levels(self, handovers: dict[int, Handover]) -> dict[int, Handover]:
         states = self.prepared.states
@@ -126,7 +183,7 @@ class WindowGame(BlockGame):
         final = settlement.outcome.redispatch
         assert spot.operation is not None and final.operation is not None
         first_start = linked_units.first_start()
-        before = self._starts.units.get(design, {}).get(state, Handover(spot=first_start, final=first_start))
+        before = self._starts.units.get(design.name, {}).get(state, Handover(first_start, first_start))
         kept = len(self.block)
 
         schedule = np.hstack([spot.schedule, spot.operation])

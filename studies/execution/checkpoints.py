@@ -12,10 +12,14 @@ from weakref import WeakKeyDictionary
 
 from incdec.cases.case import fingerprint
 from incdec.cases.errors import InputError
+from incdec.markets.designs import DESIGNS
+from incdec.markets.instruments.retrading import HeldBack
+from incdec.markets.system.unit_limits import Handover, Start
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.execution.task import Finished, Task, engine_version
 
 NUMPY_PARTS = {"_frombuffer", "_reconstruct", "dtype", "ndarray", "scalar"}
+HANDED_ON = (Handover, HeldBack, Start)  # from window to window
 
 
 class Kept(NamedTuple):
@@ -23,6 +27,16 @@ class Kept(NamedTuple):
 
     value: Any
     files: dict[str, Path]
+
+
+class NoCheckpoints:
+    """For a run that keeps nothing on disk."""
+
+    def find(self, task: Task) -> Kept | None:
+        return None
+
+    def keep(self, task: Task, finished: Finished) -> Kept:
+        return Kept(finished.value, files={})
 
 
 class Checkpoints:
@@ -71,7 +85,9 @@ class Checkpoints:
         prepared = task.prepared
         if prepared not in self._input_digests:
             self._input_digests[prepared] = _input_digest(prepared)
-        identity = (self._input_digests[prepared], task.block, task.work)
+        # A window is used again only after the same past, which a solver's time limit can change.
+        starts = task.starts and [task.starts.key(design) for design in DESIGNS.values()]
+        identity = (self._input_digests[prepared], task.block, task.work, starts)
         return _digest(repr(identity).encode())[:32]
 
 
@@ -97,6 +113,9 @@ class _PlainData(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
         if module.partition(".")[0] == "numpy" and name in NUMPY_PARTS and "__main__" not in module:
             return super().find_class(module, name)
+        for kind in HANDED_ON:
+            if (module, name) == (kind.__module__, kind.__name__):
+                return kind
         if module.startswith("incdec.studies.") and "." not in name:
             found = super().find_class(module, name)
             if isinstance(found, type) and issubclass(found, tuple):

@@ -22,6 +22,9 @@ class Pool(Protocol):
     def submit(self, task: RemoteTask) -> "Future[Finished]":
         """A worker that dies shows as `BrokenExecutor`, unless the pool repeats its tasks by itself."""
 
+    def require_workers(self) -> None:
+        """Called again and again while no result comes. It raises `InputError` once none can be expected."""
+
     def close(self) -> None: ...
 
 
@@ -44,6 +47,9 @@ class LocalPool:
             self.close()
             self._executor = self._start()
             return self._executor.submit(solve_remote, task)
+
+    def require_workers(self) -> None:
+        """The death of a local one ends its tasks at once."""
 
     def close(self) -> None:
         self._executor.shutdown(kill_workers=True)

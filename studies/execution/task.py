@@ -19,7 +19,8 @@ from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.progress import Progress, quiet
 from incdec.studies.blocks.request import Request
 from incdec.studies.blocks.selection import Strategies
-from incdec.studies.blocks.windows import games
+from incdec.studies.blocks.windows import Starts, WindowGame, game_of
+from incdec.studies.execution.packing import PackedSettlements, unpack_settlements
 
 
 class Finished(NamedTuple):
@@ -42,6 +43,13 @@ class Work(Protocol):
     def __call__(self, game: BlockGame) -> Finished: ...
 
 
+class Played(NamedTuple):
+    """The value of a solved task."""
+
+    found: Any  # by its work
+    next_starts: Starts  # where a rolling window follows
+
+
 class Task(NamedTuple):
     """Some work on one block of one case."""
 
@@ -50,19 +58,25 @@ class Task(NamedTuple):
     work: Work
     progress: Progress
     number: int = 0  # of its variant, where a study has several
+    starts: Starts | None = None  # where the block is one of the rolling windows
+    cleared: tuple[PackedSettlements, ...] = ()  # by that window's lanes
 
     def solve(self) -> Finished:
         # A fresh start and one thread, so that not even the last digit depends on where it is solved.
         self.prepared.setup.forget()
         with _libraries().limit(limits=1):
-            parts = [self.work(game) for game in games(self.prepared, self.block, self.progress)]
-        files: dict[str, bytes] = {}
-        for part in parts:
-            files |= part.files
-        return Finished([part.value for part in parts], files)
+            if self.starts is None:
+                finished = self.work(game_of(self.prepared, self.block, self.progress))
+                next_starts = Starts()
+            else:
+                cleared = unpack_settlements(self.prepared, self.cleared)
+                game = WindowGame(self.prepared, self.block, self.progress, self.starts, cleared)
+                finished = self.work(game)
+                next_starts = game.next_starts()
+        return Finished(Played(finished.value, next_starts), finished.files)
 
     def parts(self, values: list[Any]) -> Iterator[tuple[range, Any]]:
-        """The snapshots of each value that `solve` gave. There are several only where windows roll."""
+        """The snapshots of each value that the runner gave. There are several only where windows roll."""
         blocks = self.prepared.windows(self.block) if len(values) > 1 else [self.block]
         return zip(blocks, values, strict=True)
 
@@ -78,7 +92,14 @@ class Task(NamedTuple):
             shadow_prices=prepared.shadow_prices,
             remedies=packed(prepared.request.remedies),
         )
-        return RemoteTask(engine=engine_version(), recipe=recipe, block=self.block, work=self.work)
+        return RemoteTask(
+            engine=engine_version(),
+            recipe=recipe,
+            block=self.block,
+            work=self.work,
+            starts=self.starts,
+            cleared=self.cleared,
+        )
 
 
 class Recipe(NamedTuple):
@@ -110,6 +131,8 @@ class RemoteTask(NamedTuple):
     recipe: Recipe
     block: range
     work: Work
+    starts: Starts | None
+    cleared: tuple[PackedSettlements, ...]
 
 
 class _LastPrepared(threading.local):
@@ -130,7 +153,7 @@ def solve_remote(task: RemoteTask) -> Finished:
     if _last.recipe != task.recipe:
         _last.prepared = task.recipe.prepare()
         _last.recipe = task.recipe
-    return Task(prepared=_last.prepared, block=task.block, work=task.work, progress=quiet).solve()
+    return Task(_last.prepared, task.block, task.work, quiet, starts=task.starts, cleared=task.cleared).solve()
 
 
 def packed(cargo: object) -> bytes:

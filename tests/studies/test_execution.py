@@ -1,23 +1,28 @@
 """Workers, clusters, resuming and the Parquet detail."""
 
 import json
+import multiprocessing
 import os
 import pickle
 import shutil
 import signal
-import subprocess
 import sys
-import time
 from hashlib import sha256
+from multiprocessing import forkserver
 from pathlib import Path
 
+import dask
+import loky
 import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
+from linked import linked_tables
+from sameness import assert_same
 
 import incdec
 from incdec.studies.execution import cluster as cluster_module
+from incdec.studies.execution import pools
 from incdec.studies.execution.task import Task
 
 HOURS = 6
@@ -48,17 +53,34 @@ def solved(monkeypatch):
 
 
 @pytest.fixture(scope="module")
-def scheduler():
-    with LocalCluster(
-        n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    ) as cluster:
+def forks():
+    """A new process takes seconds to import incdec, so most are forks of one server that has done so."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["incdec.api", "incdec.cli", pools.__name__, cluster_module.__name__])
+    forkserver.ensure_running()
+    return context
+
+
+@pytest.fixture
+def forked_workers(forks, monkeypatch):
+    start = loky.ProcessPoolExecutor
+
+    def pool(size, initializer, initargs):
+        *shipment, _ = initargs
+        their_parent = forkserver._forkserver._forkserver_pid
+        return start(size, context=forks, initializer=initializer, initargs=(*shipment, their_parent))
+
+    monkeypatch.setattr(loky, "ProcessPoolExecutor", pool)
+
+
+@pytest.fixture(scope="module")
+def scheduler(forks):
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"}),
+        LocalCluster(n_workers=2, threads_per_worker=2, **loopback) as cluster,
+    ):
         yield cluster.scheduler_address
-
-
-def assert_same(one, other):
-    assert one.to_dict() == other.to_dict()
-    for name, table in one._tables.items():
-        pd.testing.assert_frame_equal(table, other._tables[name], check_exact=True)
 
 
 def dying(marker=None):
@@ -74,6 +96,7 @@ def dying(marker=None):
     return Dying()
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_results_do_not_depend_on_where_they_are_solved(case, scheduler, solved, tmp_path):
     (tmp_path / "zones.csv").write_text(
         "bus,zone\n" + "".join(f"{b},z{i // 2}\n" for i, b in enumerate(case.buses.index))
@@ -91,6 +114,7 @@ def test_results_do_not_depend_on_where_they_are_solved(case, scheduler, solved,
         (incdec.sweep, {"vary": {"scale.lines": [0.8, 1, 5]}}),
         (incdec.uncertainty, {"probabilities": [0.2, 0.9], "settings": {"uncertainty.break_even_solves": 1}}),
         (incdec.remedies, {"thresholds": False}),
+        (incdec.learn, {"settings": {"learning.days": 3, "uncertainty.congestion_probability": 0.6}}),
         (incdec.zones, {"couplings": "ntc,flow-based"}),
     ],
 )
@@ -99,6 +123,13 @@ def test_every_study_runs_on_a_cluster_and_resumes(case, scheduler, solved, tmp_
     assert_same(study(case, snapshots="4:", checkpoints=tmp_path, **arguments), there)
     assert not solved
     assert_same(study(case, snapshots="4:", **arguments), there)
+
+
+def test_rolling_windows_run_on_a_cluster(scheduler, solved):
+    case = incdec.load_case(linked_tables(1, plain=True, hours=6), settings={"horizon.window": 2})
+    there = incdec.run(case, scheduler=scheduler)
+    assert not solved
+    assert_same(incdec.run(case), there)
 
 
 def test_the_case_is_shipped_once_and_taken_back(case, scheduler, monkeypatch):
@@ -110,7 +141,7 @@ def test_the_case_is_shipped_once_and_taken_back(case, scheduler, monkeypatch):
     assert (len(shipped), set(left.values())) == (1, {0})
 
 
-@pytest.mark.usefixtures("pool_of_one")
+@pytest.mark.usefixtures("forked_workers")
 @pytest.mark.parametrize("on_cluster", [False, True])
 def test_a_lost_worker_loses_nothing(case, scheduler, tmp_path, on_cluster):
     where = {"scheduler": scheduler} if on_cluster else {"workers": 2}
@@ -119,12 +150,13 @@ def test_a_lost_worker_loses_nothing(case, scheduler, tmp_path, on_cluster):
     pd.testing.assert_frame_equal(result.summary, incdec.run(case).summary)
 
 
-@pytest.mark.usefixtures("pool_of_one")
+@pytest.mark.usefixtures("forked_workers")
 def test_a_block_that_always_kills_its_worker_is_an_error(case):
     with pytest.raises(incdec.EngineError, match="died again and again"):
         incdec.run(case, snapshots="5:", strategy=dying(), workers=2)
 
 
+@pytest.mark.usefixtures("forked_workers")
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_failing_point_is_reported_and_the_others_are_kept(command, workers):
     vary = "zones.clusters=99,1,98,2,97"
@@ -170,15 +202,28 @@ def test_the_same_command_resumes(case, command, monkeypatch, solved, trouble, c
     assert not Path("resumed/.incdec-blocks").exists()
 
 
-def test_a_killed_run_resumes(command):
-    incdec.write_case(incdec.load_case(tables(6), settings={"agents.conduct": "price-maker"}), "case")
+KILLED_IN_ITS_SECOND_BLOCK = """
+import os, signal, sys
+from incdec.cli import main
+from incdec.studies.execution.task import Task
+
+solve = Task.solve
+Task.solve = lambda task: os.kill(os.getpid(), signal.SIGKILL) if task.block.start else solve(task)
+sys.argv = ["incdec", *arguments]
+main()
+"""
+
+
+def test_a_killed_run_resumes_and_does_not_hold_its_folder(command, forks, solved):
+    incdec.write_case(incdec.load_case(tables(2), settings={"agents.conduct": "price-maker"}), "case")
     arguments = ["run", "case", "--out", "killed", "--json"]
-    with subprocess.Popen([sys.executable, "-m", "incdec", *arguments]) as process:
-        while len(list(Path("killed").glob(".*/*.block"))) < 2 and process.poll() is None:
-            time.sleep(0.005)
-        process.kill()
-    assert process.returncode == -signal.SIGKILL
-    assert command(*arguments).out == command("run", "case", "--json").out
+    process = forks.Process(target=exec, args=(KILLED_IN_ITS_SECOND_BLOCK, {"arguments": arguments}))
+    process.start()
+    process.join()
+    assert (process.exitcode, Path("killed/.incdec-lock").exists()) == (-signal.SIGKILL, True)
+    resumed = command(*arguments)
+    assert (solved, list(Path("killed").glob(".*"))) == ([1], [])
+    assert resumed.out == command("run", "case", "--json").out
 
 
 def test_old_blocks_are_never_mixed_with_changed_inputs(case, solved, tmp_path):
