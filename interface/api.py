@@ -51,6 +51,7 @@ from incdec.studies.blocks.situation import Situation
 from incdec.studies.briefing_plan import affords_deviation_check, plan_further_studies
 from incdec.studies.check import overview
 from incdec.studies.comparison.study import Variant, compare, compare_each
+from incdec.studies.execution.lock import locked
 from incdec.studies.execution.runner import Runner
 from incdec.studies.learning import play
 from incdec.studies.remedies import try_remedies
@@ -243,6 +244,9 @@ def learn(
     strategy: Strategies = None,
     remedies: Remedies = None,
     progress: Progress | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    checkpoints: str | Path | None = None,
 ) -> LearningResult:
     """Play the case day after day with agents who start naive and see only past prices.
 
@@ -251,7 +255,8 @@ def learn(
     """
     request = _request(case, settings, snapshots, strategy, remedies, strict=strict)
     prepared = PreparedCase(request)
-    result = learning_result(request, play(prepared, progress or quiet), prepared.left_out)
+    with Runner(workers, scheduler, checkpoints) as runner:
+        result = learning_result(request, play(prepared, runner, progress or quiet), prepared.left_out)
     return _with_settings_warnings(result, case, Situation("learn", request))
 
 
@@ -407,7 +412,8 @@ def brief(
         return briefing
     request = _request(source, settings, snapshots, strategy, strict=strict)
     shared = {"strategy": strategy, "workers": workers, "scheduler": scheduler, "checkpoints": checkpoints}
-    return _solve_briefing(request, shared, progress or quiet)
+    with locked(checkpoints):  # Also between its studies.
+        return _solve_briefing(request, shared, progress or quiet)
 
 
 def _solve_briefing(request: Request, shared: dict[str, Any], progress: Progress) -> Briefing:

@@ -57,7 +57,6 @@ class Study:
     printer: str  # prints that result on the terminal
     options: tuple[Option, ...] = ()
     in_blocks: bool = True  # Then workers can share it.
-    resumes: bool = True  # from the checkpoints of an interrupted run
     in_briefing: InBriefing | None = None
     sections: tuple[str, ...] = ()  # of the briefing, each a function of `BriefingData`
     figures: tuple[str, ...] = ()  # likewise, and each becomes a function in `incdec.figures`
@@ -131,8 +130,6 @@ STUDIES = (
         help="Show how soon naive bidders learn to game.",
         result="results.learning:LearningResult",
         printer="results.learning:print_learning",
-        in_blocks=False,
-        resumes=False,
     ),
     Study(
         name="backtest",
