@@ -5,13 +5,13 @@ import pandas as pd
 import pytest
 from grids import built_in, load, random_tables
 from linked import committed_tables, linked_tables
+from windows import games
 
 import incdec
 from incdec.studies.blocks.market_power import standing_bids
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.reported_snapshots import ReportedSnapshots
 from incdec.studies.blocks.request import Request
-from incdec.studies.blocks.windows import games
 
 CHECK = {"equilibrium.check_deviations": True}
 PENALTY = {"redispatch.volume_penalty": 20}
