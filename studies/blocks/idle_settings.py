@@ -154,7 +154,10 @@ RISK_NEUTRAL = Idle(
     lambda run: not run.settings.agents.risk_aversion, "bidders are neutral to risk. Set agents.risk_aversion."
 )
 ODDS_KNOWN = Idle(lambda run: run.study == "uncertainty", "in this study bidders know each probability.")
-ODDS_LEARNT = Idle(lambda run: run.study in ("learn", "backtest"), "learners come to believe the true odds.")
+ODDS_LEARNT = Idle(lambda run: run.study == "learn", "learners come to believe the true odds.")
+ODDS_FORECAST = Idle(
+    lambda run: run.study == "backtest", "in a backtest bidders take their odds from the forecaster."
+)
 
 
 def _minds_risk(run: Situation) -> bool:
@@ -314,7 +317,13 @@ IDLE_WHEN: dict[str, tuple[Idle, ...]] = {
     "agents.anticipating_share": (NO_STRATEGIC_BIDS,),
     "agents.risk_aversion": (NO_GAMING, NO_RISK),
     "agents.cvar_level": (NO_GAMING, RISK_NEUTRAL, NO_RISK),
-    "agents.believed_congestion_probability": (NO_GAMING, ODDS_KNOWN, ODDS_LEARNT, SAME_WHEN_RELAXED),
+    "agents.believed_congestion_probability": (
+        NO_GAMING,
+        ODDS_KNOWN,
+        ODDS_LEARNT,
+        ODDS_FORECAST,
+        SAME_WHEN_RELAXED,
+    ),
     "uncertainty.states": NEVER_IDLE,
     "uncertainty.congestion_probability": (SAME_WHEN_RELAXED,),
     "uncertainty.relaxed_line_scale": (ALWAYS_CONGESTED,),
