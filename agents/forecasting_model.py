@@ -25,7 +25,7 @@ class DayBids(NamedTuple):
     """What the agents submit, by snapshot and offer."""
 
     spot: Floats
-    redispatch_markup: Floats  # over its private cost, which support can leave open until the spot market clears
+    redispatch: Floats  # Where support moves a cost with the spot price, the bid keeps its distance from it.
     asks_price: Flags
 
 
@@ -33,16 +33,24 @@ def play_day(markets: StateMarkets, strategies: Sequence[Strategy], expected: Da
     """Units that expect nothing bid their cost in both markets."""
     if expected is None:
         return redispatch_auction(markets, markets.spot.clear_at_cost(), markets.inputs.cost)
-    if not markets.inputs.cost_depends_on_price:
-        with closing(ForecastingModel(markets, strategies, expected)) as model:
-            model.step()
-            spot = markets.spot.clear(model.spot_bids)
-            return redispatch_auction(markets, spot, model.redispatch_bids, model.asks_price)
-    bids = _bids_under_contracts(markets, strategies, expected)
-    # Ties go by private cost, which is known only once the price is. They do not move it.
-    known = markets.after(markets.spot.clear(bids.spot))
-    spot = markets.spot.with_inputs(known.inputs).clear(bids.spot)
-    return redispatch_auction(markets, spot, markets.inputs.cost + bids.redispatch_markup, bids.asks_price)
+    if markets.inputs.cost_depends_on_price:
+        return settle_bids(markets, _bids_under_contracts(markets, strategies, expected))
+    return settle_bids(markets, _bids(markets, strategies, expected))
+
+
+def settle_bids(markets: StateMarkets, bids: DayBids) -> Settlement:
+    """Both markets clear by their ordinary rules."""
+    spot = markets.spot.clear(bids.spot)
+    if markets.inputs.cost_depends_on_price:
+        # Ties go by private cost, which is known only once the price is. They do not move it.
+        spot = markets.spot.with_inputs(markets.after(spot).inputs).clear(bids.spot)
+    return redispatch_auction(markets, spot, bids.redispatch, bids.asks_price)
+
+
+def _bids(markets: StateMarkets, strategies: Sequence[Strategy], expected: DayStates) -> DayBids:
+    with closing(ForecastingModel(markets, strategies, expected)) as model:
+        model.step()
+        return DayBids(model.spot_bids, model.redispatch_bids, model.asks_price)
 
 
 def _bids_under_contracts(markets: StateMarkets, strategies: Sequence[Strategy], expected: DayStates) -> DayBids:
@@ -59,9 +67,8 @@ def _bids_under_contracts(markets: StateMarkets, strategies: Sequence[Strategy],
         reference = Reference(price, paid_share=np.ones_like(price))
         inputs = markets.inputs.with_incentives(replace(incentives, reference=reference))
         at_price = StateMarkets(markets.spot.with_inputs(inputs), inputs, support_is_fixed=True)
-        with closing(ForecastingModel(at_price, of_offers, expected)) as model:
-            model.step()
-            return DayBids(model.spot_bids, model.redispatch_bids - inputs.cost, model.asks_price)
+        bids = _bids(at_price, of_offers, expected)
+        return bids._replace(redispatch=markets.inputs.cost + (bids.redispatch - inputs.cost))
 
     of_contracts = [each if has_contract[offer] else NOT_STRATEGIC for offer, each in enumerate(strategies)]
     too_low, enough = (np.full(markets.inputs.cost.shape, end) for end in support.price_range)

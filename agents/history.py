@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from incdec.agents.labels import in_order
 from incdec.agents.price_forecast import PriceForecast
 from incdec.cases.arrays import Flags, Floats, Ints, read_only
 from incdec.cases.errors import InputError
@@ -42,9 +43,13 @@ class History:
         """The forecast that each coming snapshot will be like some past ones, which become its states.
 
         `weights` has a row per coming snapshot and a column per past one. The spot price is their weighted mean,
-        unless each state is to have its own.
+        unless each state is to have its own. A DataFrame is read by the hours in its index and columns.
         """
-        weights = np.asarray(weights)
+        given: object = weights
+        if isinstance(given, pd.DataFrame):
+            given = given.sort_index(kind="stable")
+        past_hours = self.forecasts.index.rename("history.forecasts.index")
+        weights = np.asarray(in_order(given, "History.like: the table of weights", past_hours))
         if weights.ndim != 2 or weights.shape[1] != len(self):
             raise InputError(
                 f"History.like: the weights have the shape {weights.shape}. "
@@ -99,13 +104,18 @@ class _Repeats:
 
 
 class PriceRecord:
-    """The prices of one play of a backtest, which grow day by day."""
+    """The prices of one play of a backtest, which grow day by day.
+
+    An array leads to the whole of which it is a view. So a `History` is cut from arrays that hold no future.
+    """
 
     def __init__(self, buses: list[str], hours: Floats) -> None:
         """`hours` are those of all snapshots that will be played."""
         self._buses = buses
         self._hours = hours
-        self._prices = Prices(*np.empty((3, len(hours), len(buses))))
+        self._prices = Prices(*np.zeros((3, len(hours), len(buses))))
+        self._forecasts = np.zeros((0, 0))
+        self._forecasts_kept = 0
         self._of_redispatch = _Repeats(self._prices.raise_price, self._prices.lower_price)
         self._of_all = _Repeats(*self._prices)
 
@@ -126,12 +136,22 @@ class PriceRecord:
         past = slice(len(forecasts))
         prices = self.read(past)
         return History(
-            buses=self._buses,
-            forecasts=forecasts,
-            hours=read_only(self._hours[past]),
+            buses=list(self._buses),
+            forecasts=self._without_future(forecasts),
+            hours=read_only(self._hours[past].copy()),
             spot_price=prices.spot_price,
             raise_price=prices.raise_price,
             lower_price=prices.lower_price,
             _same_redispatch=self._of_redispatch.first[past],
             _same_prices=self._of_all.first[past],
         )
+
+    def _without_future(self, forecasts: pd.DataFrame) -> pd.DataFrame:
+        """Only new rows are copied, since a copy of the whole past on each day would slow a long run."""
+        count, kept = len(forecasts), self._forecasts_kept
+        if not kept:
+            self._forecasts = np.zeros((len(self._hours), len(forecasts.columns)))
+        self._forecasts[kept:count] = forecasts.to_numpy()[kept:]
+        self._forecasts_kept = count
+        hours = forecasts.index.copy(deep=True)
+        return pd.DataFrame(read_only(self._forecasts[:count]), hours, forecasts.columns, copy=False)

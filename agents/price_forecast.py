@@ -1,13 +1,18 @@
 """What a forecaster says of one day, and how that becomes the states of a belief."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from incdec.agents.labels import in_order
 from incdec.cases.arrays import Flags, Floats, Ints
 from incdec.cases.errors import InputError
+from incdec.markets.solvers.tolerances import SAME_PRICE
 
 PROBABILITY_DIGITS = 12  # Sums of probabilities that agree this far are equal.
+PRICES = ("spot_price", "raise_price", "lower_price")
 
 
 @dataclass(frozen=True)
@@ -17,6 +22,9 @@ class PriceForecast:
     An array is by state, snapshot and bus, or by snapshot and bus if it holds in every state. Where redispatch
     stays shut, its two prices are NaN at all buses. They are the auction's own, before any remedy.
     `probability` is by state, or by state and snapshot. Without it, all states are equally likely.
+
+    Buses are in the order of `history.buses`, and snapshots in that of `forecasts.index`. A DataFrame, or a list
+    with one for each state, is read by those labels. `raise_price` is `lower_price` less twice the volume penalty.
     """
 
     spot_price: Floats
@@ -43,12 +51,27 @@ class DayStates:
         return self.probability @ self.opens
 
 
-def day_states(forecast: object, snapshots: int, buses: int, source: str) -> DayStates:
+def without_labels(forecast: object, hours: "pd.Index[float]", buses: list[str], source: str) -> PriceForecast:
     """`source` names the forecaster and the day in errors, since a user's code may return anything."""
     if not isinstance(forecast, PriceForecast):
         raise InputError(f"{source} gave a {type(forecast).__name__}. Return an incdec.PriceForecast, or None.")
-    names = ("spot_price", "raise_price", "lower_price")
-    prices = [_by_state(getattr(forecast, name), (snapshots, buses), f"{source}: {name}") for name in names]
+    by_hour = hours.rename("forecasts.index")
+    by_bus = pd.Index(buses, name="history.buses", dtype=object)
+
+    def numbers(name: str, *labels: "pd.Index[Any]") -> Floats:
+        what = f"{source}: {name}"
+        return _as_numbers(in_order(getattr(forecast, name), what, *labels), what)
+
+    forecast = replace(forecast, **{name: numbers(name, by_bus, by_hour) for name in PRICES})
+    # States have no labels, so a Series of their probabilities is in the order of the prices.
+    if forecast.probability is None or isinstance(forecast.probability, pd.Series):
+        return forecast
+    return replace(forecast, probability=numbers("probability", by_hour))
+
+
+def day_states(forecast: PriceForecast, snapshots: int, buses: int, source: str) -> DayStates:
+    """For a forecast without labels."""
+    prices = [_by_state(getattr(forecast, name), (snapshots, buses), f"{source}: {name}") for name in PRICES]
     count = max(len(each) for each in prices)
     if any(len(each) not in (1, count) for each in prices):
         raise InputError(f"{source}: the three prices have different numbers of states.")
@@ -109,6 +132,15 @@ def _require_numbers(source: str, spot_price: Floats, raise_price: Floats, lower
                 f"{source}: in each state and snapshot, raise_price and lower_price must both be finite at all "
                 "buses, or both NaN at all buses if redispatch stays shut."
             )
+    is_crossed = raise_price > lower_price + SAME_PRICE
+    if is_crossed.any():
+        first = tuple(np.argwhere(is_crossed)[0])
+        raised, lowered = (np.broadcast_to(price, is_crossed.shape)[first] for price in (raise_price, lower_price))
+        raise InputError(
+            f"{source}: raise_price is above lower_price, with {raised:.10g} against {lowered:.10g} at position "
+            f"{tuple(map(int, first))} by state, snapshot and bus. No auction posts that: a raised unit receives "
+            "the local price less the volume penalty, and a lowered unit pays that price plus the penalty."
+        )
 
 
 def _by_state_and_snapshot(given: object, states: int, snapshots: int, source: str) -> Floats:

@@ -7,7 +7,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from incdec.reports.backtest_wording import FIGURE_NAMES, at_error, backtest_sentences, bidders_of, percent
+from incdec.markets.remedies.built_in import WriteMoney
+from incdec.reports.backtest_wording import (
+    FIGURE_NAMES,
+    at_error,
+    backtest_sentences,
+    bidders_of,
+    foresight_changes,
+    foresight_sentence,
+    percent,
+    played_change,
+)
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
@@ -38,6 +48,8 @@ def captured_share(briefing: BriefingData) -> Chart | None:
     if len(by_error) > 1:
         parts["by error"] = by_error.reset_index()
     data = pd.concat(parts, names=["panel"]).droplevel(1)[["forecast_error", "day", *figures]]
+    changes = foresight_changes(study)
+    labels = [f"{'Rise' if changes[figure] > 0 else 'Fall'} in {FIGURE_NAMES[figure]}" for figure in figures]
 
     def draw(axes: Sequence[Axes]) -> None:
         over_time, *against_error = axes
@@ -58,19 +70,23 @@ def captured_share(briefing: BriefingData) -> Chart | None:
         shown = pd.concat([so_far.iloc[int(SETTLING * len(so_far)) :], by_error])
         for ax in axes:
             _share_axis(ax, least=shown.min().min(), most=shown.max().max())
-        style.legend_below(axes, handles, [FIGURE_NAMES[figure].capitalize() for figure in figures])
+        style.legend_below(axes, handles, labels)
 
     caption = (
         "0% is the redispatch market that nobody has foreseen, and 100% is gaming with perfect foresight. "
-        "Bidders who misjudge prices can push a figure beyond either."
+        f"{foresight_sentence(study, briefing.money)} Play can push a figure beyond either end."
     )
+    if summary_of(study)["replay_misses"]:
+        caption += (
+            " Even the bids of perfect foresight miss it here, so not all of a gap to 100% is forecast error."
+        )
     if len(figures) < len(FIGURE_NAMES):
         caption += " A figure is left out where those two hardly differ."
     if not study.converged:
         caption += " No equilibrium with perfect foresight was found, so the shares should not be quoted."
     return Chart(
         name="captured-share",
-        title=_finding(study, error),
+        title=_finding(study, error, briefing.money),
         caption=caption + _coverage(briefing, study),
         data=data,
         draw=draw,
@@ -90,13 +106,14 @@ def _share_axis(ax: Axes, least: float, most: float) -> None:
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
 
 
-def _finding(study: BacktestResult, error: float) -> str:
+def _finding(study: BacktestResult, error: float, money: WriteMoney) -> str:
     shares = study.captured_share.dropna(axis=1)
     # The windfall comes last, since a slight shift of the spot price can swing its share.
     figure = next(name for name in ("congestion_cost", "redispatch_mwh", "windfall") if name in shares)
+    direction = "rise" if foresight_changes(study)[figure] > 0 else "fall"
     finding = (
-        f"{at_error(study, error)}, {bidders_of(study)} cause {percent(shares[figure][error])} of perfect "
-        f"foresight's change in {FIGURE_NAMES[figure]}"
+        f"{at_error(study, error)}, {bidders_of(study)} {played_change(study, error, figure, money)}, "
+        f"{percent(shares[figure][error])} of the {direction} under perfect foresight"
     ).lstrip(", ")
     return finding[0].upper() + finding[1:]
 

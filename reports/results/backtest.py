@@ -4,20 +4,20 @@ from typing import Any
 
 import pandas as pd
 
-from incdec.reports.backtest_wording import FIGURE_NAMES, backtest_sentences, percent
+from incdec.reports.backtest_wording import FIGURE_NAMES, backtest_sentences, foresight_changes, percent
 from incdec.reports.results.base import Report, assemble, records, summary_of, table_of, verdict_as_dict
 from incdec.reports.screen import Screen
 from incdec.reports.verdict_wording import convergence_warning
-from incdec.reports.wording import number
+from incdec.reports.wording import listing, number
 from incdec.studies.backtest.study import BacktestFindings
 from incdec.studies.blocks.request import Request
 
 CALLS = {
-    "called_right": "Called\nright",
-    "congested": "Hours\ncongested",
-    "market_congested": "without\ngaming",
-    "foreseen": "Congestion\nforeseen",
-    "false_alarms": "Calls that\nwere false",
+    "called_right": "Called right",
+    "congested": "Congested",
+    "market_congested": "Congested at cost",
+    "foreseen": "Foreseen",
+    "false_alarms": "False alarms",
 }
 GAMERS = {
     "gaming_hours": "Hours of\ngaming",
@@ -84,6 +84,7 @@ def backtest_result(request: Request, found: BacktestFindings) -> BacktestResult
         forecaster=found.forecaster,
         uses_forecasts=found.uses_forecasts,
         tightest_branch=found.tightest_branch,
+        replay_misses=found.replay_misses,
         equilibrium=verdict_as_dict(found.verdict),
         **listed,
     )
@@ -96,13 +97,19 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 def print_backtest(result: BacktestResult) -> None:
     screen = Screen.headed_by(result)
-    _print_totals(screen, result.totals)
+    _print_totals(screen, result)
     calls = ([percent(error), *(percent(row[name]) for name in CALLS)] for error, row in _rows(result.calls))
-    screen.table(["Forecast\nerror", *CALLS.values()], calls)
+    screen.say(
+        "Calls of congestion, as shares of all hours. Foreseen is a share of the congested hours, "
+        "and false alarms are a share of the calls:\n"
+    )
+    screen.table(["Error", *CALLS.values()], calls)
     _print_gamers(screen, result.gamers)
 
 
-def _print_totals(screen: Screen, totals: pd.DataFrame) -> None:
+def _print_totals(screen: Screen, result: BacktestResult) -> None:
+    totals = result.totals
+    has_replay = bool(summary_of(result)["replay_misses"])
     rows = []
     for figure, name in FIGURE_NAMES.items():
         unit = "MWh" if figure.endswith("_mwh") else "€"
@@ -111,7 +118,14 @@ def _print_totals(screen: Screen, totals: pd.DataFrame) -> None:
             amounts = (number(row[column]) for column in ("market", "backtest", "perfect_foresight"))
             rows.append([label, percent(error), *amounts, percent(row.captured_share)])
             label = ""
+        if has_replay:
+            amounts = (number(row[column]) for column in ("market", "replay", "perfect_foresight"))
+            rows.append(["", "replay", *amounts, percent(row.replay_captured_share)])
     screen.table(["", "Forecast\nerror", "Market", "Backtest", "Perfect\nforesight", "Captured\nshare"], rows)
+    if has_replay:
+        screen.say("The replay has the bids of perfect foresight, cleared by the ordinary rules.\n")
+    if falls := [FIGURE_NAMES[figure] for figure, change in foresight_changes(result).items() if change < 0]:
+        screen.say(f"Perfect foresight lowers {listing(falls)}, so a share there is a share of a fall.\n")
     if totals.captured_share.isna().any():
         screen.say("A share is left out where the market and perfect foresight hardly differ.\n")
 
@@ -123,7 +137,10 @@ def _print_gamers(screen: Screen, gamers: pd.DataFrame) -> None:
     of_last = gamers[errors == errors.max()].droplevel("forecast_error")
     shown = of_last.nsmallest(MOST_GAMERS_SHOWN, "worst_day_gain")
     which = "The gamers" if len(shown) == len(of_last) else f"{len(shown)} of {len(of_last):,} gamers"
-    screen.say(f"{which} at an error of {percent(errors.max())}, worst day first. Gain is over bids at cost:\n")
+    screen.say(
+        f"{which} at an error of {percent(errors.max())}, worst day first. "
+        "Gain is over a bid at cost at the same prices:\n"
+    )
     rows = ([str(name), *(number(row[column]) for column in GAMERS)] for name, row in _rows(shown))
     screen.table(["Unit", *GAMERS.values()], rows)
 

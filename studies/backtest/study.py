@@ -36,6 +36,7 @@ class BacktestFindings:
     uses_forecasts: bool  # Otherwise their error changes nothing.
     tables: dict[str, pd.DataFrame]
     tightest_branch: str | None
+    replay_misses: list[str]  # the figures of perfect foresight that its own bids do not bring about
     verdict: Verdict  # of perfect foresight
     warnings: list[str]
     left_out: list[str]
@@ -82,13 +83,15 @@ def run_backtest(
         fit = fit.joined(stretch.step_fit)
     market = joined([stretch.market for stretch in found])
     perfect = joined([stretch.perfect for stretch in found])
-    benchmarks = Benchmarks(prepared.system, days, market, perfect)
+    replayed = joined([stretch.replayed for stretch in found])
+    benchmarks = Benchmarks(prepared.system, days, market, perfect, replayed)
     played = [joined(of_player) for of_player in zip(*(stretch.played for stretch in found), strict=True)]
     return BacktestFindings(
         forecaster=settings.forecaster if own is None else type(own).__name__,
         uses_forecasts=unused is None,
         tables=_tables(benchmarks, dict(zip(errors, played, strict=True))),
         tightest_branch=benchmarks.tightest_branch,
+        replay_misses=benchmarks.replay_misses,
         verdict=convergence.verdict(),
         warnings=[*warnings, *fit.warnings(prepared)],
         left_out=left_out,

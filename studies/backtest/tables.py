@@ -34,11 +34,15 @@ def captured_share(played: Floats, market: Floats, perfect: Floats, rounding: fl
 class Benchmarks:
     """The `market` design and perfect foresight, which all plays are measured against."""
 
-    def __init__(self, system: PowerSystem, days: Sequence[Day], market: Tally, perfect: Tally) -> None:
+    def __init__(
+        self, system: PowerSystem, days: Sequence[Day], market: Tally, perfect: Tally, replayed: Tally
+    ) -> None:
+        """`replayed` is what the bids of perfect foresight bring about in the ordinary markets."""
         self._system = system
         self._days = days
         self._market = market
         self._perfect = perfect
+        self._replayed = replayed
         self._hours = market.days["hours"]
         self._branch = int(perfect.overload.argmax()) if perfect.overload.any() else None
 
@@ -47,15 +51,26 @@ class Benchmarks:
         """The one with the most overload under perfect foresight."""
         return None if self._branch is None else str(self._system.branches.index[self._branch])
 
+    @property
+    def replay_misses(self) -> list[str]:
+        """The figures in which the replay and perfect foresight differ by more than rounding."""
+        return [
+            figure
+            for figure in SHARED_OUT
+            if abs(self._replayed.days[figure].sum() - self._perfect.days[figure].sum()) > self._rounding(figure)
+        ]
+
     def totals(self, played: Tally) -> pd.DataFrame:
         rows = []
         for figure in SHARED_OUT:
-            market, own, perfect = (
-                each.days[figure].sum(keepdims=True) for each in (self._market, played, self._perfect)
+            market, own, perfect, replayed = (
+                each.days[figure].sum(keepdims=True)
+                for each in (self._market, played, self._perfect, self._replayed)
             )
             share = captured_share(own, market, perfect, self._rounding(figure))
-            rows.append(np.concatenate([market, own, perfect, share]))
-        columns = ["market", "backtest", "perfect_foresight", "captured_share"]
+            replay_share = captured_share(replayed, market, perfect, self._rounding(figure))
+            rows.append(np.concatenate([market, own, perfect, share, replayed, replay_share]))
+        columns = ["market", "backtest", "perfect_foresight", "captured_share", "replay", "replay_captured_share"]
         return pd.DataFrame(rows, pd.Index(SHARED_OUT, name="figure"), columns)
 
     def days(self, played: Tally) -> pd.DataFrame:

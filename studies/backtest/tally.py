@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from incdec.agents.price_forecast import DayStates
-from incdec.cases.arrays import Flags, Floats
+from incdec.cases.arrays import Floats
 from incdec.equilibrium.profit_options import ProfitOptions
+from incdec.equilibrium.result import Branch
 from incdec.markets.settlement.settlement import Settlement
 from incdec.markets.setup import MarketSetup
 from incdec.markets.solvers.tolerances import SAME_MW, SAME_PRICE
-from incdec.studies.metrics.figures import BlockFigures, block_figures
+from incdec.studies.metrics.figures import BlockFigures, block_figures, weighted_sum
 from incdec.studies.metrics.gaming import gain_from_gaming, gamed_mw
 from incdec.studies.metrics.sums import Figures
 
@@ -50,25 +51,40 @@ def tally(figures: BlockFigures, weights: Floats, days: Sequence[slice]) -> Tall
 
 def played_tally(
     setup: MarketSetup,
-    settlement: Settlement,
+    branches: Sequence[Branch],
     cost_based: Settlement,
     unanticipated: Settlement,
     expected: DayStates | None,
 ) -> Tally:
-    """Of one day's play, with its calls of congestion and each unit's gain from gaming."""
-    snapshots = settlement.outcome.inputs.snapshots
+    """Of one day's play, with its calls of congestion and each unit's gain from gaming.
+
+    It is an expectation over the `branches`, of which there are two only where redispatch opens by chance.
+    """
+    snapshots = cost_based.outcome.inputs.snapshots
     weights = setup.system.weights[snapshots.start : snapshots.stop]
-    figures = tally(block_figures(setup, settlement, cost_based, unanticipated), weights, [slice(None)])
-    opens = settlement.outcome.redispatch.opens
-    called = np.zeros_like(opens) if expected is None else expected.chance_of_opening > EVEN_ODDS
-    by_snapshot: dict[str, Flags | Floats] = {
-        "congested_hours": opens,
-        "market_congested_hours": unanticipated.outcome.redispatch.opens,
-        "called_hours": called,
-        "hit_hours": called & opens,
-        **_gaming_by_unit(setup, settlement, unanticipated),
-    }
-    return figures._replace(days=figures.days | {name: weights[None] @ rate for name, rate in by_snapshot.items()})
+    if len(branches) == 1:
+        figures = block_figures(setup, branches[0].settlement, cost_based, unanticipated)
+    else:
+        if_open, if_shut = (
+            block_figures(setup, settlement, cost_based, unanticipated, chance=chance)
+            for settlement, chance in branches
+        )
+        figures = weighted_sum(if_open, 1, if_shut)
+    of_day = tally(figures, weights, [slice(None)])
+
+    called = np.zeros(len(weights), dtype=bool) if expected is None else expected.chance_of_opening > EVEN_ODDS
+    sums: Figures = {}
+    for settlement, chance in branches:
+        opens = settlement.outcome.redispatch.opens
+        by_snapshot = {
+            "congested_hours": opens,
+            "market_congested_hours": unanticipated.outcome.redispatch.opens,
+            "called_hours": called,
+            "hit_hours": called & opens,
+        }
+        for name, rate in (*by_snapshot.items(), *_gaming_by_unit(setup, settlement, unanticipated).items()):
+            sums[name] = sums.get(name, 0) + (chance * weights)[None] @ rate
+    return of_day._replace(days=of_day.days | sums)
 
 
 def joined(tallies: Sequence[Tally]) -> Tally:

@@ -1,6 +1,7 @@
 """Bidders who know only the past, against closed forms and against the designs of a plain run."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,13 @@ from sharing import shared
 import incdec
 from incdec.agents.history import PriceRecord, Prices
 from incdec.agents.price_forecast import day_states
+from incdec.equilibrium.result import Branch
+from incdec.markets.designs import MARKET
 from incdec.reports.charts.backtest import the_forecasts
+from incdec.reports.results.backtest import print_backtest
+from incdec.studies.backtest.play import Truth
 from incdec.studies.backtest.public_forecasts import PublicForecasts
+from incdec.studies.blocks.game import BlockGame
 from incdec.studies.blocks.prepared import PreparedCase
 from incdec.studies.blocks.request import Request
 from incdec.studies.briefing_plan import plan_further_studies
@@ -93,9 +99,53 @@ def test_the_truth_gives_gaming_and_no_history_gives_the_market(more):
     for forecaster, design in (("truth", "gaming"), ("none", "market")):
         totals = incdec.backtest(case, forecaster=forecaster).totals.loc[0]
         assert totals.backtest.tolist() == pytest.approx(designs.loc[design].tolist(), abs=1e-3)
+        assert totals.replay.tolist() == pytest.approx(designs.loc["gaming"].tolist(), abs=1e-3)
         assert totals.captured_share.dropna().tolist() == pytest.approx(
             [float(design == "gaming")] * totals.captured_share.count(), abs=1e-6
         )
+
+
+def test_an_equilibrium_that_bids_alone_miss_is_reproduced_by_the_truth_and_reported(monkeypatch, capsys):
+    tables = random_tables(22, plain=True, hours=4)
+    tables["snapshots"]["objective"] = 24.0
+    case = load({"spot.ties": "pro-rata", "redispatch.volume_penalty": 5}, **tables)
+    gaming = incdec.run(case, designs="gaming").summary.loc["gaming", FIGURES].tolist()
+    true_prices = []
+    forecast = Truth.forecast
+    monkeypatch.setattr(Truth, "forecast", lambda truth: true_prices.append(forecast(truth)) or true_prices[-1])
+    assert incdec.backtest(case, forecaster="truth").totals.backtest.tolist() == pytest.approx(gaming)
+
+    class Oracle(incdec.Forecaster):
+        def predict(self, history, forecasts):
+            return true_prices[len(history)]
+
+    result = incdec.backtest(case, forecaster=Oracle(), errors=0)
+    assert result.totals.backtest.tolist() != pytest.approx(gaming)
+    assert result.totals.replay.tolist() == pytest.approx(result.totals.backtest.tolist())
+    assert result.to_dict()["replay_misses"] == FIGURES
+    assert result.headline.startswith("Bids alone do not reach perfect foresight")
+    print_backtest(result)
+    assert capsys.readouterr().out.count(" replay ") == len(FIGURES) + 1
+
+
+def test_the_truth_is_settled_as_an_expectation_where_a_day_ends_by_chance(monkeypatch):
+    """One certain state seldom has such an equilibrium. So here each day ends as `market` with a chance of 1/4."""
+    solve = BlockGame.solve
+
+    def with_a_second_ending(game, odds):
+        solved = solve(game, odds)
+        other = Branch(game.at_cost(MARKET, 0), chance=np.full(len(game.block), 0.25))
+        outcomes = replace(solved.equilibrium.outcomes, if_shut={0: other})
+        return solved._replace(equilibrium=replace(solved.equilibrium, outcomes=outcomes))
+
+    case = load(**pair([80, 80]))
+    designs = incdec.run(case, designs="market,gaming").summary[FIGURES]
+    monkeypatch.setattr(BlockGame, "solve", with_a_second_ending)
+    result = incdec.backtest(case, forecaster="truth")
+    expected = 0.25 * designs.loc["market"] + 0.75 * designs.loc["gaming"]
+    assert result.totals.backtest.tolist() == pytest.approx(expected.tolist())
+    assert result.totals.replay.tolist() == pytest.approx(designs.loc["gaming"].tolist())
+    assert result.gamers.gaming_hours[0, "coal"] == 0.75 * 48
 
 
 class Fixed(incdec.Forecaster):
@@ -113,6 +163,69 @@ def test_a_forecaster_of_your_own_that_knows_the_prices():
     result = incdec.backtest(load(**pair([80, 80])), forecaster=Fixed(1), errors=0)
     assert result.captured_share.loc[0].tolist() == [1, 1, 1]
     assert "forecast with Fixed" in result.headline
+
+
+class Giving(incdec.Forecaster):
+    def __init__(self, make):
+        self.make = make
+
+    def predict(self, history, forecasts):
+        return self.make(history, forecasts)
+
+
+@pytest.mark.parametrize("by_state", [False, True])
+def test_labelled_prices_are_read_by_their_labels(by_state):
+    """The line is congested in the first half of each day. Buses and hours are both given backwards."""
+
+    def backwards(_history, forecasts):
+        price = pd.DataFrame({"S": [np.nan, 20], "N": [np.nan, 5]}, index=forecasts.index[::-1])
+        if not by_state:
+            return incdec.PriceForecast(price.fillna(5), price, price)
+        prices = [price.bfill(), price * np.nan]
+        probability = pd.DataFrame([[0, 1], [1, 0]], columns=price.index)
+        return incdec.PriceForecast(price.fillna(5), prices, prices, probability)
+
+    result = incdec.backtest(load(**pair([80, 20] * 2, hours=12.0)), forecaster=Giving(backwards), errors=0)
+    assert result.captured_share.loc[0].tolist() == [1, 1, 1]
+    assert result.calls.called_right.tolist() == [1]
+
+
+def test_no_array_that_a_forecaster_is_given_leads_to_later_days():
+    def whole(array):
+        return array if array.base is None else whole(array.base)
+
+    seen = []
+
+    def look(history, forecasts):
+        tables = (forecasts, forecasts.index, history.forecasts, history.forecasts.index)
+        arrays = [*(table.to_numpy() for table in tables), history.hours, history.spot_price]
+        seen.append({value for array in arrays for value in whole(array).ravel().tolist()})
+
+    tables = pair([81, 82, 83]) | {"snapshots": pd.DataFrame({"objective": [24, 25, 26.0]})}
+    incdec.backtest(load(**tables), forecaster=Giving(look), errors=0)
+    assert [sorted(values & {81, 82, 83, 25, 26, 49}) for values in seen] == [[81], [81, 82], [25, 49, 81, 82, 83]]
+
+
+def test_a_fall_is_called_a_fall():
+    """Gaming takes the spot price from 20 to 5, so bidders lose although each bids as well as it can."""
+    demand = [80, 80]
+    generators = PAIR["generators"].replace("coal,N,coal,60,30", "coal,N,coal,60,15")
+    case = load(**pair(demand) | {"generators": generators})
+    result = incdec.backtest(case, forecaster=Fixed(1), errors=0)
+    market, played = result.totals.loc[(0, "windfall"), ["market", "backtest"]]
+    assert played < market
+    assert f"lower windfall by €{market - played:,.0f} (100% of that fall)" in result.headline
+    assert "as a whole lose by it: their windfall falls from €0 to -€21,600" in wrong_footed().headline
+    assert "Bids alone" not in result.headline
+    briefing = incdec.Briefing(incdec.run(case), backtest=result)
+    (legend,) = incdec.figures.captured_share(briefing).legends
+    assert "Fall in windfall" in [text.get_text() for text in legend.get_texts()]
+
+
+def test_a_believed_probability_has_no_effect_and_the_warning_is_about_forecasters():
+    result = incdec.backtest(load({"agents.believed_congestion_probability": 0.5}, **pair([80, 80])), errors=0)
+    (warning,) = result.warnings
+    assert "from the forecaster" in warning
 
 
 def test_a_contract_for_difference_is_bid_at_its_break_even_price():
@@ -186,6 +299,8 @@ def test_past_snapshots_become_states_by_their_weight():
     merged = history.like([[1, 2, 1, 4]])
     assert (merged.spot_price.item(), merged.probability.ravel().tolist()) == (20, [0.25, 0.75])
     assert merged.raise_price.ravel().tolist() == pytest.approx([np.nan, 60], nan_ok=True)
+    labelled = history.like(pd.DataFrame([[4, 1, 2, 1]], columns=[3, 2, 1, 0]))
+    assert labelled.probability.tolist() == merged.probability.tolist()
     by_state = history.like([[1, 2, 1, 4]], spot_by_state=True)
     assert by_state.spot_price.ravel().tolist() == [10, 20, 30]
     assert by_state.probability.ravel().tolist() == [0.125, 0.75, 0.125]
@@ -244,6 +359,10 @@ def test_states_keep_each_snapshots_distribution(seed):
         (incdec.PriceForecast([1, 2], [[1, 2]], [[1, 2]]), r"spot_price has the shape \(2,\)"),
         (incdec.PriceForecast([[1, 2]], [[1, np.nan]], [[1, np.nan]]), "both NaN at all buses"),
         (incdec.PriceForecast([[1, 2]], [[1, 2]], [[1, 2]], [0.5]), "sum to 1"),
+        (incdec.PriceForecast([[1, 2]], [[1, 3]], [[1, 2]]), "raise_price is above lower_price, with 3 against 2"),
+        (incdec.PriceForecast(pd.DataFrame({"N": [1], "X": [2]}), [[1, 2]], [[1, 2]]), "unknown labels: 'X'"),
+        (incdec.PriceForecast(pd.DataFrame({"N": [1]}), [[1, 2]], [[1, 2]]), "spot_price lacks: 'S'"),
+        (incdec.PriceForecast(pd.DataFrame({"N": 1, "S": 2}, [7]), [[1, 2]], [[1, 2]]), "7.*forecasts.index"),
     ],
 )
 def test_a_bad_forecast_names_its_forecaster_and_day(forecast, cause):
@@ -276,6 +395,7 @@ def test_the_command_prints_saves_and_refuses_a_short_case(command, tmp_path):
     folder = write(tmp_path / "case", **pair([80, 80, 20]))
     code, out, _ = command("backtest", folder, "--errors", "0,0.1", "--out", "results")
     assert (code, "Captured" in out, "worst day" in out) == (0, True, True)
+    assert "Called right  Congested  Congested at cost  Foreseen  False alarms" in out
     opened = incdec.load_results("results")
     assert opened.captured_share.index.tolist() == [0, 0.1]
     assert json.loads((tmp_path / "results" / "summary.json").read_text("utf-8")) == opened.to_dict()
@@ -317,6 +437,6 @@ def test_a_briefing_has_a_backtest_from_two_weeks_on():
     assert (planned(13), planned(14)) == (None, range(14))
     study = wrong_footed()
     briefing = incdec.Briefing(incdec.run(load(**pair([80, 80, 20, 80]))), backtest=study)
-    assert study.headline in the_forecasts(briefing).paragraphs
+    assert study.headline.replace("-€", "−€") in the_forecasts(briefing).paragraphs
     (ax,) = incdec.figures.captured_share(briefing).axes
     assert [line.get_ydata()[-1] for line in ax.lines[:3]] == study.captured_share.loc[0].tolist()
