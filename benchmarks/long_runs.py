@@ -3,25 +3,22 @@
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING
 
+from bench import Bench
 from measure import Measured, solve
 
-if TYPE_CHECKING:
-    from run import Bench
 
-
-def rts_battery(bench: "Bench") -> None:
+def rts_battery(bench: Bench) -> None:
     """The year in one zone, with a battery."""
     _with_one_and_two_workers(bench, bench.derived("rts-battery"))
 
 
-def german_month(bench: "Bench") -> None:
+def german_month(bench: Bench) -> None:
     """Thirty days with 38 pumped hydro plants."""
     _with_one_and_two_workers(bench, bench.derived("german-month"))
 
 
-def _with_one_and_two_workers(bench: "Bench", source: Path, snapshots: str | None = None) -> None:
+def _with_one_and_two_workers(bench: Bench, source: Path, snapshots: str | None = None) -> None:
     def in_windows(workers: int) -> Measured:
         with TemporaryDirectory() as folder:
             arguments = {"settings": {"horizon.window": 24}, "snapshots": snapshots, "detail": False}

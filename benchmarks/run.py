@@ -10,6 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from bench import HERE, Bench, require, show, target
+from long_runs import german_month, rts_battery
 from measure import Measured, python, solve
 
 RTS_YEAR = {
@@ -231,6 +232,8 @@ JOBS = {
         rts_zones,
         backtest,
         linked,
+        rts_battery,
+        german_month,
         real_files,
         pegase,
         german_year,

@@ -50,7 +50,7 @@ def optima_at_cost(inputs: MarketInputs, domain: GridDomain, true_bids: Floats) 
     digest = hashlib.sha256()
     for values in (*domain.arrays, *inputs.grid_limits, *of_offers, np.array(inputs.has_fees)):
         digest.update(repr(values.shape).encode())
-        digest.update(np.ascontiguousarray(values))
+        digest.update(values.tobytes())
     key = digest.digest()
     if key not in shared and len(shared) < MOST_SHARED:
         shared[key] = OptimaAtCost()
