@@ -63,7 +63,8 @@ def merit_order(briefing: BriefingData) -> Chart | None:
         for ax, part, title in zip(axes, parts, titles.values(), strict=True):
             edges = np.append(part.from_mw, part.mw.sum()) / scale.factor
             for location, colour in zip(locations, style.PLACE_COLOURS, strict=False):
-                ax.stairs(part.bid.where(part.location == location, 0), edges, fill=True, color=colour, linewidth=0)
+                bids = part.bid.where(part.location == location, 0)
+                style.stairs(ax, bids, edges, colour, fill=True, linewidth=0)
                 flat = part[(part.location == location) & (part.bid.abs() < 0.02 * data.bid.abs().quantile(0.98))]
                 ends = flat.from_mw / scale.factor, (flat.from_mw + flat.mw) / scale.factor
                 # Too low to see as bars.
@@ -160,7 +161,7 @@ def redispatch_auctions(briefing: BriefingData) -> Chart | None:
             for row, (design, (colour, dashes, marker)) in enumerate(looks.items()):
                 offers = curves[direction, design]
                 edges = np.append(offers.from_mw, offers.mw.sum()) / scale.factor
-                ax.stairs(offers.bid, edges, baseline=None, color=colour, linestyle=dashes, linewidth=1.3)
+                style.stairs(ax, offers.bid, edges, colour, linestyle=dashes, linewidth=1.3)
                 text = "nothing"
                 volume = offers.accepted_mw.sum()
                 if volume > KWH:

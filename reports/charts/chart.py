@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from warnings import catch_warnings, filterwarnings
 
 import matplotlib.style
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from incdec.reports.charts.measuring import Canvas
 from incdec.reports.charts.style import RC, wrapped
 
 PAGE_WIDTH = 6.7  # inches
@@ -30,6 +30,10 @@ class Chart:
     height: float = 2.3  # inches per panel
     stacked: bool = False  # Otherwise panels stand side by side, where there is room.
 
+    def marked(self, converged: bool) -> "Chart":
+        """A figure is often passed on alone, so it must itself say that its run did not converge."""
+        return self if converged else replace(self, title=f"NOT CONVERGED. {self.title}")
+
     def figure(self, width: float = PAGE_WIDTH) -> Figure:
         """Made without pyplot, so that it needs no display. Draw it inside `house_style`."""
         rows = self.panels if self.stacked or width == PHONE_WIDTH else 1
@@ -38,7 +42,7 @@ class Chart:
         if width == PHONE_WIDTH:
             extra += 0.3
         figure = Figure((width, rows * self.height + extra), layout="constrained")
-        FigureCanvasAgg(figure)  # Its renderer is kept, and so measures each text once.
+        Canvas(figure)
         figure.suptitle(title, x=0.01, ha="left", fontsize=10, fontweight="bold")
         self.draw(list(figure.subplots(rows, self.panels // rows, squeeze=False).flat))
         return figure

@@ -121,14 +121,7 @@ def over_time(briefing: BriefingData) -> Chart | None:
                 rows = data.sort_values(column, ascending=False) if ranked else data
                 edges = np.append(0, rows.hours.cumsum())
                 width = 1.3 if ranked or len(data) < 400 else 0.4
-                ax.stairs(
-                    rows[column] / scale.factor,
-                    edges,
-                    baseline=None,
-                    color=colour,
-                    linestyle=dashes,
-                    linewidth=width,
-                )
+                style.stairs(ax, rows[column] / scale.factor, edges, colour, linestyle=dashes, linewidth=width)
             ax.set(xlim=(0, hours.sum()), ylim=(0, (top or 1) / scale.factor * 1.05))
             style.heading(ax, "From most to least" if ranked else "In order of time")
             style.numbers_on(ax, "x", "Hours" if ranked else "Hours from the start")

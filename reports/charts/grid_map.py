@@ -40,6 +40,7 @@ def grid_map(briefing: BriefingData) -> Chart | None:
     most_moved = data.net_redispatch_mwh.abs().max()
     most_overload = data.overload_mwh.fillna(0).max()
     counts = [int((parts[design, "branch"].overload_mwh > KWH).sum()) for design in SHOWN]
+    congested = briefing.congested
     shape = stretch * np.ptp(at.y) / (np.ptp(at.x) or 1e-9)
 
     def draw(axes: Sequence[Axes]) -> None:
@@ -48,7 +49,9 @@ def grid_map(briefing: BriefingData) -> Chart | None:
             points = parts[design, "bus"]
             segments = lines[["x0", "y0", "x1", "y1"]].to_numpy().reshape(-1, 2, 2)
             over = (lines.overload_mwh > KWH).to_numpy()
-            ax.add_collection(LineCollection(list(segments), colors="#bbbbbb", linewidths=0.5, zorder=1))
+            # As one line with gaps, since each path of a collection is styled and written on its own.
+            grid = np.insert(segments, 2, np.nan, axis=1).reshape(-1, 2)
+            ax.add_collection(LineCollection([grid], colors="#bbbbbb", linewidths=0.5, zorder=1))
             widths = 0.6 + 3 * lines.overload_mwh[over] / (most_overload or 1)
             ax.add_collection(
                 LineCollection(
@@ -68,7 +71,9 @@ def grid_map(briefing: BriefingData) -> Chart | None:
                     linewidths=0.3,
                     zorder=4,
                 )
-            ax.scatter(points.x0, points.y0, 8 if len(points) <= MOST_NAMED else 0, style.MUTED, zorder=1)
+            ax.update_datalim(points[["x0", "y0"]].to_numpy())
+            if len(points) <= MOST_NAMED:
+                ax.scatter(points.x0, points.y0, 8, style.MUTED, zorder=1)
             for name, point in points.iterrows() if len(points) <= MOST_NAMED else ():
                 above = point.y0 >= points.y0.mean()
                 label = style.plain(style.short(name, 12))
@@ -93,7 +98,7 @@ def grid_map(briefing: BriefingData) -> Chart | None:
             f"Turned {word}, up to {energy(max(0, (sign * data.net_redispatch_mwh).max()))}"
             for word, sign in (("down", -1), ("up", 1))
         ]
-        if briefing.congested:
+        if congested:
             overloaded = Line2D([], [], color=style.INK, linewidth=3)
             style.legend_below(
                 axes, [*handles, overloaded], [*labels, f"Overload of a branch, up to {energy(most_overload)}"]

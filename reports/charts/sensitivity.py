@@ -38,6 +38,7 @@ def probability(briefing: BriefingData) -> Chart | None:
         "gamer": risk.assign(unit=gamer),
     }
     data = pd.concat(parts, names=["panel"])
+    converged = study.converged
 
     def draw(axes: Sequence[Axes]) -> None:
         total, entering, spread = axes
@@ -45,7 +46,7 @@ def probability(briefing: BriefingData) -> Chart | None:
         total.plot(
             curve.index, curve.windfall / scale.factor, "o-", color=style.GAMING, markersize=3, clip_on=False
         )
-        if not study.converged:
+        if not converged:
             unsure = curve.windfall[~curve.converged] / scale.factor
             total.plot(unsure.index, unsure, "o", color=style.INK, markerfacecolor="white", clip_on=False)
         if "windfall_low" in curve:

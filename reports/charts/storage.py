@@ -42,10 +42,8 @@ def schedules(briefing: BriefingData) -> Chart | None:
             schedule = data.loc[[units[position]]]
             top = np.abs(schedule[["spot_mw", "final_mw"]].to_numpy()).max()
             scale = power_scale(top)
-            ax.stairs(schedule.final_mw / scale.factor, edges, fill=True, color=REAL, linewidth=0)
-            ax.stairs(
-                schedule.spot_mw / scale.factor, edges, baseline=None, color=style.GAMING, linewidth=1.5, zorder=3
-            )
+            style.stairs(ax, schedule.final_mw / scale.factor, edges, REAL, fill=True, linewidth=0)
+            style.stairs(ax, schedule.spot_mw / scale.factor, edges, style.GAMING, linewidth=1.5, zorder=3)
             ax.axhline(0, color=style.MUTED, linewidth=0.6)
             reach = 1.12 * (top or 1) / scale.factor
             ax.set(xlim=(0, edges[-1]), ylim=(-reach, reach))

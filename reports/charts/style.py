@@ -12,7 +12,9 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.patches import StepPatch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from numpy.typing import ArrayLike
 
 from incdec.markets.designs import DESIGNS
 
@@ -122,6 +124,18 @@ def legend_below(axes: Sequence[Axes], handles: Sequence[Artist], labels: Sequen
     holder.legend(
         handles, [plain(label) for label in labels], frameon=False, ncols=1 if is_narrow(axes[0]) else 2, **where
     )
+
+
+def stairs(ax: Axes, values: ArrayLike, edges: ArrayLike, colour: str, fill: bool = False, **look: Any) -> None:
+    """A line of steps, or the area between it and zero.
+
+    `Axes.stairs` looks for the extremes of each step as if it were a curve, which takes seconds for a year.
+    """
+    baseline: Any = 0 if fill else None
+    patch = StepPatch(values, edges, baseline=baseline, fill=fill, color=colour, **look)
+    ax.add_artist(patch)
+    ax.update_datalim(patch.get_path().vertices)
+    ax.autoscale_view()
 
 
 def labelled_bars(
