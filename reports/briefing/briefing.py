@@ -47,15 +47,16 @@ class Briefing(BriefingData):
 
     def save(self, folder: str | Path, force: bool = False) -> None:
         """Write briefing.html, briefing.pdf, the figures, and all results that they were drawn from."""
-        from incdec.reports.briefing.document import write_document
+        from incdec.reports.briefing.document import start_document, write_document
 
         with publishing(folder, force) as draft:
+            outline = start_document(self)
             write_report(self.result, draft)
             for name in further_studies():
                 study = getattr(self, name)
                 if study is not None:
                     write_report(study, draft / name)
-            write_document(self, draft)
+            write_document(self, outline, draft)
 
     def __repr__(self) -> str:
         return "\n\n".join(self.findings)

@@ -1,10 +1,7 @@
 """Draw every figure once, and lay the briefing out as files."""
 
-from dataclasses import replace
-from io import BytesIO
 from pathlib import Path
 
-from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, get_font
 
 from incdec.cases.errors import some
@@ -14,26 +11,40 @@ from incdec.reports.briefing.findings import alerts, findings
 from incdec.reports.briefing.page import write_page
 from incdec.reports.briefing.pdf import write_pdf
 from incdec.reports.briefing.sections import SECTIONS
+from incdec.reports.briefing.side_by_side import finish_rendering, start_rendering
 from incdec.reports.briefing_data import BriefingData
-from incdec.reports.charts.chart import PHONE_WIDTH, Chart, house_style
+from incdec.reports.charts.chart import Chart
+from incdec.reports.charts.section import Section
 from incdec.reports.results.base import rounded
 from incdec.reports.tables import write_table
 
-PRINT_DPI = 250
+Outline = list[tuple[Section, list[Chart]]]
 
 
-def write_document(briefing: BriefingData, folder: Path) -> None:
-    (folder / "figures").mkdir()
-    body = []
-    count = 0
+def start_document(briefing: BriefingData) -> Outline:
+    """The sections that have any content, each with its charts. Any workers begin to render those."""
+    outline = []
     for section in (build(briefing) for build in SECTIONS):
-        charts = [chart for chart in section.charts if chart is not None]
-        if not briefing.result.converged:  # A figure is often passed on alone.
-            charts = [replace(chart, title=f"NOT CONVERGED. {chart.title}") for chart in charts]
+        charts = [chart.marked(briefing.result.converged) for chart in section.charts if chart is not None]
+        start_rendering(charts)
         if charts or section.paragraphs or section.bullets or section.table:
-            drawn = [_draw(chart, count + i, folder / "figures") for i, chart in enumerate(charts, 1)]
-            body.append((section, drawn))
-            count += len(charts)
+            outline.append((section, charts))
+    return outline
+
+
+def write_document(briefing: BriefingData, outline: Outline, folder: Path) -> None:
+    figures = folder / "figures"
+    figures.mkdir()
+    all_charts = [chart for _, charts in outline for chart in charts]
+    for chart in all_charts:
+        write_table(rounded(chart.data), figures / f"{chart.name}.csv")
+    drawn = {}
+    for number, (chart, rendered) in enumerate(zip(all_charts, finish_rendering(all_charts), strict=True), 1):
+        (figures / f"{chart.name}.png").write_bytes(rendered.png)
+        (figures / f"{chart.name}.svg").write_bytes(rendered.svg)
+        (figures / f"{chart.name}.pdf").write_bytes(rendered.pdf)
+        drawn[chart.name] = Drawn(number=number, chart=chart, rendered=rendered)
+    body = [(section, [drawn[chart.name] for chart in charts]) for section, charts in outline]
     title = f"Inc-dec gaming in {briefing.about['case']}"
     content = Content(
         title=title,
@@ -44,32 +55,6 @@ def write_document(briefing: BriefingData, folder: Path) -> None:
     )
     write_page(content, folder / "briefing.html")
     write_pdf(content, folder / "briefing.pdf")
-
-
-def _draw(chart: Chart, number: int, folder: Path) -> Drawn:
-    write_table(rounded(chart.data), folder / f"{chart.name}.csv")
-    with house_style():
-        figure = _laid_out(chart.figure())
-        figure.savefig(folder / f"{chart.name}.png", dpi=PRINT_DPI)
-        figure.savefig(folder / f"{chart.name}.svg", metadata={"Date": None})
-        figure.savefig(folder / f"{chart.name}.pdf", metadata={"CreationDate": None})
-        narrow = BytesIO()
-        _laid_out(chart.figure(PHONE_WIDTH)).savefig(narrow, format="svg", metadata={"Date": None})
-    return Drawn(
-        number=number,
-        chart=chart,
-        stem=folder / chart.name,
-        narrow_svg=narrow.getvalue(),
-        inches=tuple(figure.get_size_inches()),
-    )
-
-
-def _laid_out(figure: Figure) -> Figure:
-    """Once, for all its files. As long as a figure has a layout engine, matplotlib draws it twice for each."""
-    if engine := figure.get_layout_engine():
-        engine.execute(figure)
-    figure.set_layout_engine(None)
-    return figure
 
 
 def glyph_warnings(briefing: BriefingData) -> list[str]:

@@ -4,17 +4,15 @@ from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
 
-from matplotlib import get_data_path
-from reportlab import rl_config
 from reportlab.lib.enums import TA_LEFT, TA_RIGHT
 from reportlab.lib.pagesizes import A4
 from reportlab.lib.styles import ParagraphStyle
 from reportlab.lib.units import inch
-from reportlab.pdfbase.pdfmetrics import registerFont, registerFontFamily
-from reportlab.pdfbase.ttfonts import TTFont
-from reportlab.platypus import Image, KeepTogether, Paragraph, SimpleDocTemplate, Spacer, Table
+from reportlab.pdfbase.pdfmetrics import registerFontFamily
+from reportlab.platypus import Flowable, KeepTogether, Paragraph, SimpleDocTemplate, Spacer, Table
 
 from incdec.reports.briefing.content import Content, Drawn
+from incdec.reports.briefing.vector import VectorFigure, pdf_font
 from incdec.reports.charts.chart import PAGE_WIDTH
 from incdec.reports.charts.section import Section
 from incdec.reports.charts.style import FAINT, GAMING, INK, MUTED, short
@@ -33,11 +31,24 @@ CAPTION = ParagraphStyle("caption", BODY, fontSize=7.5, leading=10, textColor=MU
 CELL = ParagraphStyle("cell", BODY, fontSize=8.5, leading=11)
 
 
+class _Figure(Flowable):
+    """A figure in the flow of the page."""
+
+    def __init__(self, vectors: VectorFigure) -> None:
+        super().__init__()
+        self.vectors = vectors
+        self.width = vectors.width
+        self.height = vectors.height
+        self.hAlign = "CENTER"
+
+    def draw(self) -> None:
+        self.vectors.draw(self.canv)
+
+
 def write_pdf(content: Content, path: Path) -> None:
-    rl_config.useA85 = False  # Encoding the images as text takes seconds, and no reader needs it.
     # The figures' own font, which comes with matplotlib.
     for name in (REGULAR, BOLD, MONO):
-        registerFont(TTFont(name, Path(get_data_path(), "fonts", "ttf", f"{name}.ttf")))
+        pdf_font(name)
     registerFontFamily(REGULAR, normal=REGULAR, bold=BOLD)
 
     story = [_text(content.title, TITLE), _text(content.subtitle, BODY, textColor=MUTED), Spacer(1, 4)]
@@ -70,9 +81,8 @@ def _section(section: Section, figures: list[Drawn]) -> list[Any]:
     if section.table:
         groups = [[*(part for group in groups for part in group), _table(section), Spacer(1, 6)]]
     for figure in figures:
-        width, height = (size * inch for size in figure.inches)
-        image = Image(str(figure.stem.with_suffix(".png")), width, height, mask=None)  # Figures are opaque.
-        groups.append([image, Paragraph(f"<b>Figure {figure.number}.</b> {escape(figure.chart.caption)}", CAPTION)])
+        caption = Paragraph(f"<b>Figure {figure.number}.</b> {escape(figure.chart.caption)}", CAPTION)
+        groups.append([_Figure(figure.rendered.vectors), caption])
     if section.command:
         groups[-1].append(_text(section.command, CELL, fontName=MONO))
     if len(section.paragraphs) == 1 and figures:

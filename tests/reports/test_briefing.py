@@ -44,7 +44,7 @@ def test_the_findings_follow_the_result(settings, phrase):
     assert phrase in findings(settings)
 
 
-@pytest.mark.usefixtures("quick_pdf_figures", "short_sweep")
+@pytest.mark.usefixtures("short_sweep")
 def test_a_whole_briefing_and_drawing_it_again(command, monkeypatch):
     assert command("brief", "country-town", "--set", "scale.load=1.05", "--out", "first").code == 0
     text, summary = text_of("first"), json.loads(Path("first/summary.json").read_text())
@@ -60,7 +60,10 @@ def test_a_whole_briefing_and_drawing_it_again(command, monkeypatch):
     pages = PdfReader("first/briefing.pdf").pages
     assert 3 <= len(pages) <= 7
     assert [round(side) for side in pages[0].mediabox.upper_right] == [595, 842]
-    assert sum(len(page.images) for page in pages) == 12
+    printed = " ".join(page.extract_text() for page in pages)
+    assert re.findall(r"Figure (\d+)\.", printed) == [str(number) for number in range(1, 13)]
+    assert "Supply in order of bids" in printed  # Figures are vectors, whose words can be searched.
+    assert sum(len(page.images) for page in pages) == 1  # the cells of the heat map
     assert incdec.brief("first").findings[2] in " ".join(pages[0].extract_text().split())
 
     assert shlex.split(text.rpartition("To reproduce it:")[2]) == shlex.split(
@@ -74,7 +77,6 @@ def test_a_whole_briefing_and_drawing_it_again(command, monkeypatch):
     assert Path("first/briefing.html").read_bytes() == before
 
 
-@pytest.mark.usefixtures("quick_pdf_figures")
 def test_from_a_plain_run_that_did_not_converge(command):
     command("run", "triangle", "--set", "equilibrium.max_rounds=1", "--out", "results")
     code, out, _ = command("brief", "results", "--out", "b", "--set", "report.currency=£")
