@@ -14,6 +14,7 @@ from incdec.cases.settings.choices import ZONAL_COUPLINGS
 from incdec.cases.settings.layering import KEYS
 from incdec.cases.warning_groups import in_reading_order
 from incdec.reports.briefing.briefing import Briefing, read_briefing, redrawn
+from incdec.reports.briefing.side_by_side import draw_ahead
 from incdec.reports.catalogue import CATALOGUE, COMPARISON_EFFORT, further_studies, resolve
 from incdec.reports.files import SCHEMA_VERSION, SavedFolder, holds_results
 from incdec.reports.results.backtest import BacktestResult, backtest_result
@@ -420,6 +421,7 @@ def _solve_briefing(request: Request, shared: dict[str, Any], progress: Progress
         case = case.with_settings({"equilibrium.check_deviations": True})
     part = part_of(progress, 0, COMPARISON_EFFORT / effort, "designs")
     result = run(_PartOfBriefing(case), snapshots=request.snapshots, detail=False, progress=part, **shared)
+    draw_ahead("run", result, {})
 
     plan = plan_further_studies(request, peak=str(table_of(result, "peak").index[0]))
     planned_request = request._replace(case=request.case.with_settings(plan.settings))
@@ -435,6 +437,7 @@ def _solve_briefing(request: Request, shared: dict[str, Any], progress: Progress
             further[name] = _function_of(name)(progress=part, **arguments)
             if "horizon.linked" in plan.settings:  # The briefing switched that off, and not the user.
                 further[name] = with_left_out(further[name], result.left_out)
+            draw_ahead(name, result, further)
         done += study.effort
 
     situations = [Situation("run", request._replace(case=case))]

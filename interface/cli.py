@@ -181,6 +181,13 @@ def brief(
     flags: SharedFlags,
 ) -> None:
     """Write a policy briefing as HTML and PDF, with its figures."""
+    from incdec.reports.briefing.side_by_side import drawing_workers
+
+    with drawing_workers():  # First, so that they import their libraries while this process imports its own.
+        _brief(source, out, flags)
+
+
+def _brief(source: str, out: Path, flags: SharedFlags) -> None:
     from incdec.cases.settings.layering import read_study
     from incdec.reports.files import holds_results
 
