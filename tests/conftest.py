@@ -66,10 +66,12 @@ LONGEST_FILES = (
 )
 
 
-@pytest.fixture
-def quick_pdf_figures(monkeypatch):
-    """Embedding their usual fonts takes a third of the time to save a briefing. test_names_stay_text does it."""
-    monkeypatch.setitem(import_module("incdec.reports.charts.style").RC, "pdf.fonttype", 3)
+@pytest.fixture(autouse=True, scope="session")
+def no_spare_cores():
+    """The tests keep all cores busy, so a briefing starts no workers. test_rendering.py has those that do."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("incdec.reports.briefing.side_by_side.spare_cores", lambda: 0)
+        yield
 
 
 @pytest.fixture

@@ -85,7 +85,6 @@ def test_the_terminal_has_it_before_all_figures_and_other_warnings(command, tmp_
     assert "result. extra.csv is not a table of a case and is not read. The first 2 warnings" in text
 
 
-@pytest.mark.usefixtures("quick_pdf_figures")
 def test_a_briefing_has_it_above_its_findings(tmp_path):
     briefing = incdec.brief(incdec.run(load(**PARTIAL)))
     briefing.save(tmp_path)

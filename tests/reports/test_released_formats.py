@@ -23,7 +23,6 @@ def test_its_case_gives_its_results():
     assert len(saved.detail("units")) == len(saved.units)
 
 
-@pytest.mark.usefixtures("quick_pdf_figures")
 def test_its_results_print_and_make_a_briefing(tmp_path, capsys):
     print_result(incdec.load_results(RELEASE / "results"))
     assert "Windfall" in capsys.readouterr().out
