@@ -15,6 +15,7 @@ from incdec.cases.settings.layering import KEYS
 from incdec.cases.warning_groups import in_reading_order
 from incdec.markets.clearing.hourly.at_cost import sharing_optima
 from incdec.reports.briefing.briefing import Briefing, read_briefing, redrawn
+from incdec.reports.briefing.side_by_side import draw_ahead
 from incdec.reports.catalogue import CATALOGUE, COMPARISON_EFFORT, further_studies, resolve
 from incdec.reports.files import SCHEMA_VERSION, SavedFolder, holds_results
 from incdec.reports.results.backtest import BacktestResult, backtest_result
@@ -52,6 +53,7 @@ from incdec.studies.blocks.situation import Situation
 from incdec.studies.briefing_plan import affords_deviation_check, plan_further_studies
 from incdec.studies.check import overview
 from incdec.studies.comparison.study import Variant, compare, compare_each
+from incdec.studies.execution.lock import locked
 from incdec.studies.execution.runner import Runner
 from incdec.studies.learning import play
 from incdec.studies.remedies import try_remedies
@@ -244,6 +246,9 @@ def learn(
     strategy: Strategies = None,
     remedies: Remedies = None,
     progress: Progress | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    checkpoints: str | Path | None = None,
 ) -> LearningResult:
     """Play the case day after day with agents who start naive and see only past prices.
 
@@ -252,7 +257,8 @@ def learn(
     """
     request = _request(case, settings, snapshots, strategy, remedies, strict=strict)
     prepared = PreparedCase(request)
-    result = learning_result(request, play(prepared, progress or quiet), prepared.left_out)
+    with Runner(workers, scheduler, checkpoints) as runner:
+        result = learning_result(request, play(prepared, runner, progress or quiet), prepared.left_out)
     return _with_settings_warnings(result, case, Situation("learn", request))
 
 
@@ -408,7 +414,8 @@ def brief(
         return briefing
     request = _request(source, settings, snapshots, strategy, strict=strict)
     shared = {"strategy": strategy, "workers": workers, "scheduler": scheduler, "checkpoints": checkpoints}
-    return _solve_briefing(request, shared, progress or quiet)
+    with locked(checkpoints):  # Also between its studies.
+        return _solve_briefing(request, shared, progress or quiet)
 
 
 @sharing_optima()
@@ -422,6 +429,7 @@ def _solve_briefing(request: Request, shared: dict[str, Any], progress: Progress
         case = case.with_settings({"equilibrium.check_deviations": True})
     part = part_of(progress, 0, COMPARISON_EFFORT / effort, "designs")
     result = run(_PartOfBriefing(case), snapshots=request.snapshots, detail=False, progress=part, **shared)
+    draw_ahead("run", result, {})
 
     plan = plan_further_studies(request, peak=str(table_of(result, "peak").index[0]))
     planned_request = request._replace(case=request.case.with_settings(plan.settings))
@@ -437,6 +445,7 @@ def _solve_briefing(request: Request, shared: dict[str, Any], progress: Progress
             further[name] = _function_of(name)(progress=part, **arguments)
             if "horizon.linked" in plan.settings:  # The briefing switched that off, and not the user.
                 further[name] = with_left_out(further[name], result.left_out)
+            draw_ahead(name, result, further)
         done += study.effort
 
     situations = [Situation("run", request._replace(case=case))]
