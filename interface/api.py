@@ -425,8 +425,14 @@ def _solve_briefing(request: Request, shared: dict[str, Any], progress: Progress
     effort = COMPARISON_EFFORT + sum(study.effort for study in studies.values())
 
     case = request.case
+    if case.settings.report.sections != "all":
+        from incdec.reports.briefing.sections import require_known_sections  # It imports matplotlib.
+
+        require_known_sections(case.settings.report.sections)
     if affords_deviation_check(request) and "check_deviations" not in case.settings.equilibrium.model_fields_set:
         case = case.with_settings({"equilibrium.check_deviations": True})
+    elif "indicators" not in case.settings.market.model_fields_set:  # The findings say whether a firm is pivotal.
+        case = case.with_settings({"market.indicators": True})
     part = part_of(progress, 0, COMPARISON_EFFORT / effort, "designs")
     result = run(_PartOfBriefing(case), snapshots=request.snapshots, detail=False, progress=part, **shared)
     draw_ahead("run", result, {})

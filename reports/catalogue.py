@@ -73,7 +73,6 @@ STUDIES = (
         printer="results.run_terminal:print_result",
         sections=(
             "briefing.comparison:the_game",
-            "briefing.comparison:the_designs",
             "briefing.comparison:the_grid",
             "briefing.comparison:the_money",
             "briefing.comparison:the_batteries",

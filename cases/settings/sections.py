@@ -223,6 +223,9 @@ class ReportSettings(SettingsSection):
     """How results are worded."""
 
     currency: str = Field(default="€", min_length=1, max_length=5)
+    title: str | None = Field(default=None, min_length=1, max_length=200)
+    author: str | None = Field(default=None, min_length=1, max_length=200)
+    sections: Literal["all"] | list[str] = "all"
 
 
 class ListedState(SettingsSection):

@@ -5,6 +5,7 @@ import shlex
 from incdec.cases.settings.layering import written_value
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.drawn_cost_wording import drawn_cost_sentences
+from incdec.reports.penalty_wording import penalty_sentences
 from incdec.reports.results.base import table_of
 from incdec.reports.wording import number
 
@@ -60,6 +61,7 @@ def assumptions(briefing: BriefingData) -> list[str]:
         *drawn_cost_sentences(settings, briefing.money),
         f"Lines and transformers form a lossless DC network, and the spot market {market}. " + _hours(briefing),
         _operator(briefing),
+        *penalty_sentences(briefing.result.summary, settings, briefing.money),
         "Under cost-based redispatch the operator knows every cost, and all units must take part. "
         "Investment, and what each design costs to run, are left out.",
     ]

@@ -31,7 +31,8 @@ def the_game(briefing: BriefingData) -> Section:
     )
 
 
-def the_designs(briefing: BriefingData) -> Section:
+def at_a_glance(briefing: BriefingData) -> Section:
+    """With the findings, it makes a first page that stands alone."""
     totals = briefing.result.summary
     money = briefing.money
     cash = money.scale(totals.consumer_cost.abs().max())
@@ -67,6 +68,7 @@ def the_designs(briefing: BriefingData) -> Section:
         "Four designs compared",
         bullets=[f"{design.title}: {design.description}" for design in DESIGNS.values()],
         table=[["", *DESIGN_NAMES.values()], *rows],
+        charts=[payments.waterfall(briefing) or bidding.merit_order(briefing)],
     )
 
 
@@ -76,7 +78,7 @@ def the_grid(briefing: BriefingData) -> Section:
 
 
 def the_money(briefing: BriefingData) -> Section:
-    charts = [payments.who_pays(briefing), payments.waterfall(briefing), payments.windfall(briefing)]
+    charts = [payments.who_pays(briefing), payments.windfall(briefing)]
     return Section("Who pays and who earns", charts=charts)
 
 

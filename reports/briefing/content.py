@@ -15,11 +15,21 @@ class Drawn(NamedTuple):
     rendered: Rendered
 
 
+class Illustrated(NamedTuple):
+    """A section, with its charts as they have been rendered."""
+
+    section: Section
+    figures: list[Drawn]
+
+
 class Content(NamedTuple):
     """All that the web page and the PDF show, in their order."""
 
     title: str
     subtitle: str
+    author: str  # may be empty
     alerts: list[str]
     findings: list[str]
-    body: list[tuple[Section, list[Drawn]]]
+    first_page: Illustrated  # It follows the findings, with one table and one figure.
+    body: list[Illustrated]
+    annex: list[Illustrated]

@@ -58,7 +58,7 @@ def write_pdf(content: Content, path: Path) -> None:
     story.append(
         _box(listed, ("BACKGROUND", (0, 0), (-1, -1), "#fbf1e9"), ("LINEBEFORE", (0, 0), (0, -1), 3, GAMING))
     )
-    for section, figures in content.body:
+    for section, figures in (content.first_page, *content.body, *content.annex):
         story += _section(section, figures)
 
     def footer(canvas: Any, document: Any) -> None:

@@ -378,6 +378,10 @@ IDLE_WHEN: dict[str, tuple[Idle, ...]] = {
     "rights.upgrade_mw": (_outside("rights"), UPGRADES_LISTED),
     "rights.siting_costs": (_outside("rights"),),
     "report.currency": NEVER_IDLE,
+    # Any results can be briefed later.
+    "report.title": NEVER_IDLE,
+    "report.author": NEVER_IDLE,
+    "report.sections": NEVER_IDLE,
 }
 # Nearly every remedy needs an auction, so a new one need not be listed.
 IDLE_WHEN = {f"remedies.{name}": (NO_AUCTION,) for name in RemediesSettings.model_fields} | IDLE_WHEN

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from grids import load, solved, tables_of
+from grids import load, real_grid, solved, tables_of
 from pypdf import PdfReader
 
 import incdec
 from incdec.reports.briefing import colophon
+from incdec.reports.briefing.sections import outline
 from incdec.studies import briefing_plan as further
 
 
@@ -27,13 +28,13 @@ def findings(settings=None, case="two-node"):
     ("settings", "phrase"),
     [
         ({}, "Gaming aggravates congestion"),
-        ({}, "The overload, summed over branches, rises from 10 GWh to 15 GWh"),
-        ({}, "The spot price rises from €50 to €60 per MWh"),
+        ({}, "The overload, summed over lines, rises from 10 GWh to 15 GWh"),
+        ({}, "The spot price that loads pay rises from €50 to €60 per MWh"),
         ({}, "a windfall of €750,000"),
-        ({}, "Compared with the gamed market, consumers pay €1.35 million less"),
+        ({}, "consumers pay €1.35 million less than in the gamed market"),
         ({"scale.load": 0.8}, "Gaming does not change congestion"),
-        ({"scale.load": 0.8}, "The spot price falls from €40 to €30"),
-        ({"scale.load": 0.8}, "earn €300,000 less than under cost-based redispatch. Consumers pay €300,000 less"),
+        ({"scale.load": 0.8}, "falls from €40 to €30 per MWh. Bidders who expect to be turned down"),
+        ({"scale.load": 0.8}, "In all, they pay €300,000 less. Bidders as a group earn €300,000 less."),
         ({"scale.lines": 1.5}, "There is nothing to game"),
         ({"scale.load": 1.2}, "cannot serve 5 GWh of load"),
         ({"report.currency": "CHF"}, "a windfall of CHF\xa0750,000"),
@@ -110,7 +111,33 @@ def test_further_studies_of_a_long_run_cover_a_window_and_say_so(monkeypatch):
     series = ",town-demand / 0,300 / 1,300 / 2,300 / 3,650 / 4,300"
     briefing = incdec.brief(load(**tables_of("country-town"), loads__p_set=series))
     assert briefing.sweep.to_dict()["snapshots"] == {"start": 2, "stop": 4, "of": 5}
-    assert "covers only snapshots 2:4" in briefing.findings[-1]
+    assert "covers only snapshots 2:4" in briefing.window(briefing.uncertainty)
+
+
+def test_the_workbook_with_a_negative_windfall_does_not_read_as_good_news():
+    text = " ".join(incdec.brief(incdec.run(real_grid("../inputs/spreadsheets/clean.xlsx"))).findings)
+    assert "grid fees, rises from €254,007 to €595,306" in text
+    assert "that loads pay falls from €54.06" in text
+    assert "Südwerke gains most, €162,420, and Nordstrom AG loses most, €230,480" in text
+
+
+def test_a_pivotal_firm_is_named_beside_the_assumption_of_no_market_power():
+    case = real_grid("../inputs/spreadsheets/pivotal-firm.xlsx")
+    text = " ".join(incdec.brief(incdec.run(case, settings={"market.indicators": True})).findings)
+    assert "lets nobody use market power. But the firm Südwerke is needed" in text
+
+
+def test_each_zone_has_its_price_named():
+    assert "In zone A it stays at €30 and in zone B it stays at €60." in findings(case="six-node")
+
+
+def test_a_choice_of_sections_keeps_the_first_page_and_what_it_rests_on():
+    parts = outline(incdec.brief(solved("two-node"), settings={"report.sections": ["money"]}))
+    headings = [section.heading for section in (*parts.body, *parts.annex)]
+    assert headings == ["Who pays and who earns", "Assumptions and limits", "Settings and version"]
+    assert [chart.name for chart in parts.charts] == ["waterfall", "who-pays", "windfall"]
+    with pytest.raises(incdec.InputError, match="no section 'mony'. Did you mean 'money'"):
+        incdec.brief("two-node", settings={"report.sections": ["mony"]})
 
 
 def test_the_command_reproduces_any_settings(command):

@@ -12,7 +12,7 @@ from matplotlib.text import Text
 
 import incdec
 from incdec import figures
-from incdec.reports.briefing.sections import SECTIONS
+from incdec.reports.briefing.sections import outline
 from incdec.reports.charts.chart import PAGE_WIDTH, PHONE_WIDTH, house_style
 
 AWKWARD = {"North": "<script>Übertragungsnetz Schleswig-Holstein Nord</script>", "South": "$x^$", "coal": "=1+1"}
@@ -89,7 +89,7 @@ def visible_texts(figure):
 )
 def test_no_text_overlaps_or_is_cut_off(name):
     faults = []
-    for chart in (chart for section in SECTIONS for chart in section(briefing(name)).charts if chart):
+    for chart in outline(briefing(name)).charts:
         for width in (PAGE_WIDTH, PHONE_WIDTH):
             with house_style():
                 figure = chart.figure(width)

@@ -158,6 +158,7 @@ NO_TIME = 1e-9  # seconds, which have passed before any solver starts
 ZONE_FILE = "the path of a file of zones"
 
 CHOSEN_ON_READING = "network.period"  # A loaded case cannot change it. The tests of periods try it.
+ONLY_IN_A_BRIEFING = ("report.title", "report.author", "report.sections")  # Its tests try them.
 
 # For each setting: a new value, where that has an effect, and where it has none.
 TRIALS = {
@@ -301,7 +302,7 @@ def change(key, tmp_path):
 
 
 def test_every_setting_has_an_entry_and_a_trial():
-    assert sorted(IDLE_WHEN) == sorted([*TRIALS, CHOSEN_ON_READING]) == sorted(KEYS)
+    assert sorted(IDLE_WHEN) == sorted([*TRIALS, CHOSEN_ON_READING, *ONLY_IN_A_BRIEFING]) == sorted(KEYS)
     for key, (_, effective, without_effect) in TRIALS.items():
         assert effective, key
         assert bool(without_effect) == bool(IDLE_WHEN[key]), key
