@@ -136,7 +136,7 @@ def test_a_choice_of_sections_keeps_the_first_page_and_what_it_rests_on():
     headings = [section.heading for section in (*parts.body, *parts.annex)]
     assert headings == ["Who pays and who earns", "Assumptions and limits", "Settings and version"]
     assert [chart.name for chart in parts.charts] == ["waterfall", "who-pays", "windfall"]
-    with pytest.raises(incdec.InputError, match="no section 'mony'. Did you mean 'money'"):
+    with pytest.raises(incdec.InputError, match=r"no section 'mony'\. Did you mean 'money'"):
         incdec.brief("two-node", settings={"report.sections": ["mony"]})
 
 
