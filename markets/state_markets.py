@@ -45,6 +45,12 @@ class StateMarkets:
             self._latest = (reference, known)
         return self._latest[1]
 
+    def repeated(self, count: int) -> "StateMarkets":
+        """For a single snapshot: markets that take `count` rows of bids, each as if it were the only one."""
+        if count == len(self.inputs.cost):
+            return self
+        return StateMarkets(self.spot, self.inputs.repeated(count), support_is_fixed=not self._follows_price)
+
 
 def reference_after(inputs: MarketInputs, spot: SpotResult) -> Reference:
     """What support is reckoned at after a zonal or nodal spot market."""

@@ -147,10 +147,17 @@ class MarketInputs:
 
     def part(self, rows: slice) -> "MarketInputs":
         """Some of the snapshots. They can no longer be cleared as a window."""
+        return self._with_rows(rows, self.snapshots[rows], self.names[rows])
+
+    def repeated(self, count: int) -> "MarketInputs":
+        """A single snapshot in each of `count` rows, so that many bids can be tried at once."""
+        return self._with_rows(np.zeros(count, dtype=int), self.snapshots, self.names * count)
+
+    def _with_rows(self, rows: slice | Ints, snapshots: range, names: list[str]) -> "MarketInputs":
         return replace(
             self,
-            snapshots=self.snapshots[rows],
-            names=self.names[rows],
+            snapshots=snapshots,
+            names=names,
             lower=self.lower[rows],
             upper=self.upper[rows],
             cost=self.cost[rows],

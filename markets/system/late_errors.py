@@ -49,7 +49,7 @@ class LateErrors(NamedTuple):
     link_change: Floats | None  # MW by which it changes the traded links
     operation: Floats | None  # the levels and statuses that go with it
 
-    def part(self, rows: slice) -> "LateErrors":
+    def part(self, rows: slice | Ints) -> "LateErrors":
         return LateErrors(
             forecast_lower=self.forecast_lower[rows],
             forecast_upper=self.forecast_upper[rows],
