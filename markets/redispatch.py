@@ -101,12 +101,14 @@ class RedispatchMarket:
             from_penalty[rows] = penalty * ((far - near) / (penalty * PENALTY_STEP)).round(4)
         return from_penalty
 
-    def any_dispatch(self, bids: Floats, terms: AuctionTerms, outcome: Outcome | None) -> Floats:
-        """For one snapshot and bids within the terms: the nodal dispatch, or that after `outcome`'s schedule."""
+    def any_dispatch(self, rows: Ints, bids: Floats, terms: AuctionTerms, outcome: Outcome | None) -> Floats:
+        """For each of `rows`, with its bids within the terms: the nodal dispatch, or that after its schedule."""
         if outcome is None:
-            return self._snapshot_auction.any_dispatch(0, bids, terms, None, None)
-        bounds = self.restricted_bounds(0, outcome.spot, outcome.redispatch.scheduled_flow[0])
-        return self._snapshot_auction.any_dispatch(0, bids, terms, outcome.position[0], bounds)
+            return self._snapshot_auction.any_dispatch(rows, bids, terms, None, None)
+        flow = outcome.redispatch.scheduled_flow
+        restricted = [each for t in rows.tolist() if (each := self.restricted_bounds(t, outcome.spot, flow[t]))]
+        bounds = DispatchBounds.stacked(restricted) if restricted else None
+        return self._snapshot_auction.any_dispatch(rows, bids, terms, outcome.position[rows], bounds)
 
     def restricted_bounds(self, t: int, spot: SpotResult, scheduled_flow: Floats) -> DispatchBounds | None:
         """What the operator may do in one snapshot, where that is less than physics allows."""

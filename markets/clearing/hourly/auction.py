@@ -9,9 +9,10 @@ from incdec.cases.errors import InputError
 from incdec.markets.clearing.domain import GridDomain, SharedDomain
 from incdec.markets.clearing.hourly.dispatch import Optimum, TieOrder, optimise
 from incdec.markets.clearing.hourly.lp import DomainLP, by_offer, supply_curve
-from incdec.markets.clearing.hourly.stack import LEAST_SNAPSHOTS, Optima, optimise_stack
+from incdec.markets.clearing.hourly.stack import LEAST_SNAPSHOTS, Optima, any_optima, optimise_stack
 from incdec.markets.clearing.hourly.stack_ties import break_all_ties
 from incdec.markets.clearing.hourly.ties import break_ties
+from incdec.markets.clearing.hourly.warm_start import WarmStart
 from incdec.markets.clearing.terms import AuctionTerms, DispatchBounds
 from incdec.markets.solvers.highs import InfeasibleError
 from incdec.markets.solvers.tolerances import NEGLIGIBLE, SAME_MW
@@ -39,6 +40,7 @@ class SolverCache:
         self._further = further
         self._domains: dict[Network, GridDomain] = {}
         self._lps: dict[tuple[Network, int], DomainLP] = {}
+        self._warm_starts: dict[tuple[Network, int], WarmStart] = {}
         self.stacks_well = True  # until a stack has had too many limits in all of its snapshots
 
     def domain(self, network: Network) -> GridDomain:
@@ -51,11 +53,15 @@ class SolverCache:
             self._lps[network, steps] = DomainLP(self.domain(network), np.tile(self._bus_of_offer, steps))
         return self._lps[network, steps]
 
+    def warm_start(self, network: Network, steps: int) -> WarmStart:
+        return self._warm_starts.setdefault((network, steps), WarmStart(self.domain(network).balances))
+
     def forget(self) -> None:
         for network in self._domains:
             network.forget()
         self._domains.clear()
         self._lps.clear()
+        self._warm_starts.clear()
         self.stacks_well = True
 
 
@@ -150,16 +156,30 @@ class GridAuction:
         return Clearing(dispatch, link_flow=point[len(bids) :], price=optimum.price)
 
     def any_dispatch(
-        self, t: int, bids: Floats, terms: AuctionTerms, schedule: Floats | None, bounds: DispatchBounds | None
+        self, rows: Ints, bids: Floats, terms: AuctionTerms, schedule: Floats | None, bounds: DispatchBounds | None
     ) -> Floats:
-        """One of the least-cost dispatches, without the work of the rules on prices and ties."""
-        in_force = bounds or self.physical_bounds(t)
+        """Like `clear_all`, but any one of the least-cost dispatches, without the rules on prices and ties."""
+        inputs = self.inputs
+        in_force = bounds or self.physical_bounds(rows)
         curve = supply_curve(bids, terms, schedule, in_force.offers)
-        lp = self._solvers.lp(self.inputs.network, steps=len(curve))
-        point = by_offer(lp.solve(curve, in_force.limits).point, curve)
-        if self._uses_last_resort(t, point):
-            return self.clear(t, bids, terms, schedule, bounds).dispatch
-        return point[: len(bids)]
+        is_solved = np.zeros(len(rows), dtype=bool)
+        point = np.empty((len(rows), bids.shape[1] + self.domain.transfers))
+        if len(rows) >= LEAST_SNAPSHOTS and self._solvers.stacks_well:
+            start = self._solvers.warm_start(inputs.network, steps=len(curve))
+            is_solved, point = any_optima(
+                SharedDomain(self.domain), inputs.offers.bus, curve, in_force.limits, start
+            )
+        for position in np.flatnonzero(~is_solved).tolist():
+            its_curve = [(price[position], lower[position], upper[position]) for price, lower, upper in curve]
+            lp = self._solvers.lp(inputs.network, steps=len(curve))
+            point[position] = by_offer(lp.solve(its_curve, in_force.limits.at(position)).point, its_curve)
+
+        dispatch = point[:, : bids.shape[1]]
+        for position in np.flatnonzero(self._uses_last_resort(rows, point)).tolist():
+            its_schedule = None if schedule is None else schedule[position]
+            alone = self.clear(rows[position], bids[position], terms, its_schedule, bounds and bounds.at(position))
+            dispatch[position] = alone.dispatch
+        return dispatch
 
     def optimum(
         self, t: int, bids: Floats, terms: AuctionTerms, schedule: Floats | None, bounds: DispatchBounds

@@ -13,6 +13,7 @@ from incdec.markets.clearing.domain import Domains, Limits
 from incdec.markets.clearing.hourly.dispatch import Optimum, TieOrder, tied_ranges
 from incdec.markets.clearing.hourly.lp import Curve, Solution, Variables, by_offer, joined
 from incdec.markets.clearing.hourly.prices import lowest_prices
+from incdec.markets.clearing.hourly.warm_start import WarmStart
 from incdec.markets.solvers.stacked_simplex import Bases, Stack, dual_simplex
 from incdec.markets.solvers.tolerances import NEGLIGIBLE, SAME_MW, ZERO_DUAL
 from incdec.markets.system.offers import sums_by
@@ -91,13 +92,14 @@ def optimise_stack(
     limits: Limits,
     tie_order: TieOrder,
     price_range: tuple[float, float],
+    start: WarmStart | None = None,
 ) -> Optima:
     """Like `optimise`, with a row per snapshot in the curve, the limits and the ranks."""
     transfer_points = domains.places + np.arange(domains.transfers)
     points = np.append(place_of_offer, transfer_points)
     point_of_variable = np.append(np.tile(place_of_offer, len(curve)), transfer_points)
     variables = joined([*curve, Variables(limits.transfer_cost, limits.transfer_lower, limits.transfer_upper)])
-    found = _solve(domains, point_of_variable, variables, limits)
+    found = _solve(domains, point_of_variable, variables, limits, start)
 
     everywhere = np.arange(len(found.point))
     rows = domains.rows(everywhere, found.constraints.clip(min=0))
@@ -124,8 +126,21 @@ def optimise_stack(
     )
 
 
-def _solve(domains: Domains, point_of_variable: Ints, variables: Variables, limits: Limits) -> _Solutions:
-    """Each snapshot starts with the balances. In each pass, its most violated limit joins them."""
+def any_optima(
+    domains: Domains, place_of_offer: Ints, curve: Curve, limits: Limits, start: WarmStart
+) -> tuple[Flags, Floats]:
+    """Which snapshots are solved, and for those one least-cost value of each offer and transfer."""
+    transfer_points = domains.places + np.arange(domains.transfers)
+    point_of_variable = np.append(np.tile(place_of_offer, len(curve)), transfer_points)
+    variables = joined([*curve, Variables(limits.transfer_cost, limits.transfer_lower, limits.transfer_upper)])
+    found = _solve(domains, point_of_variable, variables, limits, start)
+    return found.is_solved, by_offer(found.point, curve)
+
+
+def _solve(
+    domains: Domains, point_of_variable: Ints, variables: Variables, limits: Limits, start: WarmStart | None = None
+) -> _Solutions:
+    """Each snapshot starts with the balances, or from `start`. In each pass, its most violated limit joins."""
     count, variable_count = variables.price.shape
     summing = sums_by(point_of_variable, domains.places + domains.transfers)
     found = _Solutions(
@@ -141,8 +156,10 @@ def _solve(domains: Domains, point_of_variable: Ints, variables: Variables, limi
     snapshots = np.flatnonzero(np.isfinite(variables.upper - variables.lower).all(axis=1))
     stack = Stack(*variables, rows=np.zeros((count, 0, variable_count))).take(snapshots)
     bases = Bases(basic=np.zeros((len(snapshots), 0), dtype=int), at_upper=stack.cost < 0)
-    joining = np.tile(np.arange(domains.balances), (len(snapshots), 1))
+    warm = start and start.constraints(limits)
+    joining = np.tile(np.arange(domains.balances) if warm is None else warm, (len(snapshots), 1))
     constraints = joining[:, :0]
+    optimal_bases: list[tuple[list[int], list[int]]] = []
 
     while snapshots.size and constraints.shape[1] < found.constraints.shape[1]:
         constraints = np.hstack([constraints, joining])
@@ -153,6 +170,8 @@ def _solve(domains: Domains, point_of_variable: Ints, variables: Variables, limi
             lower=limits.lower[snapshots[:, None], joining],
             upper=limits.upper[snapshots[:, None], joining],
         )
+        if start and constraints.shape[1] == joining.shape[1] and warm is not None:
+            bases = start.bases(stack)
         vertices = dual_simplex(stack, bases)
         point = vertices.point[:, :variable_count]
         injection = (summing @ point.T).T
@@ -173,6 +192,8 @@ def _solve(domains: Domains, point_of_variable: Ints, variables: Variables, limi
         found.constraints[done, : constraints.shape[1]] = constraints[is_done]
         # A slack costs nothing and counts negatively in its row, so its reduced cost is that row's dual.
         found.dual[done, : constraints.shape[1]] = vertices.reduced_cost[is_done, variable_count:]
+        if start:
+            optimal_bases += zip(constraints[is_done].tolist(), vertices.bases.basic[is_done].tolist(), strict=True)
 
         goes_on = vertices.is_solved & (violated_count > 0) & (violated_count <= MOST_VIOLATED)
         snapshots = snapshots[goes_on]
@@ -180,6 +201,8 @@ def _solve(domains: Domains, point_of_variable: Ints, variables: Variables, limi
         bases = vertices.bases.take(goes_on)
         constraints = constraints[goes_on]
         joining = excess[goes_on].argmax(axis=1, keepdims=True)
+    if start:
+        start.keep(optimal_bases, variable_count)
     used = max(domains.balances, int((found.constraints != NO_CONSTRAINT).any(axis=0).sum()))
     return found._replace(constraints=found.constraints[:, :used], dual=found.dual[:, :used])
 
