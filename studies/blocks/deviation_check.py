@@ -7,7 +7,7 @@ import numpy as np
 
 from incdec.cases.errors import some
 from incdec.equilibrium.deviation_markets import BidProfile
-from incdec.equilibrium.deviations import SEARCHED, best_deviation
+from incdec.equilibrium.deviations import SEARCHED, best_deviations
 from incdec.equilibrium.price_makers import firms_of
 from incdec.markets.system.power_system import PowerSystem
 from incdec.studies.blocks.game import BlockGame, Solved
@@ -44,8 +44,8 @@ def check_deviations(game: BlockGame, solved: Solved) -> dict[str, FirmGain]:
         game.report(t / len(game.block), ", deviations")
         standing = standing_bids(prepared, found, t)
         markets = snapshots.markets(t, standing)
-        for firm, offers in firms.items():
-            profile, hourly_gain = best_deviation(markets, standing, offers)
+        deviations = best_deviations(markets, standing, list(firms.values()))
+        for firm, (profile, hourly_gain) in zip(firms, deviations, strict=True):
             gain = float(hourly_gain * game.weights[t])
             bids = _changed_bids(system, standing, profile)
             here = FirmGain(gain=gain, most=gain, snapshot=system.snapshot_names[snapshot], bids=bids)

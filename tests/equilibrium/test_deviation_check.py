@@ -81,9 +81,8 @@ def assert_starts_from_the_report(markets, standing, found, t):
         for state, probability in enumerate(found.odds.believed)
         for settlement, chance in found.outcomes.branches(state)
     )
-    cleared = markets.clear(standing)
     for offer in np.flatnonzero(offers.simple):
-        assert markets.profit(cleared, [offer]) == pytest.approx(reported[offer], abs=1e-4)
+        assert markets.profits([standing], [[offer]]).item() == pytest.approx(reported[offer], abs=1e-4)
 
 
 @pytest.mark.parametrize("name", CASES)

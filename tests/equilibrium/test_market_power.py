@@ -109,13 +109,18 @@ def small_game(seed, nodal=False, **more):
 
 
 def gain_by_enumeration(arena, profile, offers):
-    def profit(spot, grid):
+    def with_bids(spot, grid):
         changed = BidProfile(profile.spot.copy(), profile.grid.copy())
         changed.spot[offers], changed.grid[offers] = spot, grid
-        return arena.profit(arena.clear(changed), offers)
+        return changed
 
-    best = max(profit(spot, grid) for spot, grid in product(BIDS[:1] if arena.nodal else BIDS, BIDS))
-    return best - arena.profit(arena.clear(profile), offers)
+    def profit(bids):
+        # One at a time, which is not how the search clears them.
+        (settlement,) = arena.clear(bids)
+        return settlement.margin[0, offers].sum()
+
+    best = max(profit(with_bids(spot, grid)) for spot, grid in product(BIDS[:1] if arena.nodal else BIDS, BIDS))
+    return best - profit(profile)
 
 
 games = seeds, st.booleans(), st.sampled_from([0, 50]), st.sampled_from(["uniform", "pay-as-bid"])
