@@ -156,7 +156,7 @@ def _solve(
     snapshots = np.flatnonzero(np.isfinite(variables.upper - variables.lower).all(axis=1))
     stack = Stack(*variables, rows=np.zeros((count, 0, variable_count))).take(snapshots)
     bases = Bases(basic=np.zeros((len(snapshots), 0), dtype=int), at_upper=stack.cost < 0)
-    warm = start and start.constraints(limits)
+    warm = start.constraints(limits) if start else None
     joining = np.tile(np.arange(domains.balances) if warm is None else warm, (len(snapshots), 1))
     constraints = joining[:, :0]
     optimal_bases: list[tuple[list[int], list[int]]] = []
