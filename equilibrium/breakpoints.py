@@ -125,7 +125,7 @@ class Breakpoints:
         }
         self._finish(list(searches.values()), outcomes)
         self._known.update((key, search.breakpoints) for key, search in searches.items())
-        counts = has_auction.any(axis=1)
+        counts = np.asarray(has_auction.any(axis=1))
         return [self._known[key] if counts[each.row] else None for key, each in zip(keys, bidders, strict=True)]
 
     def _finish(self, searches: list[_Search], outcomes: Sequence[Outcome]) -> None:

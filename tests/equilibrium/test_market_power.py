@@ -114,13 +114,10 @@ def gain_by_enumeration(arena, profile, offers):
         changed.spot[offers], changed.grid[offers] = spot, grid
         return changed
 
-    def profit(bids):
-        # One at a time, which is not how the search clears them.
-        (settlement,) = arena.clear(bids)
-        return settlement.margin[0, offers].sum()
-
-    best = max(profit(with_bids(spot, grid)) for spot, grid in product(BIDS[:1] if arena.nodal else BIDS, BIDS))
-    return best - profit(profile)
+    every_pair = [with_bids(spot, grid) for spot, grid in product(BIDS[:1] if arena.nodal else BIDS, BIDS)]
+    (settlement,) = arena.clear_each([profile, *every_pair])
+    standing, *others = settlement.margin[:, offers].sum(axis=1)
+    return max(others) - standing
 
 
 games = seeds, st.booleans(), st.sampled_from([0, 50]), st.sampled_from(["uniform", "pay-as-bid"])
