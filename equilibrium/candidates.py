@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache, partial
-from itertools import accumulate, chain, pairwise
+from itertools import accumulate, chain, groupby, pairwise
 from math import isnan
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from incdec.markets.solvers.tolerances import SAME_PRICE
 STRICT_GAIN = 1e-3  # €/h, above the solvers' rounding
 SAME_PROFIT = 1e-7  # €/h
 UNSETTLED = np.nan  # a profit that only clearing the markets can tell
+MOST_BATCHES = 4  # of choices whose bounds are found at once
 MOST_SCHEDULES = 12  # of a group, that are each tried with every redispatch bid
 
 
@@ -52,9 +53,10 @@ class Candidates:
         """By turn, in order of preference. Bids that it surely does not move to may be left out."""
         markets = self._markets
         choices = self._choices(turns)
+        fits_in_memory = sum(map(len, choices)) <= MOST_BATCHES * markets.rows_at_once
         if not markets.has_grid_bids:
             tried = [[Deviation(profile, UNSETTLED) for profile in profiles] for profiles in choices]
-        elif markets.has_plain_auction and markets.setup.solvers.stacks_well:
+        elif markets.has_plain_auction and markets.setup.solvers.stacks_well and fits_in_memory:
             tried = self._contenders(turns, choices)
         else:
             tried = self._all_candidates(turns, choices)
@@ -80,11 +82,18 @@ class Candidates:
         ]
 
     def _all_candidates(self, turns: list[Turn], choices: Choices) -> list[list[Deviation]]:
-        profiles = list(chain(*choices))
-        return [
-            [Deviation(BidProfile(profiles[row].spot, grid_bids), UNSETTLED) for row, grid_bids, _ in of_turn]
-            for of_turn in self._trials(turns, choices, self._markets.clear_each(profiles))
-        ]
+        """Only the choices that need breakpoints are cleared here, since all of them may not fit in memory."""
+        chosen = [[each[choice] for choice in _worth_trying(len(each))] for each in choices]
+        trials = self._trials(turns, chosen, self._markets.clear_each(list(chain(*chosen))))
+        candidates = []
+        for profiles, of_turn in zip(choices, trials, strict=True):
+            grid_bids = [[profile.grid] for profile in profiles]
+            by_row = groupby(of_turn, key=lambda trial: trial.row)
+            for choice, (_, of_choice) in zip(_worth_trying(len(profiles)), by_row, strict=True):
+                grid_bids[choice] = [trial.grid_bids for trial in of_choice]
+            pairs = [(each.spot, grid) for each, grids in zip(profiles, grid_bids, strict=True) for grid in grids]
+            candidates.append([Deviation(BidProfile(*pair), UNSETTLED) for pair in pairs])
+        return candidates
 
     def _contenders(self, turns: list[Turn], choices: Choices) -> list[list[Deviation]]:
         """Those whose bounds allow a gain that no other is sure to beat. Bounds that meet are the profit."""
