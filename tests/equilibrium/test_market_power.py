@@ -109,13 +109,15 @@ def small_game(seed, nodal=False, **more):
 
 
 def gain_by_enumeration(arena, profile, offers):
-    def profit(spot, grid):
+    def with_bids(spot, grid):
         changed = BidProfile(profile.spot.copy(), profile.grid.copy())
         changed.spot[offers], changed.grid[offers] = spot, grid
-        return arena.profit(arena.clear(changed), offers)
+        return changed
 
-    best = max(profit(spot, grid) for spot, grid in product(BIDS[:1] if arena.nodal else BIDS, BIDS))
-    return best - arena.profit(arena.clear(profile), offers)
+    every_pair = [with_bids(spot, grid) for spot, grid in product(BIDS[:1] if arena.nodal else BIDS, BIDS)]
+    (settlement,) = arena.clear_each([profile, *every_pair])
+    standing, *others = settlement.margin[:, offers].sum(axis=1)
+    return max(others) - standing
 
 
 games = seeds, st.booleans(), st.sampled_from([0, 50]), st.sampled_from(["uniform", "pay-as-bid"])
