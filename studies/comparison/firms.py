@@ -10,6 +10,7 @@ from incdec.equilibrium.deviation_markets import DeviationMarkets
 from incdec.markets.designs import COST_BASED, DESIGNS, Design
 from incdec.markets.settlement.audit import audit
 from incdec.markets.solvers.tolerances import HALF_CENT
+from incdec.markets.state_markets import snapshot_markets
 from incdec.markets.system.states import Odds
 from incdec.studies.blocks.game import BlockGame, Solved
 from incdec.studies.blocks.market_power import Played
@@ -139,7 +140,9 @@ def _endings(
 def _gaming(game: BlockGame, solved: Solved, state: int, reverse: bool) -> Played:
     assert solved.contest is not None
     rounds = solved.contest.play(game.report_round, reverse=reverse)
-    (settlement,) = DeviationMarkets([game.markets_by_state[state]], np.ones(1)).clear(rounds.profiles[-1])
+    # These markets have the support that the firms' bids were made with.
+    markets = DeviationMarkets(snapshot_markets(solved.markets, 0), solved.equilibrium.odds.true)
+    settlement = markets.clear(rounds.profiles[-1])[list(solved.settlements).index(state)]
     return Played(settlement, rounds.regret, rounds.settled)
 
 

@@ -137,3 +137,18 @@ def test_a_gain_from_deviating_is_weighed_against_the_tolerance(case, words):
     sentence = deviation_sentence(result.to_dict()["designs"]["gaming"]["equilibrium"])
     assert [part for part in words if part not in sentence] == []
     assert "equilibrium" not in sentence
+
+
+def test_under_a_contract_the_firms_ending_is_that_of_the_summary():
+    tables = {
+        "buses": "name,v_nom / north,1 / south,1",
+        "lines": "name,bus0,bus1,x,s_nom / line,north,south,1,50",
+        "generators": "name,bus,p_nom,marginal_cost,strike_price,strategic / wind,north,40,0,60,no"
+        " / coal,north,70,20,,no / gas,south,60,40,,yes / oil,south,60,70,,no",
+        "loads": "name,bus,p_set / town,south,100",
+    }
+    settings = {"agents.conduct": "price-maker", "market.tick": 10, "equilibrium.max_firm_rounds": 2}
+    result = incdec.run(load(settings, **tables), designs="gaming")
+    ending = result.to_dict()["price_makers"]["in_order_of_name"]["gaming"]
+    assert ending["congestion_cost"] == pytest.approx(result.summary.congestion_cost["gaming"])
+    assert ending["windfall"] == pytest.approx(result.summary.windfall["gaming"])
