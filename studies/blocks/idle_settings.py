@@ -254,9 +254,6 @@ NO_FORECAST_ERRORS = Idle(
 OTHER_FORECASTER = Idle(
     lambda run: run.settings.backtest.forecaster != "similar-hours", "backtest.forecaster is not similar-hours."
 )
-NO_SURPRISE = Idle(
-    lambda run: run.learns_nothing_after_spot, "real time brings nothing new. List or sample some states."
-)
 NO_BIDS_FOR_RIGHTS = Idle(lambda run: not run.has_rows("rights_bids"), "the case has no table rights_bids.")
 UPGRADES_LISTED = Idle(lambda run: run.settings.rights.upgrades is not None, "rights.upgrades gives the sizes.")
 
@@ -339,7 +336,7 @@ IDLE_WHEN: dict[str, tuple[Idle, ...]] = {
     "uncertainty.forecast_error": NEVER_IDLE,
     "uncertainty.forecast_correlation": (NO_FORECAST_ERRORS,),
     "uncertainty.forecast_timing": (NO_FORECAST_ERRORS,),
-    "uncertainty.nodal_baseline": (NO_NODAL, NO_SURPRISE),
+    "uncertainty.nodal_baseline": (NO_NODAL,),
     "uncertainty.cost_sd": NEVER_IDLE,  # Without any cost to draw it is an error.
     "uncertainty.break_even_solves": (_outside("uncertainty"),),
     "remedies.price_cap": NO_MARGINS,

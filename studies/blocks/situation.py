@@ -204,12 +204,6 @@ class Situation:
         return int(np.count_nonzero(believed)) == 1
 
     @property
-    def learns_nothing_after_spot(self) -> bool:
-        """And nothing links the snapshots, which a second clearing would treat in its own way."""
-        states = States(PowerSystem(self.request.case)).states
-        return all(state.is_as_given for state in states) and not self.has_units_to_link
-
-    @property
     def is_always_congested(self) -> bool:
         """In truth, and in every belief that counts."""
         if self.study == "uncertainty":

@@ -98,6 +98,7 @@ def _input_digest(prepared: PreparedCase) -> str:
         version("highspy"),
         fingerprint(prepared.case),
         prepared.case.settings.model_dump(),
+        prepared.setup.auction_terms,  # A default floor may be lowered, and the same one is not if it is stated.
         prepared.snapshots,
         prepared.vary_congestion,
         prepared.setup.zones.labels,

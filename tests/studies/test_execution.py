@@ -328,3 +328,12 @@ def test_saved_detail_outlives_the_checkpoints(tmp_path):
     assert len(saved.detail("units")) == len(saved.units)
     with pytest.raises(incdec.InputError, match="no longer holds"):
         unsaved.detail("units")
+
+
+def test_blocks_under_a_default_floor_are_not_used_for_a_stated_one(tmp_path):
+    contract = {"support.strike_price": {"wind": 60}, "scale.load": 0.3, "scale.lines": 0.2}
+    stated = contract | {"redispatch.price_floor": -500}
+    by_default = incdec.run("two-node", settings=contract, checkpoints=tmp_path).summary
+    afterwards = incdec.run("two-node", settings=stated, checkpoints=tmp_path).summary
+    assert afterwards.equals(incdec.run("two-node", settings=stated).summary)
+    assert afterwards.windfall["gaming"] != by_default.windfall["gaming"]

@@ -233,7 +233,7 @@ TRIALS = {
     "uncertainty.forecast_error": ({"load": 0.1}, [SAMPLED], []),
     "uncertainty.forecast_correlation": (0.0, [FORECAST], [SAMPLED]),
     "uncertainty.forecast_timing": ("after-spot", [FORECAST], [SAMPLED]),
-    "uncertainty.nodal_baseline": ("day-ahead", [SAMPLED], [UNFORESEEN, NODAL]),
+    "uncertainty.nodal_baseline": ("day-ahead", [SAMPLED], [UNFORESEEN]),
     "uncertainty.cost_sd": (2, [SAMPLED], []),
     "uncertainty.break_even_solves": (0, [ODDS], [PLAIN]),
     "remedies.price_cap": (65, [UNFORESEEN], [AT_COST, HELD]),
