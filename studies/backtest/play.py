@@ -125,7 +125,8 @@ class BacktestWork:
             if truth is None:
                 expected = _expectation(player, day, in_run)
             else:
-                expected = day_states(truth.forecast(), *cost_based.outcome.spot.price.shape, source="The truth")
+                snapshots, buses = cost_based.outcome.spot.price.shape
+                expected = day_states(truth.forecast(), snapshots, buses, source="The truth")
             if truth is not None and truth.needs_more_than_bids:
                 branches = truth.branches
             else:

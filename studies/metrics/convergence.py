@@ -94,7 +94,7 @@ def _judge_games(found: Equilibrium, weights: Floats, tolerance: Floats) -> dict
     game = np.zeros(len(weights), dtype=int) if found.is_one_game else np.arange(len(weights))
 
     def over_game(per_hour: Floats) -> Floats:
-        return np.bincount(game, weights=weights * per_hour)[game]
+        return np.bincount(game, weights=weights * per_hour).astype(float)[game]
 
     def anywhere_in_game(holds: Flags) -> Flags:
         return np.bincount(game, weights=holds)[game] > 0
@@ -102,7 +102,7 @@ def _judge_games(found: Equilibrium, weights: Floats, tolerance: Floats) -> dict
     regret = over_game(judged)
     unsettled = anywhere_in_game(~found.fixed_point)
     inexact = unsettled | (regret > over_game(rounding))
-    findings = {
+    findings: dict[str, Flags | bool] = {
         "all": True,
         "unsettled": unsettled,
         "inexact": inexact,
