@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import os
 import pickle
-import signal
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager, suppress
@@ -17,10 +16,10 @@ from contextvars import ContextVar
 from importlib import import_module
 from queue import SimpleQueue
 from threading import Thread
-from time import sleep
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from incdec.reports.catalogue import CATALOGUE, resolve
+from incdec.studies.execution.parent_watch import end_with
 
 if TYPE_CHECKING:
     from incdec.reports.briefing.rendering import Rendered
@@ -50,7 +49,7 @@ class _Workers:
         # A system that allows no further processes gets the same files from this one alone.
         with suppress(OSError, NotImplementedError):
             for _ in range(count):
-                executor = loky.ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(),))
+                executor = loky.ProcessPoolExecutor(1, initializer=end_with, initargs=(os.getpid(),))
                 self._executors.append(executor)
                 Thread(target=self._serve, args=(executor, executor.submit(_warm_up)), daemon=True).start()
 
@@ -140,15 +139,3 @@ def _render_pickled(chart: bytes) -> Rendered:
     from incdec.reports.briefing.rendering import render
 
     return render(pickle.loads(chart))
-
-
-def _follow(parent: int) -> None:
-    """The parent handles Ctrl-C. If it is killed it cannot stop its workers, so each watches for that itself."""
-
-    def watch() -> None:
-        while os.name == "nt" or os.getppid() == parent:
-            sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    Thread(target=watch, daemon=True).start()

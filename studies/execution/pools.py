@@ -1,15 +1,13 @@
 """Processes on this machine. Each gets the case once, as it starts."""
 
 import os
-import signal
-import threading
-import time
 from concurrent.futures import BrokenExecutor, Future
 from typing import Protocol
 
 import cloudpickle
 import loky
 
+from incdec.studies.execution.parent_watch import end_with
 from incdec.studies.execution.task import SHIPPED, Finished, RemoteTask, solve_remote
 
 
@@ -59,13 +57,5 @@ class LocalPool:
 
 
 def _set_up(shipment: str, cargo: bytes, parent: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent handles Ctrl-C.
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    end_with(parent)
     unpack(shipment, cargo)
-
-
-def _end_with(parent: int) -> None:
-    """A parent that is killed cannot stop its workers, so each watches for that itself."""
-    while os.name == "nt" or os.getppid() == parent:
-        time.sleep(0.5)
-    os._exit(1)
