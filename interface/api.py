@@ -17,7 +17,7 @@ from incdec.markets.clearing.hourly.at_cost import sharing_optima
 from incdec.reports.briefing.briefing import Briefing, read_briefing, redrawn
 from incdec.reports.briefing.side_by_side import draw_ahead
 from incdec.reports.catalogue import CATALOGUE, COMPARISON_EFFORT, further_studies, resolve
-from incdec.reports.files import SCHEMA_VERSION, SavedFolder, holds_results
+from incdec.reports.files import SCHEMA_VERSION, SUMMARY, SavedFolder, holds_results
 from incdec.reports.results.backtest import BacktestResult, backtest_result
 from incdec.reports.results.base import (
     SUMMARY,

@@ -11,8 +11,8 @@ from incdec.cases.errors import InputError
 from incdec.cases.settings.layering import Settings
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.catalogue import CATALOGUE, further_studies, resolve
-from incdec.reports.files import SavedFolder, publishing
-from incdec.reports.results.base import SUMMARY, Report, read_report, summary_of, with_summary, write_report
+from incdec.reports.files import BRIEF, SUMMARY, SavedFolder, publishing
+from incdec.reports.results.base import Report, read_report, summary_of, with_summary, write_report
 from incdec.reports.results.run import Result
 
 
@@ -47,10 +47,10 @@ class Briefing(BriefingData):
         return self.result.to_dict()
 
     def save(self, folder: str | Path, force: bool = False) -> None:
-        """Write briefing.html, briefing.pdf, the figures, and all results that they were drawn from."""
+        """Write the briefing as HTML, PDF and Word, the figures, and all results that they were drawn from."""
         from incdec.reports.briefing.document import start_document, write_document
 
-        with publishing(folder, force) as draft:
+        with publishing(folder, BRIEF, force) as draft:
             outline = start_document(self)
             write_report(self.result, draft)
             for name in further_studies():

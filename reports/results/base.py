@@ -17,7 +17,7 @@ from incdec.cases.case import Case, contents, fingerprint
 from incdec.cases.contents import CaseContents, kept_with_case
 from incdec.cases.frames import with_columns, without_columns
 from incdec.cases.warning_groups import in_reading_order
-from incdec.reports.files import SCHEMA_VERSION, SavedFolder, link_or_copy, publishing, to_json
+from incdec.reports.files import LAYOUTS, SCHEMA_VERSION, SUMMARY, SavedFolder, link_or_copy, publishing, to_json
 from incdec.reports.left_out_wording import left_out_notice
 from incdec.reports.results.later import Later, worked_out
 from incdec.reports.tables import read_table, write_table
@@ -26,8 +26,6 @@ from incdec.studies.metrics.convergence import Verdict
 from incdec.studies.metrics.tables import LazyTables
 
 DECIMALS = 6  # Beyond these is only the solvers' rounding.
-SUMMARY = "summary.json"
-LAYOUTS = "tables.json"
 LARGE_CASE = 100_000  # cells in its tables and series
 
 
@@ -74,8 +72,8 @@ class Report(ABC):
         return deepcopy(summary_of(self))
 
     def save(self, folder: str | Path, force: bool = False) -> None:
-        """Write summary.json and the tables. Without `force`, the folder must be new, empty or earlier results."""
-        with publishing(folder, force) as draft:
+        """Write summary.json and the tables. Without `force`, nothing is deleted that is not written again."""
+        with publishing(folder, self.study, force) as draft:
             write_report(self, draft)
         saved = SavedFolder(Path(folder).expanduser().absolute())
         self._detail = {name: partial(saved.file, name) for name in self._detail}  # It outlives any checkpoints.
