@@ -102,7 +102,7 @@ def check(case: CaseName, flags: SharedFlags) -> None:
 def _solve(study: Study, flags: SharedFlags, **arguments: Any) -> None:
     """Call the study's function in `incdec`, and deliver its result."""
     solve = partial(getattr(incdec, study.name), **arguments)
-    deliver(solve, resolve(study.printer), flags, in_blocks=study.in_blocks)
+    deliver(solve, resolve(study.printer), flags, command=study.name, in_blocks=study.in_blocks)
 
 
 def _plain_command(study: Study) -> Command:
@@ -180,7 +180,7 @@ def brief(
     out: Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the briefing goes.")],
     flags: SharedFlags,
 ) -> None:
-    """Write a policy briefing as HTML and PDF, with its figures."""
+    """Write a policy briefing as HTML, PDF and Word, with its figures."""
     from incdec.reports.briefing.side_by_side import drawing_workers
 
     with drawing_workers():  # First, so that they import their libraries while this process imports its own.
@@ -189,7 +189,7 @@ def brief(
 
 def _brief(source: str, out: Path, flags: SharedFlags) -> None:
     from incdec.cases.settings.layering import read_study
-    from incdec.reports.files import holds_results
+    from incdec.reports.files import BRIEF, holds_results
 
     if holds_results(source):
         from_file = read_study(flags.study) if flags.study else {}
@@ -199,9 +199,9 @@ def _brief(source: str, out: Path, flags: SharedFlags) -> None:
 
     def show(briefing: "Briefing") -> None:
         print("\n\n".join(fill(text, 100) for text in briefing.findings))
-        print("\nOpen briefing.html, or briefing.pdf to print it.")
+        print("\nOpen briefing.html, briefing.pdf to print it, or briefing.docx to edit it.")
 
-    deliver(solve, show, replace(flags, out=out))
+    deliver(solve, show, replace(flags, out=out), command=BRIEF)
 
 
 def main() -> None:

@@ -24,13 +24,15 @@ INTERRUPTED = 130
 FINISHED_BLOCKS = ".incdec-blocks"
 
 
-def deliver(solve: Callable[..., R], show: Callable[[R], None], flags: SharedFlags, in_blocks: bool = True) -> None:
+def deliver(
+    solve: Callable[..., R], show: Callable[[R], None], flags: SharedFlags, command: str, in_blocks: bool = True
+) -> None:
     """A study that is solved `in_blocks` takes workers. Each keeps its finished blocks in --out."""
     from incdec.reports.files import check_destination
     from incdec.studies.execution.lock import locked
 
     if flags.out is not None:
-        check_destination(flags.out, flags.force)  # Before the work, not after it.
+        check_destination(flags.out, command, flags.force)  # Before the work, not after it.
     if in_blocks:
         solve = partial(solve, workers=flags.workers, scheduler=flags.scheduler)
     with locked(flags.out):
@@ -38,7 +40,7 @@ def deliver(solve: Callable[..., R], show: Callable[[R], None], flags: SharedFla
 
 
 def _solve_and_save(solve: Callable[..., R], show: Callable[[R], None], flags: SharedFlags) -> None:
-    from incdec.reports.files import to_json
+    from incdec.reports.files import superseded_folders, to_json
 
     out = flags.out
     blocks = out.expanduser() / FINISHED_BLOCKS if out else None
@@ -50,6 +52,7 @@ def _solve_and_save(solve: Callable[..., R], show: Callable[[R], None], flags: S
         print(f"Interrupted.{advice}", file=sys.stderr)
         raise typer.Exit(INTERRUPTED) from None
     warn(result.warnings)
+    superseded_before = superseded_folders(out) if out else set()
     try:
         if out is not None:
             result.save(out, flags.force)
@@ -60,6 +63,8 @@ def _solve_and_save(solve: Callable[..., R], show: Callable[[R], None], flags: S
             show(result)
     if out is not None:
         print(f"Saved the results in {out}.", file=sys.stderr)
+        for aside in superseded_folders(out) - superseded_before:
+            print(f"Earlier files that were edited, or are no part of them, are now in {aside}.", file=sys.stderr)
     if getattr(result, "failures", None):
         raise typer.Exit(FAILED)
     if blocks:

@@ -42,7 +42,7 @@ class SharedFlags:
         Path | None,
         typer.Option("--out", metavar="DIR", help="Save the results. An interrupted run resumes there."),
     ] = None
-    force: Annotated[bool, typer.Option("--force", help="Write into a folder that holds something else.")] = False
+    force: Annotated[bool, typer.Option("--force", help="Replace other results or files in --out.")] = False
     workers: Annotated[int, typer.Option("--workers", metavar="N", help="Local processes that share the work.")] = 1
     scheduler: Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Use a Dask cluster.")] = (
         None
