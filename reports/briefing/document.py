@@ -2,18 +2,18 @@
 
 from pathlib import Path
 
-from matplotlib.font_manager import findfont, get_font
-
 from incdec.cases.errors import some
 from incdec.reports.briefing.alerts import alerts
 from incdec.reports.briefing.colophon import scope
 from incdec.reports.briefing.content import Content, Drawn, Illustrated
 from incdec.reports.briefing.findings import findings
 from incdec.reports.briefing.page import write_page
-from incdec.reports.briefing.pdf import write_pdf
+from incdec.reports.briefing.pdf import first_page_scale, write_pdf
 from incdec.reports.briefing.sections import Outline, outline
 from incdec.reports.briefing.side_by_side import finish_rendering, start_rendering
+from incdec.reports.briefing.word import write_word
 from incdec.reports.briefing_data import BriefingData
+from incdec.reports.charts.fonts import in_no_font
 from incdec.reports.charts.section import Section
 from incdec.reports.results.base import rounded
 from incdec.reports.tables import write_table
@@ -53,23 +53,23 @@ def write_document(briefing: BriefingData, parts: Outline, folder: Path) -> None
         body=[illustrated(section) for section in parts.body],
         annex=[illustrated(section) for section in parts.annex],
     )
-    write_page(content, folder / "briefing.html")
-    write_pdf(content, folder / "briefing.pdf")
+    scale = first_page_scale(content)
+    write_page(content, folder / "briefing.html", scale)
+    write_pdf(content, folder / "briefing.pdf", scale)
+    write_word(content, folder / "briefing.docx", scale)
 
 
 def glyph_warnings(briefing: BriefingData) -> list[str]:
-    known = get_font(findfont("DejaVu Sans")).get_charmap()
-    units = briefing.table("units")
-    names = {
-        briefing.about["case"],
-        briefing.money.currency,
-        *briefing.table("buses").index,
-        *units.index,
-        *units.carrier,
-    }
-    if lacking := sorted(name for name in names if any(c.isprintable() and ord(c) not in known for c in name)):
+    report = briefing.about["settings"]["report"]
+    names = {briefing.about["case"], briefing.money.currency, report.get("title") or "", report.get("author") or ""}
+    for table in map(briefing.table, ("buses", "branches", "units")):
+        names.update(map(str, table.index))
+        for column in table.columns.intersection(["carrier", "owner", "zone"]):
+            names.update(map(str, table[column].unique()))
+    undrawn = in_no_font("".join(names))
+    if lacking := sorted(name for name in names if not undrawn.isdisjoint(name)):
         return [
-            f"The font of the PDF and PNG files lacks letters of {some(lacking)}. "
-            "The web page and SVG files show them."
+            f"Every font on this machine lacks letters of {some(lacking)}, so the PDF and PNG files and the "
+            "figures in the Word file show boxes. Install a font that has them, and draw the briefing again."
         ]
     return []

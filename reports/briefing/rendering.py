@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 from matplotlib.backend_bases import GraphicsContextBase
 from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from incdec.reports.briefing.recorder import POINTS_PER_INCH, Recorder
 from incdec.reports.briefing.vector import VectorFigure
 from incdec.reports.charts.chart import PHONE_WIDTH, Chart, house_style
+from incdec.reports.charts.fonts import borrow_fonts
 from incdec.reports.charts.measuring import MeasuresOnce
 
 PRINT_DPI = 250
@@ -32,6 +34,9 @@ class Rendered(NamedTuple):
 def render(chart: Chart) -> Rendered:
     with house_style(), _collection_paused():
         figure = _laid_out(chart.figure())
+        # Only a figure that is laid out has all its labels. Other fonts change their sizes, so it starts again.
+        if borrow_fonts("".join(text.get_text() for text in figure.findobj(Text))):
+            figure = _laid_out(chart.figure())
         png = BytesIO()
         figure.savefig(png, format="png", dpi=PRINT_DPI, pil_kwargs={"compress_level": PNG_COMPRESSION})
         width, height = (figure.get_size_inches() * POINTS_PER_INCH).tolist()

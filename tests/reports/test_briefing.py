@@ -4,6 +4,7 @@ import shlex
 from html import unescape
 from pathlib import Path
 
+import docx
 import pandas as pd
 import pytest
 from grids import load, real_grid, solved, tables_of
@@ -59,13 +60,17 @@ def test_a_whole_briefing_and_drawing_it_again(command, monkeypatch):
     assert links == ["data:"] * 24
 
     pages = PdfReader("first/briefing.pdf").pages
-    assert 3 <= len(pages) <= 7
+    assert 4 <= len(pages) <= 8
     assert [round(side) for side in pages[0].mediabox.upper_right] == [595, 842]
     printed = " ".join(page.extract_text() for page in pages)
     assert re.findall(r"Figure (\d+)\.", printed) == [str(number) for number in range(1, 13)]
     assert "Supply in order of bids" in printed  # Figures are vectors, whose words can be searched.
     assert sum(len(page.images) for page in pages) == 1  # the cells of the heat map
-    assert incdec.brief("first").findings[2] in " ".join(pages[0].extract_text().split())
+    first_page = " ".join(pages[0].extract_text().split())
+    assert all(" ".join(finding.split()) in first_page for finding in incdec.brief("first").findings)
+    assert re.findall(r"Figure (\d+)\.", first_page) == ["1"]
+    assert "What inc-dec gaming is" in pages[1].extract_text()
+    assert len(docx.Document("first/briefing.docx").inline_shapes) == len(names)
 
     assert shlex.split(text.rpartition("To reproduce it:")[2]) == shlex.split(
         "incdec brief country-town --set scale.load=1.05 --set equilibrium.check_deviations=true --out briefing"
@@ -73,9 +78,13 @@ def test_a_whole_briefing_and_drawing_it_again(command, monkeypatch):
     monkeypatch.setattr(
         "incdec.studies.blocks.game.PreparedCase.__init__", None
     )  # Nothing may be solved from here on.
-    before = Path("first/briefing.html").read_bytes()
+    before = {path: path.read_bytes() for path in Path("first").glob("briefing.*")}
+    assert len(before) == 3
     assert command("brief", "first", "--out", "first").code == 0
-    assert Path("first/briefing.html").read_bytes() == before
+    assert {path: path.read_bytes() for path in before} == before
+    assert not Path("first/superseded").exists()
+    code, _, err = command("run", "country-town", "--out", "first")
+    assert (code, "'briefing.docx', 'briefing.html', 'briefing.pdf'" in err) == (2, True)
 
 
 def test_from_a_plain_run_that_did_not_converge(command):

@@ -1,14 +1,13 @@
 """A chart's files must show what matplotlib's own backends would, whichever process renders them."""
 
 import os
-import shutil
-import subprocess
 from dataclasses import replace
 from io import BytesIO
 from multiprocessing import active_children
 
 import numpy as np
 import pandas as pd
+import pypdfium2
 import pytest
 from grids import solved
 from matplotlib import rc_context
@@ -64,11 +63,12 @@ def test_png_and_svg_are_matplotlibs_own(rendered):
     assert rendered.svg == by_matplotlib("svg", metadata={"Date": None})
 
 
-@pytest.mark.skipif(not shutil.which("pdftoppm"), reason="needs poppler's pdftoppm")
 def test_the_pdf_looks_like_matplotlibs_own(rendered):
     def printed(pdf):
-        page = subprocess.run(["pdftoppm", "-r", "200"], input=pdf, capture_output=True, check=True).stdout
-        return uniform_filter(pixels(page), (7, 7, 1))  # Edges may fall on the next pixel.
+        page = pypdfium2.PdfDocument(pdf)[0].render(scale=200 / 72).to_pil()
+        return uniform_filter(
+            np.asarray(page.convert("RGB"), dtype=float), (7, 7, 1)
+        )  # Edges may fall on the next pixel.
 
     assert np.abs(printed(rendered.pdf) - printed(by_matplotlib("pdf"))).max() < 64
 
