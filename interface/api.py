@@ -20,7 +20,6 @@ from incdec.reports.catalogue import CATALOGUE, COMPARISON_EFFORT, further_studi
 from incdec.reports.files import SCHEMA_VERSION, SUMMARY, SavedFolder, holds_results
 from incdec.reports.results.backtest import BacktestResult, backtest_result
 from incdec.reports.results.base import (
-    SUMMARY,
     R,
     Report,
     read_report,
