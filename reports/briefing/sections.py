@@ -68,7 +68,7 @@ def outline(briefing: BriefingData) -> Outline:
 
     def built(build: Build) -> Section:
         section = build(briefing)
-        charts = [chart for chart in section.charts if chart is not None and chart.name not in shown]
+        charts = [chart for chart in section.charts if chart and chart.name not in shown]
         shown.update(chart.name for chart in charts)
         return replace(section, charts=[chart.marked(briefing.result.converged) for chart in charts])
 
