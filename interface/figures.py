@@ -1,7 +1,8 @@
 """The briefing's figures, each a function that draws on matplotlib axes.
 
 Each takes a `Briefing` or a `Result`, and optionally the axes to draw on: one for each of its panels. It returns
-the matplotlib figure. On axes of your own, it leaves the title and the fonts to you.
+the matplotlib figure. On axes of your own, it leaves the title and the fonts to you. It also draws the panels
+that a briefing leaves out for having nothing to show.
 
 >>> import incdec
 >>> from matplotlib.figure import Figure
@@ -36,6 +37,7 @@ def _drawing(build: Callable[[BriefingData], Chart | None]) -> _Drawing:
         chart = build(results if isinstance(results, BriefingData) else BriefingData(results))
         if chart is None:
             raise InputError(f"These results have nothing for {build.__name__} to show. See docs/briefing.md.")
+        chart = chart.in_full()
         if axes is None:
             with house_style():
                 figure = chart.figure()

@@ -13,13 +13,19 @@ from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
+from incdec.reports.charts.noticeable import noticeable, panels_for
+from incdec.reports.charts.places import places
 from incdec.reports.quantities import power, power_scale
 from incdec.reports.results.base import table_of
 from incdec.reports.wording import KWH, change, listing
 
-STAGES = {"market": "Bids at cost", "gaming": "Bids that anticipate redispatch"}
+STAGES = {"market": "Bids at cost", "gaming": "Bids that foresee redispatch"}
 CONDUCT = {"underbids": ("v", "Cost of units that underbid"), "withholds": ("^", "Cost of units that withhold")}
 SIDES = ("Where output is turned down", "Where output is turned up", "Elsewhere")
+MOST_MARKED = 100  # units with a triangle of their own
+MOST_LISTED = 200  # units, beyond which the price axis covers only most of the supply
+SHOWN_SUPPLY = 0.95
+SLICES = 16  # of the supply, each with one triangle where there are more
 
 
 def merit_order(briefing: BriefingData) -> Chart | None:
@@ -56,11 +62,21 @@ def merit_order(briefing: BriefingData) -> Chart | None:
     data = pd.concat(parts).set_index(["design", "unit"])
     before, after = (part.spot_price.mean() for part in parts)
     locations = [name for name in dict.fromkeys([*SIDES, *place]) if name in set(data.location)]
+    distorted = data.mw[data.conduct != ""].sum()
+    pooled = (data.conduct != "").sum() > MOST_MARKED
+    prices = pd.concat([data.bid, data.marginal_cost])
+    # In a large case, a few dear units would flatten all others.
+    by_price = data.assign(price=data[["bid", "marginal_cost"]].max(axis=1)).sort_values("price")
+    most_of_supply = by_price.price[by_price.mw.cumsum() >= SHOWN_SUPPLY * data.mw.sum()].iloc[0]
+    top = max(most_of_supply, before, after) if len(parts[0]) > MOST_LISTED else prices.max()
+    bids_move = distorted >= noticeable(briefing).mw
+    price_moves = money(before) != money(after)
+    in_zone = f" in zone {style.short(str(zone).removeprefix('zone').strip())}" if zone else ""
 
     def draw(axes: Sequence[Axes]) -> None:
         end = max((data.from_mw + data.mw).max(), data.load_mw.max())
         scale = power_scale(end)
-        for ax, part, title in zip(axes, parts, titles.values(), strict=True):
+        for ax, part, title in zip(axes, parts, titles.values(), strict=False):
             edges = np.append(part.from_mw, part.mw.sum()) / scale.factor
             for location, colour in zip(locations, style.PLACE_COLOURS, strict=False):
                 bids = part.bid.where(part.location == location, 0)
@@ -71,18 +87,19 @@ def merit_order(briefing: BriefingData) -> Chart | None:
                 ax.hlines(flat.bid, *ends, colour, linewidth=2.5, clip_on=False, zorder=2.6)
             for conduct, (marker, _) in CONDUCT.items():
                 who = part[part.conduct == conduct]
-                size = (1500 * who.mw / end).clip(upper=14)
-                middle = (who.from_mw + who.mw / 2) / scale.factor
-                ax.scatter(middle, who.marginal_cost, size, style.INK, marker=marker, linewidths=0, zorder=3)
+                marks = _triangles(who, slice_mw=end / SLICES if pooled else None)
+                size = (1500 * marks.mw / end).clip(upper=40 if pooled else 14)
+                middle = marks.middle_mw / scale.factor
+                ax.scatter(middle, marks.cost, size, style.INK, marker=marker, linewidths=0, zorder=3)
             price = part.spot_price.iloc[0]
             load = part.load_mw.iloc[0]
             ax.axhline(price, color=style.INK, linewidth=0.8)
             ax.axvline(load / scale.factor, color=style.INK, linewidth=0.8, linestyle="--")
             ax.set_xlim(0, end / scale.factor * 1.01)
-            style.heading(ax, f"{title}: price {money.price(price)}")
-            style.price_axis(ax, [*data.bid, *data.marginal_cost, before, after], money.currency, headroom=0.22)
+            style.heading(ax, f"{title}: price{in_zone} {money.price(price)}")
+            style.price_axis(ax, [prices.min(), top, before, after], money.currency, headroom=0.22)
             style.numbers_on(ax, "x", f"Supply in order of bids, {scale.unit}" if ax is axes[-1] else "")
-            demand = "Net load" if peak.must_run_mw else "Load"
+            demand = "Load left to serve" if peak.must_run_mw else "Load"
             left = load > end / 2
             ax.annotate(
                 f"{'Sold' if zone else demand} {power(load)}",
@@ -93,29 +110,36 @@ def merit_order(briefing: BriefingData) -> Chart | None:
                 ha="right" if left else "left",
                 va="top",
             )
-        shown = [conduct for conduct in CONDUCT if conduct in set(data.conduct)]
+        shown = [conduct for conduct in CONDUCT if conduct in set(data.conduct) and len(axes) > 1]
         handles = [Patch(color=colour) for colour in style.PLACE_COLOURS[: len(locations)]]
         markers = [Line2D([], [], color=style.INK, marker=CONDUCT[c][0], linestyle="", markersize=4) for c in shown]
         labels = [f"{CONDUCT[c][1]} ({power(data.mw[data.conduct == c].sum())})" for c in shown]
-        style.legend_below(axes, [*handles, *markers], [*locations, *labels])
+        if len(locations) > 1 or markers:
+            style.legend_below(axes, [*handles, *markers], [*locations, *labels])
 
-    distorted = data.mw[data.conduct != ""].sum()
-    title = f"All bids stay at cost, and the spot price at {money.price(after)}"
-    if distorted or abs(after - before) >= HALF_CENT:
-        price = change("the spot price", before, after, money)
+    price = change(f"the spot price{in_zone}", before, after, money)
+    title = f"Bids stay at cost, and {price} per MWh"
+    if bids_move:
         title = f"Bids for {power(distorted)} move away from cost, and {price} per MWh"
+    elif price_moves:
+        title = f"With gaming, {price} per MWh"
     caption = (
         "Each step is one unit's bid. Those to the left of the dashed line are sold, "
         "at the price of the solid line."
     )
     if zone:
-        caption += f" These are the bids in zone {style.short(zone)}."
+        caption += f" These are the bids{in_zone}. Each zone has a price of its own."
     if not briefing.result.schedules.empty:
         caption += (
             " Storage, ramps and start-ups are scheduled over many hours, so such a unit may be on either side."
         )
-    if distorted:
+    if bids_move and pooled:
+        caption += " A triangle marks the mean cost of the units near it that bid below or above their cost."
+        caption += " The larger it is, the more power they offer."
+    elif bids_move:
         caption += " A triangle marks the cost of a unit that bids below or above it."
+    if prices.max() > 1.25 * top > 0:
+        caption += " The dearest few bids and costs may run off the top."
     if "fees" in briefing.table("units"):
         caption += " Costs include any grid fee, less any support on output."
     return Chart(
@@ -124,10 +148,21 @@ def merit_order(briefing: BriefingData) -> Chart | None:
         caption=caption + briefing.when,
         data=data,
         draw=draw,
-        panels=2,
+        panels=2 if bids_move or price_moves else 1,
+        all_panels=2,
         height=2.3,
         stacked=True,
     )
+
+
+def _triangles(units: pd.DataFrame, slice_mw: float | None) -> pd.DataFrame:
+    """One for each unit, or for all units in each slice of the supply, weighted by their power."""
+    marks = pd.DataFrame({"middle_mw": units.from_mw + units.mw / 2, "cost": units.marginal_cost})
+    if slice_mw is None:
+        return marks.assign(mw=units.mw)
+    slices = marks.middle_mw // slice_mw
+    mw = units.mw.groupby(slices).sum()
+    return marks.mul(units.mw, axis=0).groupby(slices).sum().div(mw, axis=0).assign(mw=mw)
 
 
 def redispatch_auctions(briefing: BriefingData) -> Chart | None:
@@ -153,11 +188,16 @@ def redispatch_auctions(briefing: BriefingData) -> Chart | None:
     data = pd.concat(curves, names=["direction", "design"])
     if data.accepted_mw.sum() < KWH:
         return None
+    least = noticeable(briefing).mw
+    has_content = {d: any(curves[d, design].accepted_mw.sum() >= least for design in STAGES) for d in where}
+    headings = {
+        d: f"Turned {d}{_whereabouts(briefing, pd.concat([curves[d, design] for design in STAGES]))}" for d in where
+    }
 
     def draw(axes: Sequence[Axes]) -> None:
         scale = power_scale((data.from_mw + data.mw).max())
         looks = {"market": (style.UNGAMED_LINE, "--", "o"), "gaming": (style.GAMING, "-", "s")}
-        for ax, (direction, verb) in zip(axes, (("down", "Down"), ("up", "Up")), strict=True):
+        for ax, direction in zip(axes, panels_for(len(axes), has_content), strict=True):
             for row, (design, (colour, dashes, marker)) in enumerate(looks.items()):
                 offers = curves[direction, design]
                 edges = np.append(offers.from_mw, offers.mw.sum()) / scale.factor
@@ -178,13 +218,9 @@ def redispatch_auctions(briefing: BriefingData) -> Chart | None:
                     va="top",
                     color=colour,
                 )
-            buses = where[direction]
-            place = (
-                listing([style.place(bus, 14) for bus in buses]) if 0 < len(buses) <= 2 else f"{len(buses)} buses"
-            )
-            style.heading(ax, f"{verb}: {place}")
+            style.heading(ax, headings[direction])
             ax.set_xlim(0, None)
-            style.price_axis(ax, [*data.bid, *data.price[data.accepted_mw > KWH]], money.currency, headroom=0.33)
+            style.price_axis(ax, [*data.bid, *data.price[data.accepted_mw > KWH]], money.currency, headroom=0.4)
             style.numbers_on(ax, "x", f"Offers to go {direction}, {scale.unit}")
 
     before, after = (max(curves[d, design].accepted_mw.sum() for d in where) for design in STAGES)
@@ -197,15 +233,30 @@ def redispatch_auctions(briefing: BriefingData) -> Chart | None:
         "The lines are their offers, and the markers what is accepted."
     )
     if len(briefing.table("buses")) > 2:
-        caption += " Each bus has its own price, so a marker shows the mean and need not lie on the line."
+        caption += " Each location has its own price, so a marker shows the mean and need not lie on the line."
     return Chart(
         name="redispatch-auctions",
         title=briefing.at_peak(title),
         caption=caption + briefing.when,
         data=data,
         draw=draw,
-        panels=2,
+        panels=sum(has_content.values()),
+        all_panels=2,
     )
+
+
+def _whereabouts(briefing: BriefingData, offers: pd.DataFrame) -> str:
+    """Where offers are accepted, to end a heading."""
+    named = places(briefing)
+    by_bus = offers[offers.accepted_mw > KWH].groupby("bus").accepted_mw.sum()
+    if len(by_bus) < 2:
+        return "".join(f" {named.at(bus)}" for bus in by_bus.index)
+    region = by_bus.groupby(named.regions).sum().idxmax()
+    if region:
+        return f", most of all in the {region}"
+    if len(by_bus) == 2:
+        return f" at {listing([style.place(bus, 14) for bus in by_bus.index])}"
+    return f" at {len(by_bus):,} locations"
 
 
 def _offers(briefing: BriefingData, design: str) -> pd.DataFrame:
@@ -231,7 +282,8 @@ def _places(briefing: BriefingData) -> "pd.Series[str]":
     units = briefing.table("peak_units")
     moved = (units.final_mw - units.spot_mw).groupby(units.bus, sort=False).sum()
     if len(moved) <= len(style.PLACE_COLOURS):
-        return moved.index.to_series().map(lambda bus: style.place(bus, 34))
+        named = places(briefing)
+        return moved.index.to_series().map(lambda bus: named.label(bus, 34))
     if (moved.abs() <= KWH).all():
-        return pd.Series("All buses", moved.index)
+        return pd.Series("All locations", moved.index)
     return pd.Series(np.select([moved < -KWH, moved > KWH], SIDES[:2], SIDES[2]), moved.index)

@@ -26,9 +26,18 @@ class Chart:
     caption: str
     data: pd.DataFrame
     draw: Callable[[Sequence[Axes]], None]
-    panels: int = 1
+    panels: int = 1  # that have something to show
     height: float = 2.3  # inches per panel
     stacked: bool = False  # Otherwise panels stand side by side, where there is room.
+    all_panels: int = 0  # with those that have nothing to show, where there can be such
+
+    def __bool__(self) -> bool:
+        """Whether it has anything to show. A briefing leaves it out otherwise."""
+        return self.panels > 0
+
+    def in_full(self) -> "Chart":
+        """With every panel, so that a program can count on their number."""
+        return replace(self, panels=self.all_panels or self.panels or 1)
 
     def marked(self, converged: bool) -> "Chart":
         """A figure is often passed on alone, so it must itself say that its run did not converge."""

@@ -12,6 +12,8 @@ from incdec.markets.designs import DESIGNS
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
+from incdec.reports.charts.noticeable import noticeable
+from incdec.reports.charts.places import places
 from incdec.reports.quantities import energy, power, power_scale
 from incdec.reports.wording import KWH
 
@@ -29,6 +31,8 @@ def scheduled_flow(briefing: BriefingData) -> Chart | None:
     flows = pd.Series({d: briefing.table("peak_branches", d).scheduled_flow_mw[name] for d in DESIGNS})
     flows = (flows if forward else -flows).rename_axis("design") + 0.0
     added = flows["gaming"] - flows["market"]
+    least = noticeable(briefing).mw
+    adds = added >= least
     data = pd.DataFrame({"branch": name, "scheduled_flow_mw": flows, "limit_mw": branch.rating_mw})
     data["added_by_gaming_mw"] = [0, 0, 0, added]
 
@@ -36,13 +40,13 @@ def scheduled_flow(briefing: BriefingData) -> Chart | None:
         (ax,) = axes
         scale = power_scale(max(flows.abs().max(), branch.rating_mw))
         labels = scale.labels(flows)
-        if added > KWH:
+        if adds:
             labels[-1] += f" (+{scale.label(added)})"
         names = [style.wrapped(n, 12 if style.is_narrow(ax) else 30) for n in style.DESIGN_NAMES.values()]
         style.labelled_bars(
             ax, names, list(flows / scale.factor), labels, color=list(style.DESIGN_COLOURS.values())
         )
-        if added > KWH:
+        if adds:
             start = max(flows["market"], 0) / scale.factor
             ax.barh(
                 y=3,
@@ -71,10 +75,8 @@ def scheduled_flow(briefing: BriefingData) -> Chart | None:
         )
         style.numbers_on(ax, "x", f"Scheduled flow, {scale.unit}")
 
-    ends = [style.place(bus) for bus in (branch.bus0, branch.bus1)]
-    if not forward:
-        ends.reverse()
-    where = f"the {branch.kind} from {ends[0]} to {ends[1]}"
+    ends = (branch.bus0, branch.bus1) if forward else (branch.bus1, branch.bus0)
+    where = f"the {branch.kind} {places(briefing).between(*ends)}"
     if branch.kind == "boundary":
         where = f"the boundary {style.short(name, 22)}"
     stranded = briefing.totals.gaming.island_imbalance_mwh
@@ -82,21 +84,24 @@ def scheduled_flow(briefing: BriefingData) -> Chart | None:
     if excess.max() > KWH:
         mw = power_scale(excess.max())
         title = f"The schedule exceeds the limit of {where} by {mw(excess.max())}"
-        if added > KWH:
+        if adds:
             title += f", and gaming adds {mw(added)} to the flow"
+        elif added <= -least:
+            title += f", although gaming takes {mw(-added)} off the flow"
     elif stranded > KWH:
         title = f"Links cannot carry the schedule: {energy(stranded)} of it cannot leave its part of the grid"
     caption = "Only nodal pricing keeps the schedule within the limit by design."
-    if added > KWH:
+    if adds:
         caption += " The hatched part is what gaming adds."
     if len(gamed) > 1:
-        caption += f" This is the tightest of {len(briefing.table('branches')):,} branches."
+        caption += f" This is the tightest of {len(briefing.table('branches')):,} lines and other connections."
     return Chart(
         name="scheduled-flow",
         title=briefing.at_peak(title),
         caption=caption + briefing.when,
         data=data,
         draw=draw,
+        panels=int(flows.abs().max() >= least),
         height=1.8,
     )
 
@@ -129,7 +134,25 @@ def over_time(briefing: BriefingData) -> Chart | None:
         handles = [Line2D([], [], color=colour, linestyle=dashes) for colour, dashes in looks.values()]
         style.legend_below(axes, handles, [style.DESIGN_NAMES[design] for design in looks])
 
-    more = hours[data.gaming_redispatch_mw > data.market_redispatch_mw + KWH].sum()
-    title = f"Gaming raises redispatch in {more:,.10g} of {hours.sum():,.10g} hours"
-    caption = "The power that the operator turns up, and so also down, in each snapshot."
-    return Chart(name="over-time", title=title, caption=caption, data=data, draw=draw, panels=2, height=2.2)
+    added = data.gaming_redispatch_mw - data.market_redispatch_mw
+    least = noticeable(briefing).mw
+    more = hours[added >= least].sum()
+    less = hours[added <= -least].sum()
+    of_all = f"of {hours.sum():,.10g} hours"
+    if more:
+        title = f"Gaming raises redispatch in {more:,.10g} {of_all}"
+        title += f", and lowers it in {less:,.10g}" if less else ""
+    elif less:
+        title = f"Gaming lowers redispatch in {less:,.10g} {of_all}"
+    else:
+        title = "Gaming leaves redispatch as it is"
+    return Chart(
+        name="over-time",
+        title=title,
+        caption="The power that the operator turns up, and so also down, at each time.",
+        data=data,
+        draw=draw,
+        panels=2 if more or less else 0,
+        all_panels=2,
+        height=2.2,
+    )

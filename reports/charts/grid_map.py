@@ -12,7 +12,11 @@ from matplotlib.lines import Line2D
 from incdec.cases.errors import some
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
+from incdec.reports.charts.area import area_of, draw_area
 from incdec.reports.charts.chart import Chart
+from incdec.reports.charts.noticeable import noticeable
+from incdec.reports.charts.places import places, stretch_of
+from incdec.reports.charts.point_labels import PointLabels
 from incdec.reports.quantities import energy
 from incdec.reports.wording import KWH
 
@@ -31,8 +35,8 @@ def grid_map(briefing: BriefingData) -> Chart | None:
     ends = {f"{axis}{end}": at[axis][branches[f"bus{end}"]].to_numpy() for end in (0, 1) for axis in "xy"}
     parts = {}
     for design in SHOWN:
-        moved = briefing.table("buses", design)
-        parts[design, "bus"] = at.add_suffix("0").assign(net_redispatch_mwh=moved.raised_mwh - moved.lowered_mwh)
+        table = briefing.table("buses", design)
+        parts[design, "bus"] = at.add_suffix("0").assign(net_redispatch_mwh=table.raised_mwh - table.lowered_mwh)
         parts[design, "branch"] = _between_buses(briefing.table("branches", design))[["overload_mwh"]].assign(
             **ends
         )
@@ -40,11 +44,19 @@ def grid_map(briefing: BriefingData) -> Chart | None:
     most_moved = data.net_redispatch_mwh.abs().max()
     most_overload = data.overload_mwh.fillna(0).max()
     counts = [int((parts[design, "branch"].overload_mwh > KWH).sum()) for design in SHOWN]
-    congested = briefing.congested
     shape = stretch * np.ptp(at.y) / (np.ptp(at.x) or 1e-9)
+    area = area_of(at.to_numpy(dtype=float), stretch) if located else np.empty((0, 2))
+    named = places(briefing)
+    least = noticeable(briefing).mwh
+    moved = {design: parts[design, "bus"].net_redispatch_mwh for design in SHOWN}
+    overloads = {design: parts[design, "branch"].overload_mwh for design in SHOWN}
+    differs = any((by["gaming"] - by["market"]).abs().sum() >= least for by in (moved, overloads))
+    # The busiest get their labels first.
+    labelled = at.loc[moved["gaming"].abs().sort_values(ascending=False, kind="stable").index]
 
     def draw(axes: Sequence[Axes]) -> None:
-        for ax, design in zip(axes, SHOWN, strict=True):
+        for ax, design in zip(axes, SHOWN[-len(axes) :], strict=True):
+            draw_area(ax, area)
             lines = parts[design, "branch"]
             points = parts[design, "bus"]
             segments = lines[["x0", "y0", "x1", "y1"]].to_numpy().reshape(-1, 2, 2)
@@ -74,53 +86,52 @@ def grid_map(briefing: BriefingData) -> Chart | None:
             ax.update_datalim(points[["x0", "y0"]].to_numpy())
             if len(points) <= MOST_NAMED:
                 ax.scatter(points.x0, points.y0, 8, style.MUTED, zorder=1)
-            for name, point in points.iterrows() if len(points) <= MOST_NAMED else ():
-                above = point.y0 >= points.y0.mean()
-                label = style.plain(style.short(name, 12))
-                offset = (0, 10 if above else -10)
-                ax.annotate(
-                    label,
-                    (point.x0, point.y0),
-                    offset,
-                    textcoords="offset points",
-                    ha="center",
-                    va="bottom" if above else "top",
-                )
+                names = [style.plain(style.short(name, 12)) for name in labelled.index]
+                ax.add_artist(PointLabels(ax, labelled.to_numpy(dtype=float), names))
             ax.set_aspect(stretch if 0.2 < shape < 5 else "auto")
             ax.margins(0.22 if len(points) <= MOST_NAMED else 0.04)
             ax.set_axis_off()
-            style.heading(ax, style.DESIGN_NAMES[design])
-        handles = [
-            Line2D([], [], color=c, marker=m, linestyle="", markersize=8)
-            for m, c in (("v", style.DOWN), ("^", style.UP))
-        ]
-        labels = [
-            f"Turned {word}, up to {energy(max(0, (sign * data.net_redispatch_mwh).max()))}"
-            for word, sign in (("down", -1), ("up", 1))
-        ]
-        if congested:
-            overloaded = Line2D([], [], color=style.INK, linewidth=3)
-            style.legend_below(
-                axes, [*handles, overloaded], [*labels, f"Overload of a branch, up to {energy(most_overload)}"]
+            style.heading(ax, style.DESIGN_NAMES[design] if len(axes) > 1 else "With or without gaming")
+        legend = {}
+        for word, sign, marker, colour in (("down", -1, "v", style.DOWN), ("up", 1, "^", style.UP)):
+            if (most := (sign * data.net_redispatch_mwh).max()) > KWH:
+                handle = Line2D([], [], color=colour, marker=marker, linestyle="", markersize=8)
+                legend[f"Turned {word}, up to {energy(most)}"] = handle
+        if most_overload > KWH:
+            legend[f"Overload of a line, up to {energy(most_overload)}"] = Line2D(
+                [], [], color=style.INK, linewidth=3
             )
+        if legend:
+            style.legend_below(axes, list(legend.values()), list(legend))
 
-    title = f"With gaming, {_branches(counts[1])} overloaded, against {counts[0]:,} without it"
+    without = f"{counts[0]:,}" if counts[0] else "none"
+    title = f"With gaming, {_branches(counts[1])} overloaded, against {without} without it"
     if counts[0] == counts[1]:
         title = f"With or without gaming, {_branches(counts[1])} overloaded"
-    caption = "Line widths and triangle areas have the same scale in both maps, and sum over all snapshots."
+    caption = "Wider lines and larger triangles mean more energy, summed over the whole period."
+    if named.by_region:
+        by_region = moved["gaming"].groupby(named.regions).sum().drop("", errors="ignore")
+        if min(-by_region.min(), by_region.max()) >= least:
+            caption += (
+                f" With gaming, output is turned down most in the {by_region.idxmin()}, "
+                f"and up most in the {by_region.idxmax()}."
+            )
+    if len(area):
+        caption += " The shaded area is drawn around the grid, and is no border."
     overloaded = briefing.table("branches").query(f"kind == 'boundary' and overload_mwh > {KWH}")
     if boundaries := list(overloaded.index):
         title += ", apart from boundaries"
         caption += f" Boundaries are not drawn. With gaming, the schedule overloads {some(boundaries)}."
     if not located:
-        caption += " The case has no coordinates, so positions show only how buses connect."
+        caption += " The case has no coordinates, so positions show only what is connected."
     return Chart(
         name="map",
         title=title,
         caption=caption,
         data=data,
         draw=draw,
-        panels=2,
+        panels=(2 if differs else 1) if max(most_moved, most_overload) >= least else 0,
+        all_panels=2,
         height=2.4 if len(buses) <= MOST_NAMED else float(np.clip(0.8 + 3.2 * shape, 2.2, 4.2)),
     )
 
@@ -130,10 +141,7 @@ def positions(briefing: BriefingData) -> tuple[pd.DataFrame, float, bool]:
     buses = briefing.table("buses")
     located = bool(buses[["x", "y"]].notna().to_numpy().all() and len(buses[["x", "y"]].drop_duplicates()) > 2)
     at = buses[["x", "y"]] if located else _layout(buses.index, _between_buses(briefing.table("branches")))
-    # Degrees of longitude shrink towards the poles.
-    degrees = located and at.y.abs().max() < 85 and at.x.abs().max() <= 180
-    stretch = 1 / np.cos(np.radians(at.y.mean())) if degrees else 1
-    return at, stretch, located
+    return at, stretch_of(at) if located else 1, located
 
 
 def _between_buses(branches: pd.DataFrame) -> pd.DataFrame:
@@ -142,7 +150,7 @@ def _between_buses(branches: pd.DataFrame) -> pd.DataFrame:
 
 
 def _branches(count: int) -> str:
-    return {0: "no branch is", 1: "1 branch is"}.get(count, f"{count:,} branches are")
+    return {0: "no line is", 1: "1 line is"}.get(count, f"{count:,} lines are")
 
 
 def _layout(buses: "pd.Index[str]", branches: pd.DataFrame) -> pd.DataFrame:
@@ -158,12 +166,12 @@ def _layout(buses: "pd.Index[str]", branches: pd.DataFrame) -> pd.DataFrame:
     squared = hops.fillna(hops.max().max() + 1).to_numpy(dtype=float) ** 2
     centred = squared - squared.mean(axis=0) - squared.mean(axis=1, keepdims=True) + squared.mean()
     left, size, _ = np.linalg.svd(centred, full_matrices=False)
-    places = dict(zip(buses, nx.rescale_layout(left[:, :2] * np.sqrt(size[:2])), strict=True))
+    spots = dict(zip(buses, nx.rescale_layout(left[:, :2] * np.sqrt(size[:2])), strict=True))
     if len(buses) <= 300:  # Springs part the buses that the scaling puts on one spot.
         nudge = np.random.default_rng(0).normal(scale=0.02, size=(len(buses), 2))
-        places = (
-            nx.kamada_kawai_layout(graph, pos={b: places[b] + n for b, n in zip(buses, nudge, strict=True)})
+        spots = (
+            nx.kamada_kawai_layout(graph, pos={b: spots[b] + n for b, n in zip(buses, nudge, strict=True)})
             if nx.is_connected(graph)
             else nx.spring_layout(graph, seed=0)
         )
-    return pd.DataFrame([places[bus] for bus in buses], buses, ["x", "y"]).round(6)
+    return pd.DataFrame([spots[bus] for bus in buses], buses, ["x", "y"]).round(6)

@@ -10,7 +10,7 @@ Table = Sequence[Sequence[str]]  # with its header as the first row
 
 @dataclass(frozen=True)
 class Section:
-    """Its parts appear in this order. A chart that is None has nothing to show."""
+    """Its parts appear in this order. A chart that is None or has no panels has nothing to show."""
 
     heading: str
     paragraphs: Sequence[str] = ()

@@ -9,10 +9,10 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import PercentFormatter
 
-from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
+from incdec.reports.charts.noticeable import noticeable, panels_for
 from incdec.reports.charts.section import Section
 from incdec.reports.results.base import summary_of
 from incdec.reports.results.uncertainty import UncertaintyResult
@@ -39,9 +39,11 @@ def probability(briefing: BriefingData) -> Chart | None:
     }
     data = pd.concat(parts, names=["panel"])
     converged = study.converged
+    least = noticeable(briefing, study).money
+    has_windfall = bool(curve.windfall.abs().max() >= least)
+    has_gamer = bool(study.risk.expected_gain.abs().groupby("unit").max().sum() >= least)
 
-    def draw(axes: Sequence[Axes]) -> None:
-        total, entering, spread = axes
+    def draw_windfall(total: Axes) -> None:
         scale = money.scale(curve.windfall.abs().max())
         total.plot(
             curve.index, curve.windfall / scale.factor, "o-", color=style.GAMING, markersize=3, clip_on=False
@@ -55,47 +57,58 @@ def probability(briefing: BriefingData) -> Chart | None:
         style.heading(total, "Windfall")
         style.numbers_on(total, "y", scale.unit)
 
+    def draw_entry(entering: Axes) -> None:
         entering.step([0, *entry, 1], [0, *range(1, len(entry) + 1), len(entry)], where="post", color=style.GAMING)
         entering.set_ylim(0, len(entry) * 1.08)
         style.heading(entering, "Units that game")
         style.numbers_on(entering, "y", "Number of units", whole=True)
 
+    def draw_gamer(spread: Axes) -> None:
         scale = money.scale(risk.abs().to_numpy().max())
-        least, mean, most = (risk[column] / scale.factor for column in risk)
-        spread.vlines(risk.index, least, most, style.GAMING, linewidth=3, alpha=0.45, clip_on=False)
+        worst, mean, best = (risk[column] / scale.factor for column in risk)
+        spread.vlines(risk.index, worst, best, style.GAMING, linewidth=3, alpha=0.45, clip_on=False)
         spread.plot(risk.index, mean, "o", color=style.INK, markersize=3, clip_on=False)
         spread.axhline(0, color=style.MUTED, linewidth=0.8)
         style.heading(spread, f"Gain of {style.short(gamer, 16)}")
         style.numbers_on(spread, "y", f"{scale.unit}/h")
-        for ax in axes:
+
+    has_content = {draw_windfall: has_windfall, draw_entry: has_windfall or has_gamer, draw_gamer: has_gamer}
+
+    def draw(axes: Sequence[Axes]) -> None:
+        for ax, draw_panel in zip(axes, panels_for(len(axes), has_content), strict=True):
+            draw_panel(ax)
             ax.set(xlim=(0, 1), xticks=[0, 0.5, 1], xlabel="Chance of congestion")
             ax.xaxis.set_major_formatter(PercentFormatter(1))
 
     caption = (
-        "A unit games when it changes its schedule against its own cost. Each step in the second panel is a unit's "
-        "break-even probability. The third shows the unit with the most to gain: the dot is its mean, "
-        "and the bar runs from its worst to its best hour."
+        "A unit games when it changes its schedule against its own cost. At each step, that starts to pay for more."
     )
-    if "windfall_low" in curve:
+    if has_gamer:
+        caption += " For the unit with the most to gain, the dot is its mean."
+        caption += " The bar runs from its worst to its best hour."
+    if has_windfall and "windfall_low" in curve:
         caption += " The band is the 95% confidence interval."
-    if not study.converged:
-        caption += " Open circles did not converge."
+    if has_windfall and not study.converged:
+        caption += " At open circles, bids did not settle."
     return Chart(
         name="probability",
         title=entry_finding(study),
         caption=caption + briefing.window(study),
         data=data,
         draw=draw,
-        panels=3,
+        panels=sum(has_content.values()),
+        all_panels=3,
         height=2,
     )
 
 
 def entry_finding(study: UncertaintyResult) -> str:
     if summary_of(study)["always_congested"]:
-        return "The grid is congested even with the relaxed ratings, so a chance of 0% only means milder congestion"
+        return "The grid is congested even with stronger lines, so a chance of 0% only means milder congestion"
     entry = study.break_even.break_even_probability
     first, half, last = (f"{100 * value:.0f}%" for value in entry.quantile([0, 0.5, 1]))
+    if entry.median() < 0.005:
+        return "At least half of the units that game do so at any chance of congestion"
     if entry.min() < 0.005:
         return f"Some units game at any chance of congestion. By a chance of {half}, half of all gamers have joined"
     text = f"Units begin to change their schedules once the chance of congestion reaches {first}"
@@ -115,6 +128,7 @@ def heat_map(briefing: BriefingData) -> Chart | None:
     usable = data.windfall.where((data.unserved_mwh < KWH) & data.converged)
     cells = usable.unstack()
     top = usable.abs().max() if usable.notna().any() else 0
+    least = noticeable(briefing, briefing.sweep).money
 
     def draw(axes: Sequence[Axes]) -> None:
         (ax,) = axes
@@ -134,7 +148,7 @@ def heat_map(briefing: BriefingData) -> Chart | None:
             at = {grid.index.name: grid.index[row], grid.columns.name: grid.columns[column]}
             point = data.loc[at["scale.load"], at["scale.lines"]]
             corner = (column - 0.5, row - 0.5)
-            text = "0" if abs(value) < HALF_CENT else texts[row * grid.shape[1] + column]
+            text = "0" if abs(value) < least else texts[row * grid.shape[1] + column]
             if np.isnan(value):
                 ax.add_patch(Rectangle(corner, 1, 1, facecolor=style.FAINT, linewidth=0))
                 text = "short" if point.unserved_mwh >= KWH else "?"
@@ -150,32 +164,52 @@ def heat_map(briefing: BriefingData) -> Chart | None:
         style.heading(ax, f"Windfall, {scale.unit}")
 
     row = cells.iloc[int(np.abs(cells.index.to_numpy() - case_scale["load"]).argmin())]
-    caption = "The framed cell is the case itself. A negative windfall means that gaming lowers profits."
+    caption = "The framed cell is the case itself."
+    if usable.min() <= -least:
+        caption += " Below zero, bidders as a group earn less than with redispatch at cost."
     if (data.unserved_mwh >= KWH).any():
         caption += " Where a cell says short, load cannot be served."
     if not data.converged.all():
-        caption += " A question mark means that no equilibrium was found."
-    title = capacity_finding(briefing, row.rename(lambda scale: scale / case_scale["lines"]))
+        caption += " A question mark means that bids did not settle."
+    title = capacity_finding(briefing, row.rename(lambda scale: scale / case_scale["lines"]), least)
     return Chart(
-        name="heat-map", title=title, caption=caption + briefing.window(briefing.sweep), data=data, draw=draw
+        name="heat-map",
+        title=title,
+        caption=caption + briefing.window(briefing.sweep),
+        data=data,
+        draw=draw,
+        panels=int(top >= least),
     )
 
 
-def capacity_finding(briefing: BriefingData, windfall: "pd.Series[float]") -> str:
-    """`windfall` is by line capacity, as a share of the case's."""
-    gone = (windfall.abs() < HALF_CENT)[::-1].cummin()[::-1]
+def capacity_finding(briefing: BriefingData, windfall: "pd.Series[float]", least: float) -> str:
+    """`windfall` is by line capacity, as a share of the case's. Amounts below `least` count as none."""
+    windfall = windfall.dropna()
+    if windfall.empty:
+        return "At this load, no strength of the lines gives a result that can be shown"
+    gains = windfall >= least
+    losses = windfall <= -least
+    gone = (~gains & ~losses)[::-1].cummin()[::-1]
     if gone.all():
-        return f"At this load there is no windfall, even with {100 * windfall.index[0]:.0f}% of the line capacity"
+        return "Gaming changes profits only at other loads than this one"
     if gone.any() and windfall.index[gone][0] <= 1:
         share = windfall.index[~gone][-1]
-        return f"At this load, gaming would change profits if lines had only {100 * share:.0f}% of their capacity"
+        return f"At this load, gaming would change profits if lines had only {share:.0%} of their capacity"
     if gone.any():
         share = windfall.index[gone][0]
-        return f"At this load, the windfall is gone once lines have {100 * share:.0f}% of their capacity"
-    last = windfall.iloc[-1]
-    if np.isnan(last):
-        return "Stronger lines alone do not give a result that can be shown at this load"
-    return f"Even with {100 * windfall.index[-1]:.0f}% of the line capacity, the windfall is {briefing.money(last)}"
+        return f"At this load, gaming no longer changes profits once lines have {share:.0%} of their capacity"
+    if not gains.any():
+        return (
+            "At this load, bidders as a group gain nothing from a gamed redispatch market, with any of these lines"
+        )
+    if losses.iloc[-1]:
+        return "At this load, the strength of the lines decides whether bidders as a group gain or lose"
+    last = briefing.money(windfall.iloc[-1])
+    up_to_own = windfall[windfall.index <= 1 + 1e-9]
+    if len(up_to_own) and windfall.iloc[-1] >= up_to_own.iloc[-1] + least:
+        return f"With {windfall.index[-1]:.0%} of the line capacity, the windfall rises to {last}"
+    even = "Even with" if windfall.index[-1] > 1 else "With"
+    return f"{even} {windfall.index[-1]:.0%} of the line capacity, the windfall is {last}"
 
 
 def the_odds(briefing: BriefingData) -> Section:
@@ -186,6 +220,8 @@ def the_odds(briefing: BriefingData) -> Section:
             "This section is left out, because the results of a plain run do not show how gaming depends on the "
             "chance of congestion, load, line capacity or remedies. To solve for those, give incdec brief the case."
         )
-    elif charts[0] is None:
-        text = "No unit changes its schedule to game, whatever the chance of congestion."
+    elif not any(charts):
+        return Section("")
+    elif not charts[0]:
+        text = "What bidders earn from a redispatch market depends on the load and on the strength of the lines."
     return Section("When gaming pays", [text], charts=charts)

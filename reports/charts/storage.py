@@ -10,6 +10,8 @@ from matplotlib.patches import Patch
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
 from incdec.reports.charts.chart import Chart
+from incdec.reports.charts.noticeable import noticeable, panels_for
+from incdec.reports.charts.places import places
 from incdec.reports.quantities import energy, power_scale
 from incdec.reports.wording import KWH
 
@@ -35,10 +37,14 @@ def schedules(briefing: BriefingData) -> Chart | None:
     ungamed = undone("market")
     shown = sorted(np.argsort(-gamed, kind="stable")[:MOST_SHOWN].tolist())
     data = paths.loc[units[shown], ["bus", "spot_mw", "final_mw", "spot_level_mwh", "final_level_mwh"]]
+    least = noticeable(briefing).mwh
+    has_content = {position: bool(gamed[position] >= least) for position in shown}
+    count = sum(has_content.values())
+    named = places(briefing)
 
     def draw(axes: Sequence[Axes]) -> None:
         edges = np.append(0, hours.cumsum())
-        for ax, position in zip(axes, shown, strict=True):
+        for ax, position in zip(axes, panels_for(len(axes), has_content), strict=True):
             schedule = data.loc[[units[position]]]
             top = np.abs(schedule[["spot_mw", "final_mw"]].to_numpy()).max()
             scale = power_scale(top)
@@ -48,8 +54,8 @@ def schedules(briefing: BriefingData) -> Chart | None:
             reach = 1.12 * (top or 1) / scale.factor
             ax.set(xlim=(0, edges[-1]), ylim=(-reach, reach))
             name = style.short(units[position], 30)
-            bus = style.place(schedule.bus.iloc[0])
-            style.heading(ax, f"{name} at {bus}: {energy(gamed[position])} off its schedule")
+            where = named.at(schedule.bus.iloc[0])
+            style.heading(ax, f"{name} {where}: {energy(gamed[position])} off its schedule")
             style.numbers_on(ax, "x", "Hours from the start" if ax is axes[-1] else "")
             style.numbers_on(ax, "y", f"Output, {scale.unit}", ticks=3)
         handles = [Line2D([], [], color=style.GAMING), Patch(color=REAL)]
@@ -64,24 +70,24 @@ def schedules(briefing: BriefingData) -> Chart | None:
         who = "Shifting loads depart"
     else:
         who = "Storage and shifting depart"
-    title = (
-        f"{who} from the spot schedule by {energy(gamed.sum())} with gaming, and by {energy(ungamed.sum())} without"
-    )
+    without = f"by {energy(ungamed.sum())}" if ungamed.sum() >= KWH else "not at all"
+    title = f"{who} from the spot schedule by {energy(gamed.sum())} with gaming, and {without} without"
     if gamed.sum() < KWH:
         title = f"{who} nowhere from the spot schedule under gaming"
     caption = (
         "Above zero a unit discharges or consumes less, and below zero it charges or consumes more. "
         "The gap between the line and the area is traded in redispatch."
     )
-    if len(units) > MOST_SHOWN:
-        caption += f" These are the {MOST_SHOWN} of {len(units)} units with the widest gap."
+    if len(units) > count:
+        caption += f" It shows the {count} of {len(units)} units with the widest gap."
     return Chart(
         name="schedules",
         title=title,
         caption=caption,
         data=data,
         draw=draw,
-        panels=len(shown),
+        panels=count,
+        all_panels=len(shown),
         height=1.45,
         stacked=True,
     )

@@ -108,11 +108,14 @@ def price_axis(ax: Axes, prices: Sequence[float], currency: str, headroom: float
             [tick for tick in (-1e4, -1e3, -100, -50, 0, 50, 100, 1e3, 1e4) if 2 * low <= tick <= 2 * high]
         )
         bottom = low * 1.5 - 2 if low < 0 else 0
-        ax.set_ylim(bottom, max(high * (1 + 12 * headroom), 120))
+        on_page = ax.yaxis.get_transform()
+        start, end = on_page.transform(np.array([bottom, high], dtype=float))
+        (top,) = on_page.inverted().transform(np.array([end + headroom * (end - start)]))
+        ax.set_ylim(bottom, max(top, 120))
     else:
         bottom = low - 0.04 * (high - low) if low < 0 else 0
         ax.set_ylim(bottom, high + headroom * (high - low))
-    numbers_on(ax, "y", f"{currency}/MWh\n(log beyond ±100)" if extreme else f"{currency}/MWh")
+    numbers_on(ax, "y", f"{currency}/MWh\n(squeezed past ±100)" if extreme else f"{currency}/MWh")
 
 
 def legend_below(axes: Sequence[Axes], handles: Sequence[Artist], labels: Sequence[str]) -> None:

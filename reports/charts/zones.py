@@ -9,15 +9,19 @@ from matplotlib.lines import Line2D
 
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import style
+from incdec.reports.charts.area import area_of, draw_area
 from incdec.reports.charts.chart import Chart
 from incdec.reports.charts.grid_map import positions
+from incdec.reports.charts.noticeable import noticeable
 from incdec.reports.charts.section import Section
 from incdec.reports.quantities import power_scale
 from incdec.reports.results.base import table_of
 from incdec.reports.results.zones import gamed_layouts
+from incdec.reports.wording import more_or_less
 
 MARKERS = "osD^vP"
-LOOKS = {"flow-based": (style.UP, "-", "Flow-based"), "ntc": (style.PLACE_COLOURS[3], "--", "NTC")}
+LOOKS = {"flow-based": (style.UP, "-", "Flow-based"), "ntc": (style.PLACE_COLOURS[3], "--", "Fixed limits")}
+COUPLINGS = {"single": "One zone", "ntc": "Fixed limits", "flow-based": "Flow-based"}
 
 
 def zone_map(briefing: BriefingData) -> Chart | None:
@@ -31,15 +35,22 @@ def zone_map(briefing: BriefingData) -> Chart | None:
         return None
     split = gamed.index[1][0]
     branches = briefing.table("branches").query("kind != 'boundary'")
-    at, stretch, _ = positions(briefing)
+    at, stretch, located = positions(briefing)
+    area = area_of(at.to_numpy(dtype=float), stretch) if located else np.empty((0, 2))
     data = at.assign(zone=study.zones.zone[split])
     names = [
         coupling.replace("single", "one zone") + ("" if ok else " (?)")
         for (_, coupling), ok in zip(gamed.index.to_list(), gamed.converged, strict=True)
     ]
+    labels = [
+        COUPLINGS.get(coupling, coupling.capitalize()) + ("" if ok else " (?)")
+        for (_, coupling), ok in zip(gamed.index.to_list(), gamed.converged, strict=True)
+    ]
+    least = noticeable(briefing, study).money
 
     def draw(axes: Sequence[Axes]) -> None:
         places, bars = axes
+        draw_area(places, area)
         segments = np.stack([at.loc[branches[end]].to_numpy() for end in ("bus0", "bus1")], axis=1)
         crossing = data.zone[branches.bus0].to_numpy() != data.zone[branches.bus1].to_numpy()
         colours = np.where(crossing, style.INK, "#bbbbbb").tolist()
@@ -69,19 +80,21 @@ def zone_map(briefing: BriefingData) -> Chart | None:
             style.legend_below(axes, handles, [style.short(zone) for zone in sorted(set(data.zone))])
         scale = money.scale(gamed.windfall.abs().max())
         style.labelled_bars(
-            bars, names, list(gamed.windfall / scale.factor), scale.labels(gamed.windfall), color=style.GAMING
+            bars, labels, list(gamed.windfall / scale.factor), scale.labels(gamed.windfall), color=style.GAMING
         )
         style.heading(bars, "Windfall")
         style.numbers_on(bars, "x", scale.unit)
 
-    least, most = gamed.windfall.iloc[1:].agg(["min", "max"])
-    span = money(least) if money(least) == money(most) else f"{money(least)} to {money(most)}"
+    windfalls = gamed.windfall.where(gamed.windfall.abs() >= least, 0)
+    low, high = (more_or_less(amount, money) for amount in windfalls.iloc[1:].agg(["min", "max"]))
+    span = low if low == high else f"between {low} and {high}"
     title = (
-        f"With {data.zone.nunique()} zones the windfall is {span}, against {money(gamed.windfall.iloc[0])} with one"
+        f"Against redispatch at cost, bidders earn {more_or_less(windfalls.iloc[0], money)} with one zone, "
+        f"and {span} with {data.zone.nunique()} zones"
     )
     caption = (
-        "Dark lines join zones. Each bar is a way to limit trade between them, "
-        "against cost-based redispatch in the same zones."
+        "Dark lines join zones. Each bar is a way to limit trade between them: fixed limits hold for each border, "
+        "and flow-based ones follow the load on the lines. Redispatch at cost has the same zones."
     )
     return Chart(
         name="zones",
@@ -89,7 +102,8 @@ def zone_map(briefing: BriefingData) -> Chart | None:
         caption=caption + briefing.window(study),
         data=data.assign(**dict(zip(names, gamed.windfall, strict=True))),
         draw=draw,
-        panels=2,
+        panels=2 if windfalls.any() else 0,
+        all_panels=2,
         height=3,
     )
 
@@ -130,17 +144,27 @@ def domains(briefing: BriefingData) -> Chart | None:
         style.legend_below(axes, handles, [LOOKS[coupling][2] for coupling in shapes])
 
     mw = power_scale(data.x_mw.abs().max())
-    reach = [
-        f"{mw(rows.x_mw.max())} under {'NTCs' if c == 'ntc' else 'flow-based coupling'}"
-        for c, rows in shapes.items()
-    ]
+    most = {coupling: rows.x_mw.max() for coupling, rows in shapes.items()}
+    least = noticeable(briefing).mw
+    reach: dict[str, list[str]] = {}
+    for coupling, export in most.items():
+        amount = f"may export {mw(export)}" if export >= least else "may export nothing"
+        amount = f"must import {mw(-export)}" if export <= -least else amount
+        reach.setdefault(amount, []).append("fixed" if coupling == "ntc" else "flow-based")
+    clauses = [f"{amount} under {' or '.join(kinds)} limits" for amount, kinds in reach.items()]
     caption = (
-        "The trade that the spot market may schedule in the first snapshot. NTCs are a fixed limit for each border."
+        "The trade that the spot market may schedule at the start of the period. Fixed limits, called NTCs, hold "
+        "for each border. Flow-based limits follow the load that trade puts on the lines."
     )
-    if len(shapes) > 1:
-        caption += " They can reach outside the flow-based domain where some trade is needed to relieve a line."
-    title = f"Zone {str(x_zone).removeprefix('zone')} may export {' and '.join(reach)}"
-    return Chart(name="domains", title=title, caption=caption, data=data, draw=draw, height=1.3 if flat else 3)
+    return Chart(
+        name="domains",
+        title=f"Zone {str(x_zone).removeprefix('zone').strip()} {', and '.join(clauses)}",
+        caption=caption,
+        data=data,
+        draw=draw,
+        panels=int(data[["x_mw", "y_mw"]].abs().to_numpy().max() >= least),
+        height=1.3 if flat else 3,
+    )
 
 
 def the_zones(briefing: BriefingData) -> Section:

@@ -1,19 +1,20 @@
 """What is drawn must be the results, and must be legible."""
 
 from functools import cache
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import pytest
 from grids import load, random_tables, real_grid, tables_of
+from legible import faults_of
 from matplotlib.figure import Figure
-from matplotlib.text import Text
 
 import incdec
 from incdec import figures
 from incdec.reports.briefing.sections import outline
-from incdec.reports.charts.chart import PAGE_WIDTH, PHONE_WIDTH, house_style
+from incdec.reports.charts.bidding import _triangles
+from incdec.reports.charts.chart import PAGE_WIDTH, PHONE_WIDTH
+from incdec.reports.charts.sensitivity import capacity_finding
 
 AWKWARD = {"North": "<script>Übertragungsnetz Schleswig-Holstein Nord</script>", "South": "$x^$", "coal": "=1+1"}
 
@@ -59,18 +60,6 @@ def briefing(name):
     return incdec.brief(incdec.run(case, settings=settings))
 
 
-def visible_texts(figure):
-    hidden = set()
-    for ax in figure.axes:
-        for axis in (ax.xaxis, ax.yaxis):
-            low, high = sorted(axis.get_view_interval())
-            in_use = axis._update_ticks() if ax.axison else []
-            for tick in [*axis.majorTicks, *axis.minorTicks]:
-                drawn = tick in in_use and low <= tick.get_loc() <= high
-                hidden |= {tick.label2} if drawn else {tick.label1, tick.label2}
-    return [text for text in figure.findobj(Text) if text.get_visible() and text.get_text() and text not in hidden]
-
-
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "name",
@@ -88,19 +77,10 @@ def visible_texts(figure):
     ],
 )
 def test_no_text_overlaps_or_is_cut_off(name):
-    faults = []
-    for chart in outline(briefing(name)).charts:
-        for width in (PAGE_WIDTH, PHONE_WIDTH):
-            with house_style():
-                figure = chart.figure(width)
-                figure.draw_without_rendering()
-                boxes = [(text.get_text(), text.get_window_extent().padded(-1)) for text in visible_texts(figure)]
-            page = figure.bbox
-            faults += [
-                (chart.name, width, t) for t, b in boxes if not (page.contains(*b.min) and page.contains(*b.max))
-            ]
-            faults += [(chart.name, width, s, t) for (s, a), (t, b) in combinations(boxes, 2) if a.overlaps(b)]
-    assert faults == []
+    charts = outline(briefing(name)).charts
+    assert [
+        fault for chart in charts for width in (PAGE_WIDTH, PHONE_WIDTH) for fault in faults_of(chart, width)
+    ] == []
 
 
 def bars(ax):
@@ -159,9 +139,10 @@ def test_probability_heat_map_and_rounds():
 
 def test_remedies():
     result = briefing("two-node")
-    windfall, _, waste = figures.remedies(result).axes
-    assert bars(windfall) == (result.remedies.table.windfall / 1000).tolist()
-    assert max(bars(waste)) == 79
+    distortion, windfall, _ = figures.remedies(result).axes
+    table = result.remedies.table
+    assert bars(distortion) == (table.distortion / 1e6).tolist()
+    assert bars(windfall) == (table.windfall / 1000).tolist()
 
 
 def test_domains():
@@ -203,3 +184,52 @@ def test_names_stay_text(tmp_path):
     assert ">$x^$<" in drawing
     assert "'=1+1" in pd.read_csv(tmp_path / "figures/windfall.csv").name.tolist()
     assert "=1+1" in incdec.load_results(tmp_path).units.carrier.tolist()
+
+
+def shown(name):
+    return {chart.name: chart for chart in outline(briefing(name)).charts}
+
+
+def test_what_has_nothing_to_show_is_left_out_but_can_still_be_drawn():
+    assert {name: chart.panels for name, chart in shown("uncongested").items()} == {
+        "merit-order": 1,
+        "scheduled-flow": 1,
+    }
+    for draw in (figures.merit_order, figures.who_pays):
+        assert len(draw(briefing("uncongested")).axes) == 2
+        draw(briefing("uncongested"), Figure().subplots(2))
+
+
+def test_the_merit_order_names_its_zone():
+    assert "the spot price in zone A stays at €30" in shown("six-node")["merit-order"].title
+
+
+def test_the_plant_that_never_runs_is_explained():
+    chart = shown("two-node")["siting"]
+    assert chart.title.endswith("too dear to run earns €30 per MW and hour at North")
+    assert "is a test: at €1,000/MWh" in chart.caption
+
+
+def test_a_large_merit_order_pools_its_triangles_and_keeps_their_mean():
+    chart = shown("german")["merit-order"]
+    underbidding = chart.data.query("conduct == 'underbids'")
+    triangles = figures.merit_order(briefing("german")).axes[1].collections[-2].get_offsets()
+    assert len(underbidding) > 100 > 20 > len(triangles)
+    pooled = _triangles(underbidding, slice_mw=5000)
+    assert pooled.cost @ pooled.mw == pytest.approx(underbidding.marginal_cost @ underbidding.mw)
+
+
+@pytest.mark.parametrize(
+    ("windfalls", "phrase"),
+    [
+        ([900, 500, 200], "Even with 160% of the line capacity, the windfall is €200"),
+        ([900, 500, 700], "the windfall rises to €700"),
+        ([-900, -500, -200], "gain nothing"),
+        ([900, 500, -200], "gain or lose"),
+        ([900, -500, -0.08], "no longer changes profits once lines have 160%"),
+        ([900, 0.08, 0], "if lines had only 60%"),
+        ([np.nan, 0, 0], "only at other loads"),
+    ],
+)
+def test_the_title_of_the_heat_map_follows_its_row(windfalls, phrase):
+    assert phrase in capacity_finding(briefing("two-node"), pd.Series(windfalls, [0.6, 1, 1.6]), least=1)

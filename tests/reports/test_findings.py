@@ -1,10 +1,16 @@
 """Every sentence of a briefing's findings is read back, and its direction and numbers are checked."""
 
+import os
 import re
 from collections import Counter
+from datetime import date
 
 import pytest
 from briefing_cases import COUNT, KINDS, briefing_of
+from legible import faults_of
+
+from incdec.reports.briefing.sections import outline
+from incdec.reports.charts.chart import PAGE_WIDTH
 
 NUMBER = r"−?€?[\d,]+(?:\.\d+)?(?: million| [MGT]Wh)?"
 CHANGE = rf"(?:(?:rises|falls) from {NUMBER} to {NUMBER}|stays at (?:about )?{NUMBER})"
@@ -204,3 +210,42 @@ def test_a_congested_case_always_gives_the_grid_the_fees_and_the_spot_bill():
     for briefing in filter(lambda each: each.congested, map(briefing_of, range(COUNT))):
         text = " ".join(briefing.findings)
         assert all(subject in text for subject in ("redispatch", "through grid fees", "spot bill", "In all"))
+
+
+# By figure: from its numbers, the largest of what it is there to show.
+CONTENT = {
+    "merit-order": lambda data: data.mw.max(),
+    "redispatch-auctions": lambda data: data.accepted_mw.max(),
+    "scheduled-flow": lambda data: data.scheduled_flow_mw.abs().max(),
+    "map": lambda data: data[["net_redispatch_mwh", "overload_mwh"]].abs().max().max(),
+    "over-time": lambda data: (data.gaming_redispatch_mw - data.market_redispatch_mw).abs().max(),
+    "who-pays": lambda data: (data.max() - data.min())[["consumers_bill", "generator_margin"]].max(),
+    "waterfall": lambda data: data.amount.iloc[1:-1].abs().max(),
+    "windfall": lambda data: data.windfall.abs().max(),
+    "schedules": lambda data: (data.spot_mw - data.final_mw).abs().max(),
+    "rounds": lambda data: data.regret.max(),
+}
+NOTHING = re.compile(r"(?:in|by|for|adds|the|gain,|loss,) €?0(?![.,]?\d)|\bnan\b|−€0(?!\.\d)")
+
+
+def test_no_figure_is_empty():
+    for number in range(COUNT):
+        parts = outline(briefing_of(number))
+        assert parts.first_page.charts, number
+        for chart in parts.charts:
+            assert CONTENT[chart.name](chart.data) >= 5e-4, (number, chart.name)
+            assert not NOTHING.search(f"{chart.title} {chart.caption}"), (number, chart.title, chart.caption)
+
+
+def cases_to_draw():
+    """Another one each day, since drawing is slow. `DRAW_CASES` names others: `all`, or a range such as `0:60`."""
+    chosen = os.environ.get("DRAW_CASES")
+    if not chosen:
+        return [date.today().toordinal() % COUNT]
+    return range(COUNT) if chosen == "all" else range(*map(int, chosen.split(":")))
+
+
+@pytest.mark.parametrize("number", cases_to_draw())
+def test_no_text_overlaps_or_is_cut_off(number):
+    charts = outline(briefing_of(number)).charts
+    assert [fault for chart in charts for fault in faults_of(chart, PAGE_WIDTH)] == []
