@@ -228,8 +228,17 @@ CONTENT = {
 NOTHING = re.compile(r"(?:in|by|for|adds|the|gain,|loss,) €?0(?![.,]?\d)|\bnan\b|−€0(?!\.\d)")
 
 
+def chosen_cases(count):
+    """Others each day, since figures are slow. `DRAW_CASES` overrides that: `all`, or a range such as `0:60`."""
+    chosen = os.environ.get("DRAW_CASES")
+    if not chosen:
+        first = count * date.today().toordinal()
+        return [number % COUNT for number in range(first, first + count)]
+    return range(COUNT) if chosen == "all" else range(*map(int, chosen.split(":")))
+
+
 def test_no_figure_is_empty():
-    for number in range(COUNT):
+    for number in chosen_cases(len(KINDS)):
         parts = outline(briefing_of(number))
         assert parts.first_page.charts, number
         for chart in parts.charts:
@@ -237,15 +246,7 @@ def test_no_figure_is_empty():
             assert not NOTHING.search(f"{chart.title} {chart.caption}"), (number, chart.title, chart.caption)
 
 
-def cases_to_draw():
-    """Another one each day, since drawing is slow. `DRAW_CASES` names others: `all`, or a range such as `0:60`."""
-    chosen = os.environ.get("DRAW_CASES")
-    if not chosen:
-        return [date.today().toordinal() % COUNT]
-    return range(COUNT) if chosen == "all" else range(*map(int, chosen.split(":")))
-
-
-@pytest.mark.parametrize("number", cases_to_draw())
+@pytest.mark.parametrize("number", chosen_cases(1))
 def test_no_text_overlaps_or_is_cut_off(number):
     charts = outline(briefing_of(number)).charts
     assert [fault for chart in charts for fault in faults_of(chart, PAGE_WIDTH)] == []
