@@ -44,7 +44,7 @@ class PointLabels(Artist):
         taken = [Bbox(np.array([centre, centre])).padded((CLEARANCE - GAP - 1) * pixels) for centre in centres]
         for label, centre in zip(self._labels, centres, strict=True):
             label.set_visible(True)
-            half = label.get_window_extent(renderer).size / 2
+            half = np.array(label.get_window_extent(renderer).size) / 2
             outwards = centre - centres.mean(axis=0)
             for direction in DIRECTIONS[np.argsort(-DIRECTIONS @ outwards / LENGTHS, kind="stable")]:
                 shift = direction * (half + CLEARANCE * pixels)
