@@ -110,7 +110,7 @@ def draw_ahead(study: str, result: Result, further: dict[str, Any]) -> None:
 
         briefing = BriefingData(result, **further)
         charts = [resolve(figure)(briefing) for figure in CATALOGUE[study].figures]
-        start_rendering([chart.marked(result.converged) for chart in charts if chart is not None])
+        start_rendering([chart.marked(result.converged) for chart in charts if chart])
 
 
 def start_rendering(charts: Sequence[Chart]) -> None:

@@ -4,6 +4,7 @@ import pandas as pd
 
 from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.briefing_data import BriefingData
+from incdec.reports.charts.places import places
 from incdec.reports.results.run import bidders_of, windfall_by_carrier
 
 ASSUMED = "The model lets nobody use market power."
@@ -31,7 +32,11 @@ def pivotal_finding(briefing: BriefingData) -> list[str]:
         return [ASSUMED, "Each overloaded line can be relieved without any one firm."]
     branch, _ = pivotal.index[0]
     firm = pivotal.largest_supplier.iloc[0]
-    return [ASSUMED, f"But the firm {firm} is needed to relieve line {branch}, so a real market could cost more."]
+    about = briefing.table("branches").loc[branch]
+    line = f"the line {places(briefing).between(about.bus0, about.bus1)}"
+    if about.kind == "boundary":
+        line = f"the boundary {branch}"
+    return [ASSUMED, f"But the firm {firm} is needed to relieve {line}, so a real market could cost more."]
 
 
 def _windfall_by_group(units: pd.DataFrame) -> tuple[str, "pd.Series[float]"]:

@@ -21,7 +21,14 @@ from incdec.reports.wording import more_or_less
 
 MARKERS = "osD^vP"
 LOOKS = {"flow-based": (style.UP, "-", "Flow-based"), "ntc": (style.PLACE_COLOURS[3], "--", "Fixed limits")}
-COUPLINGS = {"single": "One zone", "ntc": "Fixed limits", "flow-based": "Flow-based"}
+COUPLINGS = {
+    "single": "One zone",
+    "ntc": "Fixed limits",
+    "flow-based": "Flow-based",
+    "tie-lines": "Border lines only",
+    "coarse-grid": "Simplified grid",
+    "integrated": "With key plants",
+}
 
 
 def zone_map(briefing: BriefingData) -> Chart | None:
@@ -94,7 +101,8 @@ def zone_map(briefing: BriefingData) -> Chart | None:
     )
     caption = (
         "Dark lines join zones. Each bar is a way to limit trade between them: fixed limits hold for each border, "
-        "and flow-based ones follow the load on the lines. Redispatch at cost has the same zones."
+        "and flow-based ones follow the load on the lines. The others count only the border lines, use a grid with "
+        "one point per zone, or also count the place of the plants that matter most. Redispatch at cost has the same zones."
     )
     return Chart(
         name="zones",

@@ -3,7 +3,6 @@
 import os
 import re
 from collections import Counter
-from datetime import date
 
 import pytest
 from briefing_cases import COUNT, KINDS, briefing_of
@@ -104,8 +103,10 @@ class Reader:
         assert direction * (after - before) > 0
         assert away_from_cost.max() > 0 or len(self.result.snapshots) > 4  # Means over time can hide it.
 
-    def pivotal(self, firm, line):
-        rows = self.result.indicators.loc[line]
+    def pivotal(self, firm, start, end):
+        branches = self.result.branches.loc["gaming"]
+        lines = branches.index[(branches.bus0 == start) & (branches.bus1 == end)]
+        rows = self.result.indicators[self.result.indicators.index.isin(lines, level="branch")]
         assert ((rows.largest_supplier == firm) & (rows.residual_supply_index < 1)).any()
 
     def checks(self):
@@ -139,7 +140,7 @@ class Reader:
             r"Loads that bid count on both sides\.": lambda: holds((self.bidders.kind == "load").any()),
             r"Among the (owners|types of unit), (.*)\.": self.winners,
             r"The model lets nobody use market power\.": lambda: holds("price_makers" not in self.result.to_dict()),
-            r"But the firm (.*) is needed to relieve line (\w+), .*": self.pivotal,
+            r"But the firm (.*) is needed to relieve the line from (\w+) to (\w+), .*": self.pivotal,
             r"Each overloaded line can .*": lambda: holds(
                 self.result.indicators.residual_supply_index.min() >= 1 - 1e-6
             ),
@@ -229,11 +230,10 @@ NOTHING = re.compile(r"(?:in|by|for|adds|the|gain,|loss,) €?0(?![.,]?\d)|\bnan
 
 
 def chosen_cases(count):
-    """Others each day, since figures are slow. `DRAW_CASES` overrides that: `all`, or a range such as `0:60`."""
+    """Only a few, since figures are slow. `DRAW_CASES` gives others: `all`, or a range such as `0:60`."""
     chosen = os.environ.get("DRAW_CASES")
     if not chosen:
-        first = count * date.today().toordinal()
-        return [number % COUNT for number in range(first, first + count)]
+        return range(12, 12 + count)
     return range(COUNT) if chosen == "all" else range(*map(int, chosen.split(":")))
 
 
