@@ -102,7 +102,8 @@ def zone_map(briefing: BriefingData) -> Chart | None:
     caption = (
         "Dark lines join zones. Each bar is a way to limit trade between them: fixed limits hold for each border, "
         "and flow-based ones follow the load on the lines. The others count only the border lines, use a grid with "
-        "one point per zone, or also count the place of the plants that matter most. Redispatch at cost has the same zones."
+        "one point per zone, or also count the place of the plants that matter most. "
+        "Redispatch at cost has the same zones."
     )
     return Chart(
         name="zones",
