@@ -23,7 +23,7 @@ class BidsHeldToCost(BuiltInRemedy):
         return {"redispatch.pricing": "cost"}
 
     def sentence(self, money: WriteMoney) -> str:
-        return "as pay-as-bid, but the operator enforces true costs."
+        return "each unit is paid its true cost, which the operator enforces."
 
     def settles_at_cost(self, units: Bidders) -> bool:
         return True

@@ -1,6 +1,7 @@
 """What stands above the findings, since it could change them."""
 
 from incdec.cases.errors import some
+from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.left_out_wording import left_out_alert
 from incdec.reports.penalty_wording import penalty_reaches_prices, penalty_sentences
@@ -20,6 +21,8 @@ def alerts(briefing: BriefingData) -> list[str]:
     texts = []
     if left_out := briefing.result.left_out:
         texts.append(left_out_alert(left_out, about["source"]))
+    # A solved network has two sets of capacities, and the warning on which is used names the setting.
+    texts += [text for text in briefing.result.warnings if "network.capacities" in text and text not in left_out]
     if not verdict.converged:
         texts.append(
             f"This run did not converge. After {counted(verdict.rounds, 'round')}, "
@@ -52,8 +55,19 @@ def _on_price_limits(briefing: BriefingData) -> list[str]:
             f"The spot market cannot serve {energy(short_on_spot)} of load that redispatch then serves, "
             "so the price cap drives the payments."
         )
+    elif briefing.result.snapshots.spot_price.max() >= _spot_cap(briefing) - HALF_CENT:
+        cap = briefing.money(_spot_cap(briefing))
+        sentences.append(
+            f"The spot price reaches the assumed cap of {cap} per MWh, so the payments depend on that cap."
+        )
     if at_floor := list(buses.index[buses.hours_at_floor > 0].unique("bus")):
         sentences.append(
             f"At {some(at_floor)} a price falls to the floor on bids, so the payments depend on that floor."
         )
     return sentences
+
+
+def _spot_cap(briefing: BriefingData) -> float:
+    settings = briefing.about["settings"]
+    cap = settings["spot"]["price_cap"]
+    return float(settings["market"]["value_of_lost_load"] if cap is None else cap)

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from incdec.markets.designs import DESIGNS
+from incdec.markets.solvers.tolerances import HALF_CENT
 from incdec.reports.briefing.spot_bill import spot_bills
 from incdec.reports.briefing_data import BriefingData
 from incdec.reports.charts import bidding, congestion, payments, storage
@@ -13,7 +14,15 @@ from incdec.reports.power_wording import with_same_conduct
 from incdec.reports.quantities import Scale, energy_scale
 from incdec.reports.wording import net_bill
 
-WINDFALLS = ("Windfall over same conduct", "Windfall over bids at cost")
+WINDFALLS = ("Windfall if cost-based has market power too", "Windfall over bids at cost")
+TERMS = (
+    "Redispatch turns plants down before a bottleneck in the grid and up behind it. "
+    "Gaming is bidding so as to profit from that, and the windfall is the profit beyond that under redispatch at cost."
+)
+WITH_POWER = (
+    "In this table, firms use market power under nodal pricing and with gaming, and bid their cost in the other "
+    "two designs. The findings give them the same power on both sides."
+)
 
 
 def the_game(briefing: BriefingData) -> Section:
@@ -27,7 +36,9 @@ def the_game(briefing: BriefingData) -> Section:
             "underbids, to sell power that it will buy back more cheaply. A plant behind it withholds, to sell "
             "later at a higher price. This is increase-decrease gaming, or inc-dec gaming.",
         ],
-        charts=[bidding.merit_order(briefing), bidding.redispatch_auctions(briefing)],
+        charts=[
+            chart(briefing) for chart in (bidding.merit_order, bidding.redispatch_auctions) if _has_prices(briefing)
+        ],
     )
 
 
@@ -56,19 +67,22 @@ def at_a_glance(briefing: BriefingData) -> Section:
         *if_used("Cost of support", "support_cost"),
         *if_used("Payments for room", "capacity_cost"),
         *if_used("Revenue from grid fees", "fee_revenue"),
+        *if_used("Less what loads earn in redispatch", "load_redispatch_revenue"),
         ("Consumers' bill in all", net_bill(totals)),
         ("Cost of generation", totals.generation_cost),
         *if_used("Cost of permits", "permit_cost"),
         *((label, totals[figure]) for figure, label in windfalls.items()),
     ):
-        rows.append([f"{label}, {cash.unit}", *cash.labels(values)])
+        if values.abs().max() >= HALF_CENT:
+            rows.append([f"{label}, {cash.unit}", *cash.labels(values)])
     if "emissions_t" in totals:
         rows.append(["Emissions, t", *Scale("", 1).labels(totals.emissions_t)])
     return Section(
         "Four designs compared",
+        paragraphs=[f"{TERMS} {WITH_POWER}" if "price_makers" in briefing.about else TERMS],
         bullets=[f"{design.title}: {design.description}" for design in DESIGNS.values()],
         table=[["", *DESIGN_NAMES.values()], *rows],
-        charts=[payments.waterfall(briefing) or bidding.merit_order(briefing)],
+        charts=[payments.waterfall(briefing) or bidding.merit_order(briefing)] if _has_prices(briefing) else [],
     )
 
 
@@ -113,3 +127,10 @@ def the_plants(briefing: BriefingData) -> Section:
     )
     rows = [[f"{label}, {cash.unit}", *cash.labels(values)] for label, values in figures.items()]
     return Section("What start-up costs add", [text], table=[["", *DESIGN_NAMES.values()], *rows])
+
+
+def _has_prices(briefing: BriefingData) -> bool:
+    """Where every cost and every bid is 0, a figure of bids is bare axes."""
+    units = briefing.table("units")
+    largest = max(units[["marginal_cost", "bid"]].abs().max().max(), briefing.result.summary.spot_price.abs().max())
+    return not largest < HALF_CENT

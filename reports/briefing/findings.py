@@ -97,16 +97,27 @@ def _spot_price(briefing: BriefingData) -> list[str]:
     if np.isnan(before + after):
         return []
     sentences = [f"{change('The spot price that loads pay', before, after, briefing.money)} per MWh."]
-    over_time = briefing.totals.gaming.spot_price - briefing.totals["cost-based"].spot_price
-    # The price can also move because loads buy at other times, or because a user's strategy bids as it likes.
+    at_old_quantities = _price_change_at_old_quantities(briefing)
+    # The price can also move because loads buy elsewhere, or because a user's strategy bids as it likes.
     if briefing.money(before) != briefing.money(after) and not briefing.about["strategies"]:
-        if after < before and over_time <= -HALF_CENT:
+        if after < before and at_old_quantities <= -HALF_CENT:
             sentences.append(
                 "Bidders who expect to be turned down later offer power below its cost, to be scheduled."
             )
-        if after > before and over_time >= HALF_CENT:
+        if after > before and at_old_quantities >= HALF_CENT:
             sentences.append("Bidders who expect to be paid more in redispatch no longer sell at their cost.")
-    return [*sentences, *_by_zone(briefing)]
+    sentences += _by_zone(briefing)
+    bought_before, bought_after = spot_bills(briefing.result).mwh[["cost-based", "gaming"]]
+    energy = energy_scale(max(bought_before, bought_after))
+    if energy(bought_before) != energy(bought_after):
+        sentences.append(f"{change('What loads buy', bought_before, bought_after, energy)}.")
+    return sentences
+
+
+def _price_change_at_old_quantities(briefing: BriefingData) -> float:
+    loads = briefing.table("units", "cost-based").query("kind == 'load' and spot_mwh < 0")
+    by_bus = briefing.table("buses").spot_price - briefing.table("buses", "cost-based").spot_price
+    return float(np.average(loads.bus.map(by_bus), weights=-loads.spot_mwh)) if len(loads) else 0.0
 
 
 def _by_zone(briefing: BriefingData) -> list[str]:
@@ -189,4 +200,8 @@ def _confidence(briefing: BriefingData, windfall: str) -> list[str]:
 def _nodal(briefing: BriefingData) -> list[str]:
     extra = net_bill(briefing.totals.nodal) - net_bill(briefing.totals.gaming)
     paid = "the same as" if abs(extra) < HALF_CENT else f"{more_or_less(extra, briefing.money)} than"
-    return [f"With a price for each location, called nodal pricing, consumers pay {paid} in the gamed market."]
+    sentences = [f"With a price for each location, called nodal pricing, consumers pay {paid} in the gamed market."]
+    if (rent := briefing.totals.nodal.congestion_rent) >= HALF_CENT:
+        earned = briefing.money(rent)
+        sentences.append(f"That is if the {earned} that the operator earns on price differences lowers grid fees.")
+    return sentences

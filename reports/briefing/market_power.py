@@ -9,7 +9,6 @@ def the_power(briefing: BriefingData) -> Section:
     gaming = briefing.about["designs"]["gaming"]
     texts = []
     if "indicators" in briefing.about["tables"] and len(briefing.result.indicators):
-        texts.append("A firm is pivotal where a line cannot be relieved without it.")
         texts.append(pivotal_sentence(briefing.result.indicators))
     if briefing.about["settings"]["agents"]["conduct"] == "price-maker":
         texts.append(market_power_sentence(gaming))

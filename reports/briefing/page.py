@@ -1,5 +1,6 @@
 """The briefing as one web page that needs no other file."""
 
+import re
 from base64 import b64encode
 from importlib.resources import files
 from pathlib import Path
@@ -7,6 +8,9 @@ from pathlib import Path
 from jinja2 import Environment, StrictUndefined
 
 from incdec.reports.briefing.content import ANNEX, Content, legible
+
+# Browsers break a line between a minus and a currency sign, unless a word joiner holds them together.
+LOOSE_MINUS = re.compile(r"−(?=[^\d\s])")
 
 
 def write_page(content: Content, path: Path, scale: float) -> None:
@@ -21,4 +25,4 @@ def write_page(content: Content, path: Path, scale: float) -> None:
 
 def _as_text(value: object) -> object:
     """The markup that a macro returns is a subclass of `str`, and passes as it is."""
-    return legible(value) if type(value) is str else value
+    return LOOSE_MINUS.sub("−\u2060", legible(value)) if type(value) is str else value

@@ -26,7 +26,7 @@ def the_remedies(briefing: BriefingData) -> Section:
     explained = _explained(briefing, study.table, study.thresholds)
     return Section(
         "What would stop it",
-        paragraphs=[RANKED] if is_ranked else [],
+        paragraphs=[RANKED + briefing.window(study)] if is_ranked else [],
         bullets=[explained[name] for name in study.table.index if name in explained],
         table=_costs(briefing, study.table) if is_ranked else (),
         charts=[remedies(briefing)],

@@ -29,14 +29,26 @@ def pivotal_finding(briefing: BriefingData) -> list[str]:
     indicators = briefing.result.indicators
     pivotal = indicators[indicators.pivotal_hours > 0]
     if pivotal.empty:
-        return [ASSUMED, "Each overloaded line can be relieved without any one firm."]
+        return [ASSUMED, "Each overloaded line can be relieved without any one firm.", *_could_gain(briefing)]
     branch, _ = pivotal.index[0]
     firm = pivotal.largest_supplier.iloc[0]
     about = briefing.table("branches").loc[branch]
     line = f"the line {places(briefing).between(about.bus0, about.bus1)}"
     if about.kind == "boundary":
         line = f"the boundary {branch}"
-    return [ASSUMED, f"But the firm {firm} is needed to relieve {line}, so a real market could cost more."]
+    sentences = [ASSUMED, f"But the supplier {firm} is needed to relieve {line}, so a real market could cost more."]
+    if (count := len(pivotal.index.unique("branch"))) > 1:
+        sentences.append(f"Some one supplier is needed on {count:,} lines in all.")
+    return sentences
+
+
+def _could_gain(briefing: BriefingData) -> list[str]:
+    """A firm can have market power without being pivotal."""
+    found = briefing.about["designs"]["gaming"]["equilibrium"]
+    if "deviation" not in found or found["max_deviation_gain"] <= found["tolerance"]:
+        return []
+    gain = briefing.money(found["max_deviation_gain"])
+    return [f"But {found['deviation']['firm']} could gain {gain} more by moving prices."]
 
 
 def _windfall_by_group(units: pd.DataFrame) -> tuple[str, "pd.Series[float]"]:

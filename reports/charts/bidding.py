@@ -20,7 +20,10 @@ from incdec.reports.results.base import table_of
 from incdec.reports.wording import KWH, change, listing
 
 STAGES = {"market": "Bids at cost", "gaming": "Bids that foresee redispatch"}
-CONDUCT = {"underbids": ("v", "Cost of units that underbid"), "withholds": ("^", "Cost of units that withhold")}
+CONDUCT = {
+    "underbids": ("v", "Cost of units that bid below it"),
+    "withholds": ("^", "Cost of units that bid above it"),
+}
 SIDES = ("Where output is turned down", "Where output is turned up", "Elsewhere")
 MOST_MARKED = 100  # units with a triangle of their own
 MOST_LISTED = 200  # units, beyond which the price axis covers only most of the supply

@@ -23,6 +23,7 @@ STEP_MEANINGS = {
     "Auction prices": "“Auction prices” is what any redispatch market changes, by paying prices in place of costs.",
     "Gamed redispatch": "“Gamed redispatch” is what foresight changes in grid fees.",
     "Gamed spot market": "“Gamed spot market” is what foresight changes in the spot bill.",
+    "Paid to loads": "“Paid to loads” is the change in what loads themselves earn in redispatch.",
 }
 
 
@@ -90,11 +91,13 @@ def waterfall(briefing: BriefingData) -> Chart | None:
     money = briefing.money
     bill = net_bill(totals)
     instruments = for_instruments(totals)
-    for_congestion = bill - totals.load_payment - instruments
+    for_congestion = totals.congestion_cost
+    earned_by_loads = totals.load_redispatch_revenue
     changes = {
         "Auction prices": for_congestion["market"] - for_congestion["cost-based"],
         "Gamed redispatch": for_congestion["gaming"] - for_congestion["market"],
         "Gamed spot market": totals.load_payment["gaming"] - totals.load_payment["cost-based"],
+        "Paid to loads": earned_by_loads["cost-based"] - earned_by_loads["gaming"],
         "Support, room and fees": instruments["gaming"] - instruments["cost-based"],
     }
     least = noticeable(briefing).money

@@ -76,6 +76,8 @@ def winners(briefing: BriefingData) -> Chart | None:
         title += f", and rights make up {share(move.compensated_share)} of it"
     caption = (
         "Each bar nets the winners and losers in its group. Loads also save the grid fees that paid for redispatch."
+        " The bars leave out what the operator earns on price differences. It can fund these rights or lower grid "
+        "fees, as page 1 assumes, but not both."
     )
     if len(size) > len(shown):
         caption += f" These are the largest of {len(size):,} groups."

@@ -19,6 +19,7 @@ from incdec.reports.results.uncertainty import UncertaintyResult
 from incdec.reports.wording import KWH
 
 SHADES = LinearSegmentedColormap.from_list("windfall", [style.UP, "#ffffff", style.GAMING])
+PRICES_FIRST = "Bids and prices can change at a lower chance than any schedule does. "
 
 
 def probability(briefing: BriefingData) -> Chart | None:
@@ -93,7 +94,7 @@ def probability(briefing: BriefingData) -> Chart | None:
     return Chart(
         name="probability",
         title=entry_finding(study),
-        caption=caption + briefing.window(study),
+        caption=PRICES_FIRST + caption + briefing.window(study),
         data=data,
         draw=draw,
         panels=sum(has_content.values()),

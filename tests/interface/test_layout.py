@@ -74,12 +74,12 @@ def test_the_recipe_for_a_remedy(tmp_path):
 
     script = """
 import incdec
-from incdec.reports.briefing.market_power import remedies_explained
+from incdec.reports.briefing.remedies import the_remedies
 result = incdec.run("two-node", settings={"remedies.tax_rate": 0.5})
 study = incdec.remedies("two-node", thresholds=False)
 print(result.units.bid["gaming", "diesel-70"], result.summary.windfall["market"], result.converged)
 print(study.table.windfall["margin tax"] == result.summary.windfall["gaming"])
-print(*(text for text in remedies_explained(incdec.Briefing(result, remedies=study)) if "tax" in text))
+print(*(text for text in the_remedies(incdec.Briefing(result, remedies=study)).bullets if "tax" in text))
 """
     assert printed_by(script, tmp_path) == [
         "50.0 50000.0 True",

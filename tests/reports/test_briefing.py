@@ -133,7 +133,18 @@ def test_the_workbook_with_a_negative_windfall_does_not_read_as_good_news():
 def test_a_pivotal_firm_is_named_beside_the_assumption_of_no_market_power():
     case = real_grid("../inputs/spreadsheets/pivotal-firm.xlsx")
     text = " ".join(incdec.brief(incdec.run(case, settings={"market.indicators": True})).findings)
-    assert "lets nobody use market power. But the firm Südwerke is needed" in text
+    assert "lets nobody use market power. But the supplier Südwerke is needed" in text
+
+
+def test_what_loads_earn_in_redispatch_is_no_fall_in_grid_fees():
+    briefing = incdec.brief(solved("chao-peck"))
+    totals = briefing.result.summary
+    steps = outline(briefing).first_page.charts[0].data.amount
+    assert steps["Gamed redispatch"] == pytest.approx(
+        totals.congestion_cost["gaming"] - totals.congestion_cost["market"]
+    )
+    assert steps.iloc[:-1].sum() == pytest.approx(steps.iloc[-1])
+    assert "below its cost" not in " ".join(briefing.findings)  # Loads buy more in the cheap zone.
 
 
 def test_each_zone_has_its_price_named():

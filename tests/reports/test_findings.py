@@ -140,12 +140,24 @@ class Reader:
             r"Loads that bid count on both sides\.": lambda: holds((self.bidders.kind == "load").any()),
             r"Among the (owners|types of unit), (.*)\.": self.winners,
             r"The model lets nobody use market power\.": lambda: holds("price_makers" not in self.result.to_dict()),
-            r"But the firm (.*) is needed to relieve the line from (\w+) to (\w+), .*": self.pivotal,
+            r"But the supplier (.*) is needed to relieve the line from (\w+) to (\w+), .*": self.pivotal,
             r"Each overloaded line can .*": lambda: holds(
                 self.result.indicators.residual_supply_index.min() >= 1 - 1e-6
             ),
             rf"With a price for each location, .* consumers pay ({MORE}) (?:than|as) .*": (
                 lambda s: assert_more(s, self.bill("nodal") - bills[1])
+            ),
+            rf"That is if the ({NUMBER}) that the operator earns .*": (
+                lambda s: assert_says(s, -self.units["nodal"].spot_revenue.sum())
+            ),
+            rf"What loads buy ({CHANGE})\.": (
+                lambda s: assert_change(s, *self.pair(lambda design: -self.loads[design].spot_mwh.sum()))
+            ),
+            r"Some one supplier is needed on (\d+) lines in all\.": (
+                lambda s: holds(int(s) == (self.result.indicators.pivotal_hours.groupby("branch").max() > 0).sum())
+            ),
+            r"The spot price reaches the assumed cap of €10,000 .*": (
+                lambda: holds(self.result.snapshots.spot_price.max() > 9_999)
             ),
             r"There is nothing to game\.|The grid can carry .*": lambda: holds(
                 self.totals.redispatch_mwh.max() < 1e-3
