@@ -17,7 +17,8 @@ from incdec.reports.wording import net_bill
 WINDFALLS = ("Windfall if cost-based has market power too", "Windfall over bids at cost")
 TERMS = (
     "Redispatch turns plants down before a bottleneck in the grid and up behind it. "
-    "Gaming is bidding so as to profit from that, and the windfall is the profit beyond that under redispatch at cost."
+    "Gaming is bidding so as to profit from that, and the windfall is the profit beyond "
+    "that under redispatch at cost."
 )
 WITH_POWER = (
     "In this table, firms use market power under nodal pricing and with gaming, and bid their cost in the other "
