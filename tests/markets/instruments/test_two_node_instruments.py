@@ -87,7 +87,13 @@ def test_a_contract_is_refused_for_a_unit_under_a_cap():
 
 def test_a_fee_of_the_whole_gap_leaves_a_curtailed_contract_in_the_market():
     result = solved("two-node", CONTRACT | {"fees.share": 1}, designs="cost-based")
-    assert figures(result, "cost-based", "generation_cost") == [1_025_000]
+    # The forecast prices are 35 in the zone, 1 − 40 + 35 in the North and 60 in the South.
+    north_fee, south_fee = 35 - (1 - 40 + 35), 35 - 60
+    spot_price = 55 + south_fee
+    gas_raised = sum(1000 * (cost + south_fee) for cost in range(56, 61))
+    wind_lowered = 5000 * (1 + north_fee - (40 - spot_price))
+    totals = figures(result, "cost-based", "spot_price", "redispatch_cost", "generation_cost")
+    assert totals == [spot_price, gas_raised - wind_lowered, 1_025_000]
 
 
 def test_without_congestion_nobody_gains_from_support_that_ends_at_negative_prices():
