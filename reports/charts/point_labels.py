@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
+from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
 from incdec.cases.arrays import Floats
@@ -42,6 +43,8 @@ class PointLabels(Artist):
         room = self._ax.get_position(original=True).transformed(self._ax.figure.transSubfigure)
         centres = self._ax.transData.transform(self._points)
         taken = [Bbox(np.array([centre, centre])).padded((CLEARANCE - GAP - 1) * pixels) for centre in centres]
+        # A map that is drawn to scale may be lower than its room, and its heading then lies inside that room.
+        taken += [text.get_window_extent(renderer) for text in self._other_texts()]
         for label, centre in zip(self._labels, centres, strict=True):
             label.set_visible(True)
             half = np.array(label.get_window_extent(renderer).size) / 2
@@ -55,3 +58,7 @@ class PointLabels(Artist):
                     break
             else:
                 label.set_visible(False)
+
+    def _other_texts(self) -> list[Text]:
+        texts = [child for child in self._ax.get_children() if isinstance(child, Text)]
+        return [text for text in texts if text.get_text() and text not in self._labels]

@@ -262,3 +262,8 @@ def test_no_figure_is_empty():
 def test_no_text_overlaps_or_is_cut_off(number):
     charts = outline(briefing_of(number)).charts
     assert [fault for chart in charts for fault in faults_of(chart, PAGE_WIDTH)] == []
+
+
+def test_no_name_of_a_bus_touches_the_heading_of_a_flat_map():
+    (flat_map,) = [chart for chart in outline(briefing_of(86)).charts if chart.name == "map"]
+    assert faults_of(flat_map, PAGE_WIDTH) == []
