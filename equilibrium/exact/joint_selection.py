@@ -12,23 +12,17 @@ from incdec.cases.arrays import Floats, Ints
 from incdec.equilibrium.exact.complementarity import Basis
 from incdec.equilibrium.exact.formulation import Formulation
 from incdec.equilibrium.exact.joint_formulation import JointFormulation
-from incdec.equilibrium.exact.selection import SAME_COST, Selected, with_new_rows
+from incdec.equilibrium.exact.selection import SAME_COST, Selected, settle_ties
 from incdec.equilibrium.exact.stages import Stage
 from incdec.markets.solvers.highs import UnboundedError
 from incdec.markets.solvers.least_squares import nearest_point
 from incdec.markets.solvers.programme import Vertex
 from incdec.markets.solvers.sparse_face import SparseFace
-from incdec.markets.solvers.tolerances import SAME_MW
 
 
 def select_jointly(joint: JointFormulation, basis: Basis) -> list[Selected]:
     """By sample."""
-    vertex = joint.problem.solution(basis)
-    while True:
-        volumes = _by_tie_rule(joint, vertex)
-        if not joint.add_tight_rows(volumes, SAME_MW):
-            break
-        vertex = with_new_rows(joint, vertex)
+    vertex, volumes = settle_ties(joint, basis, _by_tie_rule)
     reduced_costs = _by_price_rule(joint, vertex._replace(value=volumes))
     row_prices = reduced_costs[joint.column_count :]
     from_penalty = _from_penalty(joint, vertex)

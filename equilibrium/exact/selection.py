@@ -1,7 +1,8 @@
 """Choose among the equilibria that share a solution's prices or volumes, by the rules on ties and prices."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +20,8 @@ from incdec.markets.solvers.tolerances import SAME_MW
 
 SAME_COST = 1e-7  # €/MWh
 
+AnyFormulation = TypeVar("AnyFormulation", Formulation, JointFormulation)
+
 
 class Selected(NamedTuple):
     """An equilibrium of a formulation."""
@@ -30,13 +33,7 @@ class Selected(NamedTuple):
 
 
 def select(formulation: Formulation, basis: Basis) -> Selected:
-    vertex = formulation.problem.solution(basis)
-    while True:
-        volumes = _by_tie_rule(formulation, vertex)
-        # A constraint that is only just met may have a price too, so it needs a row.
-        if not formulation.add_tight_rows(volumes, SAME_MW):
-            break
-        vertex = with_new_rows(formulation, vertex)
+    vertex, volumes = settle_ties(formulation, basis, _by_tie_rule)
     reduced_costs = _by_price_rule(formulation, vertex._replace(value=volumes))
 
     variables = formulation.variables
@@ -46,6 +43,19 @@ def select(formulation: Formulation, basis: Basis) -> Selected:
     }
     row_prices = reduced_costs[len(formulation.problem.weight) :]
     return Selected(variables.values(volumes), row_prices, _from_penalty(formulation, vertex), chances)
+
+
+def settle_ties(
+    formulation: AnyFormulation, basis: Basis, tie_rule: Callable[[AnyFormulation, Vertex], Floats]
+) -> tuple[Vertex, Floats]:
+    """The basis's vertex and the tie rule's volumes, once each constraint that they meet has a row."""
+    vertex = formulation.problem.solution(basis)
+    while True:
+        volumes = tie_rule(formulation, vertex)
+        # A constraint that is only just met may have a price too, so it needs a row.
+        if not formulation.add_tight_rows(volumes, SAME_MW):
+            return vertex, volumes
+        vertex = _with_new_rows(formulation, vertex)
 
 
 def _doubtful_stages(formulation: Formulation) -> dict[int, OpeningStage]:
@@ -141,7 +151,7 @@ def _by_price_rule(formulation: Formulation, vertex: Vertex) -> Floats:
     return nearest_point(face, everything, np.zeros(len(everything)), *weights)[: len(vertex.dual)]
 
 
-def with_new_rows(formulation: Formulation | JointFormulation, vertex: Vertex) -> Vertex:
+def _with_new_rows(formulation: Formulation | JointFormulation, vertex: Vertex) -> Vertex:
     """They have no price, and are basic."""
     programme = formulation.problem.programme
     volumes = vertex.value[: len(programme.cost)]
